@@ -1,0 +1,126 @@
+"""Describes the public interface of the sphscan that is installed, using nothing private.
+
+`python -m tests.release.interface STUDY` prints a release's record; docs/development.md has the steps.
+"""
+
+import argparse
+import inspect
+import io
+import json
+import re
+import sys
+import tempfile
+from contextlib import redirect_stdout
+from pathlib import Path
+from unittest import mock
+
+import pandas as pd
+import pyarrow.parquet as pq
+import yaml
+
+import sphscan
+from sphscan.cli.main import main
+
+PROJECT = Path(__file__).resolve().parents[2]
+MRBAYES = {
+    "x.t": "#NEXUS\nbegin trees;\ntranslate 1 a, 2 b, 3 c;\ntree gen.10 = (3:0.1,1:0.2,2:0.4);\nend;\n",
+    "x.p": "Gen\tTL\tkappa\n10\t0.7\t3\n",
+    "x.fa": ">a\nACGTA\n>b\nACGCA\n>c\nATGTA\n",
+}
+
+
+def printed(*words):
+    with redirect_stdout(io.StringIO()) as said:
+        assert main([*map(str, words)]) == 0
+    return said.getvalue()
+
+
+def names():
+    """Each public name's parameters and, for a class, the members that the docs name."""
+    pages = "".join((PROJECT / "docs" / page).read_text("utf-8") for page in ("api.md", "rate-test.md"))
+    documented = set(re.findall(r"`(\w+)[`(]", pages))
+    found = {}
+    for name in sphscan.__all__:
+        found[name] = _parameters(value := getattr(sphscan, name))
+        if inspect.isclass(value):
+            members = {*dir(value), *getattr(value, "__annotations__", ())} & documented
+            found |= {f"{name}.{each}": _parameters(getattr(value, each, None)) for each in sorted(members)}
+    return found
+
+
+def _parameters(value):
+    if not (inspect.isfunction(value) or inspect.isclass(value)):
+        return None
+    return {
+        name: {
+            "place": None if each.kind is each.KEYWORD_ONLY else place,
+            "default": "required" if each.default is each.empty else repr(each.default),
+        }
+        for place, (name, each) in enumerate(inspect.signature(value).parameters.items())
+    }
+
+
+def commands():
+    """Each command's arguments, from the parser that would print its help."""
+    listing = printed("--help").split("commands:\n")[1].split("\n\n")[0]
+    found = {}
+    for command in re.findall(r"(?m)^  (\S+)", listing):
+        with mock.patch.object(argparse.ArgumentParser, "print_help", autospec=True) as print_help:
+            try:
+                main([command, "--help"])
+            except SystemExit:
+                actions = print_help.call_args.args[0]._actions
+        found[command] = {
+            name: {"takes_a_value": each.nargs != 0, "required": each.required and bool(each.option_strings)}
+            for each in actions
+            for name in each.option_strings or [each.metavar]
+        }
+    return found
+
+
+def config_keys():
+    schema = yaml.safe_load((PROJECT / "workflow" / "schemas" / "config.schema.yaml").read_text())
+    return {
+        key: {name: value for name, value in rules.items() if name != "description"}
+        for key, rules in schema["properties"].items()
+    }
+
+
+def results(study, scratch):
+    """The columns, with their types, and the JSON keys of every command's files."""
+    model, outputs = study / "model.mod", {}
+    for method in ("sph", "sph-original", "lrt", "gerp"):
+        options = ["--features", study / "features.bed", "--regions", "chr1:0-600", "--tables-only"]
+        options += ["--method", method, *["--subtree", "apes"] * (method != "gerp")]
+        printed("scan", model, study / "alignment.maf.gz", "--out", scratch / method, *options)
+    sizes = ["--lengths", 5, "--rho", 0.5, "--lambda", 0.5, "--replicates", 10]
+    printed("power", model, "--subtree", "apes", *sizes, "--out", scratch / "power")
+    for name, text in MRBAYES.items():
+        (scratch / name).write_text(text)
+    samples = ["--trees", scratch / "x.t", "--params", scratch / "x.p", "--threads", 1]
+    printed("rate-test", scratch / "x.fa", *samples, "--out", scratch / "rate-test")
+    for path in sorted(scratch.glob("*/**/*.*")):
+        name = path.relative_to(scratch)
+        if "work" not in name.parts and not path.name.startswith("."):
+            outputs[str(name)] = _contents(path)
+    header = printed("moments", model, "--subtree", "apes", "--order", 3).splitlines()[0]
+    return outputs | {"moments": dict.fromkeys(header.split("\t"))}
+
+
+def _contents(path):
+    if path.suffix == ".parquet":
+        return {field.name: str(field.type) for field in pq.read_schema(path)}
+    if path.suffix == ".tsv":
+        return dict.fromkeys(pd.read_table(path))
+    return _keys(json.loads(path.read_text())) if path.name == "summary.json" else None
+
+
+def _keys(value):
+    return {key: _keys(each) for key, each in value.items()} if isinstance(value, dict) else None
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        record = {"names": names(), "commands": commands(), "config_keys": config_keys()}
+        record["results"] = results(Path(sys.argv[1]).resolve(), Path(folder))
+    print(yaml.safe_dump(record, sort_keys=False, default_flow_style=None, width=110), end="")
