@@ -33,10 +33,11 @@ def ingest(alignment: Path, out: Path, threads: int) -> None:
     # The first round loads the kernels.
     for path in (shared(TEMPLATE), alignment):
         settings, clock = Settings(alignments=(path,)), [time.process_time()]
-        for part in range(len(split_inputs([path]))):
-            ingest_part(settings, layout, species, part, threads)
+        parts = split_inputs([path])
+        for number, part in enumerate(parts):
+            ingest_part(settings, layout, species, number, part, threads)
         clock.append(time.process_time())
-        plan_chunks(settings, layout, ["*"])
+        plan_chunks(settings, layout, len(parts), ["*"])
         clock.append(time.process_time())
         store = ChunkStore(layout)
         for chunk in store.chunks:

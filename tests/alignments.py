@@ -113,9 +113,10 @@ def ingest(folder, *inputs, species=SPECIES, threads=1, groups=("*",), **options
         else:
             paths.append(given)
     settings, layout = Settings(alignments=tuple(paths), **options), Layout(folder / "out")
-    for part in range(len(split_inputs(paths))):
-        ingest_part(settings, layout, species, part, threads, None)
-    plan_chunks(settings, layout, groups)
+    parts = split_inputs(paths)
+    for number, part in enumerate(parts):
+        ingest_part(settings, layout, species, number, part, threads)
+    plan_chunks(settings, layout, len(parts), groups)
     return ChunkStore(layout)
 
 

@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import signal
 import string
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
@@ -23,6 +24,13 @@ class InputError(ValueError):
 
 class UsageError(InputError):
     """Options or config keys that are wrong, or that conflict."""
+
+
+class Stopped(KeyboardInterrupt):
+    """A signal has ended the command."""
+
+    def __init__(self, number: int) -> None:
+        self.signal = signal.Signals(number)
 
 
 def near_misses(name: str, species: Iterable[str]) -> list[str]:

@@ -16,7 +16,7 @@ from sphscan.formats.annotations import read_features
 from sphscan.formats.mod import format_model, read_model
 from sphscan.formats.newick import format_newick, parse_newick
 from sphscan.formats.topology import read_topology
-from sphscan.pipeline.reading import shards, tiles
+from sphscan.pipeline.reading import shard_writer, tiles
 from tests.alignments import (
     CHROM_SIZE,
     SPECIES,
@@ -143,7 +143,7 @@ def check_features(path, *_):
 
 
 def main(folder, count):
-    maf.BUFFER_BYTES, tiles.TILE_CELLS, shards.MIN_BYTES_PER_THREAD = 256, 1, 1
+    maf.BUFFER_BYTES, tiles.TILE_CELLS, shard_writer.MIN_BYTES_PER_THREAD = 256, 1, 1
     blocks = random_blocks(n_blocks=3, chroms=["chr1", "chr2"], longest=130)
     blocks[2] = [row.flipped() for row in blocks[2]]
     forms = sequence_rewritings(random_blocks(n_blocks=2, chroms=["chr1"], longest=60, holes=False))

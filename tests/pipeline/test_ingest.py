@@ -17,7 +17,7 @@ from sphscan.formats import maf, sequences
 from sphscan.formats.alignment import read_alignment
 from sphscan.pipeline.keys import make_key
 from sphscan.pipeline.reading import ingest as ingest_stage
-from sphscan.pipeline.reading import merge, shards, survey, tiles
+from sphscan.pipeline.reading import merge, shard_writer, survey, tiles
 from tests.alignments import (
     CHROM_SIZE,
     SPECIES,
@@ -48,7 +48,8 @@ def small_buffers(monkeypatch):
     monkeypatch.setattr(survey, "_MAX_PIECE_BASES", 700)
     monkeypatch.setattr(survey, "SAMPLE_SIZE", 200)
     monkeypatch.setattr(sequences, "_WINDOW_CELLS", 2000)
-    monkeypatch.setattr(shards, "MIN_BYTES_PER_THREAD", 1)
+    monkeypatch.setattr(shard_writer, "MIN_BYTES_PER_THREAD", 1)
+    monkeypatch.setattr(shard_writer, "MIN_FILE_BYTES_FOR_THREADS", 1)
 
 
 @pytest.mark.parametrize("form", MAF_FORMS)

@@ -13,7 +13,7 @@ from sphscan.pipeline.keys import chrom_of, make_key, position_of
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.neutral.fourfold import Fourfold
 from sphscan.pipeline.neutral.sample import InFeatures, sample_sites
-from sphscan.pipeline.reading.ingest import ingest_part
+from sphscan.pipeline.reading.ingest import ingest_part, split_inputs
 from sphscan.pipeline.reading.plan import plan_chunks
 from sphscan.pipeline.reading.store import ChunkStore
 from sphscan.pipeline.settings import Settings
@@ -48,9 +48,9 @@ def make_store(genome, folder, chunk_size=10**6, chroms_by_file=(("chr1", "chr2"
                         row = genome[chrom][name][start:end]
                         file.write(f"s {name}.{chrom} {start} {len(row.replace('-', ''))} + {SIZE} {row}\n")
     settings, layout = Settings(alignments=paths, chunk_size=chunk_size), Layout(folder)
-    for part in range(len(paths)):
-        ingest_part(settings, layout, SPECIES, part)
-    plan_chunks(settings, layout, ("*",))
+    for number, path in enumerate(paths):
+        ingest_part(settings, layout, SPECIES, number, *split_inputs([path]))
+    plan_chunks(settings, layout, len(paths), ("*",))
     return ChunkStore(layout)
 
 

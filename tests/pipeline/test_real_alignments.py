@@ -9,7 +9,7 @@ import pytest
 
 from sphscan.formats.alignment import read_alignment
 from sphscan.pipeline.keys import make_key
-from sphscan.pipeline.reading import shards
+from sphscan.pipeline.reading import shard_writer
 from tests.alignments import CHROM_SIZE, Row, expected_columns, ingest, stored_columns
 from tests.support import peer, shared
 
@@ -60,7 +60,7 @@ def test_a_real_maf_is_read_as_an_independent_reader_reads_it(name, tmp_path):
 
 
 def test_bgzip_s_own_output_is_divided_between_threads(tmp_path, monkeypatch):
-    monkeypatch.setattr(shards, "MIN_BYTES_PER_THREAD", 1)
+    monkeypatch.setattr(shard_writer, "MIN_BYTES_PER_THREAD", 1)
     path, species = shared("data/encode/ENr334-100k.maf"), ("hg18", "mm9", "rn4", "canFam2")
     packed = subprocess.run([peer("bgzip"), "-c", path], capture_output=True, check=True).stdout
     divided = stored_columns(ingest(tmp_path, packed, species=species, threads=5))

@@ -7,8 +7,6 @@ rule example:
         LAYOUT.logs / "example.log",
     params:
         folder=LAYOUT.root,
-    conda:
-        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory("example"),
@@ -28,8 +26,6 @@ rule ingest:
         LAYOUT.logs / "ingest.{part}.log",
     params:
         folder=LAYOUT.root,
-    conda:
-        ENVIRONMENT
     threads: job_threads(RUN.parts_at_once, most=math.inf if RUN.parts_divisible else 2)
     resources:
         mem_mb=memory("ingest"),
@@ -49,8 +45,6 @@ checkpoint plan:
         LAYOUT.logs / "plan.log",
     params:
         folder=LAYOUT.root,
-    conda:
-        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory("plan"),

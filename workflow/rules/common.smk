@@ -7,14 +7,13 @@ from sphscan.cli import hooks
 from sphscan.pipeline.configuration.files import config_values
 from sphscan.pipeline.running.resources import CLUSTER_THREADS, MOST_LOCAL_THREADS, megabytes, minutes
 
-min_version("9.0")
+min_version("9.20")
 
 # Jobs read the settings from the results folder, so no text of the user's reaches a wildcard or a shell.
 # A changed setting or input gives RUN.receipt(...) a new name, and so Snakemake reruns that stage.
 CONFIG, RUN = hooks.load(workflow.config_settings, workflow.is_main_process)
 validate(config_values(CONFIG), "../schemas/config.schema.yaml")
 LAYOUT = RUN.layout
-ENVIRONMENT = "../envs/sphscan.yaml"
 
 # Jobs use the interpreter that runs Snakemake, whether or not its environment is activated.
 shell.prefix('sphscan() {{ {sys.executable:q} -P -m sphscan "$@"; }}; ')

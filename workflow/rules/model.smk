@@ -5,13 +5,12 @@ rule fit:
         ancient(LAYOUT.plan),
     output:
         report(LAYOUT.fitted_model, category="Model"),
+        LAYOUT.fit_record,
         receipt=RUN.receipt("fit"),
     log:
         LAYOUT.logs / "fit.log",
     params:
         folder=LAYOUT.root,
-    conda:
-        ENVIRONMENT
     threads: job_threads()
     resources:
         mem_mb=memory("fit"),
@@ -31,8 +30,6 @@ rule model:
         LAYOUT.logs / "model.log",
     params:
         folder=LAYOUT.root,
-    conda:
-        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory("model"),
@@ -54,8 +51,6 @@ rule null:
         LAYOUT.logs / "null.log",
     params:
         folder=LAYOUT.root,
-    conda:
-        ENVIRONMENT
     threads: job_threads()
     resources:
         mem_mb=memory("null"),

@@ -9,8 +9,6 @@ rule gather:
         LAYOUT.logs / "gather.log",
     params:
         folder=LAYOUT.root,
-    conda:
-        ENVIRONMENT
     threads: job_threads(1 if CONFIG.settings.tables_only else 2)
     resources:
         mem_mb=memory("gather"),
@@ -30,8 +28,6 @@ rule tracks:
         LAYOUT.logs / "tracks.log",
     params:
         folder=LAYOUT.root,
-    conda:
-        ENVIRONMENT
     threads: job_threads(2)
     resources:
         mem_mb=memory("tracks"),
@@ -51,8 +47,6 @@ rule report:
         LAYOUT.logs / "report.log",
     params:
         folder=LAYOUT.root,
-    conda:
-        ENVIRONMENT
     threads: 1
     resources:
         mem_mb=memory("report"),

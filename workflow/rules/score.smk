@@ -10,8 +10,6 @@ rule score:
         LAYOUT.logs / "score.{chunk}.log",
     params:
         folder=LAYOUT.root,
-    conda:
-        ENVIRONMENT
     threads: job_threads()
     resources:
         mem_mb=memory("score"),

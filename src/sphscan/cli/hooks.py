@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -15,9 +14,12 @@ from sphscan.pipeline.bundled import EXAMPLE_CONFIG
 from sphscan.pipeline.configuration.files import load_config
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.running.checks import check_contents, check_run
-from sphscan.pipeline.running.folder import begin_run, claim_folder, earlier_results_note
+from sphscan.pipeline.running.folder import begin_run, claim_folder, earlier_results_note, forget_damaged_jobs
+from sphscan.pipeline.running.resources import CLUSTER_THREADS
 from sphscan.pipeline.running.run import Run, load_run
+from sphscan.pipeline.running.snakemake_records import records_of_ours
 from sphscan.pipeline.settings import Config
+from sphscan.threads import available_threads
 
 ERROR_PREFIX = "sphscan: error: "
 # Keeps the claim on the folder from one hook to the next.
@@ -34,7 +36,7 @@ def load(config_settings: Any, is_main_process: bool) -> tuple[Config, Run]:
             raise UsageError("Snakemake would read these brackets as a wildcard; use `sphscan run`.", root)
         if is_main_process:
             run, _ = check_run(config)
-            _forget_killed_snakemake(run)
+            _forget_what_is_not_done(run, config.threads or min(available_threads(), CLUSTER_THREADS))
         else:
             # A cluster job keeps to the settings with which the run began.
             run = load_run(Layout(config.out))
@@ -76,13 +78,14 @@ def job_messages(layout: Layout) -> list[str]:
     return sorted(dict.fromkeys(lines), key=lambda line: line.startswith(ERROR_PREFIX))
 
 
-def _forget_killed_snakemake(run: Run) -> None:
-    """Snakemake would stop at a dead run's locks and half-done jobs. The receipts say what to redo."""
-    records = [Path(".snakemake", name) for name in ("locks", "incomplete")]
-    if any(any(folder.glob("*")) for folder in records):
-        with suppress(InputError), claim_folder(run):
-            for folder in records:
-                shutil.rmtree(folder, ignore_errors=True)
+def _forget_what_is_not_done(run: Run, threads: int) -> None:
+    """Before Snakemake looks at the folder. If another run is alive there, the start will say so."""
+    with suppress(InputError):
+        forget_damaged_jobs(run, threads)
+        if records_of_ours(run.layout):
+            with claim_folder(run):
+                for record in records_of_ours(run.layout):
+                    record.unlink()
 
 
 @contextmanager

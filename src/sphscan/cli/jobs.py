@@ -3,19 +3,20 @@
 Each stage imports what it needs when it runs: a job should not pay for the others' libraries.
 """
 
-import json
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, BinaryIO
 
-from sphscan.formats.atomic import write_text
+from sphscan.errors import InputError
+from sphscan.formats.file_versions import check_versions, unchanged
 from sphscan.pipeline.layout import job_name
 from sphscan.pipeline.running.checks import check_annotations
 from sphscan.pipeline.running.folder import clear_stages, mark_finished, mark_unfinished
 from sphscan.pipeline.running.locks import locked
+from sphscan.pipeline.running.receipts import write_receipt
 from sphscan.pipeline.running.run import Run
-from sphscan.pipeline.schemas import FORMAT_VERSION
 
 
 def run_job(run: Run, stage: str, job: int, threads: int) -> None:
@@ -25,8 +26,23 @@ def run_job(run: Run, stage: str, job: int, threads: int) -> None:
             mark_unfinished(run)
         elif stage in ("tracks", "gather"):
             mark_finished(run)
-        findings = _work(run, stage, job, threads, _counter(progress_file))
-        write_text(run.receipt(stage, job), json.dumps({"format_version": FORMAT_VERSION, **findings}))
+        inputs = run.inputs(stage, job)
+        check_versions(inputs)
+        with _withdrawn_on_failure(run, stage, job), unchanged(inputs):
+            findings = _work(run, stage, job, threads, _counter(progress_file))
+        write_receipt(run, stage, job, findings, threads)
+
+
+@contextmanager
+def _withdrawn_on_failure(run: Run, stage: str, job: int) -> Iterator[None]:
+    """A job can have written all its results by the time that its input proves to have changed."""
+    try:
+        yield
+    except InputError:
+        for path in reversed(run.outputs(stage, job)):
+            if path.is_file():
+                path.unlink()
+        raise
 
 
 def _counter(file: BinaryIO) -> Callable[[int], None]:
@@ -53,7 +69,7 @@ def _work(run: Run, stage: str, job: int, threads: int, progress: Callable[[int]
         case "ingest":
             from sphscan.pipeline.reading.ingest import ingest_part
 
-            ingest_part(settings, layout, run.species, job, threads, progress)
+            ingest_part(settings, layout, run.species, job, run.parts[job], threads, progress)
         case "plan":
             return {"chunk_sizes": _plan(run, threads)}
         case "fit":
@@ -91,7 +107,7 @@ def _plan(run: Run, threads: int) -> list[int]:
     from sphscan.pipeline.reading.plan import plan_chunks
     from sphscan.pipeline.reading.store import ChunkStore
 
-    plan_chunks(run.settings, run.layout, run.settings.group_patterns, threads)
+    plan_chunks(run.settings, run.layout, len(run.parts), run.settings.group_patterns, threads)
     check_annotations(run, is_planned=True)
     clear_stages(run)  # The input is sound, so an earlier run's results can go.
     return [int(chunk.n_bases) for chunk in ChunkStore(run.layout).chunks]

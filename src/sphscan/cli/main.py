@@ -9,7 +9,7 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from sphscan.errors import InputError, UsageError, did_you_mean
+from sphscan.errors import InputError, Stopped, UsageError, did_you_mean
 from sphscan.version import __version__
 
 # Each has a module of its name here, with `add_arguments(parser)` and `run(args)`. Only the one that is
@@ -97,6 +97,8 @@ def _explain(error: BaseException) -> tuple[str, int]:
     """The message and the exit status: 2 for usage, 1 for data and the machine."""
     if isinstance(error, InputError):
         return str(error), 2 if isinstance(error, UsageError) else 1
+    if isinstance(error, Stopped):
+        return f"interrupted by {error.signal.name}.", 128 + error.signal
     if isinstance(error, KeyboardInterrupt):
         return "interrupted.", 130
     if isinstance(error, OSError):

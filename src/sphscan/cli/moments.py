@@ -24,6 +24,7 @@ from sphscan.cli.arguments import add_model, add_one_branch_set, add_threads, ch
 from sphscan.cli.printed_warnings import printed_warnings
 
 _ROWS_AT_ONCE = 1 << 16
+_DIGITS = 13
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -74,9 +75,11 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _print_table(names: Sequence[str], labels: Sequence[Any], values: Sequence[Any]) -> None:
+    from sphscan.formats.cells import number_cell
+
     print("column", *names, sep="\t")
-    template = "%s" + "\t%.13g" * len(names) + "\n"
     for start in range(0, len(labels), _ROWS_AT_ONCE):
         part = slice(start, start + _ROWS_AT_ONCE)
-        rows = zip(labels[part], *(column[part].tolist() for column in values), strict=True)
-        sys.stdout.write("".join(map(template.__mod__, rows)))
+        cells = ([number_cell(value, _DIGITS) for value in column[part].tolist()] for column in values)
+        rows = zip(map(str, labels[part]), *cells, strict=True)
+        sys.stdout.write("".join("\t".join(row) + "\n" for row in rows))

@@ -10,7 +10,9 @@ import io
 import os
 import re
 import sys
-from contextlib import redirect_stderr, redirect_stdout, suppress
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +20,13 @@ import yaml
 
 from sphscan.cli.hooks import ERROR_PREFIX, job_messages
 from sphscan.cli.progress import progress_bar
+from sphscan.cli.stopping import stopped_by_signals
 from sphscan.errors import InputError, UsageError
 from sphscan.formats.atomic import write_text
 from sphscan.pipeline.bundled import EXAMPLE_CONFIG, WORKFLOW
+from sphscan.pipeline.configuration.bounded_yaml import BoundedLoader
 from sphscan.pipeline.configuration.files import config_values, load_config
+from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.running.checks import check_run
 from sphscan.pipeline.running.folder import claim_folder
 from sphscan.pipeline.running.run import Run
@@ -30,6 +35,7 @@ from sphscan.threads import available_threads
 
 # On a cluster, this machine's cores must not limit the jobs.
 _SETS_CORES = re.compile("-e|-j|--executor|--jobs|--profile|--workflow-profile")
+_CACHE_VARIABLE = "XDG_CACHE_HOME"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,12 +60,14 @@ def run(args: argparse.Namespace) -> None:
     checked, branch_lines = check_run(config)
     for line in branch_lines:
         print(line, file=sys.stderr)
-    with claim_folder(checked):
+    with claim_folder(checked), _writable_cache(checked.layout), stopped_by_signals():
         # Snakemake reads the config too, and only as plain UTF-8 YAML.
         resolved = checked.layout.work / "config.yaml"
         write_text(resolved, yaml.safe_dump(config_values(config), sort_keys=False))
         words = ["--snakefile", str(WORKFLOW / "Snakefile"), "--directory", str(config.out)]
         words += ["--configfile", str(resolved), "--scheduler=greedy"]
+        # The claim is our lock. Snakemake would end by removing those of all workflows in its folder.
+        words.append("--nolock")
         if args.cores or not (
             os.environ.get("SNAKEMAKE_PROFILE") or any(map(_SETS_CORES.match, args.passed_on))
         ):
@@ -68,6 +76,23 @@ def run(args: argparse.Namespace) -> None:
             _run_quietly(words, checked)
         elif _snakemake([*words, *args.passed_on]):
             raise InputError("Snakemake stopped; the cause is above.")
+
+
+@contextmanager
+def _writable_cache(layout: Layout) -> Iterator[None]:
+    """Snakemake cannot start without the user's cache folder. In `work/`, the jobs share one for kernels too."""
+    usual = Path(os.environ.get(_CACHE_VARIABLE) or "~/.cache").expanduser()
+    nearest = next(folder for folder in (usual, *usual.parents) if os.path.exists(folder))  # noqa: PTH110
+    if os.access(nearest, os.W_OK):
+        yield
+        return
+    layout.work.mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix="cache-", dir=layout.work) as folder:
+        os.environ[_CACHE_VARIABLE] = folder
+        try:
+            yield
+        finally:
+            os.environ[_CACHE_VARIABLE] = str(usual)
 
 
 def _divide_rest(args: argparse.Namespace) -> None:
@@ -93,9 +118,13 @@ def _take_over(args: argparse.Namespace) -> None:
 def _override(word: str) -> tuple[str, Any]:
     """As in Snakemake, a list or a map is written in YAML's brackets, and no value unsets the key."""
     key, has_value, value = word.partition("=")
-    with suppress(yaml.YAMLError):
+    try:
         if has_value:
-            return key, yaml.load(value, yaml.BaseLoader) if value.startswith(("[", "{")) else value or None
+            return key, yaml.load(value, BoundedLoader) if value.startswith(("[", "{")) else value or None
+    except UsageError as error:
+        raise UsageError(f"in --config {key}, {error.cause}") from None
+    except (yaml.YAMLError, RecursionError):
+        pass
     raise UsageError(f"--config has {word!r}; write KEY=VALUE, or KEY=[A,B] for a list.")
 
 
@@ -138,10 +167,8 @@ def _snakemake(words: list[str]) -> bool:
     return False
 
 
-def _failure(said: str, run: Run) -> BaseException:
+def _failure(said: str, run: Run) -> InputError:
     """The one line that matters, out of all that Snakemake and the jobs said."""
-    if "Terminating processes on user request" in said or "KeyboardInterrupt" in said:
-        return KeyboardInterrupt()
     if ours := re.search(f"^{ERROR_PREFIX}(.*)", said, re.MULTILINE):
         return InputError(ours[1])
     if system := re.search(r"\[Errno \d+\] ([\w /]+)", said):

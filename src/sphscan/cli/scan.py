@@ -15,7 +15,7 @@ from sphscan.cli.jobs import run_job
 from sphscan.cli.progress import progress_bar
 from sphscan.pipeline.configuration.options import OPTIONS, make_config
 from sphscan.pipeline.running.checks import check_contents, check_run
-from sphscan.pipeline.running.folder import begin_run, claim_folder
+from sphscan.pipeline.running.folder import begin_run, claim_folder, forget_damaged_jobs
 from sphscan.pipeline.running.run import Run
 from sphscan.threads import available_threads, map_in_threads
 
@@ -38,13 +38,15 @@ def run(args: argparse.Namespace) -> None:
     given = {name: typed for name, typed in vars(args).items() if name in OPTIONS and typed is not None}
     config = make_config({name: parse_flag(OPTIONS[name], typed) for name, typed in given.items()})
     checked, branch_lines = check_run(config, allow_streams=True)
+    threads = config.threads or available_threads()
+    forget_damaged_jobs(checked, threads)
     check_contents(checked)
     for line in branch_lines:
         print(line, file=sys.stderr)
     with claim_folder(checked):
         begin_run(checked)
         with progress_bar(checked, sys.stderr):
-            _run_stages(checked, config.threads or available_threads())
+            _run_stages(checked, threads)
 
     from sphscan.pipeline.results.wording import closing_lines
 

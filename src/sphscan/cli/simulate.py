@@ -20,6 +20,7 @@ import numpy as np
 from sphscan.cli.arguments import add_model, add_seed, check_outputs, scale_up_to, whole_number
 from sphscan.errors import UsageError, did_you_mean
 from sphscan.formats.atomic import write_text
+from sphscan.formats.file_versions import file_versions, unchanged
 from sphscan.formats.mod import read_model
 from sphscan.formats.stencil import make_stencils
 from sphscan.phylo.branches import ALL_BRANCHES, BranchSet, branch_sets_to_test
@@ -114,8 +115,9 @@ def run(args: argparse.Namespace) -> None:
     gap_rng, letter_rng = np.random.default_rng(args.seed).spawn(2)
     placements: Iterable[Placement]
     if args.template:
-        template = Template(args.template, tree, reference)
-        reference, placements = template.reference, template.placements(args.length)
+        with unchanged(file_versions([args.template])):
+            template = Template(args.template, tree, reference)
+            reference, placements = template.reference, template.placements(args.length)
         n_bases = sum(stencil.n_bases for stencil, _, _ in placements)
         for note in template.notes:
             print(note, file=sys.stderr)

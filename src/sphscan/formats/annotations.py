@@ -17,12 +17,14 @@ from sphscan.formats.chromosome_names import spellings
 from sphscan.formats.text import read_lines
 
 MAX_POSITION = 10**12
+MAX_NAME_LENGTH = 10_000
 _NOT_A_FEATURE = re.compile(r'"?#|(track|browser)(\s+[^\d\s]|\s*$)|sep=.$')
 # R's 1e+05 and pandas' 100000.0 are exact. A spreadsheet's 1.23E+08 has lost digits, and 1.000 is ambiguous.
 _WHOLE_NUMBER = re.compile(r"\d{1,3}(,\d{3})+|\d{1,20}(\.00?)?|\d(\.\d{1,6})?e\+\d\d", re.ASCII)
 _SPACED_NUMBER = re.compile(r"\d{1,3}( \d{3})+")
-_GFF3_ATTRIBUTE = re.compile(r"([^\s=;]+)=([^;]*)")
-_GTF_ATTRIBUTE = re.compile(r'([^\s;"]+)\s+(?:"([^"]*)"|([^\s;]+))')
+# A key is tried only from its first letter, or one long word would take quadratic time.
+_GFF3_ATTRIBUTE = re.compile(r"(?<![^\s=;])([^\s=;]++)=([^;]*)")
+_GTF_ATTRIBUTE = re.compile(r'(?<![^\s;"])([^\s;"]++)\s++(?:"([^"]*)"|([^\s;]+))')
 _NAME_KEYS = ("Name", "ID", "name", "gene_name", "transcript_id", "gene_id", "Parent")
 _TRANSCRIPT_KEYS = ("Parent", "transcript_id", "proteinId", "transcriptId", "ID", "name", "gene_id")
 _NAME_OF_START = re.compile("start|begin|from|pos", re.IGNORECASE)
@@ -75,7 +77,7 @@ def read_features(path: str | Path, types: Sequence[str] = ()) -> Features:
                 types_seen.add(_gff_type(fields))
                 if wanted and fields[2].casefold() not in wanted:
                     continue
-            features.append(parse(fields))
+            features.append(_within_limits(parse(fields)))
         except InputError as error:
             raise InputError(error.cause, path, number) from None
     if parse is None:
@@ -104,6 +106,15 @@ def check_chromosomes(features: Features, chrom_names: Sequence[str], path: str 
         raise InputError(
             f"no feature is on a chromosome of this run: {spellings(features.chroms, chrom_names)}", path
         )
+
+
+def _within_limits(feature: _Feature) -> _Feature:
+    if len(feature.chrom) > MAX_NAME_LENGTH or len(feature.name) > MAX_NAME_LENGTH:
+        name = feature.chrom if len(feature.chrom) > MAX_NAME_LENGTH else feature.name
+        raise InputError(
+            f"the name {name[:40] + '...'!r} has {len(name):,} characters; the limit is {MAX_NAME_LENGTH:,}."
+        )
+    return feature
 
 
 def _records(path: str | Path) -> Iterator[tuple[int, list[str]]]:

@@ -1,9 +1,15 @@
 """Writes bigWig files, with the zoom levels that genome browsers draw from."""
 
+import atexit
+import shutil
 import struct
+import tempfile
+import threading
 from collections.abc import Iterable, Iterator, Mapping
+from importlib import import_module
 from itertools import groupby, islice
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -22,6 +28,7 @@ _ZOOM_LEVELS = 8
 _SMALL_PIECE = 300
 _INDEX_ADDRESS_AT = 24
 _INDEX_MAGIC = 0x2468ACE0
+_importing = threading.Lock()
 
 
 def write_bigwig(path: Path, chrom_sizes: Mapping[str, int], pieces: Iterable[Piece]) -> None:
@@ -29,16 +36,27 @@ def write_bigwig(path: Path, chrom_sizes: Mapping[str, int], pieces: Iterable[Pi
 
     Intervals ascend and do not overlap. Those with the value NaN are left out. One thread does the work.
     """
-    from figwig import BigWigWriter
-
+    with _importing:
+        figwig = _import_figwig()
     with atomic_path(path) as temporary:
         # Scores hardly compress, so the fastest engine loses nothing. Its lower levels vary from run to run.
-        with BigWigWriter(
+        with figwig.BigWigWriter(
             temporary, dict(chrom_sizes), _ZOOM_LEVELS, engine="isal", level=3, n_jobs=1
         ) as writer:
             for arguments in _write_calls(pieces):
                 writer.write(*arguments, missing=np.nan)
         _index_if_empty(temporary)
+
+
+def _import_figwig() -> ModuleType:
+    """Its kernels insist on a cache. If no folder for one is writable, they get a temporary one."""
+    try:
+        return import_module("figwig")
+    except RuntimeError:
+        config: Any = import_module("numba").config
+        config.CACHE_DIR = tempfile.mkdtemp(prefix="sphscan-kernels-")
+        atexit.register(shutil.rmtree, config.CACHE_DIR, ignore_errors=True)
+        return import_module("figwig")
 
 
 def _write_calls(pieces: Iterable[Piece]) -> Iterator[tuple[Any, ...]]:

@@ -79,6 +79,11 @@ class MafReader:
         if fault:
             raise self._error(fault, self._text.rfind(b"\n", 0, at) + 1)
 
+    def locate_if_possible(self, batch: Batch) -> None:
+        """Likewise for rows that need no place. One whose numbers are faulty starts at -1."""
+        oddities = np.zeros(len(maf_lines.ODDITIES), dtype=np.int64)
+        maf_lines.locate_blocks(batch.letters, self._names.table, batch.rows, batch.blocks, oddities)
+
     def _grow(self, size: int) -> None:
         text = bytearray(size + len(_ENDING) + PADDING)
         text[: self._filled] = memoryview(self._text)[: self._filled]

@@ -12,28 +12,30 @@ from sphscan.formats.newick import NUMBER, format_newick, parse_newick
 from sphscan.formats.text import read_text
 from sphscan.phylo.alphabet import DNA
 from sphscan.phylo.dna_models import gamma_rates
-from sphscan.phylo.model import Model
+from sphscan.phylo.model import Model, as_distribution
 
 MAX_CATEGORIES = 100
-# Early versions of phyloFit printed this for JC69. PHAST passes over it, and uses the model's formula.
-_OLD_JC69 = 0.25 - 1.25 * np.eye(4)
+MAX_MODEL_BYTES = 1 << 24
+_MAX_KEYS = 1000
+# PHAST writes the first.
+_LINEAGE_KEYS = ("ALT_SUBST_MOD", "ALT_MODEL")
 _KEY = re.compile(r"^[ \t]*([A-Z][A-Z_]*):", re.MULTILINE)
 _KEY_OF_CAUSE = {"branch": "TREE", "root": "BACKGROUND", "categ": "NRATECATS"}
 
 
 def read_model(path: str | Path) -> Model:
     """Reads a PHAST `.mod` file of order 0 over A, C, G and T."""
-    fields = _Fields(read_text(path, if_alignment="The model comes first, then alignments."), path)
+    text = read_text(path, if_alignment="The model comes first, then alignments.", limit=MAX_MODEL_BYTES)
+    fields = _Fields(text, path)
     _refuse_unsupported(fields)
     alphabet = "".join(fields.text("ALPHABET", "ACGT").upper().split())
     order = [alphabet.index(letter) for letter in DNA]
-    matrix = fields.numbers("RATE_MAT", 16).reshape(4, 4)[np.ix_(order, order)]
-    if fields.text("SUBST_MOD", "") == "JC69" and np.array_equal(matrix, _OLD_JC69):
-        matrix = (1 - 4 * np.eye(4)) / 3
+    written = fields.numbers("RATE_MAT", 16).reshape(4, 4)[np.ix_(order, order)]
     background = fields.numbers("BACKGROUND", 4)[order]
     tree = parse_newick(fields.tree_text(), path=path, first_line=fields.lines["TREE"])
     rates, weights = _categories(fields)
     try:
+        matrix = _matrix_in_use(fields, written, background)
         return Model(
             tree, matrix, root_frequencies=background, category_rates=rates, category_weights=weights
         )
@@ -78,7 +80,11 @@ class _Fields:
             found = _KEY.search(text, max(start, text.find(";", start)) if key == "TREE" else start)
             if key in self.values:
                 self.repeated.append(key)
+            if len(self.values) + len(self.repeated) > _MAX_KEYS:
+                raise InputError(f"this is no model: it has over {_MAX_KEYS:,} `KEY:` lines.", path, line)
             self.values[key], self.lines[key] = text[start : found.start() if found else None], line
+            if key in _LINEAGE_KEYS:
+                raise self.error(key, f"lineage-specific rate matrices ({key}) are not supported.")
         if not {"RATE_MAT", "TREE", "BACKGROUND"} & self.values.keys():
             raise InputError(f"this is not a PHAST .mod file.{_guess_content(text)}", path)
 
@@ -121,10 +127,26 @@ def _refuse_unsupported(fields: _Fields) -> None:
     alphabet = fields.text("ALPHABET", "ACGT")
     if sorted("".join(alphabet.upper().split())) != list(DNA):
         raise fields.error("ALPHABET", f"the alphabet is {alphabet[:60]!r}; only A C G T is supported.")
-    if "ALT_MODEL" in fields.values:
-        raise fields.error("ALT_MODEL", "lineage-specific rate matrices (ALT_MODEL) are not supported.")
     if fields.repeated:
         raise fields.error(fields.repeated[0], f"{fields.repeated[0]} is given twice. Are these two models?")
+
+
+def _matrix_in_use(
+    fields: _Fields, written: NDArray[np.float64], background: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """For JC69 and F81 without selection, PHAST passes over the matrix and uses the model's formula.
+
+    They differ: phyloFit prints F81's matrix unscaled, and early versions did not print JC69's right.
+    """
+    name = fields.text("SUBST_MOD", "").upper()
+    if name not in ("JC69", "F81") or (
+        "SELECTION_PAR" in fields.values and fields.numbers("SELECTION_PAR", 1)
+    ):
+        return written
+    targets = as_distribution(background, 4, "root frequencies") if name == "F81" else np.full(4, 0.25)
+    formula = (targets - np.eye(4)) / (1 - targets @ targets or 1)
+    # A stored null.json knows its model by the printed digits.
+    return written if np.allclose(written, formula, rtol=0, atol=1e-5) else formula
 
 
 def _categories(fields: _Fields) -> tuple[NDArray[np.float64], NDArray[np.float64] | None]:

@@ -29,6 +29,7 @@ class SpeciesNames:
         self.table[:, table.SPECIES] = table.NO_SPECIES
         self.table[table.ROOM] = self._room = MAX_UNKNOWN_NAMES
         self._names = {n_slots + 1: OTHER_NAMES}
+        self._slots: dict[str, int] = {}
         self._prefixes = prefixes
         for name in [*known, *sorted(prefixes)]:
             slot = self._enter(name)
@@ -41,7 +42,7 @@ class SpeciesNames:
         slot = table.enter_name(
             self.table, np.frombuffer(bytearray(raw + bytes(PADDING)), np.uint8), len(raw)
         )
-        self._names[slot] = name
+        self._names[slot], self._slots[name] = name, slot
         return slot
 
     def learn(self, text: bytearray) -> None:
@@ -55,10 +56,11 @@ class SpeciesNames:
     def slot_of(self, row_name: str) -> int:
         """What the MAF kernel finds, for the few names of the other formats."""
         found = self._species_part(one_word(row_name))
-        if found not in self._known and found not in self._prefixes:
-            if not self.table[table.ROOM]:
-                return len(self.table) - 1
-            self.table[table.ROOM] -= 1
+        if found in self._slots:
+            return self._slots[found]
+        if not self.table[table.ROOM]:
+            return len(self.table) - 1
+        self.table[table.ROOM] -= 1
         return self._enter(found)
 
     def split(self, row_name: str) -> tuple[str, str]:

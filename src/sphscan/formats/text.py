@@ -2,28 +2,32 @@
 
 import io
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from sphscan.errors import InputError
 from sphscan.formats.content import ALIGNMENT_FORMATS, content_of
-from sphscan.formats.streams import open_stream
+from sphscan.formats.streams import Stream, open_stream
 
-MAX_TEXT_LENGTH = 1 << 28
+MAX_TEXT_BYTES = 1 << 28
 MAX_TEXT_LINE = 1 << 25
 _BYTE_ORDER_MARK = "\ufeff"
 
 
-def read_text(path: str | Path, *, if_alignment: str | None = None) -> str:
-    """The text of a small file, with "\\n" for line ends. See `read_lines`."""
-    lines, length = [], 0
-    for line in read_lines(path, if_alignment=if_alignment):
-        lines.append(line)
-        length += len(line)
-        if length > MAX_TEXT_LENGTH:
-            raise InputError(
-                f"this file is larger than {MAX_TEXT_LENGTH >> 20} MiB. Is it the right one?", path
-            )
-    return "".join(lines)
+def read_text(path: str | Path, *, if_alignment: str | None = None, limit: int = MAX_TEXT_BYTES) -> str:
+    """The text of a file of up to `limit` bytes, once decompressed, as `read_lines` gives it."""
+    whole = io.BytesIO()
+    with _open_text(path, if_alignment) as stream:
+        for chunk in stream.chunks():
+            if whole.tell() + len(chunk) > limit:
+                raise InputError(
+                    f"this file's text is too large: the limit is {limit >> 20} MiB. Is it the right file?",
+                    path,
+                )
+            whole.write(chunk)
+    whole.seek(0)
+    return "".join(_lines(whole, path))
 
 
 def read_lines(path: str | Path, *, if_alignment: str | None = None) -> Iterator[str]:
@@ -32,6 +36,12 @@ def read_lines(path: str | Path, *, if_alignment: str | None = None) -> Iterator
     An alignment is refused from its first bytes; `if_alignment` then says what to do. A byte that is no UTF-8
     belongs to a code page that cannot be known. It is passed in comments, and is an error elsewhere.
     """
+    with _open_text(path, if_alignment) as stream:
+        yield from _lines(io.BufferedReader(stream), path)
+
+
+@contextmanager
+def _open_text(path: str | Path, if_alignment: str | None) -> Iterator[Stream]:
     with open_stream(path) as stream:
         content = content_of(stream.head(), path)
         # Two numbers can start other files than PHYLIP, and NEXUS also holds trees.
@@ -39,11 +49,15 @@ def read_lines(path: str | Path, *, if_alignment: str | None = None) -> Iterator
             raise InputError(
                 f"this is an alignment ({content}). {if_alignment or 'Is it the right file?'}", path
             )
-        text = io.TextIOWrapper(io.BufferedReader(stream), "utf-8", "surrogateescape")
-        for number, line in enumerate(iter(lambda: text.readline(MAX_TEXT_LINE), ""), 1):
-            if len(line) == MAX_TEXT_LINE:
-                raise InputError(f"this line is longer than {MAX_TEXT_LINE >> 20} MiB.", path, number)
-            yield line if line.isascii() else _checked(line.lstrip(_BYTE_ORDER_MARK), path, number)
+        yield stream
+
+
+def _lines(file: BinaryIO, path: str | Path) -> Iterator[str]:
+    text = io.TextIOWrapper(file, "utf-8", "surrogateescape")
+    for number, line in enumerate(iter(lambda: text.readline(MAX_TEXT_LINE), ""), 1):
+        if len(line) == MAX_TEXT_LINE:
+            raise InputError(f"this line is longer than {MAX_TEXT_LINE >> 20} MiB.", path, number)
+        yield line if line.isascii() else _checked(line.lstrip(_BYTE_ORDER_MARK), path, number)
 
 
 def _checked(line: str, path: str | Path, number: int) -> str:

@@ -29,12 +29,21 @@ _BASE = np.frombuffer(bytes(b"ACGTT\0"[b"ACGTU".find(byte & 0xDF)] for byte in r
 
 @kernel
 def choose_rows(
-    rows: Table, blocks: Table, names: Table, reference: int, policy: int, chosen: Table, fates: Table
-) -> None:
+    rows: Table,
+    blocks: Table,
+    names: Table,
+    reference: int,
+    policy: int,
+    chosen: Table,
+    fates: Table,
+    further: Table,
+) -> int:
     """Sets each row's TARGET and each block's REFERENCE_ROW (-1 if none), and counts rows by fate.
 
-    `chosen` has a place for each species, and comes filled with -1.
+    `chosen` has a place for each species, and comes filled with -1. `further` gets the reference's rows after
+    each block's first, and their number is returned.
     """
+    n_further = 0
     for block in range(len(blocks)):
         first, end = blocks[block, FIRST_ROW], blocks[block, END_ROW]
         unknown = copies = 0
@@ -48,9 +57,12 @@ def choose_rows(
                 chosen[species], target = row, species
             else:
                 copies += 1
-                if species != reference and policy == _MASK:
+                if species == reference:
+                    further[n_further] = row
+                    n_further += 1
+                elif policy == _MASK:
                     target = -2 - species
-                elif species != reference and policy == _LAST:
+                elif policy == _LAST:
                     rows[chosen[species], TARGET] = -1
                     chosen[species], target = row, species
             rows[row, TARGET] = target
@@ -62,6 +74,7 @@ def choose_rows(
         else:
             blocks[block, REFERENCE_ROW] = -1
             fates[_NO_REFERENCE] += end - first - unknown
+    return n_further
 
 
 @helper

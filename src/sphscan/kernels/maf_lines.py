@@ -162,10 +162,12 @@ def _next_number(text: Text, at: int) -> tuple[int, int]:
 
 @kernel
 def locate_blocks(text: Text, names: Table, rows: Table, blocks: Table, oddities: Table) -> tuple[int, int]:
-    """Reads each block's place from its reference row. Returns a fault or FINE, and the faulty row's name.
+    """Reads each block's place from its reference row. Returns the first fault or FINE, and that row's name.
 
-    Where the size field is wrong, the letters count. Dots are bases unless the size says otherwise.
+    Where the size field is wrong, the letters count. Dots are bases unless the size says otherwise. A block
+    with a fault starts at -1.
     """
+    first_fault, faulty_name = FINE, 0
     for block in range(len(blocks)):
         row = blocks[block, REFERENCE_ROW]
         name_end = name = rows[row, NAME_AT]
@@ -175,11 +177,10 @@ def locate_blocks(text: Text, names: Table, rows: Table, blocks: Table, oddities
         size, at = _next_number(text, at)
         at = _skip_blanks(text, at)
         strand = text[at]
-        if (strand != _PLUS and strand != GAP) or not is_blank(text[at + 1]):
-            return STRAND, name
+        fault = FINE if strand in (_PLUS, GAP) and is_blank(text[at + 1]) else STRAND
         source_size, at = _next_number(text, at + 1)
-        if start < 0 or size < 0 or source_size < 0:
-            return NOT_A_NUMBER, name
+        if not fault and (start < 0 or size < 0 or source_size < 0):
+            fault = NOT_A_NUMBER
 
         n_bases, n_dots = blocks[block, WIDTH], 0
         for column in range(0, blocks[block, WIDTH], MASK_WIDTH):
@@ -194,8 +195,12 @@ def locate_blocks(text: Text, names: Table, rows: Table, blocks: Table, oddities
         if strand == GAP:
             oddities[_ON_MINUS] += 1
             start = source_size - start - n_bases
-            if start < 0:
-                return BEFORE_START, name
+            if not fault and start < 0:
+                fault = BEFORE_START
+        if fault:
+            start = -1
+            if not first_fault:
+                first_fault, faulty_name = fault, name
 
         chrom = name + names[rows[row, SLOT], LENGTH] + 1
         if chrom >= name_end:
@@ -204,4 +209,4 @@ def locate_blocks(text: Text, names: Table, rows: Table, blocks: Table, oddities
         blocks[block, SOURCE_SIZE] = source_size
         blocks[block, CHROM_AT], blocks[block, CHROM_END] = chrom, name_end
         blocks[block, CHROM_HASH] = hash_text(text, chrom, name_end)
-    return FINE, 0
+    return first_fault, faulty_name

@@ -1,10 +1,10 @@
-"""Where the workflow and the example's files are."""
+"""Where the package, the workflow and the example's files are."""
 
 from pathlib import Path
 
-_PACKAGE = Path(__file__).resolve().parents[1]
+PACKAGE = Path(__file__).resolve().parents[1]
 # A wheel holds them; an editable install finds them in the checkout.
-_ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parents[1]
+_ROOT = PACKAGE / "bundled" if (PACKAGE / "bundled").is_dir() else PACKAGE.parents[1]
 
 WORKFLOW = _ROOT / "workflow"
 EXAMPLE_CONFIG = _ROOT / "config" / "config.yaml"

@@ -5,8 +5,8 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-# The file in a dataset that still lacks some chunks.
-UNFINISHED = "UNFINISHED"
+# The files in a dataset that lacks some chunks. Readers of a pattern meet the second, ahead of any chunk.
+UNFINISHED = ("UNFINISHED", "part--UNFINISHED.parquet")
 _LONGEST_NAME = 120
 
 

@@ -70,11 +70,11 @@ def write_versioned_parquet(
     path: Path, parts: Iterable[Mapping[str, Any]], about: Mapping[bytes, bytes] | None = None
 ) -> None:
     """A small table, whose columns have the names and types that its parts give them."""
-    import pyarrow.parquet as pq
+    from sphscan.formats.parquet import write_parquet
 
     table = pa.concat_tables(map(pa.table, parts))
     with atomic_path(path) as temporary:
-        pq.write_table(table.replace_schema_metadata({**VERSION_METADATA, **(about or {})}), temporary)
+        write_parquet(temporary, table.replace_schema_metadata({**VERSION_METADATA, **(about or {})}))
 
 
 def read_versioned_json(path: Path) -> dict[str, Any]:

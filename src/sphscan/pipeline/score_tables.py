@@ -1,6 +1,7 @@
 """Reads the tables of sites and windows back, a row group at a time, so that memory stays flat."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from sphscan.errors import InputError
 from sphscan.formats.arrow import to_numpy
+from sphscan.formats.parquet import parquet_reader
 from sphscan.pipeline.keys import make_key
 from sphscan.pipeline.schemas import VERSION_KEY, check_version
 from sphscan.stats.scorer import Columns
@@ -64,11 +66,11 @@ def signed_scores(columns: Columns) -> NDArray[np.float32]:
 
 def _parts(dataset: Path) -> Iterator[pq.ParquetFile]:
     for path in sorted(dataset.glob("part-*.parquet")):
-        try:
-            part = pq.ParquetFile(path, read_dictionary=["chrom"], pre_buffer=False)
-        except pa.ArrowInvalid:
-            raise InputError("this is not a whole Parquet file. Delete it and scan again.", path) from None
-        with part:
+        with ExitStack() as opened:
+            try:
+                part = opened.enter_context(parquet_reader(path, read_dictionary=["chrom"]))
+            except pa.ArrowInvalid:
+                raise InputError("this is not a whole Parquet file. Run the same scan again.", path) from None
             version = (part.metadata.metadata or {}).get(VERSION_KEY)
             check_version(version and version.decode(), path)
             yield part

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from sphscan.formats.cells import unguarded
+
 
 class FeatureRow(NamedTuple):
     chrom: str
@@ -24,4 +26,5 @@ class FeatureRow(NamedTuple):
 def read_feature_rows(path: Path) -> Iterator[FeatureRow]:
     with path.open(encoding="utf-8", newline="") as table:
         for cells in csv.DictReader(table, delimiter="\t"):
-            yield FeatureRow(cells["chrom"], int(cells["start"]), int(cells["end"]), cells["name"], cells)
+            chrom, name = unguarded(cells["chrom"]), unguarded(cells["name"])
+            yield FeatureRow(chrom, int(cells["start"]), int(cells["end"]), name, cells)

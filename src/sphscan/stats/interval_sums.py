@@ -1,4 +1,4 @@
-"""Sums of sites' terms over intervals. A sum is the same whatever other intervals it is asked for with."""
+"""Sums of sites' terms over intervals. A window's is the same whatever others it is asked for with."""
 
 from collections.abc import Callable
 
@@ -10,6 +10,7 @@ from sphscan.kernels.intervals import add_intervals, copy_runs
 # Sites are scored in batches whose terms stay in the processor's cache.
 _TERMS_PER_BATCH = 1 << 20
 _SITES_PER_BATCH = (1 << 10, 1 << 15)
+_GROUP, _FEWEST_GROUPS = 16, 8
 
 
 def batch_size(n_terms: int) -> int:
@@ -23,8 +24,33 @@ def take_runs(codes: Codes, firsts: Integers, ends: Integers) -> Codes:
     return taken
 
 
+def add_features(terms: Floats, offset: int, firsts: Integers, ends: Integers, sums: Floats) -> None:
+    """Like `add_intervals`, but a long interval costs the logarithm of its length.
+
+    Its middle is taken from sums of groups of sites, so its last bits depend on where the batch begins.
+    """
+    n_groups = terms.shape[1] // _GROUP
+    lows, highs = (-((offset - firsts) // _GROUP)).clip(0), ((ends - offset) // _GROUP).clip(max=n_groups)
+    long = np.flatnonzero(highs - lows >= _FEWEST_GROUPS)
+    if len(long):
+        lows, highs = lows[long], highs[long]
+        rest = np.zeros((len(terms), len(long)))
+        groups = terms[:, : n_groups * _GROUP].reshape(len(terms), n_groups, _GROUP).sum(axis=2)
+        add_features(groups, 0, lows, highs, rest)
+        add_intervals(terms, offset, offset + highs * _GROUP, ends[long], rest)
+        sums[:, long] += rest
+        ends = ends.copy()
+        ends[long] = offset + lows * _GROUP
+    add_intervals(terms, offset, firsts, ends, sums)
+
+
 def add_up(
-    terms: Callable[[Codes], Floats], n_terms: int, codes: Codes, firsts: Integers, ends: Integers
+    terms: Callable[[Codes], Floats],
+    n_terms: int,
+    codes: Codes,
+    firsts: Integers,
+    ends: Integers,
+    add: Callable[[Floats, int, Integers, Integers, Floats], None] = add_intervals,
 ) -> Floats:
     """`[term, interval]`, for intervals that may overlap and come in any order.
 
@@ -42,7 +68,5 @@ def add_up(
     shifts[order] = skipped.cumsum()
     firsts, ends, size = firsts - shifts, ends - shifts, batch_size(n_terms)
     for first in range(0, covered.shape[1], size):
-        add_intervals(
-            terms(np.ascontiguousarray(covered[:, first : first + size])), first, firsts, ends, sums
-        )
+        add(terms(np.ascontiguousarray(covered[:, first : first + size])), first, firsts, ends, sums)
     return sums

@@ -16,6 +16,7 @@ import yaml
 from sphscan.errors import UsageError
 from sphscan.formats.text import read_text
 from sphscan.pipeline.bundled import EXAMPLE_CONFIG
+from sphscan.pipeline.configuration.bounded_yaml import BoundedLoader
 from sphscan.pipeline.configuration.options import (
     OPTIONS,
     Option,
@@ -28,7 +29,7 @@ from sphscan.pipeline.configuration.options import (
 from sphscan.pipeline.settings import Config
 
 _NOTHING = ("", "~", "null", "Null", "NULL")
-_LARGEST_CONFIG = 20_000_000
+MAX_CONFIG_BYTES = 20 << 20
 _SYNTAX_HINTS = {
     "'\\t'": " Indent with spaces, not tabs.",
     "alias": " Put a value that starts with * in quotes.",
@@ -42,12 +43,10 @@ def load_config(*paths: Path, overrides: Mapping[str, Any] | None = None) -> Con
     """Later files win, and `overrides` over all. Paths start at their file, or for overrides from here."""
     values: dict[str, Any] = {}
     for path in paths:
-        if path.stat().st_size > _LARGEST_CONFIG:
-            raise UsageError("this is far too large for a config; `sphscan init DIR` writes one.", path)
         # Results go beside the config, but never into the installation.
         home = Path.cwd() if path.resolve() == EXAMPLE_CONFIG else path.absolute().parent
         values.setdefault("out", home / OPTIONS["out"].default)
-        values |= _read_values(read_text(path), path, path.absolute().parent)
+        values |= _read_values(read_text(path, limit=MAX_CONFIG_BYTES), path, path.absolute().parent)
     if overrides:
         values |= _read_values(yaml.safe_dump(to_plain(overrides)), None, Path.cwd())
     with _blaming(paths[-1], None):
@@ -92,7 +91,9 @@ def _compose(text: str, path: Path | None) -> yaml.Node | None:
     # YAML would stumble on tabs at the ends of lines, and on the no-break spaces of text copied from a page.
     text = "\n".join(line.rstrip() for line in text.replace("\xa0", " ").split("\n"))
     try:
-        return yaml.compose(text, yaml.BaseLoader)
+        return yaml.compose(text, BoundedLoader)
+    except UsageError as error:
+        raise UsageError(error.cause, path, error.line if path else None) from None
     except yaml.MarkedYAMLError as error:
         problem = " ".join(filter(None, (error.context, error.problem)))
         hint = next((hint for sign, hint in _SYNTAX_HINTS.items() if sign in problem), "")

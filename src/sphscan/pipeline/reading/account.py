@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from sphscan.errors import InputError, near_misses, some_of, suggestion
@@ -18,6 +17,10 @@ _MAX_COMPARISONS = 200_000
 _COUNTED_WARNINGS = {
     "blocks.without_reference": "Blocks left out for lack of a row of the reference",
     "bases.in_an_earlier_block": "Reference bases left out because an earlier block holds them too",
+    "bases.only_in_further_rows": (
+        "Reference bases left out because they stand only in further rows of the reference, "
+        "never in a block's first"
+    ),
     "rows.duplicate_species": "Further rows of a species in one block ({policy})",
     "reference_rows_of_wrong_size": "Reference rows with a wrong size field (their letters were counted)",
     "blocks_beyond_chromosome_end": "Blocks that end beyond their chromosome's stated size",
@@ -39,11 +42,10 @@ class Account:
         self._settings, self._reference = settings, reference
         self._counts: Counter[str] = Counter()
         self._rows_of_tip, self._rows_of_stranger = dict.fromkeys(species, 0), Counter[str]()
-        self._kept_of_file: Counter[Path] = Counter()
+        self._kept_of_file: Counter[str] = Counter()
         for lane in lanes:
-            counts = lane.tally.counts
-            self._counts.update(counts)
-            self._kept_of_file[lane.path] += counts["blocks.kept"]
+            self._counts.update(lane.tally.counts)
+            self._kept_of_file.update(lane.tally.blocks_kept_by_file)
             for name, (number, n_rows) in lane.tally.rows_by_name.items():
                 if number >= 0:
                     self._rows_of_tip[species[number]] += n_rows
@@ -54,12 +56,13 @@ class Account:
         compared = self._absent[: _MAX_COMPARISONS // (len(self._strangers) + 1)]
         self._near_misses = {tip: names for tip in compared if (names := near_misses(tip, self._strangers))}
         self._chrom_names = list(dict.fromkeys(name for lane in lanes for name in lane.tally.chrom_names))
-        self._path = lanes[0].path if len(self._kept_of_file) == 1 else None
+        self._path = settings.alignments[0] if len(settings.alignments) == 1 else None
         self._check_species()
         self._check_bases()
 
-    def record_merge(self, n_kept: int) -> None:
+    def record_merge(self, n_kept: int, n_only_in_further_rows: int) -> None:
         counts = self._counts
+        counts["bases.only_in_further_rows"] = n_only_in_further_rows
         counts["bases.kept"] = n_kept
         counts["bases.in_an_earlier_block"] = counts["bases.read"] - counts["bases.outside_regions"] - n_kept
         if (n_zeroed := counts["blocks_without_coordinates"]) > len(self._chrom_names):
@@ -75,7 +78,9 @@ class Account:
             "reference_chosen_by": "first_row" if self._settings.reference is None else "setting",
             "blocks": self._balance("blocks", ["without_reference"]),
             "rows": self._balance("rows", ROW_FATES[1:]),
-            "bases": self._balance("bases", ["outside_regions", "in_an_earlier_block"]),
+            "bases": self._balance(
+                "bases", ["outside_regions", "in_an_earlier_block", "only_in_further_rows"]
+            ),
             "oddities": {name: self._counts[name] for name in (*ODDITIES, "letters_not_dna")},
             "species": {
                 "rows": self._rows_of_tip,
@@ -97,7 +102,7 @@ class Account:
         if self._absent:
             names = some_of(self._absent)
             found.append(f"Tips that the alignment lacks (missing data): {names}.{self._rename_hint()}")
-        if useless := [str(path) for path, n_kept in self._kept_of_file.items() if not n_kept]:
+        if useless := [path for path, n_kept in self._kept_of_file.items() if not n_kept]:
             found.append(f"Files without a row of the reference, {self._reference}: {some_of(useless, 3)}.")
         if unmatched := self._unmatched_regions():
             both = spellings(unmatched, self._chrom_names)

@@ -1,7 +1,8 @@
-"""Turns one stream of alignment blocks into tiles, and counts what it leaves out."""
+"""Turns the blocks of one lane into tiles, and counts what it leaves out."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -9,49 +10,61 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.errors import InputError
-from sphscan.formats.content import decode
 from sphscan.formats.maf import Batch, MafReader
 from sphscan.formats.species_names import SpeciesNames
 from sphscan.formats.streams import Stream
 from sphscan.kernels import blocks as kernel
 from sphscan.kernels.maf_lines import ODDITIES
-from sphscan.pipeline.keys import POSITION_BITS, make_key
+from sphscan.pipeline.keys import make_key
+from sphscan.pipeline.reading.chromosome_numbers import ChromosomeNumbers
+from sphscan.pipeline.reading.further_rows import FurtherRows
 from sphscan.pipeline.reading.tiles import TileWriter, first_of_each_key
 from sphscan.pipeline.regions import RegionFilter, parse_regions
 from sphscan.pipeline.settings import Settings
 
-MAX_CHROMOSOMES = (1 << 63 - POSITION_BITS) - 1
 # Of the letters of a protein, about a third are none of DNA's.
 _MAX_FOREIGN_SHARE, _FEW_FOREIGN = 0.2, 20
 
 
 @dataclass
 class Tally:
-    """What one stream held. Its tiles number the chromosomes as `chrom_names` does."""
+    """What one lane held. Its tiles number the chromosomes as `chrom_names` does."""
 
     chrom_names: list[str] = field(default_factory=list)
     chrom_sizes: list[int] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)
     # By the name, as renamed: the species' number, negative if the tree lacks it, and the rows.
     rows_by_name: dict[str, tuple[int, int]] = field(default_factory=dict)
+    blocks_kept_by_file: dict[str, int] = field(default_factory=dict)
 
 
 class ColumnBuilder:
-    """Takes the blocks of one stream, in order. `finish` must follow."""
+    """Takes blocks in order, those of each file within `reading`. `finish` must follow."""
 
     def __init__(
-        self, writer: TileWriter, settings: Settings, species: Sequence[str], reference: int, path: Path
+        self, writer: TileWriter, settings: Settings, species: Sequence[str], reference: int
     ) -> None:
         self.names = SpeciesNames(species, settings.rename)
-        self.tally = Tally()
-        self._writer, self._reference, self._path = writer, reference, path
+        self.chromosomes, self.further_rows = ChromosomeNumbers(), FurtherRows()
+        self.tally = Tally(self.chromosomes.names)
+        self._writer, self._reference = writer, reference
         self._policy = kernel.POLICIES.index(settings.duplicates)
         self._regions = RegionFilter(parse_regions(settings.regions)) if settings.regions else None
-        self._chrom_of_hash: dict[int, int] = {}
         self._sizes = np.zeros(1, dtype=np.int64)
         self._chosen = np.empty(len(species), dtype=np.int64)
         self._runs = np.empty((writer.cells.shape[1], 2), dtype=np.int64)
         self._n_columns = 0
+
+    @contextmanager
+    def reading(self, path: Path) -> Iterator[None]:
+        """A file ends its last tile, so that its letters are judged alone."""
+        counts, writer = self.tally.counts, self._writer
+        self._path, kept_before = path, counts["blocks.kept"]
+        writer.n_letters = writer.n_foreign_letters = 0
+        yield
+        self._write_tile()
+        counts["letters_not_dna"] += writer.n_foreign_letters
+        self.tally.blocks_kept_by_file[str(path)] = counts["blocks.kept"] - kept_before
 
     def add_maf(self, stream: Stream, checkpoint: Callable[[], None]) -> None:
         """`checkpoint` is called for each batch, and may raise."""
@@ -59,23 +72,38 @@ class ColumnBuilder:
         oddities = np.zeros(len(ODDITIES), dtype=np.int64)
         for batch in reader:
             checkpoint()
-            batch = self.choose_rows(batch)
+            batch, further = self.choose_rows(batch)
             reader.locate(batch, oddities)
             blocks = batch.blocks
-            chroms = self._number_chromosomes(batch)
-            np.maximum.at(self._sizes, chroms, blocks[:, kernel.SOURCE_SIZE])
             is_zeroed = (blocks[:, kernel.SOURCE_SIZE] | blocks[:, kernel.START]) == 0
             self.tally.counts["blocks_without_coordinates"] += int(is_zeroed.sum())
-            self.add_columns(batch, chroms)
+            self.add_columns(batch, self.chromosomes.of_blocks(batch, self._path))
+            if len(further.blocks):
+                reader.locate_if_possible(further)
+                chroms = self.further_rows.chromosomes.of_blocks(further, self._path)
+                self.further_rows.add(chroms, *further.blocks[:, [kernel.START, kernel.N_BASES]].T)
         self.tally.counts.update(dict(zip(ODDITIES, oddities.tolist(), strict=True)))
 
-    def choose_rows(self, batch: Batch) -> Batch:
-        """Applies the policy on duplicates, counts rows and blocks, and keeps the blocks with a reference."""
+    def choose_rows(self, batch: Batch) -> tuple[Batch, Batch]:
+        """Applies the policy on duplicates, and counts rows and blocks.
+
+        Returns the blocks with a reference, and a copy of its block for each further row of the reference.
+        """
         fates = np.zeros(len(kernel.ROW_FATES), dtype=np.int64)
         self._chosen.fill(-1)
-        kernel.choose_rows(
-            batch.rows, batch.blocks, self.names.table, self._reference, self._policy, self._chosen, fates
+        further = np.empty(batch.blocks[-1, kernel.END_ROW], dtype=np.int64)
+        n_further = kernel.choose_rows(
+            batch.rows,
+            batch.blocks,
+            self.names.table,
+            self._reference,
+            self._policy,
+            self._chosen,
+            fates,
+            further,
         )
+        copies = batch.blocks[batch.blocks[:, kernel.END_ROW].searchsorted(further[:n_further], "right")]
+        copies[:, kernel.REFERENCE_ROW] = further[:n_further]
         has_reference = batch.blocks[:, kernel.REFERENCE_ROW] >= 0
         blocks = batch.blocks if has_reference.all() else batch.blocks[has_reference]
         counts = self.tally.counts
@@ -84,20 +112,15 @@ class ColumnBuilder:
         )
         counts["blocks.kept"] += len(blocks)
         counts["blocks.without_reference"] += len(batch.blocks) - len(blocks)
-        return replace(batch, blocks=blocks)
-
-    def add_chromosome(self, name: str) -> int:
-        number = len(self.tally.chrom_names)
-        check_chromosome_count(number + 1, self._path)
-        self.tally.chrom_names.append(name)
-        if number == len(self._sizes):
-            self._sizes = np.pad(self._sizes, (0, number))
-        return number
+        return replace(batch, blocks=blocks), replace(batch, blocks=copies)
 
     def add_columns(self, batch: Batch, chroms: NDArray[np.int64]) -> None:
         """Takes blocks whose rows are chosen and whose places are known."""
         blocks, writer = batch.blocks, self._writer
-        np.maximum.at(self._sizes, chroms, blocks[:, kernel.START] + blocks[:, kernel.N_BASES])
+        if len(self._sizes) < (n_chroms := len(self.chromosomes.names)):
+            self._sizes = np.pad(self._sizes, (0, n_chroms))
+        ends = blocks[:, kernel.START] + blocks[:, kernel.N_BASES]
+        np.maximum.at(self._sizes, chroms, np.maximum(ends, blocks[:, kernel.SOURCE_SIZE]))
         blocks[:, kernel.START] = make_key(chroms, blocks[:, kernel.START])
         cursor = np.zeros(4, dtype=np.int64)
         while cursor[0] < len(blocks):
@@ -110,23 +133,9 @@ class ColumnBuilder:
                 self._write_tile()
 
     def finish(self) -> Tally:
-        self._write_tile()
-        self.tally.counts["letters_not_dna"] = self._writer.n_foreign_letters
         self.tally.chrom_sizes = self._sizes[: len(self.tally.chrom_names)].tolist()
         self.tally.rows_by_name = self.names.row_counts()
         return self.tally
-
-    def _number_chromosomes(self, batch: Batch) -> NDArray[np.int64]:
-        """Numbers new ones in the file's order, so that a sorted file's keys ascend."""
-        hashes = batch.blocks[:, kernel.CHROM_HASH]
-        is_change = np.ones(len(hashes), dtype=bool)
-        is_change[1:] = hashes[1:] != hashes[:-1]
-        numbers = []
-        for start, end, key in batch.blocks[is_change, kernel.CHROM_AT : kernel.CHROM_HASH + 1].tolist():
-            if key not in self._chrom_of_hash:
-                self._chrom_of_hash[key] = self.add_chromosome(decode(bytes(batch.text[start:end])))
-            numbers.append(self._chrom_of_hash[key])
-        return np.array(numbers, dtype=np.int64)[is_change.cumsum() - 1]
 
     def _write_tile(self) -> None:
         writer = self._writer
@@ -153,10 +162,3 @@ class ColumnBuilder:
         cells[:, len(columns) :] = kernel.GAP
         keys[: len(columns)] = keys[columns]
         return keys[: len(columns)]
-
-
-def check_chromosome_count(count: int, path: Path | None = None) -> None:
-    if count > MAX_CHROMOSOMES:
-        raise InputError(
-            f"the reference has more than {MAX_CHROMOSOMES:,} contigs, which is the limit.", path
-        )

@@ -2,8 +2,9 @@
 
 import errno
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 
 from sphscan.errors import UsageError, did_you_mean
@@ -16,11 +17,14 @@ from sphscan.pipeline.settings import Settings
 # Large enough that a job's start-up does not count. Within a job, threads divide a part further.
 PLAIN_PART_BYTES = 1 << 32
 BGZF_PART_BYTES = 1 << 29
+# Small files share a part, up to so many bytes or files.
+SMALL_FILE_BYTES = 1 << 24
+SHARED_PART_BYTES, SHARED_PART_FILES = 1 << 29, 5000
 
 
 @dataclass(frozen=True)
 class InputPart:
-    """Whole files or, if `divisible`, the blocks of one file from offset `start` to `end`."""
+    """Several whole files, or one from offset `start` to `end`. Threads can share a `divisible` part."""
 
     paths: tuple[Path, ...]
     start: int
@@ -42,7 +46,8 @@ def split_inputs(paths: Sequence[Path]) -> list[InputPart]:
     if paths and is_pipe(paths[0]):
         # Every part learns the default reference from the first file, and a pipe has one reader.
         return [InputPart(tuple(paths), 0, sum(part.n_bytes for part in parts))]
-    return parts
+    runs = groupby(parts, _is_small_file)
+    return [part for are_small, run in runs for part in (_shared(run) if are_small else run)]
 
 
 def _split_file(path: Path) -> list[InputPart]:
@@ -57,6 +62,19 @@ def _split_file(path: Path) -> list[InputPart]:
         return [InputPart((path,), 0, size)]
     n_parts = max(1, -(-size // (BGZF_PART_BYTES if is_bgzf(head) else PLAIN_PART_BYTES)))
     return [InputPart((path,), start, end, divisible=True) for start, end in divide(0, size, n_parts)]
+
+
+def _is_small_file(part: InputPart) -> bool:
+    return 0 < part.n_bytes <= SMALL_FILE_BYTES and part.n_bytes == part.paths[0].stat().st_size
+
+
+def _shared(files: Iterator[InputPart]) -> Iterator[InputPart]:
+    for first in files:
+        paths, n_bytes = [*first.paths], first.n_bytes
+        while len(paths) < SHARED_PART_FILES and n_bytes < SHARED_PART_BYTES and (more := next(files, None)):
+            paths += more.paths
+            n_bytes += more.n_bytes
+        yield InputPart(tuple(paths), 0, n_bytes, divisible=True) if paths[1:] else first
 
 
 def named_reference(settings: Settings, species: Sequence[str]) -> int | None:
@@ -75,28 +93,14 @@ def ingest_part(
     settings: Settings,
     layout: Layout,
     species: Sequence[str],
-    part_number: int,
+    number: int,
+    part: InputPart,
     threads: int = 1,
     progress: Progress | None = None,
 ) -> None:
-    """Fills `layout.shard(part_number)`. `progress` is told of the file's bytes, from any thread."""
+    """Fills `layout.shard(number)`. `progress` is told of the files' bytes, from any thread."""
     # The Snakefile imports this module, and should not wait for Numba.
-    from sphscan.pipeline.reading.shards import ShardWriter
+    from sphscan.pipeline.reading.shard_writer import ShardWriter
 
-    part = _find_part(settings.alignments, part_number)
-    stretch = (part.start, part.end) if part.divisible else None
     writer = ShardWriter(settings, species, named_reference(settings, species), threads, progress)
-    writer.write(layout.shard(part_number), part.paths, stretch)
-
-
-def _find_part(paths: Sequence[Path], number: int) -> InputPart:
-    """`split_inputs(paths)[number]`, without every part of thousands opening every file."""
-    if is_pipe(paths[0]):
-        return split_inputs(paths)[number]
-    for path in paths:
-        is_small = path == STDIN or path.stat().st_size <= min(PLAIN_PART_BYTES, BGZF_PART_BYTES)
-        n_parts = 1 if is_small else len(_split_file(path))
-        if number < n_parts:
-            return _split_file(path)[number]
-        number -= n_parts
-    raise UsageError("the alignments have fewer parts than that. Have they changed during the run?")
+    writer.write(layout.shard(number), part.paths, (part.start, part.end) if part.divisible else None)

@@ -17,8 +17,8 @@ from sphscan.formats.chromosome_names import spellings
 from sphscan.pipeline.keys import POSITION_BITS, make_key
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.reading.account import Account
-from sphscan.pipeline.reading.column_builder import check_chromosome_count
-from sphscan.pipeline.reading.ingest import split_inputs
+from sphscan.pipeline.reading.chromosome_numbers import check_chromosome_count
+from sphscan.pipeline.reading.further_rows import count_bases_only_in
 from sphscan.pipeline.reading.merge import Source, merge_tiles, renumbered
 from sphscan.pipeline.reading.shards import Lane, read_shard
 from sphscan.pipeline.reading.store import INDEX_FILE, PLAN_FILE, write_index
@@ -29,10 +29,13 @@ from sphscan.pipeline.schemas import write_versioned_json
 from sphscan.pipeline.settings import Settings
 
 
-def plan_chunks(settings: Settings, layout: Layout, group_patterns: Sequence[str], threads: int = 1) -> None:
+def plan_chunks(
+    settings: Settings, layout: Layout, n_parts: int, group_patterns: Sequence[str], threads: int = 1
+) -> None:
     """A chromosome's group is the first shell-style pattern that matches it; the last must match all."""
-    shards = [read_shard(layout.shard(part)) for part in range(len(split_inputs(settings.alignments)))]
+    shards = [read_shard(layout.shard(part)) for part in range(n_parts)]
     species, reference = shards[0].species, shards[0].reference
+    assert reference is not None
     lanes = [lane for shard in shards for lane in shard.lanes]
     account = Account(settings, species, species[reference], lanes)
     reader = TileReader(len(species))
@@ -44,7 +47,9 @@ def plan_chunks(settings: Settings, layout: Layout, group_patterns: Sequence[str
 
     with atomic_folder(layout.plan) as folder:
         tiles = merge_tiles(list(_sources(lanes, names)), reader, folder)
-        account.record_merge(sum(tile.n_bases for tile in tiles))
+        further_rows = [lane.further_rows for lane in lanes if lane.further_rows]
+        n_further = count_bases_only_in(further_rows, names, parse_regions(settings.regions), tiles, reader)
+        account.record_merge(sum(tile.n_bases for tile in tiles), n_further)
         group_edges = (group_starts << POSITION_BITS).tolist()
         surveys = [Survey(tiles, reader, low, high) for low, high in pairwise(group_edges)]
         files = write_index(folder / INDEX_FILE, tiles)

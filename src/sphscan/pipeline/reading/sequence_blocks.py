@@ -2,17 +2,18 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sphscan.arrays import Integers
 from sphscan.errors import InputError
 from sphscan.formats.content import decode, one_word
 from sphscan.formats.maf import Batch
 from sphscan.formats.sequences import NAME_WITH_RANGE, Sequences
-from sphscan.formats.streams import is_pipe
 from sphscan.kernels import blocks as kernel
 from sphscan.kernels.byte_vectors import PADDING
 from sphscan.pipeline.reading.column_builder import ColumnBuilder
@@ -20,40 +21,55 @@ from sphscan.pipeline.reading.column_builder import ColumnBuilder
 _COMPRESSION_SUFFIX = re.compile(r"\.(gz|bgzf?|bz2|xz|zstd?)$", re.IGNORECASE)
 
 
-def add_sequences(
-    builder: ColumnBuilder, sequences: Sequences, path: Path, all_paths: Sequence[Path]
-) -> None:
+def add_sequences(builder: ColumnBuilder, sequences: Sequences, path: Path, file_name: str | None) -> None:
+    """A reference that names no chromosome gets `file_name` for one, or else its own name."""
     names = sequences.row_names(builder.names)
     rows = np.zeros((len(names), kernel.N_ROW_FIELDS), dtype=np.int64)
     rows[:, kernel.SLOT] = [builder.names.slot_of(name) for name in names]
     blocks = np.zeros((1, kernel.N_BLOCK_FIELDS), dtype=np.int64)
     blocks[0, [kernel.END_ROW, kernel.OTHER_GAP]] = len(rows), kernel.GAP
-    blocks = builder.choose_rows(Batch(bytearray(), rows, blocks)).blocks
+    blocks, further = (batch.blocks for batch in builder.choose_rows(Batch(bytearray(), rows, blocks)))
     if not len(blocks):
         return
 
+    def chromosome(row: int) -> str:
+        species = builder.names.name(rows[row, kernel.SLOT])
+        return one_word(names[row])[len(species) + 1 :] or file_name or species
+
+    if len(further):
+        copies = further[:, kernel.REFERENCE_ROW].tolist()
+        numbers = [builder.further_rows.chromosomes.add(chromosome(row), path) for row in copies]
+        builder.further_rows.add(np.array(numbers), *_extents(sequences, copies, path))
     reference = int(blocks[0, kernel.REFERENCE_ROW])
-    species = builder.names.name(rows[reference, kernel.SLOT])
-    chrom = one_word(names[reference])[len(species) + 1 :] or (
-        species if is_pipe(path) else _name_after_file(path, all_paths)
-    )
-    chroms = np.array([builder.add_chromosome(chrom)])
-    at, minus = _place(sequences, reference, path)
+    chroms = np.array([builder.chromosomes.add(chromosome(reference), path)])
+    at, minus = _place(sequences, reference, lambda: int(_bases_in(sequences, [reference])[0]), path)
     for window in sequences.windows():
         text = bytearray(window.size + PADDING)
         np.frombuffer(text, np.uint8, window.size).reshape(window.shape)[:] = window
         rows[:, kernel.LETTERS_AT] = np.arange(len(rows)) * window.shape[1]
-        n_bases = _count_bases(window[reference])
+        n_bases = int(np.count_nonzero(window[reference] != kernel.GAP))
         start, at = (at - n_bases, at - n_bases) if minus else (at, at + n_bases)
         blocks[0, [kernel.START, kernel.N_BASES, kernel.MINUS]] = start, n_bases, minus
         builder.add_columns(Batch(text, rows, blocks), chroms)
 
 
-def _count_bases(letters: NDArray[np.uint8]) -> int:
-    return int(np.count_nonzero(letters != kernel.GAP))
+def _bases_in(sequences: Sequences, rows: list[int]) -> Integers:
+    return np.sum([(window[rows] != kernel.GAP).sum(axis=1) for window in sequences.windows()], axis=0)
 
 
-def _place(sequences: Sequences, reference: int, path: Path) -> tuple[int, bool]:
+def _extents(sequences: Sequences, rows: list[int], path: Path) -> tuple[Integers, Integers]:
+    """Each row's lowest position, or -1 if its name has a wrong range, and its number of bases."""
+    starts, counts = np.full(len(rows), -1), _bases_in(sequences, rows)
+    for place, (row, count) in enumerate(zip(rows, counts, strict=True)):
+        with suppress(InputError):
+            at, minus = _place(sequences, row, count.item, path)
+            starts[place] = at - minus * count
+    return starts, counts
+
+
+def _place(
+    sequences: Sequences, reference: int, count_bases: Callable[[], int], path: Path
+) -> tuple[int, bool]:
     """Where the first column's base starts (or ends, on the minus strand), and whether the strand is minus.
 
     The number of bases tells whether a range counts from 0 or from 1; its end is the same either way.
@@ -63,7 +79,7 @@ def _place(sequences: Sequences, reference: int, path: Path) -> tuple[int, bool]
         return sequences.offset, False
     first, last = (int(found[key].replace(",", "")) for key in ("start", "end"))
     start, end = sorted((first, last))
-    n_bases = sum(_count_bases(window[reference]) for window in sequences.windows())
+    n_bases = count_bases()
     if end - n_bases not in (start, max(start - 1, 0)):
         raise InputError(
             f"the reference {found[0]!r} has {n_bases:,} bases, which do not fill the range in its name. "
@@ -74,16 +90,13 @@ def _place(sequences: Sequences, reference: int, path: Path) -> tuple[int, bool]
     return end if minus else end - n_bases, minus
 
 
-def _name_after_file(path: Path, all_paths: Sequence[Path]) -> str:
-    """The file's name without its endings, or as much of its path as tells it from its namesakes."""
-
-    def stem(file: Path) -> str:
-        return Path(_COMPRESSION_SUFFIX.sub("", file.name)).stem
-
-    name = stem(path)
-    namesakes = {
-        other.absolute() for other in all_paths if other.name.startswith(name) and stem(other) == name
-    }
-    if len(namesakes) > 1:
-        name = str(path.absolute().relative_to(os.path.commonpath(list(namesakes))))
-    return one_word(decode(os.fsencode(name)))
+def names_after_files(paths: Sequence[Path]) -> dict[Path, str]:
+    """Each file's name without its endings, or as much of its path as tells it from its namesakes."""
+    namesakes = defaultdict(list)
+    for path in paths:
+        namesakes[Path(_COMPRESSION_SUFFIX.sub("", path.name)).stem].append(path)
+    names: dict[Path, str] = {}
+    for stem, files in namesakes.items():
+        common = os.path.commonpath([file.absolute() for file in files]) if files[1:] else None
+        names |= {file: str(file.absolute().relative_to(common)) if common else stem for file in files}
+    return {path: one_word(decode(os.fsencode(name))) for path, name in names.items()}

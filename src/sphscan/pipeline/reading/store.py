@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from sphscan.arrays import Codes
 from sphscan.formats.arrow import to_arrow, to_numpy
+from sphscan.formats.parquet import parquet_reader, write_parquet
 from sphscan.pipeline.keys import Keys
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.reading.tiles import Tile, TileReader
@@ -67,7 +67,7 @@ class ChunkStore:
 
     @cached_property
     def _index(self) -> NDArray[np.int64]:
-        with pq.ParquetFile(self._index_file, pre_buffer=False) as file:
+        with parquet_reader(self._index_file) as file:
             return np.array(
                 [to_numpy(column.combine_chunks()) for column in file.read(use_threads=False).columns]
             )
@@ -78,5 +78,5 @@ def write_index(path: Path, tiles: Sequence[Tile]) -> list[Path]:
     number_of = {file: number for number, file in enumerate(dict.fromkeys(tile.file for tile in tiles))}
     fields = np.array([(*tile[:4], number_of[tile.file], *tile[5:]) for tile in tiles], dtype=np.int64)
     columns = [to_arrow(field, pa.int64()) for field in fields.T]
-    pq.write_table(pa.Table.from_arrays(columns, Tile._fields, metadata=VERSION_METADATA), path)
+    write_parquet(path, pa.Table.from_arrays(columns, Tile._fields, metadata=VERSION_METADATA))
     return list(number_of)

@@ -1,6 +1,5 @@
 """Tiles: a megabyte or two of coded columns, sorted by key, packed into one row group of a Parquet file."""
 
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from functools import lru_cache
@@ -16,6 +15,7 @@ from numpy.typing import NDArray
 from sphscan.arrays import Codes
 from sphscan.errors import InputError
 from sphscan.formats.arrow import to_arrow_blob
+from sphscan.formats.parquet import parquet_reader, parquet_writer
 from sphscan.kernels import packing
 from sphscan.kernels.blocks import GAP
 from sphscan.kernels.byte_vectors import MASK_WIDTH, PADDING
@@ -118,8 +118,7 @@ class TileWriter:
     def _start_file(self, number: int) -> None:
         self._open_file.close()
         self._file = self._stem.with_name(f"{self._stem.name}-{number}.parquet")
-        sink = self._open_file.enter_context(pa.OSFile(os.fsencode(self._file), "wb"))
-        self._parquet = self._open_file.enter_context(pq.ParquetWriter(sink, _SCHEMA, **_WRITING))
+        self._parquet = self._open_file.enter_context(parquet_writer(self._file, _SCHEMA, **_WRITING))
 
 
 class TileReader:
@@ -157,19 +156,18 @@ class TileReader:
     def _values(self, tiles: Sequence[Tile], names: list[str]) -> Iterator[list[NDArray[np.int64]]]:
         for path, in_file in groupby(tiles, lambda tile: tile.file):
             try:
-                with pa.OSFile(os.fsencode(path)) as source:
-                    file = pq.ParquetFile(source, metadata=self._metadata(path), pre_buffer=False)
+                with parquet_reader(path, metadata=self._metadata(path)) as file:
                     for tile in in_file:
                         table = file.read_row_group(tile.row_group, names, use_threads=False)
                         yield [_words_of(column) for column in table.columns]
             except (OSError, pa.ArrowInvalid) as error:
-                advice = "Delete the run's work folder and run again."
+                advice = "The same command makes it again."
                 raise InputError(f"this intermediate file cannot be read ({error}). {advice}", path) from None
 
 
 def _read_metadata(path: Path) -> pq.FileMetaData:
-    with pa.OSFile(os.fsencode(path)) as source:
-        return pq.ParquetFile(source).metadata
+    with parquet_reader(path) as file:
+        return file.metadata
 
 
 def _words_of(column: pa.ChunkedArray) -> NDArray[np.int64]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from sphscan.errors import NAMES_SHOWN, InputError, UsageError, did_you_mean
 from sphscan.formats.content import alignment_format
+from sphscan.formats.file_versions import file_versions
 from sphscan.formats.streams import STDIN, is_pipe, open_stream
 from sphscan.formats.topology import read_topology
 from sphscan.phylo.bifurcation import bifurcate
@@ -16,7 +17,7 @@ from sphscan.phylo.model import Model
 from sphscan.phylo.tree import Tree
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.neutral.models import Models, read_scan_model, read_unrestricted_model
-from sphscan.pipeline.reading.ingest import named_reference, split_inputs
+from sphscan.pipeline.reading.ingest import InputPart, named_reference, split_inputs
 from sphscan.pipeline.regions import parse_regions
 from sphscan.pipeline.running.run import Run, input_files, stage_fingerprints
 from sphscan.pipeline.schemas import read_versioned_json
@@ -27,6 +28,9 @@ def check_run(config: Config, allow_streams: bool = False) -> tuple[Run, list[st
     """The run, and a line for each set of branches that it will test. Nothing is written."""
     settings = config.settings
     _check_files(config, allow_streams)
+    # The example's alignment is not there yet.
+    to_be_made = settings.alignments if config.example else ()
+    versions = file_versions(path for _, path in input_files(settings) if path not in to_be_made)
     trees, species = _read_trees(settings)
     for path, tree in trees.items():
         try:
@@ -41,10 +45,9 @@ def check_run(config: Config, allow_streams: bool = False) -> tuple[Run, list[st
             f"rename gives no name that the tree has.{did_you_mean(first, species)} "
             "The alignment's name comes first, and the tree's second."
         )
-    # The example's alignment is not there yet.
-    parts = [] if config.example else split_inputs(settings.alignments)
-    sizes, divisible = tuple(part.n_bytes for part in parts) or (0,), all(part.divisible for part in parts)
-    run = Run(settings, Layout(config.out), species, sizes, divisible, stage_fingerprints(config, species))
+    parts = [InputPart(to_be_made, 0, 0)] if to_be_made else split_inputs(settings.alignments)
+    fingerprints = stage_fingerprints(config, species, versions)
+    run = Run(settings, Layout(config.out), species, tuple(parts), versions, fingerprints)
     return run, [_describe(chosen, tree) for chosen in sets]
 
 
@@ -98,9 +101,9 @@ def _check_files(config: Config, allow_streams: bool) -> None:
     seen: set[Path] = set()
     for name, path in input_files(config.settings):
         if name == "alignments":
-            if path.resolve() in seen:
+            if (resolved := path.resolve()) in seen:
                 raise UsageError("this alignment is given twice.", path)
-            seen.add(path.resolve())
+            seen.add(resolved)
             if config.example:
                 continue
         if path != STDIN and not path.exists():

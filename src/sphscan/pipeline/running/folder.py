@@ -3,14 +3,16 @@
 import glob
 import shutil
 import sys
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import product
 from pathlib import Path
 
 from sphscan.errors import InputError, UsageError
 from sphscan.formats.atomic import partial_path
 from sphscan.pipeline.layout import UNFINISHED, Layout, file_name
 from sphscan.pipeline.running.locks import is_locked, locked
+from sphscan.pipeline.running.receipts import damaged_jobs
 from sphscan.pipeline.running.run import Run, input_files
 from sphscan.pipeline.running.stages import STAGES, Stage, datasets
 
@@ -46,6 +48,15 @@ def claim_folder(run: Run) -> Iterator[None]:
             raise
 
 
+def forget_damaged_jobs(run: Run, threads: int) -> None:
+    """Withdraws their receipts. It must come before anything that asks what is done."""
+    if any(run.receipt(stage).parent.exists() for stage in run.fingerprints):
+        with claim_folder(run):
+            for receipt, path in damaged_jobs(run, threads):
+                print(f"{path} is not as it was written, so its job is due again.", file=sys.stderr)
+                receipt.unlink()
+
+
 def begin_run(run: Run) -> None:
     """Withdraws the receipts that these settings would not give, and leaves the settings for the jobs.
 
@@ -72,6 +83,8 @@ def begin_run(run: Run) -> None:
     for path in (layout.jobs, *layout.logs.glob("*.log")):
         _remove(path, layout)
     clear_stages(run, _BEFORE_RESULTS & run.fingerprints.keys() if "plan" in unfinished else STAGES)
+    if "score" in unfinished and _has_begun(run, "score"):
+        mark_unfinished(run)
     run.save()
 
 
@@ -81,8 +94,12 @@ def clear_stages(run: Run, names: Container[str] = STAGES) -> None:
     stale = [stage for name, stage in STAGES.items() if name in names and not _has_begun(run, name)]
     doomed = {stage.name: _owned_paths(stage, run) for stage in stale}
     for name, paths in reversed(doomed.items()):
-        # The summary goes first, as it marks a folder as finished.
-        for path in sorted(paths, key=layout.summary.__ne__):
+        # The summary marks a folder as finished, so it goes first. The opposite marks go last.
+        tables = {path.parent for path in paths if path.match("part-*.parquet")}
+        with suppress(OSError):  # On a full disk, deleting must still be possible.
+            _mark(tables)
+        marks = [table / mark for table in tables for mark in UNFINISHED]
+        for path in [*sorted(set(paths).difference(marks), key=layout.summary.__ne__), *marks]:
             if path.resolve() not in inputs:
                 _remove(path, layout)
         _remove(layout.receipts(name), layout)
@@ -98,15 +115,22 @@ def earlier_results_note(run: Run) -> str:
 
 
 def mark_unfinished(run: Run) -> None:
-    """Parquet readers stop at this file, and so cannot take some chunks for the whole genome."""
-    for dataset in datasets(run.layout, run.settings.labels):
-        dataset.mkdir(parents=True, exist_ok=True)
-        (dataset / UNFINISHED).write_text("Some chunks are still missing. The same command finishes them.\n")
+    _mark(datasets(run.layout, run.settings.labels))
 
 
 def mark_finished(run: Run) -> None:
-    for dataset in datasets(run.layout, run.settings.labels):
-        (dataset / UNFINISHED).unlink(missing_ok=True)
+    for dataset, mark in product(datasets(run.layout, run.settings.labels), UNFINISHED):
+        (dataset / mark).unlink(missing_ok=True)
+
+
+def _mark(tables: Iterable[Path]) -> None:
+    """Parquet readers stop at these files, and so cannot take some chunks for the whole genome."""
+    for table, mark in product(tables, UNFINISHED):
+        table.mkdir(parents=True, exist_ok=True)
+        # polars passes over an empty file, so one that is there is not truncated.
+        with (table / mark).open("a") as file:
+            if not file.tell():
+                file.write("Some chunks are still missing. The same command finishes them.\n")
 
 
 def _has_begun(run: Run, stage: str) -> bool:

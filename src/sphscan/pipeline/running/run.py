@@ -6,19 +6,21 @@ that name, so after a change the receipts are simply missing, for Snakemake and 
 
 import hashlib
 import json
-import uuid
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from sphscan.formats.streams import is_pipe
+from sphscan.errors import InputError
+from sphscan.formats.file_versions import Versions
 from sphscan.pipeline.configuration.options import OPTIONS, from_plain, to_plain
 from sphscan.pipeline.layout import Layout, job_name
+from sphscan.pipeline.reading.ingest import InputPart
+from sphscan.pipeline.running.code_digest import code_digest
 from sphscan.pipeline.running.stages import STAGES
 from sphscan.pipeline.schemas import read_versioned_json, write_versioned_json
 from sphscan.pipeline.settings import Config, Settings
-from sphscan.version import __version__
 
 
 @dataclass(frozen=True)
@@ -26,32 +28,51 @@ class Run:
     settings: Settings
     layout: Layout
     species: tuple[str, ...]
-    part_sizes: tuple[int, ...]  # The bytes of each ingest job.
-    parts_divisible: bool  # Whether each of those can keep many threads busy.
+    parts: tuple[InputPart, ...]  # One for each ingest job.
+    versions: Versions  # Of the inputs, from before any was read.
     fingerprints: Mapping[str, str]
+
+    @property
+    def part_sizes(self) -> list[int]:
+        return [part.n_bytes for part in self.parts]
+
+    @cached_property
+    def parts_divisible(self) -> bool:
+        """Whether each ingest job can keep many threads busy."""
+        return all(part.divisible for part in self.parts)
 
     @property
     def parts_at_once(self) -> int:
         """How many ingest jobs should share one machine's cores."""
-        return 1 if self.parts_divisible else len(self.part_sizes)
+        return 1 if self.parts_divisible else len(self.parts)
 
     def receipt(self, stage: str, job: int | str = 0) -> Path:
         return self.layout.receipts(stage) / self.fingerprints.get(stage, "unused") / f"{job_name(job)}.json"
 
+    def inputs(self, stage: str, job: int) -> Versions:
+        """The user's files that a job opens, as they should be. The first alignment gives the reference."""
+        if stage == "ingest":
+            paths = [self.settings.alignments[0], *self.parts[job].paths]
+        else:
+            paths = [path for _, path in input_files(self.settings, STAGES[stage].reads)]
+        return {path: self.versions[path] for path in paths if path in self.versions}
+
     def outputs(self, stage: str, job: int | str = 0) -> list[Path]:
         outputs = STAGES[stage].outputs(self.layout, self.settings.labels, job_name(job))
+        if stage == "score" and self.settings.features:
+            outputs.append(self.layout.feature_parts(job))
         if stage == "gather" and self.settings.features:
             outputs += map(self.layout.features, self.settings.labels)
         return outputs
 
     def chunk_sizes(self) -> list[int]:
         """Each chunk's reference bases, once the plan is made."""
-        return read_versioned_json(self.receipt("plan"))["chunk_sizes"]
+        return read_versioned_json(self.receipt("plan"))["findings"]["chunk_sizes"]
 
     def jobs(self, stage: str) -> range:
         if stage == "score":
             return range(len(self.chunk_sizes()))
-        return range(len(self.part_sizes) if stage == "ingest" else 1)
+        return range(len(self.parts) if stage == "ingest" else 1)
 
     def is_done(self, stage: str, job: int) -> bool:
         return all(path.exists() for path in (self.receipt(stage, job), *self.outputs(stage, job)))
@@ -63,10 +84,10 @@ class Run:
 
     def save(self) -> None:
         record = {
-            "settings": to_plain(asdict(self.settings)),
+            "settings": to_plain(vars(self.settings)),
             "species": self.species,
-            "part_sizes": self.part_sizes,
-            "parts_divisible": self.parts_divisible,
+            "parts": list(map(vars, self.parts)),
+            "versions": {str(path): version for path, version in self.versions.items()},
             "fingerprints": self.fingerprints,
         }
         write_versioned_json(self.layout.run, record, for_people=True)
@@ -74,6 +95,8 @@ class Run:
 
 def load_run(layout: Layout) -> Run:
     record = read_versioned_json(layout.run)
+    if "versions" not in record:
+        raise InputError("an earlier sphscan began this run. Give its command again.", layout.root)
     settings = Settings(
         **{name: from_plain(OPTIONS[name], each) for name, each in record["settings"].items()}
     )
@@ -81,48 +104,38 @@ def load_run(layout: Layout) -> Run:
         settings,
         layout,
         tuple(record["species"]),
-        tuple(record["part_sizes"]),
-        record["parts_divisible"],
+        tuple(InputPart(**part | {"paths": tuple(map(Path, part["paths"]))}) for part in record["parts"]),
+        {Path(path): version for path, version in record["versions"].items()},
         record["fingerprints"],
     )
 
 
-def input_files(settings: Settings) -> Iterator[tuple[str, Path]]:
-    """Each file that the settings name, with its setting."""
-    for name, value in vars(settings).items():
+def input_files(settings: Settings, names: Iterable[str] | None = None) -> Iterator[tuple[str, Path]]:
+    """Each file that the settings, or some of them, name, with its setting."""
+    for name in vars(settings) if names is None else names:
+        value = getattr(settings, name)
         values = (
             value.values() if isinstance(value, Mapping) else value if isinstance(value, tuple) else [value]
         )
         yield from ((name, each) for each in values if isinstance(each, Path))
 
 
-def stage_fingerprints(config: Config, species: tuple[str, ...]) -> dict[str, str]:
+def stage_fingerprints(config: Config, species: tuple[str, ...], versions: Versions) -> dict[str, str]:
     """In the stages' order, and only for those that the config needs."""
     settings = config.settings
     needed = {"example": config.example, "fit": settings.tree}
     needed |= dict.fromkeys(("tracks", "report"), not settings.tables_only)
     # A new model with the same tips, for the same chromosomes, needs no new pass over the alignment.
     from_models: dict[str, Any] = {"ingest": species, "plan": list(settings.chromosome_models)}
-    versions: dict[str, list[object]] = {name: [] for name in OPTIONS}
-    for name, path in input_files(settings):
-        if not (config.example and name == "alignments"):
-            versions[name].append(file_version(path))
     fingerprints: dict[str, str] = {}
     for name, stage in STAGES.items():
         if needed.get(name, True):
             causes = [
-                __version__,
+                code_digest(),
                 from_models.get(name),
                 [fingerprints.get(earlier) for earlier in stage.after],
-                [(to_plain(getattr(settings, key)), versions[key]) for key in stage.settings],
+                [to_plain(getattr(settings, key)) for key in stage.settings],
+                [versions.get(path) for _, path in input_files(settings, stage.settings)],
             ]
             fingerprints[name] = hashlib.sha256(json.dumps(causes).encode()).hexdigest()[:16]
     return fingerprints
-
-
-def file_version(path: Path) -> tuple[int, int] | str:
-    """Changes when the file does. What comes down a pipe is new each time."""
-    if is_pipe(path):
-        return uuid.uuid4().hex
-    status = path.stat()
-    return status.st_size, status.st_mtime_ns

@@ -22,6 +22,7 @@ class Stage:
     # What one job writes, given the tests' labels and the job's number.
     outputs: Callable[[Layout, tuple[str, ...], str], list[Path]]
     makes_input: bool = False
+    reads: tuple[str, ...] = ()  # The settings whose files a job opens. Ingest opens its own part's.
 
 
 def datasets(layout: Layout, labels: tuple[str, ...]) -> list[Path]:
@@ -53,6 +54,7 @@ _IN_ORDER = (
         settings=("chunk_size",),
         owns=("work/plan",),
         outputs=lambda layout, labels, job: [layout.plan],
+        reads=("features", "sites", "fourfold"),
     ),
     # fit and null read through the plan, but what they get does not depend on how it cuts the genome.
     Stage(
@@ -61,7 +63,8 @@ _IN_ORDER = (
         after=("ingest",),
         settings=(*FIT_KEYS, "seed"),
         owns=("fitted.mod", "work/fit.json"),
-        outputs=lambda layout, labels, job: [layout.fitted_model],
+        outputs=lambda layout, labels, job: [layout.fitted_model, layout.fit_record],
+        reads=("tree", "sites", "fourfold"),
         makes_input=True,
     ),
     Stage(
@@ -71,6 +74,7 @@ _IN_ORDER = (
         settings=("model", "chromosome_models"),
         owns=("work/models.json",),
         outputs=lambda layout, labels, job: [layout.models],
+        reads=("model", "chromosome_models"),
     ),
     Stage(
         "null",
@@ -79,6 +83,7 @@ _IN_ORDER = (
         settings=("subtree", "branches", "method", "seed", "null_file"),
         owns=("null.json",),
         outputs=lambda layout, labels, job: [layout.null],
+        reads=("null_file",),
     ),
     Stage(
         "score",
@@ -90,13 +95,14 @@ _IN_ORDER = (
             *(
                 f"{folder}/{name}"
                 for folder in ("sites", "windows/*")
-                for name in ("part-*.parquet", UNFINISHED)
+                for name in ("part-*.parquet", *UNFINISHED)
             ),
         ),
         outputs=lambda layout, labels, job: [
             *(layout.part(dataset, job) for dataset in datasets(layout, labels)),
             layout.scored(job),
         ],
+        reads=("features",),
     ),
     Stage(
         "tracks",
@@ -116,6 +122,7 @@ _IN_ORDER = (
             *(layout.element_file(label, kind) for label in labels for kind in _KINDS),
             layout.summary,
         ],
+        reads=("features",),
     ),
     Stage(
         "report",

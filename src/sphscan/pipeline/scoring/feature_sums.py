@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 from sphscan.arrays import Floats, Integers
 from sphscan.formats.arrow import to_arrow, to_numpy
 from sphscan.formats.atomic import atomic_path
+from sphscan.formats.parquet import parquet_reader, parquet_writer
 from sphscan.pipeline.schemas import FEATURE_SUMS_SCHEMA
 from sphscan.stats.scorer import Scorer
 
@@ -55,7 +56,7 @@ def feature_sums_writer(path: Path) -> Iterator[Callable[[FeatureSums], None]]:
     """Each piece becomes a row group, with its features in ascending order."""
     with (
         atomic_path(path) as temporary,
-        pq.ParquetWriter(
+        parquet_writer(
             temporary, FEATURE_SUMS_SCHEMA, use_dictionary=False, write_statistics=False
         ) as writer,
     ):
@@ -96,7 +97,7 @@ def read_feature_sums(paths: Sequence[Path], width: int) -> Iterator[tuple[Integ
 
 def _pieces(paths: Sequence[Path]) -> Iterator[tuple[pq.ParquetFile, int]]:
     for path in paths:
-        with pq.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False) as file:
+        with parquet_reader(path, buffer_size=1 << 20) as file:
             yield from ((file, group) for group in range(file.num_row_groups))
 
 

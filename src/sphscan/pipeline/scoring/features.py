@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from sphscan.formats.annotations import Features, check_chromosomes, read_features
 from sphscan.formats.atomic import atomic_path
+from sphscan.formats.cells import guarded, number_cell
 from sphscan.pipeline.keys import make_key
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.reading.store import ChunkStore
@@ -21,7 +22,7 @@ from sphscan.stats.directions import DIRECTIONS
 from sphscan.stats.fdr import Calls, find_calls, q_values
 from sphscan.stats.scorer import Columns, Scorer
 
-_DIGITS = ".7g"
+_DIGITS = 7
 
 
 def load_features(settings: Settings, store: ChunkStore) -> tuple[Features, FeatureSpans]:
@@ -78,7 +79,7 @@ def _calls_as_written(scores: NDArray[np.float32], fdr: float) -> Calls:
     """The cutoff is rounded as the table's text is, so that it still admits the row that set it."""
     calls = find_calls([scores].__iter__, fdr)
     if calls["cutoff"] is not None:
-        calls["cutoff"] = float(format(calls["cutoff"], _DIGITS))
+        calls["cutoff"] = float(number_cell(calls["cutoff"], _DIGITS))
     return calls
 
 
@@ -94,9 +95,9 @@ def _write_table(path: Path, table: dict[str, Any]) -> None:
     """A cell with no value is empty."""
 
     def cells(values: Any) -> Iterator[object]:
-        if isinstance(values, np.ndarray) and values.dtype.kind == "f":
-            return (format(value, _DIGITS) if value == value else "" for value in values)
-        return iter(values)
+        if not isinstance(values, np.ndarray):
+            return map(guarded, values)
+        return (number_cell(value, _DIGITS) for value in values) if values.dtype.kind == "f" else iter(values)
 
     names = result_schema(table).names
     with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:

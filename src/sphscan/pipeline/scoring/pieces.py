@@ -13,7 +13,7 @@ from sphscan.pipeline.keys import chrom_of, position_of
 from sphscan.pipeline.reading.store import ChunkStore
 from sphscan.pipeline.scoring.feature_sums import FeatureSpans, FeatureSums
 from sphscan.pipeline.scoring.scorers import interval_results
-from sphscan.stats.interval_sums import add_up, batch_size, take_runs
+from sphscan.stats.interval_sums import add_features, add_up, batch_size, take_runs
 from sphscan.stats.scorer import Columns, Scorer, SiteScorer, WindowScorer
 
 _SUMS_AT_ONCE = 1 << 21
@@ -97,7 +97,7 @@ class PieceScorer:
             if len(keys := sites.keys[batch]):
                 piece.sites.append(_site_rows(scorer, terms[:, : len(keys)], keys, sites.n_species[batch]))
             if features:
-                add_intervals(terms, first, features.firsts, features.ends, features.sums[0])
+                add_features(terms, first, features.firsts, features.ends, features.sums[0])
             begun = slice(n_done, firsts.searchsorted(batch.stop))
             sums = np.zeros((scorer.n_terms, begun.stop - n_done))
             sums[:, : carried.shape[1]] = carried
@@ -116,7 +116,7 @@ class PieceScorer:
             spans = sites.spans[:, first : first + at_once]
             self._add_windows(scorer, spans, sum_windows(codes, spans[1], spans[2]), piece)
         if features := piece.features:
-            features.sums[rank] = sum_terms(codes, features.firsts, features.ends)
+            features.sums[rank] = sum_terms(codes, features.firsts, features.ends, add_features)
 
     def _add_windows(self, scorer: Scorer, spans: Integers, sums: Floats, piece: ScoredPiece) -> None:
         starts, firsts, ends = spans

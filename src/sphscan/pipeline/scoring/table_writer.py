@@ -1,7 +1,7 @@
 """Writes result columns to Parquet."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 
 import pyarrow as pa
@@ -9,6 +9,7 @@ import pyarrow.parquet as pq
 
 from sphscan.formats.arrow import to_arrow, to_arrow_strings
 from sphscan.formats.atomic import atomic_path
+from sphscan.formats.parquet import parquet_writer
 from sphscan.pipeline.schemas import COLUMN_TYPES, VERSION_METADATA, result_schema
 from sphscan.stats.scorer import Columns
 
@@ -16,23 +17,8 @@ from sphscan.stats.scorer import Columns
 class TableWriter:
     """`chrom` comes as ascending numbers, and is stored as their names; NaN is stored as null."""
 
-    def __init__(self, path: Path, names: Sequence[str], chrom_names: Sequence[str]) -> None:
-        self._chrom_names, schema = chrom_names, result_schema(names)
-        # Handing over a dictionary spares Arrow from hashing a name per row. Readers see plain strings.
-        self._schema = schema.set(0, schema.field("chrom").with_type(pa.dictionary(pa.int32(), pa.string())))
-        self._writer = pq.ParquetWriter(
-            path,
-            self._schema,
-            store_schema=False,
-            compression="none",  # Scores hardly compress.
-            use_dictionary=["chrom"],
-            column_encoding={
-                name: "DELTA_BINARY_PACKED" for name in names if pa.types.is_integer(COLUMN_TYPES[name])
-            },
-            write_statistics=["chrom", "start"],
-            write_batch_size=1 << 15,
-        )
-        self._writer.add_key_value_metadata(VERSION_METADATA)
+    def __init__(self, writer: pq.ParquetWriter, chrom_names: Sequence[str]) -> None:
+        self._writer, self._schema, self._chrom_names = writer, writer.schema, chrom_names
 
     def write(self, batches: Sequence[Columns]) -> None:
         """Writes the batches as one row group."""
@@ -52,11 +38,26 @@ class TableWriter:
                 pa.Table.from_arrays(list(map(pa.chunked_array, [chroms, *rest])), schema=self._schema)
             )
 
-    def close(self) -> None:
-        self._writer.close()
-
 
 @contextmanager
 def table_writer(path: Path, names: Sequence[str], chrom_names: Sequence[str]) -> Iterator[TableWriter]:
-    with atomic_path(path) as temporary, closing(TableWriter(temporary, names, chrom_names)) as writer:
-        yield writer
+    schema = result_schema(names)
+    # Handing over a dictionary spares Arrow from hashing a name per row. Readers see plain strings.
+    schema = schema.set(0, schema.field("chrom").with_type(pa.dictionary(pa.int32(), pa.string())))
+    with (
+        atomic_path(path) as temporary,
+        parquet_writer(
+            temporary,
+            schema,
+            store_schema=False,
+            compression="none",  # Scores hardly compress.
+            use_dictionary=["chrom"],
+            column_encoding={
+                name: "DELTA_BINARY_PACKED" for name in names if pa.types.is_integer(COLUMN_TYPES[name])
+            },
+            write_statistics=["chrom", "start"],
+            write_batch_size=1 << 15,
+        ) as writer,
+    ):
+        writer.add_key_value_metadata(VERSION_METADATA)
+        yield TableWriter(writer, chrom_names)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.errors import UsageError
+from sphscan.formats.cells import number_cell
 from sphscan.formats.stencil import Stencil
 from sphscan.mapping.simulate import Simulator
 from sphscan.phylo.branches import BranchSet
@@ -76,6 +77,6 @@ class Letters:
         """The elements drawn so far, as BED with the scale in the fifth column."""
         kinds = [self._plantings[kind] for kind in self._kinds]
         return "".join(
-            f"{chrom}\t{start}\t{end}\t{kinds[element].name}\t{kinds[element].scale:g}\n"
+            f"{chrom}\t{start}\t{end}\t{kinds[element].name}\t{number_cell(kinds[element].scale, 6)}\n"
             for chrom, start, end, element in self._truth
         )

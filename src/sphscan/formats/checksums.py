@@ -1,0 +1,30 @@
+"""Checksums against accidents, at the speed of reading."""
+
+import hashlib
+from collections.abc import Iterable
+from pathlib import Path
+
+from isal.isal_zlib import crc32
+
+from sphscan.threads import map_in_threads
+
+_BYTES_PER_TASK = 1 << 26
+_BYTES_PER_READ = 1 << 18
+
+
+def checksum(paths: Iterable[Path], threads: int = 1) -> str:
+    """Of the files' sizes and contents, in order."""
+    sizes = {path: path.stat().st_size for path in paths}
+    tasks = [(path, start) for path, size in sizes.items() for start in range(0, size, _BYTES_PER_TASK)]
+    found = [*sizes.values(), *map_in_threads(_stretch_crc, tasks, min(threads, len(tasks)))]
+    return hashlib.sha256(repr(found).encode()).hexdigest()[:16]
+
+
+def _stretch_crc(task: tuple[Path, int]) -> int:
+    path, start = task
+    crc, end = 0, start + _BYTES_PER_TASK
+    with path.open("rb", 0) as file:
+        file.seek(start)
+        while chunk := file.read(min(_BYTES_PER_READ, end - file.tell())):
+            crc = crc32(chunk, crc)
+    return crc

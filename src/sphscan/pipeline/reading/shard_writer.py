@@ -1,0 +1,165 @@
+"""Reads one part of the input into a shard, with a lane for each thread."""
+
+import tempfile
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import nullcontext
+from functools import cache, cached_property
+from pathlib import Path
+from typing import BinaryIO
+
+from sphscan.errors import InputError
+from sphscan.formats.alignment import read_sequences
+from sphscan.formats.atomic import atomic_folder
+from sphscan.formats.content import alignment_format
+from sphscan.formats.maf_stretches import MafStretches, divide
+from sphscan.formats.species_names import SpeciesNames
+from sphscan.formats.streams import Progress, is_pipe, open_stream, read_ahead
+from sphscan.kernels.packing import LETTERS
+from sphscan.pipeline.reading.column_builder import ColumnBuilder
+from sphscan.pipeline.reading.reference import ROW_PATTERNS, default_reference, first_names
+from sphscan.pipeline.reading.sequence_blocks import add_sequences, names_after_files
+from sphscan.pipeline.reading.shards import Lane, Shard, write_shard
+from sphscan.pipeline.reading.tiles import TileWriter
+from sphscan.pipeline.settings import Settings
+
+MIN_BYTES_PER_THREAD = 1 << 22
+# Smaller files are mostly the interpreter's work, which threads only hinder.
+MIN_FILE_BYTES_FOR_THREADS = 1 << 17
+
+
+def _is_divisible(path: Path) -> bool:
+    with open_stream(path) as stream:
+        return alignment_format(stream.head(), path) == "MAF" and not stream.is_recoded
+
+
+class ShardWriter:
+    """Writes one shard. Without a `reference`, the first row of the run's first file gives it."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        species: Sequence[str],
+        reference: int | None,
+        threads: int,
+        progress: Progress | None,
+    ) -> None:
+        self._settings, self._species = settings, species
+        self._threads, self._progress = threads, progress
+        self._cancelled = threading.Event()
+        self._reference = reference
+
+    def write(self, folder: Path, paths: Sequence[Path], stretch: tuple[int, int] | None) -> None:
+        """Threads share a `stretch`: all the bytes of several files, or the blocks between offsets of one."""
+        with atomic_folder(folder) as self._folder:
+            if stretch and paths[1:]:
+                lanes = self._share_files(paths, stretch[1])
+            elif stretch and _is_divisible(paths[0]):
+                lanes = self._share_stretch(paths[0], *stretch)
+            elif stretch and stretch[0]:
+                lanes = []  # Of a large file that proves not to be a MAF, the first part reads all.
+            else:
+                lanes = [self._read_files(0, paths, has_spare_thread=self._threads > 1)]
+            write_shard(self._folder, Shard(self._species, self._reference, lanes))
+
+    def _share_files(self, paths: Sequence[Path], n_bytes: int) -> list[Lane]:
+        most = len(paths) if n_bytes >= len(paths) * MIN_FILE_BYTES_FOR_THREADS else 1
+        shares = divide(0, len(paths), min(most, self._n_lanes(n_bytes)))
+        return self._side_by_side(lambda number, low, high: self._read_files(number, paths[low:high]), shares)
+
+    def _share_stretch(self, path: Path, start: int, end: int) -> list[Lane]:
+        stretches = MafStretches(path)
+
+        def read(number: int, start: int, end: int) -> Lane:
+            try:
+                with stretches.open(start, end, self._progress) as stream, self._writer(number) as writer:
+                    builder = self._builder(writer)
+                    with builder.reading(path):
+                        builder.add_maf(stream, self._stop_if_cancelled)
+                    return self._lane(number, builder, writer)
+            except InputError as error:
+                if error.line is None or not start:
+                    raise
+                raise InputError(error.cause, path, error.line + stretches.lines_before(start)) from None
+
+        return self._side_by_side(read, divide(start, end, self._n_lanes(end - start)))
+
+    def _n_lanes(self, n_bytes: int) -> int:
+        return max(1, min(self._threads, n_bytes // MIN_BYTES_PER_THREAD))
+
+    def _side_by_side(
+        self, read: Callable[[int, int, int], Lane], shares: list[tuple[int, int]]
+    ) -> list[Lane]:
+        self._settle_reference()
+        with ThreadPoolExecutor(len(shares)) as pool:
+            try:
+                others = [pool.submit(read, number, *shares[number]) for number in range(1, len(shares))]
+                return [read(0, *shares[0]), *(lane.result() for lane in others)]
+            finally:
+                self._cancelled.set()
+
+    def _read_files(self, number: int, paths: Sequence[Path], has_spare_thread: bool = False) -> Lane:
+        with self._writer(number) as writer, tempfile.TemporaryFile(dir=self._folder) as spool:
+            # A pipe's first rows must be seen before the reference, and so the builder, can be had.
+            builder = cache(lambda: self._builder(writer))
+            for path in paths:
+                self._stop_if_cancelled()
+                self._read_file(path, builder, spool, has_spare_thread)
+            return self._lane(number, builder(), writer)
+
+    def _read_file(
+        self, path: Path, builder: Callable[[], ColumnBuilder], spool: BinaryIO, has_spare_thread: bool
+    ) -> None:
+        with open_stream(path, self._progress) as stream:
+            kind = alignment_format(stream.head(), path)
+            if kind == "MAF":
+                self._settle_reference(path, lambda names: first_names(stream, kind, names))
+                # After an error, a thread that waits on a pipe could not be ended.
+                reading = read_ahead if has_spare_thread and not is_pipe(path) else nullcontext
+                with builder().reading(path), reading(stream) as text:
+                    builder().add_maf(text, self._stop_if_cancelled)
+            else:
+                spool.seek(0)
+                sequences = read_sequences(stream, kind, spool, path)
+                self._settle_reference(path, sequences.row_names)
+                with builder().reading(path):
+                    add_sequences(
+                        builder(), sequences, path, None if is_pipe(path) else self._file_names[path]
+                    )
+
+    def _stop_if_cancelled(self) -> None:
+        if self._cancelled.is_set():
+            raise CancelledError
+
+    def _settle_reference(
+        self, path: Path | None = None, rows: Callable[[SpeciesNames], Iterable[str]] | None = None
+    ) -> None:
+        """`rows` names those of `path`, which count only if it is the run's first file."""
+        if self._reference is None:
+            first, names = self._settings.alignments[0], SpeciesNames(self._species, self._settings.rename)
+            found = rows(names) if rows and path == first else self._row_names(first, names)
+            self._reference = default_reference(found, names, self._species, first)
+
+    def _row_names(self, path: Path, names: SpeciesNames) -> Iterator[str]:
+        with open_stream(path) as stream, tempfile.TemporaryFile(dir=self._folder) as spool:
+            kind = alignment_format(stream.head(), path)
+            if kind in ROW_PATTERNS:
+                yield from first_names(stream, kind, names)
+            else:
+                yield from read_sequences(stream, kind, spool, path).row_names(names)
+
+    @cached_property
+    def _file_names(self) -> dict[Path, str]:
+        return names_after_files(self._settings.alignments)
+
+    def _writer(self, number: int) -> TileWriter:
+        return TileWriter(self._folder / str(number), len(self._species), LETTERS)
+
+    def _builder(self, writer: TileWriter) -> ColumnBuilder:
+        assert self._reference is not None
+        return ColumnBuilder(writer, self._settings, self._species, self._reference)
+
+    def _lane(self, number: int, builder: ColumnBuilder, writer: TileWriter) -> Lane:
+        further_rows = builder.further_rows.save(self._folder / f"{number}-further-rows.json")
+        return Lane(builder.finish(), writer.tiles, further_rows)

@@ -1,0 +1,48 @@
+"""A finished job's receipt holds checksums of its files, by which a rerun finds those that were damaged."""
+
+import json
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from sphscan.formats.atomic import write_text
+from sphscan.formats.checksums import checksum
+from sphscan.pipeline.running.run import Run
+from sphscan.pipeline.schemas import FORMAT_VERSION
+from sphscan.threads import map_in_threads
+
+
+def write_receipt(run: Run, stage: str, job: int, findings: Mapping[str, Any], threads: int) -> None:
+    checksums = [_checksum(path, findings, threads) for path in run.outputs(stage, job)]
+    record = {"format_version": FORMAT_VERSION, "checksums": checksums, "findings": findings}
+    write_text(run.receipt(stage, job), json.dumps(record))
+
+
+def damaged_jobs(run: Run, threads: int) -> Iterator[tuple[Path, Path]]:
+    """The receipt of each job that seems done but is not, and a file of it that is not as it was written."""
+    for stage in run.fingerprints:
+        jobs = sorted(int(path.stem) for path in run.receipt(stage).parent.glob("[0-9]*.json"))
+        each = max(1, threads // max(1, len(jobs)))
+        found = map_in_threads(partial(_damaged_file, run, stage, threads=each), jobs, threads // each)
+        yield from ((run.receipt(stage, job), path) for job, path in zip(jobs, found, strict=True) if path)
+
+
+def _damaged_file(run: Run, stage: str, job: int, threads: int) -> Path | None:
+    receipt = run.receipt(stage, job)
+    with suppress(ValueError, KeyError, TypeError):
+        record = json.loads(receipt.read_bytes())
+        if record["format_version"] == FORMAT_VERSION:
+            for path, written in zip(run.outputs(stage, job), record["checksums"], strict=True):
+                if not path.exists() or _checksum(path, record["findings"], threads) != written:
+                    return path
+            return None
+    return receipt
+
+
+def _checksum(path: Path, findings: Mapping[str, Any], threads: int) -> str:
+    """Of a file or a folder, without Snakemake's hidden marks. It vouches for the receipt's findings too."""
+    files = sorted(path.glob("[!.]*")) if path.is_dir() else [path]
+    return f"{checksum(files, threads)}{zlib.crc32(json.dumps(findings).encode()):08x}"
