@@ -80,7 +80,7 @@ def run(args: argparse.Namespace) -> None:
 
 @contextmanager
 def _writable_cache(layout: Layout) -> Iterator[None]:
-    """Snakemake cannot start without the user's cache folder. In `work/`, the jobs share one for kernels too."""
+    """Snakemake cannot start without the user's cache folder. One in `work/` serves all jobs too."""
     usual = Path(os.environ.get(_CACHE_VARIABLE) or "~/.cache").expanduser()
     nearest = next(folder for folder in (usual, *usual.parents) if os.path.exists(folder))  # noqa: PTH110
     if os.access(nearest, os.W_OK):

@@ -1,7 +1,7 @@
 """Makes a signal stop the workflow and its jobs.
 
-Snakemake takes SIGTERM for itself, and then lets running jobs finish, which can take hours. On an interrupt it
-cancels a cluster's jobs, but waits for the local ones.
+Snakemake takes SIGTERM for itself, and then lets running jobs finish, which can take hours. On an interrupt
+it cancels a cluster's jobs, but waits for the local ones.
 """
 
 import signal

@@ -32,6 +32,12 @@ TABLE_PATTERNS = 625
 _COLUMNS_PER_TASK = 1 << 14
 
 
+def table_patterns_among_many(model: Model) -> int:
+    """For a pruner that is one of dozens. Full tables take 19 kB a tip, and the smallest here a quarter."""
+    size = model.tree.n_tips * len(model.category_rates)
+    return TABLE_PATTERNS if size <= 500 else 125 if size <= 1200 else 25
+
+
 class Pruner:
     """Log-likelihoods, and joint posterior moments of `summaries` up to a total `order`, for coded columns.
 

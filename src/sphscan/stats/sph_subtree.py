@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import Codes, Floats, Integers
-from sphscan.mapping.pruner import Pruner
+from sphscan.mapping.pruner import Pruner, table_patterns_among_many
 from sphscan.mapping.series import substitution_count
 from sphscan.phylo.model import Model
 from sphscan.stats.gaps import BinaryTree, GapPatterns
@@ -71,8 +71,12 @@ class SubtreeScorer:
         # The kernel's fast path gives two means in a pass.
         counts = [substitution_count(model, mask) for mask in [None, *(n.design.inside for n in self._nulls)]]
         pairs = [(counts[first], counts[min(first + 1, len(nulls))]) for first in range(0, len(counts), 2)]
+        patterns = table_patterns_among_many(model)
         self._pruners = [
-            [Pruner(model.scaled(scale), pair, 1, observed_only=True) for pair in pairs]
+            [
+                Pruner(model.scaled(scale), pair, 1, observed_only=True, table_patterns=patterns)
+                for pair in pairs
+            ]
             for scale in self._grid.scales
         ]
 

@@ -23,7 +23,8 @@ TILE_BITS = 8
 MIN_EXPECTED = 10
 MIN_TILES = 40
 MAX_MEDIAN_RATE = 1.25
-MIN_FAST_RATE = 0.75
+# Under a right model, half of the neutral tiles are above 1.
+MIN_FAST_RATE = 0.97
 FAST_QUANTILE = 0.95
 # On longer branches the letters say nothing of the substitutions, and any alignment has a rate of 1.
 MAX_MEDIAN_BRANCH = 2

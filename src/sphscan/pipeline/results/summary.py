@@ -24,6 +24,8 @@ Record = dict[str, Any]
 
 # More accelerated windows than this, in share and in number, are hardly the work of selection.
 MAX_ACCELERATED_SHARE, MAX_ACCELERATED_WINDOWS = 0.2, 1000
+# Nor is more conservation than this, in share and in bases, outside genes and the most compact genomes.
+MAX_CONSERVED_SHARE, MAX_CONSERVED_BASES = 0.5, 10_000
 
 
 def write_summary(
@@ -40,7 +42,9 @@ def write_summary(
     summary = {
         "versions": _versions(),
         "settings": asdict(settings) | {"reference": store.reference},
-        "warnings": warnings + _unused_species(store, models) + _result_warnings(settings, store, tests),
+        "warnings": warnings
+        + _unused_species(store, models)
+        + _result_warnings(settings, store, tests, account["bases"]["scored"]),
         "tests": tests,
         "fit": fit,
         "null": read_versioned_json(layout.null)["diagnostics"],
@@ -86,7 +90,9 @@ def _unused_species(store: ChunkStore, models: Models) -> list[str]:
     return warnings
 
 
-def _result_warnings(settings: Settings, store: ChunkStore, tests: dict[str, Record]) -> list[str]:
+def _result_warnings(
+    settings: Settings, store: ChunkStore, tests: dict[str, Record], n_scored: int
+) -> list[str]:
     warnings = []
     untested = [label for label, test in tests.items() if not test["windows"]["conservation"]["tested"]]
     if ALL_BRANCHES in untested:
@@ -108,6 +114,15 @@ def _result_warnings(settings: Settings, store: ChunkStore, tests: dict[str, Rec
         warnings.append(
             f"{fast['significant'] / fast['tested']:.0%} of the windows are accelerated on all branches. So "
             "many point to a neutral rate above the model's, or to misalignment, rather than to selection."
+        )
+    # Elements leave out the bases between windows that lie apart, and take in some that were not scored.
+    n_conserved = tests[ALL_BRANCHES]["elements"]["conserved"]["bases"] * max(
+        1, settings.step / settings.window
+    )
+    if n_conserved > max(MAX_CONSERVED_BASES, MAX_CONSERVED_SHARE * n_scored):
+        warnings.append(
+            f"Conserved elements cover {min(1, n_conserved / n_scored):.0%} of the scored sequence. Unless it is "
+            "mostly genes, so much points to a neutral rate below the model's rather than to selection."
         )
     if not settings.tables_only and np.max(store.chrom_sizes, initial=0) > MAX_CHROM_SIZE:
         warnings.append(f"bigWig tracks end at base {MAX_CHROM_SIZE:,} of a chromosome; the tables go on.")

@@ -31,7 +31,7 @@ def check_run(config: Config, allow_streams: bool = False) -> tuple[Run, list[st
     # The example's alignment is not there yet.
     to_be_made = settings.alignments if config.example else ()
     versions = file_versions(path for _, path in input_files(settings) if path not in to_be_made)
-    trees, species = _read_trees(settings)
+    trees, species, n_categories = _read_trees(settings)
     for path, tree in trees.items():
         try:
             sets = branch_sets_to_test(tree, settings.subtree, settings.branches)
@@ -47,7 +47,7 @@ def check_run(config: Config, allow_streams: bool = False) -> tuple[Run, list[st
         )
     parts = [InputPart(to_be_made, 0, 0)] if to_be_made else split_inputs(settings.alignments)
     fingerprints = stage_fingerprints(config, species, versions)
-    run = Run(settings, Layout(config.out), species, tuple(parts), versions, fingerprints)
+    run = Run(settings, Layout(config.out), species, n_categories, tuple(parts), versions, fingerprints)
     return run, [_describe(chosen, tree) for chosen in sets]
 
 
@@ -128,15 +128,17 @@ def _similar_files(path: Path) -> str:
         return ""
 
 
-def _read_trees(settings: Settings) -> tuple[dict[Path, Tree], tuple[str, ...]]:
-    """Each tree by its file, the default one last, and the species that ingest keeps."""
+def _read_trees(settings: Settings) -> tuple[dict[Path, Tree], tuple[str, ...], int]:
+    """Each tree by its file, the default one last; the species that ingest keeps; the most rate categories."""
     if settings.tree:
         # Sets are chosen on the tree that the fit will write. Any lengths will do to check them.
         shape, has_no_length = bifurcate(read_topology(settings.tree).tree)
-        return {settings.tree: replace(shape, lengths=np.where(has_no_length, 0.0, 1.0))}, shape.tip_names
+        tree = replace(shape, lengths=np.where(has_no_length, 0.0, 1.0))
+        return {settings.tree: tree}, shape.tip_names, settings.gamma_categories
     models = _read_models(settings, read_unrestricted_model)
     trees = (model.tree for model in models.models)
-    return dict(zip(_model_files(settings), trees, strict=True)), models.species
+    n_categories = max(len(model.category_rates) for model in models.models)
+    return dict(zip(_model_files(settings), trees, strict=True)), models.species, n_categories
 
 
 def _model_files(settings: Settings) -> list[Path]:

@@ -36,17 +36,30 @@ def megabytes(run: Run, stage: str, threads: int) -> int:
     pieces = threads * (1 + settings.window / _PIECE_BASES)
     share_in_pieces = min(1, _FEATURE_CROWDING * pieces * _PIECE_BASES / (1e6 * _megabases(run) or 1))
     feature_sums = n_features * share_in_pieces * (n_tests - 1) * _SUBTREE_SUMS_MEGABYTES
+    tables = _table_megabytes(run)
     needs = {
         "ingest": threads * (40 + tips / 10),
         "plan": tips + features + neutral_sites,
         "fit": threads * 100 + 4 * settings.max_fit_sites * tips / 1e6 + neutral_sites,
-        "null": threads * (10 + tips / 20) * n_tests,
-        "score": pieces * (60 * n_tests + min(tips / 4, 70)) + features + feature_sums,
-        "gather": threads * 60 + features * (1 + n_tests / 2),
+        "null": threads * (10 + tips / 20) * n_tests + tips * run.n_categories / 5,
+        "score": pieces * (60 * n_tests + min(tips / 4, 70)) + features + feature_sums + tables,
+        "gather": threads * 60 + features * (1 + n_tests / 2) + (tables if settings.features else 0),
         "tracks": threads * 60 + _megabases(run),
-        "report": 200,
+        "report": 200 + tables,
     }
     return _BASE_MEGABYTES + math.ceil(needs.get(stage, 0))
+
+
+def _table_megabytes(run: Run) -> float:
+    """Of the tests' pruners, which threads share. Each scale of the tree, or pair of scales, has one."""
+    settings, size = run.settings, len(run.species) * run.n_categories
+    n_sets = len(settings.labels) - 1
+    if settings.method in ("lrt", "gerp"):
+        return size * (0.15 + 0.4 * len(settings.subtree) + 1.8 * len(settings.branches))
+    if settings.method == "sph" and n_sets:
+        # A pruner takes two counts, the whole tree's among them. On a large tree its tables are smaller.
+        return size * 0.05 + (n_sets // 2 + 1) * min(size, 300 + size / 5)
+    return size * 0.05 * (1 + n_sets)
 
 
 def minutes(run: Run, stage: str, threads: int) -> int:

@@ -28,6 +28,7 @@ class Run:
     settings: Settings
     layout: Layout
     species: tuple[str, ...]
+    n_categories: int  # Of rates, in the model that has the most.
     parts: tuple[InputPart, ...]  # One for each ingest job.
     versions: Versions  # Of the inputs, from before any was read.
     fingerprints: Mapping[str, str]
@@ -86,6 +87,7 @@ class Run:
         record = {
             "settings": to_plain(vars(self.settings)),
             "species": self.species,
+            "n_categories": self.n_categories,
             "parts": list(map(vars, self.parts)),
             "versions": {str(path): version for path, version in self.versions.items()},
             "fingerprints": self.fingerprints,
@@ -104,6 +106,7 @@ def load_run(layout: Layout) -> Run:
         settings,
         layout,
         tuple(record["species"]),
+        record["n_categories"],
         tuple(InputPart(**part | {"paths": tuple(map(Path, part["paths"]))}) for part in record["parts"]),
         {Path(path): version for path, version in record["versions"].items()},
         record["fingerprints"],
