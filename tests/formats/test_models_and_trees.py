@@ -138,8 +138,9 @@ def test_every_published_model_loads_or_is_refused_by_name(source):
         else:
             model = read_model(path)
             assert model.tree.n_tips == text.partition("TREE:")[2].count(",") + 1
-            printed = text.partition("RATE_MAT:")[2].split()[:16:5]
-            assert np.diag(model.rate_matrix) == pytest.approx(np.array(printed, float), abs=1e-5)
+            printed = np.array(text.partition("RATE_MAT:")[2].split()[:16:5], float)
+            printed /= 1 - (model.root_frequencies**2).sum() if "F81" in text else 1
+            assert np.diag(model.rate_matrix) == pytest.approx(printed, abs=1e-5)
 
 
 @pytest.mark.parametrize(

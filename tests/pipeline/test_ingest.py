@@ -1,5 +1,6 @@
 """Ingest, plan and store against a plain definition, on alignments in every form."""
 
+import gzip
 import json
 import os
 import random
@@ -16,8 +17,8 @@ from sphscan.errors import InputError
 from sphscan.formats import maf, sequences
 from sphscan.formats.alignment import read_alignment
 from sphscan.pipeline.keys import make_key
+from sphscan.pipeline.reading import further_rows, merge, shard_writer, survey, tiles
 from sphscan.pipeline.reading import ingest as ingest_stage
-from sphscan.pipeline.reading import merge, shard_writer, survey, tiles
 from tests.alignments import (
     CHROM_SIZE,
     SPECIES,
@@ -87,6 +88,11 @@ def messy_blocks(seed):
     return blocks
 
 
+def reference_places(blocks):
+    rows = (row if row.strand == "+" else row.flipped() for block in blocks for row in block)
+    return {(row.chrom, row.start + at) for row in rows if row.species == "human" for at in range(row.size)}
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_the_first_block_wins_whatever_the_files_parts_and_threads(seed, tmp_path, monkeypatch):
     monkeypatch.setattr(ingest_stage, "PLAIN_PART_BYTES", 9000)
@@ -106,7 +112,9 @@ def test_the_first_block_wins_whatever_the_files_parts_and_threads(seed, tmp_pat
     n_bases = sum(leader[0].size for leader in leaders if leader)
     account = store.account
     assert n_bases > len(expected)
-    assert account["bases"]["read"] == n_bases
+    n_further = len(reference_places(blocks) - expected.keys())
+    assert account["bases"]["skipped"]["only_in_further_rows"] == n_further > 0
+    assert account["bases"]["read"] == n_bases + n_further
     assert account["bases"]["skipped"]["in_an_earlier_block"] == n_bases - len(expected)
     assert account["blocks"] == {
         "read": 120,
@@ -119,6 +127,57 @@ def test_the_first_block_wins_whatever_the_files_parts_and_threads(seed, tmp_pat
         row.species == "cow" for block in blocks for row in block
     )
     assert any("earlier block" in warning for warning in store.warnings)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_small_files_share_parts_and_the_first_block_still_wins(seed, tmp_path, monkeypatch):
+    monkeypatch.setattr(ingest_stage, "SHARED_PART_FILES", 25)
+    monkeypatch.setattr(further_rows, "_UNMERGED_SPANS", 2)
+    blocks, regions = messy_blocks(seed), ("c0", "c1:500-1500", "c1:1400-2000")
+    files = [maf_text(blocks[at : at + 2]).encode() for at in range(0, len(blocks), 2)]
+    files[::3] = map(gzip.compress, files[::3])
+    store = ingest(tmp_path, *files, threads=1 + seed, reference="human", regions=regions)
+    assert len(list((tmp_path / "out/work/shards").iterdir())) == 3
+    wanted = {(c, at) for c, at in reference_places(blocks) if c == "c0" or (c == "c1" and 500 <= at < 2000)}
+    expected = {place: column for place, column in expected_columns(blocks).items() if place in wanted}
+    assert stored_columns(store) == expected
+    assert store.account["bases"]["skipped"]["only_in_further_rows"] == len(wanted) - len(expected) > 0
+    assert store.account["rows"]["read"] == sum(map(len, blocks))
+
+
+def test_among_many_files_each_is_judged_and_named_alone(tmp_path):
+    genes = [f">human\n{'ACGT' * 50}\n>chimp\n{'ACGA' * 50}\n>cow\n{'ACGA' * 50}\n"] * 2100
+    store = ingest(tmp_path, *genes, ">chimp\nAC\n>mouse\nAC\n>yak\nAC\n")
+    assert store.chrom_names == [f"input{number}" for number in range(2100)]
+    assert store.account["species"]["only_in_alignment"] == ["cow", "yak"]
+    assert [text for text in store.warnings if "Files without" in text and "input2100'." in text]
+    with pytest.raises(InputError, match=r"input7: .*protein"):
+        ingest(tmp_path, *genes[:7], f">human\n{'MEFL' * 20}\n>chimp\n{'MEFL' * 20}\n", *genes[:7])
+
+
+FIRST_ROWS = "a\ns human.chr1 10 4 + 99 AC-GT\ns chimp.c 0 5 + 9 ACCGT\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "n_only_there"),
+    [
+        (f"{FIRST_ROWS}s human.chr2 30 5 + 99 ACCGT\n", 5),
+        (f"{FIRST_ROWS}s human.chr1 12 5 + 99 ACCGT\ns human.chr1 82 3 - 99 A--GT\n", 3),
+        (f"{FIRST_ROWS}s human.chr1 10 4 + 99 ACCG-\n", 0),
+        (f"{FIRST_ROWS}s human.chr1 0 5 - 0 ACCGT\ns human.chr1 x 2 + 99 AC---\n", 7),
+        (">human.chr1\nAC-GT\n>chimp\nACCGT\n>human.chr2\nACC-T\n", 4),
+        (">human.chr1:10-14\nAC-GT\n>chimp\nACCGT\n>human.chr1(-):12-17\nACCGT\n", 3),
+        (">human.chr1:10-14\nAC-GT\n>chimp\nACCGT\n>human.chr1:10-90\nACCGT\n", 5),
+    ],
+    ids=["elsewhere", "overlapping", "held too", "faulty", "fasta", "fasta with ranges", "fasta faulty"],
+)
+def test_bases_that_stand_only_in_further_rows_of_the_reference_are_counted(tmp_path, text, n_only_there):
+    store = ingest(tmp_path, text)
+    bases = store.account["bases"]
+    assert (bases["read"], bases["kept"], store.chrom_names) == (4 + n_only_there, 4, ["chr1"])
+    assert bases["skipped"]["only_in_further_rows"] == n_only_there
+    counts = [warning.split()[-1] for warning in store.warnings if "only in further rows" in warning]
+    assert counts == [f"{n_only_there}."] * bool(n_only_there)
 
 
 def test_any_range_of_keys_can_be_read(tmp_path):

@@ -12,6 +12,10 @@ from sphscan.pipeline.results.wording import closing_lines
 from tests.results import EXAMPLE_MODEL, bases_of, coding_shares, count_false_windows, read_bed, run, scan
 from tests.support import shared
 
+CHROMOSOMES = (
+    {"chr22": 5459462, "chr25": 3980610, "chr28": 5116882},
+    {"chr1": 6667, "chr2": 6667, "chr3": 6666, "scraps": 9000},
+)
 KINDS = {"conservation": "conserved", "acceleration": "accelerated"}
 
 
@@ -19,9 +23,30 @@ KINDS = {"conservation": "conserved", "acceleration": "accelerated"}
 def chicken(tmp_path_factory):
     """Real data, in chunks that cut through elements."""
     data, out = shared("data/chicken77"), tmp_path_factory.mktemp("chicken")
-    options = ["--subtree", "fowl=galGal6,melGal5", "--chunk-size", 7900]
+    options = ["--subtree", "clade=galGal6,melGal5", "--chunk-size", 7900]
     options += ["--features", data / "genes.gff3", "--feature-type", "CDS"]
     return out, scan(data / "neutral.mod", data / "alignment.maf.gz", out, *options)
+
+
+@pytest.fixture(scope="module")
+def simulated(tmp_path_factory):
+    """The same kind of run without the public data, and with some scraps of nearly alike species."""
+    folder = tmp_path_factory.mktemp("simulated")
+    planted = ["--plant", "12:150:0.1", "--plant", "6:150:3", "--plant", "6:300:0:clade"]
+    options = ["--subtree", "clade=primates", "--length", 20_000, "--chromosomes", 3, "--gaps", *planted]
+    run("simulate", EXAMPLE_MODEL, "--out", folder / "a.maf", "--truth", folder / "planted.bed", *options)
+    with (folder / "a.maf").open("a") as maf:
+        for start in range(0, 30 * 256, 256):
+            maf.write(
+                f"a\ns human.scraps {start} 250 + 9000 {'A' * 250}\ns chimp.c 0 250 + 250 {'A' * 250}\n\n"
+            )
+    options = ["--subtree", "clade=primates", "--chunk-size", 7900, "--features", folder / "planted.bed"]
+    return folder / "out", scan(EXAMPLE_MODEL, folder / "a.maf", folder / "out", *options)
+
+
+@pytest.fixture(params=["simulated", "chicken"])
+def scanned(request):
+    return request.getfixturevalue(request.param)
 
 
 def significant(table, column, fdr=0.05):
@@ -34,17 +59,17 @@ def two_sided(table):
     return np.where(table.conservation >= table.acceleration, size, -size)
 
 
-def test_cutoffs_give_scipys_calls(chicken):
-    out, summary = chicken
+def test_cutoffs_give_scipys_calls(scanned):
+    out, summary = scanned
     tests = summary["tests"]
     tables = {
         "sites": tests["all"]["sites"],
         **{f"windows/{label}": tests[label]["windows"] for label in tests},
     }
-    assert "marginal_acceleration" in tables["windows/fowl"]
+    assert "marginal_acceleration" in tables["windows/clade"]
     for name, columns in tables.items():
         table = pd.read_parquet(out / name)
-        assert columns["conservation"]["significant"]
+        assert any(calls["significant"] for calls in columns.values()), name
         for column, calls in columns.items():
             expected = significant(table, column)
             assert len(expected) == calls["significant"]
@@ -53,8 +78,8 @@ def test_cutoffs_give_scipys_calls(chicken):
     assert table.conservation.isna().any()
 
 
-def test_a_features_cutoff_picks_its_rows_from_the_text(chicken):
-    out, summary = chicken
+def test_a_features_cutoff_picks_its_rows_from_the_text(scanned):
+    out, summary = scanned
     for label, test in summary["tests"].items():
         table = pd.read_table(out / "features" / f"{label}.tsv")
         for column, calls in test["features"].items():
@@ -63,10 +88,10 @@ def test_a_features_cutoff_picks_its_rows_from_the_text(chicken):
 
 
 @pytest.mark.parametrize(
-    ("label", "direction"), [("all", "conservation"), ("all", "acceleration"), ("fowl", "conservation")]
+    ("label", "direction"), [("all", "conservation"), ("all", "acceleration"), ("clade", "conservation")]
 )
-def test_elements_are_the_significant_windows_merged(chicken, label, direction):
-    out, summary = chicken
+def test_elements_are_the_significant_windows_merged(scanned, label, direction):
+    out, summary = scanned
     windows = significant(pd.read_parquet(out / "windows" / label), direction)
     bed = read_bed(out / "elements" / f"{label}.{KINDS[direction]}.bed")
     assert bases_of(bed) == bases_of(windows)
@@ -97,19 +122,19 @@ def test_coding_bases_are_enriched_among_conserved_elements(chicken):
     [
         ("sites", "sites", [0]),
         ("windows.all", "windows/all", [2, 6]),
-        ("windows.fowl", "windows/fowl", [2, 6]),
+        ("windows.clade", "windows/clade", [2, 6]),
     ],
 )
-def test_tracks_hold_the_tables_values(chicken, track, table, offsets):
-    out, _ = chicken
+def test_tracks_hold_the_tables_values(scanned, track, table, offsets):
+    out, _ = scanned
     rows = pd.read_parquet(out / table)
     with pyBigWig.open(str(out / "tracks" / f"{track}.bw")) as reader:
-        assert reader.chroms() == {"chr22": 5459462, "chr25": 3980610, "chr28": 5116882}
-        assert reader.header()["nBasesCovered"] == rows.conservation.count() * (offsets[-1] - offsets[0] + 1)
-        for chrom, on_chrom in rows.groupby("chrom"):
-            values = np.array(reader.values(chrom, 0, on_chrom.start.max() + 10))
-            for offset in offsets:
-                np.testing.assert_allclose(values[on_chrom.start + offset], two_sided(on_chrom), 1e-6, 1e-7)
+        assert reader.chroms() in CHROMOSOMES
+        for chrom, size in reader.chroms().items():
+            on_chrom, expected = rows[rows.chrom == chrom], np.full(size + 10, np.nan)
+            for offset in range(offsets[0], offsets[-1] + 1):
+                expected[on_chrom.start + offset] = two_sided(on_chrom)
+            np.testing.assert_allclose(reader.values(chrom, 0, size, numpy=True), expected[:size], 1e-6, 1e-7)
 
 
 def test_a_gene_rich_region_is_no_misfit_but_its_many_fast_windows_are_named(chicken):
@@ -122,6 +147,7 @@ def test_a_gene_rich_region_is_no_misfit_but_its_many_fast_windows_are_named(chi
     [
         ([], None),
         (["--plant", "12:1000:0.15"], None),
+        (["--rho", 0.78], "conservation is overstated"),
         (["--rho", 0.5], "conservation is overstated"),
         (["--rho", 1.6], "acceleration is overstated"),
     ],
@@ -132,6 +158,33 @@ def test_only_a_model_of_the_wrong_scale_gets_a_warning(options, expected, tmp_p
     assert summary["model_check"][0]["median_rate"] is not None
     warnings = [line for line in closing_lines(Layout(tmp_path / "out")) if "does not fit" in line]
     assert [expected in warning for warning in warnings] == ([True] if expected else [])
+
+
+@pytest.mark.parametrize(("n_slow", "is_warned"), [(4, False), (16, True)])
+def test_a_mostly_conserved_genome_gets_a_warning_though_some_of_it_keeps_pace(tmp_path, n_slow, is_warned):
+    run(
+        "simulate",
+        EXAMPLE_MODEL,
+        "--length",
+        30_000,
+        "--plant",
+        f"{n_slow}:1300:0.2",
+        "--out",
+        tmp_path / "a.maf",
+    )
+    warnings = scan(EXAMPLE_MODEL, tmp_path / "a.maf", tmp_path / "out", "--tables-only")["warnings"]
+    assert ["a neutral rate below the model's" in warning for warning in warnings] == [True] * is_warned
+
+
+def test_the_models_check_is_that_of_its_description(simulated):
+    out, summary = simulated
+    windows = pd.read_parquet(out / "windows" / "all")
+    stretches = windows.groupby(["chrom", windows.start // 256])[["observed", "expected"]].sum()
+    rates = (stretches.observed / stretches.expected)[stretches.expected >= 10 * 10 / 5]
+    assert 40 < len(rates) < len(stretches) - 20
+    expected = np.quantile(rates, [0.5, 0.95], method="inverted_cdf")
+    (check,) = summary["model_check"]
+    assert [check["median_rate"], check["fast_rate"]] == pytest.approx(expected, abs=0.005)
 
 
 def test_a_tree_in_millions_of_years_gets_a_warning(tmp_path):
@@ -149,7 +202,8 @@ def test_each_model_is_checked_on_its_own_chromosomes(tmp_path):
         with (tmp_path / "a.maf").open("a") as both:
             both.write((tmp_path / "one.maf").read_text().replace(".chr1 ", f".{name} "))
     options = ["--chromosome-model", f"chrX={EXAMPLE_MODEL}"]
-    (warning,) = scan(EXAMPLE_MODEL, tmp_path / "a.maf", tmp_path / "out", *options)["warnings"]
+    warnings = scan(EXAMPLE_MODEL, tmp_path / "a.maf", tmp_path / "out", *options)["warnings"]
+    (warning,) = [warning for warning in warnings if "does not fit" in warning]
     assert "model for chromosomes 'chrX' does not fit" in warning
 
 
@@ -180,22 +234,23 @@ def test_the_account_adds_up(tmp_path):
     (tmp_path / "a.maf").write_text(
         "a\ns human.c 0 6 + 99 ACGTAC\ns dog.c 0 4 + 99 ACGT--\ns dog.d 0 4 + 99 ACGT--\n"
         "s yeti.c 0 6 + 9 ACGTAC\n\n"
-        "a\ns human.c 4 4 + 99 ACGT\ns mouse.c 0 4 + 99 ACGT\n\n"
+        "a\ns human.c 4 4 + 99 ACGT\ns mouse.c 0 4 + 99 ACGT\ns human.c 7 2 + 99 AC--\n\n"
         "a\ns dog.c 9 2 + 99 AC\ns mouse.c 9 2 + 99 AC\n\n"
         "a\ns human.other 0 3 + 99 ACG\ns mouse.c 20 3 + 99 ACG\n"
     )
     account = scan(EXAMPLE_MODEL, tmp_path / "a.maf", tmp_path / "out", "--regions", "c")["account"]
     skipped = {"outside_regions": 3, "in_an_earlier_block": 2, "too_few_species": 2}
-    assert account["bases"] == {"read": 13, "scored": 6, "skipped": skipped}
-    skipped = {"species_not_in_tree": 1, "block_without_reference": 2, "duplicate_species": 1}
-    assert account["rows"] == {"read": 10, "kept": 6, "skipped": skipped}
+    skipped["only_in_further_rows"] = 1
+    assert account["bases"] == {"read": 14, "scored": 6, "skipped": skipped}
+    skipped = {"species_not_in_tree": 1, "block_without_reference": 2, "duplicate_species": 2}
+    assert account["rows"] == {"read": 11, "kept": 6, "skipped": skipped}
     assert {name: n for name, n in account["species"]["observed"].items() if n} == {
         "human": 6,
         "dog": 4,
         "mouse": 2,
     }
     page = (tmp_path / "out" / "report.html").read_text()
-    assert page.count("skipped: ") == 7
+    assert page.count("skipped: ") == 8
     assert "yeti" in page
 
 

@@ -131,7 +131,8 @@ def test_a_null_for_something_else_is_refused(
 @pytest.mark.parametrize("label", ["all", "n3"])
 def test_every_feature_gets_its_row(scanned, label):
     table = pd.read_csv(scanned[0] / "features" / f"{label}.tsv", sep="\t")
-    assert list(table[["chrom", "start", "end", "name"]].itertuples(index=False, name=None)) == FEATURES
+    expected = [(*place, name.replace("=", "'=")) for *place, name in FEATURES]
+    assert list(table[["chrom", "start", "end", "name"]].itertuples(index=False, name=None)) == expected
     sites = pd.read_parquet(scanned[0] / "sites")
     for row in table.itertuples():
         inside = sites[(sites.chrom == row.chrom) & sites.start.between(row.start, row.end - 1)]

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 
@@ -20,3 +22,17 @@ def test_sums_are_right_and_each_covered_site_is_seen_once(seed, monkeypatch):
     sites = [range(first, end) for first, end in zip(firsts, ends, strict=True)]
     assert interval_sums.add_up(site_numbers, 1, codes, firsts, ends)[0].tolist() == list(map(sum, sites))
     assert seen == sorted(set().union(*sites))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_long_features_get_their_sums_even_beside_far_larger_terms(seed):
+    rng = np.random.default_rng(seed)
+    n_sites, offset = int(rng.choice([100, 3000, 40_000])), int(rng.integers(5000))
+    terms = rng.random((5, n_sites))
+    terms[:, : n_sites // 3] *= 1e12
+    firsts, ends = np.sort(rng.integers(0, offset + n_sites + 999, (2, 40)), axis=0)
+    sums = np.ones((5, 40))
+    interval_sums.add_features(terms, offset, firsts, ends, sums)
+    spans = zip((firsts - offset).clip(0), (ends - offset).clip(0), strict=True)
+    expected = [[1 + math.fsum(row[first:end]) for row in terms] for first, end in spans]
+    np.testing.assert_allclose(sums.T, expected, rtol=1e-13)

@@ -8,6 +8,8 @@ import pytest
 from scipy.optimize import minimize, minimize_scalar
 from scipy.stats import chi2, poisson
 
+from sphscan import Count, covariance, moments
+from sphscan.formats.alignment import read_alignment
 from sphscan.cli.main import main
 from sphscan.errors import UsageError
 from sphscan.formats.mod import format_model, read_model
@@ -144,6 +146,40 @@ def test_lrt_agrees_with_phylop_on_features(case, rank, options):
     theirs = case.feature_scores("--method", "LRT", "--mode", "CONACC", *options)
     assert theirs.min() < -1 < 1 < theirs.max()
     assert signed_score(ours) == pytest.approx(theirs, abs=0.02)
+
+
+@pytest.mark.parametrize("make", [original_scorers, lrt_scorers, gerp_scorers])
+def test_each_method_reports_the_reference_moments(case, make):
+    reference = pd.read_table(DATA / "tips12" / "moments.tsv")
+    letters = read_alignment(DATA / "tips12" / "alignment.fa")
+    rows = [letters.letters[letters.names.index(tip)] for tip in case.model.tree.tip_names]
+    (scorer,) = make(case.model)
+    found = scorer.results(scorer.terms(np.searchsorted(list(b"ACGT"), rows).astype(np.uint8)))["all"]
+    assert found["expected"] == pytest.approx(reference["mean"][0])
+    assert found["observed"] == pytest.approx(reference["mean"][1:].to_numpy())
+    assert found["variance"] == pytest.approx(reference["variance"][1:].to_numpy())
+
+
+def test_the_subtree_tests_counts_and_z_follow_from_the_librarys_moments(case):
+    inside = Count(subtree="n3")
+    rows = dict(zip(case.model.tree.tip_names, np.array(list("ACGT"))[case.codes].tolist(), strict=True))
+
+    def by_feature(model, count):
+        """The posterior and the prior mean."""
+        posterior = np.add.reduceat(moments(model, rows, of=count)["mean"].to_numpy(), STARTS)
+        return posterior, (ENDS - STARTS) * moments(model, of=count)["mean"].item()
+
+    lrt = case.results(lrt_scorers(case.model, case.sets)[1])
+    for feature, rho in enumerate(lrt["rho"][1:], 1):
+        expected = [values[feature] for values in by_feature(case.model.scaled(rho), inside)]
+        assert [lrt["observed"][feature], lrt["expected"][feature]] == pytest.approx(expected, rel=0.002)
+
+    pairs = (inside, inside), (inside, Count()), (Count(), Count())
+    own, shared_part, whole = (covariance(case.model, between=pair).item() for pair in pairs)
+    excess, excess_of_all = (np.subtract(*by_feature(case.model, count)) for count in (inside, Count()))
+    spread = np.sqrt((ENDS - STARTS) * (own - shared_part**2 / whole))
+    original = case.results(original_scorers(case.model, case.sets)[1])
+    assert original["z"] == pytest.approx((excess - shared_part / whole * excess_of_all) / spread)
 
 
 def test_gerp_agrees_with_phylop(case):

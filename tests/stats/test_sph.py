@@ -1,9 +1,15 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy.stats import norm
 
 from sphscan.formats.mod import read_model
 from sphscan.formats.newick import parse_newick
+from sphscan.mapping.pruner import Pruner
+from sphscan.mapping.series import substitution_count
+from sphscan.stats import sph_subtree
+from sphscan.stats.tails import score_deviation
 from sphscan.mapping.simulate import simulate_columns
 from sphscan.phylo.branches import branch_sets_to_test
 from sphscan.phylo.dna_models import gamma_rates, hky85
@@ -113,6 +119,43 @@ def test_windows_that_skip_scales_get_the_results_of_the_whole_grid(gapped, widt
 def five_tips(length):
     tree = parse_newick("(((a:1,b:1):1,c:2):1,(d:1,e:3):1);").scaled(length)
     return hky85(tree, 1, [0.25] * 4), branch_sets_to_test(tree, ["a"], [])
+
+
+def enumerated_statistics(model, inside):
+    """Every column's probability, and its T_sub and T_all less their means."""
+    codes = np.array(list(product(range(4), repeat=model.tree.n_tips)), np.uint8).T
+    counts = [substitution_count(model, inside), substitution_count(model)]
+    log_likelihoods, *statistics = Pruner(model, counts).run(codes)
+    means = np.array(statistics) @ np.exp(log_likelihoods)
+    return np.exp(log_likelihoods), means, np.array(statistics) - means[:, None], counts
+
+
+@pytest.mark.parametrize(("names", "scale"), [("a,b", 4), ("a,b,c", 0.2), ("a,b,c", 3)])
+def test_skew_tails_have_the_third_cumulants_of_the_statistics_themselves(names, scale):
+    model, _ = five_tips(0.03)
+    (chosen,) = branch_sets_to_test(model.tree, [names], [])
+    codes = simulate_columns(model.scaled(np.where(chosen.mask, scale, 1)), 80, np.random.default_rng(1))
+    whole, subtree = sph_scorers(fit_nulls(model, [chosen]))
+    found = {"all": window(whole, codes, "all"), "set": window(subtree, codes, names)}
+    for test, prefix, rho in [
+        ("all", "", 1),
+        *(("set", each, found["set"]["rho"]) for each in ("", "marginal_")),
+    ]:
+        chances, means, deviations, counts = enumerated_statistics(model.scaled(rho), chosen.mask)
+        slope = (deviations.prod(axis=0) @ chances) / (deviations[1] ** 2 @ chances)
+        weights = np.array([0, 1] if test == "all" else [1, 0] if prefix else [1, -slope])
+        observed = weights @ (Pruner(model.scaled(rho), counts).run(codes)[1:].sum(axis=1) - 80 * means)
+        cumulants = [80 * (weights @ deviations) ** order @ chances for order in (2, 3)]
+        expected = score_deviation(*np.array([observed, *cumulants])[:, None])
+        for column in ("conservation", "acceleration"):
+            assert found[test][prefix + column] == pytest.approx(expected[column][0], rel=0.005, abs=1e-3)
+
+
+def test_a_large_trees_smaller_tables_change_no_result(gapped, monkeypatch):
+    codes = np.maximum(simulate_columns(MODEL, 50, np.random.default_rng(6)), GAPS[:, :50])
+    usual = window(sph_scorers(gapped)[1], codes)
+    monkeypatch.setattr(sph_subtree, "table_patterns_among_many", lambda model: 25)
+    assert window(sph_scorers(gapped)[1], codes) == pytest.approx(usual, rel=1e-9)
 
 
 @pytest.mark.parametrize("length", [0.1, 0.3])

@@ -1,7 +1,9 @@
+import shlex
 import shutil
 
 import pytest
 
+from sphscan.cli import jobs
 from sphscan.cli.main import main
 
 MODEL = """\
@@ -36,6 +38,23 @@ def study(originals, tmp_path, monkeypatch):
     shutil.copytree(originals, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture
+def scan(study, monkeypatch):
+    """Runs a scan, and returns the stage of each job that it did."""
+    done, work = [], jobs._work
+    monkeypatch.setattr(
+        jobs, "_work", lambda run, stage, *rest: done.append(stage) or work(run, stage, *rest)
+    )
+
+    def scan(options="", status=0, files="model.mod a.maf", tables_only=True):
+        done.clear()
+        words = ["scan", *shlex.split(f"{files} --out out {options}"), *["--tables-only"] * tables_only]
+        assert main(words) == status
+        return list(done)
+
+    return scan
 
 
 @pytest.fixture(scope="session")

@@ -5,7 +5,6 @@ import os
 import pty
 import re
 import select
-import shlex
 import shutil
 import sys
 import termios
@@ -27,23 +26,6 @@ from tests.support import sphscan
 from tests.workflow.tables import assert_same_tables, contents
 
 EVERYTHING = ["ingest", "plan", "model", "null", "score", "gather"]
-
-
-@pytest.fixture
-def scan(study, monkeypatch):
-    """Runs a scan, and returns the stage of each job that it did."""
-    done, work = [], jobs._work
-    monkeypatch.setattr(
-        jobs, "_work", lambda run, stage, *rest: done.append(stage) or work(run, stage, *rest)
-    )
-
-    def scan(options="", status=0, files="model.mod a.maf", tables_only=True):
-        done.clear()
-        words = ["scan", *shlex.split(f"{files} --out out {options}"), *["--tables-only"] * tables_only]
-        assert main(words) == status
-        return list(done)
-
-    return scan
 
 
 def results(folder):
@@ -164,7 +146,7 @@ def test_input_that_fails_in_the_reading_costs_no_finished_result(scan, undistur
 def test_a_stop_at_any_deletion_mixes_nothing_and_is_finished_by_the_same_command(
     scan, undisturbed, monkeypatch
 ):
-    scan("--subtree ab --features planted.bed --regions chr1")
+    scan("--subtree ab --features planted.bed --regions chr1 --chunk-size 15000")
     before = contents("out")
     Path("out").rename("earlier")
     remove, n_left = folder._remove, 0
@@ -183,6 +165,11 @@ def test_a_stop_at_any_deletion_mixes_nothing_and_is_finished_by_the_same_comman
         if not main(["scan", "model.mod", "a.maf", "--out", "out", "--tables-only", "--threads", "1"]):
             break
         left = contents("out")
+        for table in ("sites", "windows/all", "windows/ab"):
+            parts = sorted(path for path in left if path.match(f"{table}/part-*.parquet"))
+            is_whole = parts == sorted(path for path in before if path.match(f"{table}/*"))
+            assert is_whole or not parts or "UNFINISHED" in parts[0].name
+        left = {path: content for path, content in left.items() if "UNFINISHED" not in path.name}
         assert left == before if Path("summary.json") in left else left.items() < before.items()
         scan("--threads 1")
         assert results("out") == results(undisturbed)

@@ -2,18 +2,24 @@
 
 import json
 import os
+import re
 import shlex
 import signal
 import subprocess
 import sys
 import time
+from base64 import urlsafe_b64encode
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
+import psutil
 import pytest
 import yaml
 
 from sphscan.cli.main import main
+from sphscan.pipeline.running.locks import locked
 from tests.support import PROJECT, absent, sphscan
 from tests.workflow.tables import assert_same_tables, contents
 
@@ -61,7 +67,9 @@ def test_the_example_recovers_its_planted_elements(example, kind):
 
 
 def test_snakemakes_lint_and_report(example):
-    snakemake(example.parent, "--lint")
+    # Jobs run in the interpreter that runs Snakemake, so rules name no environment of their own.
+    lints = re.findall(r"(?m)^    \* (.*):", snakemake(example.parent, "--lint", status=1))
+    assert set(lints) == {"Specify a conda environment or container for each rule."}
     snakemake(example.parent, "--report", "workflow.html")
     assert "summary.json" in (example.parent / "workflow.html").read_text()
 
@@ -160,6 +168,83 @@ def test_after_a_full_disk_the_same_command_does_the_rest(study, undisturbed, co
     assert "No space left on device" in said
     assert "null.json" in Path("left").read_text() and "summary.json" not in Path("left").read_text()
     assert_same_tables(Path("kept"), undisturbed)
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
+def test_a_signal_to_the_command_alone_stops_its_jobs(study, undisturbed, number):
+    Path("config.yaml").write_text(CONFIG)
+    # The job waits for this lock, so it is certain to be alive, and would never end of itself.
+    with subprocess.Popen(
+        [*SPHSCAN, *COMMANDS["run"]], stderr=subprocess.PIPE, text=True, start_new_session=True
+    ) as process:
+        try:
+            wait_until(Path("out/work/jobs/ingest.000000").exists)
+            with locked(Path("out/work/jobs/score.000000"), wait=True):
+                children = partial(psutil.Process(process.pid).children, recursive=True)
+                wait_until(lambda: [job for job in children() if is_scoring(job)])
+                jobs = children()
+                process.send_signal(number)
+                assert process.wait(60) == 128 + number
+                assert not [job for job in jobs if job.is_running()]
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+        assert process.stderr.read() == f"sphscan: error: interrupted by {number.name}.\n"
+    sphscan(*COMMANDS["run" if number == signal.SIGTERM else "scan"])
+    assert_same_tables(Path("out"), undisturbed)
+
+
+def is_scoring(process):
+    with suppress(psutil.Error):
+        return "score" in process.cmdline()
+
+
+def wait_until(condition):
+    for _ in range(12_000):
+        if condition():
+            return
+        time.sleep(0.01)
+    pytest.fail("waited in vain")
+
+
+def test_only_our_own_dead_locks_and_marks_are_cleared(study, undisturbed):
+    def leave(locks, marked):
+        paths = [Path(".snakemake/locks", name) for name in locks]
+        paths += [Path(".snakemake/incomplete", urlsafe_b64encode(name.encode()).decode()) for name in marked]
+        for path in paths:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(locks.get(path.name, "{}"))
+        return paths
+
+    Path("config.yaml").write_text(CONFIG.replace("out: out", "out: ."))
+    theirs = leave({"0.output.lock": "reads.bam\n", "0.input.lock": "a.fq\n"}, ["reads.bam", "tracks/x.bw"])
+    ours = leave({"1.output.lock": "null.json\nwork/plan\n"}, ["null.json", "sites/part-000001.parquet"])
+    snakemake(study, "--dry-run", "--configfile", "config.yaml")
+    assert all(map(Path.exists, theirs)) and not any(map(Path.exists, ours))
+    theirs += leave({"2.input.lock": "summary.json\n"}, [])
+    sphscan("run", "--cores", 1)
+    assert all(map(Path.exists, theirs))
+    assert_same_tables(study, undisturbed)
+
+
+@pytest.mark.parametrize("pattern", ["sites/part-000001.parquet", "work/shards/*/0-0.parquet"])
+def test_the_workflow_redoes_a_job_whose_file_is_damaged(study, undisturbed, pattern):
+    Path("config.yaml").write_text(CONFIG)
+    assert main(COMMANDS["scan"]) == 0
+    (path,) = Path("out").glob(pattern)
+    whole = path.read_bytes()
+    path.write_bytes(whole[:1000])
+    assert f"will be made again: '{pattern[:14]}" in sphscan(*COMMANDS["run"]).stderr
+    assert path.read_bytes() == whole
+    assert_same_tables(Path("out"), undisturbed)
+
+
+def test_thousands_of_files_make_a_few_jobs(study):
+    Path("genes").mkdir()
+    for number in range(6000):
+        Path(f"genes/{number}.fa").write_text(">a\nACGT\n>b\nACGA\n")
+    Path("config.yaml").write_text("alignments: genes/*.fa\nmodel: model.mod\n")
+    assert re.search(r"(?m)^ingest +2$", sphscan("run", "--", "--dry-run").stdout)
 
 
 def test_bad_input_gives_the_stages_one_line(study):

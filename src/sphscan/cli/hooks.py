@@ -22,6 +22,7 @@ from sphscan.pipeline.settings import Config
 from sphscan.threads import available_threads
 
 ERROR_PREFIX = "sphscan: error: "
+NOTE_PREFIX = "sphscan: note: "
 # Keeps the claim on the folder from one hook to the next.
 _held = ExitStack()
 
@@ -81,7 +82,8 @@ def job_messages(layout: Layout) -> list[str]:
 def _forget_what_is_not_done(run: Run, threads: int) -> None:
     """Before Snakemake looks at the folder. If another run is alive there, the start will say so."""
     with suppress(InputError):
-        forget_damaged_jobs(run, threads)
+        for line in forget_damaged_jobs(run, threads):
+            print(f"{NOTE_PREFIX}{line}", file=sys.stderr)
         if records_of_ours(run.layout):
             with claim_folder(run):
                 for record in records_of_ours(run.layout):

@@ -18,7 +18,7 @@ from typing import Any
 
 import yaml
 
-from sphscan.cli.hooks import ERROR_PREFIX, job_messages
+from sphscan.cli.hooks import ERROR_PREFIX, NOTE_PREFIX, job_messages
 from sphscan.cli.progress import progress_bar
 from sphscan.cli.stopping import stopped_by_signals
 from sphscan.errors import InputError, UsageError
@@ -149,7 +149,7 @@ def _run_quietly(words: list[str], run: Run) -> None:
 
     from sphscan.pipeline.results.wording import closing_lines
 
-    for line in job_messages(run.layout):
+    for line in [*re.findall(f"(?m)^{NOTE_PREFIX}(.*)", said.getvalue()), *job_messages(run.layout)]:
         print(line, file=sys.stderr)
     print(*closing_lines(run.layout), sep="\n")
 

@@ -35,7 +35,7 @@ def write_summary(
     node_names = np.array(models.models[-1].tree.node_names)
     for chosen in models.branch_sets(-1, settings):
         tests[chosen.label] = {"branches": node_names[chosen.mask].tolist(), **tests[chosen.label]}
-    account = _account(layout, store) | {"features": features}
+    account: Record = _account(layout, store) | {"features": features}
     checks = check_models(layout, store, models.patterns, settings.window / settings.step)
     fit = read_fit_record(layout) if settings.tree else None
     warnings = [*store.warnings, *(fit.pop("warnings") if fit else ()), *misfit_warnings(checks, models)]
@@ -121,8 +121,9 @@ def _result_warnings(
     )
     if n_conserved > max(MAX_CONSERVED_BASES, MAX_CONSERVED_SHARE * n_scored):
         warnings.append(
-            f"Conserved elements cover {min(1, n_conserved / n_scored):.0%} of the scored sequence. Unless it is "
-            "mostly genes, so much points to a neutral rate below the model's rather than to selection."
+            f"Conserved elements cover {min(1, n_conserved / n_scored):.0%} of the scored sequence. "
+            "Unless it is mostly genes, so much points to a neutral rate below the model's rather than "
+            "to selection."
         )
     if not settings.tables_only and np.max(store.chrom_sizes, initial=0) > MAX_CHROM_SIZE:
         warnings.append(f"bigWig tracks end at base {MAX_CHROM_SIZE:,} of a chromosome; the tables go on.")

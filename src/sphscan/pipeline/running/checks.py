@@ -129,7 +129,7 @@ def _similar_files(path: Path) -> str:
 
 
 def _read_trees(settings: Settings) -> tuple[dict[Path, Tree], tuple[str, ...], int]:
-    """Each tree by its file, the default one last; the species that ingest keeps; the most rate categories."""
+    """Each tree by its file, the default one last; the species that ingest keeps; the most categories."""
     if settings.tree:
         # Sets are chosen on the tree that the fit will write. Any lengths will do to check them.
         shape, has_no_length = bifurcate(read_topology(settings.tree).tree)

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from itertools import product
 from pathlib import Path
 
-from sphscan.errors import InputError, UsageError
+from sphscan.errors import InputError, UsageError, some_of
 from sphscan.formats.atomic import partial_path
 from sphscan.pipeline.layout import UNFINISHED, Layout, file_name
 from sphscan.pipeline.running.locks import is_locked, locked
@@ -48,13 +48,18 @@ def claim_folder(run: Run) -> Iterator[None]:
             raise
 
 
-def forget_damaged_jobs(run: Run, threads: int) -> None:
-    """Withdraws their receipts. It must come before anything that asks what is done."""
-    if any(run.receipt(stage).parent.exists() for stage in run.fingerprints):
-        with claim_folder(run):
-            for receipt, path in damaged_jobs(run, threads):
-                print(f"{path} is not as it was written, so its job is due again.", file=sys.stderr)
-                receipt.unlink()
+def forget_damaged_jobs(run: Run, threads: int) -> list[str]:
+    """Withdraws their receipts, and says so. It must come before anything that asks what is done."""
+    if not any(run.receipt(stage).parent.exists() for stage in run.fingerprints):
+        return []
+    with claim_folder(run):
+        damaged = dict(damaged_jobs(run, threads))
+        for receipt in damaged:
+            receipt.unlink()
+    files = some_of([str(path.relative_to(run.layout.root)) for path in damaged.values()], 3)
+    return [f"Files that are missing or not as they were written, and will be made again: {files}."] * bool(
+        damaged
+    )
 
 
 def begin_run(run: Run) -> None:

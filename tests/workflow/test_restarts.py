@@ -1,0 +1,145 @@
+"""What a rerun may trust: nothing from other code, from an input that changed, or in a damaged file."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+from sphscan.cli import jobs
+from sphscan.cli.main import main
+from sphscan.formats import checksums
+from sphscan.pipeline.running import lone_fit
+from sphscan.pipeline.simulation import template
+from tests.support import PROJECT, sphscan
+from tests.workflow.tables import contents
+
+FULL = "--features planted.bed --chunk-size 45000 --threads 1"
+
+
+def edit_unseen(path):
+    """Changes a digit, and keeps the file's size and time."""
+    status = path.stat()
+    head, _, tail = path.read_text().rpartition("3")
+    path.write_text(f"{head}4{tail}")
+    os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
+
+
+def test_other_code_of_the_same_version_redoes_everything(study):
+    source = shutil.copytree(PROJECT / "src", study / "src")
+
+    def fingerprints():
+        words = ["scan", "model.mod", "a.maf", "--out", "out", "--tables-only", "--regions", "chr1:0-99"]
+        sphscan(*words, env=os.environ | {"PYTHONPATH": str(source)})
+        return set(Path("out/work/done").glob("*/*"))
+
+    first = fingerprints()
+    assert len(first) == 6 and fingerprints() == first
+    with (source / "sphscan" / "stats" / "tails.py").open("a") as file:
+        file.write("# edited\n")
+    assert not fingerprints() & first
+
+
+@pytest.mark.parametrize("is_before", [True, False], ids=["before the job", "during it"])
+@pytest.mark.parametrize(
+    ("name", "stage"),
+    [
+        ("a.maf", "ingest"),
+        ("model.mod", "model"),
+        ("slow.mod", "model"),
+        ("given.json", "null"),
+        ("planted.bed", "score"),
+        ("planted.bed", "gather"),
+    ],
+)
+def test_an_input_that_changes_stops_the_run(scan, monkeypatch, capsys, name, stage, is_before):
+    options = f"{FULL} --chromosome-model chr2=slow.mod --regions chr1:0-9000 --regions chr2:0-99"
+    scan(options)
+    Path("out/null.json").rename("given.json")
+    shutil.rmtree("out")
+    work = jobs._work
+
+    def meddle(run, now, job, *rest):
+        findings = work(run, now, job, *rest)
+        stages = list(run.fingerprints)
+        if job == 0 and now == stages[max(0, stages.index(stage) - is_before)]:
+            edit_unseen(Path(name))
+        return findings
+
+    with monkeypatch.context() as patch:
+        patch.setattr(jobs, "_work", meddle)
+        scan(f"{options} --null given.json", status=1)
+    assert f"{name}: this file changed during the run" in capsys.readouterr().err
+    assert not Path("out/summary.json").exists() and not list(Path("out").glob("features/*"))
+
+
+def test_an_edit_between_runs_is_seen_though_size_and_time_stay(scan):
+    scan(FULL)
+    edit_unseen(Path("planted.bed"))
+    assert scan(FULL) == ["score", "score", "gather"]
+
+
+def test_an_alignment_may_go_once_it_has_been_read(scan, monkeypatch):
+    work = jobs._work
+
+    def tidy(run, stage, *rest):
+        if stage == "plan":
+            Path("a.maf").unlink()
+        return work(run, stage, *rest)
+
+    monkeypatch.setattr(jobs, "_work", tidy)
+    assert scan()[-1] == "gather"
+
+
+@pytest.mark.parametrize(
+    ("command", "name", "module", "function"),
+    [
+        ("fit model.mod a.maf --sites planted.bed --out new.mod", "planted.bed", lone_fit, "plan_chunks"),
+        ("fit model.mod a.maf --out new.mod", "model.mod", lone_fit, "plan_chunks"),
+        ("simulate model.mod --template a.maf --out new.maf", "a.maf", template, "make_stencils"),
+    ],
+)
+def test_other_commands_stop_too(study, monkeypatch, capsys, command, name, module, function):
+    real = getattr(module, function)
+    monkeypatch.setattr(module, function, lambda *given: edit_unseen(Path(name)) or real(*given))
+    assert main(command.split()) == 1
+    assert f"{name}: this file changed during the run" in capsys.readouterr().err
+    assert not list(study.glob("new.*"))
+
+
+def truncate(path):
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2] or b"x")
+
+
+def flip_a_bit(path):
+    status, data = path.stat(), bytearray(path.read_bytes() or b"x")
+    data[len(data) * 9 // 10] ^= 1
+    path.write_bytes(data)
+    os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
+
+
+@pytest.mark.parametrize("damage", [truncate, flip_a_bit])
+def test_damage_to_any_file_is_mended_by_the_same_command(scan, damage, monkeypatch):
+    monkeypatch.setattr(checksums, "_BYTES_PER_TASK", 1000)
+    options = "--features planted.bed --regions chr1:0-3000 --chunk-size 2000"
+    scan(options)
+    whole = contents("out")
+    paths = [path for path in Path("out").rglob("[!.]*") if path.is_file() and path.parent.name != "jobs"]
+    assert len(paths) > 25
+    for path in paths:
+        damage(path)
+        assert scan(options) or path.name == "run.json", path
+        assert contents("out") == whole, path
+    assert scan(options) == []
+
+
+def test_only_the_damaged_job_and_what_builds_on_it_are_redone(scan, capsys):
+    scan(FULL, tables_only=False)
+    for name, stages in {
+        "tracks/sites.bw": ["tracks"],
+        "report.html": ["report"],
+        "windows/all/part-000001.parquet": ["score", "tracks", "gather", "report"],
+    }.items():
+        truncate(Path("out", name))
+        assert scan(FULL, tables_only=False) == stages
+        assert f"will be made again: '{name}'." in capsys.readouterr().err
