@@ -9,9 +9,9 @@ from scipy.optimize import minimize, minimize_scalar
 from scipy.stats import chi2, poisson
 
 from sphscan import Count, covariance, moments
-from sphscan.formats.alignment import read_alignment
 from sphscan.cli.main import main
 from sphscan.errors import UsageError
+from sphscan.formats.alignment import read_alignment
 from sphscan.formats.mod import format_model, read_model
 from sphscan.formats.newick import parse_newick
 from sphscan.mapping.pruner import Pruner

@@ -6,11 +6,15 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+
+from sphscan import hky85
 from sphscan.cli.main import main
+from sphscan.formats.mod import format_model
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.running.resources import megabytes
 from sphscan.pipeline.running.run import load_run
-from tests.support import absent
+from tests.support import absent, random_tree
 
 
 def peak_megabytes(stage):
@@ -18,6 +22,21 @@ def peak_megabytes(stage):
     code = "from sphscan.cli.main import main; assert not main(); print(open('/proc/self/status').read())"
     status = subprocess.check_output([sys.executable, "-c", code, "stage", stage, "out"], text=True)
     return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) / 1000
+
+
+def test_a_subtree_test_on_a_large_tree_takes_less_than_it_adds_to_the_request(study):
+    if sys.platform != "linux":
+        absent("peak memory is read from /proc")
+
+    def used_and_asked(n_tips):
+        model = hky85(random_tree(n_tips, mean_length=0.002), 3, [0.25] * 4)
+        Path("m.mod").write_text(format_model(model))
+        Path("a.fa").write_text("".join(f">t{tip}\n{'ACGT' * 10}\n" for tip in range(4)))
+        assert main(["scan", "m.mod", "a.fa", "--out", "out", "--subtree", "t0,t1", "--tables-only"]) == 0
+        return peak_megabytes("score"), megabytes(load_run(Layout(Path("out"))), "score", 1)
+
+    used, asked = np.subtract(used_and_asked(1300), used_and_asked(10))
+    assert 0 < used < min(asked, 0.25 * 1300)
 
 
 def test_dense_features_raise_the_memory_asked_by_more_than_they_take(study):

@@ -37,7 +37,10 @@ def read_fasta(stream: Stream, spool: BinaryIO, path: str | Path) -> Sequences:
     check_lengths(names, lengths, path, lines)
 
     def columns(low: int, high: int) -> NDArray[np.uint8]:
-        rows = [read_back(spool, row * lengths[0] + low, high - low) for row in range(len(names))]
+        if high - low == lengths[0]:
+            rows = [read_back(spool, 0, sum(lengths))]
+        else:
+            rows = [read_back(spool, row * lengths[0] + low, high - low) for row in range(len(names))]
         return np.frombuffer(b"".join(rows), np.uint8).reshape(len(names), -1)
 
     return Sequences(names, lengths[0], columns, titles=titles)

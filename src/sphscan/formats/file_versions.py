@@ -1,7 +1,7 @@
 """Tells when an input that is read more than once has changed in between."""
 
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -11,21 +11,24 @@ from sphscan.formats.streams import is_pipe
 
 Versions = Mapping[Path, str]
 
-# An edit can keep a file's size and time. Beyond this size, reading it once more to find out costs too much.
-_LARGEST_CHECKSUMMED = 1 << 24
+# An edit can keep a file's size and time. Beyond this many bytes, reading to find out costs too much.
+_MOST_CHECKSUMMED = 1 << 26
 
 
-def file_versions(paths: Iterable[Path]) -> dict[Path, str]:
-    return {path: _version(path) for path in paths}
+def file_versions(paths: Sequence[Path]) -> dict[Path, str]:
+    """Sizes and times, with checksums if the files are small taken together."""
+    are_small = sum(path.stat().st_size for path in paths if not is_pipe(path)) <= _MOST_CHECKSUMMED
+    return {path: _version(path, are_small) for path in paths}
 
 
-def _version(path: Path) -> str:
+def _version(path: Path, with_checksum: bool) -> str:
     """What comes down a pipe is new each time."""
     if is_pipe(path):
         return f"pipe {uuid.uuid4().hex}"
     status = path.stat()
-    content = checksum([path]) if status.st_size <= _LARGEST_CHECKSUMMED else ""
-    return f"{status.st_size} {status.st_mtime_ns} {content}"
+    return f"{status.st_size} {status.st_mtime_ns}" + (
+        f" checksum {checksum([path])}" if with_checksum else ""
+    )
 
 
 @contextmanager
@@ -41,7 +44,7 @@ def unchanged(versions: Versions) -> Iterator[None]:
 
 def check_versions(versions: Versions) -> None:
     for path, version in versions.items():
-        if not version.startswith("pipe") and _version(path) != version:
+        if not version.startswith("pipe") and _version(path, "checksum" in version) != version:
             raise InputError(
                 f"this file {'changed' if path.exists() else 'was removed'} during the run, which reads it "
                 "more than once. Give the same command again when it is ready.",

@@ -69,8 +69,10 @@ def with_matches_spelt_out(sequences: Sequences) -> Sequences:
 
 def row_name(name: str, title: str, species: SpeciesNames) -> str:
     """The name without its range; or the whole header, if that is a species' name with blanks."""
+    if species.knows(title):
+        return title
     with_range = None if species.knows(name) else NAME_WITH_RANGE.fullmatch(name)
-    return title if species.knows(title) else with_range["name"] if with_range else name
+    return with_range["name"] if with_range else name
 
 
 def from_rows(names: Sequence[str], rows: Sequence[bytes], path: str | Path) -> Sequences:

@@ -55,7 +55,7 @@ class SpeciesNames:
 
     def slot_of(self, row_name: str) -> int:
         """What the MAF kernel finds, for the few names of the other formats."""
-        found = self._species_part(one_word(row_name))
+        found = row_name if row_name in self._known else self._species_part(one_word(row_name))
         if found in self._slots:
             return self._slots[found]
         if not self.table[table.ROOM]:
@@ -76,7 +76,7 @@ class SpeciesNames:
         return next((start for start in starts if start not in self._prefixes), name)
 
     def knows(self, name: str) -> bool:
-        return one_word(name) in self._known
+        return name in self._known or one_word(name) in self._known
 
     def name(self, slot: int) -> str:
         """The species' name as the alignment spells it."""

@@ -30,7 +30,11 @@ def check_run(config: Config, allow_streams: bool = False) -> tuple[Run, list[st
     _check_files(config, allow_streams)
     # The example's alignment is not there yet.
     to_be_made = settings.alignments if config.example else ()
-    versions = file_versions(path for _, path in input_files(settings) if path not in to_be_made)
+    versions: dict[Path, str] = {}
+    for name in vars(settings):
+        versions |= file_versions(
+            [path for _, path in input_files(settings, [name]) if path not in to_be_made]
+        )
     trees, species, n_categories = _read_trees(settings)
     for path, tree in trees.items():
         try:
