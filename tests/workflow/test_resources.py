@@ -32,7 +32,7 @@ def test_a_subtree_test_on_a_large_tree_takes_less_than_it_adds_to_the_request(s
         model = hky85(random_tree(n_tips, mean_length=0.002), 3, [0.25] * 4)
         Path("m.mod").write_text(format_model(model))
         Path("a.fa").write_text("".join(f">t{tip}\n{'ACGT' * 10}\n" for tip in range(4)))
-        assert main(["scan", "m.mod", "a.fa", "--out", "out", "--subtree", "t0,t1", "--tables-only"]) == 0
+        assert main(["scan", "m.mod", "a.fa", "--out", "out", "--subtree", "t0", "--tables-only"]) == 0
         return peak_megabytes("score"), megabytes(load_run(Layout(Path("out"))), "score", 1)
 
     used, asked = np.subtract(used_and_asked(1300), used_and_asked(10))

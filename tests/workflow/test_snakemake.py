@@ -227,14 +227,14 @@ def test_only_our_own_dead_locks_and_marks_are_cleared(study, undisturbed):
     assert_same_tables(study, undisturbed)
 
 
-@pytest.mark.parametrize("pattern", ["sites/part-000001.parquet", "work/shards/*/0-0.parquet"])
-def test_the_workflow_redoes_a_job_whose_file_is_damaged(study, undisturbed, pattern):
+@pytest.mark.parametrize("name", ["sites/part-000001.parquet", "work/shards/000000/0-0.parquet"])
+def test_the_workflow_redoes_a_job_whose_file_is_damaged(study, undisturbed, name):
     Path("config.yaml").write_text(CONFIG)
     assert main(COMMANDS["scan"]) == 0
-    (path,) = Path("out").glob(pattern)
+    path = Path("out", name)
     whole = path.read_bytes()
     path.write_bytes(whole[:1000])
-    assert f"will be made again: '{pattern[:14]}" in sphscan(*COMMANDS["run"]).stderr
+    assert f"will be made again: '{name[:18]}" in sphscan(*COMMANDS["run"]).stderr
     assert path.read_bytes() == whole
     assert_same_tables(Path("out"), undisturbed)
 
