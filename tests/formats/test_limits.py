@@ -52,6 +52,12 @@ def test_aliases_expand_only_so_far(tmp_path, value, capsys):
     assert "in --config subtree, the aliases" in capsys.readouterr().err
 
 
+def test_a_config_of_countless_values_is_refused(tmp_path):
+    (tmp_path / "c").write_text(f"{CONFIG}regions: [{'a,' * 5_000_000}]\n")
+    with pytest.raises(InputError, match=r"c: .* 500,000 lines and commas"):
+        load_config(tmp_path / "c")
+
+
 def test_ordinary_aliases_are_read(tmp_path):
     (tmp_path / "c").write_text(f"{CONFIG}subtree: {{x: &apes [a, b]}}\nbranches: {{y: *apes}}\n")
     assert load_config(tmp_path / "c").settings.branches == ("y=a,b",)

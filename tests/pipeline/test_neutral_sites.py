@@ -141,6 +141,23 @@ def test_fourfold_sites_are_those_of_a_translation(genome, store, tmp_path, suff
 
 
 @pytest.mark.parametrize("cuts", CUTS, ids=["whole", "pieces"])
+def test_overlapping_exons_of_one_frame_are_read_once(genome, store, tmp_path, cuts):
+    rng, path = np.random.default_rng(0), tmp_path / "genes.gff3"
+    transcripts = [
+        (chrom, strand, 0, [(3 * start, 3 * (start + length))])
+        for chrom, strand in (("chr1", "+"), ("chr2", "-"))
+        for start, length in rng.integers(1, 300, (60, 2)).tolist()
+    ]
+    write_annotation(path, transcripts, True, rng)
+    fourfold, expected = (
+        Fourfold(store, read_features(path, ["CDS"]), path),
+        fourfold_by_translation(genome, transcripts),
+    )
+    assert selected(store, fourfold, cuts) == {site: row for site, row in expected.items() if row != "NNN"}
+    assert len(expected) > 400 and len(fourfold._codons(0, make_key(2, 0))[1]) <= 2 * 600
+
+
+@pytest.mark.parametrize("cuts", CUTS, ids=["whole", "pieces"])
 def test_overlapping_intervals_count_once(store, tmp_path, cuts):
     intervals = [("chr2", 90, 300), ("chr1", 1490, 1610), ("chr2", 0, 100), ("chr2", 95, 97), ("chr1", 7, 7)]
     path = tmp_path / "sites.bed"

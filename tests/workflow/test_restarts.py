@@ -130,6 +130,7 @@ def test_damage_to_any_file_is_mended_by_the_same_command(scan, damage, monkeypa
         damage(path)
         assert scan(options) or path.name == "run.json", path
         assert contents("out") == whole, path
+    shutil.copy(receipt := next(Path("out/work/done").rglob("*.json")), receipt.with_stem("000000 (1)"))
     assert scan(options) == []
 
 

@@ -217,8 +217,13 @@ def test_only_our_own_dead_locks_and_marks_are_cleared(study, undisturbed):
         return paths
 
     Path("config.yaml").write_text(CONFIG.replace("out: out", "out: ."))
-    theirs = leave({"0.output.lock": "reads.bam\n", "0.input.lock": "a.fq\n"}, ["reads.bam", "tracks/x.bw"])
-    ours = leave({"1.output.lock": "null.json\nwork/plan\n"}, ["null.json", "sites/part-000001.parquet"])
+    marked = ["reads.bam", "features/genes.tsv", "tracks/windows.gc.bw", "work/aln.bam"]
+    theirs = leave({"0.output.lock": "reads.bam\nwork/aln.bam\n", "0.input.lock": "a.fq\n"}, marked)
+    locks = {"1.output.lock": "null.json\nwork/done/null/0123/000000.json\n"}
+    ours = leave(locks, ["null.json", "sites/part-000001.parquet"])
+    ours.append(Path(".snakemake/metadata", urlsafe_b64encode(b"summary.json").decode()))
+    ours[-1].parent.mkdir()
+    ours[-1].write_bytes(b"\xff damaged")
     snakemake(study, "--dry-run", "--configfile", "config.yaml")
     assert all(map(Path.exists, theirs)) and not any(map(Path.exists, ours))
     theirs += leave({"2.input.lock": "summary.json\n"}, [])
@@ -237,6 +242,11 @@ def test_the_workflow_redoes_a_job_whose_file_is_damaged(study, undisturbed, nam
     assert f"will be made again: '{name[:18]}" in sphscan(*COMMANDS["run"]).stderr
     assert path.read_bytes() == whole
     assert_same_tables(Path("out"), undisturbed)
+
+
+def test_snakemake_alone_refuses_a_folder_that_it_cannot_name(study):
+    Path("config.yaml").write_text(CONFIG.replace("out: out", 'out: "caf\\uDCE9"'))
+    assert "use `sphscan run`" in snakemake(study, "--dry-run", "--configfile", "config.yaml", status=1)
 
 
 def test_thousands_of_files_make_a_few_jobs(study):

@@ -17,7 +17,7 @@ from sphscan.pipeline.running.checks import check_contents, check_run
 from sphscan.pipeline.running.folder import begin_run, claim_folder, earlier_results_note, forget_damaged_jobs
 from sphscan.pipeline.running.resources import CLUSTER_THREADS
 from sphscan.pipeline.running.run import Run, load_run
-from sphscan.pipeline.running.snakemake_records import records_of_ours
+from sphscan.pipeline.running.snakemake_records import records_in_the_way
 from sphscan.pipeline.settings import Config
 from sphscan.threads import available_threads
 
@@ -35,13 +35,15 @@ def load(config_settings: Any, is_main_process: bool) -> tuple[Config, Run]:
         root = Path(os.path.relpath(config.out.resolve()))
         if re.search("[{}<>]", str(root)):
             raise UsageError("Snakemake would read these brackets as a wildcard; use `sphscan run`.", root)
+        if re.search("[\udc80-\udcff]", str(root)):
+            raise UsageError("Snakemake takes only names that are UTF-8; use `sphscan run`.", root)
         if is_main_process:
-            run, _ = check_run(config)
+            run = replace(check_run(config)[0], layout=Layout(root))
             _forget_what_is_not_done(run, config.threads or min(available_threads(), CLUSTER_THREADS))
         else:
             # A cluster job keeps to the settings with which the run began.
-            run = load_run(Layout(config.out))
-        return config, replace(run, layout=Layout(root))
+            run = replace(load_run(Layout(config.out)), layout=Layout(root))
+        return config, run
 
 
 def start(run: Run, fans_out: bool) -> None:
@@ -84,9 +86,9 @@ def _forget_what_is_not_done(run: Run, threads: int) -> None:
     with suppress(InputError):
         for line in forget_damaged_jobs(run, threads):
             print(f"{NOTE_PREFIX}{line}", file=sys.stderr)
-        if records_of_ours(run.layout):
+        if records_in_the_way(run):
             with claim_folder(run):
-                for record in records_of_ours(run.layout):
+                for record in records_in_the_way(run):
                     record.unlink()
 
 

@@ -70,7 +70,9 @@ def _parts(dataset: Path) -> Iterator[pq.ParquetFile]:
             try:
                 part = opened.enter_context(parquet_reader(path, read_dictionary=["chrom"]))
             except pa.ArrowInvalid:
-                raise InputError("this is not a whole Parquet file. Run the same scan again.", path) from None
+                raise InputError(
+                    "this is not a whole Parquet file. Delete it and scan again.", path
+                ) from None
             version = (part.metadata.metadata or {}).get(VERSION_KEY)
             check_version(version and version.decode(), path)
             yield part

@@ -30,6 +30,7 @@ from sphscan.pipeline.settings import Config
 
 _NOTHING = ("", "~", "null", "Null", "NULL")
 MAX_CONFIG_BYTES = 20 << 20
+MAX_CONFIG_VALUES = 500_000
 _SYNTAX_HINTS = {
     "'\\t'": " Indent with spaces, not tabs.",
     "alias": " Put a value that starts with * in quotes.",
@@ -88,6 +89,11 @@ def _read_values(text: str, path: Path | None, base: Path) -> dict[str, Any]:
 
 
 def _compose(text: str, path: Path | None) -> yaml.Node | None:
+    # The parser takes a kilobyte for each value.
+    if text.count("\n") + text.count(",") > MAX_CONFIG_VALUES:
+        raise UsageError(
+            f"this config has more than the limit of {MAX_CONFIG_VALUES:,} lines and commas.", path
+        )
     # YAML would stumble on tabs at the ends of lines, and on the no-break spaces of text copied from a page.
     text = "\n".join(line.rstrip() for line in text.replace("\xa0", " ").split("\n"))
     try:

@@ -1,5 +1,6 @@
 """Fourfold-degenerate sites: third positions of codons where any base gives the same amino acid."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -35,7 +36,7 @@ _IS_STOP = _table("TAA", "TAG", "TGA")
 
 
 class _Exons(NamedTuple):
-    """Distinct coding exons, by start."""
+    """Distinct coding exons, or parts of them, by start."""
 
     starts: Keys
     ends: Keys
@@ -167,4 +168,31 @@ def _coding_exons(features: Features, store: ChunkStore) -> _Exons:
                 final,
                 before_final if end - start > 1 else last,
             )
-    return _Exons(*np.array(sorted(rows), np.int64).reshape(-1, len(_Exons._fields)).T.copy())
+    return _Exons(
+        *np.array(sorted(_without_overlaps(rows)), np.int64).reshape(-1, len(_Exons._fields)).T.copy()
+    )
+
+
+def _without_overlaps(rows: Iterable[tuple[int, ...]]) -> set[tuple[int, ...]]:
+    """The same codons, in rows of `_Exons` that hold no base more than a few times.
+
+    Only an exon's first two bases depend on its transcript. The rest joins others of its strand and frame.
+    """
+    kept: set[tuple[int, ...]] = set()
+    bodies: dict[tuple[int, int], list[list[int]]] = {}
+    for start, end, is_minus, frame, *before in sorted(rows):
+        cut = max(start, end - 2) if is_minus else min(end, start + 2)
+        head, (low, high) = ((cut, end), (start, cut)) if is_minus else ((start, cut), (cut, end))
+        kept.add((*head, is_minus, frame, *before))
+        if low == high:
+            continue
+        runs = bodies.setdefault((is_minus, (frame + end if is_minus else frame - start) % 3), [])
+        if runs and low <= runs[-1][1]:
+            runs[-1][1] = max(runs[-1][1], high)
+        else:
+            runs.append([low, high])
+    for (is_minus, shift), runs in bodies.items():
+        for low, high in runs:
+            rest = ((shift - high) % 3, high, high + 1) if is_minus else ((shift + low) % 3, low - 1, low - 2)
+            kept.add((low, high, is_minus, *rest))
+    return kept

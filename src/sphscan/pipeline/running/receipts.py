@@ -24,7 +24,9 @@ def write_receipt(run: Run, stage: str, job: int, findings: Mapping[str, Any], t
 def damaged_jobs(run: Run, threads: int) -> Iterator[tuple[Path, Path]]:
     """The receipt of each job that seems done but is not, and a file of it that is not as it was written."""
     for stage in run.fingerprints:
-        jobs = sorted(int(path.stem) for path in run.receipt(stage).parent.glob("[0-9]*.json"))
+        jobs = sorted(
+            int(path.stem) for path in run.receipt(stage).parent.glob("*.json") if path.stem.isdecimal()
+        )
         each = max(1, threads // max(1, len(jobs)))
         found = map_in_threads(partial(_damaged_file, run, stage, threads=each), jobs, threads // each)
         yield from ((run.receipt(stage, job), path) for job, path in zip(jobs, found, strict=True) if path)

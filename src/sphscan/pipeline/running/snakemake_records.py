@@ -1,45 +1,54 @@
-"""Clears what a killed Snakemake left of this run in the working folder, which other workflows may share.
+"""Finds what a killed Snakemake left of this run in the working folder, which other workflows may share.
 
-Snakemake would stop at a dead run's locks and half-done jobs. The receipts say what to redo.
+Snakemake would stop at a dead run's locks, half-done jobs and damaged records. The receipts say what to redo.
 """
 
+import json
 import os
+import re
 from base64 import urlsafe_b64decode
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.running.stages import STAGES
+from sphscan.pipeline.running.run import Run
 
-_LOCKS, _INCOMPLETE = Path(".snakemake", "locks"), Path(".snakemake", "incomplete")
+_RECORDS = Path(".snakemake")
+# In place of a job's number. No path holds it.
+_ANY_JOB = "\0"
 
 
-def records_of_ours(layout: Layout) -> list[Path]:
-    """They are a dead run's only once the results folder has been claimed."""
-    found = []
-    for lock in _LOCKS.glob("*.lock"):
+def records_in_the_way(run: Run) -> list[Path]:
+    """They are a dead run's only once the results folder has been claimed. Its path must be relative."""
+    paths = (
+        path
+        for stage in run.fingerprints
+        for path in (run.receipt(stage, _ANY_JOB), *run.outputs(stage, _ANY_JOB))
+    )
+    ours = re.compile("|".join(re.escape(str(path)).replace(_ANY_JOB, r"\d+") for path in paths))
+    damaged = (record for record in _records_of(ours, "metadata") if not _is_json(record))
+    return [*_locks(run), *_records_of(ours, "incomplete"), *damaged]
+
+
+def _locks(run: Run) -> Iterator[Path]:
+    """Another workflow may name our results, but not our receipts."""
+    receipts = os.fsencode(run.layout.receipts("")) + b"/"
+    for lock in _RECORDS.glob("locks/*.lock"):
         with suppress(OSError):
-            names = [_in_results(name, layout) for name in os.fsdecode(lock.read_bytes()).splitlines()]
-            # Another workflow may read our results, but not our work.
-            if all(map(_is_ours, names)) and any(map(_is_work, names)):
-                found.append(lock)
-    for mark in _INCOMPLETE.rglob("*"):
-        # A mark is named by its file's path in base 64, which is cut into folders if it is long.
-        encoded = "".join(part.removeprefix("@") for part in mark.relative_to(_INCOMPLETE).parts)
+            if any(name.startswith(receipts) for name in lock.read_bytes().splitlines()):
+                yield lock
+
+
+def _records_of(ours: re.Pattern[str], kind: str) -> Iterator[Path]:
+    """A record is named by its file's path in base 64, which is cut into folders if it is long."""
+    for record in (_RECORDS / kind).rglob("*"):
+        encoded = "".join(part.removeprefix("@") for part in record.relative_to(_RECORDS / kind).parts)
         with suppress(ValueError):
-            if mark.is_file() and _is_ours(_in_results(os.fsdecode(urlsafe_b64decode(encoded)), layout)):
-                found.append(mark)
-    return found
+            if ours.fullmatch(urlsafe_b64decode(encoded).decode()) and record.is_file():
+                yield record
 
 
-def _in_results(name: str, layout: Layout) -> Path:
-    return Path(os.path.relpath(name or ".", layout.root))
-
-
-def _is_work(path: Path) -> bool:
-    return path.is_relative_to(Layout(Path()).work)
-
-
-def _is_ours(path: Path) -> bool:
-    patterns = (pattern.format(label="*") for stage in STAGES.values() for pattern in stage.owns)
-    return _is_work(path) or any(Path("/", path).match(f"/{pattern}") for pattern in patterns)
+def _is_json(path: Path) -> bool:
+    with suppress(OSError, ValueError):
+        return isinstance(json.loads(path.read_text("utf-8")), dict)
+    return False
