@@ -1,4 +1,4 @@
-"""Inputs that come in very many parts: per-gene files, and long features that overlap."""
+"""Inputs that come in very many parts: per-gene files, long features that overlap, and large trees."""
 
 import tempfile
 from functools import partial
@@ -6,6 +6,11 @@ from pathlib import Path
 
 import sphscan
 from benchmarks.measure import SPHSCAN, measure, medians, print_table, shared
+from sphscan.formats.mod import format_model
+from sphscan.pipeline.layout import Layout
+from sphscan.pipeline.running.resources import megabytes
+from sphscan.pipeline.running.run import load_run
+from tests.support import random_tree
 
 MODEL = "data/chicken77/neutral.mod"
 GENE_BASES = 300
@@ -50,6 +55,17 @@ def feature_rows(folder):
         yield f"`{options}`", f"{one.seconds:.1f}", f"{many.seconds:.1f}", f"{many.seconds / one.seconds:.2f}"
 
 
+def tree_rows(folder):
+    """The score job of a subtree test, on one thread."""
+    model, alignment, out = folder / "large.mod", folder / "large.maf", folder / "large"
+    for n_tips in (100, 500, 1000, 3000):
+        model.write_text(format_model(sphscan.jc69(random_tree(n_tips, mean_length=0.02))))
+        measure(*SPHSCAN, "simulate", model, "--length", 12_000, "--gaps", "--out", alignment)
+        measure(*SPHSCAN, "scan", model, alignment, "--subtree", "t0", "--tables-only", "--out", out)
+        used = measure(*SPHSCAN, "stage", "score", out).peak_megabytes
+        yield f"{n_tips:,}", f"{used:,.0f}", f"{megabytes(load_run(Layout(out)), 'score', 1):,}"
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         header = [
@@ -62,3 +78,4 @@ if __name__ == "__main__":
         ]
         print_table(header, file_rows(Path(name)))
         print_table(["Scan", "1 feature, s", "1,000 features, s", "Ratio"], feature_rows(Path(name)))
+        print_table(["Tips", "MB used", "MB asked of a cluster"], tree_rows(Path(name)))
