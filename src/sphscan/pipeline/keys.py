@@ -5,6 +5,9 @@ Windows, features and chunks are then plain intervals of keys, however many cont
 
 from typing import TypeVar
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from sphscan.arrays import Integers
 
 POSITION_BITS = 40
@@ -22,3 +25,11 @@ def chrom_of(key: OneOrMany) -> OneOrMany:
 
 def position_of(key: OneOrMany) -> OneOrMany:
     return key & ((1 << POSITION_BITS) - 1)
+
+
+def merged_spans(spans: ArrayLike) -> Integers:
+    """The union of rows of a start and an end, as ascending rows that do not touch."""
+    starts, ends = np.sort(np.asarray(spans, np.int64), axis=0).T
+    is_first = np.ones(len(starts), dtype=bool)
+    is_first[1:] = starts[1:] > ends[:-1]
+    return np.column_stack([starts[is_first], ends[np.roll(is_first, -1)]])

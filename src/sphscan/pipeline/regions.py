@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.errors import UsageError
-from sphscan.pipeline.keys import POSITION_BITS, make_key
+from sphscan.pipeline.keys import POSITION_BITS, make_key, merged_spans
 
 CHROMOSOME_END = (1 << POSITION_BITS) - 1
 _NUMBER = r"\s*(\d[\d,_]{0,19})\s*"
@@ -44,13 +44,10 @@ class RegionFilter:
     """Tells which keys lie in the regions, while chromosomes are still being numbered."""
 
     def __init__(self, regions: Sequence[Region]) -> None:
-        self._edges_of: dict[str, list[int]] = {}
-        for chrom, start, end in sorted(regions):
-            edges = self._edges_of.setdefault(chrom, [])
-            if edges and start <= edges[-1]:
-                edges[-1] = max(edges[-1], end)
-            else:
-                edges += start, end
+        spans_of: dict[str, list[tuple[int, int]]] = {}
+        for chrom, start, end in regions:
+            spans_of.setdefault(chrom, []).append((start, end))
+        self._edges_of = {chrom: merged_spans(spans).ravel().tolist() for chrom, spans in spans_of.items()}
         self._edges = np.empty(0, dtype=np.int64)
         self._n_chroms = 0
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sphscan.errors import InputError
 from sphscan.formats.annotations import Features
 from sphscan.phylo.alphabet import DNA, MISSING
-from sphscan.pipeline.keys import Keys
+from sphscan.pipeline.keys import Keys, merged_spans
 from sphscan.pipeline.neutral.sample import feature_keys, no_sites
 from sphscan.pipeline.reading.store import ChunkStore
 
@@ -179,20 +179,16 @@ def _without_overlaps(rows: Iterable[tuple[int, ...]]) -> set[tuple[int, ...]]:
     Only an exon's first two bases depend on its transcript. The rest joins others of its strand and frame.
     """
     kept: set[tuple[int, ...]] = set()
-    bodies: dict[tuple[int, int], list[list[int]]] = {}
-    for start, end, is_minus, frame, *before in sorted(rows):
+    bodies: dict[tuple[int, int], list[tuple[int, int]]] = {}
+    for start, end, is_minus, frame, *before in rows:
         cut = max(start, end - 2) if is_minus else min(end, start + 2)
         head, (low, high) = ((cut, end), (start, cut)) if is_minus else ((start, cut), (cut, end))
         kept.add((*head, is_minus, frame, *before))
-        if low == high:
-            continue
-        runs = bodies.setdefault((is_minus, (frame + end if is_minus else frame - start) % 3), [])
-        if runs and low <= runs[-1][1]:
-            runs[-1][1] = max(runs[-1][1], high)
-        else:
-            runs.append([low, high])
-    for (is_minus, shift), runs in bodies.items():
-        for low, high in runs:
+        if low < high:
+            shift = (frame + end if is_minus else frame - start) % 3
+            bodies.setdefault((is_minus, shift), []).append((low, high))
+    for (is_minus, shift), spans in bodies.items():
+        for low, high in merged_spans(spans).tolist():
             rest = ((shift - high) % 3, high, high + 1) if is_minus else ((shift + low) % 3, low - 1, low - 2)
             kept.add((low, high, is_minus, *rest))
     return kept

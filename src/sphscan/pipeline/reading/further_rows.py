@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from sphscan.arrays import Integers
-from sphscan.pipeline.keys import chrom_of, make_key, position_of
+from sphscan.pipeline.keys import chrom_of, make_key, merged_spans, position_of
 from sphscan.pipeline.reading.chromosome_numbers import ChromosomeNumbers
 from sphscan.pipeline.reading.tiles import Tile, TileReader
 from sphscan.pipeline.regions import Region
@@ -32,10 +32,7 @@ class _Spans:
             self.merged()
 
     def merged(self) -> Integers:
-        """Ascending rows that do not touch."""
-        starts, ends = np.sort(np.vstack(self._parts), axis=0).T
-        is_first = starts > np.append(-1, ends[:-1])
-        self._parts, self._n_unmerged = [np.column_stack([starts[is_first], ends[np.roll(is_first, -1)]])], 0
+        self._parts, self._n_unmerged = [merged_spans(np.vstack(self._parts))], 0
         return self._parts[0]
 
 
