@@ -34,7 +34,7 @@ def file_rows(folder):
         one = measure(*SPHSCAN, "scan", model, "one.maf", "--out", "one", cwd=genes)
         many = measure(*SPHSCAN, "scan", model, *names, "--out", "many", cwd=genes)
         workflow = measure(*SPHSCAN, "run", cwd=genes)
-        n_jobs = len(list(genes.glob("results/work/logs/*.log")))
+        n_jobs = len(list(Layout(genes / "results").logs.glob("*.log")))
         times = (f"{done.seconds:.1f}" for done in (one, many, workflow))
         yield f"{n_files:,}", *times, n_jobs, f"{many.seconds / one.seconds:.1f}"
 

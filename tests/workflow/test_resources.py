@@ -19,15 +19,14 @@ from tests.support import absent, random_tree
 
 def peak_megabytes(stage):
     """From Linux's own record: `getrusage` would count this process's size too."""
+    if sys.platform != "linux":
+        absent("peak memory is read from /proc")
     code = "from sphscan.cli.main import main; assert not main(); print(open('/proc/self/status').read())"
     status = subprocess.check_output([sys.executable, "-c", code, "stage", stage, "out"], text=True)
     return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) / 1000
 
 
 def test_a_subtree_test_on_a_large_tree_takes_less_than_it_adds_to_the_request(study):
-    if sys.platform != "linux":
-        absent("peak memory is read from /proc")
-
     def used_and_asked(n_tips):
         model = hky85(random_tree(n_tips, mean_length=0.002), 3, [0.25] * 4)
         Path("m.mod").write_text(format_model(model))
@@ -40,9 +39,6 @@ def test_a_subtree_test_on_a_large_tree_takes_less_than_it_adds_to_the_request(s
 
 
 def test_dense_features_raise_the_memory_asked_by_more_than_they_take(study):
-    if sys.platform != "linux":
-        absent("peak memory is read from /proc")
-
     def used_and_asked(n_features):
         lines = (f"chr1\t{number % 19_000}\t{number % 19_000 + 30}\n" for number in range(n_features))
         Path(f"{n_features}.bed.gz").write_bytes(gzip.compress("".join(lines).encode()))

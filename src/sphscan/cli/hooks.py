@@ -84,8 +84,8 @@ def job_messages(layout: Layout) -> list[str]:
 def _forget_what_is_not_done(run: Run, threads: int) -> None:
     """Before Snakemake looks at the folder. If another run is alive there, the start will say so."""
     with suppress(InputError):
-        for line in forget_damaged_jobs(run, threads):
-            print(f"{NOTE_PREFIX}{line}", file=sys.stderr)
+        if note := forget_damaged_jobs(run, threads):
+            print(f"{NOTE_PREFIX}{note}", file=sys.stderr)
         if records_in_the_way(run):
             with claim_folder(run):
                 for record in records_in_the_way(run):

@@ -39,8 +39,8 @@ def run(args: argparse.Namespace) -> None:
     config = make_config({name: parse_flag(OPTIONS[name], typed) for name, typed in given.items()})
     checked, branch_lines = check_run(config, allow_streams=True)
     threads = config.threads or available_threads()
-    for line in forget_damaged_jobs(checked, threads):
-        print(line, file=sys.stderr)
+    if note := forget_damaged_jobs(checked, threads):
+        print(note, file=sys.stderr)
     check_contents(checked)
     for line in branch_lines:
         print(line, file=sys.stderr)

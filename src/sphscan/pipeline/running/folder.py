@@ -48,18 +48,18 @@ def claim_folder(run: Run) -> Iterator[None]:
             raise
 
 
-def forget_damaged_jobs(run: Run, threads: int) -> list[str]:
-    """Withdraws their receipts, and says so. It must come before anything that asks what is done."""
+def forget_damaged_jobs(run: Run, threads: int) -> str:
+    """Withdraws their receipts, with a sentence if there are any. It must precede asking what is done."""
     if not any(run.receipt(stage).parent.exists() for stage in run.fingerprints):
-        return []
+        return ""
     with claim_folder(run):
         damaged = dict(damaged_jobs(run, threads))
         for receipt in damaged:
             receipt.unlink()
+    if not damaged:
+        return ""
     files = some_of([str(path.relative_to(run.layout.root)) for path in damaged.values()], 3)
-    return [f"Files that are missing or not as they were written, and will be made again: {files}."] * bool(
-        damaged
-    )
+    return f"Files that are missing or not as they were written, and will be made again: {files}."
 
 
 def begin_run(run: Run) -> None:
