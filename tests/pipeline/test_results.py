@@ -12,10 +12,10 @@ from sphscan.pipeline.results.wording import closing_lines
 from tests.results import EXAMPLE_MODEL, bases_of, coding_shares, count_false_windows, read_bed, run, scan
 from tests.support import shared
 
-CHROMOSOMES = (
-    {"chr22": 5459462, "chr25": 3980610, "chr28": 5116882},
-    {"chr1": 6667, "chr2": 6667, "chr3": 6666, "scraps": 9000},
-)
+CHROMOSOMES = {
+    "chicken": {"chr22": 5459462, "chr25": 3980610, "chr28": 5116882},
+    "simulated": {"chr1": 6667, "chr2": 6667, "chr3": 6666, "scraps": 9000},
+}
 KINDS = {"conservation": "conserved", "acceleration": "accelerated"}
 
 
@@ -45,8 +45,13 @@ def simulated(tmp_path_factory):
 
 
 @pytest.fixture(params=["simulated", "chicken"])
-def scanned(request):
-    return request.getfixturevalue(request.param)
+def source(request):
+    return request.param
+
+
+@pytest.fixture
+def scanned(request, source):
+    return request.getfixturevalue(source)
 
 
 def significant(table, column, fdr=0.05):
@@ -59,7 +64,7 @@ def two_sided(table):
     return np.where(table.conservation >= table.acceleration, size, -size)
 
 
-def test_cutoffs_give_scipys_calls(scanned):
+def test_cutoffs_give_scipys_calls(scanned, source):
     out, summary = scanned
     tests = summary["tests"]
     tables = {
@@ -69,7 +74,9 @@ def test_cutoffs_give_scipys_calls(scanned):
     assert "marginal_acceleration" in tables["windows/clade"]
     for name, columns in tables.items():
         table = pd.read_parquet(out / name)
-        assert any(calls["significant"] for calls in columns.values()), name
+        # In the simulation, single bases are significant only where they are fast.
+        direction = "acceleration" if (source, name) == ("simulated", "sites") else "conservation"
+        assert columns[direction]["significant"], name
         for column, calls in columns.items():
             expected = significant(table, column)
             assert len(expected) == calls["significant"]
@@ -125,11 +132,14 @@ def test_coding_bases_are_enriched_among_conserved_elements(chicken):
         ("windows.clade", "windows/clade", [2, 6]),
     ],
 )
-def test_tracks_hold_the_tables_values(scanned, track, table, offsets):
+def test_tracks_hold_the_tables_values(scanned, source, track, table, offsets):
     out, _ = scanned
     rows = pd.read_parquet(out / table)
     with pyBigWig.open(str(out / "tracks" / f"{track}.bw")) as reader:
-        assert reader.chroms() in CHROMOSOMES
+        assert reader.chroms() == CHROMOSOMES[source]
+        room = rows.chrom.map(CHROMOSOMES[source]) - rows.start - offsets[0]
+        widths = room.clip(0, offsets[-1] - offsets[0] + 1)
+        assert reader.header()["nBasesCovered"] == widths[rows.conservation.notna()].sum()
         for chrom, size in reader.chroms().items():
             on_chrom, expected = rows[rows.chrom == chrom], np.full(size + 10, np.nan)
             for offset in range(offsets[0], offsets[-1] + 1):
@@ -202,9 +212,9 @@ def test_each_model_is_checked_on_its_own_chromosomes(tmp_path):
         with (tmp_path / "a.maf").open("a") as both:
             both.write((tmp_path / "one.maf").read_text().replace(".chr1 ", f".{name} "))
     options = ["--chromosome-model", f"chrX={EXAMPLE_MODEL}"]
-    warnings = scan(EXAMPLE_MODEL, tmp_path / "a.maf", tmp_path / "out", *options)["warnings"]
-    (warning,) = [warning for warning in warnings if "does not fit" in warning]
-    assert "model for chromosomes 'chrX' does not fit" in warning
+    misfit, too_many = scan(EXAMPLE_MODEL, tmp_path / "a.maf", tmp_path / "out", *options)["warnings"]
+    assert "model for chromosomes 'chrX' does not fit" in misfit
+    assert "Conserved elements cover" in too_many
 
 
 def test_neutral_sequence_nearly_always_has_no_elements(tmp_path):
