@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Written once the environment matches the pinned requirements.
 READY := .venv/.ready
 
-.PHONY: install example test lint
+.PHONY: install example test lint schema
 
 install: $(READY)
 
@@ -20,6 +20,9 @@ example: $(READY)
 
 test: $(READY)
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+schema: $(READY)
+	$(BIN)/python -m sphscan.pipeline.configuration.schema_and_template > workflow/schemas/config.schema.yaml
 
 lint: $(READY)
 	$(BIN)/ruff check

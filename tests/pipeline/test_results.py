@@ -8,7 +8,7 @@ from scipy.stats import false_discovery_control
 from sphscan.cli.example import simulate_example
 from sphscan.formats.mod import format_model, read_model
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.results.wording import closing_lines
+from sphscan.pipeline.results.in_words import closing_lines
 from tests.results import EXAMPLE_MODEL, bases_of, coding_shares, count_false_windows, read_bed, run, scan
 from tests.support import shared
 

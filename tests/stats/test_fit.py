@@ -10,7 +10,7 @@ from scipy.special import logsumexp
 
 from sphscan.errors import InputError
 from sphscan.formats.newick import parse_newick
-from sphscan.mapping.derivatives import Columns, pack_columns
+from sphscan.mapping.derivatives import DistinctColumns, pack_columns
 from sphscan.mapping.simulate import simulate_columns
 from sphscan.phylo.alphabet import MISSING
 from sphscan.phylo.bifurcation import bifurcate
@@ -40,7 +40,7 @@ def with_gaps(model, n_columns, seed=0):
 
 
 def columns_of(codes):
-    return Columns(pack_columns(codes), len(codes))
+    return DistinctColumns(pack_columns(codes), len(codes))
 
 
 def plain_log_likelihood(model, codes):

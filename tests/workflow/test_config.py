@@ -13,7 +13,7 @@ from sphscan.errors import InputError
 from sphscan.formats.name_map import read_name_map
 from sphscan.pipeline.configuration.files import config_values, load_config
 from sphscan.pipeline.configuration.options import OPTIONS
-from sphscan.pipeline.configuration.texts import schema_text
+from sphscan.pipeline.configuration.schema_and_template import schema_text
 from sphscan.pipeline.layout import file_name
 from tests.support import PROJECT
 

@@ -1,10 +1,10 @@
 $schema: https://json-schema.org/draft/2020-12/schema
-description: An sphscan config. Made by `python -m sphscan.pipeline.configuration.texts`.
+description: An sphscan config. Made by `make schema`.
 type: object
 additionalProperties: false
 properties:
   alignments:
-    description: MAF, FASTA, PHYLIP, NEXUS or SS files, plain or compressed
+    description: alignment files, plain or compressed, whose format is told by their content
     type: array
     items:
       type: string

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from sphscan.errors import UsageError
+from sphscan.formats.alignment_formats import format_names
 from sphscan.pipeline.configuration.options import OPTIONS
 from sphscan.threads import available_threads
 
@@ -15,6 +16,11 @@ _LARGEST = 2**63 - 1
 
 def add_model(parser: argparse.ArgumentParser, meaning: str = "a PHAST .mod file") -> None:
     parser.add_argument("model", type=Path, metavar="MODEL", help=meaning)
+
+
+def add_alignments(parser: argparse.ArgumentParser) -> None:
+    meaning = f"{format_names()} files, plain or compressed; - is standard input"
+    parser.add_argument("alignments", metavar="ALIGNMENT", nargs="+", help=meaning)
 
 
 def add_threads(parser: argparse.ArgumentParser) -> None:

@@ -14,7 +14,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from sphscan.cli.arguments import check_outputs
+from sphscan.cli.arguments import add_alignments, check_outputs
 from sphscan.cli.flags import flag_details, parse_flag
 from sphscan.pipeline.configuration.options import OPTIONS, make_config
 from sphscan.pipeline.neutral.fit_record import describe_fit
@@ -44,12 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="TREE",
         help="Newick or NEXUS, with or without lengths; a .mod; or a MAF whose header has a tree",
     )
-    add(
-        "alignments",
-        metavar="ALIGNMENT",
-        nargs="+",
-        help=f"{OPTIONS['alignments'].meaning}; - is standard input",
-    )
+    add_alignments(parser)
     add("--out", type=Path, required=True, metavar="FILE.mod", help="the model to write")
     for name in _FLAGS:
         option = replace(OPTIONS[name], meaning=_MEANINGS.get(name, OPTIONS[name].meaning))

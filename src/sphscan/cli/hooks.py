@@ -60,7 +60,7 @@ def start(run: Run, fans_out: bool) -> None:
 def succeed(run: Run) -> None:
     _held.close()
     if run.is_finished("gather"):
-        from sphscan.pipeline.results.wording import closing_lines
+        from sphscan.pipeline.results.in_words import closing_lines
 
         print(*job_messages(run.layout), *closing_lines(Layout(run.layout.root.resolve())), sep="\n")
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sphscan.errors import UsageError
 from sphscan.formats.atomic import write_text
-from sphscan.pipeline.configuration.texts import template_text
+from sphscan.pipeline.configuration.schema_and_template import template_text
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -22,6 +22,7 @@ from typing import Any
 
 from sphscan.cli.arguments import add_model, add_one_branch_set, add_threads, check_one_branch_set
 from sphscan.cli.printed_warnings import printed_warnings
+from sphscan.formats.alignment_formats import format_names
 
 _ROWS_AT_ONCE = 1 << 16
 _DIGITS = 13
@@ -30,7 +31,7 @@ _DIGITS = 13
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model(parser)
     parser.add_argument(
-        "alignment", type=Path, nargs="?", metavar="ALIGNMENT", help="a FASTA, PHYLIP, NEXUS, SS or MAF file"
+        "alignment", type=Path, nargs="?", metavar="ALIGNMENT", help=f"a {format_names()} file"
     )
     add_one_branch_set(parser, "add up only on")
     what = parser.add_mutually_exclusive_group()

@@ -147,7 +147,7 @@ def _run_quietly(words: list[str], run: Run) -> None:
     if failed or not all(map(run.is_finished, run.fingerprints)):
         raise _failure(said.getvalue(), run)
 
-    from sphscan.pipeline.results.wording import closing_lines
+    from sphscan.pipeline.results.in_words import closing_lines
 
     for line in [*re.findall(f"(?m)^{NOTE_PREFIX}(.*)", said.getvalue()), *job_messages(run.layout)]:
         print(line, file=sys.stderr)

@@ -10,6 +10,7 @@ import sys
 from collections.abc import Sequence
 from functools import partial
 
+from sphscan.cli.arguments import add_alignments
 from sphscan.cli.flags import flag_details, parse_flag
 from sphscan.cli.jobs import run_job
 from sphscan.cli.progress import progress_bar
@@ -23,12 +24,7 @@ from sphscan.threads import available_threads, map_in_threads
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s MODEL ALIGNMENT... --out DIR [options]"
     parser.add_argument("model", metavar="MODEL", help=OPTIONS["model"].meaning)
-    parser.add_argument(
-        "alignments",
-        metavar="ALIGNMENT",
-        nargs="+",
-        help=f"{OPTIONS['alignments'].meaning}; - is standard input",
-    )
+    add_alignments(parser)
     for option in sorted(OPTIONS.values(), key=lambda option: option.name != "out"):
         if option.flag:
             parser.add_argument(f"--{option.flag}", dest=option.name, **flag_details(option))
@@ -49,7 +45,7 @@ def run(args: argparse.Namespace) -> None:
         with progress_bar(checked, sys.stderr):
             _run_stages(checked, threads)
 
-    from sphscan.pipeline.results.wording import closing_lines
+    from sphscan.pipeline.results.in_words import closing_lines
 
     print(*closing_lines(checked.layout), sep="\n")
 

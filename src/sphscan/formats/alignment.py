@@ -5,21 +5,17 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.errors import InputError
-from sphscan.formats.content import alignment_format
-from sphscan.formats.fasta import read_fasta
-from sphscan.formats.maf import MafReader
-from sphscan.formats.nexus import read_nexus
-from sphscan.formats.phylip import read_phylip
-from sphscan.formats.sequences import Sequences, with_matches_spelt_out
+from sphscan.formats.alignment_formats import BlockFormat
+from sphscan.formats.block_reader import BlockReader
+from sphscan.formats.recognition import alignment_format
 from sphscan.formats.species_names import SpeciesNames
-from sphscan.formats.ss import read_ss
-from sphscan.formats.streams import Stream, open_stream
+from sphscan.formats.streams import open_stream
 from sphscan.kernels.blocks import END_ROW, FIRST_ROW, GAP, LETTERS_AT, SLOT, WIDTH
 
 
@@ -33,15 +29,15 @@ class WholeAlignment(NamedTuple):
 def read_alignment(path: str | Path, species: Sequence[str] = ()) -> WholeAlignment:
     """A whole alignment, in memory. A row such as `hg38.chr1` takes the longest name of `species` that fits.
 
-    A MAF's blocks are joined in the file's order, with gaps for absent species and N where two rows of one
-    species differ. Its other rows are named up to the first dot.
+    Blocks are joined in the file's order, with gaps for absent species and N where two rows of one
+    species differ. Their other rows are named up to the first dot.
     """
     matcher = SpeciesNames(species)
     with open_stream(path) as stream:
         kind = alignment_format(stream.head(), path)
-        if kind == "MAF":
-            return _join_blocks(stream, matcher, species, path)
-        found = read_sequences(stream, kind, io.BytesIO(), path)
+        if isinstance(kind, BlockFormat):
+            return _join_blocks(kind.reader_class(stream, matcher, path), matcher, species, path)
+        found = kind.read(stream, io.BytesIO(), path)
     names = tuple(
         species[number] if (number := matcher.species(matcher.slot_of(name))) >= 0 else name
         for name in found.row_names(matcher)
@@ -51,23 +47,13 @@ def read_alignment(path: str | Path, species: Sequence[str] = ()) -> WholeAlignm
     return WholeAlignment(names, np.array(found.columns(0, found.width), order="C"))
 
 
-def read_sequences(stream: Stream, kind: str, spool: BinaryIO, path: str | Path) -> Sequences:
-    """Any format but MAF. Those that can be large keep their letters in `spool`."""
-    if kind == "SS":
-        return read_ss(stream, spool, path)
-    if kind == "NEXUS":
-        return read_nexus(stream, path)
-    found = read_fasta(stream, spool, path) if kind == "FASTA" else read_phylip(stream, path)
-    return with_matches_spelt_out(found)
-
-
 def _join_blocks(
-    stream: Stream, names: SpeciesNames, species: Sequence[str], path: str | Path
+    reader: BlockReader, names: SpeciesNames, species: Sequence[str], path: str | Path
 ) -> WholeAlignment:
     joined: dict[str, bytearray] = {}
     name_of = cache(lambda slot: species[n] if (n := names.species(slot)) >= 0 else names.name(slot))
     gap, column = bytes([GAP]), 0
-    for batch in MafReader(stream, names, path):
+    for batch in reader:
         for first, end, width in batch.blocks[:, [FIRST_ROW, END_ROW, WIDTH]].tolist():
             for slot, at in batch.rows[first:end, [SLOT, LETTERS_AT]].tolist():
                 row, letters = joined.setdefault(name_of(slot), bytearray()), batch.text[at : at + width]
@@ -77,7 +63,7 @@ def _join_blocks(
                     row += gap * (column - len(row)) + letters
             column += width
     if not joined:
-        raise InputError("the MAF has no sequence rows.", path)
+        raise InputError("the alignment has no sequence rows.", path)
     return WholeAlignment(
         tuple(joined), np.array([np.frombuffer(row.ljust(column, gap), np.uint8) for row in joined.values()])
     )

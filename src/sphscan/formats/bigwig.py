@@ -21,18 +21,18 @@ MAX_CHROM_SIZE = 2**32 - 1
 # One leaf of the file's tree of names holds this many. Among more, readers find only names that are sorted.
 MAX_UNSORTED_CHROMS = 2**15 - 1
 
-Piece = tuple[str, tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float32]]]
+ScoreBatch = tuple[str, tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float32]]]
 
 # Each level costs a pass over the values. The eighth holds a human chromosome in a thousand records.
 _ZOOM_LEVELS = 8
-_SMALL_PIECE = 300
+_SMALL_BATCH = 300
 _INDEX_ADDRESS_AT = 24
 _INDEX_MAGIC = 0x2468ACE0
 _importing = threading.Lock()
 
 
-def write_bigwig(path: Path, chrom_sizes: Mapping[str, int], pieces: Iterable[Piece]) -> None:
-    """Each piece is a chromosome's name with starts, ends and values, in the order of `chrom_sizes`.
+def write_bigwig(path: Path, chrom_sizes: Mapping[str, int], batches: Iterable[ScoreBatch]) -> None:
+    """Each batch is a chromosome's name with starts, ends and values, in the order of `chrom_sizes`.
 
     Intervals ascend and do not overlap. Those with the value NaN are left out. One thread does the work.
     """
@@ -43,7 +43,7 @@ def write_bigwig(path: Path, chrom_sizes: Mapping[str, int], pieces: Iterable[Pi
         with figwig.BigWigWriter(
             temporary, dict(chrom_sizes), _ZOOM_LEVELS, engine="isal", level=3, n_jobs=1
         ) as writer:
-            for arguments in _write_calls(pieces):
+            for arguments in _write_calls(batches):
                 writer.write(*arguments, missing=np.nan)
         _index_if_empty(temporary)
 
@@ -59,8 +59,8 @@ def _import_figwig() -> ModuleType:
         return import_module("figwig")
 
 
-def _write_calls(pieces: Iterable[Piece]) -> Iterator[tuple[Any, ...]]:
-    for are_small, run in groupby(pieces, key=lambda piece: len(piece[1][0]) < _SMALL_PIECE):
+def _write_calls(batches: Iterable[ScoreBatch]) -> Iterator[tuple[Any, ...]]:
+    for are_small, run in groupby(batches, key=lambda batch: len(batch[1][0]) < _SMALL_BATCH):
         # A call costs as much as hundreds of values, so small contigs share one.
         while are_small and (batch := list(islice(run, 1000))):
             chroms, parts = zip(*batch, strict=True)

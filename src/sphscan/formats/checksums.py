@@ -25,6 +25,6 @@ def _stretch_crc(task: tuple[Path, int]) -> int:
     crc, end = 0, start + _BYTES_PER_TASK
     with path.open("rb", 0) as file:
         file.seek(start)
-        while chunk := file.read(min(_BYTES_PER_READ, end - file.tell())):
-            crc = crc32(chunk, crc)
+        while data := file.read(min(_BYTES_PER_READ, end - file.tell())):
+            crc = crc32(data, crc)
     return crc

@@ -1,6 +1,7 @@
 """Aligned FASTA of any size."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -9,12 +10,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.errors import InputError
-from sphscan.formats.content import decode
-from sphscan.formats.sequences import BLANKS, Sequences, check_lengths, read_back
+from sphscan.formats.printable import decode
+from sphscan.formats.sequences import (
+    BLANKS,
+    Sequences,
+    check_lengths,
+    read_back,
+    row_name,
+    with_matches_spelt_out,
+)
+from sphscan.formats.species_names import SpeciesNames
 from sphscan.formats.streams import Stream
 
 MAX_HEADER_BYTES = 1 << 20
 _MARKS = (b">", b";", b"#")
+_HEADER = re.compile(rb">[ \t]*((\S++).*)\n")
 
 
 def read_fasta(stream: Stream, spool: BinaryIO, path: str | Path) -> Sequences:
@@ -43,30 +53,34 @@ def read_fasta(stream: Stream, spool: BinaryIO, path: str | Path) -> Sequences:
             rows = [read_back(spool, row * lengths[0] + low, high - low) for row in range(len(names))]
         return np.frombuffer(b"".join(rows), np.uint8).reshape(len(names), -1)
 
-    return Sequences(names, lengths[0], columns, titles=titles)
+    return with_matches_spelt_out(Sequences(names, lengths[0], columns, titles=titles))
+
+
+def first_names(stream: Stream, names: SpeciesNames) -> Iterator[str]:
+    return (row_name(decode(row[2]), decode(row[1]), names) for row in stream.matches(_HEADER))
 
 
 def _stretches(stream: Stream, path: str | Path) -> Iterator[tuple[int, bool, bytes]]:
-    """Headers and comments, each whole, and the text between them in pieces, with their line numbers."""
+    """Headers and comments, each whole, and the text between them in portions, with their line numbers."""
     if stream.head().startswith(codecs.BOM_UTF8):
         stream.read(len(codecs.BOM_UTF8))
     line, marked = 1, b""
-    for chunk in stream.chunks():
+    for data in stream.buffers():
         at = 0
-        while at < len(chunk):
-            if marked or chunk.startswith(_MARKS, at):
-                end = chunk.find(b"\n", at) + 1 or len(chunk)
-                marked += chunk[at:end]
+        while at < len(data):
+            if marked or data.startswith(_MARKS, at):
+                end = data.find(b"\n", at) + 1 or len(data)
+                marked += data[at:end]
                 if len(marked) > MAX_HEADER_BYTES:
                     raise InputError(f"this header is longer than {MAX_HEADER_BYTES:,} bytes.", path, line)
                 if marked.endswith(b"\n"):
                     yield line, True, marked
                     line, marked = line + 1, b""
             else:
-                end = len(chunk)
+                end = len(data)
                 for mark in _MARKS:
-                    end = found if (found := chunk.find(mark, at, end)) >= 0 else end
-                yield line, False, chunk[at:end]
-                line += chunk.count(b"\n", at, end)
+                    end = found if (found := data.find(mark, at, end)) >= 0 else end
+                yield line, False, data[at:end]
+                line += data.count(b"\n", at, end)
             at = end
     yield line, True, marked

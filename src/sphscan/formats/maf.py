@@ -1,18 +1,20 @@
 """Reads MAF, a buffer of whole blocks at a time. Kernels do the work; this module words their faults."""
 
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.errors import InputError
-from sphscan.formats.content import quoted
+from sphscan.formats.block_reader import Batch, BlockReader
+from sphscan.formats.maf_stretches import MafStretches
+from sphscan.formats.printable import decode, quoted
 from sphscan.formats.species_names import SpeciesNames
 from sphscan.formats.streams import Stream
 from sphscan.kernels import maf_lines
-from sphscan.kernels.blocks import N_BLOCK_FIELDS, N_ROW_FIELDS
+from sphscan.kernels.blocks import N_BLOCK_FIELDS, N_ROW_FIELDS, ODDITIES
 from sphscan.kernels.byte_vectors import PADDING
 
 BUFFER_BYTES = 1 << 21
@@ -23,22 +25,10 @@ _ENDING = b"\n\n"
 _FIELDS_OF_LINE = {b"i": 6, b"e": 7}
 _FIELDS = "s, name, start, size, strand, source size, letters"
 _CUT = "Was the file cut short?"
+_ROW_NAME = re.compile(rb"(?m)^[ \t]*s[ \t]+(\S+)\s")
 
 
-@dataclass(frozen=True)
-class Batch:
-    """Whole blocks, as `kernels.blocks` describes them. The next batch overwrites this one."""
-
-    text: bytearray
-    rows: NDArray[np.int64]
-    blocks: NDArray[np.int64]
-
-    @property
-    def letters(self) -> NDArray[np.uint8]:
-        return np.frombuffer(self.text, np.uint8)
-
-
-class MafReader:
+class MafReader(BlockReader):
     def __init__(self, stream: Stream, names: SpeciesNames, path: str | Path) -> None:
         self._stream, self._names, self._path = stream, names, path
         self._text = bytearray()
@@ -72,7 +62,6 @@ class MafReader:
             self._check_last_line()
 
     def locate(self, batch: Batch, oddities: NDArray[np.int64]) -> None:
-        """Fills in the place of each block, once all have a reference row."""
         fault, at = maf_lines.locate_blocks(
             batch.letters, self._names.table, batch.rows, batch.blocks, oddities
         )
@@ -80,9 +69,16 @@ class MafReader:
             raise self._error(fault, self._text.rfind(b"\n", 0, at) + 1)
 
     def locate_if_possible(self, batch: Batch) -> None:
-        """Likewise for rows that need no place. One whose numbers are faulty starts at -1."""
-        oddities = np.zeros(len(maf_lines.ODDITIES), dtype=np.int64)
+        oddities = np.zeros(len(ODDITIES), dtype=np.int64)
         maf_lines.locate_blocks(batch.letters, self._names.table, batch.rows, batch.blocks, oddities)
+
+    @staticmethod
+    def first_names(stream: Stream, names: SpeciesNames) -> Iterator[str]:
+        return (decode(row[1]) for row in stream.matches(_ROW_NAME))
+
+    @staticmethod
+    def stretches(path: Path) -> MafStretches:
+        return MafStretches(path)
 
     def _grow(self, size: int) -> None:
         text = bytearray(size + len(_ENDING) + PADDING)

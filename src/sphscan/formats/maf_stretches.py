@@ -7,7 +7,6 @@ their border without having read each other.
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import pairwise
 from pathlib import Path
 
 from sphscan.formats.streams import (
@@ -24,10 +23,6 @@ _BLOCK_START = re.compile(rb"\na[ \t\r\n]")
 _OVERLAP = 2
 
 
-def divide(start: int, end: int, count: int) -> list[tuple[int, int]]:
-    return list(pairwise(start + (end - start) * index // count for index in range(count + 1)))
-
-
 class MafStretches:
     def __init__(self, path: Path) -> None:
         self._path, self._size = path, path.stat().st_size
@@ -42,13 +37,13 @@ class MafStretches:
         with self._text(start, end, progress) as body, self._text(end, self._size) as rest:
             tail = read_stretch(rest, to_add)
             stream = Stream(lambda buffer: body.readinto(buffer) or tail.readinto(buffer))
-            for _ in read_stretch(stream, to_skip).chunks():
+            for _ in read_stretch(stream, to_skip).buffers():
                 pass
             yield stream
 
     def lines_before(self, offset: int) -> int:
         with self.open(0, offset) as stream:
-            return sum(chunk.count(b"\n") for chunk in stream.chunks())
+            return sum(data.count(b"\n") for data in stream.buffers())
 
     @contextmanager
     def _text(self, start: int, end: int, progress: Progress | None = None) -> Iterator[Stream]:
@@ -62,10 +57,10 @@ class MafStretches:
         passed, kept = 0, b""
         if offset:
             with self._text(offset, self._size) as stream:
-                for chunk in stream.chunks(HEAD_BYTES):
-                    if found := _BLOCK_START.search(kept + chunk):
+                for data in stream.buffers(HEAD_BYTES):
+                    if found := _BLOCK_START.search(kept + data):
                         return passed - len(kept) + found.start() + 1
-                    passed, kept = passed + len(chunk), (kept + chunk)[-_OVERLAP:]
+                    passed, kept = passed + len(data), (kept + data)[-_OVERLAP:]
         return passed
 
     def _readable_from(self, offset: int) -> int:

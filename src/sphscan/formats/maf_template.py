@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sphscan.errors import InputError
-from sphscan.formats.content import alignment_format
+from sphscan.formats.recognition import alignment_format
 from sphscan.formats.streams import open_stream
 
 # A template's row keeps only what is not drawn afresh: "A" or "a" holds the place and the case of a letter.
@@ -31,7 +31,7 @@ class Row(NamedTuple):
 
 def read_blocks(path: Path) -> Iterator[list[Row]]:
     with open_stream(path) as stream:
-        if (found := alignment_format(stream.head(), path)) != "MAF":
+        if (found := alignment_format(stream.head(), path).name) != "MAF":
             raise InputError(f"this is {found}, but a template must be a MAF.", path)
         yield from _blocks(io.BufferedReader(stream, 1 << 20), path)
 

@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 from pathlib import Path
+from typing import BinaryIO
 
 from sphscan.errors import InputError
 from sphscan.formats.sequences import Sequences, from_rows
@@ -18,7 +19,7 @@ _BRACED = re.compile(r"\{([ACGTU]+)\}", re.I)
 _MATRIX_BLOCK = re.compile(r"^[ \t]*begin\s+(?:data|characters)\s*;", re.I | re.M)
 
 
-def read_nexus(stream: Stream, path: str | Path) -> Sequences:
+def read_nexus(stream: Stream, spool: BinaryIO, path: str | Path) -> Sequences:
     from Bio.Nexus.Nexus import Nexus
 
     text = io.TextIOWrapper(io.BufferedReader(stream), "utf-8-sig", "backslashreplace").read()

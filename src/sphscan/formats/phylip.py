@@ -7,10 +7,11 @@ which are all that tells the four dialects apart.
 import io
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from sphscan.errors import InputError
-from sphscan.formats.content import decode, quoted
-from sphscan.formats.sequences import BLANKS, Sequences, from_rows
+from sphscan.formats.printable import decode, quoted
+from sphscan.formats.sequences import BLANKS, Sequences, from_rows, with_matches_spelt_out
 from sphscan.formats.streams import Stream
 
 Lines = list[tuple[int, bytes]]
@@ -21,7 +22,11 @@ Rows = Iterator[tuple[bytes, bytes, int]]
 _STRICT_NAME = 10
 
 
-def read_phylip(stream: Stream, path: str | Path) -> Sequences:
+def read_phylip(stream: Stream, spool: BinaryIO, path: str | Path) -> Sequences:
+    return with_matches_spelt_out(_read_as_written(stream, path))
+
+
+def _read_as_written(stream: Stream, path: str | Path) -> Sequences:
     numbered = enumerate(io.BufferedReader(stream), 1)
     (number, header), *lines = [
         (number, line) for number, line in numbered if line.lstrip(b"\xef\xbb\xbf" + BLANKS)[:1] not in b"#;"

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from sphscan.formats.content import decode, one_word
+from sphscan.formats.printable import decode, one_word
 from sphscan.kernels import names as table
 from sphscan.kernels.byte_vectors import PADDING
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.errors import InputError
-from sphscan.formats.content import decode, quoted
+from sphscan.formats.printable import decode, quoted
 from sphscan.formats.sequences import Sequences, read_back
 from sphscan.formats.streams import Stream
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from sphscan.errors import UsageError
 from sphscan.formats.maf_template import GAP, Row
-from sphscan.kernels.lettering import fill_letters
+from sphscan.kernels.fill_letters import fill_letters
 
 # The width of the reference's start and size, which change from one filling to the next.
 _DIGITS = 10
@@ -39,7 +39,7 @@ class Stencil:
         self.is_base = np.frombuffer(b"".join(row.shape for row in leads), np.uint8) != ord(GAP)
         self.n_bases = int(self._sizes.sum())
 
-        pieces: list[bytes] = []
+        fragments: list[bytes] = []
         rows, fields = [], []
         offset = column = 0
         for block in blocks:
@@ -57,10 +57,10 @@ class Stencil:
                 if index == block.lead:
                     fields.append((offset - 2 * _DIGITS - size_width - 5, offset - _DIGITS - 1))
                 rows.append((offset, tip, column, width))
-                pieces += (head, row.shape, b"\n")
+                fragments += (head, row.shape, b"\n")
                 offset += width + 1
             column += width
-        self._text = np.frombuffer(b"".join(pieces), np.uint8)
+        self._text = np.frombuffer(b"".join(fragments), np.uint8)
         self._rows = np.array(rows)
         self._start_fields, self._size_fields = np.array(fields).T
 

@@ -4,6 +4,7 @@ import bz2
 import codecs
 import io
 import lzma
+import re
 import sys
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -18,6 +19,7 @@ Progress = Callable[[int], None]
 
 STDIN = Path("-")
 HEAD_BYTES = 1 << 16
+_MAX_LOOK_AHEAD = 1 << 31
 # The empty block with which bgzip ends a file. Every block starts like it, apart from the time and system.
 BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _ZSTD_FEED = 1 << 14
@@ -33,12 +35,12 @@ class Stream(io.RawIOBase):
         self.is_recoded = False
 
     @classmethod
-    def of_chunks(cls, chunks: Iterator[bytes | memoryview]) -> "Stream":
+    def of_buffers(cls, buffers: Iterator[bytes | memoryview]) -> "Stream":
         rest = memoryview(b"")
 
         def readinto(buffer: memoryview) -> int:
             nonlocal rest
-            rest = rest or memoryview(next(filter(None, chunks), b""))
+            rest = rest or memoryview(next(filter(None, buffers), b""))
             count = min(len(rest), len(buffer))
             buffer[:count], rest = rest[:count], rest[count:]
             return count
@@ -57,6 +59,18 @@ class Stream(io.RawIOBase):
             self._ahead += more[:count]
         return self._ahead[:size]
 
+    def matches(self, pattern: re.Pattern[bytes]) -> Iterator[re.Match[bytes]]:
+        """In what lies ahead, and stays to be read. It looks only as far as they are asked for."""
+        size, at = HEAD_BYTES, 0
+        while size <= _MAX_LOOK_AHEAD:
+            head = self.head(size)
+            for found in pattern.finditer(head, at):
+                at = found.end()
+                yield found
+            if len(head) < size:
+                return
+            size *= 2
+
     def readinto(self, buffer: Any) -> int:
         view = memoryview(buffer)
         if not self._ahead:
@@ -65,9 +79,9 @@ class Stream(io.RawIOBase):
         view[:count], self._ahead = self._ahead[:count], self._ahead[count:]
         return count
 
-    def chunks(self, size: int = 1 << 20) -> Iterator[bytes]:
-        while chunk := self.read(size):
-            yield chunk
+    def buffers(self, size: int = 1 << 20) -> Iterator[bytes]:
+        while data := self.read(size):
+            yield data
 
 
 def is_pipe(path: Path) -> bool:
@@ -112,12 +126,12 @@ def open_stream(path: str | Path, progress: Progress | None = None) -> Iterator[
         stream = read_stretch(file, sys.maxsize, progress)
         if is_bgzf(stream.head(len(BGZF_END))):
             if is_pipe(Path(path)):
-                stream = Stream.of_chunks(_checked_bgzf(stream, path))
+                stream = Stream.of_buffers(_checked_bgzf(stream, path))
             else:
                 _check_bgzf_file(Path(path))
         stream = decompressed(stream, path)
         if codec := unusual_encoding(stream.head()):
-            stream = Stream.of_chunks(_recoded(stream, codec, path))
+            stream = Stream.of_buffers(_recoded(stream, codec, path))
             stream.is_recoded = True
         yield stream
 
@@ -145,14 +159,14 @@ def read_ahead(stream: Stream) -> Iterator[Stream]:
     def fill(buffer: memoryview) -> tuple[memoryview, int]:
         return buffer, stream.readinto(buffer)
 
-    def chunks() -> Iterator[memoryview]:
+    def delivered() -> Iterator[memoryview]:
         pending = deque(reader.submit(fill, buffer) for buffer in buffers)
         while (filled := pending.popleft().result())[1]:
             yield filled[0][: filled[1]]
             pending.append(reader.submit(fill, filled[0]))
 
     try:
-        yield Stream.of_chunks(chunks())
+        yield Stream.of_buffers(delivered())
     finally:
         reader.shutdown(cancel_futures=True)
 
@@ -170,7 +184,7 @@ def decompressed(stream: Stream, path: str | Path) -> Stream:
     elif kind == "zstd":
         from zstandard import ZstdError
 
-        reader, damage = Stream.of_chunks(_zstd_chunks(stream)), ZstdError
+        reader, damage = Stream.of_buffers(_zstd_buffers(stream)), ZstdError
     else:
         opener: Any = bz2.BZ2File if kind == "bzip2" else lzma.LZMAFile
         reader, damage = opener(stream), lzma.LZMAError
@@ -205,23 +219,23 @@ def _check_bgzf_end(tail: bytes, path: str | Path) -> None:
 
 def _checked_bgzf(stream: Stream, path: str | Path) -> Iterator[bytes]:
     tail = b""
-    for chunk in stream.chunks():
-        tail = (tail + chunk[-len(BGZF_END) :])[-len(BGZF_END) :]
-        yield chunk
+    for data in stream.buffers():
+        tail = (tail + data[-len(BGZF_END) :])[-len(BGZF_END) :]
+        yield data
     _check_bgzf_end(tail, path)
 
 
-def _zstd_chunks(stream: Stream) -> Iterator[bytes]:
+def _zstd_buffers(stream: Stream) -> Iterator[bytes]:
     """The library's own stream reader takes a file that was cut short for a whole one."""
     from zstandard import ZstdDecompressor
 
     decompressor = ZstdDecompressor(max_window_size=1 << 31)
     frame = None
-    for chunk in stream.chunks(_ZSTD_FEED):
-        while chunk:
+    for data in stream.buffers(_ZSTD_FEED):
+        while data:
             frame = frame or decompressor.decompressobj()
-            yield frame.decompress(chunk)
-            chunk, frame = (frame.unused_data, None) if frame.eof else (b"", frame)
+            yield frame.decompress(data)
+            data, frame = (frame.unused_data, None) if frame.eof else (b"", frame)
     if frame:
         raise EOFError
 
@@ -230,7 +244,7 @@ def _recoded(stream: Stream, codec: str, path: str | Path) -> Iterator[bytes]:
     errors = "surrogateescape" if codec == "utf-8" else "strict"
     text = io.TextIOWrapper(io.BufferedReader(stream), codec, errors)
     try:
-        while chunk := text.read(HEAD_BYTES):
-            yield chunk.encode(errors=errors)
+        while data := text.read(HEAD_BYTES):
+            yield data.encode(errors=errors)
     except UnicodeError:
         raise InputError(f"this starts as {codec.upper()} text, but is damaged or cut short.", path) from None

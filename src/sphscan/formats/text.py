@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 from sphscan.errors import InputError
-from sphscan.formats.content import ALIGNMENT_FORMATS, content_of
+from sphscan.formats.alignment_formats import FORMATS
+from sphscan.formats.recognition import content_of, has_blocks
 from sphscan.formats.streams import Stream, open_stream
 
 MAX_TEXT_BYTES = 1 << 28
@@ -19,13 +20,13 @@ def read_text(path: str | Path, *, if_alignment: str | None = None, limit: int =
     """The text of a file of up to `limit` bytes, once decompressed, as `read_lines` gives it."""
     whole = io.BytesIO()
     with _open_text(path, if_alignment) as stream:
-        for chunk in stream.chunks():
-            if whole.tell() + len(chunk) > limit:
+        for data in stream.buffers():
+            if whole.tell() + len(data) > limit:
                 raise InputError(
                     f"this file's text is too large: the limit is {limit >> 20} MiB. Is it the right file?",
                     path,
                 )
-            whole.write(chunk)
+            whole.write(data)
     whole.seek(0)
     return "".join(_lines(whole, path))
 
@@ -45,7 +46,7 @@ def _open_text(path: str | Path, if_alignment: str | None) -> Iterator[Stream]:
     with open_stream(path) as stream:
         content = content_of(stream.head(), path)
         # Two numbers can start other files than PHYLIP, and NEXUS also holds trees.
-        if content in (ALIGNMENT_FORMATS if if_alignment else ("MAF",)):
+        if has_blocks(content) or (if_alignment and content in FORMATS):
             raise InputError(
                 f"this is an alignment ({content}). {if_alignment or 'Is it the right file?'}", path
             )

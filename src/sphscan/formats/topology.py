@@ -1,14 +1,15 @@
-"""A tree to fit a model on, from wherever users have one: Newick, NEXUS, a model, or the header of a MAF."""
+"""A tree to fit a model on, wherever users have one: Newick, NEXUS, a model, or an alignment's header."""
 
 import re
 from pathlib import Path
 from typing import NamedTuple
 
 from sphscan.errors import InputError, some_of
-from sphscan.formats.content import content_of, decode
 from sphscan.formats.mod import read_model
 from sphscan.formats.newick import parse_topology
 from sphscan.formats.nexus_trees import numbered_taxa, only_tree, read_translation, translated
+from sphscan.formats.printable import decode
+from sphscan.formats.recognition import content_of, has_blocks
 from sphscan.formats.streams import open_stream
 from sphscan.formats.text import read_text
 from sphscan.phylo.tree import Tree
@@ -35,7 +36,7 @@ def read_topology(path: Path) -> Topology:
 def _read(path: Path) -> tuple[Tree, list[int]]:
     with open_stream(path) as stream:
         content = content_of(stream.head(), path)
-        if content == "MAF":
+        if has_blocks(content):
             return _tree_in_header(decode(stream.head(_HEADER_BYTES)), path)
     if content == "model":
         return read_model(path).tree, []

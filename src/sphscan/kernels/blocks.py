@@ -20,6 +20,8 @@ POLICIES = ("mask", "first", "last")
 _MASK, _LAST = POLICIES.index("mask"), POLICIES.index("last")
 ROW_FATES = ("kept", "species_not_in_tree", "block_without_reference", "duplicate_species")
 _KEPT, _NOT_IN_TREE, _NO_REFERENCE, _DUPLICATE = range(4)
+# What a reader counts as unusual but usable.
+ODDITIES = ("reference_rows_of_wrong_size", "blocks_beyond_chromosome_end", "blocks_on_minus_strand")
 
 # No row holds a line feed, so it can mark where copies disagree.
 GAP, DISPUTED = b"-\n"

@@ -13,6 +13,7 @@ from sphscan.kernels.blocks import (
     MINUS,
     N_BASES,
     NAME_AT,
+    ODDITIES,
     OTHER_GAP,
     REFERENCE_ROW,
     SLOT,
@@ -34,8 +35,7 @@ from sphscan.kernels.names import (
 )
 
 FINE, UNKNOWN_LINE, OUTSIDE_BLOCK, FIELD_COUNT, RAGGED, NOT_A_NUMBER, STRAND, BEFORE_START = range(8)
-ODDITIES = ("reference_rows_of_wrong_size", "blocks_beyond_chromosome_end", "blocks_on_minus_strand")
-_WRONG_SIZE, _BEYOND_END, _ON_MINUS = range(3)
+_WRONG_SIZE, _BEYOND_END, _ON_MINUS = range(len(ODDITIES))
 
 N_FIELDS = 7
 MAX_DIGITS = 12

@@ -110,13 +110,13 @@ def extend(
                     total = splat(0.0) if source == target else load(targets, at + state)
                     for lower in range(0, width, DOUBLES):
                         row = (factor * width + lower) * width + state
-                        block = (
+                        square = (
                             load(series, row),
                             load(series, row + width),
                             load(series, row + 2 * width),
                             load(series, row + 3 * width),
                         )
-                        total = total + times(block, advance(spare, lower))
+                        total = total + times(square, advance(spare, lower))
                     store(targets, at + state, total)
 
 

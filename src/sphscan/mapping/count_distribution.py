@@ -17,8 +17,8 @@ from sphscan.mapping.series import Summary
 from sphscan.phylo.model import Model
 
 NEGLIGIBLE = 1e-17
-# A long branch goes in pieces of this many expected jumps, so that nothing overflows.
-_JUMPS_PER_PIECE = 64
+# A long branch goes in steps of this many expected jumps, so that nothing overflows.
+_JUMPS_PER_STEP = 64
 # Entries this far below a partial's largest are dropped: their products would be subnormal, and very slow.
 _FLOOR = 1e-150
 # A Poisson distribution stays well above that floor over this range of counts' square roots.
@@ -105,13 +105,13 @@ def _prune(
         partial = _resized(partial, extent(node))
         duration = tree.lengths[node] * speed
         growth = sum(jumps[chosen[node]].values(), np.zeros_like(model.rate_matrix)).sum(axis=1).max()
-        n_pieces = ceil(duration * growth / _JUMPS_PER_PIECE) or 1
-        for _ in range(n_pieces):
-            partial = _extend(partial, jumps[chosen[node]], duration / n_pieces)
+        n_steps = ceil(duration * growth / _JUMPS_PER_STEP) or 1
+        for _ in range(n_steps):
+            partial = _extend(partial, jumps[chosen[node]], duration / n_steps)
             largest = partial.max()
             partial /= largest
             partial[partial < _FLOOR] = 0
-            log_scale += log(largest) - duration / n_pieces
+            log_scale += log(largest) - duration / n_steps
         partials[node] = partial
     return np.tensordot(model.root_frequencies, _resized(partials[tree.root], shape), axes=1), log_scale
 

@@ -33,7 +33,7 @@ def pack_columns(codes: NDArray[np.uint8]) -> NDArray[np.void]:
     return np.ascontiguousarray(packed.T).view(f"V{len(packed)}")[:, 0]
 
 
-class Columns:
+class DistinctColumns:
     """The distinct columns of an alignment and their counts, laid out for the kernel."""
 
     def __init__(self, packed: NDArray[np.void], n_tips: int) -> None:
@@ -65,7 +65,7 @@ class Columns:
 class Differentiator:
     """For one binary tree and one set of columns."""
 
-    def __init__(self, tree: Tree, columns: Columns, n_categories: int, threads: int) -> None:
+    def __init__(self, tree: Tree, columns: DistinctColumns, n_categories: int, threads: int) -> None:
         self._columns, self._threads = columns, threads
         self._shape = (n_categories, tree.n_nodes)
         self._local = threading.local()

@@ -15,7 +15,7 @@ from sphscan.formats.arrow import to_numpy
 from sphscan.formats.parquet import parquet_reader
 from sphscan.pipeline.keys import make_key
 from sphscan.pipeline.schemas import VERSION_KEY, check_version
-from sphscan.stats.scorer import Columns
+from sphscan.stats.scorer import ResultColumns
 
 
 def column_names(dataset: Path) -> list[str]:
@@ -30,7 +30,7 @@ def read_column(dataset: Path, name: str) -> Iterator[NDArray[Any]]:
 
 def read_keyed(
     dataset: Path, chrom_names: Sequence[str], names: Sequence[str]
-) -> Iterator[tuple[NDArray[np.int64], Columns]]:
+) -> Iterator[tuple[NDArray[np.int64], ResultColumns]]:
     """The ascending keys of the rows' starts, with the named columns. No batch is empty."""
     number_of = {name: number for number, name in enumerate(chrom_names)}
     for batch in _batches(dataset, ["chrom", "start", *names]):
@@ -40,7 +40,9 @@ def read_keyed(
         yield make_key(chroms, to_numpy(batch["start"])), {name: to_numpy(batch[name]) for name in names}
 
 
-def read_region(dataset: Path, chrom: str, start: int, end: int, names: Sequence[str]) -> Iterator[Columns]:
+def read_region(
+    dataset: Path, chrom: str, start: int, end: int, names: Sequence[str]
+) -> Iterator[ResultColumns]:
     """`start` and the named columns of the rows that start in the region. No batch is empty."""
     wanted = {"chrom": (chrom, chrom), "start": (start, end - 1)}
     for batch in _batches(dataset, ["chrom", "start", *names], wanted):
@@ -56,7 +58,7 @@ def chromosomes_in(dataset: Path) -> list[str]:
     return list(dict.fromkeys(name for batch in batches for name in batch["chrom"].dictionary.to_pylist()))
 
 
-def signed_scores(columns: Columns) -> NDArray[np.float32]:
+def signed_scores(columns: ResultColumns) -> NDArray[np.float32]:
     """-log10 of the two-sided p-value, positive where conserved."""
     conservation, acceleration = columns["conservation"], columns["acceleration"]
     size = np.maximum(np.maximum(conservation, acceleration) - np.float32(np.log10(2)), np.float32(0))

@@ -30,7 +30,7 @@ def option(default: Any, meaning: str, **details: Any) -> Any:
 class Settings:
     alignments: tuple[Path, ...] = option(
         MISSING,
-        "MAF, FASTA, PHYLIP, NEXUS or SS files, plain or compressed",
+        "alignment files, plain or compressed, whose format is told by their content",
         flag=None,
         sample=["maf/*.maf.gz"],
     )

@@ -12,7 +12,7 @@ from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.keys import chrom_of, position_of
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.reading.store import ChunkStore
-from sphscan.pipeline.results.wording import branches_title
+from sphscan.pipeline.results.in_words import branches_title
 from sphscan.pipeline.score_tables import read_keyed, signed_scores
 from sphscan.pipeline.settings import Settings
 from sphscan.report.profile import Profile, add_score_legend

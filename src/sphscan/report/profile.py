@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from sphscan.pipeline.results.wording import percent
+from sphscan.pipeline.results.in_words import percent
 from sphscan.pipeline.score_tables import signed_scores
 from sphscan.report.style import ACCELERATED, CONSERVED, INK, LOG_P, NEUTRAL
 from sphscan.stats.fdr import Calls

@@ -12,13 +12,13 @@ from sphscan.phylo.alphabet import MISSING
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.neutral.models import load_models
 from sphscan.pipeline.reading.store import ChunkStore
-from sphscan.pipeline.results.wording import branches_title
+from sphscan.pipeline.results.in_words import branches_title
 from sphscan.pipeline.score_tables import read_column
 from sphscan.pipeline.scoring.scorers import load_scorers
 from sphscan.pipeline.settings import Settings
 from sphscan.report.style import ACCELERATED, CONSERVED, INK, LOG_P, NEUTRAL, shortened
 from sphscan.stats.directions import DIRECTIONS
-from sphscan.stats.scorer import Columns
+from sphscan.stats.scorer import ResultColumns
 
 # The simulation's size is bounded in columns and in letters, so that it takes a second or so on any tree.
 MAX_COLUMNS = 200_000
@@ -47,7 +47,7 @@ def simulate_null(settings: Settings, layout: Layout, store: ChunkStore) -> Null
 
 def _null_results(
     settings: Settings, layout: Layout, store: ChunkStore, group: int, n_windows: int
-) -> Iterator[dict[str, Columns]]:
+) -> Iterator[dict[str, ResultColumns]]:
     models = load_models(layout)
     patterns = store.pattern_sample(group)[models.rows(group)]
     patterns = patterns[:, patterns.sum(axis=0) >= 2]

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.results.elements import read_elements
+from sphscan.pipeline.results.in_words import branches_title
 from sphscan.pipeline.results.tracks import window_centre
-from sphscan.pipeline.results.wording import branches_title
 from sphscan.pipeline.score_tables import read_region, signed_scores
 from sphscan.report.feature_table import read_feature_rows
 from sphscan.report.profile import MAX_BINS, Profile, add_score_legend

@@ -18,7 +18,7 @@ from sphscan.mapping.series import substitution_count
 from sphscan.phylo.model import Model
 
 _NEGLIGIBLE = 1e-15
-_KEPT_TILES = 2048
+_KEPT_PATCHES = 2048
 _LEAST_SIZE = 48
 
 
@@ -30,14 +30,14 @@ class CountSum:
         speed = -model.rate_matrix.diagonal().min() * model.category_rates.max()
         self._fastest_means = [speed * model.tree.lengths[mask].sum() for mask in sets]
         self._site = cache(self._site_distribution)
-        self._tile = lru_cache(_KEPT_TILES)(self._make_tile)
+        self._patch = lru_cache(_KEPT_PATCHES)(self._make_patch)
 
     def log_mass(self, n_sites: Integers, counts: Integers) -> Floats:
         """log P(the sums equal `counts`)."""
         distinct, of_row = _distinct(np.vstack([n_sites, counts]))
         result = np.empty(distinct.shape[1])
-        for tile, rows in self._tiles(distinct):
-            result[rows] = tile.log_mass(distinct[1:, rows])
+        for patch, rows in self._patches(distinct):
+            result[rows] = patch.log_mass(distinct[1:, rows])
         return result[of_row]
 
     def log_tail(
@@ -50,32 +50,32 @@ class CountSum:
         distinct, of_row = _distinct(np.vstack([n_sites, counts]))
         outward = np.array([[1], [-1]])[: len(counts)] * (1 if upper else -1)
         log_sums, opposite = np.empty(distinct.shape[1]), np.empty(distinct.shape[1], bool)
-        for tile, rows in self._tiles(distinct):
-            opposite[rows] = tile.upper != upper
-            log_sums[rows] = tile.log_tail(distinct[1:, rows] - outward * (tile.upper != upper))
+        for patch, rows in self._patches(distinct):
+            opposite[rows] = patch.upper != upper
+            log_sums[rows] = patch.log_tail(distinct[1:, rows] - outward * (patch.upper != upper))
         log_tails = np.minimum(log_sums[of_row] - log_whole, 0)
         complements = np.log1p(-np.minimum(np.exp(log_tails), 1 - _NEGLIGIBLE))
         return np.where(opposite[of_row], complements, log_tails)
 
-    def _tiles(self, rows: Integers) -> Iterator[tuple["_Tile", Integers]]:
-        """A count's square root has a standard deviation of about a half, so a tile is four of them wide."""
-        tiles, of_row = _distinct(np.vstack([rows[0], np.sqrt(rows[1:]).astype(np.int64) // 2]))
+    def _patches(self, rows: Integers) -> Iterator[tuple["_Patch", Integers]]:
+        """A count's square root has a standard deviation of about a half, so a patch is four of them wide."""
+        patches, of_row = _distinct(np.vstack([rows[0], np.sqrt(rows[1:]).astype(np.int64) // 2]))
         members = np.split(np.argsort(of_row), np.bincount(of_row).cumsum()[:-1])
-        for (n_sites, *place), chosen in zip(tiles.T.tolist(), members, strict=False):
-            yield self._tile(n_sites, tuple(place)), chosen
+        for (n_sites, *place), chosen in zip(patches.T.tolist(), members, strict=False):
+            yield self._patch(n_sites, tuple(place)), chosen
 
-    def _make_tile(self, n_sites: int, place: tuple[int, ...]) -> "_Tile":
+    def _make_patch(self, n_sites: int, place: tuple[int, ...]) -> "_Patch":
         centre = (2 * np.array(place) + 1) ** 2
         needed = [poisson_reach(mean) for mean in np.maximum(1.2 * centre / n_sites, self._fastest_means)]
         # Few sizes, since each takes a pass over the tree.
         sizes = tuple(_LEAST_SIZE << ((size - 1) // _LEAST_SIZE).bit_length() for size in needed)
-        return _Tile(self._site(sizes), n_sites, centre)
+        return _Patch(self._site(sizes), n_sites, centre)
 
     def _site_distribution(self, max_counts: tuple[int, ...]) -> Floats:
         return log_count_distribution(self._model, self._summaries, max_counts)
 
 
-class _Tile:
+class _Patch:
     """The distribution of the sums near `centre`, as Fourier coefficients."""
 
     def __init__(self, log_site: Floats, n_sites: int, centre: Integers) -> None:

@@ -6,7 +6,7 @@ from typing import Any, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Scores = NDArray[np.float32]
+SingleScores = NDArray[np.float32]
 
 # Positive floats sort as their bits do. A bin holds the scores that differ in these low bits only.
 _LOW_BITS = 12
@@ -34,7 +34,7 @@ def q_values(scores: ArrayLike) -> NDArray[np.float64]:
     return q
 
 
-def find_calls(read: Callable[[], Iterable[Scores]], fdr: float) -> Calls:
+def find_calls(read: Callable[[], Iterable[SingleScores]], fdr: float) -> Calls:
     """The rows with `q_values(all scores) <= fdr`, in memory that does not depend on their number.
 
     `read` gives the scores in batches, and may be called twice. The first pass counts them in coarse bins,
@@ -81,7 +81,7 @@ def _p_values(scores: ArrayLike) -> NDArray[np.float64]:
     return 10.0 ** -np.asarray(scores, dtype=np.float64)
 
 
-def _candidate_bits(scores: Scores, floor: np.float32) -> NDArray[np.int32]:
+def _candidate_bits(scores: SingleScores, floor: np.float32) -> NDArray[np.int32]:
     # The absolute value only turns -0 into 0.
     return np.abs(scores.compress(scores >= floor)).view(np.int32)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from sphscan.arrays import Floats
 from sphscan.errors import InputError
-from sphscan.mapping.derivatives import Columns, Derivatives, Differentiator
+from sphscan.mapping.derivatives import Derivatives, Differentiator, DistinctColumns
 from sphscan.mapping.series import Polynomials, Summary, branch_series
 from sphscan.phylo.bifurcation import bifurcate
 from sphscan.phylo.dna_models import gamma_rates, gtr
@@ -45,7 +45,7 @@ class Fit:
     last_gain: float
 
 
-def fit(tree: Tree, columns: Columns, subst_mod: str, n_categories: int = 1, threads: int = 1) -> Fit:
+def fit(tree: Tree, columns: DistinctColumns, subst_mod: str, n_categories: int = 1, threads: int = 1) -> Fit:
     """The tree's lengths are a place to start; 0 stands for none."""
     likelihood = Likelihood(tree, columns, subst_mod, n_categories, threads)
     best = maximize(likelihood.evaluate, likelihood.start(), _TOLERANCE, MAX_STEPS)
@@ -60,7 +60,9 @@ class Likelihood:
     bound are ordinary maxima, and long and short branches have about the same curvature.
     """
 
-    def __init__(self, tree: Tree, columns: Columns, subst_mod: str, n_categories: int, threads: int) -> None:
+    def __init__(
+        self, tree: Tree, columns: DistinctColumns, subst_mod: str, n_categories: int, threads: int
+    ) -> None:
         self._tree, fixed = bifurcate(tree)
         self._most_children = max(map(len, tree.children))
         self._free = np.flatnonzero(~fixed)

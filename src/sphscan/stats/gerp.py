@@ -11,7 +11,7 @@ from sphscan.phylo.alphabet import MISSING
 from sphscan.phylo.branches import ALL_BRANCHES, BranchSet
 from sphscan.phylo.model import Model
 from sphscan.stats.lrt import LrtScorer
-from sphscan.stats.scorer import Columns, Scorer
+from sphscan.stats.scorer import ResultColumns, Scorer
 
 _LEAST_SPECIES = 3
 
@@ -45,7 +45,7 @@ class GerpScorer:
             neutral_length += tree.lengths[node] * has_data[node]
         return np.vstack([enough, neutral_length * enough, self._lrt.terms(codes)])
 
-    def results(self, sums: Floats) -> dict[str, Columns]:
+    def results(self, sums: Floats) -> dict[str, ResultColumns]:
         n_sites, neutral_length = sums[:2]
         columns = self._lrt.results(sums[2:])[ALL_BRANCHES]
         rejected = np.where(n_sites > 0, neutral_length / n_sites.clip(1) * (1 - columns["rho"]), 0)

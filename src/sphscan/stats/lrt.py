@@ -14,7 +14,7 @@ from sphscan.stats.gaps import BinaryTree, GapPatterns
 from sphscan.stats.lrt_grid import LikelihoodGrid, likelihood_pruner, make_relative, score_gain
 from sphscan.stats.lrt_subtree import SubtreeLrtScorer
 from sphscan.stats.null_model import branch_means
-from sphscan.stats.scorer import Columns, Scorer
+from sphscan.stats.scorer import ResultColumns, Scorer
 
 # Logs of the scales. A single site can peak anywhere, while long features need the most accuracy near 1.
 _SLOWER = (-7, -5.2, -4, -3.1, -2.35, -1.7, -1.15, -0.72, -0.4, -0.17)
@@ -48,7 +48,7 @@ class LrtScorer:
         make_relative(terms[3:], neutral)
         return terms
 
-    def results(self, sums: Floats) -> dict[str, Columns]:
+    def results(self, sums: Floats) -> dict[str, ResultColumns]:
         expected, observed, variance = sums[:3]
         rho, gain = self._grid.best_fit(sums[3:])
         # A likelihood that is flat, as without any branch between the species, prefers no scale.

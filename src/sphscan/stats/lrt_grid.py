@@ -9,7 +9,7 @@ from sphscan.kernels.interpolation import STENCIL
 from sphscan.mapping.pruner import Pruner
 from sphscan.phylo.model import Model
 from sphscan.stats.grid import Grid
-from sphscan.stats.scorer import Columns
+from sphscan.stats.scorer import ResultColumns
 from sphscan.stats.tails import score_deviation
 
 # This stands for a scale of 0, at which most columns would be impossible.
@@ -70,6 +70,6 @@ def make_relative(log_likelihoods: Floats, neutral: Floats) -> None:
     np.maximum(log_likelihoods, _LEAST_LOG_RATIO, out=log_likelihoods)
 
 
-def score_gain(gain: Floats, direction: Floats) -> Columns:
+def score_gain(gain: Floats, direction: Floats) -> ResultColumns:
     """The signed root of twice the gain is standard normal, which is phyloP's half of a chi-square tail."""
     return score_deviation(np.sign(direction) * np.sqrt(2 * gain.clip(0)), np.ones(len(gain)))

@@ -13,7 +13,7 @@ from sphscan.stats.gaps import BinaryTree, GapPatterns
 from sphscan.stats.lrt_grid import LikelihoodGrid, make_relative, score_gain
 from sphscan.stats.lrt_surface import two_scale_surface
 from sphscan.stats.null_model import branch_means
-from sphscan.stats.scorer import Columns
+from sphscan.stats.scorer import ResultColumns
 
 # Logs of the scales. A change that either side can explain adds log(a inside + b outside), which bends
 # however slow both are. So even the slow scales must lie close, though a site has a term for each pair.
@@ -60,7 +60,7 @@ class SubtreeLrtScorer:
         make_relative(surface, surface[self._neutral, self._neutral].copy())
         return terms
 
-    def results(self, sums: Floats) -> dict[str, Columns]:
+    def results(self, sums: Floats) -> dict[str, ResultColumns]:
         informative, expected, counts, surface = self._split(sums)
         grid, surface = self._grid, np.ascontiguousarray(surface)
         rho, _ = grid.best_fit(surface.diagonal().T)

@@ -15,7 +15,7 @@ from sphscan.phylo.model import Model
 from sphscan.stats.directions import DIRECTIONS
 from sphscan.stats.lrt import LrtScorer
 from sphscan.stats.lrt_subtree import SubtreeLrtScorer
-from sphscan.stats.scorer import Columns, Scorer
+from sphscan.stats.scorer import ResultColumns, Scorer
 from sphscan.stats.sph import fit_nulls, sph_scorers
 from sphscan.stats.sph_original import original_scorers
 from sphscan.threads import map_in_threads
@@ -27,7 +27,7 @@ _COLUMNS_PER_BATCH = 2048
 # The original subtree tests need an exact prior at each fitted rho, so its square root is rounded to this.
 _ROOT_RHO_STEP = 0.025
 
-Scores = dict[tuple[str, str], Floats]  # (test, method): [direction, replicate and length]
+ReplicateScores = dict[tuple[str, str], Floats]  # (test, method): [direction, replicate and length]
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ def run_experiment(
     def original_at(rho: float) -> Scorer:
         return original_scorers(model.scaled(rho), [chosen] if chosen else [])[-1]
 
-    def run_setting(setting: tuple[float, float]) -> tuple[Scores, Floats, Floats]:
+    def run_setting(setting: tuple[float, float]) -> tuple[ReplicateScores, Floats, Floats]:
         rho, subtree_scale = setting
         simulator = Simulator(
             model.scaled(rho * np.where(chosen.mask if chosen else False, subtree_scale, 1))
@@ -87,7 +87,7 @@ def run_experiment(
             "lrt": _results(lrt, _nested_sums(lrt, codes, lengths)),
         }
         fitted = _rounded(results["sph-skew"]["rho"]) if chosen else np.ones(replicates * len(lengths))
-        scores: Scores = {}
+        scores: ReplicateScores = {}
         for method, columns in results.items():
             scores |= _scores(method, columns, bool(chosen))
         return scores, fitted, _sums_at_fitted(original_at, fitted, codes, lengths)
@@ -114,11 +114,13 @@ def _nested_sums(scorer: Scorer, codes: Codes, lengths: NDArray[np.int64]) -> It
     batch = max(1, _COLUMNS_PER_BATCH // longest)
     for first in range(0, replicates, batch):
         terms = scorer.terms(np.ascontiguousarray(codes[:, first : first + batch]).reshape(n_tips, -1))
-        pieces = np.add.reduceat(terms.reshape(len(terms), -1, longest), np.append(0, lengths[:-1]), axis=2)
-        yield pieces.cumsum(axis=2).reshape(len(terms), -1)
+        increments = np.add.reduceat(
+            terms.reshape(len(terms), -1, longest), np.append(0, lengths[:-1]), axis=2
+        )
+        yield increments.cumsum(axis=2).reshape(len(terms), -1)
 
 
-def _results(scorer: Scorer, batches: Iterator[Floats] | list[Floats]) -> Columns:
+def _results(scorer: Scorer, batches: Iterator[Floats] | list[Floats]) -> ResultColumns:
     results = [scorer.results(sums)[scorer.labels[0]] for sums in batches]
     return {name: np.concatenate([columns[name] for columns in results]) for name in results[0]}
 
@@ -141,7 +143,7 @@ def _sums_at_fitted(
 
 def _results_at_fitted(
     scorer_at: Callable[[float], Scorer], fitted: Floats, sums: Floats, threads: int
-) -> Columns:
+) -> ResultColumns:
     """All settings at once, so that each exact distribution is worked out once, and need not be kept."""
     groups = [np.flatnonzero(fitted == rho) for rho in np.unique(fitted)]
     results = list(
@@ -151,7 +153,7 @@ def _results_at_fitted(
     return {name: np.concatenate([columns[name] for columns in results])[order] for name in results[0]}
 
 
-def _scores(method: str, columns: Columns, for_subtree: bool) -> Scores:
+def _scores(method: str, columns: ResultColumns, for_subtree: bool) -> ReplicateScores:
     tests = {"conditional": "", "marginal": "marginal_"} if for_subtree else {ALL_BRANCHES: ""}
     return {
         (test, method): np.array([columns[prefix + direction] for direction in DIRECTIONS])
@@ -166,7 +168,7 @@ def _shares(scores: Floats) -> Floats:
     return np.stack([(scores >= -np.log10(level)).mean(axis=-2) for level in LEVELS], axis=-1)
 
 
-def curves_table(curves: Curves) -> Columns:
+def curves_table(curves: Curves) -> ResultColumns:
     """A row for each test, method, setting, length and level."""
     experiment = curves.experiment
     axes = np.meshgrid(experiment.rhos, experiment.lambdas, experiment.lengths, LEVELS, indexing="ij")

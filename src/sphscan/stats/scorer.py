@@ -5,7 +5,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
-Columns = dict[str, NDArray[Any]]
+ResultColumns = dict[str, NDArray[Any]]
 
 
 class Scorer(Protocol):
@@ -23,7 +23,7 @@ class Scorer(Protocol):
         """`uint8[n_tips, n_sites]`, two or more tips observed at each, to C-ordered `[n_terms, n_sites]`."""
         ...
 
-    def results(self, sums: NDArray[np.float64]) -> dict[str, Columns]:
+    def results(self, sums: NDArray[np.float64]) -> dict[str, ResultColumns]:
         """`[n_terms, n_rows]` to each label's result columns, NaN where a row has no test.
 
         Every test gives `expected`, `observed`, `z`, `conservation` and `acceleration`. An all-branch test
@@ -36,7 +36,7 @@ class Scorer(Protocol):
 class SiteScorer(Protocol):
     """An all-branch test that treats a single site otherwise than a window of one."""
 
-    def site_results(self, terms: NDArray[np.float64]) -> dict[str, Columns]: ...
+    def site_results(self, terms: NDArray[np.float64]) -> dict[str, ResultColumns]: ...
 
 
 @runtime_checkable

@@ -10,7 +10,7 @@ from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.phylo.model import Model
 from sphscan.stats.gaps import BinaryTree, GapPatterns
 from sphscan.stats.null_model import NullDesign, NullModel
-from sphscan.stats.scorer import Columns
+from sphscan.stats.scorer import ResultColumns
 from sphscan.stats.tails import score_deviation
 
 
@@ -37,7 +37,7 @@ class AllBranchScorer:
         self._null.cumulants(patterns)[:, 0].take(patterns.of_column, axis=1, out=terms[2:], mode="clip")
         return terms
 
-    def results(self, sums: Floats) -> dict[str, Columns]:
+    def results(self, sums: Floats) -> dict[str, ResultColumns]:
         observed, variance, expected, null_variance, null_third = sums
         scores = score_deviation(observed - expected, null_variance, null_third if self._skew else None)
         return {ALL_BRANCHES: {"expected": expected, "observed": observed, "variance": variance, **scores}}

@@ -18,7 +18,7 @@ from sphscan.phylo.branches import ALL_BRANCHES, BranchSet
 from sphscan.phylo.model import Model
 from sphscan.stats.count_tails import CountSum
 from sphscan.stats.gaps import BinaryTree, GapPatterns
-from sphscan.stats.scorer import Columns, Scorer
+from sphscan.stats.scorer import ResultColumns, Scorer
 
 
 def original_scorers(model: Model, branch_sets: Sequence[BranchSet] = ()) -> list[Scorer]:
@@ -39,15 +39,15 @@ class OriginalScorer:
         _, mean, half_second_moment = self._pruner.run(codes)
         return np.array([np.ones(len(mean)), mean, np.maximum(2 * half_second_moment - mean * mean, 0)])
 
-    def results(self, sums: Floats) -> dict[str, Columns]:
+    def results(self, sums: Floats) -> dict[str, ResultColumns]:
         """Windows and features round towards the larger p-value."""
         return self._results(sums, *_floor_and_ceiling(sums[1])[::-1])
 
-    def site_results(self, terms: Floats) -> dict[str, Columns]:
+    def site_results(self, terms: Floats) -> dict[str, ResultColumns]:
         """Single bases round the other way."""
         return self._results(terms, *_floor_and_ceiling(terms[1]))
 
-    def _results(self, sums: Floats, at_most: Integers, at_least: Integers) -> dict[str, Columns]:
+    def _results(self, sums: Floats, at_most: Integers, at_least: Integers) -> dict[str, ResultColumns]:
         n_sites, observed, variance = sums
         lengths, expected = _lengths(n_sites), n_sites * self._prior_mean
         tests = {
@@ -84,7 +84,7 @@ class OriginalSubtreeScorer:
         terms[3:] = (patterns.total(self._lengths) > 0)[:, patterns.of_column]
         return terms
 
-    def results(self, sums: Floats) -> dict[str, Columns]:
+    def results(self, sums: Floats) -> dict[str, ResultColumns]:
         n_sites, observed, total, seen_inside, seen_outside = sums
         lengths = _lengths(n_sites)
         expected, expected_total = np.outer(self._prior_means, n_sites)
@@ -123,5 +123,5 @@ def _score(log_p: Floats) -> Floats:
     return np.abs(log_p) / log(10)
 
 
-def _only_where(testable: NDArray[np.bool_], columns: Columns) -> Columns:
+def _only_where(testable: NDArray[np.bool_], columns: ResultColumns) -> ResultColumns:
     return {name: np.where(testable, values, np.nan) for name, values in columns.items()}

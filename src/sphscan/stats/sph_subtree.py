@@ -14,7 +14,7 @@ from sphscan.stats.gaps import BinaryTree, GapPatterns
 from sphscan.stats.grid import Grid
 from sphscan.stats.interval_sums import add_up
 from sphscan.stats.null_model import NullDesign, NullModel, branch_means
-from sphscan.stats.scorer import Columns
+from sphscan.stats.scorer import ResultColumns
 from sphscan.stats.tails import score_deviation
 
 # The two parts' means, and their seven joint cumulants.
@@ -131,7 +131,7 @@ class SubtreeScorer:
     def _by_set(self, null_terms: Floats) -> Floats:
         return null_terms.reshape(len(self._nulls), _NULL_TERMS, len(self._null_grid), null_terms.shape[1])
 
-    def results(self, sums: Floats) -> dict[str, Columns]:
+    def results(self, sums: Floats) -> dict[str, ResultColumns]:
         gapped, null_sums = sums[0], self._by_set(sums[1 : self._n_gap_terms])
         data = sums[self._n_gap_terms :].reshape(2 + len(self._nulls), len(self._grid), sums.shape[1])
         rho = np.minimum(self._grid.best_scale(data[0]), self._max_rho)
@@ -142,7 +142,9 @@ class SubtreeScorer:
             for label, observed, null in zip(self.labels, in_sets, nulls, strict=True)
         }
 
-    def _test(self, observed: Floats, total: Floats, null: Floats, complete: NDArray[np.bool_]) -> Columns:
+    def _test(
+        self, observed: Floats, total: Floats, null: Floats, complete: NDArray[np.bool_]
+    ) -> ResultColumns:
         """I and O are the statistics inside and outside the set; `io` is their null covariance, and so on."""
         expected, expected_outside, ii, io, oo, iii, iio, ioo, ooo = null
         testable = (expected > 0) & (expected_outside > 0)

@@ -4,10 +4,12 @@ import numpy as np
 
 from sphscan.arrays import Floats
 from sphscan.kernels.tails import SCRATCH_SIZE, tail_scores
-from sphscan.stats.scorer import Columns
+from sphscan.stats.scorer import ResultColumns
 
 
-def score_deviation(deviation: Floats, variance: Floats, third_cumulant: Floats | None = None) -> Columns:
+def score_deviation(
+    deviation: Floats, variance: Floats, third_cumulant: Floats | None = None
+) -> ResultColumns:
     """`z`, `conservation` and `acceleration` of a statistic that lies `deviation` above its null mean.
 
     With a third cumulant the tails are those of a shifted, scaled Poisson; without, of the normal. Rows whose

@@ -9,7 +9,7 @@ from sphscan.formats.annotations import Features, check_chromosomes, read_featur
 from sphscan.formats.atomic import write_text
 from sphscan.formats.mod import format_model
 from sphscan.formats.topology import read_topology
-from sphscan.mapping.derivatives import Columns
+from sphscan.mapping.derivatives import DistinctColumns
 from sphscan.phylo.tree import Tree
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.neutral.fit_record import write_fit_record
@@ -54,7 +54,9 @@ def read_neutral_features(settings: Settings) -> Features | None:
     return read_features(settings.sites) if settings.sites else None
 
 
-def _neutral_columns(settings: Settings, store: ChunkStore, threads: int) -> tuple[Columns, int, list[str]]:
+def _neutral_columns(
+    settings: Settings, store: ChunkStore, threads: int
+) -> tuple[DistinctColumns, int, list[str]]:
     """The sample, the number of sites that it was drawn from, and warnings."""
     features, path = read_neutral_features(settings), settings.fourfold or settings.sites
     select: Selection = store.read
@@ -69,14 +71,14 @@ def _neutral_columns(settings: Settings, store: ChunkStore, threads: int) -> tup
             "the option sites or fourfold."
         )
     packed, n_found = sample_sites(store, select, settings.max_fit_sites, settings.seed, threads)
-    columns = Columns(packed, len(store.species)) if n_found else None
+    columns = DistinctColumns(packed, len(store.species)) if n_found else None
     if not (columns and columns.shared_sites.any()):
         kind = "fourfold-degenerate site" if settings.fourfold else "site"
         raise InputError(f"no {kind} has bases of two species or more, so there is nothing to fit.", path)
     return columns, n_found, warnings + (select.warnings() if isinstance(select, Fourfold) else [])
 
 
-def _species_warnings(tree: Tree, columns: Columns) -> list[str]:
+def _species_warnings(tree: Tree, columns: DistinctColumns) -> list[str]:
     counts = sorted(zip(columns.shared_sites.tolist(), tree.tip_names, strict=True))
     warnings = []
     if absent := [name for count, name in counts if not count]:

@@ -6,8 +6,7 @@ from typing import Any
 
 from sphscan.errors import InputError, near_misses, some_of, suggestion
 from sphscan.formats.chromosome_names import spellings
-from sphscan.kernels.blocks import ROW_FATES
-from sphscan.kernels.maf_lines import ODDITIES
+from sphscan.kernels.blocks import ODDITIES, ROW_FATES
 from sphscan.pipeline.reading.shards import Lane
 from sphscan.pipeline.regions import parse_regions
 from sphscan.pipeline.settings import Settings

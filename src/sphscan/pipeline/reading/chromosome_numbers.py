@@ -6,8 +6,8 @@ import numpy as np
 
 from sphscan.arrays import Integers
 from sphscan.errors import InputError
-from sphscan.formats.content import decode
-from sphscan.formats.maf import Batch
+from sphscan.formats.block_reader import Batch
+from sphscan.formats.printable import decode
 from sphscan.kernels.blocks import CHROM_AT, CHROM_HASH
 from sphscan.pipeline.keys import POSITION_BITS
 

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.errors import InputError
-from sphscan.formats.maf import Batch, MafReader
+from sphscan.formats.alignment_formats import BlockFormat
+from sphscan.formats.block_reader import Batch
 from sphscan.formats.species_names import SpeciesNames
 from sphscan.formats.streams import Stream
 from sphscan.kernels import blocks as kernel
-from sphscan.kernels.maf_lines import ODDITIES
 from sphscan.pipeline.keys import make_key
 from sphscan.pipeline.reading.chromosome_numbers import ChromosomeNumbers
 from sphscan.pipeline.reading.further_rows import FurtherRows
@@ -66,10 +66,10 @@ class ColumnBuilder:
         counts["letters_not_dna"] += writer.n_foreign_letters
         self.tally.blocks_kept_by_file[str(path)] = counts["blocks.kept"] - kept_before
 
-    def add_maf(self, stream: Stream, checkpoint: Callable[[], None]) -> None:
+    def add_blocks(self, kind: BlockFormat, stream: Stream, checkpoint: Callable[[], None]) -> None:
         """`checkpoint` is called for each batch, and may raise."""
-        reader = MafReader(stream, self.names, self._path)
-        oddities = np.zeros(len(ODDITIES), dtype=np.int64)
+        reader = kind.reader_class(stream, self.names, self._path)
+        oddities = np.zeros(len(kernel.ODDITIES), dtype=np.int64)
         for batch in reader:
             checkpoint()
             batch, further = self.choose_rows(batch)
@@ -82,7 +82,7 @@ class ColumnBuilder:
                 reader.locate_if_possible(further)
                 chroms = self.further_rows.chromosomes.of_blocks(further, self._path)
                 self.further_rows.add(chroms, *further.blocks[:, [kernel.START, kernel.N_BASES]].T)
-        self.tally.counts.update(dict(zip(ODDITIES, oddities.tolist(), strict=True)))
+        self.tally.counts.update(dict(zip(kernel.ODDITIES, oddities.tolist(), strict=True)))
 
     def choose_rows(self, batch: Batch) -> tuple[Batch, Batch]:
         """Applies the policy on duplicates, and counts rows and blocks.

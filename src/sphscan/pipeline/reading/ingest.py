@@ -8,11 +8,11 @@ from itertools import groupby
 from pathlib import Path
 
 from sphscan.errors import UsageError, did_you_mean
-from sphscan.formats.content import one_word
-from sphscan.formats.maf_stretches import divide
+from sphscan.formats.printable import one_word
 from sphscan.formats.streams import STDIN, Progress, compression_of, is_bgzf, is_pipe
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.settings import Settings
+from sphscan.threads import divide
 
 # Large enough that a job's start-up does not count. Within a job, threads divide a part further.
 PLAIN_PART_BYTES = 1 << 32

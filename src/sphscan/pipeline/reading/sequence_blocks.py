@@ -11,8 +11,8 @@ import numpy as np
 
 from sphscan.arrays import Integers
 from sphscan.errors import InputError
-from sphscan.formats.content import decode, one_word
-from sphscan.formats.maf import Batch
+from sphscan.formats.block_reader import Batch
+from sphscan.formats.printable import decode, one_word
 from sphscan.formats.sequences import NAME_WITH_RANGE, Sequences
 from sphscan.kernels import blocks as kernel
 from sphscan.kernels.byte_vectors import PADDING

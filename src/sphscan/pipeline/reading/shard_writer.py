@@ -5,33 +5,38 @@ import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import nullcontext
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import BinaryIO
 
 from sphscan.errors import InputError
-from sphscan.formats.alignment import read_sequences
+from sphscan.formats.alignment_formats import BlockFormat
 from sphscan.formats.atomic import atomic_folder
-from sphscan.formats.content import alignment_format
-from sphscan.formats.maf_stretches import MafStretches, divide
+from sphscan.formats.block_reader import Stretches
+from sphscan.formats.recognition import alignment_format
 from sphscan.formats.species_names import SpeciesNames
 from sphscan.formats.streams import Progress, is_pipe, open_stream, read_ahead
 from sphscan.kernels.packing import LETTERS
 from sphscan.pipeline.reading.column_builder import ColumnBuilder
-from sphscan.pipeline.reading.reference import ROW_PATTERNS, default_reference, first_names
+from sphscan.pipeline.reading.reference import default_reference
 from sphscan.pipeline.reading.sequence_blocks import add_sequences, names_after_files
 from sphscan.pipeline.reading.shards import Lane, Shard, write_shard
 from sphscan.pipeline.reading.tiles import TileWriter
 from sphscan.pipeline.settings import Settings
+from sphscan.threads import divide
 
 MIN_BYTES_PER_THREAD = 1 << 22
 # Smaller files are mostly the interpreter's work, which threads only hinder.
 MIN_FILE_BYTES_FOR_THREADS = 1 << 17
 
 
-def _is_divisible(path: Path) -> bool:
+def _divided(path: Path) -> tuple[BlockFormat, Stretches] | None:
     with open_stream(path) as stream:
-        return alignment_format(stream.head(), path) == "MAF" and not stream.is_recoded
+        kind = alignment_format(stream.head(), path)
+        if isinstance(kind, BlockFormat) and not stream.is_recoded:
+            stretches = kind.reader_class.stretches(path)
+            return (kind, stretches) if stretches else None
+    return None
 
 
 class ShardWriter:
@@ -55,10 +60,10 @@ class ShardWriter:
         with atomic_folder(folder) as self._folder:
             if stretch and paths[1:]:
                 lanes = self._share_files(paths, stretch[1])
-            elif stretch and _is_divisible(paths[0]):
-                lanes = self._share_stretch(paths[0], *stretch)
+            elif stretch and (divided := _divided(paths[0])):
+                lanes = self._share_stretch(paths[0], *divided, *stretch)
             elif stretch and stretch[0]:
-                lanes = []  # Of a large file that proves not to be a MAF, the first part reads all.
+                lanes = []  # Of a large file that cannot be divided after all, the first part reads all.
             else:
                 lanes = [self._read_files(0, paths, has_spare_thread=self._threads > 1)]
             write_shard(self._folder, Shard(self._species, self._reference, lanes))
@@ -68,15 +73,15 @@ class ShardWriter:
         shares = divide(0, len(paths), min(most, self._n_lanes(n_bytes)))
         return self._side_by_side(lambda number, low, high: self._read_files(number, paths[low:high]), shares)
 
-    def _share_stretch(self, path: Path, start: int, end: int) -> list[Lane]:
-        stretches = MafStretches(path)
-
+    def _share_stretch(
+        self, path: Path, kind: BlockFormat, stretches: Stretches, start: int, end: int
+    ) -> list[Lane]:
         def read(number: int, start: int, end: int) -> Lane:
             try:
                 with stretches.open(start, end, self._progress) as stream, self._writer(number) as writer:
                     builder = self._builder(writer)
                     with builder.reading(path):
-                        builder.add_maf(stream, self._stop_if_cancelled)
+                        builder.add_blocks(kind, stream, self._stop_if_cancelled)
                     return self._lane(number, builder, writer)
             except InputError as error:
                 if error.line is None or not start:
@@ -113,15 +118,15 @@ class ShardWriter:
     ) -> None:
         with open_stream(path, self._progress) as stream:
             kind = alignment_format(stream.head(), path)
-            if kind == "MAF":
-                self._settle_reference(path, lambda names: first_names(stream, kind, names))
+            if isinstance(kind, BlockFormat):
+                self._settle_reference(path, partial(kind.reader_class.first_names, stream))
                 # After an error, a thread that waits on a pipe could not be ended.
                 reading = read_ahead if has_spare_thread and not is_pipe(path) else nullcontext
                 with builder().reading(path), reading(stream) as text:
-                    builder().add_maf(text, self._stop_if_cancelled)
+                    builder().add_blocks(kind, text, self._stop_if_cancelled)
             else:
                 spool.seek(0)
-                sequences = read_sequences(stream, kind, spool, path)
+                sequences = kind.read(stream, spool, path)
                 self._settle_reference(path, sequences.row_names)
                 with builder().reading(path):
                     add_sequences(
@@ -143,11 +148,7 @@ class ShardWriter:
 
     def _row_names(self, path: Path, names: SpeciesNames) -> Iterator[str]:
         with open_stream(path) as stream, tempfile.TemporaryFile(dir=self._folder) as spool:
-            kind = alignment_format(stream.head(), path)
-            if kind in ROW_PATTERNS:
-                yield from first_names(stream, kind, names)
-            else:
-                yield from read_sequences(stream, kind, spool, path).row_names(names)
+            yield from alignment_format(stream.head(), path).row_names(stream, names, spool, path)
 
     @cached_property
     def _file_names(self) -> dict[Path, str]:

@@ -31,7 +31,7 @@ class Chunk(NamedTuple):
 
 
 class ChunkStore:
-    """Chromosomes are numbered by group, then in natural order. Chunks tile the keys from 0 up."""
+    """Chromosomes are numbered by group, then in natural order. Chunks cover the keys from 0 up."""
 
     def __init__(self, layout: Layout) -> None:
         record = read_versioned_json(layout.plan / PLAN_FILE)

@@ -2,7 +2,7 @@
 
 Selection slows part of a genome, and in a gene-rich region most of it, so a low average rate proves nothing.
 But some stretches should keep pace with the model, and few should outrun it. So the check takes the rate of
-each short tile, observed over expected substitutions, and looks at the middle and the fast end.
+each short stretch, observed over expected substitutions, and looks at the middle and the fast end.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,12 +18,12 @@ from sphscan.pipeline.reading.store import ChunkStore
 from sphscan.pipeline.results.sorted_batches import Intervals, merge_touching
 from sphscan.pipeline.score_tables import read_keyed
 
-TILE_BITS = 8
-# A tile with fewer expected substitutions, or a run with fewer tiles, is too noisy to judge by.
+STRETCH_BITS = 8
+# A stretch with fewer expected substitutions, or a run with fewer stretches, is too noisy to judge by.
 MIN_EXPECTED = 10
-MIN_TILES = 40
+MIN_STRETCHES = 40
 MAX_MEDIAN_RATE = 1.25
-# Under a right model, half of the neutral tiles are above 1.
+# Under a right model, half of the neutral stretches are above 1.
 MIN_FAST_RATE = 0.97
 FAST_QUANTILE = 0.95
 # On longer branches the letters say nothing of the substitutions, and any alignment has a rate of 1.
@@ -37,29 +37,29 @@ def check_models(
 ) -> list[dict[str, Any]]:
     """An entry of summary.json for each model. On average a site is in `overlap` windows."""
 
-    def windows_in_tiles() -> Iterator[Intervals]:
+    def windows_in_stretches() -> Iterator[Intervals]:
         for keys, columns in read_keyed(
             layout.windows(ALL_BRANCHES), store.chrom_names, ["observed", "expected"]
         ):
-            tiles = keys >> TILE_BITS
-            firsts = np.append(0, np.flatnonzero(tiles[1:] != tiles[:-1]) + 1)
+            stretches = keys >> STRETCH_BITS
+            firsts = np.append(0, np.flatnonzero(stretches[1:] != stretches[:-1]) + 1)
             tested = np.isfinite(columns["observed"] + columns["expected"])
             sums = [np.add.reduceat(np.where(tested, column, 0), firsts) for column in columns.values()]
-            yield Intervals(tiles[firsts], tiles[firsts], np.column_stack(sums))
+            yield Intervals(stretches[firsts], stretches[firsts], np.column_stack(sums))
 
     first_keys = [chunk.pieces[0] for chunk in store.chunks]
     groups = np.array([chunk.group for chunk in store.chunks], dtype=np.int64)
     counts = np.zeros((len(patterns), len(_RATES)), dtype=np.int64)
-    for tiles in merge_touching(windows_in_tiles(), (np.add, np.add)):
-        judged = tiles.select(tiles.values[:, 1] >= MIN_EXPECTED * overlap)
-        chunks = np.searchsorted(first_keys, judged.starts << TILE_BITS, side="right") - 1
+    for stretches in merge_touching(windows_in_stretches(), (np.add, np.add)):
+        judged = stretches.select(stretches.values[:, 1] >= MIN_EXPECTED * overlap)
+        chunks = np.searchsorted(first_keys, judged.starts << STRETCH_BITS, side="right") - 1
         rates = np.rint(100 * judged.values[:, 0] / judged.values[:, 1]).clip(0, len(_RATES) - 1)
         np.add.at(counts, (groups[chunks], rates.astype(int)), 1)
 
     def quantile(row: np.ndarray, share: float) -> float | None:
         return (
             float(_RATES[np.searchsorted(np.cumsum(row), share * row.sum())])
-            if row.sum() >= MIN_TILES
+            if row.sum() >= MIN_STRETCHES
             else None
         )
 

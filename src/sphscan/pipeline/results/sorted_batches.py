@@ -44,15 +44,15 @@ def merge_touching(batches: Iterable[Intervals], combine: Sequence[np.ufunc]) ->
 def by_chromosome(
     batches: Iterable[Intervals], chrom_names: Sequence[str], chrom_sizes: Sequence[int]
 ) -> Iterator[tuple[str, Intervals]]:
-    """From keys to positions on named chromosomes, clipped to their ends. No piece is empty."""
+    """From keys to positions on named chromosomes, clipped to their ends. No batch is empty."""
     for batch in batches:
         for chrom, (keys, end_keys, values) in _split_at_chromosomes(batch):
             origin, size = make_key(chrom, 0), chrom_sizes[chrom]
-            piece = Intervals(keys - origin, end_keys - origin, values)
-            if piece.ends[-1] > size:
-                piece = piece._replace(ends=piece.ends.clip(max=size)).select(piece.starts < size)
-            if len(piece.starts):
-                yield chrom_names[chrom], piece
+            batch = Intervals(keys - origin, end_keys - origin, values)
+            if batch.ends[-1] > size:
+                batch = batch._replace(ends=batch.ends.clip(max=size)).select(batch.starts < size)
+            if len(batch.starts):
+                yield chrom_names[chrom], batch
 
 
 def _split_at_chromosomes(batch: Intervals) -> Iterator[tuple[int, Intervals]]:
@@ -64,13 +64,13 @@ def _split_at_chromosomes(batch: Intervals) -> Iterator[tuple[int, Intervals]]:
         low = high
 
 
-def in_name_order(pieces: Iterable[tuple[str, Intervals]], scratch: Path) -> Iterator[tuple[str, Intervals]]:
+def in_name_order(batches: Iterable[tuple[str, Intervals]], scratch: Path) -> Iterator[tuple[str, Intervals]]:
     """Reorders chromosomes as `LC_ALL=C sort` would, by way of a temporary file in the folder `scratch`."""
     with tempfile.TemporaryFile(dir=scratch) as spool:
         places = []
-        for name, piece in pieces:
+        for name, batch in batches:
             places.append((name, spool.tell()))
-            pickle.dump(piece, spool)
+            pickle.dump(batch, spool)
         for name, offset in sorted(places):
             spool.seek(offset)
             yield name, pickle.load(spool)

@@ -46,7 +46,7 @@ def _write_track(track: Track, store: ChunkStore) -> None:
 
     sizes = [min(max(size, 1), MAX_CHROM_SIZE) for size in store.chrom_sizes]
     header = list(zip(store.chrom_names, sizes, strict=True))
-    pieces = by_chromosome(scores(), store.chrom_names, sizes)
+    batches = by_chromosome(scores(), store.chrom_names, sizes)
     if len(header) > MAX_UNSORTED_CHROMS:
-        header, pieces = sorted(header), in_name_order(pieces, track.path.parent)
-    write_bigwig(track.path, dict(header), pieces)
+        header, batches = sorted(header), in_name_order(batches, track.path.parent)
+    write_bigwig(track.path, dict(header), batches)

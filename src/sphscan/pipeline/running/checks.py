@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from sphscan.errors import NAMES_SHOWN, InputError, UsageError, did_you_mean
-from sphscan.formats.content import alignment_format
 from sphscan.formats.file_versions import file_versions
+from sphscan.formats.recognition import alignment_format
 from sphscan.formats.streams import STDIN, is_pipe, open_stream
 from sphscan.formats.topology import read_topology
 from sphscan.phylo.bifurcation import bifurcate

@@ -4,7 +4,7 @@ The figures are those of `python -m benchmarks.job_resources`, rounded well up.
 """
 
 import math
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 
 from sphscan.formats.streams import open_stream
@@ -89,7 +89,7 @@ def _count_lines(path: Path | None) -> int:
     if not path:
         return 0
     with open_stream(path) as stream:
-        return sum(block.count(b"\n") for block in iter(partial(stream.read, 1 << 20), b""))
+        return sum(data.count(b"\n") for data in stream.buffers())
 
 
 def _megabases(run: Run) -> float:

@@ -20,7 +20,7 @@ from sphscan.pipeline.scoring.scorers import interval_results, load_scorers
 from sphscan.pipeline.settings import Settings
 from sphscan.stats.directions import DIRECTIONS
 from sphscan.stats.fdr import Calls, find_calls, q_values
-from sphscan.stats.scorer import Columns, Scorer
+from sphscan.stats.scorer import ResultColumns, Scorer
 
 _DIGITS = 7
 
@@ -43,7 +43,7 @@ def gather_features(settings: Settings, layout: Layout) -> dict[str, Any]:
     store = ChunkStore(layout)
     features, _ = load_features(settings, store)
     n_sites = np.zeros(len(features), np.int64)
-    tables: dict[str, Columns] = {label: {} for label in settings.labels}
+    tables: dict[str, ResultColumns] = {label: {} for label in settings.labels}
     for group in sorted({chunk.group for chunk in store.chunks}):
         scorers = load_scorers(settings, layout, group)
         paths = [
@@ -83,9 +83,9 @@ def _calls_as_written(scores: NDArray[np.float32], fdr: float) -> Calls:
     return calls
 
 
-def _results(scorers: Sequence[Scorer], sums: NDArray[np.float64]) -> dict[str, Columns]:
+def _results(scorers: Sequence[Scorer], sums: NDArray[np.float64]) -> dict[str, ResultColumns]:
     by_scorer = np.hsplit(sums, np.cumsum([scorer.n_terms for scorer in scorers[:-1]], dtype=int))
-    results: dict[str, Columns] = {}
+    results: dict[str, ResultColumns] = {}
     for scorer, own in zip(scorers, by_scorer, strict=True):
         results |= interval_results(scorer, np.ascontiguousarray(own.T))
     return results

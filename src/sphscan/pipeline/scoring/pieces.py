@@ -14,7 +14,7 @@ from sphscan.pipeline.reading.store import ChunkStore
 from sphscan.pipeline.scoring.feature_sums import FeatureSpans, FeatureSums
 from sphscan.pipeline.scoring.scorers import interval_results
 from sphscan.stats.interval_sums import add_features, add_up, batch_size, take_runs
-from sphscan.stats.scorer import Columns, Scorer, SiteScorer, WindowScorer
+from sphscan.stats.scorer import ResultColumns, Scorer, SiteScorer, WindowScorer
 
 _SUMS_AT_ONCE = 1 << 21
 
@@ -23,8 +23,8 @@ _SUMS_AT_ONCE = 1 << 21
 class ScoredPiece:
     """Each table is a list of batches of rows; `chrom` holds chromosomes' numbers."""
 
-    sites: list[Columns]
-    windows: dict[str, list[Columns]]
+    sites: list[ResultColumns]
+    windows: dict[str, list[ResultColumns]]
     features: FeatureSums | None
     n_bases: int
     n_scored: int
@@ -67,7 +67,9 @@ class PieceScorer:
         n_needed = spans[2].max(initial=n_own)
         sites = _Sites(codes, scored[:n_needed], keys[:n_own], n_species[scored[:n_own]], spans)
         features = self.features.open_sums(sites.keys, low, high, self.scorers) if self.features else None
-        windows: dict[str, list[Columns]] = {label: [] for scorer in self.scorers for label in scorer.labels}
+        windows: dict[str, list[ResultColumns]] = {
+            label: [] for scorer in self.scorers for label in scorer.labels
+        }
         piece = ScoredPiece([], windows, features, n_bases, n_own, species_observed)
         if n_needed:
             self._test_all_branches(sites, piece)
@@ -75,7 +77,7 @@ class PieceScorer:
                 self._test_subtrees(rank, sites, piece)
         return piece
 
-    def empty_tables(self) -> tuple[Columns, dict[str, Columns]]:
+    def empty_tables(self) -> tuple[ResultColumns, dict[str, ResultColumns]]:
         """The columns of the sites, and of each test's windows, with no rows."""
         none = np.zeros(0, np.int64)
         results = [interval_results(scorer, np.zeros((scorer.n_terms, 0))) for scorer in self.scorers]
@@ -131,7 +133,7 @@ class PieceScorer:
             count = list_windows(keys, position_of(-1), self.window, self.step, windows)
         return windows[:, slice(*windows[0, :count].searchsorted([low, high]))]
 
-    def _window_places(self, starts: Integers, n_sites: Integers) -> Columns:
+    def _window_places(self, starts: Integers, n_sites: Integers) -> ResultColumns:
         positions = position_of(starts)
         return {
             "chrom": chrom_of(starts),
@@ -147,7 +149,9 @@ def _take_columns(codes: Codes, columns: Integers) -> Codes:
     return take_runs(codes, columns[np.append(0, breaks + 1)], columns[np.append(breaks, -1)] + 1)
 
 
-def _site_rows(scorer: Scorer, terms: Floats, keys: Integers, n_species: NDArray[np.integer]) -> Columns:
+def _site_rows(
+    scorer: Scorer, terms: Floats, keys: Integers, n_species: NDArray[np.integer]
+) -> ResultColumns:
     results = scorer.site_results if isinstance(scorer, SiteScorer) else scorer.results
     (columns,) = results(np.ascontiguousarray(terms)).values()
     columns["mean"] = columns.pop("observed")

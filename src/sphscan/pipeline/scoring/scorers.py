@@ -6,7 +6,7 @@ from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.neutral.models import load_models
 from sphscan.pipeline.scoring.null import read_nulls
 from sphscan.pipeline.settings import Settings
-from sphscan.stats.scorer import Columns, Scorer
+from sphscan.stats.scorer import ResultColumns, Scorer
 from sphscan.stats.sph import sph_scorers
 
 
@@ -31,7 +31,7 @@ def load_scorers(settings: Settings, layout: Layout, group: int) -> list[Scorer]
             return gerp_scorers(model, branch_sets)
 
 
-def interval_results(scorer: Scorer, sums: np.ndarray) -> dict[str, Columns]:
+def interval_results(scorer: Scorer, sums: np.ndarray) -> dict[str, ResultColumns]:
     """The result columns of windows or features; only single sites report a variance."""
     return {
         label: {name: values for name, values in columns.items() if name != "variance"}

@@ -11,7 +11,7 @@ from sphscan.formats.arrow import to_arrow, to_arrow_strings
 from sphscan.formats.atomic import atomic_path
 from sphscan.formats.parquet import parquet_writer
 from sphscan.pipeline.schemas import COLUMN_TYPES, VERSION_METADATA, result_schema
-from sphscan.stats.scorer import Columns
+from sphscan.stats.scorer import ResultColumns
 
 
 class TableWriter:
@@ -20,7 +20,7 @@ class TableWriter:
     def __init__(self, writer: pq.ParquetWriter, chrom_names: Sequence[str]) -> None:
         self._writer, self._schema, self._chrom_names = writer, writer.schema, chrom_names
 
-    def write(self, batches: Sequence[Columns]) -> None:
+    def write(self, batches: Sequence[ResultColumns]) -> None:
         """Writes the batches as one row group."""
         batches = [batch for batch in batches if len(batch["chrom"])]
         if batches:

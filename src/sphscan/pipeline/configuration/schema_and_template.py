@@ -1,6 +1,6 @@
 """The config's schema and its commented template, both made from the options' declarations.
 
-`python -m sphscan.pipeline.configuration.texts` prints the schema, for workflow/schemas/config.schema.yaml.
+`make schema` runs this module, to renew workflow/schemas/config.schema.yaml.
 """
 
 import textwrap
@@ -22,7 +22,7 @@ _TEMPLATE_HEAD = """\
 def schema_text() -> str:
     schema = {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
-        "description": "An sphscan config. Made by `python -m sphscan.pipeline.configuration.texts`.",
+        "description": "An sphscan config. Made by `make schema`.",
         "type": "object",
         "additionalProperties": False,
         "properties": {name: _property(option) for name, option in OPTIONS.items()},

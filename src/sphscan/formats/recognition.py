@@ -5,8 +5,8 @@ import re
 from pathlib import Path
 
 from sphscan.errors import InputError
-
-ALIGNMENT_FORMATS = ("MAF", "FASTA", "PHYLIP", "NEXUS", "SS")
+from sphscan.formats.alignment_formats import FORMATS, AlignmentFormat, BlockFormat
+from sphscan.formats.printable import quoted
 
 _BINARY = {
     b"\x89HDF": "a HAL or other HDF5 file; convert HAL with cactus-hal2maf",
@@ -15,20 +15,19 @@ _BINARY = {
 }
 # The first line that is no comment decides.
 _COMMENTS = re.compile(rb"(?:\s+|(?:#|;|track\b|browser\b)[^\n]*)*+")
-_FIRST_LINES = {
-    "MAF": rb"a(\s*?\n|\s+\S+=|\s*$)|s\s+\S+\s+\d+\s+\d+\s+[-+]\s",
-    "FASTA": rb">",
-    "PHYLIP": rb"\d+[ \t]+\d+[ \tA-Za-z]*\r?\n",
-    "SS": rb"(NSEQS|LENGTH|TUPLE_SIZE|NTUPLES|NAMES)\s*=",
+_OTHER_FIRST_LINES = {
     "model": rb"(ALPHABET|ORDER|SUBST_MOD|BACKGROUND|RATE_MAT|TREE):",
     "tree": rb"(\[[^\]]*\]\s*)?\(",
     "Clustal": rb"CLUSTAL",
 }
-_DECLARED = {b"##maf": "MAF", b"#nexus": "NEXUS", b"#taf": "TAF", b"# stockholm": "Stockholm"}
+_OTHER_HEADERS = {"TAF": b"#taf", "Stockholm": b"# stockholm"}
 
 
 def content_of(head: bytes, path: str | Path) -> str | None:
-    """One of ALIGNMENT_FORMATS, "model", "tree", "empty", another format's name, or None. Refuses binary."""
+    """A name in FORMATS, "model", "tree", "empty", another format's name, or None. Refuses other binary."""
+    for row in FORMATS.values():
+        if row.magic and head.startswith(row.magic):
+            return row.name
     for magic, what in _BINARY.items():
         if head.startswith(magic):
             raise InputError(f"this is {what}.", path)
@@ -39,19 +38,28 @@ def content_of(head: bytes, path: str | Path) -> str | None:
     text = head.removeprefix(codecs.BOM_UTF8).lstrip()
     if not text:
         return "empty"
-    for start, name in _DECLARED.items():
-        if text[: len(start)].lower() == start:
+    for name, header in (_OTHER_HEADERS | {row.name: row.header for row in FORMATS.values()}).items():
+        if header and text[: len(header)].lower() == header:
             return name
     text = _COMMENTS.sub(b"", text, count=1)
-    return next((name for name, pattern in _FIRST_LINES.items() if re.match(pattern, text)), None)
+    first_lines = {
+        row.name: row.first_line for row in FORMATS.values() if row.first_line
+    } | _OTHER_FIRST_LINES
+    return next((name for name, pattern in first_lines.items() if re.match(pattern, text)), None)
 
 
-def alignment_format(head: bytes, path: str | Path) -> str:
+def has_blocks(content: str | None) -> bool:
+    return isinstance(FORMATS.get(content or ""), BlockFormat)
+
+
+def alignment_format(head: bytes, path: str | Path) -> AlignmentFormat:
     content = content_of(head, path)
-    if content in ALIGNMENT_FORMATS:
-        return content
-    if content is None and b"\n##maf" in head:
-        return "MAF"
+    for row in FORMATS.values():
+        # Stray text above the header is for the reader to refuse, which knows the line.
+        if content == row.name or (
+            not content and has_blocks(row.name) and row.header and b"\n" + row.header in head
+        ):
+            return row
     if content == "empty":
         raise InputError("the file is empty.", path)
     if content in ("model", "tree"):
@@ -59,22 +67,4 @@ def alignment_format(head: bytes, path: str | Path) -> str:
             f"this is a {content}, not an alignment. The {content} comes first, then alignments.", path
         )
     found = f"{content} is not" if content else f"this starts with {quoted(head.lstrip())}, which is not"
-    raise InputError(
-        f"{found} an alignment format that sphscan reads ({', '.join(ALIGNMENT_FORMATS)}).", path
-    )
-
-
-def decode(name: bytes) -> str:
-    """Any bytes as text that can be printed and stored."""
-    return name.decode(errors="backslashreplace")
-
-
-def one_word(name: str) -> str:
-    """As in Newick, a blank in a name is the same as an underscore."""
-    return "_".join(name.split())
-
-
-def quoted(text: bytes, limit: int = 60) -> str:
-    """The start of a line or a field, for a message."""
-    line = text[: limit + 1].partition(b"\n")[0].rstrip()
-    return repr(line[:limit].decode(errors="replace") + "..." * (len(line) > limit))
+    raise InputError(f"{found} an alignment format that sphscan reads ({', '.join(FORMATS)}).", path)

@@ -1,0 +1,90 @@
+"""The table of alignment formats. A reader is named as text, to be imported only for its own files."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, BinaryIO
+
+from sphscan.formats.streams import Stream
+
+if TYPE_CHECKING:
+    from sphscan.formats.block_reader import BlockReader
+    from sphscan.formats.sequences import Sequences
+    from sphscan.formats.species_names import SpeciesNames
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Format:
+    name: str
+    reader: str
+    # Any of three signs gives it away: its first bytes, a header in either case, or a pattern for the first
+    # line that is no comment.
+    magic: bytes = b""
+    header: bytes = b""
+    first_line: bytes = b""
+
+
+@dataclass(frozen=True, kw_only=True)
+class BlockFormat(_Format):
+    """Blocks with coordinates. Its `reader` is a class that follows `BlockReader`."""
+
+    @property
+    def reader_class(self) -> "type[BlockReader]":
+        return resolve_name(self.reader)
+
+    def row_names(self, stream: Stream, names: "SpeciesNames", spool: BinaryIO, path: Path) -> Iterator[str]:
+        return self.reader_class.first_names(stream, names)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SequenceFormat(_Format):
+    """One row for each sequence. Its `reader` is a function like `read`."""
+
+    # A function like `BlockReader.first_names`, if names can be had without reading all the letters.
+    first_names: str = ""
+
+    @property
+    def read(self) -> "Callable[[Stream, BinaryIO, str | Path], Sequences]":
+        """Takes the stream, a spool for letters that may not fit in memory, and the path for errors."""
+        return resolve_name(self.reader)
+
+    def row_names(self, stream: Stream, names: "SpeciesNames", spool: BinaryIO, path: Path) -> Iterator[str]:
+        if self.first_names:
+            return resolve_name(self.first_names)(stream, names)
+        return iter(self.read(stream, spool, path).row_names(names))
+
+
+AlignmentFormat = BlockFormat | SequenceFormat
+
+_ROWS: tuple[AlignmentFormat, ...] = (
+    BlockFormat(
+        name="MAF",
+        reader="sphscan.formats.maf:MafReader",
+        header=b"##maf",
+        first_line=rb"a(\s*?\n|\s+\S+=|\s*$)|s\s+\S+\s+\d+\s+\d+\s+[-+]\s",
+    ),
+    SequenceFormat(
+        name="FASTA",
+        reader="sphscan.formats.fasta:read_fasta",
+        first_names="sphscan.formats.fasta:first_names",
+        first_line=rb">",
+    ),
+    SequenceFormat(
+        name="PHYLIP",
+        reader="sphscan.formats.phylip:read_phylip",
+        first_line=rb"\d+[ \t]+\d+[ \tA-Za-z]*\r?\n",
+    ),
+    SequenceFormat(name="NEXUS", reader="sphscan.formats.nexus:read_nexus", header=b"#nexus"),
+    SequenceFormat(
+        name="SS",
+        reader="sphscan.formats.ss:read_ss",
+        first_line=rb"(NSEQS|LENGTH|TUPLE_SIZE|NTUPLES|NAMES)\s*=",
+    ),
+)
+FORMATS = {row.name: row for row in _ROWS}
+
+
+def format_names() -> str:
+    *others, last = FORMATS
+    return f"{', '.join(others)} or {last}"

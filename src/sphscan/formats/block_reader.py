@@ -1,0 +1,64 @@
+"""What a format with blocks and coordinates must offer in order to be scanned, fitted on and loaded."""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sphscan.arrays import Integers
+from sphscan.formats.species_names import SpeciesNames
+from sphscan.formats.streams import Progress, Stream
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Whole blocks, as `kernels.blocks` describes them. The next batch overwrites this one."""
+
+    text: bytearray
+    rows: Integers
+    blocks: Integers
+
+    @property
+    def letters(self) -> NDArray[np.uint8]:
+        return np.frombuffer(self.text, np.uint8)
+
+
+class Stretches(Protocol):
+    """One file's blocks by offsets in it. Stretches that abut must hold each block exactly once."""
+
+    def open(self, start: int, end: int, progress: Progress | None = None) -> AbstractContextManager[Stream]:
+        """What a reader needs for the blocks between two offsets."""
+
+    def lines_before(self, offset: int) -> int:
+        """To add to the line of an error in the stretch that starts there."""
+
+
+class BlockReader(Protocol):
+    """Reads a decompressed stream, and raises `InputError(cause, path, line)` for bad input."""
+
+    def __init__(self, stream: Stream, names: SpeciesNames, path: str | Path) -> None: ...
+
+    def __iter__(self) -> Iterator[Batch]:
+        """Rows have their LETTERS_AT, and a SLOT from `names`; blocks have FIRST_ROW, END_ROW and WIDTH.
+
+        The text goes on for `kernels.byte_vectors.PADDING` bytes after the last letter.
+        """
+
+    def locate(self, batch: Batch, oddities: Integers) -> None:
+        """Given each block's REFERENCE_ROW, fills in its fields from START on, and counts ODDITIES."""
+
+    def locate_if_possible(self, batch: Batch) -> None:
+        """Likewise for rows that need no place. One whose numbers are faulty starts at -1."""
+
+    @staticmethod
+    def first_names(stream: Stream, names: SpeciesNames) -> Iterator[str]:
+        """The rows' names, for as long as they are asked for. The stream stays where it is."""
+
+    @staticmethod
+    def stretches(path: Path) -> Stretches | None:
+        """For threads and jobs to share a plain or BGZF file. With None, one of them reads it all."""
+        return None

@@ -1,0 +1,17 @@
+"""A file's bytes as text, for names and for messages."""
+
+
+def decode(name: bytes) -> str:
+    """Any bytes as text that can be printed and stored."""
+    return name.decode(errors="backslashreplace")
+
+
+def one_word(name: str) -> str:
+    """As in Newick, a blank in a name is the same as an underscore."""
+    return "_".join(name.split())
+
+
+def quoted(text: bytes, limit: int = 60) -> str:
+    """The start of a line or a field, for a message."""
+    line = text[: limit + 1].partition(b"\n")[0].rstrip()
+    return repr(line[:limit].decode(errors="replace") + "..." * (len(line) > limit))
