@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from sphscan.errors import InputError
 from sphscan.formats.atomic import atomic_path, write_text
+from sphscan.stats.methods import METHODS
 
 FORMAT_VERSION = 1
 VERSION_KEY = b"sphscan.format_version"
@@ -32,8 +33,7 @@ COLUMN_TYPES = {
     "rho": pa.float32(),
     "marginal_conservation": pa.float32(),
     "marginal_acceleration": pa.float32(),
-    "subtree_scale": pa.float32(),
-    "rejected_substitutions": pa.float32(),
+    **{name: pa.float32() for method in METHODS.values() for name in method.columns},
     "effect_size": pa.float32(),
     "q_conservation": pa.float64(),
     "q_acceleration": pa.float64(),

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from sphscan.phylo.branches import ALL_BRANCHES, split_spec
+from sphscan.stats.methods import METHODS
 
 MAX_WINDOW = 1_000_000
 MAX_STEPS_PER_WINDOW = 1_000
@@ -109,8 +110,8 @@ class Settings:
     branches: tuple[str, ...] = option(
         (), "also test the branches above the names", metavar="SPEC", sample=["divers=turTru2,lepWed1"]
     )
-    method: Literal["sph", "sph-original", "lrt", "gerp"] = option(
-        "sph", "the test: Dhar and Minin's modified SPH test, or one of phyloP's"
+    method: str = option(
+        "sph", "the test: Dhar and Minin's modified SPH test, or one of phyloP's", table=METHODS
     )
     tail: Literal["skew", "normal"] = option(
         "skew", "how sph gets p-values: from three cumulants, or by the paper's normal approximation"

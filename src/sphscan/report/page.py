@@ -24,6 +24,7 @@ from sphscan.report.qq import draw_qq, simulate_null
 from sphscan.report.style import png_bytes, styled_figure
 from sphscan.report.tree_figure import draw_tree, tree_height
 from sphscan.stats.directions import DIRECTIONS
+from sphscan.stats.methods import METHODS
 
 # The page stays small: figures show this many tests, and lists this many names.
 MAX_DRAWN_TESTS = 6
@@ -43,6 +44,7 @@ def write_report(settings: Settings, layout: Layout) -> None:
             directions=DIRECTIONS,
             figures=_figures(settings, layout, summary, coverage),
             fit_keys=FIT_KEYS,
+            method=METHODS[settings.method],
             max_drawn=MAX_DRAWN_TESTS,
             coverage=coverage,
             top_features=_top_features(layout, summary) if settings.features else {},

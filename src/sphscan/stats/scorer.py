@@ -27,7 +27,7 @@ class Scorer(Protocol):
         """`[n_terms, n_rows]` to each label's result columns, NaN where a row has no test.
 
         Every test gives `expected`, `observed`, `z`, `conservation` and `acceleration`. An all-branch test
-        adds `variance`. Any other column must be declared in `pipeline.schemas`.
+        adds `variance`. Any column that `pipeline.schemas` lacks goes in the method's row of `stats.methods`.
         """
         ...
 

@@ -1,7 +1,7 @@
 """Turns what users type, as flags or in a config, into checked settings."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import MISSING, Field, dataclass, fields
 from decimal import Decimal
 from pathlib import Path
@@ -13,6 +13,7 @@ from sphscan.formats.name_map import read_name_map
 from sphscan.formats.streams import STDIN
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.settings import FIT_KEYS, MAX_STEPS_PER_WINDOW, Config, Settings
+from sphscan.stats.methods import METHODS
 
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _NUMBER = re.compile(r"[+-]?([1-9]\d{0,2}(,\d{3})+|\d+(_\d+)*(\.\d*)?|\.\d+)([eE][+-]?\d{1,3})?")
@@ -25,11 +26,16 @@ class Option:
     default: Any
     shape: Literal["one", "list", "map"]
     kind: type  # Of the value, or of each value in a list or map.
-    choices: tuple[str, ...]
+    literals: tuple[str, ...]
     flag: str | None
     metavar: str | None = None
     limits: tuple[int, int] | None = None  # Inclusive for whole numbers, else exclusive.
     sample: Any = None  # What `sphscan init` shows where there is no default.
+    table: Collection[str] = ()  # In place of literals: the names of a table's rows.
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        return self.literals or tuple(self.table)
 
     def parse(self, text: str, base: Path) -> Any:
         """One value from its text. A relative path starts at `base`."""
@@ -68,15 +74,15 @@ def _option_of(declared: Field) -> Option:
     hint: Any = declared.type
     shapes: dict[Any, Any] = {tuple: "list", Mapping: "map"}
     shape = shapes.get(get_origin(hint), "one")
-    choices = get_args(hint) if get_origin(hint) is Literal else ()
+    literals = get_args(hint) if get_origin(hint) is Literal else ()
     if shape != "one" or isinstance(hint, UnionType):
         hint = get_args(hint)[shape == "map"]
     return Option(
         name=declared.name,
         default=None if declared.default is MISSING else declared.default,
         shape=shape,
-        kind=str if choices else hint,
-        choices=choices,
+        kind=str if literals else hint,
+        literals=literals,
         **{"flag": declared.name.replace("_", "-"), **declared.metadata},
     )
 
@@ -153,6 +159,9 @@ def _expand_home(text: str) -> Path:
 def _check_together(settings: Settings) -> None:
     window, step = settings.window, settings.step
     for_fit = [name for name in FIT_KEYS if getattr(settings, name) != OPTIONS[name].default]
+    method = METHODS[settings.method]
+    with_null = " or ".join(row.name for row in METHODS.values() if row.null_designs)
+    with_subtrees = " or ".join(row.name for row in METHODS.values() if row.tests_subtrees)
     conflicts = {
         "no alignments are given; list their files under `alignments`.": not settings.alignments,
         "give a neutral `model`, or a `tree` to fit one on.": not settings.model and not settings.tree,
@@ -165,14 +174,14 @@ def _check_together(settings: Settings) -> None:
             settings.tree and settings.chromosome_models
         ),
         "a feature type is given, but no file of features.": settings.feature_types and not settings.features,
-        f"a null file is for method sph; {settings.method} needs none.": (
-            settings.null_file and settings.method != "sph"
+        f"a null file is for method {with_null}; {method.name} needs none.": (
+            settings.null_file and not method.null_designs
         ),
-        f"tail is for method sph; {settings.method} gets its p-values in its own way.": (
-            settings.tail != OPTIONS["tail"].default and settings.method != "sph"
+        f"tail is for method {with_null}; {method.name} gets its p-values in its own way.": (
+            settings.tail != OPTIONS["tail"].default and not method.null_designs
         ),
-        "method gerp has no subtree test; use sph or lrt.": (
-            settings.method == "gerp" and (settings.subtree or settings.branches)
+        f"method {method.name} has no subtree test; use {with_subtrees}.": (
+            not method.tests_subtrees and (settings.subtree or settings.branches)
         ),
         f"a window of {window:,} is more than {MAX_STEPS_PER_WINDOW:,} steps of {step:,}; "
         f"use a step of {-(-window // MAX_STEPS_PER_WINDOW):,} or more.": window

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from sphscan.formats.streams import open_stream
 from sphscan.pipeline.running.run import Run
+from sphscan.stats.methods import METHODS
 
 CLUSTER_THREADS = 8
 MOST_LOCAL_THREADS = 16
@@ -51,21 +52,15 @@ def megabytes(run: Run, stage: str, threads: int) -> int:
 
 
 def _table_megabytes(run: Run) -> float:
-    """Of the tests' pruners, which threads share. Each scale of the tree, or pair of scales, has one."""
+    """Of the tests' pruners, which threads share."""
     settings, size = run.settings, len(run.species) * run.n_categories
-    n_sets = len(settings.labels) - 1
-    if settings.method in ("lrt", "gerp"):
-        return size * (0.15 + 0.4 * len(settings.subtree) + 1.8 * len(settings.branches))
-    if settings.method == "sph" and n_sets:
-        # A pruner takes two counts, the whole tree's among them. On a large tree its tables are smaller.
-        return size * 0.05 + (n_sets // 2 + 1) * min(size, 300 + size / 5)
-    return size * 0.05 * (1 + n_sets)
+    return METHODS[settings.method].megabytes(size, len(settings.subtree), len(settings.branches))
 
 
 def minutes(run: Run, stage: str, threads: int) -> int:
     settings, tips = run.settings, len(run.species)
     n_tests, megabases = len(settings.labels), _megabases(run)
-    per_tip = (1 + 6 * (n_tests - 1)) * (0.035 if settings.method != "lrt" else 0.2)
+    per_tip = (1 + 6 * (n_tests - 1)) * METHODS[settings.method].seconds
     # A file that cannot be divided may be as slow to inflate as bzip2.
     bytes_a_second = 5e7 * threads if run.parts_divisible else 3e6
     seconds = {

@@ -14,24 +14,25 @@ from sphscan.pipeline.neutral.models import Models, load_models, model_record
 from sphscan.pipeline.reading.store import ChunkStore
 from sphscan.pipeline.schemas import FORMAT_VERSION, read_versioned_json
 from sphscan.pipeline.settings import Settings
+from sphscan.stats.methods import METHODS
+from sphscan.stats.null_fit import fit_null
 from sphscan.stats.null_model import NullDesign, NullModel
-from sphscan.stats.sph import fit_nulls, null_designs
 
 Record = dict[str, Any]
 
 
 def estimate_null(settings: Settings, layout: Layout, threads: int) -> None:
-    """Methods other than `sph` need no null, and get a file with none."""
-    models, store = load_models(layout), ChunkStore(layout)
+    """A method that needs no null gets a file with none."""
+    models, store, method = load_models(layout), ChunkStore(layout), METHODS[settings.method]
     groups, diagnostics = [], []
-    for group, model in enumerate(models.models if settings.method == "sph" else ()):
+    for group, model in enumerate(models.models if method.null_designs else ()):
         pattern = models.patterns[group]
         if settings.null_file:
             nulls = read_nulls(settings.null_file, settings, models, group)
         else:
             sample = store.pattern_sample(group)[models.rows(group)]
-            sets = models.branch_sets(group, settings)
-            nulls = fit_nulls(model, sets, sample, seed=settings.seed, threads=threads)
+            designs = method.designs(model, models.branch_sets(group, settings))
+            nulls = {label: fit_null(each, sample, settings.seed, threads) for label, each in designs.items()}
         groups.append(
             {
                 "chromosomes": pattern,
@@ -42,22 +43,24 @@ def estimate_null(settings: Settings, layout: Layout, threads: int) -> None:
         diagnostics += [
             {"chromosomes": pattern, "test": label, **null.diagnostics} for label, null in nulls.items()
         ]
-    write_text(
-        layout.null,
-        json.dumps({"format_version": FORMAT_VERSION, "diagnostics": diagnostics, "groups": groups}),
-    )
+    record = {"format_version": FORMAT_VERSION, "method": method.name, "diagnostics": diagnostics}
+    write_text(layout.null, json.dumps(record | {"groups": groups}))
 
 
 def read_nulls(path: Path, settings: Settings, models: Models, group: int) -> dict[str, NullModel]:
     """The stored null of each test, found by its model and branches, whatever it was called."""
     model, stored = models.models[group], read_versioned_json(path)
+    # Release 0.1.0 names no method, and had nulls for this one only.
+    if (stored_for := stored.get("method", "sph")) != settings.method:
+        raise InputError(f"this is the null of method {stored_for!r}; estimate a new one.", path)
+    designs = METHODS[settings.method].designs(model, models.branch_sets(group, settings))
     try:
         candidates = [entry for entry in stored["groups"] if _same_model(entry["model"], model)]
         if not candidates:
             raise InputError("this holds no null for the model of this run; estimate a new one.", path)
         entry = max(candidates, key=lambda entry: entry["chromosomes"] == models.patterns[group])
         nulls = {}
-        for label, design in null_designs(model, models.branch_sets(group, settings)).items():
+        for label, design in designs.items():
             record = next((null for null in entry["nulls"] if null["branches"] == _branches(design)), None)
             if record is None:
                 raise InputError(
