@@ -1,4 +1,4 @@
-# `snakemake --cores 2` runs the example; `--configfile FILE` runs a config of your own.
+# `snakemake --cores 2` runs config/config.yaml; `--configfile FILE` runs another.
 
 
 include: "workflow/Snakefile"
@@ -7,4 +7,3 @@ include: "workflow/Snakefile"
 rule default:
     input:
         rules.all.input,
-    default_target: True

@@ -8,8 +8,8 @@ import sphscan
 from benchmarks.measure import SPHSCAN, measure, medians, print_table, shared
 from sphscan.formats.mod import format_model
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.running.resources import megabytes
-from sphscan.pipeline.running.run import load_run
+from sphscan.runner.resources import megabytes
+from sphscan.runner.run import load_run
 from tests.support import random_tree
 
 MODEL = "data/chicken77/neutral.mod"

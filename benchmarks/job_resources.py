@@ -4,10 +4,10 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.measure import SPHSCAN, measure, print_table, shared
-from sphscan.pipeline.running.checks import check_run
-from sphscan.pipeline.running.folder import begin_run
-from sphscan.pipeline.running.resources import megabytes, minutes
 from sphscan.pipeline.settings import Config, Settings
+from sphscan.runner.checks import check_run
+from sphscan.runner.folder import begin_run
+from sphscan.runner.resources import megabytes, minutes
 
 BASES = 1_500_000
 CASES = {"data/chicken77/neutral.mod": (1, 8), "data/models/zoonomia_447way.mod": (8,)}

@@ -1,5 +1,5 @@
-# The example: 300,000 simulated bases of 30 mammals, with planted elements.
-# For your own data, `sphscan init DIR` writes a config with every key explained.
+# What `snakemake` runs if it is given no other config. Paths start at this file's folder.
+# To scan your own data, put `alignments` in place of `example`; docs/config.md has every key.
 example: true
 model: example/neutral.mod
 subtree:

@@ -23,5 +23,5 @@ def test_no_later_numba_is_allowed_than_the_one_that_is_tested():
 
 
 def test_the_workflow_demands_the_snakemake_that_is_stated():
-    (least,) = re.findall(r'min_version\("(.*)"\)', (PROJECT / "workflow/rules/common.smk").read_text())
-    assert str(RANGES["snakemake"]) == f">={least}"
+    (least,) = re.findall(r'min_version\("(.*)"\)', (PROJECT / "workflow/Snakefile").read_text())
+    assert RANGES["snakemake"] == f">={least},<10"

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 from sphscan.version import __version__
 
 if TYPE_CHECKING:
+    from sphscan.api.results import Results, open_results
+    from sphscan.api.scanning import fit, scan
     from sphscan.errors import InputError
     from sphscan.formats.mod import read_model
     from sphscan.formats.newick import parse_newick
@@ -20,9 +22,11 @@ if TYPE_CHECKING:
     from sphscan.phylo.dna_models import gamma_rates, gtr, hky85, jc69
     from sphscan.phylo.model import Model
     from sphscan.phylo.tree import Tree
+    from sphscan.pipeline.bundled import SNAKEFILE
     from sphscan.stats.rate_test import RateTest, rate_test
 
 __all__ = [
+    "SNAKEFILE",
     "Count",
     "Dwell",
     "Histories",
@@ -30,24 +34,30 @@ __all__ = [
     "Model",
     "NullMoments",
     "RateTest",
+    "Results",
     "Tree",
     "__version__",
     "count_distribution",
     "covariance",
+    "fit",
     "gamma_rates",
     "gtr",
     "hky85",
     "jc69",
     "moments",
     "null_moments",
+    "open_results",
     "parse_newick",
     "rate_test",
     "read_model",
     "sample_histories",
+    "scan",
     "simulate_alignment",
 ]
 
 _NAMES_BY_MODULE = {
+    "api.results": ("Results", "open_results"),
+    "api.scanning": ("fit", "scan"),
     "errors": ("InputError",),
     "formats.mod": ("read_model",),
     "formats.newick": ("parse_newick",),
@@ -58,6 +68,7 @@ _NAMES_BY_MODULE = {
     "phylo.dna_models": ("gamma_rates", "gtr", "hky85", "jc69"),
     "phylo.model": ("Model",),
     "phylo.tree": ("Tree",),
+    "pipeline.bundled": ("SNAKEFILE",),
     "stats.rate_test": ("RateTest", "rate_test"),
 }
 

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from Bio import AlignIO
 
-from sphscan.cli.example import simulate_example
 from sphscan.cli.main import main
 from sphscan.formats.mod import format_model, read_model
 from sphscan.formats.newick import parse_newick
 from sphscan.phylo.dna_models import jc69
 from sphscan.pipeline.layout import Layout
+from sphscan.pipeline.simulation.example import simulate_example
 from tests.support import PROJECT, random_tree, shared
 
 TREE = "(((a:0.05,b:0.05)near:0.1,c.1:0.15):0.3,(d:0.1,e:0.1):0.4);"

@@ -3,8 +3,8 @@ import shutil
 
 import pytest
 
-from sphscan.cli import jobs
 from sphscan.cli.main import main
+from sphscan.runner import jobs
 
 MODEL = """\
 ALPHABET: A C G T

@@ -12,8 +12,8 @@ from sphscan import hky85
 from sphscan.cli.main import main
 from sphscan.formats.mod import format_model
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.running.resources import megabytes
-from sphscan.pipeline.running.run import load_run
+from sphscan.runner.resources import megabytes
+from sphscan.runner.run import load_run
 from tests.support import absent, random_tree
 
 

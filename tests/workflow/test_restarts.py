@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pytest
 
-from sphscan.cli import jobs
 from sphscan.cli.main import main
 from sphscan.formats import checksums
-from sphscan.pipeline.running import lone_fit
+from sphscan.pipeline.reading import plan
 from sphscan.pipeline.simulation import template
+from sphscan.runner import jobs
 from tests.support import PROJECT, sphscan
 from tests.workflow.tables import contents
 
@@ -31,7 +31,7 @@ def test_other_code_of_the_same_version_redoes_everything(study):
     def fingerprints():
         words = ["scan", "model.mod", "a.maf", "--out", "out", "--tables-only", "--regions", "chr1:0-99"]
         sphscan(*words, env=os.environ | {"PYTHONPATH": str(source)})
-        return set(Path("out/work/done").glob("*/*"))
+        return {path for path in Path("out/work/done").glob("*/*") if path.is_dir()}
 
     first = fingerprints()
     assert len(first) == 6 and fingerprints() == first
@@ -94,8 +94,8 @@ def test_an_alignment_may_go_once_it_has_been_read(scan, monkeypatch):
 @pytest.mark.parametrize(
     ("command", "name", "module", "function"),
     [
-        ("fit model.mod a.maf --sites planted.bed --out new.mod", "planted.bed", lone_fit, "plan_chunks"),
-        ("fit model.mod a.maf --out new.mod", "model.mod", lone_fit, "plan_chunks"),
+        ("fit model.mod a.maf --sites planted.bed --out new.mod", "planted.bed", plan, "plan_chunks"),
+        ("fit model.mod a.maf --out new.mod", "model.mod", plan, "plan_chunks"),
         ("simulate model.mod --template a.maf --out new.maf", "a.maf", template, "make_stencils"),
     ],
 )

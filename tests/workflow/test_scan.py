@@ -14,14 +14,13 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from sphscan.cli import jobs
 from sphscan.cli.main import main
-from sphscan.cli.warm_up import warm_up
 from sphscan.errors import InputError
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.running import folder
-from sphscan.pipeline.running.locks import locked
-from sphscan.pipeline.running.run import load_run
+from sphscan.runner import folder, jobs
+from sphscan.runner.locks import locked
+from sphscan.runner.run import load_run
+from sphscan.runner.warm_up import warm_up
 from tests.support import sphscan
 from tests.workflow.tables import assert_same_tables, contents
 

@@ -19,7 +19,7 @@ import pytest
 import yaml
 
 from sphscan.cli.main import main
-from sphscan.pipeline.running.locks import locked
+from sphscan.runner.locks import locked
 from tests.support import PROJECT, absent, sphscan
 from tests.workflow.tables import assert_same_tables, contents
 
@@ -103,6 +103,7 @@ def test_run_gives_scans_tables_whatever_the_names_chunks_and_threads(study):
     before = Path(odd, "summary.json").read_text()
     planned = sphscan("run", "config.yaml", "--out", odd, "--", "--dry-run", "--config", "fdr=0.01").stdout
     assert {line.split()[1] for line in planned.splitlines() if "rule " in line} == {
+        "begin:",
         "gather:",
         "report:",
         "all:",

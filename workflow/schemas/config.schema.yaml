@@ -106,6 +106,11 @@ properties:
   method:
     description: 'the test: Dhar and Minin''s modified SPH test, or one of phyloP''s'
     type: string
+    enum:
+    - sph
+    - sph-original
+    - lrt
+    - gerp
     default: sph
   tail:
     description: 'how sph gets p-values: from three cumulants, or by the paper''s normal approximation'

@@ -2,7 +2,7 @@
 
 import argparse
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -82,27 +82,3 @@ def scale_up_to(most: int) -> Callable[[str], float]:
         return value
 
     return parse
-
-
-def check_folder(folder: Path) -> None:
-    """Refuses a place where no folder can be made."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not nearest.is_dir():
-        raise UsageError("this is a file, where the results need a folder.", nearest)
-
-
-def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
-    """Refuses files that cannot be written whole, or that would replace an input or each other."""
-    taken = {path.resolve() for path in inputs}
-    for path in outputs:
-        # Outputs are renamed into place, which would replace a pipe or a device.
-        if (
-            path == Path("-")
-            or path.parent in (Path("/dev"), Path("/dev/fd"))
-            or (path.exists() and not path.is_file())
-        ):
-            raise UsageError("this cannot be written as an ordinary file; give a file's name.", path)
-        check_folder(path.parent)
-        if path.resolve() in taken:
-            raise UsageError("this file is named twice, and would be overwritten.", path)
-        taken.add(path.resolve())

@@ -10,23 +10,17 @@ The alignment is coded into a scratch folder beside --out, which is removed at t
 
 import argparse
 import signal
-import sys
 from dataclasses import replace
 from pathlib import Path
 
-from sphscan.cli.arguments import add_alignments, check_outputs
+from sphscan.cli.arguments import add_alignments
 from sphscan.cli.flags import flag_details, parse_flag
+from sphscan.cli.messages import tell, terminal
 from sphscan.pipeline.configuration.options import OPTIONS, make_config
 from sphscan.pipeline.neutral.fit_record import describe_fit
-from sphscan.pipeline.running.checks import check_run
-from sphscan.pipeline.running.lone_fit import fit_alone
-from sphscan.pipeline.running.run import input_files
-from sphscan.threads import available_threads
+from sphscan.pipeline.results.in_words import warning_lines
+from sphscan.runner.scratch_fit import FIT_OPTIONS, fit_in_scratch
 
-_FLAGS = (
-    *("sites", "fourfold", "subst_mod", "gamma_categories", "max_fit_sites"),
-    *("reference", "duplicates", "rename", "regions", "seed", "threads"),
-)
 # In place of words that suit a scan only.
 _MEANINGS = {
     "reference": "the species whose bases are the sites; without it, that of the first row",
@@ -46,24 +40,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_alignments(parser)
     add("--out", type=Path, required=True, metavar="FILE.mod", help="the model to write")
-    for name in _FLAGS:
+    for name in FIT_OPTIONS:
         option = replace(OPTIONS[name], meaning=_MEANINGS.get(name, OPTIONS[name].meaning))
         add(f"--{name.replace('_', '-')}", **flag_details(option))
 
 
 def run(args: argparse.Namespace) -> None:
-    typed = {name: getattr(args, name) for name in ("tree", "alignments", *_FLAGS)}
+    typed = {name: getattr(args, name) for name in ("tree", "alignments", *FIT_OPTIONS)}
     config = make_config(
         {name: parse_flag(OPTIONS[name], each) for name, each in typed.items() if each is not None}
     )
-    checked, _ = check_run(config, allow_streams=True)
-    check_outputs([args.out], [path for _, path in input_files(config.settings)])
     # A cluster ends jobs with SIGTERM, and the scratch folder should go then too.
     previous_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        record = fit_alone(checked, args.out, config.threads or available_threads())
+        record = fit_in_scratch(config, args.out, terminal())
     finally:
         signal.signal(signal.SIGTERM, previous_handler)
     print(describe_fit(record), f"The model is in {args.out}.", sep="\n")
-    for warning in record["warnings"]:
-        print(f"Warning: {warning}", file=sys.stderr)
+    for line in warning_lines(record):
+        tell(line)

@@ -21,7 +21,7 @@ from pathlib import Path
 from typing import Any
 
 from sphscan.cli.arguments import add_model, add_one_branch_set, add_threads, check_one_branch_set
-from sphscan.cli.printed_warnings import printed_warnings
+from sphscan.cli.messages import printed_warnings
 from sphscan.formats.alignment_formats import format_names
 
 _ROWS_AT_ONCE = 1 << 16

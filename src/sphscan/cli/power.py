@@ -23,12 +23,12 @@ from sphscan.cli.arguments import (
     add_one_branch_set,
     add_seed,
     add_threads,
-    check_folder,
     check_one_branch_set,
     scale_up_to,
     whole_number,
 )
 from sphscan.errors import UsageError
+from sphscan.formats.outputs import check_folder
 from sphscan.version import __version__
 
 if TYPE_CHECKING:

@@ -12,10 +12,11 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from sphscan.cli.arguments import add_seed, add_threads, check_folder, whole_number
-from sphscan.cli.printed_warnings import printed_warnings
+from sphscan.cli.arguments import add_seed, add_threads, whole_number
+from sphscan.cli.messages import printed_warnings
 from sphscan.errors import UsageError
 from sphscan.formats.mod import MAX_CATEGORIES
+from sphscan.formats.outputs import check_folder
 from sphscan.version import __version__
 
 

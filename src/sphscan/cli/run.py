@@ -6,36 +6,19 @@ If a run is stopped, the same command finishes it. After a change, it redoes onl
 """
 
 import argparse
-import io
-import os
-import re
-import sys
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from sphscan.cli.hooks import ERROR_PREFIX, NOTE_PREFIX, job_messages
-from sphscan.cli.progress import progress_bar
-from sphscan.cli.stopping import stopped_by_signals
-from sphscan.errors import InputError, UsageError
-from sphscan.formats.atomic import write_text
-from sphscan.pipeline.bundled import EXAMPLE_CONFIG, WORKFLOW
+from sphscan.cli.messages import tell, terminal
+from sphscan.errors import UsageError
+from sphscan.pipeline.bundled import EXAMPLE_CONFIG
 from sphscan.pipeline.configuration.bounded_yaml import BoundedLoader
-from sphscan.pipeline.configuration.files import config_values, load_config
-from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.running.checks import check_run
-from sphscan.pipeline.running.folder import claim_folder
-from sphscan.pipeline.running.run import Run
+from sphscan.pipeline.configuration.files import load_config
 from sphscan.pipeline.settings import Config
-from sphscan.threads import available_threads
-
-# On a cluster, this machine's cores must not limit the jobs.
-_SETS_CORES = re.compile("-e|-j|--executor|--jobs|--profile|--workflow-profile")
-_CACHE_VARIABLE = "XDG_CACHE_HOME"
+from sphscan.runner.checks import check_run
+from sphscan.runner.workflow.launch import launch
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -59,40 +42,12 @@ def run(args: argparse.Namespace) -> None:
     config = _config(args)
     checked, branch_lines = check_run(config)
     for line in branch_lines:
-        print(line, file=sys.stderr)
-    with claim_folder(checked), _writable_cache(checked.layout), stopped_by_signals():
-        # Snakemake reads the config too, and only as plain UTF-8 YAML.
-        resolved = checked.layout.work / "config.yaml"
-        write_text(resolved, yaml.safe_dump(config_values(config), sort_keys=False))
-        words = ["--snakefile", str(WORKFLOW / "Snakefile"), "--directory", str(config.out)]
-        words += ["--configfile", str(resolved), "--scheduler=greedy"]
-        # The claim is our lock. Snakemake would end by removing those of all workflows in its folder.
-        words.append("--nolock")
-        if args.cores or not (
-            os.environ.get("SNAKEMAKE_PROFILE") or any(map(_SETS_CORES.match, args.passed_on))
-        ):
-            words.append(f"--cores={args.cores or available_threads()}")
-        if not args.passed_on:
-            _run_quietly(words, checked)
-        elif _snakemake([*words, *args.passed_on]):
-            raise InputError("Snakemake stopped; the cause is above.")
+        tell(line)
+    launch(config, checked, args.cores, args.passed_on, tell, terminal())
+    if not args.passed_on:
+        from sphscan.pipeline.results.in_words import closing_lines
 
-
-@contextmanager
-def _writable_cache(layout: Layout) -> Iterator[None]:
-    """Snakemake cannot start without the user's cache folder. One in `work/` serves all jobs too."""
-    usual = Path(os.environ.get(_CACHE_VARIABLE) or "~/.cache").expanduser()
-    nearest = next(folder for folder in (usual, *usual.parents) if os.path.exists(folder))  # noqa: PTH110
-    if os.access(nearest, os.W_OK):
-        yield
-        return
-    layout.work.mkdir(exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix="cache-", dir=layout.work) as folder:
-        os.environ[_CACHE_VARIABLE] = folder
-        try:
-            yield
-        finally:
-            os.environ[_CACHE_VARIABLE] = str(usual)
+        print(*closing_lines(checked.layout), sep="\n")
 
 
 def _divide_rest(args: argparse.Namespace) -> None:
@@ -137,45 +92,3 @@ def _config(args: argparse.Namespace) -> Config:
     if not args.config and not path.exists():
         raise UsageError("give a config, or --example. `sphscan init DIR` writes a config to start from.")
     return load_config(path, overrides=args.overrides)
-
-
-def _run_quietly(words: list[str], run: Run) -> None:
-    """Snakemake's own account goes only to its log, in the results' .snakemake/log."""
-    said = io.StringIO()
-    with progress_bar(run, sys.stderr), redirect_stdout(said), redirect_stderr(said):
-        failed = _snakemake(words)
-    if failed or not all(map(run.is_finished, run.fingerprints)):
-        raise _failure(said.getvalue(), run)
-
-    from sphscan.pipeline.results.in_words import closing_lines
-
-    for line in [*re.findall(f"(?m)^{NOTE_PREFIX}(.*)", said.getvalue()), *job_messages(run.layout)]:
-        print(line, file=sys.stderr)
-    print(*closing_lines(run.layout), sep="\n")
-
-
-def _snakemake(words: list[str]) -> bool:
-    """Whether it failed. It runs in this process, so that killing this process ends it too."""
-    from snakemake.cli import main
-
-    try:
-        main(words)
-    except SystemExit as end:
-        if isinstance(end.code, str):  # From one of our hooks.
-            raise InputError(end.code.removeprefix(ERROR_PREFIX)) from None
-        return bool(end.code)
-    return False
-
-
-def _failure(said: str, run: Run) -> InputError:
-    """The one line that matters, out of all that Snakemake and the jobs said."""
-    if ours := re.search(f"^{ERROR_PREFIX}(.*)", said, re.MULTILINE):
-        return InputError(ours[1])
-    if system := re.search(r"\[Errno \d+\] ([\w /]+)", said):
-        return InputError(f"{system[1]}.", run.layout.root)
-    if rule := re.search(r"Error in (?:rule|checkpoint) (\w+)", said):
-        return InputError(
-            f"a {rule[1]} job ended without a message: it was killed, or ran out of memory or disk. "
-            f"The same command carries on; the jobs' logs are in {run.layout.logs}."
-        )
-    return InputError(f"Snakemake stopped early; its log is in {run.layout.root / '.snakemake' / 'log'}.")

@@ -12,21 +12,21 @@ A SPEC is [label=]name,name,... A name is a tip, a labelled node, or tipA-tipB f
 
 import argparse
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
-from sphscan.cli.arguments import add_model, add_seed, check_outputs, scale_up_to, whole_number
+from sphscan.cli.arguments import add_model, add_seed, scale_up_to, whole_number
 from sphscan.errors import UsageError, did_you_mean
 from sphscan.formats.atomic import write_text
 from sphscan.formats.file_versions import file_versions, unchanged
 from sphscan.formats.mod import read_model
-from sphscan.formats.stencil import make_stencils
+from sphscan.formats.outputs import check_outputs
 from sphscan.phylo.branches import ALL_BRANCHES, BranchSet, branch_sets_to_test
 from sphscan.phylo.model import Model
 from sphscan.phylo.tree import Tree
-from sphscan.pipeline.simulation.invented_gaps import invent_blocks
+from sphscan.pipeline.simulation.invented_gaps import invent_placements
 from sphscan.pipeline.simulation.letters import Letters, Planting
 from sphscan.pipeline.simulation.output import STANDARD_OUTPUT, write_alignment
 from sphscan.pipeline.simulation.template import Placement, Template
@@ -123,7 +123,9 @@ def run(args: argparse.Namespace) -> None:
             print(note, file=sys.stderr)
     else:
         reference, n_bases = reference or 0, args.length or _DEFAULT_LENGTH
-        placements = _invent(tree, reference, n_bases, args.chromosomes or 1, gap_rng if args.gaps else None)
+        placements = invent_placements(
+            tree, reference, n_bases, args.chromosomes or 1, gap_rng if args.gaps else None
+        )
     letters = Letters(background, plantings, n_bases, letter_rng)
     write_alignment(args.out, placements, letters, tree.tip_names, reference)
     if args.truth:
@@ -187,14 +189,3 @@ def _find_tip(tree: Tree, name: str) -> int:
             f"the reference {name!r} is not a tip of the tree.{did_you_mean(name, tree.tip_names)}"
         )
     return tree.tip_names.index(name)
-
-
-def _invent(
-    tree: Tree, reference: int, n_bases: int, n_chroms: int, rng: np.random.Generator | None
-) -> Iterator[Placement]:
-    for chrom in range(n_chroms):
-        size = (n_bases + n_chroms - 1 - chrom) // n_chroms
-        for stencil in make_stencils(
-            invent_blocks(tree, reference, f"chr{chrom + 1}", size, rng), tree.n_tips
-        ):
-            yield stencil, 0, size

@@ -6,28 +6,55 @@ The workflow's rules call this. By hand, with --debug, it repeats a job that fai
 import argparse
 from pathlib import Path
 
-from sphscan.cli.jobs import run_job
+from sphscan.cli.messages import tell
 from sphscan.errors import UsageError
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.running.run import load_run
-from sphscan.pipeline.running.stages import STAGES
+from sphscan.pipeline.results.in_words import warning_lines
+from sphscan.pipeline.schemas import read_versioned_json
+from sphscan.runner.checks import check_run
+from sphscan.runner.jobs import run_job
+from sphscan.runner.run import load_run
+from sphscan.runner.stages import STAGES
+from sphscan.runner.workflow.begin import BEGIN, begin, load_request
+
+_PURPOSES = {BEGIN: "check the inputs of a workflow"} | {
+    name: stage.purpose for name, stage in STAGES.items()
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "stages:\n" + "\n".join(f"  {name:<9}{stage.purpose}" for name, stage in STAGES.items())
-    parser.add_argument("stage", metavar="NAME", choices=STAGES, help="one of the stages below")
+    parser.epilog = "stages:\n" + "\n".join(f"  {name:<9}{purpose}" for name, purpose in _PURPOSES.items())
+    parser.add_argument("stage", metavar="NAME", choices=_PURPOSES, help="one of the stages below")
     parser.add_argument("folder", metavar="DIR", type=Path, help="the run's folder of results")
     parser.add_argument("--job", metavar="N", type=int, default=0, help="the part or chunk (default: 0)")
     parser.add_argument("--threads", metavar="N", type=int, default=1, help="threads to use (default: 1)")
+    parser.add_argument(
+        "--verbose", action="store_true", help="name the tested branches, and give the warnings"
+    )
 
 
 def run(args: argparse.Namespace) -> None:
     layout = Layout(args.folder.resolve())
-    if not layout.run.exists():
+    if not (layout.request if args.stage == BEGIN else layout.run).exists():
         raise UsageError("no run has begun in this folder.", args.folder)
+    lines = _begin(layout) if args.stage == BEGIN else _run_job(layout, args)
+    for line in lines if args.verbose else ():
+        tell(line)
+
+
+def _begin(layout: Layout) -> list[str]:
+    request = load_request(layout)
+    checked, branch_lines = check_run(request.config)
+    begin(checked, request, tell)
+    return branch_lines
+
+
+def _run_job(layout: Layout, args: argparse.Namespace) -> list[str]:
     begun = load_run(layout)
     if args.stage not in begun.fingerprints:
         raise UsageError(f"this run has no {args.stage} stage.", args.folder)
     if args.job not in begun.jobs(args.stage):
         raise UsageError(f"{args.stage} has jobs 0 to {len(begun.jobs(args.stage)) - 1}, not {args.job}.")
     run_job(begun, args.stage, args.job, max(1, args.threads))
+    wrote_summary = layout.summary in begun.outputs(args.stage, args.job)
+    return warning_lines(read_versioned_json(layout.summary)) if wrote_summary else []

@@ -44,11 +44,11 @@ def read_model(path: str | Path) -> Model:
         raise fields.error(key, error.cause) from None
 
 
-def format_model(model: Model, header: Mapping[str, object] | None = None) -> str:
+def format_model(model: Model, header: Mapping[str, object] | None = None, digits: int = 12) -> str:
     """The text of a `.mod` file, with named ancestors. `header` sets such keys as SUBST_MOD and ALPHA."""
 
     def row(values: NDArray[np.float64]) -> str:
-        return " ".join(f"{value:.12g}" for value in values)
+        return " ".join(f"{value:.{digits}g}" for value in values)
 
     fields: dict[str, object] = {"ALPHABET": " ".join(model.states), "ORDER": 0, "SUBST_MOD": "UNREST"}
     if len(model.category_rates) > 1:
@@ -59,7 +59,7 @@ def format_model(model: Model, header: Mapping[str, object] | None = None) -> st
     lines = [f"{key}: {value}" for key, value in fields.items()]
     lines += [f"BACKGROUND: {row(model.root_frequencies)}", "RATE_MAT:"]
     lines += [f"  {row(rates)}" for rates in model.rate_matrix]
-    return "\n".join([*lines, f"TREE: {format_newick(model.tree, name_ancestors=True)}", ""])
+    return "\n".join([*lines, f"TREE: {format_newick(model.tree, name_ancestors=True, digits=digits)}", ""])
 
 
 class _Fields:

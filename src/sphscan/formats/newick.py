@@ -127,7 +127,7 @@ def _parse(
     return tree
 
 
-def format_newick(tree: Tree, *, name_ancestors: bool = False) -> str:
+def format_newick(tree: Tree, *, name_ancestors: bool = False, digits: int = 12) -> str:
     names = tree.node_names if name_ancestors else tree.names
     opened = np.bincount([tree.leftmost_tips[node] for node in range(tree.n_nodes) if tree.children[node]])
     parts = []
@@ -135,7 +135,9 @@ def format_newick(tree: Tree, *, name_ancestors: bool = False) -> str:
         parts.append(")" if tree.children[node] else "(" * (opened[node] if node < len(opened) else 0))
         parts.append("'" + name.replace("'", "''") + "'" if re.search(r"""[\s()\[\],:;'"]""", name) else name)
         if node != tree.root:
-            parts.append(f":{tree.lengths[node]:.12g}" + ("" if tree.parents[node] == node + 1 else ","))
+            parts.append(
+                f":{tree.lengths[node]:.{digits}g}" + ("" if tree.parents[node] == node + 1 else ",")
+            )
     return "".join(parts) + ";"
 
 

@@ -43,8 +43,18 @@ class Layout:
         """The checked settings, from which each job starts."""
         return self.work / "run.json"
 
+    @property
+    def request(self) -> Path:
+        """The config that a workflow was started with, which its first job checks."""
+        return self.work / "request.json"
+
+    @property
+    def given(self) -> Path:
+        """Holds the models and trees that a call from Python gave as objects."""
+        return self.work / "given"
+
     def receipts(self, stage: str) -> Path:
-        """Holds one folder, named by the stage's fingerprint, with a file for each finished job."""
+        """Holds a file for each finished job, and a mark that is named by the stage's fingerprint."""
         return self.work / "done" / stage
 
     @property

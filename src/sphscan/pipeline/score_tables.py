@@ -14,6 +14,7 @@ from sphscan.errors import InputError
 from sphscan.formats.arrow import to_numpy
 from sphscan.formats.parquet import parquet_reader
 from sphscan.pipeline.keys import make_key
+from sphscan.pipeline.regions import Region
 from sphscan.pipeline.schemas import VERSION_KEY, check_version
 from sphscan.stats.scorer import ResultColumns
 
@@ -44,13 +45,29 @@ def read_region(
     dataset: Path, chrom: str, start: int, end: int, names: Sequence[str]
 ) -> Iterator[ResultColumns]:
     """`start` and the named columns of the rows that start in the region. No batch is empty."""
-    wanted = {"chrom": (chrom, chrom), "start": (start, end - 1)}
-    for batch in _batches(dataset, ["chrom", "start", *names], wanted):
-        on_chrom = np.array([name == chrom for name in batch["chrom"].dictionary.to_pylist()])
-        starts = to_numpy(batch["start"])
-        inside = on_chrom[to_numpy(batch["chrom"].indices)] & (starts >= start) & (starts < end)
-        if inside.any():
-            yield {name: to_numpy(batch[name])[inside] for name in ("start", *names)}
+    for batch, inside in _in_region(dataset, Region(chrom, start, end), ["chrom", "start", *names]):
+        yield {name: to_numpy(batch[name])[inside] for name in ("start", *names)}
+
+
+def read_table(dataset: Path, region: Region | None) -> pa.Table:
+    """All rows, or those that start in the region, as any Parquet reader would give them."""
+    schema = next(part.schema_arrow for part in _parts(dataset))
+    batches = (
+        (batch.filter(inside) for batch, inside in _in_region(dataset, region, schema.names))
+        if region
+        else _batches(dataset, schema.names)
+    )
+    return pa.Table.from_batches(batches, schema).cast(
+        schema.set(0, schema.field("chrom").with_type(pa.string()))
+    )
+
+
+def count_rows(dataset: Path) -> int:
+    return sum(part.metadata.num_rows for part in _parts(dataset))
+
+
+def part_names(dataset: Path) -> list[str]:
+    return sorted(path.name for path in dataset.glob("part-*.parquet"))
 
 
 def chromosomes_in(dataset: Path) -> list[str]:
@@ -66,8 +83,21 @@ def signed_scores(columns: ResultColumns) -> NDArray[np.float32]:
     return np.copysign(size, conservation - acceleration) + np.float32(0)
 
 
+def _in_region(
+    dataset: Path, region: Region, names: list[str]
+) -> Iterator[tuple[pa.RecordBatch, NDArray[np.bool_]]]:
+    """Each batch with rows that start in the region, and which they are."""
+    chrom, start, end = region
+    for batch in _batches(dataset, names, {"chrom": (chrom, chrom), "start": (start, end - 1)}):
+        on_chrom = np.array([name == chrom for name in batch["chrom"].dictionary.to_pylist()])
+        starts = to_numpy(batch["start"])
+        inside = on_chrom[to_numpy(batch["chrom"].indices)] & (starts >= start) & (starts < end)
+        if inside.any():
+            yield batch, inside
+
+
 def _parts(dataset: Path) -> Iterator[pq.ParquetFile]:
-    for path in sorted(dataset.glob("part-*.parquet")):
+    for path in map(dataset.joinpath, part_names(dataset)):
         with ExitStack() as opened:
             try:
                 part = opened.enter_context(parquet_reader(path, read_dictionary=["chrom"]))

@@ -111,7 +111,7 @@ class Settings:
         (), "also test the branches above the names", metavar="SPEC", sample=["divers=turTru2,lepWed1"]
     )
     method: str = option(
-        "sph", "the test: Dhar and Minin's modified SPH test, or one of phyloP's", table=METHODS
+        "sph", "the test: Dhar and Minin's modified SPH test, or one of phyloP's", choices=tuple(METHODS)
     )
     tail: Literal["skew", "normal"] = option(
         "skew", "how sph gets p-values: from three cumulants, or by the paper's normal approximation"

@@ -10,19 +10,25 @@ from matplotlib.figure import Figure
 
 from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.layout import Layout
+from sphscan.pipeline.regions import Region
 from sphscan.pipeline.results.elements import read_elements
+from sphscan.pipeline.results.finished import read_summary, scored_region
 from sphscan.pipeline.results.in_words import branches_title
 from sphscan.pipeline.results.tracks import window_centre
 from sphscan.pipeline.score_tables import read_region, signed_scores
 from sphscan.report.feature_table import read_feature_rows
 from sphscan.report.profile import MAX_BINS, Profile, add_score_legend
-from sphscan.report.style import ACCELERATED, CONSERVED, INK, NEUTRAL, shortened
+from sphscan.report.style import ACCELERATED, CONSERVED, INK, NEUTRAL, shortened, styled_figure
 from sphscan.stats.directions import DIRECTIONS
 
 # In inches.
 SCORE_HEIGHT, STRIP_HEIGHT = 1.45, 0.6
 # About this many letters of a feature's name fit along the axis.
 AXIS_LETTERS = 130
+
+
+def region_plot(layout: Layout, region: Region) -> "RegionPlot":
+    return RegionPlot(layout, read_summary(layout), *scored_region(layout, region))
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,11 @@ class RegionPlot:
     @property
     def height(self) -> float:
         return sum(self.heights) + 0.9
+
+    def figure(self) -> Figure:
+        with styled_figure(self.height) as figure:
+            self.draw(figure)
+        return figure
 
     def draw(self, figure: Figure) -> None:
         panels = iter(figure.subplots(len(self.heights), sharex=True, height_ratios=self.heights))

@@ -58,16 +58,36 @@ _STYLE: dict[Any, Any] = {
 
 
 @contextmanager
-def styled_figure(height: float, width: float = WIDTH) -> Iterator[Figure]:
-    """A new figure, in inches. Draw and save it inside the block: matplotlib makes some text only then.
-
-    Mathtext is off, so a logarithmic axis needs plain formatters, such as `set_major_formatter("{x:g}")`.
-    """
+def _styled() -> Iterator[None]:
+    """Our style on Matplotlib's defaults, whatever the user's own settings."""
     with mpl.rc_context(), warnings.catch_warnings():
+        warnings.simplefilter("ignore", mpl.MatplotlibDeprecationWarning)  # Its own defaults raise one.
         mpl.rcdefaults()
         mpl.rcParams.update(_STYLE)
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        yield Figure(figsize=(width, height))
+        yield
+
+
+class _StyledFigure(Figure):
+    """Matplotlib makes some text only while saving, so the style must hold then too."""
+
+    def savefig(self, *args: Any, **options: Any) -> None:
+        with _styled():
+            super().savefig(*args, **options)
+
+    def _repr_png_(self) -> bytes:
+        """A notebook shows a figure by this, even if pyplot was never imported."""
+        return png_bytes(self)
+
+
+@contextmanager
+def styled_figure(height: float, width: float = WIDTH) -> Iterator[Figure]:
+    """A new figure, in inches, to draw on within the `with` statement.
+
+    Mathtext is off, so a logarithmic axis needs plain formatters, such as `set_major_formatter("{x:g}")`.
+    """
+    with _styled():
+        yield _StyledFigure(figsize=(width, height))
 
 
 def save_figure(figure: Figure, path: Path) -> None:

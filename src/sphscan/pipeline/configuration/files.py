@@ -5,7 +5,8 @@ that chromosome `1`, species `no` and `fdr: 1e-3` all mean what they say.
 """
 
 import glob
-from collections.abc import Iterator, Mapping
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
@@ -15,7 +16,7 @@ import yaml
 
 from sphscan.errors import UsageError
 from sphscan.formats.text import read_text
-from sphscan.pipeline.bundled import EXAMPLE_CONFIG
+from sphscan.pipeline.bundled import CONFIGS, EXAMPLE_CONFIG
 from sphscan.pipeline.configuration.bounded_yaml import BoundedLoader
 from sphscan.pipeline.configuration.options import (
     OPTIONS,
@@ -40,18 +41,45 @@ _SYNTAX_HINTS = {
 }
 
 
-def load_config(*paths: Path, overrides: Mapping[str, Any] | None = None) -> Config:
-    """Later files win, and `overrides` over all. Paths start at their file, or for overrides from here."""
-    values: dict[str, Any] = {}
+def load_config(*paths: Path, overrides: Mapping[str, Any] | None = None, home: Path | None = None) -> Config:
+    """Later files win, and `overrides` over all. Paths start at their file, or for overrides from here.
+
+    The results go into `home` unless `out` is set.
+    """
+    # Without it they go beside the config, but never into the installation.
+    if not home and paths and paths[0].resolve() not in (EXAMPLE_CONFIG, CONFIGS / "config.yaml"):
+        home = paths[0].absolute().parent
+    values: dict[str, Any] = {"out": (home or Path.cwd()) / OPTIONS["out"].default}
     for path in paths:
-        # Results go beside the config, but never into the installation.
-        home = Path.cwd() if path.resolve() == EXAMPLE_CONFIG else path.absolute().parent
-        values.setdefault("out", home / OPTIONS["out"].default)
-        values |= _read_values(read_text(path, limit=MAX_CONFIG_BYTES), path, path.absolute().parent)
-    if overrides:
-        values |= _read_values(yaml.safe_dump(to_plain(overrides)), None, Path.cwd())
-    with _blaming(paths[-1], None):
+        root = _compose(read_text(path, limit=MAX_CONFIG_BYTES), path)
+        values |= _read_values(root, path, path.absolute().parent)
+    values |= _read_values(_node_of(overrides or {}), None, Path.cwd())
+    with _blaming(paths[-1] if paths else None, None):
         return make_config({name: value for name, value in values.items() if value is not None})
+
+
+def map_values(value: Any, change: Callable[[str], Any]) -> Any:
+    """A value from Python as lists and dicts, with each single one changed as text. None stays."""
+    if isinstance(value, Mapping):
+        return {key: map_values(each, change) for key, each in value.items()}
+    if isinstance(value, str | bytes | os.PathLike):
+        return change(os.fsdecode(value))
+    if isinstance(value, Iterable):
+        return [map_values(each, change) for each in (sorted(value) if isinstance(value, Set) else value)]
+    return None if value is None else change(str(value))
+
+
+def _node_of(value: Any) -> yaml.Node:
+    """As if it had been written in YAML, in quotes."""
+
+    def node(plain: Any) -> yaml.Node:
+        if isinstance(plain, dict):
+            return yaml.MappingNode("", [(node(str(key)), node(each)) for key, each in plain.items()])
+        if isinstance(plain, list):
+            return yaml.SequenceNode("", list(map(node, plain)))
+        return yaml.ScalarNode("", plain or "", style=None if plain is None else '"')
+
+    return node(map_values(value, str))
 
 
 def config_values(config: Config) -> dict[str, Any]:
@@ -72,23 +100,22 @@ def _blaming(path: Path | None, node: yaml.Node | None) -> Iterator[None]:
         raise UsageError(error.cause, path, node.start_mark.line + 1 if node else None) from None
 
 
-def _read_values(text: str, path: Path | None, base: Path) -> dict[str, Any]:
-    root = _compose(text, path)
+def _read_values(root: yaml.Node | None, path: Path | None, base: Path) -> dict[str, Any]:
     if not isinstance(root, yaml.MappingNode):
         raise UsageError("this is no config of `key: value` lines; `sphscan init DIR` writes one.", path)
     values: dict[str, Any] = {}
-    lines: dict[str, int] = {}
+    keys: dict[str, yaml.Node] = {}
     for key, node in root.value:
         with _blaming(path, key):
             option = find_option(_text_of(key, "a key"))
-            if option.name in lines:
-                raise UsageError(f"{option.name} is set on line {lines[option.name]} already; keep one.")
-            lines[option.name] = key.start_mark.line + 1
+            if (first := keys.setdefault(option.name, key)) is not key:
+                where = f"on line {first.start_mark.line + 1}" if path else f"as {first.value!r}"
+                raise UsageError(f"{option.name} is set {where} already; keep one.")
             values[option.name] = _read_value(option, node, path, base)
     return values
 
 
-def _compose(text: str, path: Path | None) -> yaml.Node | None:
+def _compose(text: str, path: Path) -> yaml.Node | None:
     # The parser takes a kilobyte for each value.
     if text.count("\n") + text.count(",") > MAX_CONFIG_VALUES:
         raise UsageError(
@@ -96,10 +123,12 @@ def _compose(text: str, path: Path | None) -> yaml.Node | None:
         )
     # YAML would stumble on tabs at the ends of lines, and on the no-break spaces of text copied from a page.
     text = "\n".join(line.rstrip() for line in text.replace("\xa0", " ").split("\n"))
+    if text.lstrip().startswith("{"):  # JSON, which may be indented by tabs.
+        text = text.replace("\t", " ")
     try:
         return yaml.compose(text, BoundedLoader)
     except UsageError as error:
-        raise UsageError(error.cause, path, error.line if path else None) from None
+        raise UsageError(error.cause, path, error.line) from None
     except yaml.MarkedYAMLError as error:
         problem = " ".join(filter(None, (error.context, error.problem)))
         hint = next((hint for sign, hint in _SYNTAX_HINTS.items() if sign in problem), "")

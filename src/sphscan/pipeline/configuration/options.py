@@ -1,7 +1,7 @@
 """Turns what users type, as flags or in a config, into checked settings."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import MISSING, Field, dataclass, fields
 from decimal import Decimal
 from pathlib import Path
@@ -26,16 +26,11 @@ class Option:
     default: Any
     shape: Literal["one", "list", "map"]
     kind: type  # Of the value, or of each value in a list or map.
-    literals: tuple[str, ...]
+    choices: tuple[str, ...]
     flag: str | None
     metavar: str | None = None
     limits: tuple[int, int] | None = None  # Inclusive for whole numbers, else exclusive.
     sample: Any = None  # What `sphscan init` shows where there is no default.
-    table: Collection[str] = ()  # In place of literals: the names of a table's rows.
-
-    @property
-    def choices(self) -> tuple[str, ...]:
-        return self.literals or tuple(self.table)
 
     def parse(self, text: str, base: Path) -> Any:
         """One value from its text. A relative path starts at `base`."""
@@ -74,16 +69,15 @@ def _option_of(declared: Field) -> Option:
     hint: Any = declared.type
     shapes: dict[Any, Any] = {tuple: "list", Mapping: "map"}
     shape = shapes.get(get_origin(hint), "one")
-    literals = get_args(hint) if get_origin(hint) is Literal else ()
+    choices = get_args(hint) if get_origin(hint) is Literal else ()
     if shape != "one" or isinstance(hint, UnionType):
         hint = get_args(hint)[shape == "map"]
     return Option(
         name=declared.name,
         default=None if declared.default is MISSING else declared.default,
         shape=shape,
-        kind=str if literals else hint,
-        literals=literals,
-        **{"flag": declared.name.replace("_", "-"), **declared.metadata},
+        kind=str if choices else hint,
+        **{"choices": choices, "flag": declared.name.replace("_", "-"), **declared.metadata},
     )
 
 
@@ -144,7 +138,11 @@ def to_plain(value: Any) -> Any:
     return str(value) if isinstance(value, Path) else value
 
 
-def from_plain(option: Option, value: Any) -> Any:
+def settings_from_plain(values: Mapping[str, Any]) -> Settings:
+    return Settings(**{name: _from_plain(OPTIONS[name], value) for name, value in values.items()})
+
+
+def _from_plain(option: Option, value: Any) -> Any:
     if option.shape == "map":
         return {key: option.kind(each) for key, each in value.items()}
     if option.shape == "list":

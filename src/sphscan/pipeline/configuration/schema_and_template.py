@@ -38,9 +38,8 @@ def template_text() -> str:
 
 def _property(option: Option) -> dict[str, Any]:
     value: dict[str, Any] = {"type": _JSON_TYPES.get(option.kind, "string")}
-    # A table's rows are left to the parser, so that a new one needs no new schema.
-    if option.literals:
-        value["enum"] = list(option.literals)
+    if option.choices:
+        value["enum"] = list(option.choices)
     if option.limits:
         bounds = ("minimum", "maximum") if option.kind is int else ("exclusiveMinimum", "exclusiveMaximum")
         value |= dict(zip(bounds, option.limits, strict=True))

@@ -48,7 +48,7 @@ def fit_model(settings: Settings, layout: Layout, out: Path, threads: int) -> No
     write_text(out, format_model(result.model, header))
 
 
-def read_neutral_features(settings: Settings) -> Features | None:
+def _read_neutral_features(settings: Settings) -> Features | None:
     if settings.fourfold:
         return read_features(settings.fourfold, ["CDS"])
     return read_features(settings.sites) if settings.sites else None
@@ -58,7 +58,7 @@ def _neutral_columns(
     settings: Settings, store: ChunkStore, threads: int
 ) -> tuple[DistinctColumns, int, list[str]]:
     """The sample, the number of sites that it was drawn from, and warnings."""
-    features, path = read_neutral_features(settings), settings.fourfold or settings.sites
+    features, path = _read_neutral_features(settings), settings.fourfold or settings.sites
     select: Selection = store.read
     warnings = []
     if features and path:

@@ -1,5 +1,8 @@
 """A run's results in words, for the terminal and the report. Quick to import: no Numba."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from sphscan.phylo.branches import ALL_BRANCHES
@@ -33,7 +36,11 @@ def closing_lines(layout: Layout) -> list[str]:
             lines.append(f"    of {counted(n_tested, 'tested feature')}: {', '.join(called)}{untested}")
     lines.append(f"Results: {layout.root}")
     lines.append(f"Summary: {layout.summary}" if settings["tables_only"] else f"Report:  {layout.report}")
-    return lines + [f"Warning: {warning}" for warning in summary["warnings"]]
+    return lines + warning_lines(summary)
+
+
+def warning_lines(record: Mapping[str, Any]) -> list[str]:
+    return [f"Warning: {warning}" for warning in record["warnings"]]
 
 
 def counted(number: int, noun: str) -> str:

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.formats.maf_template import GAP, LETTER, Row
-from sphscan.formats.stencil import Block
+from sphscan.formats.stencil import Block, make_stencils
 from sphscan.phylo.tree import Tree
 from sphscan.phylo.walk import edges_from
+from sphscan.pipeline.simulation.template import Placement
 
 _MEAN_BLOCK = 80
 _CELLS_AT_ONCE = 1 << 21
@@ -16,6 +17,17 @@ _CELLS_AT_ONCE = 1 << 21
 _DROPOUT_RATE, _DROPOUT_RUN = 0.15, 4
 _DELETION_RATE, _DELETION_RUN = 0.03, 3
 _INSERTION_RATE, _INSERTION_RUN = 0.01, 3
+
+
+def invent_placements(
+    tree: Tree, reference: int, n_bases: int, n_chroms: int, rng: np.random.Generator | None
+) -> Iterator[Placement]:
+    """Chromosomes chr1 to chrN that share the bases. Without `rng` there are no gaps."""
+    for chrom in range(n_chroms):
+        size = (n_bases + n_chroms - 1 - chrom) // n_chroms
+        blocks = invent_blocks(tree, reference, f"chr{chrom + 1}", size, rng)
+        for stencil in make_stencils(blocks, tree.n_tips):
+            yield stencil, 0, size
 
 
 def invent_blocks(

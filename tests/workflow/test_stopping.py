@@ -5,8 +5,8 @@ from contextlib import suppress
 
 import pytest
 
-from sphscan.cli import stopping
 from sphscan.errors import Stopped
+from sphscan.runner.workflow import stopping
 
 
 def test_a_stop_gets_past_another_handler_and_a_swallowed_interrupt_and_lets_the_cleaning_finish():

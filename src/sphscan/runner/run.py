@@ -1,7 +1,7 @@
 """A checked scan: its settings, and a fingerprint for each stage that it needs.
 
-A fingerprint sums up all that a stage's results depend on. A finished job leaves a receipt in a folder of
-that name, so after a change the receipts are simply missing, for Snakemake and for `scan` alike.
+A fingerprint sums up all that a stage's results depend on. Its receipts count only while the mark beside
+them has that name. Their own names are fixed, since Snakemake wants them before the inputs exist.
 """
 
 import hashlib
@@ -14,13 +14,13 @@ from typing import Any
 
 from sphscan.errors import InputError
 from sphscan.formats.file_versions import Versions
-from sphscan.pipeline.configuration.options import OPTIONS, from_plain, to_plain
+from sphscan.pipeline.configuration.options import settings_from_plain, to_plain
 from sphscan.pipeline.layout import Layout, job_name
 from sphscan.pipeline.reading.ingest import InputPart
-from sphscan.pipeline.running.code_digest import code_digest
-from sphscan.pipeline.running.stages import STAGES
 from sphscan.pipeline.schemas import read_versioned_json, write_versioned_json
 from sphscan.pipeline.settings import Config, Settings
+from sphscan.runner.code_digest import code_digest
+from sphscan.runner.stages import STAGES
 
 
 @dataclass(frozen=True)
@@ -47,39 +47,47 @@ class Run:
         """How many ingest jobs should share one machine's cores."""
         return 1 if self.parts_divisible else len(self.parts)
 
+    def mark(self, stage: str) -> Path:
+        return self.layout.receipts(stage) / self.fingerprints[stage]
+
+    def has_begun(self, stage: str) -> bool:
+        """Whether the stage's files, if there are any, are those of this run's settings."""
+        return stage in self.fingerprints and self.mark(stage).exists()
+
     def receipt(self, stage: str, job: int | str = 0) -> Path:
-        return self.layout.receipts(stage) / self.fingerprints.get(stage, "unused") / f"{job_name(job)}.json"
+        return self.layout.receipts(stage) / f"{job_name(job)}.json"
+
+    def input_paths(self, stage: str, job: int) -> list[Path]:
+        """The user's files that a job opens. The first alignment gives the reference."""
+        if STAGES[stage].job_for_each == "part":
+            return [self.settings.alignments[0], *self.parts[job].paths]
+        return [path for _, path in input_files(self.settings, STAGES[stage].reads)]
 
     def inputs(self, stage: str, job: int) -> Versions:
-        """The user's files that a job opens, as they should be. The first alignment gives the reference."""
-        if stage == "ingest":
-            paths = [self.settings.alignments[0], *self.parts[job].paths]
-        else:
-            paths = [path for _, path in input_files(self.settings, STAGES[stage].reads)]
-        return {path: self.versions[path] for path in paths if path in self.versions}
+        """Those files as they should be."""
+        return {path: self.versions[path] for path in self.input_paths(stage, job) if path in self.versions}
 
     def outputs(self, stage: str, job: int | str = 0) -> list[Path]:
-        outputs = STAGES[stage].outputs(self.layout, self.settings.labels, job_name(job))
-        if stage == "score" and self.settings.features:
-            outputs.append(self.layout.feature_parts(job))
-        if stage == "gather" and self.settings.features:
-            outputs += map(self.layout.features, self.settings.labels)
-        return outputs
+        return STAGES[stage].outputs(self.layout, self.settings, job_name(job))
 
     def chunk_sizes(self) -> list[int]:
         """Each chunk's reference bases, once the plan is made."""
         return read_versioned_json(self.receipt("plan"))["findings"]["chunk_sizes"]
 
     def jobs(self, stage: str) -> range:
-        if stage == "score":
-            return range(len(self.chunk_sizes()))
-        return range(len(self.parts) if stage == "ingest" else 1)
+        return range(1 if STAGES[stage].job_for_each == "run" else len(self.job_sizes(stage)))
+
+    def job_sizes(self, stage: str) -> list[int]:
+        """The bytes of each part or the bases of each chunk; none for a stage of one job."""
+        unit = STAGES[stage].job_for_each
+        return self.chunk_sizes() if unit == "chunk" else self.part_sizes if unit == "part" else []
 
     def is_done(self, stage: str, job: int) -> bool:
-        return all(path.exists() for path in (self.receipt(stage, job), *self.outputs(stage, job)))
+        paths = self.receipt(stage, job), *self.outputs(stage, job)
+        return self.has_begun(stage) and all(path.exists() for path in paths)
 
     def is_finished(self, stage: str) -> bool:
-        if stage == "score" and not self.is_done("plan", 0):
+        if STAGES[stage].job_for_each == "chunk" and not self.is_done("plan", 0):
             return False
         return all(self.is_done(stage, job) for job in self.jobs(stage))
 
@@ -95,15 +103,17 @@ class Run:
         write_versioned_json(self.layout.run, record, for_people=True)
 
 
+def outline(config: Config) -> Run:
+    """What is known without a look at the inputs: the stages and their files. No job of it is ever done."""
+    return Run(config.settings, Layout(config.out), (), 1, (), {}, stage_fingerprints(config, (), {}))
+
+
 def load_run(layout: Layout) -> Run:
     record = read_versioned_json(layout.run)
     if "versions" not in record:
         raise InputError("an earlier sphscan began this run. Give its command again.", layout.root)
-    settings = Settings(
-        **{name: from_plain(OPTIONS[name], each) for name, each in record["settings"].items()}
-    )
     return Run(
-        settings,
+        settings_from_plain(record["settings"]),
         layout,
         tuple(record["species"]),
         record["n_categories"],
@@ -126,13 +136,11 @@ def input_files(settings: Settings, names: Iterable[str] | None = None) -> Itera
 def stage_fingerprints(config: Config, species: tuple[str, ...], versions: Versions) -> dict[str, str]:
     """In the stages' order, and only for those that the config needs."""
     settings = config.settings
-    needed = {"example": config.example, "fit": settings.tree}
-    needed |= dict.fromkeys(("tracks", "report"), not settings.tables_only)
     # A new model with the same tips, for the same chromosomes, needs no new pass over the alignment.
     from_models: dict[str, Any] = {"ingest": species, "plan": list(settings.chromosome_models)}
     fingerprints: dict[str, str] = {}
     for name, stage in STAGES.items():
-        if needed.get(name, True):
+        if stage.is_needed(config):
             causes = [
                 code_digest(),
                 from_models.get(name),

@@ -1,9 +1,19 @@
-"""The library's warnings, as the command line words them."""
+"""What the command line says beside its results, on standard error."""
 
 import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TextIO
+
+
+def tell(sentence: str) -> None:
+    print(sentence, file=sys.stderr)
+
+
+def terminal() -> TextIO | None:
+    """Where a progress bar can be shown."""
+    return sys.stderr if sys.stderr.isatty() else None
 
 
 @contextmanager
@@ -13,7 +23,7 @@ def printed_warnings() -> Iterator[list[str]]:
 
     def show(message: object, *_: object) -> None:
         texts.append(str(message))
-        print(f"sphscan: warning: {message}", file=sys.stderr)
+        tell(f"sphscan: warning: {message}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)

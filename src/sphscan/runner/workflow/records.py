@@ -11,7 +11,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from sphscan.pipeline.running.run import Run
+from sphscan.runner.run import Run
+from sphscan.runner.stages import datasets
 
 _RECORDS = Path(".snakemake")
 # In place of a job's number. No path holds it.
@@ -19,12 +20,10 @@ _ANY_JOB = "\0"
 
 
 def records_in_the_way(run: Run) -> list[Path]:
-    """They are a dead run's only once the results folder has been claimed. Its path must be relative."""
-    paths = (
-        path
-        for stage in run.fingerprints
-        for path in (run.receipt(stage, _ANY_JOB), *run.outputs(stage, _ANY_JOB))
-    )
+    """They are a dead run's only once the results folder has been claimed."""
+    paths = [run.layout.run, *datasets(run.layout, run.settings.labels)]
+    for stage in run.fingerprints:
+        paths += [run.receipt(stage, _ANY_JOB), *run.outputs(stage, _ANY_JOB)]
     ours = re.compile("|".join(re.escape(str(path)).replace(_ANY_JOB, r"\d+") for path in paths))
     damaged = (record for record in _records_of(ours, "metadata") if not _is_json(record))
     return [*_locks(run), *_records_of(ours, "incomplete"), *damaged]

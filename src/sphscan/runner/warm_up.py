@@ -3,11 +3,11 @@
 import tempfile
 from pathlib import Path
 
-from sphscan.cli.jobs import run_job
 from sphscan.pipeline.bundled import EXAMPLE_FILES
-from sphscan.pipeline.running.checks import check_run
-from sphscan.pipeline.running.folder import begin_run
 from sphscan.pipeline.settings import Config, Settings
+from sphscan.runner.checks import check_run
+from sphscan.runner.folder import begin_run
+from sphscan.runner.jobs import run_job
 
 _ALIGNMENT = "a\n" + "".join(f"s {name}.chr1 0 4 + 4 ACGT\n" for name in ("human", "chimp", "mouse", "dog"))
 

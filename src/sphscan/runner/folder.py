@@ -2,8 +2,8 @@
 
 import glob
 import shutil
-import sys
-from collections.abc import Container, Iterable, Iterator
+import threading
+from collections.abc import Callable, Container, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import product
 from pathlib import Path
@@ -11,22 +11,24 @@ from pathlib import Path
 from sphscan.errors import InputError, UsageError, some_of
 from sphscan.formats.atomic import partial_path
 from sphscan.pipeline.layout import UNFINISHED, Layout, file_name
-from sphscan.pipeline.running.locks import is_locked, locked
-from sphscan.pipeline.running.receipts import damaged_jobs
-from sphscan.pipeline.running.run import Run, input_files
-from sphscan.pipeline.running.stages import STAGES, Stage, datasets
+from sphscan.runner.locks import is_locked, locked
+from sphscan.runner.receipts import damaged_jobs
+from sphscan.runner.run import Run, input_files
+from sphscan.runner.stages import STAGES, datasets
 
 # The stages that can run before the plan is made. They write none of a scan's results.
 _BEFORE_RESULTS = {"example", "ingest", "plan", "model"}
-_claimed: set[Path] = set()
+# Each folder with the thread that holds it.
+_claimed: set[tuple[Path, int]] = set()
 
 
 @contextmanager
-def claim_folder(run: Run) -> Iterator[None]:
-    """Keeps other runs out. Within one process, claims may nest."""
+def claim_folder(run: Run, tell: Callable[[str], None]) -> Iterator[None]:
+    """Keeps other runs out. Within one thread, claims may nest."""
     layout = run.layout
     root = layout.root.resolve()
-    if root in _claimed:
+    claim = root, threading.get_ident()
+    if claim in _claimed:
         yield
         return
     _refuse_foreign_files(run)
@@ -37,9 +39,9 @@ def claim_folder(run: Run) -> Iterator[None]:
             raise InputError(
                 "another run is at work here; let it end, or use another folder.", root
             ) from None
-        _await_orphans(layout)
-        _claimed.add(root)
-        stack.callback(_claimed.remove, root)
+        _await_orphans(layout, tell)
+        _claimed.add(claim)
+        stack.callback(_claimed.remove, claim)
         try:
             yield
         except InputError as error:
@@ -48,18 +50,15 @@ def claim_folder(run: Run) -> Iterator[None]:
             raise
 
 
-def forget_damaged_jobs(run: Run, threads: int) -> str:
-    """Withdraws their receipts, with a sentence if there are any. It must precede asking what is done."""
-    if not any(run.receipt(stage).parent.exists() for stage in run.fingerprints):
-        return ""
-    with claim_folder(run):
-        damaged = dict(damaged_jobs(run, threads))
-        for receipt in damaged:
-            receipt.unlink()
-    if not damaged:
-        return ""
-    files = some_of([str(path.relative_to(run.layout.root)) for path in damaged.values()], 3)
-    return f"Files that are missing or not as they were written, and will be made again: {files}."
+def forget_damaged_jobs(run: Run, threads: int, tell: Callable[[str], None]) -> bool:
+    """Withdraws their receipts, and says whether there were any. It must precede asking what is done."""
+    damaged = dict(damaged_jobs(run, threads))
+    for receipt in damaged:
+        receipt.unlink()
+    if damaged:
+        files = some_of([str(path.relative_to(run.layout.root)) for path in damaged.values()], 3)
+        tell(f"Files that are missing or not as they were written, and will be made again: {files}.")
+    return bool(damaged)
 
 
 def begin_run(run: Run) -> None:
@@ -68,36 +67,42 @@ def begin_run(run: Run) -> None:
     If the alignment has yet to be read, the earlier results stay until the plan job has found it sound.
     """
     layout = run.layout
-    stale: list[Stage] = []
+    stale: list[str] = []
     unfinished: set[str] = set()
     for name, stage in STAGES.items():
-        if not _has_begun(run, name) or unfinished.intersection(stage.after):
-            stale.append(stage)
-        if name in run.fingerprints and (stage in stale or not run.is_finished(name)):
+        if not run.has_begun(name) or unfinished.intersection(stage.after):
+            stale.append(name)
+        if name in run.fingerprints and (name in stale or not run.is_finished(name)):
             unfinished.add(name)
     inputs = _resolved_inputs(run)
-    for stage in stale:
-        for path in _owned_paths(stage, run) if stage.name in unfinished - {"example"} else ():
+    for name in stale:
+        for path in _owned_paths(name, run) if name in unfinished - {"example"} else ():
             if path.resolve() in inputs:
                 raise UsageError("this input would be replaced by the run; copy it elsewhere first.", path)
 
     # Last stage first, and receipts before results: a kill at any point leaves nothing that looks done.
-    for stage in reversed(stale):
-        for folder in layout.receipts(stage.name).glob("*"):
-            shutil.rmtree(folder)
+    layout.run.unlink(missing_ok=True)
+    for name in reversed(stale):
+        for path in list(layout.receipts(name).glob("*")):
+            _delete(path, layout)
+    clear_stages(run, _BEFORE_RESULTS & run.fingerprints.keys() if "plan" in unfinished else STAGES)
+    if "score" in unfinished and run.has_begun("score"):
+        mark_unfinished(run)
+    elif run.has_begun("score"):
+        mark_finished(run)
+    run.save()
+
+
+def clear_logs(layout: Layout) -> None:
+    """What an earlier run's jobs said, and their progress."""
     for path in (layout.jobs, *layout.logs.glob("*.log")):
         _remove(path, layout)
-    clear_stages(run, _BEFORE_RESULTS & run.fingerprints.keys() if "plan" in unfinished else STAGES)
-    if "score" in unfinished and _has_begun(run, "score"):
-        mark_unfinished(run)
-    run.save()
 
 
 def clear_stages(run: Run, names: Container[str] = STAGES) -> None:
     """Deletes what other settings left of these stages, so that their jobs can begin."""
     layout, inputs = run.layout, _resolved_inputs(run)
-    stale = [stage for name, stage in STAGES.items() if name in names and not _has_begun(run, name)]
-    doomed = {stage.name: _owned_paths(stage, run) for stage in stale}
+    doomed = {name: _owned_paths(name, run) for name in STAGES if name in names and not run.has_begun(name)}
     for name, paths in reversed(doomed.items()):
         # The summary marks a folder as finished, so it goes first. The opposite marks go last.
         tables = {path.parent for path in paths if path.match("part-*.parquet")}
@@ -109,12 +114,12 @@ def clear_stages(run: Run, names: Container[str] = STAGES) -> None:
                 _remove(path, layout)
         _remove(layout.receipts(name), layout)
     for name in doomed.keys() & run.fingerprints.keys():
-        run.receipt(name).parent.mkdir(parents=True, exist_ok=True)
+        run.mark(name).mkdir(parents=True, exist_ok=True)
 
 
 def earlier_results_note(run: Run) -> str:
     """For a run that has failed: a sentence if the finished results in its folder are another run's."""
-    if run.layout.summary.exists() and not run.receipt("gather").exists():
+    if run.layout.summary.exists() and not (run.has_begun("gather") and run.receipt("gather").exists()):
         return f"{run.layout.root.resolve()} still holds the earlier run's results."
     return ""
 
@@ -138,19 +143,14 @@ def _mark(tables: Iterable[Path]) -> None:
                 file.write("Some chunks are still missing. The same command finishes them.\n")
 
 
-def _has_begun(run: Run, stage: str) -> bool:
-    """Whether the stage's files, if there are any, are those of this run's settings."""
-    return stage in run.fingerprints and run.receipt(stage).parent.exists()
-
-
 def _resolved_inputs(run: Run) -> set[Path]:
     return {path.resolve() for _, path in input_files(run.settings)}
 
 
-def _owned_paths(stage: Stage, run: Run) -> list[Path]:
+def _owned_paths(name: str, run: Run) -> list[Path]:
     """What is there of a stage's results, whole or partial."""
-    layout = run.layout
-    if stage.makes_input and stage.name not in run.fingerprints and not layout.receipts(stage.name).exists():
+    layout, stage = run.layout, STAGES[name]
+    if stage.makes_input and name not in run.fingerprints and not layout.receipts(name).exists():
         return []
     # The labels of earlier settings survive as the names of folders.
     labels = {*map(file_name, run.settings.labels), *(path.name for path in layout.root.glob("windows/*"))}
@@ -159,12 +159,16 @@ def _owned_paths(stage: Stage, run: Run) -> list[Path]:
     return [path for pattern in patterns for path in layout.root.glob(str(pattern))]
 
 
-def _remove(path: Path, layout: Layout) -> None:
-    """Also removes the folders that this leaves empty."""
+def _delete(path: Path, layout: Layout) -> None:
     if path.is_relative_to(layout.work) and path.is_dir():
         shutil.rmtree(path)
     else:
         path.unlink(missing_ok=True)
+
+
+def _remove(path: Path, layout: Layout) -> None:
+    """Also removes the folders that this leaves empty."""
+    _delete(path, layout)
     with suppress(OSError):
         for folder in path.relative_to(layout.root).parents[:-1]:
             (layout.root / folder).rmdir()
@@ -177,7 +181,7 @@ def _refuse_foreign_files(run: Run) -> None:
     if layout.lock.exists() or layout.run.exists():
         return
     in_the_way = [path for folder in ("work", "sites", "windows") for path in layout.root.glob(f"{folder}/*")]
-    in_the_way += [path for stage in STAGES.values() for path in _owned_paths(stage, run)]
+    in_the_way += [path for name in STAGES for path in _owned_paths(name, run)]
     if in_the_way:
         raise UsageError(
             f"'{min(in_the_way).relative_to(layout.root)}' is not sphscan's, and is in the results' way; "
@@ -186,10 +190,10 @@ def _refuse_foreign_files(run: Run) -> None:
         )
 
 
-def _await_orphans(layout: Layout) -> None:
+def _await_orphans(layout: Layout, tell: Callable[[str], None]) -> None:
     """Jobs outlive a run that was killed alone, and would write into this one's results."""
     for path in layout.jobs.glob("*"):
         if is_locked(path):
-            print(f"Waiting for job {path.name} of an earlier run to end.", file=sys.stderr)
+            tell(f"Waiting for job {path.name} of an earlier run to end.")
             with locked(path, wait=True):
                 pass

@@ -1,4 +1,4 @@
-"""The memory and time that a job asks of a cluster.
+"""The threads that a job of the workflow takes, and the memory and time that it asks of a cluster.
 
 The figures are those of `python -m benchmarks.job_resources`, rounded well up.
 """
@@ -8,11 +8,12 @@ from functools import cache
 from pathlib import Path
 
 from sphscan.formats.streams import open_stream
-from sphscan.pipeline.running.run import Run
+from sphscan.runner.run import Run
+from sphscan.runner.stages import STAGES
 from sphscan.stats.methods import METHODS
 
 CLUSTER_THREADS = 8
-MOST_LOCAL_THREADS = 16
+_MOST_LOCAL_THREADS = 16
 
 # Python with Numba, and the two Snakemake processes that wrap a job on a node.
 _BASE_MEGABYTES = 1000
@@ -26,13 +27,31 @@ _SUBTREE_SUMS_MEGABYTES = 0.008
 _FEATURE_CROWDING = 10
 
 
+def job_threads(run: Run, stage: str, wanted: int | None, cores: int | None) -> int:
+    """`wanted` is the config's number, and `cores` are this machine's, or None on a cluster."""
+    declared = STAGES[stage]
+    if not declared.is_threaded:
+        return 1
+    if declared.job_for_each == "part":
+        sharing, most = run.parts_at_once, None if run.parts_divisible else 2
+    else:
+        others = (STAGES[name] for name in run.fingerprints)
+        sharing, most = sum(each.is_threaded and each.after == declared.after for each in others), None
+    if wanted or not cores:
+        threads = wanted or CLUSTER_THREADS
+    else:
+        threads = max(1, cores // max(sharing, math.ceil(cores / _MOST_LOCAL_THREADS)))
+    return min(threads, most or threads)
+
+
 def megabytes(run: Run, stage: str, threads: int) -> int:
     settings, tips = run.settings, len(run.species)
     n_tests = len(settings.labels)
-    n_features = _count_lines(settings.features) if stage in ("plan", "score", "gather") else 0
+    opened = run.inputs(stage, 0) if run.parts else {}
+    n_features = _count_lines(settings.features) if settings.features in opened else 0
     features = n_features * _FEATURE_MEGABYTES
     neutral_file = settings.sites or settings.fourfold
-    neutral_sites = _count_lines(neutral_file) * _FEATURE_MEGABYTES if stage in ("plan", "fit") else 0
+    neutral_sites = _count_lines(neutral_file) * _FEATURE_MEGABYTES if neutral_file in opened else 0
     # A thread holds one piece of the genome, and a window's length beyond it.
     pieces = threads * (1 + settings.window / _PIECE_BASES)
     share_in_pieces = min(1, _FEATURE_CROWDING * pieces * _PIECE_BASES / (1e6 * _megabases(run) or 1))
@@ -64,7 +83,7 @@ def minutes(run: Run, stage: str, threads: int) -> int:
     # A file that cannot be divided may be as slow to inflate as bzip2.
     bytes_a_second = 5e7 * threads if run.parts_divisible else 3e6
     seconds = {
-        "ingest": max(run.part_sizes) / bytes_a_second,
+        "ingest": max(run.part_sizes, default=0) / bytes_a_second,
         "plan": sum(run.part_sizes) / 5e8,
         "fit": (megabases * 0.005 + settings.max_fit_sites * settings.gamma_categories * 5e-6)
         * tips
@@ -79,10 +98,8 @@ def minutes(run: Run, stage: str, threads: int) -> int:
 
 
 @cache
-def _count_lines(path: Path | None) -> int:
+def _count_lines(path: Path) -> int:
     """A file's size would not do: a line may take 4 bytes compressed, or 400 in a GTF."""
-    if not path:
-        return 0
     with open_stream(path) as stream:
         return sum(data.count(b"\n") for data in stream.buffers())
 

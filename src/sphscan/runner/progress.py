@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import TextIO
 
-from sphscan.pipeline.running.run import Run
-from sphscan.pipeline.running.stages import STAGES
+from sphscan.runner.run import Run
+from sphscan.runner.stages import STAGES
 
 _SECONDS_BETWEEN_LOOKS = 0.2
 
 
 @contextmanager
-def progress_bar(run: Run, terminal: TextIO) -> Iterator[None]:
-    if not terminal.isatty():
+def progress_bar(run: Run, terminal: TextIO | None) -> Iterator[None]:
+    if not terminal:
         yield
         return
     stop = threading.Event()
@@ -36,7 +36,7 @@ def _watch(run: Run, terminal: TextIO, stop: threading.Event) -> None:
         with tqdm(
             desc=f"[{number}/{len(run.fingerprints)}] {STAGES[stage].purpose}",
             total=total,
-            unit="B" if stage == "ingest" else " bases",
+            unit="B" if STAGES[stage].job_for_each == "part" else " bases",
             unit_scale=True,
             bar_format=None if total else "{desc} [{elapsed}]",
             file=terminal,
@@ -52,8 +52,7 @@ def _watch(run: Run, terminal: TextIO, stop: threading.Event) -> None:
 
 def _total(run: Run, stage: str) -> int | None:
     """The work that is left, for the stages that count theirs."""
-    sizes = run.chunk_sizes() if stage == "score" else run.part_sizes if stage == "ingest" else ()
-    return sum(size for job, size in enumerate(sizes) if not run.is_done(stage, job)) or None
+    return sum(size for job, size in enumerate(run.job_sizes(stage)) if not run.is_done(stage, job)) or None
 
 
 def _amount_done(run: Run, stage: str) -> int:

@@ -10,22 +10,24 @@ from typing import Any
 
 from sphscan.formats.atomic import write_text
 from sphscan.formats.checksums import checksum
-from sphscan.pipeline.running.run import Run
 from sphscan.pipeline.schemas import FORMAT_VERSION
+from sphscan.runner.run import Run
 from sphscan.threads import map_in_threads
 
 
 def write_receipt(run: Run, stage: str, job: int, findings: Mapping[str, Any], threads: int) -> None:
-    checksums = [_checksum(path, findings, threads) for path in run.outputs(stage, job)]
+    checksums = [
+        _checksum(path, [run.fingerprints[stage], findings], threads) for path in run.outputs(stage, job)
+    ]
     record = {"format_version": FORMAT_VERSION, "checksums": checksums, "findings": findings}
     write_text(run.receipt(stage, job), json.dumps(record))
 
 
 def damaged_jobs(run: Run, threads: int) -> Iterator[tuple[Path, Path]]:
     """The receipt of each job that seems done but is not, and a file of it that is not as it was written."""
-    for stage in run.fingerprints:
+    for stage in filter(run.has_begun, run.fingerprints):
         jobs = sorted(
-            int(path.stem) for path in run.receipt(stage).parent.glob("*.json") if path.stem.isdecimal()
+            int(path.stem) for path in run.layout.receipts(stage).glob("*.json") if path.stem.isdecimal()
         )
         each = max(1, threads // max(1, len(jobs)))
         found = map_in_threads(partial(_damaged_file, run, stage, threads=each), jobs, threads // each)
@@ -37,14 +39,15 @@ def _damaged_file(run: Run, stage: str, job: int, threads: int) -> Path | None:
     with suppress(ValueError, KeyError, TypeError):
         record = json.loads(receipt.read_bytes())
         if record["format_version"] == FORMAT_VERSION:
+            about = [run.fingerprints[stage], record["findings"]]
             for path, written in zip(run.outputs(stage, job), record["checksums"], strict=True):
-                if not path.exists() or _checksum(path, record["findings"], threads) != written:
+                if not path.exists() or _checksum(path, about, threads) != written:
                     return path
             return None
     return receipt
 
 
-def _checksum(path: Path, findings: Mapping[str, Any], threads: int) -> str:
-    """Of a file or a folder, without Snakemake's hidden marks. It vouches for the receipt's findings too."""
+def _checksum(path: Path, about: object, threads: int) -> str:
+    """Of a file or a folder, without hidden files. It vouches for what is said `about` it too."""
     files = sorted(path.glob("[!.]*")) if path.is_dir() else [path]
-    return f"{checksum(files, threads)}{zlib.crc32(json.dumps(findings).encode()):08x}"
+    return f"{checksum(files, threads)}{zlib.crc32(json.dumps(about).encode()):08x}"

@@ -1,6 +1,6 @@
 """Whatever can be found wrong before the long work begins, and before an earlier run's results go."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,15 +19,15 @@ from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.neutral.models import Models, read_scan_model, read_unrestricted_model
 from sphscan.pipeline.reading.ingest import InputPart, named_reference, split_inputs
 from sphscan.pipeline.regions import parse_regions
-from sphscan.pipeline.running.run import Run, input_files, stage_fingerprints
 from sphscan.pipeline.schemas import read_versioned_json
 from sphscan.pipeline.settings import Config, Settings
+from sphscan.runner.run import Run, input_files, stage_fingerprints
 
 
 def check_run(config: Config, allow_streams: bool = False) -> tuple[Run, list[str]]:
     """The run, and a line for each set of branches that it will test. Nothing is written."""
     settings = config.settings
-    _check_files(config, allow_streams)
+    check_files(config, allow_streams)
     # The example's alignment is not there yet.
     to_be_made = settings.alignments if config.example else ()
     versions: dict[Path, str] = {}
@@ -101,7 +101,8 @@ def _check_null_file(path: Path, settings: Settings) -> None:
             read_nulls(path, settings, models, group)
 
 
-def _check_files(config: Config, allow_streams: bool) -> None:
+def check_files(config: Config, allow_streams: bool = False, awaited: Container[Path] = ()) -> None:
+    """Those that are `awaited` need not be there yet."""
     seen: set[Path] = set()
     for name, path in input_files(config.settings):
         if name == "alignments":
@@ -110,6 +111,8 @@ def _check_files(config: Config, allow_streams: bool) -> None:
             seen.add(resolved)
             if config.example:
                 continue
+        if path in awaited:
+            continue
         if path != STDIN and not path.exists():
             raise InputError(f"there is no such file (given as {name}).{_similar_files(path)}", path)
         if path != STDIN and path.is_dir():

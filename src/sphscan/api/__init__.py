@@ -1,0 +1,1 @@
+"""Scans and fits from Python."""

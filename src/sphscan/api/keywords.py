@@ -1,0 +1,50 @@
+"""The config's keys as keyword arguments, for type checkers. A test holds them to the settings."""
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Literal, TypedDict
+
+from sphscan.phylo.model import Model
+from sphscan.phylo.tree import Tree
+from sphscan.pipeline.configuration.options import OPTIONS
+
+File = str | os.PathLike[str]
+Texts = str | Iterable[str]
+
+
+class FitSettings(TypedDict, total=False):
+    sites: File | None
+    fourfold: File | None
+    subst_mod: Literal["JC69", "HKY85", "REV", "SSREV"]
+    gamma_categories: int
+    max_fit_sites: int
+    reference: str | None
+    duplicates: Literal["mask", "first", "last"]
+    rename: Mapping[str, str] | File | None
+    regions: Texts | None
+    seed: int
+    threads: int | None
+
+
+class ScanSettings(FitSettings, total=False):
+    chromosome_models: Mapping[str, File | Model] | None
+    tree: File | Tree | Model | None
+    chunk_size: int
+    window: int
+    step: int
+    features: File | None
+    feature_types: Texts | None
+    subtree: Texts | Mapping[str, Texts] | None
+    branches: Texts | Mapping[str, Texts] | None
+    method: str
+    tail: Literal["skew", "normal"]
+    null_file: File | None
+    fdr: float
+    tables_only: bool
+    example: bool
+
+
+def as_path(file: File) -> Path:
+    """Read as a path in a config is. It stays the same file if the working folder changes."""
+    return OPTIONS["out"].parse(os.fspath(file), Path.cwd())

@@ -1,0 +1,227 @@
+"""A finished scan's folder, as DataFrames and figures."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import pyarrow as pa
+
+from sphscan.api.errors_and_warnings import file_errors_as_input_errors
+from sphscan.api.keywords import File, as_path
+from sphscan.errors import InputError, UsageError, did_you_mean, some_of
+from sphscan.formats.cells import unguarded
+from sphscan.phylo.branches import ALL_BRANCHES
+from sphscan.pipeline.layout import Layout
+from sphscan.pipeline.regions import Region, parse_region
+from sphscan.pipeline.results.finished import check_chromosome, read_summary
+from sphscan.pipeline.schemas import COLUMN_TYPES
+from sphscan.pipeline.score_tables import count_rows, part_names, read_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FEATURES_AT_A_TIME = 100_000
+_TEXT_COLUMNS = ("chrom", "name")
+
+
+def open_results(folder: File) -> "Results":
+    """Opens the results of a finished scan, of this or any earlier release.
+
+    Args:
+        folder: The scan's `out`. Its `work/` is not needed.
+
+    Returns:
+        The results. Tables are read only when they are asked for.
+
+    Raises:
+        InputError: If the scan is not finished, or a file of its tables is missing.
+
+    Example:
+        >>> sphscan.open_results("results").summary["settings"]["window"]
+        10
+    """
+    return Results(folder)
+
+
+class Results:
+    """What `scan` and `open_results` return. It holds no data: each call reads the folder as it is then.
+
+    A region is `chr1` or `chr1:10,000-12,000`, 0-based and half-open.
+
+    Args:
+        folder: The scan's `out`.
+
+    Attributes:
+        folder: The same, as an absolute path.
+
+    Example:
+        >>> results = sphscan.open_results("results")
+        >>> (results.folder / "report.html").exists()
+        True
+    """
+
+    def __init__(self, folder: File) -> None:
+        self.folder: Path = as_path(folder)
+        self._layout = Layout(self.folder)
+        with file_errors_as_input_errors():
+            self._check_tables()
+
+    def __repr__(self) -> str:
+        return f"Results({str(self.folder)!r})"
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The content of `summary.json`.
+
+        Returns:
+            The settings, the cutoffs and counts of each test, the warnings and the account of the input.
+
+        Example:
+            >>> list(sphscan.open_results("results").summary["tests"]["all"]["windows"]["conservation"])
+            ['tested', 'significant', 'cutoff']
+        """
+        with file_errors_as_input_errors():
+            return read_summary(self._layout)
+
+    def sites(self, region: str | None = None) -> pd.DataFrame:
+        """The scores of single bases.
+
+        Args:
+            region: Read only these bases. A whole genome's may not fit in memory.
+
+        Returns:
+            A row for each scored base, with the columns of `sites/`.
+
+        Example:
+            >>> sphscan.open_results("results").sites("chr1:100-103")["start"].tolist()
+            [100, 101, 102]
+        """
+        self._label(ALL_BRANCHES)
+        return self._table(self._layout.sites, region, 1)
+
+    def windows(self, test: str = "all", region: str | None = None) -> pd.DataFrame:
+        """The scores of windows.
+
+        Args:
+            test: `all`, or the label of a subtree or a set of branches.
+            region: Read only the windows that overlap it.
+
+        Returns:
+            A row for each window with a scored base, with the columns of `windows/<test>/`.
+
+        Example:
+            >>> sphscan.open_results("results").windows("apes", "chr1:100-110")["start"].tolist()
+            [95, 100, 105]
+        """
+        return self._table(
+            self._layout.windows(self._label(test)), region, self.summary["settings"]["window"]
+        )
+
+    def features(self, test: str = "all", region: str | None = None) -> pd.DataFrame:
+        """The scores of the features that the scan was given.
+
+        Args:
+            test: `all`, or the label of a subtree or a set of branches.
+            region: Keep only the features that overlap it.
+
+        Returns:
+            A row for each feature, with the columns of `features/<test>.tsv`, and names as they were given.
+
+        Example:
+            >>> list(sphscan.open_results("results").features().columns[:5])
+            ['chrom', 'start', 'end', 'name', 'n_sites']
+        """
+        path = self._layout.features(self._label(test))
+        if not self.summary["settings"]["features"]:
+            raise UsageError("this scan was given no features.", self.folder)
+        wanted = None if region is None else _region(region)
+        with file_errors_as_input_errors():
+            table = _read_features(path, wanted)
+            if wanted and table.empty:
+                check_chromosome(self._layout, wanted.chrom)
+        return table
+
+    def plot(self, region: str, out: File | None = None) -> "Figure":
+        """Draws one region, as `sphscan plot` does.
+
+        Args:
+            region: The region. A chromosome's name stands for all its scored bases.
+            out: A `.png`, `.svg` or `.pdf` file to write as well.
+
+        Returns:
+            A Matplotlib figure, which a notebook shows.
+
+        Example:
+            >>> figure = sphscan.open_results("results").plot("chr1:100-1400", out="region.pdf")
+            >>> figure.axes[0].get_xlim() == (100, 1400)
+            True
+        """
+        from sphscan.report.region import region_plot
+        from sphscan.report.style import save_figure
+
+        with file_errors_as_input_errors():
+            figure = region_plot(self._layout, _region(region)).figure()
+            if out is not None:
+                save_figure(figure, as_path(out))
+        return figure
+
+    def _label(self, test: str) -> str:
+        labels = list(self.summary["tests"])
+        if test not in labels:
+            hint = did_you_mean(str(test), labels) or f" It has {some_of(labels)}."
+            raise UsageError(f"this scan has no test {test!r}.{hint}", self.folder)
+        return test
+
+    def _table(self, dataset: Path, region: str | None, row_length: int) -> pd.DataFrame:
+        wanted = None if region is None else _region(region)
+        with file_errors_as_input_errors():
+            table = read_table(dataset, wanted and wanted._replace(start=wanted.start - row_length + 1))
+            if wanted and not table.num_rows:
+                check_chromosome(self._layout, wanted.chrom)
+        return table.to_pandas()
+
+    def _check_tables(self) -> None:
+        """A folder that was copied in part would give fewer rows without a word."""
+        layout, summary = self._layout, self.summary
+        if (n_rows := count_rows(layout.sites)) != (n_scored := summary["account"]["bases"]["scored"]):
+            raise InputError(
+                f"this has {n_rows:,} rows, but the scan scored {n_scored:,} bases.", layout.sites
+            )
+        for windows in map(layout.windows, summary["tests"]):
+            if odd := sorted(set(part_names(windows)) ^ set(part_names(layout.sites))):
+                raise InputError(
+                    f"this and sites/ should have the same files, but differ in {some_of(odd)}.", windows
+                )
+
+
+def _region(text: str) -> Region:
+    if not isinstance(text, str):
+        raise UsageError(f"a region is text, such as 'chr1:1000-2000', not {text!r}.")
+    return parse_region(text)
+
+
+def _read_features(path: Path, wanted: Region | None) -> pd.DataFrame:
+    """Chromosome 1 and a gene called NA stay text."""
+    numbers = {name: kind for name, kind in COLUMN_TYPES.items() if name not in _TEXT_COLUMNS}
+    types = {name: "int64" if pa.types.is_integer(kind) else "float64" for name, kind in numbers.items()}
+    kept = []
+    # pandas is given no path: it takes some for addresses.
+    with path.open(encoding="utf-8", newline="") as file:
+        try:
+            for rows in pd.read_csv(
+                file,
+                sep="\t",
+                dtype=types | dict.fromkeys(_TEXT_COLUMNS, str),
+                keep_default_na=False,
+                na_values=dict.fromkeys(numbers, ("",)),
+                float_precision="round_trip",
+                chunksize=_FEATURES_AT_A_TIME,
+            ):
+                rows = rows.assign(**{name: rows[name].map(unguarded) for name in _TEXT_COLUMNS})
+                if wanted:
+                    chrom, start, end = wanted
+                    rows = rows[(rows["chrom"] == chrom) & (rows["start"] < end) & (rows["end"] > start)]
+                kept.append(rows)
+        except (KeyError, ValueError) as error:
+            raise InputError(f"this table is not as the scan wrote it ({error}).", path) from None
+    return pd.concat(kept, ignore_index=True)

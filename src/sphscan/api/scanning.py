@@ -1,0 +1,128 @@
+"""`scan` and `fit`."""
+
+import sys
+import tempfile
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, Unpack
+
+from threadpoolctl import threadpool_limits
+
+from sphscan.api.errors_and_warnings import file_errors_as_input_errors, warn_caller
+from sphscan.api.given_objects import GivenObjects
+from sphscan.api.keywords import File, FitSettings, ScanSettings, as_path
+from sphscan.api.results import Results
+from sphscan.errors import UsageError
+from sphscan.formats.mod import read_model
+from sphscan.phylo.model import Model
+from sphscan.phylo.tree import Tree
+from sphscan.pipeline.configuration.files import load_config
+from sphscan.pipeline.configuration.options import find_option
+from sphscan.pipeline.layout import Layout
+from sphscan.pipeline.settings import Config
+from sphscan.runner.checks import check_run
+from sphscan.runner.folder import claim_folder
+from sphscan.runner.in_process import run_in_process
+from sphscan.runner.run import outline
+from sphscan.runner.scratch_fit import FIT_OPTIONS, fit_in_scratch
+from sphscan.threads import available_threads
+
+
+def scan(
+    model: File | Model | None,
+    alignments: File | Iterable[File] | None,
+    out: File = "results",
+    *,
+    progress: bool = False,
+    **settings: Unpack[ScanSettings],
+) -> Results:
+    """Scans an alignment for conserved and accelerated DNA, as `sphscan scan` does.
+
+    The same call finishes a scan that was stopped, and after a change redoes only what depends on it. Each
+    of the summary's warnings is also given as a `UserWarning`.
+
+    Args:
+        model: The neutral model, or the path of its `.mod` file. None if the setting `tree` is given.
+        alignments: A file, a shell pattern, or several of them.
+        out: The folder for the results.
+        progress: Whether to show a progress bar on standard error.
+        settings: Any key of the config, such as `subtree`, `features`, `method` or `threads`.
+
+    Returns:
+        The finished results.
+
+    Raises:
+        InputError: If a file or a setting cannot be used, or another run is at work in the folder.
+
+    Example:
+        >>> results = sphscan.scan("model.mod", "alignment.maf.gz", out="out", subtree=["apes"])
+        >>> list(results.summary["tests"])
+        ['all', 'apes']
+    """
+    notes: list[str] = []
+    with file_errors_as_input_errors(), threadpool_limits(1, "blas"):
+        folder = as_path(out).resolve()
+        objects = GivenObjects(Layout(folder).given)
+        config = _config({"model": model, "alignments": alignments, "out": folder, **settings}, objects)
+        if objects.texts:
+            with claim_folder(outline(config), notes.append):
+                objects.write()
+        run, _ = check_run(config, allow_streams=True)
+        threads = config.threads or available_threads()
+        run_in_process(run, threads, notes.append, sys.stderr if progress else None)
+    results = Results(folder)
+    warn_caller([*notes, *results.summary["warnings"]])
+    return results
+
+
+def fit(
+    tree: File | Tree | Model,
+    alignments: File | Iterable[File],
+    out: File | None = None,
+    *,
+    progress: bool = False,
+    **settings: Unpack[FitSettings],
+) -> Model:
+    """Fits a neutral model on a given topology by maximum likelihood, as `sphscan fit` does.
+
+    Without `sites` or `fourfold` it uses all columns, and warns that the model will be too slow.
+
+    Args:
+        tree: The topology, or the path of a Newick, NEXUS or `.mod` file, or of a MAF whose header has it.
+        alignments: A file, a shell pattern, or several of them.
+        out: A `.mod` file to keep the model in. The alignment is coded into a scratch folder beside it, or
+            without it in the system's temporary folder.
+        progress: Whether to show a progress bar on standard error.
+        settings: The flags of `sphscan fit`, by their config keys, such as `fourfold` or `subst_mod`.
+
+    Returns:
+        The fitted model.
+
+    Raises:
+        InputError: If a file or a setting cannot be used.
+
+    Example:
+        >>> fitted = sphscan.fit("model.mod", "alignment.maf.gz", sites="features.bed", subst_mod="HKY85")
+        >>> fitted.tree.tip_names == sphscan.read_model("model.mod").tree.tip_names
+        True
+    """
+    for key in settings:
+        if find_option(key).name not in FIT_OPTIONS:
+            raise UsageError(f"{key} is a setting of a scan; a fit takes {', '.join(FIT_OPTIONS)}.")
+    with (
+        file_errors_as_input_errors(),
+        threadpool_limits(1, "blas"),
+        tempfile.TemporaryDirectory() as scratch,
+    ):
+        objects = GivenObjects(Path(scratch))
+        config = _config({"tree": tree, "alignments": alignments, **settings}, objects)
+        objects.write()
+        path = Path(scratch, "fitted.mod") if out is None else as_path(out)
+        record = fit_in_scratch(config, path, sys.stderr if progress else None)
+        model = read_model(path)
+    warn_caller(record["warnings"])
+    return model
+
+
+def _config(values: Mapping[str, Any], objects: GivenObjects) -> Config:
+    return load_config(overrides={key: objects.as_paths(value, key) for key, value in values.items()})

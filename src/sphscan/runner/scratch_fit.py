@@ -1,0 +1,37 @@
+"""A fit without a scan: the stages up to `fit` in a scratch folder, of which only the model is kept."""
+
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TextIO
+
+from sphscan.formats.outputs import check_outputs
+from sphscan.pipeline.layout import Layout
+from sphscan.pipeline.neutral.fit_record import read_fit_record
+from sphscan.pipeline.reading.store import ChunkStore
+from sphscan.pipeline.settings import Config
+from sphscan.runner.checks import check_run
+from sphscan.runner.in_process import run_in_process
+from sphscan.runner.run import input_files
+from sphscan.threads import available_threads
+
+# Those that it takes beside the tree and the alignments.
+FIT_OPTIONS = (
+    *("sites", "fourfold", "subst_mod", "gamma_categories", "max_fit_sites"),
+    *("reference", "duplicates", "rename", "regions", "seed", "threads"),
+)
+_STAGES = ("ingest", "plan", "fit")
+
+
+def fit_in_scratch(config: Config, out: Path, bar: TextIO | None) -> dict[str, Any]:
+    """Writes the model to `out`. Returns the fit's record, with the warnings of reading before its own."""
+    run, _ = check_run(config, allow_streams=True)
+    check_outputs([out], [path for _, path in input_files(config.settings)])
+    out.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix="sphscan-fit-", dir=out.parent.absolute()) as scratch:
+        layout, notes = Layout(Path(scratch)), list[str]()
+        run = replace(run, layout=layout, fingerprints={name: run.fingerprints[name] for name in _STAGES})
+        run_in_process(run, config.threads or available_threads(), notes.append, bar)
+        layout.fitted_model.replace(out)
+        record = read_fit_record(layout)
+        return record | {"warnings": [*notes, *ChunkStore(layout).warnings, *record["warnings"]]}

@@ -1,0 +1,237 @@
+"""The stages in order, each with its entry point, inputs, settings and outputs.
+
+Fingerprints, restarts, the order of jobs and Snakemake's rules all follow from this file. An entry point
+imports what it needs when it runs: a job should not pay for the others' libraries.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, Literal
+
+from sphscan.pipeline.layout import UNFINISHED, Layout
+from sphscan.pipeline.reading.ingest import InputPart, ingest_part
+from sphscan.pipeline.settings import FIT_KEYS, Config, Settings
+from sphscan.stats.directions import DIRECTIONS
+
+_KINDS = tuple(DIRECTIONS.values())
+# Snakemake leaves this in a folder that a rule names.
+_SNAKEMAKE_MARK = ".snakemake_timestamp"
+
+Findings = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Job:
+    settings: Settings
+    layout: Layout
+    species: tuple[str, ...]
+    parts: tuple[InputPart, ...]
+    number: int
+    threads: int
+    progress: Callable[[int], None]
+
+
+EntryPoint = Callable[[Job], Findings | None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stage:
+    """As a decorator, it enters itself in STAGES, with the function as its entry point and its name."""
+
+    purpose: str
+    after: tuple[str, ...] = ()  # The stages whose results its own depend on.
+    # Whether it reads through the plan, though what it gets does not depend on how that cuts the genome.
+    uses_plan: bool = False
+    settings: tuple[str, ...] = ()  # Those that its results depend on, with the files that they name.
+    reads: tuple[str, ...] = ()  # The settings whose files a job opens. Of alignments, only its own part's.
+    # Glob patterns for whatever it may have written under any settings. Nothing else is ever deleted.
+    owns: tuple[str, ...]
+    outputs: Callable[[Layout, Settings, str], list[Path]]  # What one job writes, given its number.
+    is_needed: Callable[[Config], bool] = lambda config: True
+    job_for_each: Literal["run", "part", "chunk"] = "run"
+    makes_input: bool = False  # Whether a later run may be given its file.
+    is_threaded: bool = True
+    is_local: bool = False  # Too short to be sent to a cluster.
+    report_category: str = ""  # Under which Snakemake's report shows its files.
+
+    def __call__(self, entry_point: EntryPoint) -> EntryPoint:
+        STAGES[entry_point.__name__], ENTRY_POINTS[entry_point.__name__] = self, entry_point
+        return entry_point
+
+
+STAGES: dict[str, Stage] = {}
+# Each returns what its receipt should hold, if anything.
+ENTRY_POINTS: dict[str, EntryPoint] = {}
+
+
+def datasets(layout: Layout, labels: tuple[str, ...]) -> list[Path]:
+    return [layout.sites, *map(layout.windows, labels)]
+
+
+@Stage(
+    purpose="simulate the example's alignment",
+    owns=("example/alignment.maf", "example/truth.bed"),
+    outputs=lambda layout, settings, job: [layout.example_alignment, layout.example_truth],
+    is_needed=lambda config: config.example,
+    makes_input=True,
+    is_threaded=False,
+    is_local=True,
+)
+def example(job: Job) -> None:
+    from sphscan.pipeline.simulation.example import simulate_example
+
+    simulate_example(job.layout)
+
+
+@Stage(
+    purpose="read the alignment",
+    after=("example",),
+    settings=("alignments", "reference", "duplicates", "rename", "regions"),
+    reads=("alignments",),
+    owns=("work/shards",),
+    outputs=lambda layout, settings, job: [layout.shard(job)],
+    job_for_each="part",
+)
+def ingest(job: Job) -> None:
+    part = job.parts[job.number]
+    ingest_part(job.settings, job.layout, job.species, job.number, part, job.threads, job.progress)
+
+
+@Stage(
+    purpose="divide the genome into chunks",
+    after=("ingest",),
+    settings=("chunk_size",),
+    reads=("features", "sites", "fourfold"),
+    owns=("work/plan",),
+    outputs=lambda layout, settings, job: [layout.plan],
+    is_threaded=False,
+)
+def plan(job: Job) -> Findings:
+    from sphscan.pipeline.reading.plan import plan_chunks
+    from sphscan.pipeline.reading.store import ChunkStore
+
+    plan_chunks(job.settings, job.layout, len(job.parts), job.settings.group_patterns, job.threads)
+    return {"chunk_sizes": [int(chunk.n_bases) for chunk in ChunkStore(job.layout).chunks]}
+
+
+@Stage(
+    purpose="fit the neutral model",
+    after=("ingest",),
+    uses_plan=True,
+    settings=(*FIT_KEYS, "seed"),
+    reads=("tree", "sites", "fourfold"),
+    owns=("fitted.mod", "work/fit.json"),
+    outputs=lambda layout, settings, job: [layout.fitted_model, layout.fit_record],
+    is_needed=lambda config: bool(config.settings.tree),
+    makes_input=True,
+    report_category="Model",
+)
+def fit(job: Job) -> None:
+    from sphscan.pipeline.neutral.fit import fit_model
+
+    fit_model(job.settings, job.layout, job.layout.fitted_model, job.threads)
+
+
+@Stage(
+    purpose="read the neutral models",
+    after=("fit",),
+    settings=("model", "chromosome_models"),
+    reads=("model", "chromosome_models"),
+    owns=("work/models.json",),
+    outputs=lambda layout, settings, job: [layout.models],
+    is_threaded=False,
+    is_local=True,
+)
+def model(job: Job) -> None:
+    from sphscan.pipeline.neutral.models import prepare_models
+
+    prepare_models(job.settings.model or job.layout.fitted_model, job.settings, job.layout)
+
+
+@Stage(
+    purpose="estimate the null distribution",
+    after=("ingest", "model"),
+    uses_plan=True,
+    settings=("subtree", "branches", "method", "seed", "null_file"),
+    reads=("null_file",),
+    owns=("null.json",),
+    outputs=lambda layout, settings, job: [layout.null],
+)
+def null(job: Job) -> None:
+    from sphscan.pipeline.scoring.null import estimate_null
+
+    estimate_null(job.settings, job.layout, job.threads)
+
+
+@Stage(
+    purpose="score bases, windows and features",
+    after=("plan", "null"),
+    settings=("tail", "window", "step", "features", "feature_types"),
+    reads=("features",),
+    owns=(
+        "work/scored",
+        *(
+            f"{folder}/{name}"
+            for folder in ("sites", "windows/*")
+            for name in ("part-*.parquet", *UNFINISHED, _SNAKEMAKE_MARK)
+        ),
+    ),
+    outputs=lambda layout, settings, job: [
+        *(layout.part(dataset, job) for dataset in datasets(layout, settings.labels)),
+        layout.scored(job),
+        *([layout.feature_parts(job)] if settings.features else []),
+    ],
+    job_for_each="chunk",
+)
+def score(job: Job) -> None:
+    from sphscan.pipeline.scoring.score import score_chunk
+
+    score_chunk(job.settings, job.layout, job.number, job.threads, job.progress)
+
+
+@Stage(
+    purpose="write the bigWig tracks",
+    after=("score",),
+    owns=("tracks/sites.bw", "tracks/windows.*.bw"),
+    outputs=lambda layout, settings, job: [layout.site_track, *map(layout.window_track, settings.labels)],
+    is_needed=lambda config: not config.settings.tables_only,
+)
+def tracks(job: Job) -> None:
+    from sphscan.pipeline.results.tracks import write_tracks
+
+    write_tracks(job.settings, job.layout, job.threads)
+
+
+@Stage(
+    purpose="control the FDR and merge elements",
+    after=("score",),
+    settings=tuple(each.name for each in fields(Settings)),  # The summary records them all.
+    reads=("features",),
+    owns=("summary.json", *(f"elements/*.{kind}.bed" for kind in _KINDS), "features/{label}.tsv"),
+    outputs=lambda layout, settings, job: [
+        *(layout.element_file(label, kind) for label in settings.labels for kind in _KINDS),
+        layout.summary,
+        *(map(layout.features, settings.labels) if settings.features else []),
+    ],
+    report_category="Results",
+)
+def gather(job: Job) -> None:
+    from sphscan.pipeline.results.gather import gather
+
+    gather(job.settings, job.layout, job.threads)
+
+
+@Stage(
+    purpose="write the report",
+    after=("gather",),
+    owns=("report.html",),
+    outputs=lambda layout, settings, job: [layout.report],
+    is_needed=lambda config: not config.settings.tables_only,
+    is_threaded=False,
+    report_category="Results",
+)
+def report(job: Job) -> None:
+    from sphscan.report.page import write_report
+
+    write_report(job.settings, job.layout)

@@ -1,0 +1,65 @@
+"""The workflow's first job, which checks the inputs once they exist and readies the folder for the stages."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+from sphscan.errors import InputError
+from sphscan.formats.file_versions import check_versions
+from sphscan.pipeline.configuration.options import settings_from_plain, to_plain
+from sphscan.pipeline.layout import Layout
+from sphscan.pipeline.schemas import read_versioned_json, write_versioned_json
+from sphscan.pipeline.settings import Config
+from sphscan.runner.checks import check_contents
+from sphscan.runner.folder import begin_run, forget_damaged_jobs
+from sphscan.runner.resources import CLUSTER_THREADS, job_threads
+from sphscan.runner.run import Run, load_run, stage_fingerprints
+from sphscan.threads import available_threads
+
+BEGIN = "begin"
+
+
+@dataclass(frozen=True)
+class Request:
+    config: Config
+    cores: int | None  # Those that Snakemake may use here, or None on a cluster.
+
+    @property
+    def checking_threads(self) -> int:
+        return self.config.threads or min(self.cores or available_threads(), CLUSTER_THREADS)
+
+    def save(self) -> None:
+        config = self.config
+        record = {"example": config.example, "threads": config.threads, "cores": self.cores}
+        write_versioned_json(
+            Layout(config.out).request, record | {"settings": to_plain(vars(config.settings))}
+        )
+
+
+def load_request(layout: Layout) -> Request:
+    record = read_versioned_json(layout.request)
+    settings = settings_from_plain(record["settings"])
+    config = Config(settings=settings, out=layout.root, threads=record["threads"], example=record["example"])
+    return Request(config, record["cores"])
+
+
+def begin(run: Run, request: Request, tell: Callable[[str], None]) -> None:
+    """Whoever started the workflow holds the claim on the folder."""
+    forget_damaged_jobs(run, request.checking_threads, tell)
+    check_contents(run)
+    begin_run(run)
+    threads = job_threads(run, "ingest", request.config.threads, request.cores)
+    if (not request.cores or request.cores > 2 * threads) and not run.is_finished("score"):
+        from sphscan.runner.warm_up import warm_up
+
+        warm_up(run.settings)
+
+
+def begun_with(config: Config) -> Run | None:
+    """The folder's run, if it has this code, these settings and these inputs. A temporary one may be gone."""
+    with suppress(InputError, OSError, KeyError, TypeError):
+        run = load_run(Layout(config.out))
+        check_versions({path: version for path, version in run.versions.items() if path.exists()})
+        if stage_fingerprints(config, run.species, run.versions) == run.fingerprints:
+            return run
+    return None

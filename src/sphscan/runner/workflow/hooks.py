@@ -1,0 +1,229 @@
+"""What the rules ask of sphscan: their files, their inputs and their resources.
+
+Nothing here relies on `onstart` and its like, which Snakemake does not run for a module. Nor is an input
+opened while the Snakefile is read, since another rule may have yet to make it.
+"""
+
+import os
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from snakemake.io import ancient, flag
+
+from sphscan.errors import InputError, UsageError
+from sphscan.pipeline.layout import Layout
+from sphscan.runner.checks import check_files, check_run
+from sphscan.runner.folder import claim_folder, clear_logs, earlier_results_note, forget_damaged_jobs
+from sphscan.runner.resources import job_threads, megabytes, minutes
+from sphscan.runner.run import Run, input_files, load_run, outline
+from sphscan.runner.stages import STAGES, datasets
+from sphscan.runner.workflow.begin import Request, begun_with, load_request
+from sphscan.runner.workflow.given_config import GivenConfig, is_nameable
+from sphscan.runner.workflow.logs import ERROR_PREFIX, NOTE_PREFIX, job_messages
+from sphscan.runner.workflow.records import records_in_the_way
+
+
+def scan_of(workflow: Any, checkpoints: Any) -> "Scan":
+    """One for each results folder: every `use rule` reads the Snakefile again."""
+    with _errors_as_one_line():
+        folder = Path(workflow.current_basedir.get_path_or_uri(secret_free=False))
+        given = GivenConfig(workflow, folder, _note if workflow.is_main_process else lambda note: None)
+        scans: dict[Path, Scan] = vars(workflow).setdefault("sphscan_scans", {})
+        scan = scans.setdefault(given.config.out, Scan(workflow, checkpoints, given))
+        if scan.given.config != given.config:
+            raise UsageError("two modules have this folder for their results; set `out`.", given.config.out)
+        return scan
+
+
+class Scan:
+    def __init__(self, workflow: Any, checkpoints: Any, given: GivenConfig) -> None:
+        self._workflow, self._checkpoints, self.given = workflow, checkpoints, given
+        self.config, self.layout = given.config, Layout(given.root())
+        if not workflow.is_main_process and self.layout.request.exists():
+            # A cluster job keeps to the settings with which the run began.
+            self.config = load_request(Layout(self.config.out)).config
+        # Checked in full only by the rule `begin`.
+        self._run = self._placed(outline(self.config))
+        self._has_begun = False
+        self._claim = ExitStack()
+
+    @property
+    def stages(self) -> list[str]:
+        return list(self._run.fingerprints)
+
+    @property
+    def tables(self) -> list[str]:
+        return list(map(named, datasets(self.layout, self.config.settings.labels)))
+
+    def job(self, stage: str) -> str:
+        """A wildcard for the number, if there can be several."""
+        unit = STAGES[stage].job_for_each
+        return "0" if unit == "run" else f"{{{unit}}}"
+
+    def receipt(self, stage: str) -> str:
+        return named(self._run.receipt(stage, 0 if self.job(stage) == "0" else self.job(stage)))
+
+    def results(self, stage: str) -> list[str]:
+        """Those that other rules may name. The folders that many jobs fill have a rule of their own."""
+        paths = self._run.outputs(stage) if self.job(stage) == "0" else []
+        return [named(path) for path in paths if not path.is_relative_to(self.layout.work)]
+
+    def log(self, name: str) -> str:
+        job = self.job(name) if name in STAGES else "0"
+        return named(self.layout.logs / (f"{name}.log" if job == "0" else f"{name}.{job}.log"))
+
+    def begin_inputs(self, wildcards: Any) -> list[str]:
+        if not self._workflow.is_main_process:
+            return []
+        self._forecast  # noqa: B018 (Readies the folder.)
+        return list(self._awaited.values())
+
+    def inputs(self, stage: str) -> Callable[[Any], list[str]]:
+        def of_job(wildcards: Any) -> list[str]:
+            declared, job = STAGES[stage], int(wildcards.get(STAGES[stage].job_for_each, 0))
+            run = self._checked_run(with_plan=_comes_after_plan(stage))
+            earlier = [name for name in declared.after if name in run.fingerprints]
+            names = [named(run.receipt(name, each)) for name in earlier for each in run.jobs(name)]
+            if not self._workflow.is_main_process:
+                return names
+            if not run.is_done(stage, job):
+                self._force(run.receipt(stage, job))
+                names += [named(self.layout.run)] if self._forecast else []
+            # So that a temporary file stays until it is read. Whether it changed is for `begin` to say.
+            opened = dict.fromkeys(run.input_paths(stage, job))
+            return names + [ancient(self._awaited[path]) for path in opened if path in self._awaited]
+
+        return of_job
+
+    def all_results(self, wildcards: Any) -> list[str]:
+        self._checked_run(with_plan=True)
+        return [name for stage in self.stages for name in self.results(stage)]
+
+    def threads(self, stage: str) -> Callable[[Any], int]:
+        return lambda wildcards: job_threads(self._run, stage, self.config.threads, self._cores)
+
+    def megabytes(self, stage: str) -> Callable[..., int]:
+        return lambda wildcards, threads, attempt: megabytes(self._run, stage, threads) * attempt
+
+    def minutes(self, stage: str) -> Callable[..., int]:
+        return lambda wildcards, threads, attempt: minutes(self._run, stage, threads) * attempt
+
+    def tell_success(self) -> None:
+        self._claim.close()
+        if self._has_begun and self._run.is_finished("gather"):
+            from sphscan.pipeline.results.in_words import closing_lines
+
+            print(*job_messages(self.layout), *closing_lines(Layout(self.config.out)), sep="\n")
+
+    def tell_failure(self) -> None:
+        self._claim.close()
+        for line in filter(None, [*job_messages(self.layout), earlier_results_note(self._run)]):
+            print(line, file=sys.stderr)
+
+    @property
+    def _cores(self) -> int | None:
+        return None if self._workflow.non_local_exec else self._workflow.resource_settings.cores or 1
+
+    def _placed(self, run: Run) -> Run:
+        return replace(run, layout=self.layout)
+
+    def _force(self, output: Path) -> None:
+        """Receipts say what is done. Left to itself, Snakemake remakes only files that are asked for."""
+        self._workflow.dag.forcefiles.add(str(output))
+
+    def _checked_run(self, with_plan: bool) -> Run:
+        """Until the checkpoints have run, this raises what makes Snakemake ask again afterwards."""
+        is_main = self._workflow.is_main_process
+        if is_main and self._forecast:
+            self._run = self._forecast
+        elif not self._has_begun:
+            if is_main:
+                self._checkpoints.begin.get()
+            self._run, self._has_begun = self._placed(load_run(Layout(self.config.out))), True
+        if is_main and with_plan:
+            self._checkpoints.plan.get()
+        return self._run
+
+    @cached_property
+    def _awaited(self) -> dict[Path, str]:
+        """The inputs that other rules make, with their names there."""
+        ours = [str(self.layout.run), *(str(self._run.receipt(stage)) for stage in self.stages)]
+        ours += [self.tables[0], str(self.layout.part(self.layout.sites, 0))]
+        rules = [
+            rule for rule in self._workflow.rules if rule.output and not any(map(rule.is_producer, ours))
+        ]
+        if not rules:
+            return {}
+        spellings, paths = self.given.spellings(), (path for _, path in input_files(self.config.settings))
+        names = {path: spellings.get(path) or Path(os.path.relpath(path)) for path in paths}
+        return {
+            path: named(name)
+            for path, name in names.items()
+            if is_nameable(name) and any(rule.is_producer(str(name)) for rule in rules)
+        }
+
+    @cached_property
+    def _forecast(self) -> Run | None:
+        """Readies the folder when Snakemake first wants a file of it. After any change, `begin` must run.
+
+        Where no job will run, as in a dry run, this is the run that `begin` would leave, if it is known.
+        """
+        workflow, request = self._workflow, Request(self.config, self._cores)
+        is_live = workflow.executor_plugin is not None and not workflow.dryrun and not workflow.touch
+        with _errors_as_one_line():
+            checked = self._check_what_exists(is_live)
+            if is_live:
+                self._claim.enter_context(claim_folder(self._run, _note))
+                clear_logs(self.layout)
+                request.save()
+            begun = begun_with(self.config)
+            is_sound = self._forget_what_is_not_done(begun or (None if is_live else checked), request)
+        if begun and is_sound:
+            return None
+        self._force(self.layout.run)
+        return None if is_live or not (run := begun or checked) else self._placed(run)
+
+    def _check_what_exists(self, is_live: bool) -> Run | None:
+        if not self._awaited:
+            return check_run(self.config)[0]
+        check_files(self.config, awaited=self._awaited)
+        # A file that is there may yet be made again, so it is no error if it is wrong.
+        with suppress(InputError):
+            return None if is_live else check_run(self.config)[0]
+        return None
+
+    def _forget_what_is_not_done(self, run: Run | None, request: Request) -> bool:
+        """Returns whether all was sound. A dry run leaves a folder alone in which another run is alive."""
+        if self.layout.lock.exists() or records_in_the_way(self._run):
+            with suppress(InputError), claim_folder(self._run, _note):
+                for record in records_in_the_way(self._run):
+                    record.unlink()
+                return not (run and forget_damaged_jobs(run, request.checking_threads, _note))
+        return True
+
+
+def named(path: Path) -> str:
+    """For Snakemake to take as it is: a module's prefix is in it already, and no remote storage will do."""
+    return flag(str(path), "local")
+
+
+def _comes_after_plan(stage: str) -> bool:
+    declared = STAGES[stage]
+    return declared.uses_plan or any(name == "plan" or _comes_after_plan(name) for name in declared.after)
+
+
+def _note(sentence: str) -> None:
+    print(f"{NOTE_PREFIX}{sentence}", file=sys.stderr)
+
+
+@contextmanager
+def _errors_as_one_line() -> Iterator[None]:
+    try:
+        yield
+    except (InputError, OSError) as error:
+        sys.exit(f"{ERROR_PREFIX}{error}")

@@ -1,0 +1,17 @@
+# Lets other rules name what the score jobs write. Snakemake deletes no output of a rule without a command.
+
+
+rule tables:
+    """The folders of Parquet files, once they are whole."""
+    input:
+        rules.gather.output.receipt,
+    output:
+        [directory(name) for name in SCAN.tables],
+
+
+rule table_parts:
+    """One chunk's file in each of them."""
+    input:
+        rules.gather.output.receipt,
+    output:
+        [touch(named(SCAN.layout.part(Path(name), "{chunk}"))) for name in SCAN.tables],
