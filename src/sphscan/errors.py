@@ -14,7 +14,17 @@ _SHORTEST_WITH_A_SLIP = 5
 
 
 class InputError(ValueError):
-    """Data that cannot be used. The message starts with the file and line, where they are known."""
+    """Data that cannot be used. The message starts with the file and line, where they are known.
+
+    Args:
+        cause: What is wrong, and what to do.
+        path: The file.
+        line: The line in it, from 1.
+
+    Example:
+        >>> print(sphscan.InputError("the row is cut short.", "a.maf", 12))
+        a.maf:12: the row is cut short.
+    """
 
     def __init__(self, cause: str, path: str | PathLike[str] | None = None, line: int | None = None) -> None:
         self.cause, self.path, self.line = cause, path, line

@@ -16,6 +16,7 @@ from sphscan.phylo.alphabet import MISSING
 from sphscan.phylo.bifurcation import bifurcate
 from sphscan.phylo.dna_models import gamma_rates, gtr
 from sphscan.stats.fit import MAX_ALPHA, RATE_CLASSES, Likelihood, fit
+from sphscan.stats.quasi_newton import Evaluation, maximize
 from tests.support import random_tree
 
 AWKWARD_TREES = [
@@ -135,7 +136,7 @@ def test_recovers_simulated_parameters_within_sampling_error(subst_mod, n_catego
 
 
 def maximum_of(likelihood):
-    """By SciPy, which shares nothing with the fit's own optimiser."""
+    """By full BFGS, which shares no code with the fit's optimiser."""
     start = likelihood.start()
     scale = np.sqrt(likelihood.evaluate(start).curvature)
 
@@ -161,6 +162,18 @@ def test_reaches_the_maximum_from_any_start_with_any_threads():
     threaded = fit(tree, columns, "REV", 2, threads=3)
     assert threaded.log_likelihood == fits[0].log_likelihood
     assert (threaded.model.tree.lengths == fits[0].model.tree.lengths).all()
+
+
+def test_the_optimiser_turns_back_where_the_function_has_no_value():
+    def evaluate(point):
+        with np.errstate(invalid="ignore"):
+            # The curvature is far too low, so the first step goes past the edge at 0.1.
+            return Evaluation(
+                float(np.log(0.1 - point[0]) + 20 * point[0]), 20 - 1 / (0.1 - point), np.ones(1)
+            )
+
+    best = maximize(evaluate, np.zeros(1), 1e-8, 100)
+    assert best.converged and best.point == pytest.approx([0.05], abs=1e-5)
 
 
 def test_two_sequences_give_the_jukes_cantor_distance():

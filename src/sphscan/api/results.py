@@ -214,7 +214,6 @@ def _read_features(path: Path, wanted: Region | None) -> pd.DataFrame:
                 dtype=types | dict.fromkeys(_TEXT_COLUMNS, str),
                 keep_default_na=False,
                 na_values=dict.fromkeys(numbers, ("",)),
-                float_precision="round_trip",
                 chunksize=_FEATURES_AT_A_TIME,
             ):
                 rows = rows.assign(**{name: rows[name].map(unguarded) for name in _TEXT_COLUMNS})

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, Unpack
 
+import scipy.linalg  # noqa: F401 (Its BLAS must be loaded before threads can be limited.)
 from threadpoolctl import threadpool_limits
 
 from sphscan.api.errors_and_warnings import file_errors_as_input_errors, warn_caller

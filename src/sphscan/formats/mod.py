@@ -24,7 +24,18 @@ _KEY_OF_CAUSE = {"branch": "TREE", "root": "BACKGROUND", "categ": "NRATECATS"}
 
 
 def read_model(path: str | Path) -> Model:
-    """Reads a PHAST `.mod` file of order 0 over A, C, G and T."""
+    """Reads a PHAST `.mod` file of order 0 over A, C, G and T.
+
+    Args:
+        path: The file, plain or compressed.
+
+    Returns:
+        The model, with its tree and rate categories.
+
+    Example:
+        >>> sphscan.read_model("model.mod").states
+        ('A', 'C', 'G', 'T')
+    """
     text = read_text(path, if_alignment="The model comes first, then alignments.", limit=MAX_MODEL_BYTES)
     fields = _Fields(text, path)
     _refuse_unsupported(fields)

@@ -24,7 +24,18 @@ def parse_newick(
 ) -> Tree:
     """The one tree in `text`. Comments, support values and a branch above the root are passed over.
 
-    A branch without a length gets `default_length`, or is an error. `path` and `first_line` place errors.
+    Args:
+        text: Newick, with its closing semicolon.
+        default_length: For a branch without a length, which is otherwise an error.
+        path: The file that an error should name.
+        first_line: The line of that file at which the text starts.
+
+    Returns:
+        The tree.
+
+    Example:
+        >>> sphscan.parse_newick("((a:0.1,b:0.1)ab:0.2,c:0.3);").tip_names
+        ('a', 'b', 'c')
     """
     return _parse(text, default_length, path, first_line, None)
 

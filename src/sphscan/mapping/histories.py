@@ -20,13 +20,24 @@ from sphscan.phylo.model import Model
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Histories:
-    """Nodes and states are numbered as in `model.tree.node_names` and `model.states`, columns from 0."""
+    """Nodes and states are numbered as in `model.tree.node_names` and `model.states`, columns from 0.
+
+    Attributes:
+        model: The model that they were drawn under.
+        categories: The rate category, `[column, draw]`.
+        node_states: The states, `[column, draw, node]`.
+        substitutions: A row for each, in order: `column`, `draw`, `node` (below the branch), `time` (from the
+            branch's upper end), `from_state` and `to_state`.
+
+    Example:
+        >>> model = sphscan.jc69(sphscan.parse_newick("((a:0.1,b:0.1)ab:0.2,c:0.3);"))
+        >>> sphscan.sample_histories(model, {"a": "A", "b": "A", "c": "G"}, draws=4).node_states.shape
+        (1, 4, 5)
+    """
 
     model: Model
-    categories: Integers  # [column, draw]
-    node_states: NDArray[np.integer]  # [column, draw, node]
-    # A row per substitution, in order: column, draw, node (below the branch), time (from the branch's upper
-    # end), from_state, to_state.
+    categories: Integers
+    node_states: NDArray[np.integer]
     substitutions: pd.DataFrame
 
     def __repr__(self) -> str:
@@ -36,7 +47,19 @@ class Histories:
         )
 
     def total(self, of: Count | Dwell = ALL_SUBSTITUTIONS) -> Floats:
-        """A summary's value in each history: `[column, draw]`."""
+        """A summary's value in each history.
+
+        Args:
+            of: A `Count` or a `Dwell`.
+
+        Returns:
+            The values, `[column, draw]`.
+
+        Example:
+            >>> model = sphscan.jc69(sphscan.parse_newick("((a:0.1,b:0.1)ab:0.2,c:0.3);"))
+            >>> sphscan.sample_histories(model, draws=2).total(sphscan.Dwell("A,C,G,T")).round(3).tolist()
+            [[0.7, 0.7]]
+        """
         summary, tree, events = resolve(self.model, of), self.model.tree, self.substitutions
         node, before, after = (events[name].to_numpy() for name in ("node", "from_state", "to_state"))
         remaining = tree.lengths[node] - events["time"].to_numpy()
@@ -55,7 +78,23 @@ class Histories:
 def sample_histories(
     model: Model, alignment: "Alignment | None" = None, *, draws: int = 1, seed: Seed = 1
 ) -> Histories:
-    """Independent histories for each column, given its tips; without an alignment, from the prior."""
+    """Draws independent substitution histories for each column, given its tips.
+
+    Args:
+        model: The substitution model, with its tree.
+        alignment: A file's path, a mapping from tips to rows, or a DataFrame of cells. None gives the prior.
+        draws: The histories for each column.
+        seed: A number or a NumPy `Generator`.
+
+    Returns:
+        The state of each node, and every substitution.
+
+    Example:
+        >>> model = sphscan.jc69(sphscan.parse_newick("((a:0.1,b:0.1)ab:0.2,c:0.3);"))
+        >>> histories = sphscan.sample_histories(model, {"a": "A", "b": "C", "c": "G"}, draws=100)
+        >>> int(histories.total().min())
+        2
+    """
     check_model(model)
     check_count("draws", draws, 1)
     columns, rng, tree = code_columns(model, alignment), generator(seed), model.tree

@@ -26,10 +26,25 @@ def moments(
     kind: Kind = "cumulant",
     threads: int = 1,
 ) -> pd.DataFrame:
-    """The posterior moments of a summary, a row per column; without an alignment, the one row "prior".
+    """The moments of a summary, given the tips at each column of an alignment.
 
-    The table has `mean`, `variance`, then by `kind` `cumulant_3`..., `central_moment_3`..., or `skewness`,
-    `excess_kurtosis`, `standardized_cumulant_5`...; for "raw" it has `moment_1`... Last is `log_likelihood`.
+    Args:
+        model: The substitution model, with its tree.
+        alignment: A file's path, a mapping from tips to rows, or a DataFrame of cells. None gives the prior.
+        of: The summary: a `Count` or a `Dwell`.
+        order: The highest order, from 1 to 50.
+        kind: "cumulant", "central", "standardized" or "raw".
+        threads: The cores to use. The result does not depend on it.
+
+    Returns:
+        A row for each column, or the one row "prior". It has `mean`, `variance`, then by `kind`
+        `cumulant_3`..., `central_moment_3`..., or `skewness`, `excess_kurtosis`,
+        `standardized_cumulant_5`...; for "raw" it has `moment_1`... Last is `log_likelihood`.
+
+    Example:
+        >>> model = sphscan.jc69(sphscan.parse_newick("((a:0.1,b:0.1)ab:0.2,c:0.3);"))
+        >>> sphscan.moments(model, {"a": "AA", "b": "AC", "c": "AC"})["mean"].round(2).tolist()
+        [0.1, 1.33]
     """
     if kind not in get_args(Kind):
         raise UsageError(f"the kind of moments must be one of {', '.join(get_args(Kind))}, not {kind!r}.")
@@ -59,16 +74,43 @@ def covariance(
     between: tuple[Count | Dwell, Count | Dwell],
     threads: int = 1,
 ) -> pd.Series:
-    """The posterior covariance of two summaries for each column; without an alignment, the prior's."""
+    """The covariance of two summaries, given the tips at each column of an alignment.
+
+    Args:
+        model: The substitution model, with its tree.
+        alignment: A file's path, a mapping from tips to rows, or a DataFrame of cells. None gives the prior.
+        between: The two summaries.
+        threads: The cores to use. The result does not depend on it.
+
+    Returns:
+        A value for each column, or the one value "prior".
+
+    Example:
+        >>> model = sphscan.jc69(sphscan.parse_newick("((a:0.1,b:0.1)ab:0.2,c:0.3);"))
+        >>> pair = sphscan.Count(subtree="ab"), sphscan.Count()
+        >>> sphscan.covariance(model, between=pair).round(3).tolist()
+        [0.4]
+    """
     summaries, columns = _resolve_pair(model, between), code_columns(model, alignment)
     _, matrices = covariances(model, summaries, columns, threads)
     return pd.Series(matrices[0, 1], _index(columns), name="covariance")
 
 
 def count_distribution(model: Model, *, of: Count | tuple[Count, Count] = ALL_SUBSTITUTIONS) -> Floats:
-    """The exact prior distribution of a count at one site: `[n]`, or `[m, n]` jointly for a pair of counts.
+    """The exact prior distribution of a count at one site.
 
-    Each axis ends where less than 1e-17 of the probability is left.
+    Args:
+        model: The substitution model, with its tree.
+        of: A `Count`, or a pair of them, which may share branches.
+
+    Returns:
+        The probabilities `[n]`, or `[m, n]` jointly for a pair. Each axis ends where less than 1e-17 of the
+        probability is left.
+
+    Example:
+        >>> model = sphscan.jc69(sphscan.parse_newick("((a:0.1,b:0.1)ab:0.2,c:0.3);"))
+        >>> sphscan.count_distribution(model)[:3].round(3).tolist()
+        [0.497, 0.348, 0.122]
     """
     summaries = _resolve_pair(model, of) if isinstance(of, list | tuple) else [resolve(model, of)]
     return prior_distribution(model, summaries)

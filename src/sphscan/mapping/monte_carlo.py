@@ -21,13 +21,26 @@ _MAX_SIMULATED_STATES = 255
 
 @dataclass(frozen=True, eq=False)
 class NullMoments:
-    """How E(H | D) varies over complete columns D from the model. Each axis runs over the summaries."""
+    """How E(H | D) varies over complete columns D from the model. Each axis runs over the summaries.
 
-    mean: Floats  # E[E(H | D)] = E(H), exact
-    covariance: Floats  # Cov[E(H | D)] = prior_covariance - expected_posterior_covariance
-    standard_error: Floats  # of each entry of `covariance` and of `expected_posterior_covariance`
-    prior_covariance: Floats  # Cov(H), exact
-    expected_posterior_covariance: Floats  # E[Cov(H | D)]
+    Attributes:
+        mean: E[E(H | D)], which is E(H) and exact.
+        covariance: Cov[E(H | D)], which is `prior_covariance` less `expected_posterior_covariance`.
+        standard_error: Of each entry of `covariance` and of `expected_posterior_covariance`.
+        prior_covariance: Cov(H), exact.
+        expected_posterior_covariance: E[Cov(H | D)], simulated.
+
+    Example:
+        >>> model = sphscan.jc69(sphscan.parse_newick("((a:0.1,b:0.1)ab:0.2,c:0.3);"))
+        >>> sphscan.null_moments(model, replicates=1000).prior_covariance.round(3).tolist()
+        [[0.7]]
+    """
+
+    mean: Floats
+    covariance: Floats
+    standard_error: Floats
+    prior_covariance: Floats
+    expected_posterior_covariance: Floats
 
 
 def null_moments(
@@ -41,6 +54,21 @@ def null_moments(
     """The null moments of one column's posterior mean, by the laws of total variance and covariance.
 
     These are equations 38 to 40 of Dhar and Minin: only the expected posterior covariance is simulated.
+
+    Args:
+        model: The substitution model, with its tree.
+        of: A summary, or several.
+        replicates: The columns to simulate.
+        seed: A number or a NumPy `Generator`.
+        threads: The cores to use. The result does not depend on it.
+
+    Returns:
+        The mean and covariance of the posterior means, and the terms that they come from.
+
+    Example:
+        >>> model = sphscan.jc69(sphscan.parse_newick("((a:0.1,b:0.1)ab:0.2,c:0.3);"))
+        >>> sphscan.null_moments(model).covariance.round(1).tolist()
+        [[0.4]]
     """
     listed = of if isinstance(of, Sequence) and not isinstance(of, str) else [of]
     summaries = [resolve(model, wanted) for wanted in listed]
@@ -68,7 +96,21 @@ def null_moments(
 
 
 def simulate_alignment(model: Model, n_columns: int, *, seed: Seed = 1) -> dict[str, str | list[str]]:
-    """Independent, complete columns: a string per tip, or a list if the states' names differ in length."""
+    """Draws independent, complete columns from a model.
+
+    Args:
+        model: The substitution model, with its tree.
+        n_columns: The alignment's length.
+        seed: A number or a NumPy `Generator`.
+
+    Returns:
+        A string for each tip, or a list if the states' names differ in length.
+
+    Example:
+        >>> model = sphscan.jc69(sphscan.parse_newick("((a:0.1,b:0.1)ab:0.2,c:0.3);"))
+        >>> {tip: len(row) for tip, row in sphscan.simulate_alignment(model, 50).items()}
+        {'a': 50, 'b': 50, 'c': 50}
+    """
     _check_simulation(model, "columns", n_columns, 1)
     symbols = Symbols(model.states)
     codes = simulate_columns(model, n_columns, generator(seed))

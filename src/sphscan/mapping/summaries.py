@@ -25,10 +25,16 @@ _IS_PURINE = {"A": True, "G": True, "C": False, "T": False, "U": False}
 class Count:
     """The number of labelled substitutions on a set of branches, by default on all.
 
-    `substitutions` is "all", "transitions", "transversions", text such as "A>G,C>T", pairs of states such as
-    `[("A", "G")]`, or a matrix of weights `[from state, to state]`, whose diagonal is not used.
-    `subtree` takes the clade under its names' common ancestor with the branch above it; `branches` takes the
-    branch above each name.
+    Args:
+        substitutions: "all", "transitions", "transversions", text such as "A>G,C>T", pairs of states such as
+            `[("A", "G")]`, or a matrix of weights `[from state, to state]`, whose diagonal is not used.
+        subtree: Only the clade under these names' common ancestor, with the branch above it.
+        branches: Only the branch above each of these names.
+
+    Example:
+        >>> model = sphscan.jc69(sphscan.parse_newick("((a:0.1,b:0.1)ab:0.2,c:0.3);"))
+        >>> sphscan.moments(model, of=sphscan.Count("transitions", branches="c"))["mean"].round(3).tolist()
+        [0.1]
     """
 
     substitutions: str | Iterable[tuple[str, str]] | Floats = "all"
@@ -39,9 +45,17 @@ class Count:
 
 @dataclass(frozen=True, eq=False)
 class Dwell:
-    """The branch length spent in labelled states on a set of branches, chosen as for `Count`.
+    """The branch length spent in labelled states on a set of branches, by default on all.
 
-    `states` is text such as "A,T", a list of states, or a mapping from states to weights.
+    Args:
+        states: Text such as "A,T", a list of states, or a mapping from states to weights.
+        subtree: Only the clade under these names' common ancestor, with the branch above it.
+        branches: Only the branch above each of these names.
+
+    Example:
+        >>> model = sphscan.jc69(sphscan.parse_newick("((a:0.1,b:0.1)ab:0.2,c:0.3);"))
+        >>> sphscan.moments(model, of=sphscan.Dwell("A,T", subtree="ab"))["mean"].round(3).tolist()
+        [0.2]
     """
 
     states: Names | Mapping[str, float]

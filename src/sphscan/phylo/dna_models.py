@@ -13,7 +13,19 @@ _PAIRS = ("AC", "AG", "AT", "CG", "CT", "GT")
 
 
 def gamma_rates(alpha: float, categories: int = 4) -> NDArray[np.float64]:
-    """The mean rates of equally likely slices of a gamma distribution with shape `alpha` and mean 1."""
+    """The mean rates of equally likely slices of a gamma distribution with shape `alpha` and mean 1.
+
+    Args:
+        alpha: The shape. The lower it is, the more the rates differ.
+        categories: The number of slices.
+
+    Returns:
+        The rates, in ascending order.
+
+    Example:
+        >>> sphscan.gamma_rates(0.5, 4).round(2).tolist()
+        [0.03, 0.25, 0.82, 2.89]
+    """
     from scipy.special import gammainc, gammaincinv
 
     if not (0 < alpha < np.inf and categories >= 1):
@@ -27,7 +39,22 @@ def gamma_rates(alpha: float, categories: int = 4) -> NDArray[np.float64]:
 def gtr(
     tree: Tree, exchangeabilities: ArrayLike, frequencies: ArrayLike, *, category_rates: ArrayLike = (1.0,)
 ) -> Model:
-    """The general reversible model; `exchangeabilities` are in the order AC, AG, AT, CG, CT, GT."""
+    """The general reversible model.
+
+    Args:
+        tree: The tree, with lengths in substitutions per site.
+        exchangeabilities: Those of AC, AG, AT, CG, CT and GT.
+        frequencies: Those of A, C, G and T, which are stationary.
+        category_rates: Equally likely factors on a site's rate, as from `gamma_rates`.
+
+    Returns:
+        The model, with one substitution per unit of length.
+
+    Example:
+        >>> tree = sphscan.parse_newick("((a:0.1,b:0.1)ab:0.2,c:0.3);")
+        >>> sphscan.gtr(tree, [1, 4, 1, 1, 4, 1], [0.25] * 4).rate_matrix[0].round(2).tolist()
+        [-1.0, 0.17, 0.67, 0.17]
+    """
     pairs = as_floats(exchangeabilities, _PAIRS, "exchangeabilities")
     if pairs.shape != (6,):
         raise InputError(f"GTR needs six exchangeabilities ({', '.join(_PAIRS)}), not {pairs.tolist()}.")
@@ -41,10 +68,38 @@ def gtr(
 
 
 def hky85(tree: Tree, kappa: float, frequencies: ArrayLike, *, category_rates: ArrayLike = (1.0,)) -> Model:
-    """Transitions are `kappa` times as fast as transversions."""
+    """The model of Hasegawa, Kishino and Yano.
+
+    Args:
+        tree: The tree, with lengths in substitutions per site.
+        kappa: How many times as fast transitions are as transversions.
+        frequencies: Those of A, C, G and T, which are stationary.
+        category_rates: Equally likely factors on a site's rate, as from `gamma_rates`.
+
+    Returns:
+        The model, with one substitution per unit of length.
+
+    Example:
+        >>> tree = sphscan.parse_newick("((a:0.1,b:0.1)ab:0.2,c:0.3);")
+        >>> sphscan.hky85(tree, 2, [0.25] * 4).rate_matrix[0].round(2).tolist()
+        [-1.0, 0.25, 0.5, 0.25]
+    """
     return gtr(tree, [1, kappa, 1, 1, kappa, 1], frequencies, category_rates=category_rates)
 
 
 def jc69(tree: Tree, *, category_rates: ArrayLike = (1.0,)) -> Model:
-    """All substitutions are equally fast."""
+    """The model of Jukes and Cantor: all substitutions are equally fast.
+
+    Args:
+        tree: The tree, with lengths in substitutions per site.
+        category_rates: Equally likely factors on a site's rate, as from `gamma_rates`.
+
+    Returns:
+        The model, with one substitution per unit of length.
+
+    Example:
+        >>> tree = sphscan.parse_newick("((a:0.1,b:0.1)ab:0.2,c:0.3);")
+        >>> sphscan.jc69(tree).rate_matrix[0].round(2).tolist()
+        [-1.0, 0.33, 0.33, 0.33]
+    """
     return hky85(tree, 1, np.full(4, 0.25), category_rates=category_rates)

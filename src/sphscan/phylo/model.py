@@ -19,11 +19,23 @@ _MAX_SUBSTITUTIONS = 1e9
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Model:
-    """A continuous-time Markov chain on a tree, with optional rate categories across sites.
+    """A continuous-time Markov chain on a tree. Its arguments are its attributes, with `n_states`.
 
-    The rate matrix is used as given, not rescaled, and need not be reversible. `root_frequencies` default
-    to its stationary distribution. `states` default to A, C, G, T for four states, else to "0", "1", ...
-    `category_weights` default to equal ones. Numbers labelled by the states are read by their labels.
+    Numbers go by their place, unless they are labelled by the states.
+
+    Args:
+        tree: The tree.
+        rate_matrix: Q, used as given: it need not be reversible and is not rescaled. Rows add up to 0.
+        root_frequencies: The root's distribution; by default the stationary one.
+        states: Their names; by default A, C, G, T for four states, else "0", "1", ...
+        category_rates: Factors on a site's rate.
+        category_weights: Their probabilities; by default equal.
+
+    Example:
+        >>> tree = sphscan.parse_newick("((a:0.1,b:0.1)ab:0.2,c:0.3);")
+        >>> trait = sphscan.Model(tree, [[-1, 1], [3, -3]], states=["day", "night"])
+        >>> trait.root_frequencies.round(2).tolist()
+        [0.75, 0.25]
     """
 
     tree: Tree
@@ -76,7 +88,19 @@ class Model:
         return len(self.states)
 
     def scaled(self, factor: ArrayLike) -> "Model":
-        """The model with its branch lengths multiplied by one factor, or by one for each node."""
+        """The model with its branch lengths multiplied.
+
+        Args:
+            factor: One for all branches, or one for each node.
+
+        Returns:
+            A copy.
+
+        Example:
+            >>> model = sphscan.jc69(sphscan.parse_newick("((a:0.1,b:0.1)ab:0.2,c:0.3);"))
+            >>> model.scaled(2).tree.lengths.tolist()
+            [0.2, 0.2, 0.4, 0.6, 0.0]
+        """
         return replace(self, tree=self.tree.scaled(factor))
 
 

@@ -17,6 +17,19 @@ class Tree:
 
     A branch has the number of the node below it. The root is last; its parent is -1 and its length 0.
     Nodes may have any number of children. An unnamed node has the name "".
+
+    Args:
+        parents: The number of each node's parent.
+        lengths: That of the branch above each node.
+        names: Each node's.
+
+    Attributes:
+        tip_names: In the nodes' order. There are `n_tips` of them, among `n_nodes`.
+        node_names: Like `names`, but an unnamed ancestor is called after two of its tips.
+
+    Example:
+        >>> sphscan.Tree([2, 2, -1], [0.1, 0.2, 0], ["a", "b", ""]).node_names
+        ('a', 'b', 'a-b')
     """
 
     parents: NDArray[np.int64]

@@ -1,23 +1,29 @@
-"""Limited-memory BFGS whose diagonal preconditioner is renewed at every step, which SciPy's cannot be."""
+"""SciPy's L-BFGS, on variables that are scaled by their curvature."""
 
-from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import OptimizeResult, minimize
 
 from sphscan.arrays import Floats
 
 _MEMORY = 40
-_MAX_BACKTRACKS = 25
-# No variable moves further than this in one step.
-_MAX_STEP = 0.5
+# After so many steps the scales are renewed, since SciPy's preconditioner is fixed.
+_STEPS_PER_ROUND = 40
+# No variable moves further than this in a round's first step.
+_MAX_FIRST_STEP = 0.5
 
 
 class Evaluation(NamedTuple):
     value: float
     gradient: Floats
     curvature: Floats  # a positive estimate of minus the Hessian's diagonal
+
+    @property
+    def forecast(self) -> float:
+        """The gain of a Newton step by that diagonal."""
+        return float(self.gradient @ (self.gradient / self.curvature)) / 2
 
 
 class Maximum(NamedTuple):
@@ -32,55 +38,49 @@ def maximize(
     evaluate: Callable[[Floats], Evaluation], point: Floats, tolerance: float, max_steps: int
 ) -> Maximum:
     """Stops when the last three steps and the forecast of the next each gain less than `tolerance`."""
-    here = evaluate(point)
-    history: deque[tuple[Floats, Floats]] = deque(maxlen=_MEMORY)
-    gains: list[float] = []
-    while True:
-        direction = _direction(here, history)
-        forecast = float(here.gradient @ direction) / 2
+    search = _Search(evaluate, point, tolerance)
+    while not search.has_converged and (n_steps := len(search.gains)) < max_steps:
+        search.climb(min(_STEPS_PER_ROUND, max_steps - n_steps))
+        if len(search.gains) == n_steps:
+            break
+    here, gains = search.here, search.gains
+    converged = search.has_converged or (len(gains) < max_steps and here.forecast < tolerance)
+    return Maximum(search.point, here.value, len(gains), converged, max([here.forecast, *gains[-1:]]))
+
+
+class _Search:
+    def __init__(self, evaluate: Callable[[Floats], Evaluation], point: Floats, tolerance: float) -> None:
+        self._evaluate, self._tolerance = evaluate, tolerance
+        self.point, self.here = point, evaluate(point)
+        self.gains: list[float] = []
+
+    @property
+    def has_converged(self) -> bool:
         # Gains below the rounding error of the value cannot be seen.
-        noise = 1e-13 * abs(here.value)
-        if max([forecast, *gains[-3:]]) < tolerance or forecast <= noise:
-            return Maximum(point, here.value, len(gains), True, forecast)
-        found = _search(evaluate, point, here, direction) if len(gains) < max_steps else None
-        if found is None and history and len(gains) < max_steps:
-            history.clear()
-            continue
-        if found is None:
-            return Maximum(point, here.value, len(gains), forecast < tolerance, max([forecast, *gains[-1:]]))
-        step, there = found
-        change = here.gradient - there.gradient
-        if step @ change > 0:
-            history.append((step, change))
-        gains.append(there.value - here.value)
-        point, here = point + step, there
+        forecast, noise = self.here.forecast, 1e-13 * abs(self.here.value)
+        return max([forecast, *self.gains[-3:]]) < self._tolerance or forecast <= noise
 
+    def climb(self, n_steps: int) -> None:
+        origin, start = tried = self.point, self.here
+        # SciPy's first step has length 1. At these scales that is a Newton step.
+        length = np.sqrt(2 * start.forecast)
+        length *= min(1, _MAX_FIRST_STEP / np.abs(start.gradient / start.curvature).max())
+        scales = length / np.sqrt(start.curvature)
 
-def _direction(here: Evaluation, history: deque[tuple[Floats, Floats]]) -> Floats:
-    """The two-loop recursion."""
-    direction = here.gradient.copy()
-    shares = []
-    for step, change in reversed(history):
-        shares.append(step @ direction / (step @ change))
-        direction -= shares[-1] * change
-    direction /= here.curvature
-    for (step, change), share in zip(history, reversed(shares), strict=True):
-        direction += (share - change @ direction / (step @ change)) * step
-    return direction
+        def loss(offset: Floats) -> tuple[float, Floats]:
+            nonlocal tried
+            point = origin + offset * scales
+            tried = point, self._evaluate(point) if offset.any() else start
+            value, gradient, _ = tried[1]
+            if not np.isfinite(value + gradient.sum()):
+                return length**2, np.zeros(len(point))  # Worse than the start, so the search turns back.
+            return start.value - value, -gradient * scales
 
+        def accept(intermediate_result: OptimizeResult) -> None:
+            self.gains.append(tried[1].value - self.here.value)
+            self.point, self.here = tried
+            if self.has_converged:
+                raise StopIteration
 
-def _search(
-    evaluate: Callable[[Floats], Evaluation], point: Floats, here: Evaluation, direction: Floats
-) -> tuple[Floats, Evaluation] | None:
-    """Backtracks along parabolas until the gain is a fair part of what the slope promises."""
-    step = direction * min(1, _MAX_STEP / np.abs(direction).max())
-    for _ in range(_MAX_BACKTRACKS):
-        there = evaluate(point + step)
-        promised, gained = here.gradient @ step, there.value - here.value
-        if not (np.isfinite(gained) and np.isfinite(there.gradient).all()):
-            step = step / 10
-        elif gained >= 1e-4 * promised:
-            return step, there
-        else:
-            step = step * max(0.1, promised / (2 * (promised - gained)))
-    return None
+        options = {"maxcor": _MEMORY, "maxiter": n_steps, "ftol": 0, "gtol": 0}
+        minimize(loss, np.zeros(len(origin)), jac=True, method="L-BFGS-B", callback=accept, options=options)

@@ -32,13 +32,25 @@ _LIKELIHOOD_TOLERANCE = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class RateTest:
-    """Small posterior predictive p-values speak for more variation in rate than the model allows."""
+    """Small posterior predictive p-values speak for more variation in rate than the model allows.
+
+    Attributes:
+        ppp_var: The p-value of T_var.
+        ppp_disp: That of T_disp.
+        samples: A row for each: `generation`, `t_var_observed`, `t_disp_observed`, `t_var_predicted` and
+            `t_disp_predicted`.
+        n_discarded: The samples left out as burn-in.
+
+    Example:
+        >>> test = sphscan.rate_test("x.fa", trees="x.t", params="x.p", burnin=0)
+        >>> test.n_discarded
+        0
+    """
 
     ppp_var: float
     ppp_disp: float
-    # A row per sample: generation, t_var_observed, t_disp_observed, t_var_predicted, t_disp_predicted.
     samples: pd.DataFrame
-    n_discarded: int  # Samples left out as burn-in.
+    n_discarded: int
 
 
 def rate_test(
@@ -53,10 +65,23 @@ def rate_test(
 ) -> RateTest:
     """Compares T_var and T_disp of a DNA alignment with those of a replicate, under each MrBayes sample.
 
-    `trees` and `params` are the `.t` and `.p` files of one run, or of several in the same order. `burnin` is
-    the fraction of each run to leave out: by default a quarter, or none if its start is cut off already.
-    `gamma_categories` is MrBayes' ngammacat, which its files do not record. `threads` above 1 starts worker
-    processes, and does not change the result.
+    Args:
+        alignment: The one that MrBayes was given: a file's path, or a mapping from tips to rows.
+        trees: The `.t` file of one run, or those of several.
+        params: Their `.p` files, in the same order.
+        burnin: The fraction of each run to leave out: by default a quarter, or none if its start is cut off
+            already.
+        gamma_categories: MrBayes' ngammacat, which its files do not record.
+        seed: A number or a NumPy `Generator`.
+        threads: Above 1 it starts worker processes. The result does not depend on it.
+
+    Returns:
+        The two posterior predictive p-values, and the statistics of each sample.
+
+    Example:
+        >>> test = sphscan.rate_test("x.fa", trees="x.t", params="x.p", burnin=0)
+        >>> test.samples["generation"].tolist()
+        [10]
     """
     if burnin is not None and not 0 <= burnin < 1:
         raise UsageError(f"the burn-in is a fraction, at least 0 and less than 1, not {burnin:g}.")
