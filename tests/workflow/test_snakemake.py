@@ -103,7 +103,6 @@ def test_run_gives_scans_tables_whatever_the_names_chunks_and_threads(study):
     before = Path(odd, "summary.json").read_text()
     planned = sphscan("run", "config.yaml", "--out", odd, "--", "--dry-run", "--config", "fdr=0.01").stdout
     assert {line.split()[1] for line in planned.splitlines() if "rule " in line} == {
-        "begin:",
         "gather:",
         "report:",
         "all:",

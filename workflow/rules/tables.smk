@@ -14,4 +14,4 @@ rule table_parts:
     input:
         rules.gather.output.receipt,
     output:
-        [touch(named(SCAN.layout.part(Path(name), "{chunk}"))) for name in SCAN.tables],
+        [named(SCAN.layout.part(Path(name), "{chunk}")) for name in SCAN.tables],
