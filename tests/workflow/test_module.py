@@ -96,7 +96,8 @@ def test_the_documented_workflow_runs_and_its_temporary_input_may_go(study):
     assert not Path("filtered.maf").exists() and not Path("scan/report.html").exists()
     assert snakemake()[1] == []
     before = contents("scan")
-    assert snakemake("scan/report.html", "scan/sites/part-000000.parquet")[1] == ["sphscan_report"]
+    _, ran = snakemake("scan/report.html", "scan/sites/part-000000.parquet")
+    assert ran == ["sphscan_report", "sphscan_table_parts"]
     assert contents("scan").items() > before.items()
 
 
