@@ -23,9 +23,9 @@ INCLUDE = "include: str(SNAKEFILE)\n"
 BASE = "alignments: a.maf\nmodel: model.mod\n"
 
 
-def snakemake(*words, status=0):
+def snakemake(*words, status=0, python=sys.executable):
     """What it said, and the rules that it ran."""
-    words = [sys.executable, "-m", "snakemake", "--cores", "2", *map(str, words)]
+    words = [python, "-m", "snakemake", "--cores", "2", *map(str, words)]
     done = subprocess.run(words, env={**os.environ, "PATH": os.defpath}, capture_output=True, text=True)
     said = done.stdout + done.stderr
     assert done.returncode == status, said
@@ -95,10 +95,38 @@ def test_the_documented_workflow_runs_and_its_temporary_input_may_go(study):
     assert int(Path("conserved_bases.txt").read_text()) == found["bases"] > 0
     assert not Path("filtered.maf").exists() and not Path("scan/report.html").exists()
     assert snakemake()[1] == []
+    other = Path(sys.executable).with_name("python" if sys.executable.endswith("3") else "python3")
+    assert snakemake(python=other)[1] == []
     before = contents("scan")
     _, ran = snakemake("scan/report.html", "scan/sites/part-000000.parquet")
     assert ran == ["sphscan_report", "sphscan_table_parts"]
     assert contents("scan").items() > before.items()
+
+
+def test_inputs_from_any_kind_of_rule_are_made_again_before_the_run_begins(study):
+    Path("b.maf.src").write_text(Path("a.maf").read_text())
+    Path("Snakefile").write_text(
+        HEAD
+        + 'rule any:\n    input: "{f}.src"\n    output: temp("{f}")\n'
+        + '    wildcard_constraints: f=r".*(?<!src)"\n    shell: "cp {input} {output}"\n'
+        + 'rule mod:\n    output: "m.mod"\n    shell: "cp model.mod m.mod"\n'
+        + module(alignments="b.maf", model="MODEL", regions="chr1:0-99").replace(
+            "'MODEL'", "rules.mod.output"
+        )
+    )
+    wanted = ["any", "sphscan_begin", "sphscan_ingest", "sphscan_plan"]
+    target = "results/work/done/plan/000000.json"
+    assert snakemake(target)[1] == sorted([*wanted, "mod"]) and not Path("b.maf").exists()
+    assert snakemake(target, "--forcerun", "sphscan_ingest")[1] == wanted
+    shutil.rmtree("results/work/done/ingest")
+    assert snakemake(target)[1] == wanted
+
+
+def test_a_result_that_only_earlier_settings_made_is_refused(study, scan):
+    scan("--features planted.bed --subtree ab --regions chr1:0-3000")
+    Path("Snakefile").write_text(HEAD + module(alignments="a.maf", model="slow.mod", out="out"))
+    for name in ("out/features/all.tsv", "out/windows/ab"):
+        assert re.search(f"no longer make.*'{name}'", snakemake(name, status=1)[0])
 
 
 def test_one_module_feeds_another_and_neither_alters_the_workflow_around_it(study):
@@ -165,6 +193,12 @@ def test_a_module_keeps_out_of_a_folder_where_a_run_is_alive(study):
             id="configfile line, code and --config",
         ),
         pytest.param(
+            {"Snakefile": f'{HEAD}configfile: "c.yaml"\nworkdir: "results"\n{INCLUDE}', "c.yaml": BASE},
+            [],
+            {"window": 10},
+            id="workdir",
+        ),
+        pytest.param(
             {"config/config.yaml": "alignments: ../a.maf\nmodel: ../model.mod\nregions: [010, no]"},
             ["--snakefile", sphscan.SNAKEFILE],
             {"regions": ["010", "no"]},
@@ -194,7 +228,7 @@ def test_snakemakes_config_is_obeyed_however_it_is_given(study, files, words, wa
     for name, text in files.items():
         Path(name).parent.mkdir(exist_ok=True)
         Path(name).write_text(text)
-    snakemake("results/work/run.json", *words)
+    snakemake("begin", *words)
     settings = json.loads(Path("results/work/run.json").read_text())["settings"]
     assert settings["alignments"] == [str(study / "a.maf")]
     assert wanted.items() <= settings.items()

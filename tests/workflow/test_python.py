@@ -125,6 +125,8 @@ def test_warnings_name_the_callers_line_and_a_bar_shows_only_when_asked(study, c
         ({"model": None}, "give a neutral `model`"),
         ({"model": sphscan.parse_newick("(a:1,b:1);")}, "sphscan.fit"),
         ({"model": sphscan.Model(sphscan.parse_newick("(a:1,b:1);"), [[-1, 1], [1, -1]])}, "A, C, G and T"),
+        ({"model": sphscan.jc69(sphscan.parse_newick("(a:1,b:1);")), "alignments": "b.maf"}, "no such file"),
+        ({"out": None}, "a path is needed"),
         ({"out": "a.maf"}, "need a folder"),
         ({"out": "a.maf/results"}, "Not a directory"),
     ],
@@ -134,6 +136,12 @@ def test_mistakes_raise_and_write_nothing(study, given, message):
     with pytest.raises(sphscan.InputError, match=message):
         sphscan.scan(**{"model": "model.mod", "alignments": "a.maf", **given})
     assert set(study.iterdir()) == before
+
+
+def test_an_error_names_no_file_that_the_caller_did_not_give(study):
+    with pytest.raises(sphscan.InputError, match="Did you mean 'ab'") as caught:
+        sphscan.scan(sphscan.read_model("model.mod"), "a.maf", subtree="abb")
+    assert caught.value.path is None
 
 
 def test_a_fit_refuses_a_scans_settings_and_to_overwrite_its_input(study):
@@ -239,16 +247,19 @@ def test_a_wrong_test_or_chromosome_is_no_empty_table(results, undisturbed):
     ("lost", "message"),
     [
         ("summary.json", "not the folder of a finished scan"),
+        ("features/all.tsv", "No such file"),
         ("sites/part-000001.parquet", "but the scan scored"),
         ("windows/all/part-000002.parquet", "differ in 'part-000002.parquet'"),
     ],
 )
 def test_a_folder_that_lacks_a_file_is_refused(results, tmp_path, lost, message):
     copy = shutil.copytree(results.folder, tmp_path / "copy", ignore=shutil.ignore_patterns("work"))
-    assert len(sphscan.open_results(copy).sites("chr1:0-100"))
+    opened = sphscan.open_results(copy)
+    assert len(opened.sites("chr1:0-100"))
     (copy / lost).unlink()
-    with pytest.raises(sphscan.InputError, match=message):
-        sphscan.open_results(copy)
+    for call in (opened.sites, lambda: sphscan.open_results(copy)):
+        with pytest.raises(sphscan.InputError, match=message):
+            call()
 
 
 def test_a_plot_is_the_commands_and_shows_in_a_notebook(results, tmp_path):

@@ -14,6 +14,11 @@ else:
     COMMAND = "exec " + JOB + " &> {log:q}"
 
 
+def python(wildcards, output):
+    """As it takes `output`, Snakemake reruns nothing when the interpreter is called by another name."""
+    return sys.executable
+
+
 def outputs(stage):
     category = STAGES[stage].report_category
     return [report(name, category=category) if category else name for name in SCAN.results(stage)]
@@ -28,7 +33,7 @@ checkpoint begin:
     log:
         SCAN.log("begin"),
     params:
-        python=sys.executable,
+        python=python,
         stage="begin",
         folder=SCAN.layout.root,
         job=0,
@@ -46,7 +51,7 @@ checkpoint plan:
     log:
         SCAN.log("plan"),
     params:
-        python=sys.executable,
+        python=python,
         stage="plan",
         folder=SCAN.layout.root,
         job=0,
@@ -70,7 +75,7 @@ for stage in (stage for stage in SCAN.stages if stage != "plan"):
         log:
             SCAN.log(stage),
         params:
-            python=sys.executable,
+            python=python,
             stage=stage,
             folder=SCAN.layout.root,
             job=SCAN.job(stage),

@@ -1,4 +1,4 @@
-# Lets other rules name what the score jobs write. Snakemake deletes no output of a rule without a command.
+# Rules for files that no stage's rule names. Snakemake deletes no output of a rule without a command.
 
 
 rule tables:
@@ -15,3 +15,13 @@ rule table_parts:
         rules.gather.output.receipt,
     output:
         [named(SCAN.layout.part(Path(name), "{chunk}")) for name in SCAN.tables],
+
+
+if SCAN.leftovers:
+
+    rule leftovers:
+        """Without a rule, an earlier run's file would pass for a source."""
+        input:
+            SCAN.refuse_leftover,
+        output:
+            SCAN.leftovers,

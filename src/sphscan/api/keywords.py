@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Literal, TypedDict
 
+from sphscan.errors import UsageError
 from sphscan.phylo.model import Model
 from sphscan.phylo.tree import Tree
 from sphscan.pipeline.configuration.options import OPTIONS
@@ -47,4 +48,6 @@ class ScanSettings(FitSettings, total=False):
 
 def as_path(file: File) -> Path:
     """Read as a path in a config is. It stays the same file if the working folder changes."""
+    if not isinstance(file, str | os.PathLike):
+        raise UsageError(f"a path is needed here, not {file!r}.")
     return OPTIONS["out"].parse(os.fspath(file), Path.cwd())

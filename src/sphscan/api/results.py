@@ -4,24 +4,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-import pyarrow as pa
 
 from sphscan.api.errors_and_warnings import file_errors_as_input_errors
+from sphscan.api.feature_frame import read_feature_frame
 from sphscan.api.keywords import File, as_path
 from sphscan.errors import InputError, UsageError, did_you_mean, some_of
-from sphscan.formats.cells import unguarded
-from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.regions import Region, parse_region
 from sphscan.pipeline.results.finished import check_chromosome, read_summary
-from sphscan.pipeline.schemas import COLUMN_TYPES
 from sphscan.pipeline.score_tables import count_rows, part_names, read_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_FEATURES_AT_A_TIME = 100_000
-_TEXT_COLUMNS = ("chrom", "name")
 
 
 def open_results(folder: File) -> "Results":
@@ -96,7 +90,6 @@ class Results:
             >>> sphscan.open_results("results").sites("chr1:100-103")["start"].tolist()
             [100, 101, 102]
         """
-        self._label(ALL_BRANCHES)
         return self._table(self._layout.sites, region, 1)
 
     def windows(self, test: str = "all", region: str | None = None) -> pd.DataFrame:
@@ -136,7 +129,7 @@ class Results:
             raise UsageError("this scan was given no features.", self.folder)
         wanted = None if region is None else _region(region)
         with file_errors_as_input_errors():
-            table = _read_features(path, wanted)
+            table = read_feature_frame(path, wanted)
             if wanted and table.empty:
                 check_chromosome(self._layout, wanted.chrom)
         return table
@@ -175,6 +168,7 @@ class Results:
     def _table(self, dataset: Path, region: str | None, row_length: int) -> pd.DataFrame:
         wanted = None if region is None else _region(region)
         with file_errors_as_input_errors():
+            self._check_tables()
             table = read_table(dataset, wanted and wanted._replace(start=wanted.start - row_length + 1))
             if wanted and not table.num_rows:
                 check_chromosome(self._layout, wanted.chrom)
@@ -187,6 +181,8 @@ class Results:
             raise InputError(
                 f"this has {n_rows:,} rows, but the scan scored {n_scored:,} bases.", layout.sites
             )
+        for features in map(layout.features, summary["tests"]) if summary["settings"]["features"] else ():
+            features.stat()
         for windows in map(layout.windows, summary["tests"]):
             if odd := sorted(set(part_names(windows)) ^ set(part_names(layout.sites))):
                 raise InputError(
@@ -198,29 +194,3 @@ def _region(text: str) -> Region:
     if not isinstance(text, str):
         raise UsageError(f"a region is text, such as 'chr1:1000-2000', not {text!r}.")
     return parse_region(text)
-
-
-def _read_features(path: Path, wanted: Region | None) -> pd.DataFrame:
-    """Chromosome 1 and a gene called NA stay text."""
-    numbers = {name: kind for name, kind in COLUMN_TYPES.items() if name not in _TEXT_COLUMNS}
-    types = {name: "int64" if pa.types.is_integer(kind) else "float64" for name, kind in numbers.items()}
-    kept = []
-    # pandas is given no path: it takes some for addresses.
-    with path.open(encoding="utf-8", newline="") as file:
-        try:
-            for rows in pd.read_csv(
-                file,
-                sep="\t",
-                dtype=types | dict.fromkeys(_TEXT_COLUMNS, str),
-                keep_default_na=False,
-                na_values=dict.fromkeys(numbers, ("",)),
-                chunksize=_FEATURES_AT_A_TIME,
-            ):
-                rows = rows.assign(**{name: rows[name].map(unguarded) for name in _TEXT_COLUMNS})
-                if wanted:
-                    chrom, start, end = wanted
-                    rows = rows[(rows["chrom"] == chrom) & (rows["start"] < end) & (rows["end"] > start)]
-                kept.append(rows)
-        except (KeyError, ValueError) as error:
-            raise InputError(f"this table is not as the scan wrote it ({error}).", path) from None
-    return pd.concat(kept, ignore_index=True)

@@ -2,7 +2,7 @@
 
 import sys
 import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -13,7 +13,7 @@ from sphscan.api.errors_and_warnings import file_errors_as_input_errors, warn_ca
 from sphscan.api.given_objects import GivenObjects
 from sphscan.api.keywords import File, FitSettings, ScanSettings, as_path
 from sphscan.api.results import Results
-from sphscan.errors import UsageError
+from sphscan.errors import InputError, UsageError
 from sphscan.formats.mod import read_model
 from sphscan.phylo.model import Model
 from sphscan.phylo.tree import Tree
@@ -21,10 +21,10 @@ from sphscan.pipeline.configuration.files import load_config
 from sphscan.pipeline.configuration.options import find_option
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.settings import Config
-from sphscan.runner.checks import check_run
+from sphscan.runner.checks import check_files, check_run
 from sphscan.runner.folder import claim_folder
 from sphscan.runner.in_process import run_in_process
-from sphscan.runner.run import outline
+from sphscan.runner.run import Run, outline
 from sphscan.runner.scratch_fit import FIT_OPTIONS, fit_in_scratch
 from sphscan.threads import available_threads
 
@@ -65,10 +65,7 @@ def scan(
         folder = as_path(out).resolve()
         objects = GivenObjects(Layout(folder).given)
         config = _config({"model": model, "alignments": alignments, "out": folder, **settings}, objects)
-        if objects.texts:
-            with claim_folder(outline(config), notes.append):
-                objects.write()
-        run, _ = check_run(config, allow_streams=True)
+        run = _checked(config, objects, notes.append)
         threads = config.threads or available_threads()
         run_in_process(run, threads, notes.append, sys.stderr if progress else None)
     results = Results(folder)
@@ -123,6 +120,18 @@ def fit(
         model = read_model(path)
     warn_caller(record["warnings"])
     return model
+
+
+def _checked(config: Config, objects: GivenObjects, tell: Callable[[str], None]) -> Run:
+    if objects.texts:
+        check_files(config, allow_streams=True, awaited=objects.texts)
+        with claim_folder(outline(config), tell):
+            objects.write()
+    try:
+        return check_run(config, allow_streams=True)[0]
+    except InputError as error:
+        # The caller knows nothing of an object's file.
+        raise type(error)(error.cause) if error.path in objects.texts else error from None
 
 
 def _config(values: Mapping[str, Any], objects: GivenObjects) -> Config:

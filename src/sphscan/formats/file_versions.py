@@ -33,7 +33,7 @@ def _version(path: Path, with_checksum: bool) -> str:
 
 @contextmanager
 def unchanged(versions: Versions) -> Iterator[None]:
-    """Raises after the block if a file no longer has its version, and so explains any other failure of it."""
+    """Raises at the end if a file no longer has its version, and so explains any other failure within."""
     try:
         yield
     except Exception:

@@ -117,6 +117,18 @@ def clear_stages(run: Run, names: Container[str] = STAGES) -> None:
         run.mark(name).mkdir(parents=True, exist_ok=True)
 
 
+def leftover_results(run: Run) -> list[Path]:
+    """Those of earlier settings that these do not make again."""
+    if not run.layout.lock.exists():
+        return []
+    layout = run.layout
+    stages = [name for name, stage in STAGES.items() if stage.job_for_each == "run" and not stage.makes_input]
+    found = {*layout.root.glob("windows/*"), *(path for name in stages for path in _owned_paths(name, run))}
+    made = {path for name in stages if name in run.fingerprints for path in run.outputs(name)}
+    made |= set(datasets(layout, run.settings.labels))
+    return sorted(path for path in found - made if not path.is_relative_to(layout.work))
+
+
 def earlier_results_note(run: Run) -> str:
     """For a run that has failed: a sentence if the finished results in its folder are another run's."""
     if run.layout.summary.exists() and not (run.has_begun("gather") and run.receipt("gather").exists()):

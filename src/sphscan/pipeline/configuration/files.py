@@ -144,6 +144,9 @@ def _read_value(option: Option, node: yaml.Node, path: Path | None, base: Path) 
     if isinstance(node, yaml.ScalarNode) and not node.style and node.value in _NOTHING:
         return None
     if option.shape == "one":
+        # A Snakemake rule's `output` is a list even if it has one file.
+        if option.kind is Path and isinstance(node, yaml.SequenceNode) and len(node.value) == 1:
+            (node,) = node.value
         return option.parse(_text_of(node, option.name), base)
     values = []
     for item in node.value if isinstance(node, yaml.SequenceNode) else [node]:
@@ -190,5 +193,6 @@ def _names_of(node: yaml.Node) -> str:
 
 def _text_of(node: yaml.Node, what: str) -> str:
     if not isinstance(node, yaml.ScalarNode):
-        raise UsageError(f"{what} must be a single value; put it in quotes if it holds brackets or ': '.")
+        hint = "; put it in quotes if it holds brackets or ': '" if node.start_mark else ""
+        raise UsageError(f"{what} must be a single value{hint}.")
     return node.value

@@ -75,7 +75,11 @@ def _of_main_snakefile(
 ) -> Config:
     """Files are read again, for their folders, lines and values as typed. Code has the last word."""
     command_line = workflow.config_settings
-    in_snakefile = [Path(path) for path in workflow.configfiles[len(command_line.configfiles) :]]
+    in_snakefile = [
+        # A `workdir:` line may stand between the `configfile:` line and here.
+        path if path.exists() else workflow.workdir_init / path
+        for path in map(Path, workflow.configfiles[len(command_line.configfiles) :])
+    ]
     expected: dict[str, Any] = {}
     for values in (*map(load_configfile, in_snakefile), command_line.overwrite_config):
         update_config(expected, values)

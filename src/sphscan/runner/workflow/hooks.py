@@ -4,35 +4,33 @@ Nothing here relies on `onstart` and its like, which Snakemake does not run for 
 opened while the Snakefile is read, since another rule may have yet to make it.
 """
 
-import os
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from snakemake.io import ancient, flag
 
-from sphscan.errors import InputError, UsageError
+from sphscan.errors import UsageError, some_of
 from sphscan.pipeline.layout import Layout
-from sphscan.runner.checks import check_files, check_run
-from sphscan.runner.folder import claim_folder, clear_logs, earlier_results_note, forget_damaged_jobs
+from sphscan.runner.folder import earlier_results_note, leftover_results
 from sphscan.runner.resources import job_threads, megabytes, minutes
-from sphscan.runner.run import Run, input_files, load_run, outline
+from sphscan.runner.run import Run, load_run, outline
 from sphscan.runner.stages import STAGES, datasets
-from sphscan.runner.workflow.begin import Request, begun_with, load_request
+from sphscan.runner.workflow.begin import Request, load_request
 from sphscan.runner.workflow.given_config import GivenConfig, is_nameable
-from sphscan.runner.workflow.logs import ERROR_PREFIX, NOTE_PREFIX, job_messages
-from sphscan.runner.workflow.records import records_in_the_way
+from sphscan.runner.workflow.messages import errors_as_one_line, job_messages, note
+from sphscan.runner.workflow.preparation import Preparation
 
 
 def scan_of(workflow: Any, checkpoints: Any) -> "Scan":
     """One for each results folder: every `use rule` reads the Snakefile again."""
-    with _errors_as_one_line():
+    with errors_as_one_line():
         folder = Path(workflow.current_basedir.get_path_or_uri(secret_free=False))
-        given = GivenConfig(workflow, folder, _note if workflow.is_main_process else lambda note: None)
+        given = GivenConfig(workflow, folder, note if workflow.is_main_process else lambda sentence: None)
         scans: dict[Path, Scan] = vars(workflow).setdefault("sphscan_scans", {})
         scan = scans.setdefault(given.config.out, Scan(workflow, checkpoints, given))
         if scan.given.config != given.config:
@@ -60,6 +58,15 @@ class Scan:
     def tables(self) -> list[str]:
         return list(map(named, datasets(self.layout, self.config.settings.labels)))
 
+    @cached_property
+    def leftovers(self) -> list[str]:
+        return [named(path) for path in leftover_results(self._run) if is_nameable(path)]
+
+    def refuse_leftover(self, wildcards: Any) -> NoReturn:
+        with errors_as_one_line():
+            names = some_of(self.leftovers)
+            raise UsageError(f"a result is asked for that these settings no longer make, among {names}.")
+
     def job(self, stage: str) -> str:
         """A wildcard for the number, if there can be several."""
         unit = STAGES[stage].job_for_each
@@ -78,10 +85,7 @@ class Scan:
         return named(self.layout.logs / (f"{name}.log" if job == "0" else f"{name}.{job}.log"))
 
     def begin_inputs(self, wildcards: Any) -> list[str]:
-        if not self._workflow.is_main_process:
-            return []
-        self._forecast  # noqa: B018 (Readies the folder.)
-        return list(self._awaited.values())
+        return list(map(named, self._prepared.awaited.values())) if self._workflow.is_main_process else []
 
     def inputs(self, stage: str) -> Callable[[Any], list[str]]:
         def of_job(wildcards: Any) -> list[str]:
@@ -93,10 +97,10 @@ class Scan:
                 return names
             if not run.is_done(stage, job):
                 self._force(run.receipt(stage, job))
-                names += [named(self.layout.run)] if self._forecast else []
+                names += [named(self.layout.run)] if self._prepared.forecast else []
             # So that a temporary file stays until it is read. Whether it changed is for `begin` to say.
-            opened = dict.fromkeys(run.input_paths(stage, job))
-            return names + [ancient(self._awaited[path]) for path in opened if path in self._awaited]
+            opened, awaited = dict.fromkeys(run.input_paths(stage, job)), self._prepared.awaited
+            return names + [ancient(named(awaited[path])) for path in opened if path in awaited]
 
         return of_job
 
@@ -139,8 +143,8 @@ class Scan:
     def _checked_run(self, with_plan: bool) -> Run:
         """Until the checkpoints have run, this raises what makes Snakemake ask again afterwards."""
         is_main = self._workflow.is_main_process
-        if is_main and self._forecast:
-            self._run = self._forecast
+        if is_main and self._prepared.forecast:
+            self._run = self._placed(self._prepared.forecast)
         elif not self._has_begun:
             if is_main:
                 self._checkpoints.begin.get()
@@ -150,61 +154,14 @@ class Scan:
         return self._run
 
     @cached_property
-    def _awaited(self) -> dict[Path, str]:
-        """The inputs that other rules make, with their names there."""
-        ours = [str(self.layout.run), *(str(self._run.receipt(stage)) for stage in self.stages)]
-        ours += [self.tables[0], str(self.layout.part(self.layout.sites, 0))]
-        rules = [
-            rule for rule in self._workflow.rules if rule.output and not any(map(rule.is_producer, ours))
-        ]
-        if not rules:
-            return {}
-        spellings, paths = self.given.spellings(), (path for _, path in input_files(self.config.settings))
-        names = {path: spellings.get(path) or Path(os.path.relpath(path)) for path in paths}
-        return {
-            path: named(name)
-            for path, name in names.items()
-            if is_nameable(name) and any(rule.is_producer(str(name)) for rule in rules)
-        }
-
-    @cached_property
-    def _forecast(self) -> Run | None:
-        """Readies the folder when Snakemake first wants a file of it. After any change, `begin` must run.
-
-        Where no job will run, as in a dry run, this is the run that `begin` would leave, if it is known.
-        """
-        workflow, request = self._workflow, Request(self.config, self._cores)
-        is_live = workflow.executor_plugin is not None and not workflow.dryrun and not workflow.touch
-        with _errors_as_one_line():
-            checked = self._check_what_exists(is_live)
-            if is_live:
-                self._claim.enter_context(claim_folder(self._run, _note))
-                clear_logs(self.layout)
-                request.save()
-            begun = begun_with(self.config)
-            is_sound = self._forget_what_is_not_done(begun or (None if is_live else checked), request)
-        if begun and is_sound:
-            return None
-        self._force(self.layout.run)
-        return None if is_live or not (run := begun or checked) else self._placed(run)
-
-    def _check_what_exists(self, is_live: bool) -> Run | None:
-        if not self._awaited:
-            return check_run(self.config)[0]
-        check_files(self.config, awaited=self._awaited)
-        # A file that is there may yet be made again, so it is no error if it is wrong.
-        with suppress(InputError):
-            return None if is_live else check_run(self.config)[0]
-        return None
-
-    def _forget_what_is_not_done(self, run: Run | None, request: Request) -> bool:
-        """Returns whether all was sound. A dry run leaves a folder alone in which another run is alive."""
-        if self.layout.lock.exists() or records_in_the_way(self._run):
-            with suppress(InputError), claim_folder(self._run, _note):
-                for record in records_in_the_way(self._run):
-                    record.unlink()
-                return not (run and forget_damaged_jobs(run, request.checking_threads, _note))
-        return True
+    def _prepared(self) -> Preparation:
+        """Only in the main process, and only once the workflow proves to need this scan."""
+        request = Request(self.config, self._cores)
+        with errors_as_one_line():
+            prepared = Preparation(self._workflow, self.given, self._run, request, self._claim)
+        if prepared.must_begin:
+            self._force(self.layout.run)
+        return prepared
 
 
 def named(path: Path) -> str:
@@ -215,15 +172,3 @@ def named(path: Path) -> str:
 def _comes_after_plan(stage: str) -> bool:
     declared = STAGES[stage]
     return declared.uses_plan or any(name == "plan" or _comes_after_plan(name) for name in declared.after)
-
-
-def _note(sentence: str) -> None:
-    print(f"{NOTE_PREFIX}{sentence}", file=sys.stderr)
-
-
-@contextmanager
-def _errors_as_one_line() -> Iterator[None]:
-    try:
-        yield
-    except (InputError, OSError) as error:
-        sys.exit(f"{ERROR_PREFIX}{error}")

@@ -21,7 +21,7 @@ from sphscan.runner.folder import claim_folder
 from sphscan.runner.progress import progress_bar
 from sphscan.runner.run import Run
 from sphscan.runner.workflow.begin import Request, begin
-from sphscan.runner.workflow.logs import ERROR_PREFIX, NOTE_PREFIX, job_messages
+from sphscan.runner.workflow.messages import ERROR_PREFIX, NOTE_PREFIX, job_messages
 from sphscan.runner.workflow.stopping import stopped_by_signals
 from sphscan.threads import available_threads
 

@@ -26,7 +26,7 @@ _SECONDS_TO_CLEAN_UP = 20
 
 @contextmanager
 def stopped_by_signals() -> Iterator[None]:
-    """Interrupts the block, and ends this process's jobs, until the block has ended. Raises `Stopped`."""
+    """Interrupts the work within, and ends this process's jobs, until it has ended. Raises `Stopped`."""
     received: list[tuple[int, float]] = []  # The signal, and when it came.
     ended = threading.Event()
     heeded = [number for number in (*_STOPS, _RELAY) if signal.getsignal(number) != signal.SIG_IGN]

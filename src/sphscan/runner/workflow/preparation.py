@@ -1,0 +1,94 @@
+"""What Snakemake's main process does when it first wants a file of a scan, before any job runs."""
+
+import os
+from collections.abc import Iterable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+from sphscan.errors import InputError
+from sphscan.runner.checks import check_files, check_run
+from sphscan.runner.folder import claim_folder, clear_logs, forget_damaged_jobs
+from sphscan.runner.run import Run, input_files
+from sphscan.runner.stages import STAGES
+from sphscan.runner.workflow.begin import Request, begun_with
+from sphscan.runner.workflow.given_config import GivenConfig, is_nameable
+from sphscan.runner.workflow.messages import note
+from sphscan.runner.workflow.records import records_in_the_way
+
+
+class Preparation:
+    """If jobs are to run, it leaves the claim on the folder in `held`."""
+
+    def __init__(
+        self, workflow: Any, given: GivenConfig, outline: Run, request: Request, held: ExitStack
+    ) -> None:
+        self._outline, self._request = outline, request
+        # The inputs that other rules make, with their names there.
+        self.awaited = _made_by_other_rules(workflow, given, outline)
+        is_live = workflow.executor_plugin is not None and not workflow.dryrun and not workflow.touch
+        checked = self._check_what_exists(is_live)
+        if is_live:
+            held.enter_context(claim_folder(outline, note))
+            clear_logs(outline.layout)
+            request.save()
+        begun = begun_with(request.config)
+        expected = begun or (None if is_live else checked)
+        is_damaged = self._forget_what_is_not_done(expected)
+        self.must_begin = is_damaged or not begun or self._may_remake_an_input(workflow.dag, begun)
+        # Where no job will run, as in a dry run: the run that `begin` would leave, if that is known.
+        self.forecast = expected if self.must_begin and not is_live else None
+
+    def _check_what_exists(self, is_live: bool) -> Run | None:
+        config = self._request.config
+        if not self.awaited:
+            return check_run(config)[0]
+        check_files(config, awaited=self.awaited)
+        # A file that is there may yet be made again, so it is no error if it is wrong.
+        with suppress(InputError):
+            return None if is_live else check_run(config)[0]
+        return None
+
+    def _may_remake_an_input(self, dag: Any, begun: Run) -> bool:
+        """Whether a job may ask for one that is gone, such as a temporary one. It would come back changed."""
+        gone = {
+            name for name, path in input_files(begun.settings) if path in self.awaited and not path.exists()
+        }
+        readers = [name for name in begun.fingerprints if gone.intersection(STAGES[name].reads)]
+        is_forced = any(_is_ours(rule.output, self._outline) for rule in dag.forcerules) or any(
+            Path(name).is_relative_to(self._outline.layout.root) for name in dag.forcefiles
+        )
+        return bool(readers) and (is_forced or not all(map(begun.is_finished, readers)))
+
+    def _forget_what_is_not_done(self, run: Run | None) -> bool:
+        """Returns whether a job was damaged. A dry run keeps out of a folder where a run is alive."""
+        outline = self._outline
+        if outline.layout.lock.exists() or records_in_the_way(outline):
+            with suppress(InputError), claim_folder(outline, note):
+                for record in records_in_the_way(outline):
+                    record.unlink()
+                return bool(run and forget_damaged_jobs(run, self._request.checking_threads, note))
+        return False
+
+
+def _is_ours(outputs: Iterable[str], outline: Run) -> bool:
+    """Each of this scan's rules that makes anything names a file in one of these folders."""
+    layout = outline.layout
+    return any(
+        Path(name).is_relative_to(folder) for name in outputs for folder in (layout.work, layout.sites)
+    )
+
+
+def _made_by_other_rules(workflow: Any, given: GivenConfig, outline: Run) -> dict[Path, Path]:
+    rules = [rule for rule in workflow.rules if rule.output and not _is_ours(rule.output, outline)]
+    if not rules:
+        return {}
+    spellings = given.spellings()
+    names = {
+        path: spellings.get(path) or Path(os.path.relpath(path)) for _, path in input_files(outline.settings)
+    }
+    return {
+        path: name
+        for path, name in names.items()
+        if is_nameable(name) and any(rule.is_producer(str(name)) for rule in rules)
+    }
