@@ -9,8 +9,9 @@ from scipy.optimize import OptimizeResult, minimize
 from sphscan.arrays import Floats
 
 _MEMORY = 40
-# After so many steps the scales are renewed, since SciPy's preconditioner is fixed.
-_STEPS_PER_ROUND = 40
+# SciPy's preconditioner is fixed, so the scales are renewed between rounds. Those of the start are poor:
+# keeping them for long takes half as many evaluations again.
+_STEPS_IN_FIRST_ROUND, _STEPS_PER_ROUND = 3, 40
 # No variable moves further than this in a round's first step.
 _MAX_FIRST_STEP = 0.5
 
@@ -40,7 +41,7 @@ def maximize(
     """Stops when the last three steps and the forecast of the next each gain less than `tolerance`."""
     search = _Search(evaluate, point, tolerance)
     while not search.has_converged and (n_steps := len(search.gains)) < max_steps:
-        search.climb(min(_STEPS_PER_ROUND, max_steps - n_steps))
+        search.climb(min(_STEPS_PER_ROUND if n_steps else _STEPS_IN_FIRST_ROUND, max_steps - n_steps))
         if len(search.gains) == n_steps:
             break
     here, gains = search.here, search.gains
