@@ -58,7 +58,7 @@ class Results:
         self.folder: Path = as_path(folder)
         self._layout = Layout(self.folder)
         with file_errors_as_input_errors():
-            self._check_tables()
+            self._check_tables(self.summary)
 
     def __repr__(self) -> str:
         return f"Results({str(self.folder)!r})"
@@ -90,7 +90,7 @@ class Results:
             >>> sphscan.open_results("results").sites("chr1:100-103")["start"].tolist()
             [100, 101, 102]
         """
-        return self._table(self._layout.sites, region, 1)
+        return self._table(self.summary, self._layout.sites, region, 1)
 
     def windows(self, test: str = "all", region: str | None = None) -> pd.DataFrame:
         """The scores of windows.
@@ -106,9 +106,8 @@ class Results:
             >>> sphscan.open_results("results").windows("apes", "chr1:100-110")["start"].tolist()
             [95, 100, 105]
         """
-        return self._table(
-            self._layout.windows(self._label(test)), region, self.summary["settings"]["window"]
-        )
+        summary = self._summary_with(test)
+        return self._table(summary, self._layout.windows(test), region, summary["settings"]["window"])
 
     def features(self, test: str = "all", region: str | None = None) -> pd.DataFrame:
         """The scores of the features that the scan was given.
@@ -124,12 +123,11 @@ class Results:
             >>> list(sphscan.open_results("results").features().columns[:5])
             ['chrom', 'start', 'end', 'name', 'n_sites']
         """
-        path = self._layout.features(self._label(test))
-        if not self.summary["settings"]["features"]:
+        if not self._summary_with(test)["settings"]["features"]:
             raise UsageError("this scan was given no features.", self.folder)
         wanted = None if region is None else _region(region)
         with file_errors_as_input_errors():
-            table = read_feature_frame(path, wanted)
+            table = read_feature_frame(self._layout.features(test), wanted)
             if wanted and table.empty:
                 check_chromosome(self._layout, wanted.chrom)
         return table
@@ -158,33 +156,37 @@ class Results:
                 save_figure(figure, as_path(out))
         return figure
 
-    def _label(self, test: str) -> str:
-        labels = list(self.summary["tests"])
+    def _summary_with(self, test: str) -> dict[str, Any]:
+        summary = self.summary
+        labels = list(summary["tests"])
         if test not in labels:
             hint = did_you_mean(str(test), labels) or f" It has {some_of(labels)}."
             raise UsageError(f"this scan has no test {test!r}.{hint}", self.folder)
-        return test
+        return summary
 
-    def _table(self, dataset: Path, region: str | None, row_length: int) -> pd.DataFrame:
+    def _table(
+        self, summary: dict[str, Any], dataset: Path, region: str | None, row_length: int
+    ) -> pd.DataFrame:
         wanted = None if region is None else _region(region)
         with file_errors_as_input_errors():
-            self._check_tables()
+            self._check_tables(summary)
             table = read_table(dataset, wanted and wanted._replace(start=wanted.start - row_length + 1))
             if wanted and not table.num_rows:
                 check_chromosome(self._layout, wanted.chrom)
         return table.to_pandas()
 
-    def _check_tables(self) -> None:
+    def _check_tables(self, summary: dict[str, Any]) -> None:
         """A folder that was copied in part would give fewer rows without a word."""
-        layout, summary = self._layout, self.summary
+        layout = self._layout
         if (n_rows := count_rows(layout.sites)) != (n_scored := summary["account"]["bases"]["scored"]):
             raise InputError(
                 f"this has {n_rows:,} rows, but the scan scored {n_scored:,} bases.", layout.sites
             )
         for features in map(layout.features, summary["tests"]) if summary["settings"]["features"] else ():
             features.stat()
+        parts = set(part_names(layout.sites))
         for windows in map(layout.windows, summary["tests"]):
-            if odd := sorted(set(part_names(windows)) ^ set(part_names(layout.sites))):
+            if odd := sorted(parts.symmetric_difference(part_names(windows))):
                 raise InputError(
                     f"this and sites/ should have the same files, but differ in {some_of(odd)}.", windows
                 )

@@ -37,24 +37,27 @@ def run(args: argparse.Namespace) -> None:
     layout = Layout(args.folder.resolve())
     if not (layout.request if args.stage == BEGIN else layout.run).exists():
         raise UsageError("no run has begun in this folder.", args.folder)
-    lines = _begin(layout) if args.stage == BEGIN else _run_job(layout, args)
-    for line in lines if args.verbose else ():
-        tell(line)
+    if args.stage == BEGIN:
+        _begin(layout, args.verbose)
+    else:
+        _run_job(layout, args)
 
 
-def _begin(layout: Layout) -> list[str]:
+def _begin(layout: Layout, verbose: bool) -> None:
     request = load_request(layout)
     checked, branch_lines = check_run(request.config)
     begin(checked, request, tell)
-    return branch_lines
+    for line in branch_lines if verbose else ():
+        tell(line)
 
 
-def _run_job(layout: Layout, args: argparse.Namespace) -> list[str]:
+def _run_job(layout: Layout, args: argparse.Namespace) -> None:
     begun = load_run(layout)
     if args.stage not in begun.fingerprints:
         raise UsageError(f"this run has no {args.stage} stage.", args.folder)
     if args.job not in begun.jobs(args.stage):
         raise UsageError(f"{args.stage} has jobs 0 to {len(begun.jobs(args.stage)) - 1}, not {args.job}.")
     run_job(begun, args.stage, args.job, max(1, args.threads))
-    wrote_summary = layout.summary in begun.outputs(args.stage, args.job)
-    return warning_lines(read_versioned_json(layout.summary)) if wrote_summary else []
+    if args.verbose and layout.summary in begun.outputs(args.stage, args.job):
+        for line in warning_lines(read_versioned_json(layout.summary)):
+            tell(line)

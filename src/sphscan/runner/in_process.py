@@ -33,8 +33,8 @@ def _run_stages(run: Run, threads: int) -> None:
     def finish(stages: Sequence[str], threads: int) -> None:
         for stage in stages:
             jobs = [job for job in run.jobs(stage) if not run.is_done(stage, job)]
-            at_once = max(1, min(len(jobs), threads, run.parts_at_once))
-            at_once = at_once if STAGES[stage].job_for_each == "part" else 1
+            most = run.parts_at_once if STAGES[stage].job_for_each == "part" else 1
+            at_once = max(1, min(len(jobs), threads, most))
             list(map_in_threads(partial(run_job, run, stage, threads=threads // at_once), jobs, at_once))
 
     stages = list(run.fingerprints)

@@ -47,11 +47,9 @@ def job_threads(run: Run, stage: str, wanted: int | None, cores: int | None) -> 
 def megabytes(run: Run, stage: str, threads: int) -> int:
     settings, tips = run.settings, len(run.species)
     n_tests = len(settings.labels)
-    opened = run.inputs(stage, 0) if run.parts else {}
-    n_features = _count_lines(settings.features) if settings.features in opened else 0
+    n_features = _lines_read(run, stage, "features")
     features = n_features * _FEATURE_MEGABYTES
-    neutral_file = settings.sites or settings.fourfold
-    neutral_sites = _count_lines(neutral_file) * _FEATURE_MEGABYTES if neutral_file in opened else 0
+    neutral_sites = sum(_lines_read(run, stage, key) for key in ("sites", "fourfold")) * _FEATURE_MEGABYTES
     # A thread holds one piece of the genome, and a window's length beyond it.
     pieces = threads * (1 + settings.window / _PIECE_BASES)
     share_in_pieces = min(1, _FEATURE_CROWDING * pieces * _PIECE_BASES / (1e6 * _megabases(run) or 1))
@@ -95,6 +93,12 @@ def minutes(run: Run, stage: str, threads: int) -> int:
         "report": megabases * 0.1 * n_tests,
     }
     return _BASE_MINUTES + math.ceil(_TIME_MARGIN * seconds.get(stage, 0) / 60)
+
+
+def _lines_read(run: Run, stage: str, setting: str) -> int:
+    """Of a setting's file, if the stage opens it. Before the run is checked, it may not exist."""
+    path = getattr(run.settings, setting)
+    return _count_lines(path) if setting in STAGES[stage].reads and path in run.versions else 0
 
 
 @cache

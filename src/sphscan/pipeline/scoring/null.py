@@ -1,18 +1,16 @@
 """The null stage: the Monte Carlo null of each test under each model, in a file that later runs can use."""
 
-import json
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sphscan.errors import InputError
-from sphscan.formats.atomic import write_text
 from sphscan.phylo.model import Model
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.neutral.models import Models, load_models, model_record
 from sphscan.pipeline.reading.store import ChunkStore
-from sphscan.pipeline.schemas import FORMAT_VERSION, read_versioned_json
+from sphscan.pipeline.schemas import read_versioned_json, write_versioned_json
 from sphscan.pipeline.settings import Settings
 from sphscan.stats.methods import METHODS
 from sphscan.stats.null_fit import fit_null
@@ -43,8 +41,7 @@ def estimate_null(settings: Settings, layout: Layout, threads: int) -> None:
         diagnostics += [
             {"chromosomes": pattern, "test": label, **null.diagnostics} for label, null in nulls.items()
         ]
-    record = {"format_version": FORMAT_VERSION, "method": method.name, "diagnostics": diagnostics}
-    write_text(layout.null, json.dumps(record | {"groups": groups}))
+    write_versioned_json(layout.null, {"method": method.name, "diagnostics": diagnostics, "groups": groups})
 
 
 def read_nulls(path: Path, settings: Settings, models: Models, group: int) -> dict[str, NullModel]:

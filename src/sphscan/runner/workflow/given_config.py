@@ -32,7 +32,7 @@ class GivenConfig:
             self.config = _of_main_snakefile(workflow, given, folder.resolve(), tell)
         self._given = {"out": OPTIONS["out"].default, **given}
 
-    def spellings(self) -> dict[Path, Path]:
+    def typed_paths(self) -> dict[Path, Path]:
         """Each path as it was typed. Snakemake joins rules by their files' names, and follows no link."""
         parse, here = OPTIONS["out"].parse, Path.cwd()
         return {parse(text, here): Path(text) for text in _paths_in(self._given)}
@@ -41,13 +41,15 @@ class GivenConfig:
         """The results folder, by the name that other rules would give it."""
         out = self.config.out
         typed = [Path(text) for text in _paths_in({"out": self._given["out"]}) if Path(text).resolve() == out]
-        *_, root = candidates = [*typed, Path(os.path.relpath(out))]
-        if not (usable := list(filter(is_nameable, candidates))):
-            cause = (
-                "would read these brackets as a wildcard" if _has_brackets(root) else "takes only UTF-8 names"
+        relative = Path(os.path.relpath(out))
+        for root in (*typed, relative):
+            if is_nameable(root):
+                return root
+        if _has_brackets(relative):
+            raise UsageError(
+                "Snakemake would read these brackets as a wildcard; use `sphscan run`.", relative
             )
-            raise UsageError(f"Snakemake {cause}; use `sphscan run`.", root)
-        return usable[0]
+        raise UsageError("Snakemake takes only UTF-8 names; use `sphscan run`.", relative)
 
 
 def is_nameable(path: Path) -> bool:

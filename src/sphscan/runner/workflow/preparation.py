@@ -83,9 +83,9 @@ def _made_by_other_rules(workflow: Any, given: GivenConfig, outline: Run) -> dic
     rules = [rule for rule in workflow.rules if rule.output and not _is_ours(rule.output, outline)]
     if not rules:
         return {}
-    spellings = given.spellings()
+    typed = given.typed_paths()
     names = {
-        path: spellings.get(path) or Path(os.path.relpath(path)) for _, path in input_files(outline.settings)
+        path: typed.get(path) or Path(os.path.relpath(path)) for _, path in input_files(outline.settings)
     }
     return {
         path: name
