@@ -62,6 +62,16 @@ properties:
     type: object
     additionalProperties:
       type: string
+  exclude:
+    description: treat these species or clades as missing; an excluded reference still gives the coordinates
+    type: array
+    items:
+      type: string
+  keep:
+    description: treat all but these species or clades as missing
+    type: array
+    items:
+      type: string
   regions:
     description: scan only this chromosome, or this 0-based, half-open range
     type: array
@@ -100,6 +110,11 @@ properties:
       type: string
   branches:
     description: also test the branches above the names
+    type: array
+    items:
+      type: string
+  clades:
+    description: also test the names' clades together, each with the branch above it
     type: array
     items:
       type: string

@@ -11,7 +11,7 @@ from sphscan.pipeline.regions import Region
 from sphscan.pipeline.schemas import COLUMN_TYPES
 
 _ROWS_AT_A_TIME = 100_000
-_TEXT_COLUMNS = ("chrom", "name")
+_TEXT_COLUMNS = ("chrom", "name", "top_branch")
 
 
 def read_feature_frame(path: Path, wanted: Region | None) -> pd.DataFrame:
@@ -27,10 +27,12 @@ def read_feature_frame(path: Path, wanted: Region | None) -> pd.DataFrame:
                 sep="\t",
                 dtype=types | dict.fromkeys(_TEXT_COLUMNS, str),
                 keep_default_na=False,
-                na_values=dict.fromkeys(numbers, ("",)),
+                na_values=dict.fromkeys([*numbers, "top_branch"], ("",)),
                 chunksize=_ROWS_AT_A_TIME,
             ):
-                rows = rows.assign(**{name: rows[name].map(unguarded) for name in _TEXT_COLUMNS})
+                rows = rows.assign(
+                    **{name: rows[name].map(unguarded, "ignore") for name in _TEXT_COLUMNS if name in rows}
+                )
                 if wanted:
                     chrom, start, end = wanted
                     rows = rows[(rows["chrom"] == chrom) & (rows["start"] < end) & (rows["end"] > start)]

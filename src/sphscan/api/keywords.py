@@ -23,6 +23,8 @@ class FitSettings(TypedDict, total=False):
     reference: str | None
     duplicates: Literal["mask", "first", "last"]
     rename: Mapping[str, str] | File | None
+    exclude: Texts | None
+    keep: Texts | None
     regions: Texts | None
     seed: int
     threads: int | None
@@ -38,6 +40,7 @@ class ScanSettings(FitSettings, total=False):
     feature_types: Texts | None
     subtree: Texts | Mapping[str, Texts] | None
     branches: Texts | Mapping[str, Texts] | None
+    clades: Texts | Mapping[str, Texts] | None
     method: str
     tail: Literal["skew", "normal"]
     null_file: File | None

@@ -9,7 +9,6 @@ from sphscan.api.errors_and_warnings import file_errors_as_input_errors
 from sphscan.api.feature_frame import read_feature_frame
 from sphscan.api.keywords import File, as_path
 from sphscan.errors import InputError, UsageError, did_you_mean, some_of
-from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.regions import Region, parse_region
 from sphscan.pipeline.results.finished import check_chromosome, read_summary
@@ -111,14 +110,15 @@ class Results:
         return self._table(summary, self._layout.windows(test), region, summary["settings"]["window"])
 
     def segments(self, test: str = "all", region: str | None = None) -> pd.DataFrame:
-        """The conserved and accelerated segments that are significant at the scan's `fdr`.
+        """The significant segments on all branches, or the conserved ones that were tested on a lineage.
 
         Args:
-            test: `all`.
+            test: `all`, or the label of a lineage. A lineage's table also has the segments that are not
+                significant; choose by `q_acceleration` or `q_conservation`.
             region: Keep only the segments that overlap it.
 
         Returns:
-            A row for each segment, with the columns of `segments/all.parquet`.
+            A row for each segment, with the columns of `segments/<test>.parquet`.
 
         Raises:
             UsageError: If the scan was told to find none, or is of release 0.1.0.
@@ -130,11 +130,10 @@ class Results:
         """
         summary, path = self._summary_with(test), self._layout.segments(test)
         if "segments" not in summary["tests"][test]:
-            why = "Scan again to find them." if test == ALL_BRANCHES else "Only the test 'all' has any."
-            raise UsageError(f"this scan has no segments for {test!r}. {why}", self.folder)
-        with file_errors_as_input_errors():
-            path.stat()
-        longest = max(each["longest"] or 1 for each in summary["tests"][test]["segments"].values())
+            raise UsageError(f"this scan has no segments for {test!r}. Scan again to find them.", self.folder)
+        found = summary["tests"][test]
+        lists = [*found["segments"].values(), *found.get("segment_test", {}).get("models", ())]
+        longest = max(each["longest"] or 1 for each in lists)
         table = self._table(summary, path, region, longest)
         return table if region is None else table[table.end > _region(region).start].reset_index(drop=True)
 

@@ -91,6 +91,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="likewise, the branch above each name (repeatable)",
     )
     add(
+        "--clades",
+        action="append",
+        default=[],
+        metavar="SPEC",
+        help="likewise, each name's clade with the branch above it (repeatable)",
+    )
+    add(
         "--lambda",
         type=scale_up_to(_MAX_SCALE),
         dest="factor",
@@ -101,8 +108,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--plant",
         action="append",
         default=[],
-        metavar="COUNT:LENGTH:SCALE[:LABEL]",
-        help="plant elements in which all branches, or those of the set LABEL, are SCALE times as long; "
+        metavar="COUNT:LENGTH:SCALE[/REST][:LABEL]",
+        help="plant elements in which all branches, or those of the set LABEL, are SCALE times as long, "
+        "and the others REST times; "
         "LENGTH and SCALE may be ranges, as in 100:10-200:0.1-0.5 (repeatable)",
     )
     add(
@@ -119,7 +127,7 @@ def run(args: argparse.Namespace) -> None:
     _check(args)
     model = read_model(args.model)
     tree = model.tree
-    sets = branch_sets_to_test(tree, args.subtree, args.branches)
+    sets = branch_sets_to_test(tree, args.subtree, args.branches, args.clades)
     plantings = [_parse_planting(text, tree, sets) for text in args.plant]
     drift = None if args.drift is None else _parse_drift(args.drift)
     background = _background(model, sets, plantings, args)
@@ -171,7 +179,7 @@ def _background(
             )
         return model.scaled(args.rho)
     if not sets:
-        raise UsageError("--lambda needs branches to scale; give --subtree or --branches.")
+        raise UsageError("--lambda needs branches to scale; give --subtree, --branches or --clades.")
     chosen = np.any([branches.mask for branches in sets], axis=0)
     return model.scaled(args.rho * np.where(chosen, args.factor, 1))
 
@@ -181,21 +189,25 @@ def _parse_planting(text: str, tree: Tree, sets: list[BranchSet]) -> Planting:
         count_text, length_text, scale_text, *labels = text.split(":", 3)
         count = int(count_text)
         length, longest = map(int, _range(length_text))
+        scale_text, has_rest, rest_text = scale_text.partition("/")
         scale, highest = map(float, _range(scale_text))
+        rest = float(rest_text) if has_rest else 1
         if not (count >= 0 and 1 <= length <= longest <= _MAX_LENGTH and 0 <= scale <= highest <= _MAX_SCALE):
+            raise ValueError
+        if not 0 <= rest <= _MAX_SCALE or (has_rest and not labels):
             raise ValueError
     except ValueError:
         raise UsageError(
-            f"--plant {text!r} is not COUNT:LENGTH:SCALE[:LABEL], such as 20:100:0.2, 20:10-200:0.1-0.5 "
-            "or 20:100:5:primates."
+            f"--plant {text!r} is not COUNT:LENGTH:SCALE[:LABEL], such as 20:100:0.2, 20:10-200:0.1-0.5, "
+            "20:100:5:primates or, with a scale for the other branches, 20:100:5/0.2:primates."
         ) from None
     by_label = {each.label: each for each in (BranchSet(ALL_BRANCHES, np.ones(tree.n_nodes, bool)), *sets)}
     label = labels[0] if labels else ALL_BRANCHES
     if label not in by_label:
         raise UsageError(
-            f"no --subtree or --branches has the label {label!r}.{did_you_mean(label, by_label)}"
+            f"no --subtree, --branches or --clades has the label {label!r}.{did_you_mean(label, by_label)}"
         )
-    return Planting(count, length, scale, by_label[label], longest, highest)
+    return Planting(count, length, scale, by_label[label], longest, highest, rest)
 
 
 def _range(text: str) -> list[str]:

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 
 def to_arrow(values: NDArray[Any], kind: pa.DataType) -> pa.Array:
+    if kind == pa.string():
+        return to_arrow_strings(values.tolist())
     values = np.ascontiguousarray(values, dtype=_numpy_type(kind))
     valid = None
     if values.dtype.kind == "f" and (missing := np.isnan(values)).any():
@@ -17,6 +19,8 @@ def to_arrow(values: NDArray[Any], kind: pa.DataType) -> pa.Array:
 
 
 def to_numpy(array: pa.Array) -> NDArray[Any]:
+    if array.type == pa.string():
+        return np.array(array.to_pylist(), object)
     validity, data = array.buffers()
     rows = slice(array.offset, array.offset + len(array))
     values = np.frombuffer(data, _numpy_type(array.type), count=rows.stop)[rows]

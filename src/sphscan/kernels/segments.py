@@ -57,9 +57,8 @@ def best_runs(
 ) -> int:
     """The disjoint runs whose totals, less the penalty for each, have the largest sum. None crosses a limit.
 
-    `limits` ascend from 0 to the number of scores, which are finite.
-    Fills `runs[run, 2]`, with a first place and an end, and
-    `totals[run]` as far as they go, and returns the number of runs.
+    `limits` ascend from 0 to the number of scores, which are finite. Fills `runs[run, 2]`, with a first place
+    and an end, and `totals[run]` as far as they go, and returns the number of runs.
     """
     count = 0
     for stretch in range(len(limits) - 1):
@@ -87,10 +86,10 @@ def best_runs(
 
 
 @kernel
-def fill_runs(runs: NDArray[np.int64], value: bool, out: NDArray[np.bool_]) -> None:
+def fill_runs(runs: NDArray[np.int64], out: NDArray[np.bool_]) -> None:
     for run in range(len(runs)):
         for place in range(np.uint64(runs[run, 0]), np.uint64(runs[run, 1])):
-            out[place] = value
+            out[place] = True
 
 
 @kernel

@@ -18,7 +18,7 @@ class BranchSet:
     mask: NDArray[np.bool_]
 
 
-def find_node(tree: Tree, name: str) -> int:
+def find_node(tree: Tree, name: str) -> int | None:
     """The tip or labelled node of that name, or the common ancestor that `tipA-tipB` stands for."""
     tips = dict(zip(tree.tip_names, tree.tips.tolist(), strict=True))
     if name in tips:
@@ -31,19 +31,22 @@ def find_node(tree: Tree, name: str) -> int:
     for cut in (index for index, letter in enumerate(name) if letter == "-"):
         if name[:cut] in tips and name[cut + 1 :] in tips:
             return tree.common_ancestor([tips[name[:cut]], tips[name[cut + 1 :]]])
-    raise UsageError(
-        f"the tree has no node named {name!r}.{did_you_mean(name, tree.node_names)} "
-        "`sphscan tree MODEL` lists the names."
-    )
+    return None
 
 
 def subtree_mask(tree: Tree, names: Iterable[str]) -> NDArray[np.bool_]:
     """The clade under the names' common ancestor, with the branch above it."""
-    ancestor = tree.common_ancestor(_find_nodes(tree, names))
-    mask = np.zeros(tree.n_nodes, dtype=bool)
-    mask[tree.leftmost_tips[ancestor] : ancestor + 1] = True
-    mask[tree.root] = False
-    return mask
+    return _under(tree, [tree.common_ancestor(_find_nodes(tree, names))])
+
+
+def clades_mask(tree: Tree, names: Iterable[str]) -> NDArray[np.bool_]:
+    """Each name's clade, with the branch above it."""
+    return _under(tree, _find_nodes(tree, names))
+
+
+def species_below(tree: Tree, mask: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """For each tip, whether it descends from any of the branches."""
+    return _under(tree, np.flatnonzero(mask).tolist())[tree.tips]
 
 
 def branches_mask(tree: Tree, names: Iterable[str]) -> NDArray[np.bool_]:
@@ -58,13 +61,19 @@ def branches_mask(tree: Tree, names: Iterable[str]) -> NDArray[np.bool_]:
 def split_spec(spec: str) -> tuple[str, list[str]]:
     """The label and the names of `[label=]name,name,...`; the label defaults to the text."""
     label, has_label, names = spec.partition("=")
-    return label.strip(), [name.strip() for name in (names if has_label else spec).split(",") if name.strip()]
+    return label.strip(), split_names(names if has_label else spec)
 
 
-def branch_sets_to_test(tree: Tree, subtrees: Sequence[str], branches: Sequence[str]) -> list[BranchSet]:
-    """The sets of `--subtree` and `--branches`, each checked to leave something to compare it with."""
+def split_names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def branch_sets_to_test(
+    tree: Tree, subtrees: Sequence[str], branches: Sequence[str], clades: Sequence[str] = ()
+) -> list[BranchSet]:
+    """The sets of the three flags, each checked to leave something to compare it with."""
     sets = []
-    for specs, select in ((subtrees, subtree_mask), (branches, branches_mask)):
+    for specs, select in ((subtrees, subtree_mask), (branches, branches_mask), (clades, clades_mask)):
         for spec in specs:
             label, names = split_spec(spec)
             mask = select(tree, names)
@@ -85,8 +94,23 @@ def branch_sets_to_test(tree: Tree, subtrees: Sequence[str], branches: Sequence[
     return sets
 
 
+def _under(tree: Tree, ancestors: Iterable[int]) -> NDArray[np.bool_]:
+    mask = np.zeros(tree.n_nodes, dtype=bool)
+    for ancestor in ancestors:
+        mask[tree.leftmost_tips[ancestor] : ancestor + 1] = True
+    mask[tree.root] = False
+    return mask
+
+
 def _find_nodes(tree: Tree, names: Iterable[str]) -> list[int]:
-    nodes = [find_node(tree, name) for name in names]
+    nodes = []
+    for name in names:
+        if (node := find_node(tree, name)) is None:
+            raise UsageError(
+                f"the tree has no node named {name!r}.{did_you_mean(name, tree.node_names)} "
+                "`sphscan tree MODEL` lists the names."
+            )
+        nodes.append(node)
     if not nodes:
         raise UsageError("a set of branches is empty; give at least one name.")
     return nodes

@@ -6,7 +6,7 @@ Windows, features and chunks are then plain intervals of keys, however many cont
 from typing import TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from sphscan.arrays import Integers
 
@@ -25,6 +25,11 @@ def chrom_of(key: OneOrMany) -> OneOrMany:
 
 def position_of(key: OneOrMany) -> OneOrMany:
     return key & ((1 << POSITION_BITS) - 1)
+
+
+def is_within(spans: Integers, keys: Keys) -> NDArray[np.bool_]:
+    """Whether each key lies in any of the ascending rows of a start and an end, which do not overlap."""
+    return spans.ravel().searchsorted(keys, "right") % 2 == 1
 
 
 def merged_spans(spans: ArrayLike) -> Integers:

@@ -133,6 +133,21 @@ class Layout:
         return self.work / "segments" / "searched.json"
 
     @property
+    def branch_check(self) -> Path:
+        return self.work / "segments" / "branches.json"
+
+    @property
+    def lineage_record(self) -> Path:
+        return self.work / "lineages" / "lineages.json"
+
+    def tested_segments(self, label: str) -> Path:
+        return self.work / "lineages" / f"{file_name(label)}.segments.parquet"
+
+    def lineage_counts(self, label: str) -> Path:
+        """Those of the features."""
+        return self.work / "lineages" / f"{file_name(label)}.features.parquet"
+
+    @property
     def background(self) -> Path:
         return self.root / "background.parquet"
 

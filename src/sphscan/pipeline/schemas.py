@@ -15,6 +15,15 @@ FORMAT_VERSION = 1
 VERSION_KEY = b"sphscan.format_version"
 VERSION_METADATA = {VERSION_KEY: str(FORMAT_VERSION).encode()}
 
+LINEAGE_COLUMNS = {
+    "lineage_expected": pa.float64(),
+    "lineage_observed": pa.float64(),
+    "weak_to_strong": pa.float64(),
+    "strong_to_weak": pa.float64(),
+    "gc_bias": pa.float32(),
+    "top_branch": pa.string(),
+    "top_branch_share": pa.float32(),
+}
 # Tables keep this order. Scores are single precision: Monte Carlo error in the null is far larger.
 COLUMN_TYPES = {
     "chrom": pa.string(),
@@ -41,6 +50,7 @@ COLUMN_TYPES = {
     "q": pa.float64(),
     "q_conservation": pa.float64(),
     "q_acceleration": pa.float64(),
+    **LINEAGE_COLUMNS,
 }
 
 # Declaring this halves the time that Parquet takes over a column.

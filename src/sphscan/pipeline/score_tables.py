@@ -1,5 +1,6 @@
 """Reads tables back, a row group at a time, so that memory stays flat. A dataset is a folder or one file."""
 
+import stat
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -97,7 +98,8 @@ def _in_region(
 
 
 def _parts(dataset: Path) -> Iterator[pq.ParquetFile]:
-    for path in [dataset] if dataset.is_file() else map(dataset.joinpath, part_names(dataset)):
+    is_folder = stat.S_ISDIR(dataset.stat().st_mode)  # A missing one must not pass for one without rows.
+    for path in map(dataset.joinpath, part_names(dataset)) if is_folder else [dataset]:
         with ExitStack() as opened:
             try:
                 part = opened.enter_context(parquet_reader(path, read_dictionary=["chrom"]))

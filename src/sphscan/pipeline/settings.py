@@ -75,6 +75,15 @@ class Settings:
         metavar="OLD=NEW|FILE",
         sample={"Homo_sapiens": "hg38"},
     )
+    exclude: tuple[str, ...] = option(
+        (),
+        "treat these species or clades as missing; an excluded reference still gives the coordinates",
+        metavar="NAME,...",
+        sample=["hg38", "mm10-rn6"],
+    )
+    keep: tuple[str, ...] = option(
+        (), "treat all but these species or clades as missing", metavar="NAME,...", sample=["hg38-otoGar3"]
+    )
     regions: tuple[str, ...] = option(
         (),
         "scan only this chromosome, or this 0-based, half-open range",
@@ -110,6 +119,12 @@ class Settings:
     branches: tuple[str, ...] = option(
         (), "also test the branches above the names", metavar="SPEC", sample=["divers=turTru2,lepWed1"]
     )
+    clades: tuple[str, ...] = option(
+        (),
+        "also test the names' clades together, each with the branch above it",
+        metavar="SPEC",
+        sample=["marine=turTru2-orcOrc1,lepWed1-odoRosDiv1,triMan1"],
+    )
     method: str = option(
         "sph", "the test: Dhar and Minin's modified SPH test, or one of phyloP's", choices=tuple(METHODS)
     )
@@ -144,7 +159,7 @@ class Settings:
     @property
     def labels(self) -> tuple[str, ...]:
         """The tests' labels, the all-branch test's first."""
-        return (ALL_BRANCHES, *(split_spec(spec)[0] for spec in self.subtree + self.branches))
+        return (ALL_BRANCHES, *(split_spec(spec)[0] for spec in self.subtree + self.branches + self.clades))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,8 +14,9 @@ from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.neutral.fit_record import describe_fit
 from sphscan.pipeline.neutral.models import load_models
 from sphscan.pipeline.reading.store import ChunkStore
+from sphscan.pipeline.results import lineage_check
 from sphscan.pipeline.results.background_check import describe_backgrounds
-from sphscan.pipeline.results.in_words import branches_title, counted, percent
+from sphscan.pipeline.results.in_words import branches_title, counted, describe_regions, percent
 from sphscan.pipeline.results.ranked_bed import N_STRONGEST
 from sphscan.pipeline.schemas import read_versioned_json
 from sphscan.pipeline.settings import FIT_KEYS, Settings
@@ -48,6 +49,7 @@ def write_report(settings: Settings, layout: Layout) -> None:
             figures=_figures(settings, layout, summary, coverage),
             fit_keys=FIT_KEYS,
             method=METHODS[settings.method],
+            marking=lineage_check,
             max_drawn=MAX_DRAWN_TESTS,
             max_listed=MAX_LISTED,
             background_sentences=describe_backgrounds(summary),
@@ -73,6 +75,8 @@ def _templates() -> jinja2.Environment:
     templates.filters.update(
         counted=counted,
         describe_fit=describe_fit,
+        describe_regions=describe_regions,
+        describe_segment_test=lineage_check.describe_segment_test,
         percent=percent,
         branches_title=branches_title,
         listing=_listing,
@@ -96,7 +100,9 @@ def _figures(
     """Data addresses by name. Those along the genome need a tested window."""
     store, models = ChunkStore(layout), load_models(layout)
     tree, sets = models.models[-1].tree, models.branch_sets(-1, settings)[: MAX_DRAWN_TESTS - 1]
-    figures = {"tree": _embedded(tree_height(tree), draw_tree, tree, sets, coverage, store.reference)}
+    checks = {check["chromosomes"]: check["branches"] for check in summary["branch_check"]}
+    counts = checks.get(models.patterns[-1], ())
+    figures = {"tree": _embedded(tree_height(tree), draw_tree, tree, sets, coverage, store.reference, counts)}
     segments = summary["tests"][ALL_BRANCHES].get("segments", {})
     if any(each["count"] for each in segments.values()):
         figures["lengths"] = _embedded(1.9, draw_lengths, segments)

@@ -48,12 +48,11 @@ class RegionPlot:
     def _panels(self) -> list[tuple[float, Callable[[Axes], None]]]:
         """From the top down, with their heights."""
         panels: list[tuple[float, Callable[[Axes], None]]] = []
-        has_segments = "segments" in self.summary["tests"][ALL_BRANCHES]
-        if has_segments:
-            panels.append((STRIP_HEIGHT, self._draw_segments))
+        with_segments = [label for label, test in self.summary["tests"].items() if "segments" in test]
+        panels += [(STRIP_HEIGHT, partial(self._draw_segments, label)) for label in with_segments]
         if self.summary["settings"]["features"]:
             panels.append((STRIP_HEIGHT, self._draw_features))
-        if has_segments:
+        if with_segments:
             panels.append((RATE_HEIGHT, self._draw_background))
         windows = [(SCORE_HEIGHT, partial(self._draw_windows, label)) for label in self.summary["tests"]]
         return [*panels, (SCORE_HEIGHT, self._draw_bases), *windows, (STRIP_HEIGHT, self._draw_species)]
@@ -77,19 +76,17 @@ class RegionPlot:
         axes.xaxis.set_major_formatter("{x:,.0f}")
         figure.align_ylabels()
 
-    def _draw_segments(self, axes: Axes) -> None:
+    def _draw_segments(self, label: str, axes: Axes) -> None:
         for level, (kind, colour) in zip((0.52, 0.08), COLOURS.items(), strict=True):
-            spans = read_bed_spans(
-                self.layout.segment_file(ALL_BRANCHES, kind), self.chrom, self.start, self.end
-            )
+            spans = read_bed_spans(self.layout.segment_file(label, kind), self.chrom, self.start, self.end)
             axes.broken_barh(self._bars(spans), (level, 0.4), color=colour, linewidth=0)
-        axes.set(title=f"Segments, FDR {percent(self.summary['settings']['fdr'])}", ylim=(0, 1))
+        title = "Segments" if label == ALL_BRANCHES else f"{shortened(label, 60)}, within conserved segments"
+        axes.set(title=f"{title}, FDR {percent(self.summary['settings']['fdr'])}", ylim=(0, 1))
         axes.set_yticks((0.72, 0.28), list(COLOURS))
         axes.tick_params(axis="y", length=0)
         axes.spines["left"].set_visible(False)
 
     def _draw_background(self, axes: Axes) -> None:
-        self.layout.background.stat()  # A missing file must not pass for a region without a background.
         first = self.start // BACKGROUND_SPACING * BACKGROUND_SPACING
         profile = Profile(first, self.end, BACKGROUND_SPACING)
         for rows in read_region(self.layout.background, self.chrom, first, self.end, ["background"]):

@@ -1,20 +1,29 @@
-"""The tree with the tested branches, beside how much of the reference each species covers."""
+"""The tree, with its tested branches and each one's fit, beside each species' coverage."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
+from matplotlib.colorbar import Colorbar
+from matplotlib.colors import LinearSegmentedColormap, Normalize, to_rgb
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from sphscan.phylo.branches import BranchSet
 from sphscan.phylo.tree import Tree
-from sphscan.report.style import FAINT, NEUTRAL, SERIES, shortened
+from sphscan.report.style import ACCELERATED, CONSERVED, FAINT, NEUTRAL, SERIES, shortened
 
 MAX_NAMED_TIPS = 120
 # Blue and red mean conserved and accelerated elsewhere on the page, so they come last.
 SET_COLOURS = SERIES[2:] + SERIES[:2]
+_FIT_COLOURS = LinearSegmentedColormap.from_list(
+    "fit", ["#08306b", CONSERVED, NEUTRAL, ACCELERATED, "#67000d"]
+)
+# Added to both counts, so that a branch with few stays grey.
+_PRIOR_COUNT = 30
 
 
 def tree_height(tree: Tree) -> float:
@@ -23,9 +32,14 @@ def tree_height(tree: Tree) -> float:
 
 
 def draw_tree(
-    figure: Figure, tree: Tree, sets: Sequence[BranchSet], coverage: Mapping[str, float], reference: str
+    figure: Figure,
+    tree: Tree,
+    sets: Sequence[BranchSet],
+    coverage: Mapping[str, float],
+    reference: str,
+    counts: Sequence[Mapping[str, Any]] = (),
 ) -> None:
-    """`coverage` is each tip's share of the scored bases."""
+    """`coverage` is each tip's share of the scored bases, and `counts` are the branch check's."""
     is_named = tree.n_tips <= MAX_NAMED_TIPS
     names = [shortened(name) for name in tree.tip_names] if is_named else []
     font_size = 7 if tree.n_tips > 30 else 9
@@ -37,7 +51,7 @@ def draw_tree(
         "left": 0.02,
         "right": 0.98,
         "bottom": 0.5 / height,
-        "top": 1 - (0.5 if sets else 0.1) / height,
+        "top": 1 - (0.5 if sets or counts else 0.1) / height,
     }
     widths = (width - 2.4 - names_width, names_width, 2)
     branches, between, bars = figure.subplots(1, 3, width_ratios=widths, gridspec_kw=margins | {"wspace": 0})
@@ -48,16 +62,24 @@ def draw_tree(
         [[depths[above], heights[above]], [depths[above], heights[:-1]], [depths[:-1], heights[:-1]]]
     )
     elbows = elbows.transpose(2, 0, 1)
-    branches.add_collection(LineCollection(list(elbows), colors=NEUTRAL, linewidths=0.9 if is_named else 0.4))
+    lines = LineCollection(list(elbows), colors=NEUTRAL, linewidths=1.3 if is_named else 0.5, zorder=3)
+    branches.add_collection(lines)
+    if counts:
+        _colour_by_fit(lines, counts, bars.inset_axes((0.05, 1 + 0.12 / height, 0.9, 0.08 / height)))
     for number, chosen in enumerate(sets):
         # Each set is thinner than the one before it, so that both show where they overlap.
-        width = 1.4 + 1.6 * sum((later.mask & chosen.mask).any() for later in sets[number + 1 :])
+        width = (4.5 if is_named else 2) + 2.5 * sum(
+            (later.mask & chosen.mask).any() for later in sets[number + 1 :]
+        )
         colour = SET_COLOURS[number % len(SET_COLOURS)]
-        lines = LineCollection(list(elbows[chosen.mask[:-1]]), colors=colour, linewidths=width)
+        pale = 1 - 0.4 * (1 - np.array(to_rgb(colour)))
+        lines = LineCollection(list(elbows[chosen.mask[:-1]]), colors=[tuple(pale)], linewidths=width)
         branches.add_collection(lines)
     if sets:
         labels = [shortened(chosen.label, 18) for chosen in sets]
-        figure.legend(branches.collections[1:], labels, loc="upper left", ncols=len(sets))
+        figure.legend(
+            branches.collections[1:], labels, loc="upper left", ncols=min(len(sets), 3 if counts else 5)
+        )
     # A few saturated branches, as in Zoonomia's 447-way model, would flatten all the others.
     reach = min(depths.max(), 4 * np.quantile(depths[tree.tips], 0.9)) or depths.max() or 1.0
     cut = f" (cut off; the tree reaches {depths.max():.3g})" if reach < depths.max() else ""
@@ -74,6 +96,15 @@ def draw_tree(
         between.text(0.04, row, name, va="center", fontsize=font_size, weight=weight)
     for axes in (branches, between, bars):
         axes.set_ylim(tree.n_tips - 0.3, -0.7)
+
+
+def _colour_by_fit(lines: LineCollection, counts: Sequence[Mapping[str, Any]], key: Axes) -> None:
+    observed, expected = (np.array([each[name] for each in counts]) for name in ("observed", "expected"))
+    octaves = np.log2((observed + _PRIOR_COUNT) / (expected + _PRIOR_COUNT))
+    colours = ScalarMappable(Normalize(-1, 1), _FIT_COLOURS)
+    lines.set_color(colours.to_rgba(octaves).tolist())
+    scale = Colorbar(key, colours, orientation="horizontal", ticklocation="top")
+    scale.set_ticks([-1, 0, 1], labels=["½", "observed = expected", "2"], fontsize=7)
 
 
 def _place_nodes(tree: Tree) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

@@ -6,13 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from sphscan.errors import NAMES_SHOWN, InputError, UsageError, did_you_mean
+from sphscan.errors import NAMES_SHOWN, InputError, UsageError, did_you_mean, some_of
 from sphscan.formats.file_versions import file_versions
 from sphscan.formats.recognition import alignment_format
 from sphscan.formats.streams import STDIN, is_pipe, open_stream
 from sphscan.formats.topology import read_topology
 from sphscan.phylo.bifurcation import bifurcate
 from sphscan.phylo.branches import BranchSet, branch_sets_to_test
+from sphscan.phylo.chosen_species import check_observable, excluded_species
 from sphscan.phylo.model import Model
 from sphscan.phylo.tree import Tree
 from sphscan.pipeline.layout import Layout
@@ -26,7 +27,7 @@ from sphscan.stats.methods import METHODS
 
 
 def check_run(config: Config, allow_streams: bool = False) -> tuple[Run, list[str]]:
-    """The run, and a line for each set of branches that it will test. Nothing is written."""
+    """The run, and lines on its excluded species and its sets of branches. Nothing is written."""
     settings = config.settings
     check_files(config, allow_streams)
     # The example's alignment is not there yet.
@@ -37,9 +38,12 @@ def check_run(config: Config, allow_streams: bool = False) -> tuple[Run, list[st
             [path for _, path in input_files(settings, [name]) if path not in to_be_made]
         )
     trees, species, n_categories = _read_trees(settings)
+    excluded = excluded_species(list(trees.values()), settings.exclude, settings.keep, settings.rename)
     for path, tree in trees.items():
         try:
-            sets = branch_sets_to_test(tree, settings.subtree, settings.branches)
+            sets = branch_sets_to_test(tree, settings.subtree, settings.branches, settings.clades)
+            for chosen in sets if excluded else ():
+                check_observable(tree, chosen, set(excluded))
         except UsageError as error:
             raise UsageError(error.cause, path) from None
     named_reference(settings, species)
@@ -51,9 +55,12 @@ def check_run(config: Config, allow_streams: bool = False) -> tuple[Run, list[st
             "The alignment's name comes first, and the tree's second."
         )
     parts = [InputPart(to_be_made, 0, 0)] if to_be_made else split_inputs(settings.alignments)
-    fingerprints = stage_fingerprints(config, species, versions)
-    run = Run(settings, Layout(config.out), species, n_categories, tuple(parts), versions, fingerprints)
-    return run, [_describe(chosen, tree) for chosen in sets]
+    fingerprints = stage_fingerprints(config, species, excluded, versions)
+    run = Run(
+        settings, Layout(config.out), species, excluded, n_categories, tuple(parts), versions, fingerprints
+    )
+    lines = [f"Treating {len(excluded):,} of {len(species):,} species as missing: {some_of(excluded)}."]
+    return run, (lines if excluded else []) + [_describe(chosen, tree) for chosen in sets]
 
 
 def check_contents(run: Run) -> None:

@@ -62,7 +62,13 @@ def megabytes(run: Run, stage: str, threads: int) -> int:
         "null": 100 + threads * (10 + tips / 20) * n_tests + tips * (run.n_categories + 1) / 5,
         "score": pieces * (60 * n_tests + min(tips / 4, 70)) + features + feature_sums + tables,
         "segments": 100 + threads * (60 + min(tips / 4, 70)),
-        "gather": threads * 60 + features * (1 + n_tests / 2) + (tables if settings.features else 0),
+        # Up to a segment in each kilobase, with its row.
+        "lineages": 200
+        + threads * (100 + tips / 5)
+        + _megabases(run) / 2
+        + features * 1.5
+        + _subtree_tables(run),
+        "gather": threads * 60 + features * (1.2 + n_tests / 2) + (tables if settings.features else 0),
         "tracks": threads * 60 + _megabases(run),
         "report": 200 + tables,
     }
@@ -72,7 +78,14 @@ def megabytes(run: Run, stage: str, threads: int) -> int:
 def _table_megabytes(run: Run) -> float:
     """Of the tests' pruners, which threads share."""
     settings, size = run.settings, len(run.species) * run.n_categories
-    return METHODS[settings.method].megabytes(size, len(settings.subtree), len(settings.branches))
+    return METHODS[settings.method].megabytes(
+        size, len(settings.subtree), len(settings.branches + settings.clades)
+    )
+
+
+def _subtree_tables(run: Run) -> float:
+    """Segments get the default method's test, one lineage at a time."""
+    return METHODS["sph"].megabytes(len(run.species) * run.n_categories, 1, 0)
 
 
 def minutes(run: Run, stage: str, threads: int) -> int:
@@ -90,6 +103,7 @@ def minutes(run: Run, stage: str, threads: int) -> int:
         "null": 0.1 * tips * n_tests * (1 + len(settings.chromosome_models)) / threads,
         "score": min(megabases, settings.chunk_size / 1e6) * tips * per_tip / threads,
         "segments": megabases * (0.1 if METHODS[settings.method].counts_observed_branches else 0.01 * tips),
+        "lineages": (n_tests - 1) * tips * (0.2 + megabases * (0.3 if settings.features else 0.15)) / threads,
         "gather": megabases * 0.1 * n_tests,
         "tracks": megabases * 0.4 * n_tests,
         "report": megabases * 0.1 * n_tests,

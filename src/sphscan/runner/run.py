@@ -28,6 +28,7 @@ class Run:
     settings: Settings
     layout: Layout
     species: tuple[str, ...]
+    excluded: tuple[str, ...]  # Those of them that count as missing.
     n_categories: int  # Of rates, in the model that has the most.
     parts: tuple[InputPart, ...]  # One for each ingest job.
     versions: Versions  # Of the inputs, from before any was read.
@@ -95,6 +96,7 @@ class Run:
         record = {
             "settings": to_plain(vars(self.settings)),
             "species": self.species,
+            "excluded": self.excluded,
             "n_categories": self.n_categories,
             "parts": list(map(vars, self.parts)),
             "versions": {str(path): version for path, version in self.versions.items()},
@@ -105,17 +107,18 @@ class Run:
 
 def outline(config: Config) -> Run:
     """What is known without a look at the inputs: the stages and their files. No job of it is ever done."""
-    return Run(config.settings, Layout(config.out), (), 1, (), {}, stage_fingerprints(config, (), {}))
+    return Run(config.settings, Layout(config.out), (), (), 1, (), {}, stage_fingerprints(config, (), (), {}))
 
 
 def load_run(layout: Layout) -> Run:
     record = read_versioned_json(layout.run)
-    if "versions" not in record:
+    if "excluded" not in record:
         raise InputError("an earlier sphscan began this run. Give its command again.", layout.root)
     return Run(
         settings_from_plain(record["settings"]),
         layout,
         tuple(record["species"]),
+        tuple(record["excluded"]),
         record["n_categories"],
         tuple(InputPart(**part | {"paths": tuple(map(Path, part["paths"]))}) for part in record["parts"]),
         {Path(path): version for path, version in record["versions"].items()},
@@ -133,11 +136,13 @@ def input_files(settings: Settings, names: Iterable[str] | None = None) -> Itera
         yield from ((name, each) for each in values if isinstance(each, Path))
 
 
-def stage_fingerprints(config: Config, species: tuple[str, ...], versions: Versions) -> dict[str, str]:
+def stage_fingerprints(
+    config: Config, species: tuple[str, ...], excluded: tuple[str, ...], versions: Versions
+) -> dict[str, str]:
     """In the stages' order, and only for those that the config needs."""
     settings = config.settings
     # A new model with the same tips, for the same chromosomes, needs no new pass over the alignment.
-    from_models: dict[str, Any] = {"ingest": species, "plan": list(settings.chromosome_models)}
+    from_models: dict[str, Any] = {"ingest": [species, excluded], "plan": list(settings.chromosome_models)}
     fingerprints: dict[str, str] = {}
     for name, stage in STAGES.items():
         if stage.is_needed(config):

@@ -18,7 +18,7 @@ from sphscan.threads import available_threads
 # Those that it takes beside the tree and the alignments.
 FIT_OPTIONS = (
     *("sites", "fourfold", "subst_mod", "gamma_categories", "max_fit_sites"),
-    *("reference", "duplicates", "rename", "regions", "seed", "threads"),
+    *("reference", "duplicates", "rename", "exclude", "keep", "regions", "seed", "threads"),
 )
 _STAGES = ("ingest", "plan", "fit")
 

@@ -9,7 +9,6 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, Literal
 
-from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.layout import UNFINISHED, Layout
 from sphscan.pipeline.reading.ingest import InputPart, ingest_part
 from sphscan.pipeline.settings import FIT_KEYS, Config, Settings
@@ -27,6 +26,7 @@ class Job:
     settings: Settings
     layout: Layout
     species: tuple[str, ...]
+    excluded: tuple[str, ...]
     parts: tuple[InputPart, ...]
     number: int
     threads: int
@@ -70,8 +70,8 @@ def datasets(layout: Layout, labels: tuple[str, ...]) -> list[Path]:
     return [layout.sites, *map(layout.windows, labels)]
 
 
-def _segment_files(layout: Layout) -> list[Path]:
-    return [layout.segments(ALL_BRANCHES), *(layout.segment_file(ALL_BRANCHES, kind) for kind in _KINDS)]
+def _segment_files(layout: Layout, label: str) -> list[Path]:
+    return [layout.segments(label), *(layout.segment_file(label, kind) for kind in _KINDS)]
 
 
 @Stage(
@@ -92,7 +92,7 @@ def example(job: Job) -> None:
 @Stage(
     purpose="read the alignment",
     after=("example",),
-    settings=("alignments", "reference", "duplicates", "rename", "regions"),
+    settings=("alignments", "reference", "duplicates", "rename", "exclude", "keep", "regions"),
     reads=("alignments",),
     owns=("work/shards",),
     outputs=lambda layout, settings, job: [layout.shard(job)],
@@ -100,7 +100,9 @@ def example(job: Job) -> None:
 )
 def ingest(job: Job) -> None:
     part = job.parts[job.number]
-    ingest_part(job.settings, job.layout, job.species, job.number, part, job.threads, job.progress)
+    ingest_part(
+        job.settings, job.layout, job.species, job.number, part, job.threads, job.progress, job.excluded
+    )
 
 
 @Stage(
@@ -158,7 +160,7 @@ def model(job: Job) -> None:
     purpose="estimate the null distribution",
     after=("ingest", "model"),
     uses_plan=True,
-    settings=("subtree", "branches", "method", "seed", "null_file", "no_segments"),
+    settings=("subtree", "branches", "clades", "method", "seed", "null_file", "no_segments"),
     reads=("null_file",),
     owns=("null.json",),
     outputs=lambda layout, settings, job: [layout.null],
@@ -200,13 +202,40 @@ def score(job: Job) -> None:
     after=("score",),
     settings=("background",),
     owns=("work/segments", "background.parquet"),
-    outputs=lambda layout, settings, job: [layout.background, layout.candidates, layout.searched],
+    outputs=lambda layout, settings, job: [
+        layout.background,
+        layout.candidates,
+        layout.searched,
+        layout.branch_check,
+    ],
     is_needed=lambda config: not config.settings.no_segments,
 )
 def segments(job: Job) -> None:
+    from sphscan.pipeline.results.branch_counts import count_by_branch
     from sphscan.pipeline.results.candidates import find_candidates
 
     find_candidates(job.settings, job.layout, job.threads)
+    count_by_branch(job.settings, job.layout, job.threads)
+
+
+@Stage(
+    purpose="test segments and count substitutions on the lineages",
+    after=("score", "segments"),
+    reads=("features",),
+    owns=("work/lineages",),
+    outputs=lambda layout, settings, job: [
+        layout.lineage_record,
+        *([] if settings.no_segments else map(layout.tested_segments, settings.labels[1:])),
+        *(map(layout.lineage_counts, settings.labels[1:]) if settings.features else []),
+    ],
+    is_needed=lambda config: bool(
+        config.settings.labels[1:] and (config.settings.features or not config.settings.no_segments)
+    ),
+)
+def lineages(job: Job) -> None:
+    from sphscan.pipeline.results.lineages import examine_lineages
+
+    examine_lineages(job.settings, job.layout, job.threads)
 
 
 @Stage(
@@ -228,7 +257,7 @@ def tracks(job: Job) -> None:
 
 @Stage(
     purpose="control the FDR and list the findings",
-    after=("score", "segments"),
+    after=("score", "segments", "lineages"),
     settings=tuple(each.name for each in fields(Settings)),  # The summary records them all.
     reads=("features",),
     owns=(
@@ -238,7 +267,12 @@ def tracks(job: Job) -> None:
         "features/{label}.tsv",
     ),
     outputs=lambda layout, settings, job: [
-        *([] if settings.no_segments else _segment_files(layout)),
+        *(
+            path
+            for label in settings.labels
+            if not settings.no_segments
+            for path in _segment_files(layout, label)
+        ),
         *(layout.element_file(label, kind) for label in settings.labels for kind in _KINDS),
         layout.summary,
         *(map(layout.features, settings.labels) if settings.features else []),

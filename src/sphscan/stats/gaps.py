@@ -15,16 +15,16 @@ class BinaryTree:
     def __init__(self, tree: Tree) -> None:
         n_leaves = tree.n_tips + sum(len(children) == 1 for children in tree.children)
         spare_leaves = iter(range(tree.n_tips, n_leaves))
-        self._places = np.zeros(tree.n_nodes, np.int64)
-        self._places[tree.tips] = np.arange(tree.n_tips)
+        self.places = np.zeros(tree.n_nodes, np.int64)
+        self.places[tree.tips] = np.arange(tree.n_tips)
         pairs: list[tuple[int, int]] = []
         for node, children in enumerate(tree.children):
             if children:
-                joined, *rest = self._places[list(children)].tolist()
+                joined, *rest = self.places[list(children)].tolist()
                 for sibling in rest or [next(spare_leaves)]:
                     pairs.append((joined, sibling))
                     joined = n_leaves + len(pairs) - 1
-                self._places[node] = joined
+                self.places[node] = joined
         self.pairs = np.array(pairs)
         self.n_nodes = 2 * n_leaves - 1
         self.lengths = tree.lengths
@@ -32,7 +32,7 @@ class BinaryTree:
     def spread(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
         """`[..., node of the tree]` to `[..., node of the binary tree]`."""
         spread = np.zeros((*values.shape[:-1], self.n_nodes))
-        spread[..., self._places] = values
+        spread[..., self.places] = values
         return spread
 
 

@@ -24,6 +24,12 @@ def take_runs(codes: Codes, firsts: Integers, ends: Integers) -> Codes:
     return taken
 
 
+def take_columns(codes: Codes, columns: Integers) -> Codes:
+    """`codes[:, columns]`, quickly where the ascending columns come in runs."""
+    opens_run = np.diff(columns, prepend=-2) > 1
+    return take_runs(codes, columns[opens_run], columns[np.roll(opens_run, -1)] + 1)
+
+
 def add_features(terms: Floats, offset: int, firsts: Integers, ends: Integers, sums: Floats) -> None:
     """Like `add_intervals`, but a long interval costs the logarithm of its length.
 

@@ -11,8 +11,9 @@ from sphscan.arrays import Floats
 from sphscan.kernels.regression import GROUP, predict
 from sphscan.kernels.simd import aligned_zeros
 from sphscan.mapping.series import Polynomials, branch_series, substitution_count
+from sphscan.phylo.alphabet import MISSING
 from sphscan.phylo.model import Model
-from sphscan.stats.gaps import GapPatterns
+from sphscan.stats.gaps import BinaryTree, GapPatterns
 from sphscan.stats.null_simulation import joint_orders
 
 # With two species, the counts inside and outside a set are one statistic. Stay short of that.
@@ -131,6 +132,14 @@ def _average_shapes(
     length = np.maximum(shapes[0], 1e-30)
     shapes /= length
     return shapes, length
+
+
+def expected_per_base(model: Model, patterns: NDArray[np.bool_]) -> float:
+    """The mean of E(H) over `patterns[tip, base]`."""
+    if not patterns.size:
+        return 0
+    gaps = GapPatterns(BinaryTree(model.tree), np.where(patterns, 0, MISSING).astype(np.uint8))
+    return float(gaps.total(branch_means(model)[None])[0, gaps.of_column].mean())
 
 
 def branch_means(model: Model) -> Floats:

@@ -1,11 +1,17 @@
 """What a test must offer in order to run in a scan."""
 
+from collections.abc import Sequence
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
 
 ResultColumns = dict[str, NDArray[Any]]
+
+
+def joined(tables: Sequence[ResultColumns]) -> ResultColumns:
+    """The rows of one or more tables with the same columns."""
+    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
 
 
 class Scorer(Protocol):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +22,15 @@ from sphscan.stats.tails import score_deviation
 _NULL_TERMS = 9
 _VARIANCES, _COVARIANCE, _THIRD_ORDER = slice(2, 5, 2), 3, slice(5, None)
 _TINY = 1e-100
+
+
+class Conditional(NamedTuple):
+    """U = I - share (I + O), less its mean, with its null cumulants. The variance is NaN without a test."""
+
+    residual: Floats
+    variance: Floats
+    third: Floats
+    share: Floats
 
 
 def subtree_design(model: Model, inside: NDArray[np.bool_]) -> NullDesign:
@@ -132,19 +142,22 @@ class SubtreeScorer:
         return null_terms.reshape(len(self._nulls), _NULL_TERMS, len(self._null_grid), null_terms.shape[1])
 
     def results(self, sums: Floats) -> dict[str, ResultColumns]:
+        return {label: columns for label, (columns, _) in self.tests(sums).items()}
+
+    def tests(self, sums: Floats) -> dict[str, tuple[ResultColumns, Conditional]]:
         gapped, null_sums = sums[0], self._by_set(sums[1 : self._n_gap_terms])
         data = sums[self._n_gap_terms :].reshape(2 + len(self._nulls), len(self._grid), sums.shape[1])
         rho = np.minimum(self._grid.best_scale(data[0]), self._max_rho)
         total, *in_sets = self._grid.at(data[1:], rho).clip(0)
         nulls = (interpolate_null(self._null_grid, per_rho, rho) for per_rho in null_sums)
         return {
-            label: {"rho": rho, **self._test(observed, total, null, gapped == 0)}
+            label: self._test(rho, observed, total, null, gapped == 0)
             for label, observed, null in zip(self.labels, in_sets, nulls, strict=True)
         }
 
     def _test(
-        self, observed: Floats, total: Floats, null: Floats, complete: NDArray[np.bool_]
-    ) -> ResultColumns:
+        self, rho: Floats, observed: Floats, total: Floats, null: Floats, complete: NDArray[np.bool_]
+    ) -> tuple[ResultColumns, Conditional]:
         """I and O are the statistics inside and outside the set; `io` is their null covariance, and so on."""
         expected, expected_outside, ii, io, oo, iii, iio, ioo, ooo = null
         testable = (expected > 0) & (expected_outside > 0)
@@ -162,10 +175,12 @@ class SubtreeScorer:
         variance = np.maximum(a * a * ii - 2 * a * b * io + b * b * oo, 0.005 * (a * a * ii + b * b * oo))
         third = a * a * (a * iii - 3 * b * iio) + b * b * (3 * a * ioo - b * ooo)
         marginal = score_deviation(deviation, ii, iii if self._skew else None)
-        return {
+        columns = {
+            "rho": rho,
             "expected": expected,
             "observed": observed,
             **score_deviation(residual, variance, third if self._skew else None),
             "marginal_conservation": marginal["conservation"],
             "marginal_acceleration": marginal["acceleration"],
         }
+        return columns, Conditional(residual, variance, third, b)

@@ -179,7 +179,7 @@ def _check_together(settings: Settings) -> None:
             settings.tail != OPTIONS["tail"].default and not method.null_designs
         ),
         f"method {method.name} has no subtree test; use {with_subtrees}.": (
-            not method.tests_subtrees and (settings.subtree or settings.branches)
+            not method.tests_subtrees and settings.labels[1:]
         ),
         f"a window of {window:,} is more than {MAX_STEPS_PER_WINDOW:,} steps of {step:,}; "
         f"use a step of {-(-window // MAX_STEPS_PER_WINDOW):,} or more.": window

@@ -51,7 +51,7 @@ class Fourfold:
     """Selects the sites that are fourfold in the reference, in every transcript that codes there.
 
     Another species' base is hidden unless its own codon is fourfold too. Letters stay on the reference's plus
-    strand, as they are when they are scanned.
+    strand, as they are when they are scanned. If the reference is excluded, any species' codon will do.
     """
 
     def __init__(self, store: ChunkStore, features: Features, path: Path) -> None:
@@ -78,7 +78,10 @@ class Fourfold:
         keys = codons[2, site_starts]
         if len(keys) < len(is_minus):
             counted = np.logical_and.reduceat(counted, site_starts, axis=1)
-        kept = counted[self._reference] & ~np.isin(keys, other_positions)
+        is_site = (
+            counted.any(axis=0) if self._store.reference in self._store.excluded else counted[self._reference]
+        )
+        kept = is_site & ~np.isin(keys, other_positions)
         return keys[kept], np.where(counted[:, kept], third[:, site_starts[kept]], np.uint8(MISSING))
 
     def _codons(self, low: int, high: int) -> tuple[Keys, NDArray[np.int64], Keys]:

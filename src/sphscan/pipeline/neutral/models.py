@@ -36,7 +36,9 @@ class Models:
         return np.array([row_of[name] for name in self.models[group].tree.tip_names])
 
     def branch_sets(self, group: int, settings: Settings) -> list[BranchSet]:
-        return branch_sets_to_test(self.models[group].tree, settings.subtree, settings.branches)
+        return branch_sets_to_test(
+            self.models[group].tree, settings.subtree, settings.branches, settings.clades
+        )
 
 
 def prepare_models(default_model: Path, settings: Settings, layout: Layout) -> None:

@@ -36,9 +36,14 @@ class Account:
     """Raises if the input as a whole cannot be scanned."""
 
     def __init__(
-        self, settings: Settings, species: Sequence[str], reference: str, lanes: Sequence[Lane]
+        self,
+        settings: Settings,
+        species: Sequence[str],
+        excluded: Sequence[str],
+        reference: str,
+        lanes: Sequence[Lane],
     ) -> None:
-        self._settings, self._reference = settings, reference
+        self._settings, self._excluded, self._reference = settings, excluded, reference
         self._counts: Counter[str] = Counter()
         self._rows_of_tip, self._rows_of_stranger = dict.fromkeys(species, 0), Counter[str]()
         self._kept_of_file: Counter[str] = Counter()
@@ -50,7 +55,7 @@ class Account:
                     self._rows_of_tip[species[number]] += n_rows
                 else:
                     self._rows_of_stranger[name] += n_rows
-        self._absent = [tip for tip, n_rows in self._rows_of_tip.items() if not n_rows]
+        self._absent = [tip for tip, n_rows in self._rows_of_tip.items() if not (n_rows or tip in excluded)]
         self._strangers = sorted(self._rows_of_stranger)
         compared = self._absent[: _MAX_COMPARISONS // (len(self._strangers) + 1)]
         self._near_misses = {tip: names for tip in compared if (names := near_misses(tip, self._strangers))}
@@ -83,6 +88,7 @@ class Account:
             "oddities": {name: self._counts[name] for name in (*ODDITIES, "letters_not_dna")},
             "species": {
                 "rows": self._rows_of_tip,
+                "excluded": self._excluded,
                 "only_in_tree": self._absent,
                 "only_in_alignment": self._strangers,
                 "near_misses": self._near_misses,
@@ -144,6 +150,13 @@ class Account:
             raise InputError(
                 f"only {self._reference!r} is in both the tree and the alignment, and a scan needs two. "
                 f"The tree also has {some_of(self._absent, 3)}; the alignment {others}.{self._rename_hint()}",
+                self._path,
+            )
+
+        if len(left := [tip for tip in present if tip not in self._excluded]) < 2:
+            raise InputError(
+                f"of the species that are not excluded, the alignment has {some_of(left)}, and a scan needs "
+                f"two. It lacks {some_of(self._absent, 3)}.{self._rename_hint()}",
                 self._path,
             )
 

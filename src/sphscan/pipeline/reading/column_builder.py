@@ -42,12 +42,18 @@ class ColumnBuilder:
     """Takes blocks in order, those of each file within `reading`. `finish` must follow."""
 
     def __init__(
-        self, writer: TileWriter, settings: Settings, species: Sequence[str], reference: int
+        self,
+        writer: TileWriter,
+        settings: Settings,
+        species: Sequence[str],
+        excluded: Sequence[str],
+        reference: int,
     ) -> None:
         self.names = SpeciesNames(species, settings.rename)
         self.chromosomes, self.further_rows = ChromosomeNumbers(), FurtherRows()
         self.tally = Tally(self.chromosomes.names)
         self._writer, self._reference = writer, reference
+        self._excluded_rows = np.flatnonzero(np.isin(species, excluded))
         self._policy = kernel.POLICIES.index(settings.duplicates)
         self._regions = RegionFilter(parse_regions(settings.regions)) if settings.regions else None
         self._sizes = np.zeros(1, dtype=np.int64)
@@ -147,6 +153,7 @@ class ColumnBuilder:
         if (keys[1:] <= keys[:-1]).any():
             keys = self._select(keys, first_of_each_key(keys), "bases.in_an_earlier_block")
         if len(keys):
+            writer.cells[self._excluded_rows] = kernel.GAP
             writer.write(len(keys))
         if writer.n_foreign_letters > _MAX_FOREIGN_SHARE * writer.n_letters + _FEW_FOREIGN:
             raise InputError(

@@ -97,10 +97,11 @@ def ingest_part(
     part: InputPart,
     threads: int = 1,
     progress: Progress | None = None,
+    excluded: Sequence[str] = (),
 ) -> None:
     """Fills `layout.shard(number)`. `progress` is told of the files' bytes, from any thread."""
     # The Snakefile imports this module, and should not wait for Numba.
     from sphscan.pipeline.reading.shard_writer import ShardWriter
 
-    writer = ShardWriter(settings, species, named_reference(settings, species), threads, progress)
+    writer = ShardWriter(settings, species, excluded, named_reference(settings, species), threads, progress)
     writer.write(layout.shard(number), part.paths, (part.start, part.end) if part.divisible else None)

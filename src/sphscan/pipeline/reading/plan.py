@@ -37,7 +37,7 @@ def plan_chunks(
     species, reference = shards[0].species, shards[0].reference
     assert reference is not None
     lanes = [lane for shard in shards for lane in shard.lanes]
-    account = Account(settings, species, species[reference], lanes)
+    account = Account(settings, species, shards[0].excluded, species[reference], lanes)
     reader = TileReader(len(species))
 
     sizes = _chromosome_sizes(lanes, settings)

@@ -46,11 +46,12 @@ class ShardWriter:
         self,
         settings: Settings,
         species: Sequence[str],
+        excluded: Sequence[str],
         reference: int | None,
         threads: int,
         progress: Progress | None,
     ) -> None:
-        self._settings, self._species = settings, species
+        self._settings, self._species, self._excluded = settings, species, excluded
         self._threads, self._progress = threads, progress
         self._cancelled = threading.Event()
         self._reference = reference
@@ -66,7 +67,7 @@ class ShardWriter:
                 lanes = []  # Of a large file that cannot be divided after all, the first part reads all.
             else:
                 lanes = [self._read_files(0, paths, has_spare_thread=self._threads > 1)]
-            write_shard(self._folder, Shard(self._species, self._reference, lanes))
+            write_shard(self._folder, Shard(self._species, self._excluded, self._reference, lanes))
 
     def _share_files(self, paths: Sequence[Path], n_bytes: int) -> list[Lane]:
         most = len(paths) if n_bytes >= len(paths) * MIN_FILE_BYTES_FOR_THREADS else 1
@@ -159,7 +160,7 @@ class ShardWriter:
 
     def _builder(self, writer: TileWriter) -> ColumnBuilder:
         assert self._reference is not None
-        return ColumnBuilder(writer, self._settings, self._species, self._reference)
+        return ColumnBuilder(writer, self._settings, self._species, self._excluded, self._reference)
 
     def _lane(self, number: int, builder: ColumnBuilder, writer: TileWriter) -> Lane:
         further_rows = builder.further_rows.save(self._folder / f"{number}-further-rows.json")

@@ -25,6 +25,7 @@ class Lane:
 @dataclass(frozen=True)
 class Shard:
     species: Sequence[str]
+    excluded: Sequence[str]
     reference: int | None  # Unknown only without lanes.
     lanes: list[Lane]
 
@@ -35,7 +36,12 @@ def write_shard(folder: Path, shard: Shard) -> None:
 
 def read_shard(folder: Path) -> Shard:
     record = read_versioned_json(folder / _RECORD)
-    return Shard(record["species"], record["reference"], [_lane_of(lane, folder) for lane in record["lanes"]])
+    return Shard(
+        record["species"],
+        record["excluded"],
+        record["reference"],
+        [_lane_of(lane, folder) for lane in record["lanes"]],
+    )
 
 
 def _lane_record(lane: Lane) -> dict[str, Any]:

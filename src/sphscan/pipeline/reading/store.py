@@ -10,13 +10,14 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from sphscan.arrays import Codes
+from sphscan.arrays import Codes, Integers
 from sphscan.formats.arrow import to_arrow, to_numpy
 from sphscan.formats.parquet import parquet_reader, write_parquet
-from sphscan.pipeline.keys import Keys
+from sphscan.pipeline.keys import Keys, is_within, merged_spans
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.reading.tiles import Tile, TileReader
 from sphscan.pipeline.schemas import VERSION_METADATA, read_versioned_json
+from sphscan.stats.interval_sums import take_columns
 
 PLAN_FILE = "plan.json"
 INDEX_FILE = "tiles.parquet"
@@ -43,6 +44,7 @@ class ChunkStore:
             Chunk(chunk["group"], chunk["n_bases"], tuple(chunk["pieces"])) for chunk in record["chunks"]
         ]
         self.account: dict[str, Any] = record["account"]
+        self.excluded: list[str] = self.account["species"]["excluded"]
         self.warnings: list[str] = record["warnings"]
         self._samples = record["pattern_samples"]
         self._stretches = record["stretch_samples"]
@@ -53,11 +55,20 @@ class ChunkStore:
     def read(self, low_key: int, high_key: int) -> tuple[Keys, Codes]:
         """Every reference base from `low_key` up to `high_key`, in order. It is safe in threads."""
         firsts, lasts = self._index[:2]
-        rows = self._index[:, lasts.searchsorted(low_key) : firsts.searchsorted(high_key)].T.tolist()
-        tiles = [
-            Tile._make((*extent, self._files[file], group, shift)) for *extent, file, group, shift in rows
-        ]
+        tiles = self._tiles(lasts.searchsorted(low_key), firsts.searchsorted(high_key))
         return self._reader.read(tiles, low_key, max(low_key, high_key))
+
+    def read_spans(self, spans: Integers) -> tuple[Keys, Codes]:
+        """Likewise for ascending rows of a low and a high key, however far apart they lie."""
+        firsts, lasts = self._index[:2]
+        touched = np.column_stack([lasts.searchsorted(spans[:, 0]), firsts.searchsorted(spans[:, 1])])
+        parts = [self._reader.read([])]
+        for tile in (tile for first, end in merged_spans(touched) for tile in self._tiles(first, end)):
+            keys, codes = self._reader.read([tile], spans[0, 0], spans[-1, 1])
+            inside = np.flatnonzero(is_within(spans, keys))
+            parts.append((keys[inside], take_columns(codes, inside)))
+        keys_of_tiles, codes_of_tiles = zip(*parts, strict=True)
+        return np.concatenate(keys_of_tiles), np.hstack(codes_of_tiles)
 
     def pattern_sample(self, group: int) -> NDArray[np.bool_]:
         """Who is observed, `[species, base]`, at a sample of the group's bases with two or more species."""
@@ -70,6 +81,12 @@ class ChunkStore:
         """How many such bases the group has, and the spans of keys of a sample of its stretches."""
         n_scorable, spans = self._stretches[group]
         return n_scorable, spans
+
+    def _tiles(self, first: int, end: int) -> list[Tile]:
+        rows = self._index[:, first:end].T.tolist()
+        return [
+            Tile._make((*extent, self._files[file], group, shift)) for *extent, file, group, shift in rows
+        ]
 
     @cached_property
     def _index(self) -> NDArray[np.int64]:

@@ -1,13 +1,16 @@
 """The gather stage: from the scores of the whole run to FDR cutoffs, segments, elements and summary.json."""
 
 from functools import partial
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
 from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.layout import Layout
+from sphscan.pipeline.neutral.models import load_models
 from sphscan.pipeline.reading.store import ChunkStore
 from sphscan.pipeline.results.elements import write_elements
+from sphscan.pipeline.results.lineage_regions import write_lineage_regions
 from sphscan.pipeline.results.overlaps import feature_overlaps
 from sphscan.pipeline.results.segments import Segments
 from sphscan.pipeline.results.summary import write_summary
@@ -27,6 +30,11 @@ def gather(settings: Settings, layout: Layout, threads: int) -> None:
         segments = Segments(layout, store, settings.fdr)
         tests[ALL_BRANCHES]["segments"] = segments.write()
         overlaps = feature_overlaps(settings, layout, store, segments) if settings.features else None
+        models = load_models(layout)
+        tree = models.models[-1].tree
+        for chosen in models.branch_sets(-1, settings):
+            tips = set(compress(tree.tip_names, chosen.mask[tree.tips]))
+            tests[chosen.label] = write_lineage_regions(layout, store, chosen.label, tips, settings.fdr)
     tests[ALL_BRANCHES]["sites"] = _calls_in(layout.sites, settings.fdr, threads)
     for label, test in tests.items():
         test["windows"] = _calls_in(layout.windows(label), settings.fdr, threads)

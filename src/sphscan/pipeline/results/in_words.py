@@ -9,6 +9,7 @@ from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.neutral.fit_record import describe_fit
 from sphscan.pipeline.results.background_check import describe_backgrounds
+from sphscan.pipeline.results.lineage_check import LEAST_SITES, describe_segment_test
 from sphscan.pipeline.schemas import read_versioned_json
 from sphscan.stats.directions import DIRECTIONS
 
@@ -29,7 +30,14 @@ def closing_lines(layout: Layout) -> list[str]:
         lines += [
             f"    {_overlap(each, segments)}" for each in (summary["feature_overlaps"] or [])[:_MOST_TYPES]
         ]
-        lines += [*describe_backgrounds(summary), "Significant windows, merged:"]
+        lines += describe_backgrounds(summary)
+        for label, test in summary["tests"].items():
+            if "segment_test" in test:
+                lines += [
+                    f"{label}: {describe_regions(test)}.",
+                    *(f"  {each}" for each in describe_segment_test(test)),
+                ]
+        lines.append("Significant windows, merged:")
     for label, test in summary["tests"].items():
         found = [
             counted(elements["count"], f"{kind} element")
@@ -54,6 +62,18 @@ def _segments(kind: str, found: Mapping[str, Any], n_scored: int) -> str:
     return (
         f"{counted(found['count'], f'{kind} segment')}: {percent(found['n_sites'] / n_scored)} of the scored "
         f"bases; median length {found['median_length']:,}, longest {found['longest']:,}"
+    )
+
+
+def describe_regions(test: Mapping[str, Any]) -> str:
+    """Those of a lineage."""
+    if not (n_tested := test["segment_test"]["tested"]):
+        return f"No conserved segment of {LEAST_SITES} sites or more could be tested"
+    fast, slow = test["segments"]["accelerated"], test["segments"]["conserved"]
+    marked = "; ".join(f"{count:,} like {mark.replace('_', ' ')}" for mark, count in fast["marked"].items())
+    return (
+        f"Of {counted(n_tested, 'conserved segment')} tested, {fast['count']:,} accelerated"
+        f"{f' ({marked})' if marked else ''} and {slow['count']:,} slowed further"
     )
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sphscan.arrays import Integers
-from sphscan.pipeline.keys import merged_spans
+from sphscan.pipeline.keys import is_within, merged_spans
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.reading.store import ChunkStore
 from sphscan.pipeline.results.segments import Segments
@@ -55,4 +55,4 @@ class _Cursor:
         while not (len(edges) and edges[-1] > keys[-1]) and (batch := next(self._batches, None)):
             edges = np.append(edges, np.column_stack([batch.starts, batch.ends]))
         self._edges = edges
-        return edges.searchsorted(keys, "right") % 2 == 1
+        return is_within(edges, keys)

@@ -1,7 +1,7 @@
 """Segments: the candidates that are significant over the whole run, as a table and as BED."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -70,19 +70,21 @@ class Segments:
     def _write_bed(self, kind: str) -> dict[str, Any]:
         path = self._layout.segment_file(ALL_BRANCHES, kind)
         entry = write_ranked_bed(path, kind, self.spans(kind, *_RANKING.names), _RANKING, self._store)
-        lengths: Counter[int] = Counter()
-        n_sites = 0
-        for starts, ends, values in self.spans(kind, "n_sites"):
-            lengths.update((ends - starts).tolist())
-            n_sites += int(values.sum())
-        return {**entry, "n_sites": n_sites, **_describe_lengths(lengths)}
+        return entry | describe_sizes(self.spans(kind, "n_sites"))
 
 
-def _describe_lengths(lengths: Counter[int]) -> dict[str, Any]:
+def describe_sizes(batches: Iterable[Intervals]) -> dict[str, Any]:
+    """The segments' values are their numbers of sites."""
+    lengths: Counter[int] = Counter()
+    n_sites = 0
+    for starts, ends, values in batches:
+        lengths.update((ends - starts).tolist())
+        n_sites += int(values.sum())
     ascending = sorted(lengths)
     counts = np.array([lengths[length] for length in ascending], np.int64)
     octaves = np.array([length.bit_length() - 1 for length in ascending], np.int64)
     return {
+        "n_sites": n_sites,
         "median_length": ascending[counts.cumsum().searchsorted(counts.sum() / 2)] if lengths else None,
         "longest": max(ascending, default=None),
         "length_counts": np.bincount(octaves, counts).astype(int).tolist(),

@@ -4,21 +4,19 @@ So neither chunks nor threads can change the segments that are found in them.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from sphscan.arrays import Floats, Integers
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.neutral.models import Models
 from sphscan.pipeline.reading.store import ChunkStore
 from sphscan.pipeline.score_tables import read_keyed
-from sphscan.pipeline.scoring.segment_null import site_counter
+from sphscan.pipeline.scoring.group_sites import GroupSites
+from sphscan.pipeline.scoring.segment_null import count_sites
 from sphscan.stats.observed_counts import ObservedCounts
 from sphscan.stats.segments.likelihoods import Cells
 from sphscan.stats.segments.runs import BIN_BITS
-from sphscan.threads import map_in_threads
 
 # Keys, with the expected count and its posterior mean and variance.
 Moments = Iterator[tuple[Integers, Sequence[Floats]]]
@@ -44,10 +42,9 @@ def stored_moments(layout: Layout, store: ChunkStore, group: int) -> Moments:
                 yield keys, list(columns.values())
 
 
-def computed_moments(store: ChunkStore, models: Models, group: int, threads: int) -> Moments:
-    count_sites = site_counter(store, models.rows(group), ObservedCounts(models.models[group]))
-    pieces = (span for chunk in store.chunks if chunk.group == group for span in pairwise(chunk.pieces))
-    return ((keys, counts[:3]) for keys, counts in map_in_threads(count_sites, pieces, threads) if counts)
+def computed_moments(sites: GroupSites, threads: int) -> Moments:
+    counted = count_sites(sites, ObservedCounts(sites.model), sites.pieces, threads)
+    return ((keys, counts[:3]) for keys, counts in counted)
 
 
 def stretches(batches: Iterable[SiteBatch]) -> Iterator[tuple[SiteBatch, slice]]:

@@ -16,6 +16,7 @@ from sphscan.pipeline.neutral.fit_record import read_fit_record
 from sphscan.pipeline.neutral.models import Models, load_models
 from sphscan.pipeline.reading.store import ChunkStore
 from sphscan.pipeline.results.background_check import background_warnings, own_rate, read_backgrounds
+from sphscan.pipeline.results.lineage_check import lineage_warnings
 from sphscan.pipeline.results.model_check import check_models, misfit_warnings
 from sphscan.pipeline.schemas import read_versioned_json, write_versioned_json
 from sphscan.pipeline.settings import Settings
@@ -45,11 +46,13 @@ def write_summary(
     checks = check_models(layout, store, models.patterns, settings.window / settings.step)
     fit = read_fit_record(layout) if settings.tree else None
     backgrounds = {} if settings.no_segments else read_backgrounds(layout, null)
+    branch_checks = [] if settings.no_segments else read_versioned_json(layout.branch_check)["checks"]
     warnings = [
         *store.warnings,
         *(fit.pop("warnings") if fit else ()),
         *misfit_warnings(checks, models, {group: own_rate(each) for group, each in backgrounds.items()}),
         *(text for each in backgrounds.values() for text in background_warnings(each, len(checks) > 1)),
+        *lineage_warnings(branch_checks, tests, settings.background == "local"),
     ]
     summary = {
         "versions": _versions(),
@@ -63,6 +66,7 @@ def write_summary(
         "fit": fit,
         "null": null["diagnostics"],
         "model_check": checks,
+        "branch_check": branch_checks,
         "account": account,
     }
     write_versioned_json(layout.summary, summary, for_people=True)

@@ -11,11 +11,13 @@ from numpy.typing import NDArray
 from sphscan.formats.annotations import Features, check_chromosomes, read_features
 from sphscan.formats.atomic import atomic_path
 from sphscan.formats.cells import guarded, number_cell
+from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.keys import make_key
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.reading.store import ChunkStore
 from sphscan.pipeline.schemas import result_schema
 from sphscan.pipeline.scoring.feature_sums import FeatureSpans, read_feature_sums
+from sphscan.pipeline.scoring.lineage_counts import read_lineage_counts
 from sphscan.pipeline.scoring.scorers import interval_results, load_scorers
 from sphscan.pipeline.settings import Settings
 from sphscan.stats.directions import DIRECTIONS
@@ -67,12 +69,26 @@ def gather_features(settings: Settings, layout: Layout) -> dict[str, Any]:
         "name": features.names,
     }
     for label, table in tables.items():
-        table["effect_size"] = table["observed"] / np.where(table["expected"] > 0, table["expected"], np.nan)
-        scores = {direction: table[direction].astype(np.float32) for direction in DIRECTIONS}
-        table |= scores | {f"q_{direction}": q_values(values) for direction, values in scores.items()}
-        calls[label] = {name: _calls_as_written(values, settings.fdr) for name, values in scores.items()}
+        table = add_effects_and_q_values(table)
+        if label != ALL_BRANCHES:
+            table |= read_lineage_counts(layout.lineage_counts(label), len(features))
+        calls[label] = {
+            direction: _calls_as_written(table[direction], settings.fdr) for direction in DIRECTIONS
+        }
         _write_table(layout.features(label), places | {"n_sites": n_sites} | table)
     return {"n_features": len(features), "without_sites": int((n_sites == 0).sum()), "tests": calls}
+
+
+def add_effects_and_q_values(table: ResultColumns) -> ResultColumns:
+    """The q-values are those of the scores as they are stored."""
+    scores = {direction: table[direction].astype(np.float32) for direction in DIRECTIONS}
+    effects = table["observed"] / np.where(table["expected"] > 0, table["expected"], np.nan)
+    return (
+        table
+        | scores
+        | {"effect_size": effects}
+        | {f"q_{name}": q_values(each) for name, each in scores.items()}
+    )
 
 
 def _calls_as_written(scores: NDArray[np.float32], fdr: float) -> Calls:
@@ -95,7 +111,7 @@ def _write_table(path: Path, table: dict[str, Any]) -> None:
     """A cell with no value is empty."""
 
     def cells(values: Any) -> Iterator[object]:
-        if not isinstance(values, np.ndarray):
+        if not isinstance(values, np.ndarray) or values.dtype == object:
             return map(guarded, values)
         return (number_cell(value, _DIGITS) for value in values) if values.dtype.kind == "f" else iter(values)
 

@@ -8,17 +8,20 @@ from typing import Any
 import numpy as np
 
 from sphscan.errors import InputError
+from sphscan.phylo.branches import BranchSet
 from sphscan.phylo.model import Model
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.neutral.models import Models, load_models, model_record
 from sphscan.pipeline.reading.store import ChunkStore
 from sphscan.pipeline.schemas import read_versioned_json, write_versioned_json
+from sphscan.pipeline.scoring.group_sites import GroupSites
 from sphscan.pipeline.scoring.segment_null import estimate_segment_null, segment_null_of, segment_null_record
 from sphscan.pipeline.settings import Settings
 from sphscan.stats.methods import METHODS
 from sphscan.stats.null_fit import fit_null
 from sphscan.stats.null_model import NullDesign, NullModel
 from sphscan.stats.segments.search import SegmentNull
+from sphscan.stats.sph_subtree import subtree_design
 
 Record = dict[str, Any]
 
@@ -52,7 +55,7 @@ def _test_nulls(
         return {}
     if settings.null_file:
         return read_nulls(settings.null_file, settings, models, group)
-    sample = store.pattern_sample(group)[models.rows(group)]
+    sample = GroupSites(store, models, group).pattern_sample()
     designs = method.designs(models.models[group], models.branch_sets(group, settings))
     return {label: fit_null(each, sample, settings.seed, threads) for label, each in designs.items()}
 
@@ -66,7 +69,7 @@ def _segment_null(
     given = read_segment_null(settings.null_file, models, group) if settings.null_file else None
     if given and given.rate:
         return {"is_borrowed": True, **segment_null_record(given)}
-    null = estimate_segment_null(store, models, group, settings.seed, threads)
+    null = estimate_segment_null(GroupSites(store, models, group), settings.seed, threads)
     return {"is_borrowed": False, **segment_null_record(null)} if null else None
 
 
@@ -87,6 +90,15 @@ def read_nulls(path: Path, settings: Settings, models: Models, group: int) -> di
                 )
             nulls[label] = _null_of(record, design)
     return nulls
+
+
+def conditional_null(
+    settings: Settings, layout: Layout, sites: GroupSites, chosen: BranchSet, threads: int
+) -> NullModel:
+    """That of the modified SPH test, whatever the run's method."""
+    if settings.method == "sph":
+        return read_nulls(layout.null, settings, sites.models, sites.group)[chosen.label]
+    return fit_null(subtree_design(sites.model, chosen.mask), sites.pattern_sample(), settings.seed, threads)
 
 
 def read_segment_null(path: Path, models: Models, group: int) -> SegmentNull | None:

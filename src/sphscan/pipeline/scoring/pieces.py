@@ -13,7 +13,7 @@ from sphscan.pipeline.keys import chrom_of, position_of
 from sphscan.pipeline.reading.store import ChunkStore
 from sphscan.pipeline.scoring.feature_sums import FeatureSpans, FeatureSums
 from sphscan.pipeline.scoring.scorers import interval_results
-from sphscan.stats.interval_sums import add_features, add_up, batch_size, take_runs
+from sphscan.stats.interval_sums import add_features, add_up, batch_size, take_columns
 from sphscan.stats.scorer import ResultColumns, Scorer, SiteScorer, WindowScorer
 
 _SUMS_AT_ONCE = 1 << 21
@@ -95,7 +95,7 @@ class PieceScorer:
         n_done, carried = 0, np.zeros((scorer.n_terms, 0))
         for first in range(0, len(sites.columns), size):
             batch = slice(first, first + size)
-            terms = scorer.terms(_take_columns(sites.codes, sites.columns[batch]))
+            terms = scorer.terms(take_columns(sites.codes, sites.columns[batch]))
             if len(keys := sites.keys[batch]):
                 piece.sites.append(_site_rows(scorer, terms[:, : len(keys)], keys, sites.n_species[batch]))
             if features:
@@ -110,7 +110,7 @@ class PieceScorer:
             n_done = int(done.stop)
 
     def _test_subtrees(self, rank: int, sites: _Sites, piece: ScoredPiece) -> None:
-        scorer, codes = self.scorers[rank], _take_columns(sites.codes, sites.columns)
+        scorer, codes = self.scorers[rank], take_columns(sites.codes, sites.columns)
         sum_terms = partial(add_up, scorer.terms, scorer.n_terms)
         sum_windows = scorer.window_sums if isinstance(scorer, WindowScorer) else sum_terms
         at_once = _SUMS_AT_ONCE // scorer.n_terms + 1
@@ -141,12 +141,6 @@ class PieceScorer:
             "end": positions + self.window,
             "n_sites": n_sites,
         }
-
-
-def _take_columns(codes: Codes, columns: Integers) -> Codes:
-    """`codes[:, columns]`, quickly where the columns come in runs."""
-    breaks = np.flatnonzero(np.diff(columns) > 1)
-    return take_runs(codes, columns[np.append(0, breaks + 1)], columns[np.append(breaks, -1)] + 1)
 
 
 def _site_rows(

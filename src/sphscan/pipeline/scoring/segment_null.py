@@ -1,14 +1,12 @@
 """What segments are judged against in one model's chromosomes, and its record in null.json."""
 
-from collections.abc import Callable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from sphscan.arrays import Integers
-from sphscan.phylo.alphabet import MISSING
-from sphscan.pipeline.neutral.models import Models
-from sphscan.pipeline.reading.store import ChunkStore
+from sphscan.pipeline.scoring.group_sites import GroupSites
 from sphscan.stats.observed_counts import Counts, ObservedCounts
 from sphscan.stats.segments.likelihoods import CellLikelihoods, simulate_likelihoods
 from sphscan.stats.segments.runs import Sites
@@ -18,36 +16,29 @@ from sphscan.threads import map_in_threads
 Record = dict[str, Any]
 
 
-def site_counter(
-    store: ChunkStore, rows: Integers, counts: ObservedCounts
-) -> Callable[[tuple[int, int]], tuple[Integers, Counts | None]]:
-    """A function from a span of keys to the keys and counts of its bases with two or more species."""
+def count_sites(
+    sites: GroupSites, counts: ObservedCounts, spans: Iterable[tuple[int, int]], threads: int
+) -> Iterator[tuple[Integers, Counts]]:
+    """The keys and counts of the sites in each span of keys that has any."""
 
-    def count_sites(span: tuple[int, int]) -> tuple[Integers, Counts | None]:
-        keys, codes = store.read(*span)
-        codes = codes[rows]
-        is_scored = (codes != MISSING).sum(axis=0, dtype=np.int32) >= 2
-        return keys[is_scored], counts(codes.compress(is_scored, axis=1)) if is_scored.any() else None
+    def count(span: tuple[int, int]) -> tuple[Integers, Counts] | None:
+        keys, codes = sites.read(span)
+        return (keys, counts(codes)) if len(keys) else None
 
-    return count_sites
+    return filter(None, map_in_threads(count, spans, threads))
 
 
-def estimate_segment_null(
-    store: ChunkStore, models: Models, group: int, seed: int, threads: int
-) -> SegmentNull | None:
-    """None if the group has no site."""
-    model, rows = models.models[group], models.rows(group)
-    patterns = store.pattern_sample(group)[rows]
+def estimate_segment_null(sites: GroupSites, seed: int, threads: int) -> SegmentNull | None:
+    """None if there is no site."""
+    patterns = sites.pattern_sample()
     is_scored = patterns.sum(axis=0) >= 2
     if not is_scored.any():
         return None
-    counts = ObservedCounts(model)
-    likelihoods = simulate_likelihoods(model, counts, patterns[:, is_scored], seed, threads)
-    n_scorable, spans = store.stretch_sample(group)
+    counts = ObservedCounts(sites.model)
+    likelihoods = simulate_likelihoods(sites.model, counts, patterns[:, is_scored], seed, threads)
+    n_scorable, spans = sites.store.stretch_sample(sites.group)
     stretches = [
-        (keys, likelihoods.cells(*moments[:3]))
-        for keys, moments in map_in_threads(site_counter(store, rows, counts), spans, threads)
-        if moments
+        (keys, likelihoods.cells(*each[:3])) for keys, each in count_sites(sites, counts, spans, threads)
     ]
     if not stretches:
         return SegmentNull(likelihoods, None, 0)

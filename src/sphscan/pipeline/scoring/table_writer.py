@@ -3,11 +3,9 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from numpy.typing import NDArray
 
 from sphscan.formats.arrow import to_arrow, to_arrow_strings
 from sphscan.formats.atomic import atomic_path
@@ -33,16 +31,12 @@ class TableWriter:
                 for b in batches
             ]
             rest = [
-                [_column(batch[field.name], field.type) for batch in batches]
+                [to_arrow(batch[field.name], field.type) for batch in batches]
                 for field in list(self._schema)[1:]
             ]
             self._writer.write_table(
                 pa.Table.from_arrays(list(map(pa.chunked_array, [chroms, *rest])), schema=self._schema)
             )
-
-
-def _column(values: NDArray[Any], kind: pa.DataType) -> pa.Array:
-    return to_arrow_strings(values.tolist()) if kind == pa.string() else to_arrow(values, kind)
 
 
 @contextmanager

@@ -23,7 +23,7 @@ def simulate_example(layout: Layout) -> None:
         Planting(30, 120, 0.15, everywhere),
         Planting(10, 120, 3.0, everywhere),
         Planting(10, 200, 0.0, primates),
-        Planting(10, 120, 5.0, primates),
+        Planting(10, 120, 5.0, primates, rest=0.15),
     ]
     gap_rng, letter_rng = np.random.default_rng(_SEED).spawn(2)
     placements = invent_placements(tree, _REFERENCE, _N_BASES, _N_CHROMOSOMES, gap_rng)

@@ -25,7 +25,8 @@ _MODELS_KEPT = 256
 class Planting:
     """Elements of one kind, in which the background's `branches` are `scale` times as long.
 
-    With `longest`, lengths are log-uniform up to it. With `highest`, scales are uniform up to it.
+    The others are `rest` times as long. With `longest`, lengths are log-uniform up to it. With `highest`,
+    scales are uniform up to it.
     """
 
     count: int
@@ -34,6 +35,7 @@ class Planting:
     branches: BranchSet
     longest: int = 0
     highest: float = 0
+    rest: float = 1
 
     def draw(self, rng: np.random.Generator) -> tuple[Integers, Floats]:
         """The elements' lengths and scales."""
@@ -98,8 +100,11 @@ class Letters:
         """The elements drawn so far, as BED, named as a scan names its files, and with their scales."""
         lines = []
         for chrom, start, end, element in self._truth:
-            label, scale = self._plantings[self._kinds[element]].branches.label, self._scales[element]
-            direction = "conserved" if scale < 1 else "accelerated" if scale > 1 else "neutral"
+            kind, scale = self._plantings[self._kinds[element]], self._scales[element]
+            label = kind.branches.label
+            direction = (
+                "conserved" if scale < kind.rest else "accelerated" if scale > kind.rest else "neutral"
+            )
             lines.append(f"{chrom}\t{start}\t{end}\t{label}.{direction}\t{number_cell(scale, 6)}\n")
         return "".join(lines)
 
@@ -114,7 +119,8 @@ class Letters:
         return codes
 
     def _new_simulator(self, kind: int | None, scale: float, step: int) -> Simulator:
-        factors = 1 if kind is None else np.where(self._plantings[kind].branches.mask, scale, 1)
+        planting = None if kind is None else self._plantings[kind]
+        factors = np.where(planting.branches.mask, scale, planting.rest) if planting else 1
         return Simulator(self._background.scaled(factors * np.exp(step * _DRIFT_STEP)))
 
 

@@ -25,7 +25,7 @@ class Runs(NamedTuple):
 
     def cover(self, chosen: NDArray[np.bool_] | slice, size: int) -> NDArray[np.bool_]:
         covered = np.zeros(size, dtype=bool)
-        fill_runs(self.spans[chosen], True, covered)
+        fill_runs(self.spans[chosen], covered)
         return covered
 
 

@@ -80,7 +80,7 @@ class SegmentSearch:
     """It is safe in threads."""
 
     def __init__(self, null: SegmentNull, is_local: bool) -> None:
-        self.is_local = is_local and null.rate is not None
+        self.likelihoods, self.is_local = null.likelihoods, is_local and null.rate is not None
         self._log_rate = float(np.log(null.rate)) if null.rate and is_local else 0.0
         self._scores = SiteScores(SiteLikelihoods(null.likelihoods), min(null.dispersion, _MOST_DISPERSION))
         self._level = int(level_of(self._log_rate))

@@ -1,0 +1,64 @@
+"""What the checks of a lineage say, in sentences and warnings. Quick to import: no Numba."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+Record = Mapping[str, Any]
+
+# A segment is tested if it has so many sites without the lineage.
+LEAST_SITES = 50
+# A region is marked above this `gc_bias`, and if one of so many species or more has this share of the excess.
+GC_BIAS, ONE_SPECIES_SHARE, ONE_AMONG = 2, 0.8, 3
+# A lineage is off if its ratio is beyond this factor, by so many standard errors.
+_NOTABLE_FACTOR, _SURE_ERRORS = 1.1, 3.5
+# With fewer substitutions to a base, even 200 bases without any are hardly significant.
+_SHORT_TREE = 0.15
+
+
+def lineage_warnings(branch_checks: list[Record], tests: Record, is_allowed_for: bool) -> list[str]:
+    warnings = []
+    for label, test in tests.items():
+        searches = test.get("segment_test", {}).get("models", ())
+        for search in searches:
+            if search["expected_without"] < _SHORT_TREE:
+                warnings.append(
+                    f"Without the species of {label!r}, a base{_where(search, len(searches))} expects only "
+                    f"{search['expected_without']:.2g} substitutions. The rest of the tree is too short to "
+                    f"find any but very long conserved segments; {search['tested']:,} could be tested. "
+                    "To test regions of your own, give them as `--features`."
+                )
+        for check in branch_checks:
+            if (found := check["lineages"].get(label)) and _is_off(**found):
+                overstated = "acceleration" if found["ratio"] > 1 else "conservation"
+                spared = " Its segments allow for that." if is_allowed_for else ""
+                warnings.append(
+                    f"The model does not fit the branches of {label!r}{_where(check, len(searches))}: "
+                    f"outside segments they change {found['ratio']:.2f} times as fast as the rest of the "
+                    f"tree predicts. So its windows and features overstate {overstated}.{spared}"
+                )
+    return warnings
+
+
+def describe_segment_test(test: Record) -> list[str]:
+    """For each model: what the lineage's segments were judged against."""
+    searches = test["segment_test"]["models"]
+    return [_describe(each, _where(each, len(searches))) for each in searches if each["tested"]]
+
+
+def _describe(search: Record, where: str) -> str:
+    ratio = f"{search['ratio']:.2f} times the model's share of substitutions"
+    if search["source"] == "model":
+        return f"They were judged{where} against the model as it is."
+    if search["source"] == "branch_check":
+        return f"They were judged{where} against {ratio}, which neutral sequence has."
+    scatter = f", give or take a factor of {math.exp(search['scatter']):.2f}" if search["scatter"] else ""
+    return f"They were judged{where} against {ratio}{scatter}, which ordinary conserved segments have."
+
+
+def _is_off(ratio: float, standard_error: float) -> bool:
+    return abs(math.log(max(ratio, 1e-9))) > max(math.log(_NOTABLE_FACTOR), _SURE_ERRORS * standard_error)
+
+
+def _where(entry: Record, n_models: int) -> str:
+    return f" on chromosomes {entry['chromosomes']!r}" if n_models > 1 else ""

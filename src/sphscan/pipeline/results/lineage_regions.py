@@ -1,0 +1,73 @@
+"""A lineage's significant segments, as BED, with the marks of those that need a second look."""
+
+import shutil
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from sphscan.formats.atomic import atomic_path
+from sphscan.pipeline.keys import chrom_of, make_key
+from sphscan.pipeline.layout import Layout
+from sphscan.pipeline.reading.store import ChunkStore
+from sphscan.pipeline.results.lineage_check import GC_BIAS, ONE_AMONG, ONE_SPECIES_SHARE
+from sphscan.pipeline.results.ranked_bed import Ranking, write_ranked_bed
+from sphscan.pipeline.results.segments import describe_sizes
+from sphscan.pipeline.results.sorted_batches import Intervals
+from sphscan.pipeline.schemas import LINEAGE_COLUMNS, read_versioned_json
+from sphscan.pipeline.score_tables import read_keyed
+from sphscan.stats.directions import DIRECTIONS
+from sphscan.stats.scorer import ResultColumns, joined
+
+Record = dict[str, Any]
+
+_SHOWN = ("expected", "observed", *LINEAGE_COLUMNS)
+_RANKING = Ranking(("score", "row"), 10, "score")
+
+
+def write_lineage_regions(
+    layout: Layout, store: ChunkStore, label: str, tips: Collection[str], fdr: float
+) -> Record:
+    """`tips` are the lineage's own. Returns its entries of summary.json."""
+    tested = layout.tested_segments(label)
+    with atomic_path(layout.segments(label)) as temporary:
+        shutil.copyfile(tested, temporary)
+    segments = {}
+    for direction, kind in DIRECTIONS.items():
+        found = _significant(layout, store, label, direction, fdr)
+        batches, marks = [], {}
+        if found:
+            marks = _marks(found, tips) if kind == "accelerated" else {}
+            ends = make_key(chrom_of(found["key"]), found["end"])
+            batches = [
+                Intervals(found["key"], ends, np.column_stack([found[direction], np.arange(len(ends))]))
+            ]
+        entry = write_ranked_bed(layout.segment_file(label, kind), kind, batches, _RANKING, store)
+        for region in entry["strongest"]:
+            row = int(region.pop("row"))
+            region["q"] = float(found[f"q_{direction}"][row])
+            region |= {name: found[name].item(row) for name in _SHOWN}
+            region["marks"] = [mark for mark, applies in marks.items() if applies[row]]
+        sizes = describe_sizes(each._replace(values=found["n_sites"]) for each in batches)
+        marked = {mark: int(applies.sum()) for mark, applies in marks.items() if applies.any()}
+        segments[kind] = entry | sizes | {"marked": marked}
+    searches = read_versioned_json(layout.lineage_record)["lineages"][label]
+    n_tested = sum(search["tested"] for search in searches)
+    return {"segments": segments, "segment_test": {"tested": n_tested, "models": searches}}
+
+
+def _significant(layout: Layout, store: ChunkStore, label: str, direction: str, fdr: float) -> ResultColumns:
+    """Empty if no segment was tested."""
+    names, tables = ["end", "n_sites", direction, f"q_{direction}", *_SHOWN], []
+    for keys, columns in read_keyed(layout.tested_segments(label), store.chrom_names, names):
+        rows = columns[f"q_{direction}"] <= fdr
+        tables.append({name: values[rows] for name, values in {"key": keys, **columns}.items()})
+    return joined(tables) if tables else {}
+
+
+def _marks(regions: ResultColumns, tips: Collection[str]) -> ResultColumns:
+    is_tip = np.array([name in tips for name in regions["top_branch"]], bool)
+    return {
+        "gene_conversion": regions["gc_bias"] > GC_BIAS,
+        "one_species": is_tip & (regions["top_branch_share"] >= ONE_SPECIES_SHARE) & (len(tips) >= ONE_AMONG),
+    }

@@ -1,0 +1,59 @@
+"""Conserved segments that are found without a lineage's species, and then tested whole on its branches."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sphscan.arrays import Codes, Floats, Integers
+from sphscan.pipeline.layout import Layout
+from sphscan.pipeline.results.site_stretches import computed_moments
+from sphscan.pipeline.results.stretch_search import search_stretches, whole_candidates
+from sphscan.pipeline.scoring.group_sites import GroupSites, in_batches
+from sphscan.pipeline.scoring.null import read_segment_null
+from sphscan.pipeline.scoring.segment_null import estimate_segment_null
+from sphscan.pipeline.settings import Settings
+from sphscan.stats.null_model import NullModel
+from sphscan.stats.scorer import ResultColumns, joined
+from sphscan.stats.segments.search import SegmentSearch
+from sphscan.stats.segments.significance import WORKING_FDR, QValues, rounded_scores
+from sphscan.stats.sph_subtree import Conditional, SubtreeScorer
+
+
+def conserved_segments(settings: Settings, layout: Layout, sites: GroupSites, threads: int) -> Integers:
+    """For each that the visible species show: its first key, its end, and its number of sites."""
+    found = [np.zeros((0, 3), np.int64)]
+    if not (null := estimate_segment_null(sites, settings.seed, threads)):
+        return found[0]
+    # All species together, or a whole genome, may tell the rate where these cannot.
+    whole = read_segment_null(layout.null, sites.models, sites.group)
+    if whole and whole.rate and (settings.null_file or not null.rate):
+        null = replace(null, rate=whole.rate, dispersion=whole.dispersion)
+    search = SegmentSearch(null, settings.background == "local")
+    parts, by_cell = [], np.zeros(len(null.likelihoods.codes), np.int64)
+    for searched in search_stretches(search, computed_moments(sites, threads), threads):
+        parts.append(searched.candidates)
+        by_cell += searched.sites_by_cell
+    candidates = [each.select(each.values[:, -1] > 0) for each in whole_candidates(parts)]
+    scores = [rounded_scores(each.values[:, -1]) for each in candidates]
+    q_values = QValues(scores, search.by_chance(by_cell)[0])
+    for (starts, ends, values), own in zip(candidates, scores, strict=True):
+        found.append(np.column_stack([starts, ends, values[:, 0].astype(int)])[q_values(own) <= WORKING_FDR])
+    return np.vstack(found)
+
+
+def conditional_tests(
+    sites: GroupSites, spans: Integers, null: NullModel, threads: int
+) -> tuple[ResultColumns, Conditional]:
+    """The columns that these spans would get as features, and what the test's p-values come from."""
+    scorer = SubtreeScorer({"": null}, "skew")
+
+    def terms(codes: Codes) -> Floats:
+        return np.vstack([np.ones(codes.shape[1]), scorer.terms(codes)])
+
+    tables, tests = [], []
+    for batch in in_batches(spans, scorer.n_terms):
+        sums = sites.sum_terms(batch, terms, 1 + scorer.n_terms, threads)
+        columns, test = scorer.tests(sums[1:])[""]
+        tables.append({"n_sites": sums[0].astype(np.int64), **columns})
+        tests.append(test)
+    return joined(tables), Conditional(*map(np.concatenate, zip(*tests, strict=True)))

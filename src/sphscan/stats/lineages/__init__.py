@@ -1,0 +1,1 @@
+"""The test of conserved segments on a lineage, and its checks. See docs/lineages.md."""

@@ -1,0 +1,136 @@
+"""The conditional test of conserved segments, against what is ordinary for the lineage.
+
+Given a segment's total, the lineage's count is about binomial, and a ratio of rates multiplies its odds. That
+lets the test be moved to any ratio, and lets the ratio differ from segment to segment, with no new null.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from sphscan.arrays import Floats
+from sphscan.stats.lineages.ratio import Ratio
+from sphscan.stats.scorer import ResultColumns
+from sphscan.stats.sph_subtree import Conditional
+from sphscan.stats.tails import score_deviation
+
+# A segment begins and ends where the other species happen to have few substitutions. So they may lack from
+# none to this many, and each direction takes the number that is least in its favour.
+MOST_UNSEEN = 10
+# With fewer segments, a few accelerated ones could pass for the ordinary.
+LEAST_SEGMENTS = 30
+_MOST_FITTED = 4_000
+# The standard deviation of a log ratio: of neutral sequence around the model's, of conserved around that, and
+# of the share of segments that stand out.
+_PRIOR_WIDTH, _OUTLIER_WIDTH, _OUTLIER_SHARE = 0.3, 2.5, 0.1
+_SCATTERS = np.array([0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.7, 0.85, 1])
+# What the segments' own ratio and scatter must gain in log-likelihood.
+_PRICE = 4
+_LEAST_SHARE = 1e-9
+
+
+class Ordinary(NamedTuple):
+    """The lineage's rate over the rest's, relative to the model, in segments without a change."""
+
+    ratio: float = 1
+    scatter: float = 0  # The standard deviation of its logarithm among them.
+    source: str = "model"  # Or "branch_check", or "segments".
+
+
+class _Binomials(NamedTuple):
+    hits: Floats
+    trials: Floats
+    log_odds: Floats
+    skew: Floats  # The third cumulant over the variance, less a binomial's.
+
+    def moments(self, log_ratio: Floats | float) -> tuple[Floats, Floats, Floats]:
+        """The deviation, with its variance and third cumulant."""
+        share = special.expit(self.log_odds + log_ratio)
+        variance = self.trials * share * special.expit(-self.log_odds - log_ratio)
+        return self.hits - self.trials * share, variance, variance * (self.skew + 1 - 2 * share)
+
+    def likeliest(self, centre: float, scatter: float) -> Floats:
+        """Each segment's own log ratio, under a normal prior."""
+        log_ratios = np.full(len(self.hits), centre)
+        for _ in range(50 if scatter else 0):
+            deviation, variance, _ = self.moments(log_ratios)
+            change = (deviation * scatter**2 + centre - log_ratios) / (variance * scatter**2 + 1)
+            log_ratios += change.clip(-1, 1)
+            if np.abs(change).max(initial=0) < 1e-6:
+                break
+        return log_ratios
+
+    def log_likelihoods(self, centre: float, scatter: float) -> Floats:
+        """Averaged over that prior, by Laplace's method."""
+        own = self.likeliest(centre, scatter)
+        fit = self.hits * own - self.trials * np.logaddexp(0, self.log_odds + own)
+        return (
+            fit
+            - (_in_deviations(own - centre, scatter) ** 2 + np.log1p(self.moments(own)[1] * scatter**2)) / 2
+        )
+
+
+def _binomials(test: Conditional, unseen: float) -> _Binomials:
+    """With that many more substitutions outside the lineage."""
+    share = test.share.clip(_LEAST_SHARE, 1 - _LEAST_SHARE)
+    trials = test.variance / (share * (1 - share))
+    hits = (trials * share + test.residual).clip(0, trials)
+    skew = test.third / test.variance - (1 - 2 * share)
+    return _Binomials(hits, trials + unseen, special.logit(share), skew)
+
+
+def ordinary_ratio(test: Conditional, neutral: Ratio | None) -> Ordinary:
+    """That of neutral sequence, unless most segments plainly have another, or differ among themselves."""
+    start = np.log(neutral.ratio) / (1 + (neutral.standard_error / _PRIOR_WIDTH) ** 2) if neutral else 0.0
+    if len(test.residual) >= LEAST_SEGMENTS:
+        step = -(-len(test.residual) // _MOST_FITTED)
+        counts = _binomials(Conditional._make(each[::step] for each in test), MOST_UNSEEN / 2)
+        centre, scatter, gain = _fit_segments(counts, start)
+        if gain > _PRICE:
+            return Ordinary(round(float(np.exp(centre)), 3), scatter, "segments")
+    return Ordinary(round(float(np.exp(start)), 3), 0, "branch_check") if neutral else Ordinary()
+
+
+def _fit_segments(counts: _Binomials, start: float) -> tuple[float, float, float]:
+    """The centre and scatter of the log ratios, outliers apart, and their gain over `start` alone."""
+    outliers = counts.log_likelihoods(start, _OUTLIER_WIDTH) + np.log(_OUTLIER_SHARE / (1 - _OUTLIER_SHARE))
+
+    def fit(centre: float, scatter: float) -> float:
+        mixed = np.logaddexp(counts.log_likelihoods(centre, scatter), outliers)
+        return float(mixed.sum() - ((centre - start) / _PRIOR_WIDTH) ** 2 / 2)
+
+    def best_at(scatter: float) -> tuple[float, float, float]:
+        centre = start
+        for spacing in (0.25, 0.05, 0.01):
+            centre = max(centre + spacing * np.arange(-4, 5), key=lambda each: fit(each, scatter))
+        return centre, scatter, fit(centre, scatter)
+
+    centre, scatter, best = max(map(best_at, _SCATTERS.tolist()), key=lambda found: found[2])
+    return centre, scatter, best - fit(start, 0)
+
+
+def score_segments(test: Conditional, ordinary: Ordinary) -> ResultColumns:
+    """`z`, `conservation` and `acceleration`. Every segment must have a test."""
+    centre, scatter = float(np.log(ordinary.ratio)), ordinary.scatter
+    columns = {}
+    for name, sign, unseen in (
+        ("z", 1, MOST_UNSEEN / 2),
+        ("conservation", -1, 0),
+        ("acceleration", 1, MOST_UNSEEN),
+    ):
+        counts = _binomials(test, unseen)
+        own = counts.likeliest(centre, scatter)
+        columns[name] = score = score_deviation(*counts.moments(own))[name]
+        if scatter:
+            # The squares of two distances add up: the ratio's from the ordinary, and the count's from that.
+            z = score if name == "z" else -special.ndtri_exp(-np.log(10) * score.clip(1e-300))
+            further = sign * _in_deviations(own - centre, scatter)
+            square = z * np.abs(z) + further * np.abs(further)
+            z = np.sign(square) * np.sqrt(np.abs(square))
+            columns[name] = z if name == "z" else np.abs(special.log_ndtr(-z)) / np.log(10)
+    return columns
+
+
+def _in_deviations(distance: Floats, scatter: float) -> Floats:
+    return distance / (scatter or 1)
