@@ -27,7 +27,7 @@ def assert_same_tables(first, second):
 
 def _tables(folder):
     datasets = [folder / "sites", *sorted(folder.glob("windows/*"))]
-    datasets += [folder / "segments" / "all.parquet", folder / "background.parquet"]
+    datasets += [*sorted(folder.glob("segments/*.parquet")), folder / "background.parquet"]
     texts = sorted(
         [*folder.glob("features/*.tsv"), *folder.glob("segments/*.bed"), *folder.glob("elements/*.bed")]
     )

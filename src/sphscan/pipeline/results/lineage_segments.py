@@ -12,6 +12,7 @@ from sphscan.pipeline.scoring.group_sites import GroupSites, in_batches
 from sphscan.pipeline.scoring.null import read_segment_null
 from sphscan.pipeline.scoring.segment_null import estimate_segment_null
 from sphscan.pipeline.settings import Settings
+from sphscan.stats.lineages.segment_test import STRATUM_BASES, pooled
 from sphscan.stats.null_model import NullModel
 from sphscan.stats.scorer import ResultColumns, joined
 from sphscan.stats.segments.search import SegmentSearch
@@ -51,9 +52,19 @@ def conditional_tests(
         return np.vstack([np.ones(codes.shape[1]), scorer.terms(codes)])
 
     tables, tests = [], []
-    for batch in in_batches(spans, scorer.n_terms):
-        sums = sites.sum_terms(batch, terms, 1 + scorer.n_terms, threads)
-        columns, test = scorer.tests(sums[1:])[""]
-        tables.append({"n_sites": sums[0].astype(np.int64), **columns})
-        tests.append(test)
+    n_strata = -(-np.diff(spans)[:, 0] // STRATUM_BASES)
+    for rows in in_batches(n_strata * scorer.n_terms):
+        strata, firsts = _divided(spans[rows], n_strata[rows])
+        sums = sites.sum_terms(strata, terms, 1 + scorer.n_terms, threads)
+        whole = np.add.reduceat(sums, firsts, axis=1)
+        tables.append({"n_sites": whole[0].astype(np.int64), **scorer.results(whole[1:])[""]})
+        tests.append(pooled(scorer.tests(sums[1:])[""][1], firsts))
     return joined(tables), Conditional(*map(np.concatenate, zip(*tests, strict=True)))
+
+
+def _divided(spans: Integers, counts: Integers) -> tuple[Integers, Integers]:
+    """Each span in so many equal parts, and the number of its first."""
+    firsts = counts.cumsum() - counts
+    places = (np.arange(counts.sum()) - firsts.repeat(counts))[:, None] + [0, 1]
+    starts, lengths, parts = (each.repeat(counts)[:, None] for each in (spans[:, 0], np.diff(spans), counts))
+    return starts + lengths * places // parts, firsts

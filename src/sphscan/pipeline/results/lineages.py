@@ -95,7 +95,7 @@ def _labelled_counts(sites: GroupSites, chosen: BranchSet, spans: Integers, thre
 
         return counter(add_up, len(batch))
 
-    return joined(list(map(count, in_batches(spans, counter.n_terms))))
+    return joined([count(spans[rows]) for rows in in_batches(np.full(len(spans), counter.n_terms))])
 
 
 def _test_segments(
@@ -109,7 +109,7 @@ def _test_segments(
     if len(spans):
         null = conditional_null(settings, layout, sites, chosen, threads)
         columns, test = conditional_tests(sites, spans, null, threads)
-        has_test = np.isfinite(columns["z"])
+        has_test = np.isfinite(test.variance + test.residual)
         test, n_tested = Conditional._make(each[has_test] for each in test), int(has_test.sum())
         if settings.background == "local":
             ordinary = ordinary_ratio(test, _neutral_ratio(layout, sites, chosen.label))

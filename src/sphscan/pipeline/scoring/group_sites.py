@@ -76,9 +76,10 @@ class GroupSites:
         return (keys, codes) if len(scored) == len(keys) else (keys[scored], take_columns(codes, scored))
 
 
-def in_batches(rows: Integers, n_terms: int) -> list[Integers]:
-    """Few enough for their sums to be held at once."""
-    return np.array_split(rows, 1 + len(rows) * n_terms // _SUMS_AT_ONCE)
+def in_batches(n_sums: Integers) -> list[slice]:
+    """One or more runs of rows, whose sums can be held at once."""
+    ends = np.flatnonzero(np.diff(n_sums.cumsum() // _SUMS_AT_ONCE)) + 1
+    return [slice(*bounds) for bounds in pairwise([0, *ends, len(n_sums)])]
 
 
 def _tasks(spans: Integers) -> Iterator[Integers]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,61 +20,92 @@ Adder = Callable[[BranchCounts, Integers], Floats]
 
 _IS_STRONG = np.isin(DNA, ["C", "G"])
 _WEAK_TO_STRONG = np.outer(~_IS_STRONG, _IS_STRONG).astype(float)
-# The tree is scaled by powers of 2 within these, until it is near the rate outside the lineage.
-_OCTAVES, _MOST_RESCALINGS = (-5, 3), 3
+# Each side of the tree is scaled by powers of 2 within these, until it is near its own rate in the interval.
+_OCTAVES, _MOST_RESCALINGS = (-5, 8), 3
+# Added to both of the lineage's counts, so that with few its scale follows the other side's.
+_PRIOR_COUNT = 3
+
+
+class _Sums(NamedTuple):
+    """Views of the counts' rows. The first two have the rest of the tree, and then the lineage's branches."""
+
+    observed: Floats
+    expected: Floats
+    to_strong: Floats
+    to_weak: Floats
+    # The numbers that the lineage's own bases lead one to expect.
+    due_to_strong: Floats
+    due: Floats
+
+    @classmethod
+    def of(cls, rows: Floats) -> "_Sums":
+        return cls._make([*np.split(rows[:-4], 2), *rows[-4:]])
+
+    def rates_outside(self) -> Floats:
+        return np.divide(
+            self.observed[0], self.expected[0], out=np.ones(len(self.due)), where=self.expected[0] > 0
+        )
+
+    def nearest_octaves(self, octaves: Integers) -> Integers:
+        """To the rates inside and outside, given those at which these sums were taken."""
+        outside = (self.rates_outside() * 2.0 ** octaves[1]).clip(2.0 ** _OCTAVES[0])
+        predicted = self.expected[1:].sum(axis=0) * outside / 2.0 ** octaves[0]
+        inside = outside * (self.observed[1:].sum(axis=0) + _PRIOR_COUNT) / (predicted + _PRIOR_COUNT)
+        return np.rint(np.log2([inside, outside])).clip(*_OCTAVES).astype(int)
 
 
 class LineageCounter:
     def __init__(self, model: Model, inside: NDArray[np.bool_]) -> None:
         self._names = np.array(model.tree.node_names, object)[inside]
-        parts = inside.cumsum() * inside
         rates, none = model.rate_matrix, np.zeros(model.n_states)
-        # A dwelling time, weighted by rates, is what the lineage's own bases lead one to expect.
         summaries = [
             Summary(inside, _WEAK_TO_STRONG, none),
             Summary(inside, _WEAK_TO_STRONG.T, none),
             Summary(inside, 0 * rates, (rates * _WEAK_TO_STRONG).sum(axis=1)),
             Summary(inside, 0 * rates, -rates.diagonal()),
         ]
-        self._neutral = BranchCounts(model, parts, summaries)
-        self._at_octave = cache(lambda octave: BranchCounts(model.scaled(2.0**octave), parts))
-        self.n_terms = self._neutral.n_rows
+
+        @cache
+        def counts_at(octave_inside: int, octave_outside: int) -> BranchCounts:
+            scaled = model.scaled(2.0 ** np.where(inside, octave_inside, octave_outside))
+            return BranchCounts(scaled, inside.cumsum() * inside, summaries)
+
+        self._counts_at, self.n_terms = counts_at, counts_at(0, 0).n_rows
 
     def __call__(self, add_up: Adder, n_intervals: int) -> ResultColumns:
         """Where the lineage has no data, the counts are 0, `top_branch` is empty and the rest NaN."""
-        sums = add_up(self._neutral, np.arange(n_intervals))
-        by_branch, (to_strong, to_weak, chance_to_strong, chance) = np.split(sums, [-4])
-        observed, expected = (part[1:].sum(axis=0) for part in np.split(by_branch, 2))
-        excess = self._excess(add_up, by_branch)
-        top, net = excess.max(axis=0), np.where(np.isfinite(excess), excess, 0).sum(axis=0)
-        has_data = np.where(expected > 0, 1, np.nan)
+        octaves, rows = np.zeros((2, n_intervals), int), add_up(self._counts_at(0, 0), np.arange(n_intervals))
+        neutral = _Sums.of(rows)
+
+        def count_at(wanted: Integers) -> _Sums:
+            """`wanted[inside or outside, interval]` are octaves. Only the intervals that move are counted."""
+            nonlocal octaves, rows
+            moves, octaves, rows = (wanted != octaves).any(axis=0), wanted, rows.copy()
+            for pair in np.unique(wanted[:, moves], axis=1).T:
+                moved = np.flatnonzero(moves & (pair == wanted.T).all(axis=1))
+                rows[:, moved] = add_up(self._counts_at(*pair.tolist()), moved)
+            return _Sums.of(rows)
+
+        # At a wrong rate, the changes that a long branch hides would pass for a bias, or for an excess.
+        fitted = neutral
+        for _ in range(_MOST_RESCALINGS):
+            fitted = count_at(fitted.nearest_octaves(octaves))
+        unchanged = count_at(octaves[[1, 1]])
+        excess = unchanged.observed[1:] - unchanged.expected[1:] * unchanged.rates_outside()
+        is_seen = neutral.expected[1:] > 0
+        has_data = np.where(is_seen.any(axis=0), 1, np.nan)
+        top, net = np.where(is_seen, excess, -np.inf).argmax(axis=0), excess.sum(axis=0)
+        shares = np.divide(excess.max(axis=0), net, out=np.zeros(len(net)), where=net > 0)
+        chance = fitted.due_to_strong / (fitted.due * has_data)
         return {
-            "lineage_expected": expected,
-            "lineage_observed": observed,
-            "weak_to_strong": to_strong,
-            "strong_to_weak": to_weak,
-            "gc_bias": binomial_score(to_strong, observed, chance_to_strong / (chance * has_data)),
-            "top_branch": np.where(expected > 0, self._names[excess.argmax(axis=0)], ""),
-            "top_branch_share": np.divide(top, net, out=np.zeros(len(net)), where=net > 0).clip(max=1)
-            * has_data,
+            "lineage_expected": neutral.expected[1:].sum(axis=0),
+            "lineage_observed": neutral.observed[1:].sum(axis=0),
+            "weak_to_strong": neutral.to_strong,
+            "strong_to_weak": neutral.to_weak,
+            "gc_bias": binomial_score(fitted.to_strong, fitted.observed[1:].sum(axis=0), chance),
+            "top_branch": np.where(is_seen.any(axis=0), self._names[top], ""),
+            "top_branch_share": shares.clip(max=1) * has_data,
         }
-
-    def _excess(self, add_up: Adder, by_branch: Floats) -> Floats:
-        """`[branch, interval]`: the count over what the rest of the tree's rate gives; -inf without data."""
-        counts, octaves = by_branch.copy(), np.zeros(by_branch.shape[1], int)
-        observed, expected = np.split(counts, 2)
-
-        def rates_outside() -> Floats:
-            return np.divide(observed[0], expected[0], out=np.ones(len(octaves)), where=expected[0] > 0)
-
-        # Posterior means lean towards their prior, which would leave long branches an excess in slow places.
-        for _ in range(_MOST_RESCALINGS if len(self._names) > 1 else 0):
-            nearest = (octaves + np.rint(np.log2(rates_outside().clip(1e-9)))).clip(*_OCTAVES).astype(int)
-            for octave in np.unique(nearest[nearest != octaves]).tolist():
-                moved = np.flatnonzero((nearest == octave) & (octaves != octave))
-                counts[:, moved] = add_up(self._at_octave(octave), moved)
-            octaves = nearest
-        return np.where(expected[1:] > 0, observed[1:] - rates_outside() * expected[1:], -np.inf)
 
 
 def binomial_score(hits: Floats, trials: Floats, chance: Floats) -> Floats:

@@ -9,22 +9,30 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from sphscan.arrays import Floats
+from sphscan.arrays import Floats, Integers
 from sphscan.stats.lineages.ratio import Ratio
 from sphscan.stats.scorer import ResultColumns
 from sphscan.stats.sph_subtree import Conditional
 from sphscan.stats.tails import score_deviation
 
+# Each part of a segment this long gets its own scale. Otherwise a neutral flank, where too few other species
+# are aligned to show it, would pass for the lineage's acceleration.
+STRATUM_BASES = 20
 # A segment begins and ends where the other species happen to have few substitutions. So they may lack from
 # none to this many, and each direction takes the number that is least in its favour.
-MOST_UNSEEN = 10
+MOST_UNSEEN = 8
 # With fewer segments, a few accelerated ones could pass for the ordinary.
 LEAST_SEGMENTS = 30
 _MOST_FITTED = 4_000
-# The standard deviation of a log ratio: of neutral sequence around the model's, of conserved around that, and
-# of the share of segments that stand out.
-_PRIOR_WIDTH, _OUTLIER_WIDTH, _OUTLIER_SHARE = 0.3, 2.5, 0.1
-_SCATTERS = np.array([0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.7, 0.85, 1])
+# The standard deviation of a log ratio: of neutral sequence around the model's, and of conserved around that.
+_PRIOR_WIDTH = 0.3
+# Ordinary segments are within a factor of 2 of the model or of neutral sequence, and scatter by no more.
+_FARTHEST = np.log(2)
+_SCATTERS = (0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5, 0.6, 0.7)
+# Any share of the segments may instead have log ratios around these, with a standard deviation of 1.
+_OUTLIERS, _SHARE_ROUNDS = (-2.5, 2.5, 5), 12
+# What each of those pays in log-likelihood. Without it, they would take the tails of the ordinary ones.
+_OUTLIER_PRICE = 0.7
 # What the segments' own ratio and scatter must gain in log-likelihood.
 _PRICE = 4
 _LEAST_SHARE = 1e-9
@@ -71,6 +79,15 @@ class _Binomials(NamedTuple):
         )
 
 
+def pooled(strata: Conditional, firsts: Integers) -> Conditional:
+    """Adds up the tests from each of `firsts` to the next, as Mantel and Haenszel's test does."""
+    residual, variance, third, share = strata
+    terms = np.where(variance > 0, [residual, variance, third, share * variance], 0)
+    residual, variance, third, weighted = np.add.reduceat(terms, firsts, axis=1)
+    variance[variance == 0] = np.nan
+    return Conditional(residual, variance, third, weighted / variance)
+
+
 def _binomials(test: Conditional, unseen: float) -> _Binomials:
     """With that many more substitutions outside the lineage."""
     share = test.share.clip(_LEAST_SHARE, 1 - _LEAST_SHARE)
@@ -94,20 +111,31 @@ def ordinary_ratio(test: Conditional, neutral: Ratio | None) -> Ordinary:
 
 def _fit_segments(counts: _Binomials, start: float) -> tuple[float, float, float]:
     """The centre and scatter of the log ratios, outliers apart, and their gain over `start` alone."""
-    outliers = counts.log_likelihoods(start, _OUTLIER_WIDTH) + np.log(_OUTLIER_SHARE / (1 - _OUTLIER_SHARE))
+    outliers = [counts.log_likelihoods(start + offset, 1) - _OUTLIER_PRICE for offset in _OUTLIERS]
+    low, high = min(start, 0) - _FARTHEST, max(start, 0) + _FARTHEST
 
     def fit(centre: float, scatter: float) -> float:
-        mixed = np.logaddexp(counts.log_likelihoods(centre, scatter), outliers)
-        return float(mixed.sum() - ((centre - start) / _PRIOR_WIDTH) ** 2 / 2)
+        kinds = np.array([counts.log_likelihoods(centre, scatter), *outliers])
+        return _best_mixture(kinds) - ((centre - start) / _PRIOR_WIDTH) ** 2 / 2
 
     def best_at(scatter: float) -> tuple[float, float, float]:
         centre = start
         for spacing in (0.25, 0.05, 0.01):
-            centre = max(centre + spacing * np.arange(-4, 5), key=lambda each: fit(each, scatter))
-        return centre, scatter, fit(centre, scatter)
+            tried = np.unique((centre + spacing * np.arange(-3, 4)).clip(low, high))
+            best, centre = max((fit(each, scatter), each) for each in tried.tolist())
+        return centre, scatter, best
 
-    centre, scatter, best = max(map(best_at, _SCATTERS.tolist()), key=lambda found: found[2])
+    centre, scatter, best = max(map(best_at, _SCATTERS), key=lambda found: found[2])
     return centre, scatter, best - fit(start, 0)
+
+
+def _best_mixture(log_likelihoods: Floats) -> float:
+    """Of `[kind, segment]`, with the kinds' shares found by expectation and maximisation."""
+    highest = log_likelihoods.max(axis=0)
+    likelihoods, shares = np.exp(log_likelihoods - highest), np.array([0.97, 0.01, 0.01, 0.01])
+    for _ in range(_SHARE_ROUNDS):
+        shares *= (likelihoods / (shares @ likelihoods)).mean(axis=1)
+    return float((np.log(shares @ likelihoods) + highest).sum())
 
 
 def score_segments(test: Conditional, ordinary: Ordinary) -> ResultColumns:

@@ -1,0 +1,162 @@
+"""A lineage's labelled counts, its ratio, and the test of its segments."""
+
+import mpmath
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from sphscan import Model, read_model
+from sphscan.mapping.simulate import simulate_columns
+from sphscan.phylo.alphabet import MISSING
+from sphscan.phylo.branches import subtree_mask
+from sphscan.stats.lineages import segment_test
+from sphscan.stats.lineages.labelled_counts import LineageCounter, binomial_score
+from sphscan.stats.lineages.ratio import Ratio, fit_ratio
+from sphscan.stats.lineages.segment_test import Ordinary, ordinary_ratio, pooled, score_segments
+from sphscan.stats.sph_subtree import Conditional
+from tests.results import EXAMPLE_MODEL
+
+MODEL = read_model(EXAMPLE_MODEL)
+PRIMATES, HUMAN = (subtree_mask(MODEL.tree, [name]) for name in ("primates", "human"))
+
+
+def counted(inside, truth, n_intervals, length=150, seed=0):
+    codes = simulate_columns(truth, n_intervals * length, np.random.default_rng(seed))
+    by_interval = codes.reshape(len(codes), n_intervals, length)
+
+    def add_up(counts, rows):
+        return counts(by_interval[:, rows].reshape(len(codes), -1)).reshape(-1, len(rows), length).sum(axis=2)
+
+    return LineageCounter(MODEL, inside)(add_up, n_intervals)
+
+
+def test_the_binomial_tail_is_exact_and_never_underflows():
+    hits, trials = np.array([0.0, 1, 7, 14, 60]), np.array([5.0, 1, 20, 14, 100])
+    wanted = -stats.binom.logsf(hits - 1, trials, 0.4) / np.log(10)
+    np.testing.assert_allclose(binomial_score(hits, trials, np.full(5, 0.4)), wanted, atol=1e-8)
+    far = -mpmath.log10(mpmath.betainc(3000.5, 1000.5, 0, 0.4, regularized=True))
+    assert far > 400
+    assert binomial_score(np.array([3000.5]), np.array([4000.0]), np.array([0.4])) == pytest.approx(
+        float(far), abs=0.01
+    )
+
+
+@pytest.mark.parametrize(
+    "inside, factor", [(HUMAN, 40), (PRIMATES, 2), (PRIMATES, 0.4)], ids=["human", "primates", "still slow"]
+)
+@pytest.mark.parametrize(
+    "root", [None, [0.45, 0.05, 0.05, 0.45], [0.1, 0.4, 0.4, 0.1]], ids=["ordinary", "AT", "GC"]
+)
+def test_unbiased_acceleration_seldom_looks_like_gene_conversion(inside, factor, root):
+    truth = Model(MODEL.tree, MODEL.rate_matrix, root_frequencies=root).scaled(np.where(inside, factor, 0.2))
+    columns = counted(inside, truth, 500)
+    assert columns["lineage_observed"].mean() > 20
+    assert (columns["gc_bias"] > 2).mean() <= 0.02 < 0.1 < (columns["gc_bias"] > 0.3).mean()
+
+
+def test_one_fast_branch_is_named_and_a_fast_clade_has_none():
+    titi = np.array(MODEL.tree.node_names) == "titi"
+    alone = counted(PRIMATES, MODEL.scaled(np.where(titi, 10, 0.1)), 100)
+    assert set(alone["top_branch"]) == {"titi"}
+    assert np.median(alone["top_branch_share"]) > 0.9
+    together = counted(PRIMATES, MODEL.scaled(np.where(PRIMATES, 1, 0.1)), 100)
+    assert 0 < together["top_branch_share"].min() < together["top_branch_share"].max() < 0.4
+    assert not counted(PRIMATES, MODEL.scaled(np.where(PRIMATES, 0.1, 1)), 20)["top_branch_share"].any()
+
+
+@pytest.mark.parametrize("ratio", [0.3, 1, 1.2, 4])
+def test_a_lineages_ratio_is_recovered_whatever_the_trees_rate(ratio):
+    rng = np.random.default_rng(2)
+    codes = simulate_columns(MODEL.scaled(1.4 * np.where(PRIMATES, ratio, 1)), 30_000, rng)
+    codes[rng.random(codes.shape) < 0.3] = MISSING
+    fitted = fit_ratio(MODEL, PRIMATES, np.hsplit(codes, 3), 1)
+    assert abs(np.log(fitted.ratio / ratio)) < 3 * fitted.standard_error < 0.05
+    assert fit_ratio(MODEL, HUMAN, [codes[:, :500]], 1) is None
+
+
+def binomial_tests(log_ratios, share=0.3, trials=150, seed=0):
+    hits = np.random.default_rng(seed).binomial(trials, special.expit(special.logit(share) + log_ratios))
+    variance = np.full(len(hits), trials * share * (1 - share))
+    return hits, Conditional(
+        hits - trials * share, variance, variance * (1 - 2 * share), np.full(len(hits), share)
+    )
+
+
+@pytest.fixture
+def unselected(monkeypatch):
+    """These counts were not chosen for being low."""
+    monkeypatch.setattr(segment_test, "MOST_UNSEEN", 0)
+
+
+def test_at_another_ratio_the_scores_are_the_binomials(unselected):
+    hits, tests = binomial_tests(np.linspace(-0.2, 1, 40), share=0.1, trials=400)
+    scores = score_segments(tests, Ordinary(1.5))
+    share = special.expit(special.logit(0.1) + np.log(1.5))
+    for name, exact in (
+        ("acceleration", stats.binom.sf(hits - 1, 400, share)),
+        ("conservation", stats.binom.cdf(hits, 400, share)),
+    ):
+        assert exact.min() < 1e-3
+        np.testing.assert_allclose(scores[name], -np.log10(exact), rtol=0.05, atol=0.05)
+
+
+def test_ordinary_scatter_is_measured_and_allowed_for(unselected):
+    log_ratios = np.random.default_rng(1).normal(0.35, 0.4, 20_000)
+    log_ratios[:200] = 3
+    _, tests = binomial_tests(log_ratios)
+    ordinary = ordinary_ratio(Conditional._make(each[::20] for each in tests), None)
+    assert (ordinary.ratio, ordinary.scatter, ordinary.source) == (
+        pytest.approx(1.42, abs=0.07),
+        0.4,
+        "segments",
+    )
+    scores = score_segments(tests, ordinary)
+    assert scores["acceleration"][:200].min() > 4
+    assert abs(scores["z"][200:].mean()) < 0.1 and scores["z"][200:].std() == pytest.approx(1, abs=0.05)
+    for direction in ("conservation", "acceleration"):
+        assert 0.005 < (scores[direction][200:] > 2).mean() < 0.013
+    assert (score_segments(tests, Ordinary())["acceleration"][200:] > 2).mean() > 0.3
+
+
+@pytest.mark.parametrize(
+    "n_segments, share_accelerated, log_ratio, share",
+    [
+        (300, 0, 0, 0.01),
+        (300, 0, 0, 0.2),
+        (300, 0.4, 3.5, 0.01),
+        (300, 0.4, 1.6, 0.2),
+        (300, 1, 3.5, 0.01),
+        (20, 1, 0.7, 0.2),
+    ],
+)
+def test_accelerated_segments_do_not_become_the_ordinary(
+    n_segments, share_accelerated, log_ratio, share, unselected
+):
+    is_fast = np.arange(n_segments) < share_accelerated * n_segments
+    _, tests = binomial_tests(np.log(1.2) + log_ratio * is_fast, share=share, trials=300)
+    assert ordinary_ratio(tests, Ratio(1.2, 0.01)) == (1.2, 0, "branch_check")
+
+
+def test_a_rough_ratio_counts_for_less():
+    _, tests = binomial_tests(np.zeros(5))
+    assert ordinary_ratio(tests, Ratio(4, 0.3)).ratio == 2
+    assert ordinary_ratio(tests, None) == Ordinary()
+
+
+def test_the_allowance_for_selection_favours_neither_direction():
+    _, tests = binomial_tests(np.linspace(-1, 1, 30), share=0.7)
+    allowed = score_segments(tests, Ordinary())
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(segment_test, "MOST_UNSEEN", 0)
+        plain = score_segments(tests, Ordinary())
+    assert (allowed["acceleration"] < plain["acceleration"]).all()
+    np.testing.assert_array_equal(allowed["conservation"], plain["conservation"])
+
+
+def test_strata_without_a_test_add_nothing():
+    strata = Conditional(
+        *np.array([[1, 9, 2, 5], [1, np.nan, 3, np.nan], [0.5, 7, 0.25, 1], [0.1, 1, 0.5, 0]])
+    )
+    first, second = np.transpose(pooled(strata, np.array([0, 3])))
+    np.testing.assert_allclose(first, [3, 4, 0.75, 0.4])
+    assert np.isnan(second[1])
