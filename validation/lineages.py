@@ -83,6 +83,7 @@ def planted_rows(folder):
     gaps = "--template", birds.alignment, "--drift", 0.2
     for case, *arguments in (
         ("ENCODE, a human branch of 0.3", encode, (), "human", "human", HUMAN_FACTOR),
+        ("The same, slowed with the element to 0.06", encode, (), "human", "human", 0.2 * HUMAN_FACTOR),
         ("ENCODE, neutral in primates", encode, (), "primates", "human-mouse_lemur", 1),
         ("chicken77's gaps and drift, neutral in fowl", birds.model, gaps, "fowl", BIRDS["fowl"], 1),
         ("chicken77's gaps and drift, neutral in birds", birds.model, gaps, "birds", BIRDS["birds"], 1),

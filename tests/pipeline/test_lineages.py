@@ -11,7 +11,7 @@ from scipy.stats import false_discovery_control
 import sphscan
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.results.in_words import closing_lines
-from sphscan.pipeline.scoring import group_sites
+from sphscan.pipeline.scoring import span_sums
 from tests.regions import bases_within, count_false
 from tests.results import read_bed, run, scan
 from tests.support import DATA, shared
@@ -166,8 +166,8 @@ def test_neither_method_nor_chunks_nor_batches_change_them(study, tmp_path, monk
         pd.read_parquet(tmp_path / "segments/apes.parquet"), table, check_exact=True
     )
 
-    monkeypatch.setattr(group_sites, "_BASES_PER_TASK", 700)
-    monkeypatch.setattr(group_sites, "_SUMS_AT_ONCE", 200)
+    monkeypatch.setattr(span_sums, "_BASES_AT_ONCE", 700)
+    monkeypatch.setattr(span_sums, "_LETTERS_HELD", 0)
     summary = scan(
         MODEL, folder / "a.fa", tmp_path, *options, "--method", "sph-original", "--background", "none"
     )

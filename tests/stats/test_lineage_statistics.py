@@ -24,8 +24,8 @@ def counted(inside, truth, n_intervals, length=150, seed=0):
     codes = simulate_columns(truth, n_intervals * length, np.random.default_rng(seed))
     by_interval = codes.reshape(len(codes), n_intervals, length)
 
-    def add_up(counts, rows):
-        return counts(by_interval[:, rows].reshape(len(codes), -1)).reshape(-1, len(rows), length).sum(axis=2)
+    def add_up(counts, n_terms, rows):
+        return counts(by_interval[:, rows].reshape(len(codes), -1)).reshape(n_terms, -1, length).sum(axis=2)
 
     return LineageCounter(MODEL, inside)(add_up, n_intervals)
 

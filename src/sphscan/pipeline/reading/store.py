@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 from sphscan.arrays import Codes, Integers
 from sphscan.formats.arrow import to_arrow, to_numpy
 from sphscan.formats.parquet import parquet_reader, write_parquet
-from sphscan.pipeline.keys import Keys, is_within, merged_spans
+from sphscan.pipeline.keys import Keys, merged_spans
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.reading.tiles import Tile, TileReader
 from sphscan.pipeline.schemas import VERSION_METADATA, read_versioned_json
-from sphscan.stats.interval_sums import take_columns
+from sphscan.stats.interval_sums import places_in, take_columns
 
 PLAN_FILE = "plan.json"
 INDEX_FILE = "tiles.parquet"
@@ -65,7 +65,7 @@ class ChunkStore:
         parts = [self._reader.read([])]
         for tile in (tile for first, end in merged_spans(touched) for tile in self._tiles(first, end)):
             keys, codes = self._reader.read([tile], spans[0, 0], spans[-1, 1])
-            inside = np.flatnonzero(is_within(spans, keys))
+            inside = places_in(*keys.searchsorted(spans.T))
             parts.append((keys[inside], take_columns(codes, inside)))
         keys_of_tiles, codes_of_tiles = zip(*parts, strict=True)
         return np.concatenate(keys_of_tiles), np.hstack(codes_of_tiles)

@@ -1,7 +1,6 @@
 """The gather stage: from the scores of the whole run to FDR cutoffs, segments, elements and summary.json."""
 
 from functools import partial
-from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -33,8 +32,7 @@ def gather(settings: Settings, layout: Layout, threads: int) -> None:
         models = load_models(layout)
         tree = models.models[-1].tree
         for chosen in models.branch_sets(-1, settings):
-            tips = set(compress(tree.tip_names, chosen.mask[tree.tips]))
-            tests[chosen.label] = write_lineage_regions(layout, store, chosen.label, tips, settings.fdr)
+            tests[chosen.label] = write_lineage_regions(layout, store, tree, chosen, settings.fdr)
     tests[ALL_BRANCHES]["sites"] = _calls_in(layout.sites, settings.fdr, threads)
     for label, test in tests.items():
         test["windows"] = _calls_in(layout.windows(label), settings.fdr, threads)

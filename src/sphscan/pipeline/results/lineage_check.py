@@ -8,8 +8,8 @@ Record = Mapping[str, Any]
 
 # A segment is tested if it has so many sites without the lineage.
 LEAST_SITES = 50
-# A region is marked above this `gc_bias`, and if one of so many species or more has this share of the excess.
-GC_BIAS, ONE_SPECIES_SHARE, ONE_AMONG = 2, 0.8, 3
+# A region is marked above this `gc_bias`, and if a tip has this share of the excess.
+GC_BIAS, ONE_SPECIES_SHARE = 2, 0.7
 # A lineage is off if its ratio is beyond this factor, by so many standard errors.
 _NOTABLE_FACTOR, _SURE_ERRORS = 1.1, 3.5
 # With fewer substitutions to a base, even 200 bases without any are hardly significant.

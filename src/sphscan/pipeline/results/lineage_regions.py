@@ -1,16 +1,17 @@
 """A lineage's significant segments, as BED, with the marks of those that need a second look."""
 
 import shutil
-from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
 from sphscan.formats.atomic import atomic_path
+from sphscan.phylo.branches import BranchSet
+from sphscan.phylo.tree import Tree
 from sphscan.pipeline.keys import chrom_of, make_key
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.reading.store import ChunkStore
-from sphscan.pipeline.results.lineage_check import GC_BIAS, ONE_AMONG, ONE_SPECIES_SHARE
+from sphscan.pipeline.results.lineage_check import GC_BIAS, ONE_SPECIES_SHARE
 from sphscan.pipeline.results.ranked_bed import Ranking, write_ranked_bed
 from sphscan.pipeline.results.segments import describe_sizes
 from sphscan.pipeline.results.sorted_batches import Intervals
@@ -26,18 +27,18 @@ _RANKING = Ranking(("score", "row"), 10, "score")
 
 
 def write_lineage_regions(
-    layout: Layout, store: ChunkStore, label: str, tips: Collection[str], fdr: float
+    layout: Layout, store: ChunkStore, tree: Tree, chosen: BranchSet, fdr: float
 ) -> Record:
-    """`tips` are the lineage's own. Returns its entries of summary.json."""
-    tested = layout.tested_segments(label)
+    """Returns the lineage's entries of summary.json."""
+    label = chosen.label
     with atomic_path(layout.segments(label)) as temporary:
-        shutil.copyfile(tested, temporary)
+        shutil.copyfile(layout.tested_segments(label), temporary)
     segments = {}
     for direction, kind in DIRECTIONS.items():
         found = _significant(layout, store, label, direction, fdr)
         batches, marks = [], {}
         if found:
-            marks = _marks(found, tips) if kind == "accelerated" else {}
+            marks = _marks(found, tree, chosen) if kind == "accelerated" else {}
             ends = make_key(chrom_of(found["key"]), found["end"])
             batches = [
                 Intervals(found["key"], ends, np.column_stack([found[direction], np.arange(len(ends))]))
@@ -65,9 +66,12 @@ def _significant(layout: Layout, store: ChunkStore, label: str, direction: str, 
     return joined(tables) if tables else {}
 
 
-def _marks(regions: ResultColumns, tips: Collection[str]) -> ResultColumns:
-    is_tip = np.array([name in tips for name in regions["top_branch"]], bool)
+def _marks(regions: ResultColumns, tree: Tree, chosen: BranchSet) -> ResultColumns:
+    """Where a whole lineage is fast, a tip has about its share of the length. So it must have twice that."""
+    shares = tree.lengths * chosen.mask / tree.lengths[chosen.mask].sum()
+    least = {tree.names[tip]: max(ONE_SPECIES_SHARE, 2 * shares[tip]) for tip in tree.tips}
     return {
         "gene_conversion": regions["gc_bias"] > GC_BIAS,
-        "one_species": is_tip & (regions["top_branch_share"] >= ONE_SPECIES_SHARE) & (len(tips) >= ONE_AMONG),
+        "one_species": regions["top_branch_share"]
+        >= [least.get(name, np.inf) for name in regions["top_branch"]],
     }

@@ -8,9 +8,10 @@ from sphscan.arrays import Codes, Floats, Integers
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.results.site_stretches import computed_moments
 from sphscan.pipeline.results.stretch_search import search_stretches, whole_candidates
-from sphscan.pipeline.scoring.group_sites import GroupSites, in_batches
+from sphscan.pipeline.scoring.group_sites import GroupSites
 from sphscan.pipeline.scoring.null import read_segment_null
 from sphscan.pipeline.scoring.segment_null import estimate_segment_null
+from sphscan.pipeline.scoring.span_sums import SpanSums, in_batches
 from sphscan.pipeline.settings import Settings
 from sphscan.stats.lineages.segment_test import STRATUM_BASES, pooled
 from sphscan.stats.null_model import NullModel
@@ -18,6 +19,7 @@ from sphscan.stats.scorer import ResultColumns, joined
 from sphscan.stats.segments.search import SegmentSearch
 from sphscan.stats.segments.significance import WORKING_FDR, QValues, rounded_scores
 from sphscan.stats.sph_subtree import Conditional, SubtreeScorer
+from sphscan.threads import map_in_threads
 
 
 def conserved_segments(settings: Settings, layout: Layout, sites: GroupSites, threads: int) -> Integers:
@@ -51,14 +53,14 @@ def conditional_tests(
     def terms(codes: Codes) -> Floats:
         return np.vstack([np.ones(codes.shape[1]), scorer.terms(codes)])
 
-    tables, tests = [], []
-    n_strata = -(-np.diff(spans)[:, 0] // STRATUM_BASES)
-    for rows in in_batches(n_strata * scorer.n_terms):
-        strata, firsts = _divided(spans[rows], n_strata[rows])
-        sums = sites.sum_terms(strata, terms, 1 + scorer.n_terms, threads)
+    def test(batch: Integers) -> tuple[ResultColumns, Conditional]:
+        strata, firsts = _divided(batch, -(-np.diff(batch)[:, 0] // STRATUM_BASES))
+        sums = SpanSums(sites, strata)(terms, 1 + scorer.n_terms)
         whole = np.add.reduceat(sums, firsts, axis=1)
-        tables.append({"n_sites": whole[0].astype(np.int64), **scorer.results(whole[1:])[""]})
-        tests.append(pooled(scorer.tests(sums[1:])[""][1], firsts))
+        columns = {"n_sites": whole[0].astype(np.int64), **scorer.results(whole[1:])[""]}
+        return columns, pooled(scorer.tests(sums[1:])[""][1], firsts)
+
+    tables, tests = zip(*map_in_threads(test, in_batches(spans, scorer.n_terms), threads), strict=True)
     return joined(tables), Conditional(*map(np.concatenate, zip(*tests, strict=True)))
 
 

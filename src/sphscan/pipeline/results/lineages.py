@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sphscan.arrays import Floats, Integers
+from sphscan.arrays import Integers
 from sphscan.phylo.branches import BranchSet, species_below
 from sphscan.pipeline.keys import chrom_of, position_of
 from sphscan.pipeline.layout import Layout
@@ -15,18 +15,19 @@ from sphscan.pipeline.results.lineage_check import LEAST_SITES
 from sphscan.pipeline.results.lineage_segments import conditional_tests, conserved_segments
 from sphscan.pipeline.schemas import LINEAGE_COLUMNS, read_versioned_json, write_versioned_json
 from sphscan.pipeline.scoring.features import add_effects_and_q_values, load_features
-from sphscan.pipeline.scoring.group_sites import GroupSites, in_batches
+from sphscan.pipeline.scoring.group_sites import GroupSites
 from sphscan.pipeline.scoring.lineage_counts import write_lineage_counts
 from sphscan.pipeline.scoring.null import conditional_null
+from sphscan.pipeline.scoring.span_sums import SpanSums, in_batches
 from sphscan.pipeline.scoring.table_writer import table_writer
 from sphscan.pipeline.settings import Settings
-from sphscan.stats.branch_counts import BranchCounts
 from sphscan.stats.lineages.labelled_counts import LineageCounter
 from sphscan.stats.lineages.ratio import Ratio
 from sphscan.stats.lineages.segment_test import Ordinary, ordinary_ratio, score_segments
 from sphscan.stats.null_model import expected_per_base
 from sphscan.stats.scorer import ResultColumns, joined
 from sphscan.stats.sph_subtree import Conditional
+from sphscan.threads import map_in_threads
 
 Record = dict[str, Any]
 # The sites of each model that has any, with the lineage's branches in its tree.
@@ -90,12 +91,9 @@ def _labelled_counts(sites: GroupSites, chosen: BranchSet, spans: Integers, thre
     counter = LineageCounter(sites.model, chosen.mask)
 
     def count(batch: Integers) -> ResultColumns:
-        def add_up(counts: BranchCounts, rows: Integers) -> Floats:
-            return sites.sum_terms(batch[rows], counts, counts.n_rows, threads)
+        return counter(SpanSums(sites, batch), len(batch))
 
-        return counter(add_up, len(batch))
-
-    return joined([count(spans[rows]) for rows in in_batches(np.full(len(spans), counter.n_terms))])
+    return joined(list(map_in_threads(count, in_batches(spans, counter.n_terms), threads)))
 
 
 def _test_segments(

@@ -9,6 +9,7 @@ import numpy as np
 from sphscan.arrays import Integers
 from sphscan.pipeline.results.site_stretches import Moments, SiteBatch, stretches
 from sphscan.pipeline.results.sorted_batches import Intervals, merge_touching
+from sphscan.stats.interval_sums import places_in
 from sphscan.stats.segments.runs import Runs, Sites
 from sphscan.stats.segments.search import SegmentSearch
 from sphscan.threads import map_in_threads
@@ -43,7 +44,7 @@ def _search(search: SegmentSearch, stretch: tuple[SiteBatch, slice]) -> Searched
         spans = runs.spans[(runs.spans[:, 1] > own.start) & (runs.spans[:, 0] < own.stop)]
         firsts, ends = spans.clip(own.start, own.stop).T
         offsets = np.append(0, np.cumsum(ends - firsts))
-        inside = np.arange(offsets[-1]) + np.repeat(firsts - offsets[:-1], ends - firsts)
+        inside = places_in(firsts, ends)
         expected, rates = batch.expected[inside], site_rates[inside]
         terms = [
             np.ones(len(inside)),

@@ -15,8 +15,8 @@ from sphscan.phylo.model import Model
 from sphscan.stats.branch_counts import BranchCounts
 from sphscan.stats.scorer import ResultColumns
 
-# The sums of the counts' rows over some of the intervals, which are given by their numbers.
-Adder = Callable[[BranchCounts, Integers], Floats]
+# Adds up so many terms over some of the intervals, which are given by their numbers.
+Adder = Callable[[BranchCounts, int, Integers], Floats]
 
 _IS_STRONG = np.isin(DNA, ["C", "G"])
 _WEAK_TO_STRONG = np.outer(~_IS_STRONG, _IS_STRONG).astype(float)
@@ -74,7 +74,10 @@ class LineageCounter:
 
     def __call__(self, add_up: Adder, n_intervals: int) -> ResultColumns:
         """Where the lineage has no data, the counts are 0, `top_branch` is empty and the rest NaN."""
-        octaves, rows = np.zeros((2, n_intervals), int), add_up(self._counts_at(0, 0), np.arange(n_intervals))
+        octaves, rows = (
+            np.zeros((2, n_intervals), int),
+            add_up(self._counts_at(0, 0), self.n_terms, np.arange(n_intervals)),
+        )
         neutral = _Sums.of(rows)
 
         def count_at(wanted: Integers) -> _Sums:
@@ -83,7 +86,7 @@ class LineageCounter:
             moves, octaves, rows = (wanted != octaves).any(axis=0), wanted, rows.copy()
             for pair in np.unique(wanted[:, moves], axis=1).T:
                 moved = np.flatnonzero(moves & (pair == wanted.T).all(axis=1))
-                rows[:, moved] = add_up(self._counts_at(*pair.tolist()), moved)
+                rows[:, moved] = add_up(self._counts_at(*pair.tolist()), self.n_terms, moved)
             return _Sums.of(rows)
 
         # At a wrong rate, the changes that a long branch hides would pass for a bias, or for an excess.
