@@ -223,6 +223,27 @@ def test_a_rest_of_the_tree_that_is_too_short_is_said_to_be(tmp_path):
     )
 
 
+def test_a_lineage_that_is_down_to_one_species_is_not_marked_for_it(study, tmp_path):
+    options = ["--subtree", "apes", "--exclude", "human,chimp", "--tables-only", "--regions", "a:0-30000"]
+    found = scan(MODEL, study[0] / "a.fa", tmp_path, *options)["tests"]["apes"]["segments"]["accelerated"]
+    assert any(each["top_branch"] == "gibbon" for each in found["strongest"])
+    assert "one_species" not in found["marked"]
+    assert "So few may hide" in "".join(closing_lines(Layout(tmp_path)))
+
+
+def test_a_lineage_without_data_is_said_to_have_none(study, tmp_path):
+    rows = [f">{name}\n{row[:20_000]}\n" for name, row in fasta_rows(study[0] / "a.fa") if name != "cow"]
+    (tmp_path / "a.fa").write_text("".join(rows))
+    options = ["--subtree", "cow", "--features", study[0] / "f.bed", "--tables-only"]
+    (search,) = scan(MODEL, tmp_path / "a.fa", tmp_path / "out", *options)["tests"]["cow"]["segment_test"][
+        "models"
+    ]
+    assert search["without_data"] > 5 and not search["tested"]
+    assert f"has no data: {search['without_data']}." in "".join(closing_lines(Layout(tmp_path / "out")))
+    branches = sphscan.open_results(tmp_path / "out").features("cow").top_branch
+    assert branches.isna().all() and not pd.api.types.is_float_dtype(branches)
+
+
 def test_har1_is_all_weak_to_strong(tmp_path, capsys):
     model, alignment = shared("data/har1/neutral.mod"), shared("data/har1/alignment.fa")
     (tmp_path / "har1.bed").write_text("alignment\t0\t106\tHAR1\n")

@@ -74,6 +74,12 @@ def test_a_lineages_ratio_is_recovered_whatever_the_trees_rate(ratio):
     assert fit_ratio(MODEL, HUMAN, [codes[:, :500]], 1) is None
 
 
+def test_two_species_tell_no_ratio():
+    codes = simulate_columns(MODEL, 60_000, np.random.default_rng(3))
+    codes[~np.isin(MODEL.tree.tip_names, ["human", "mouse"])] = MISSING
+    assert fit_ratio(MODEL, PRIMATES, [codes], 1) is None
+
+
 def binomial_tests(log_ratios, share=0.3, trials=150, seed=0):
     hits = np.random.default_rng(seed).binomial(trials, special.expit(special.logit(share) + log_ratios))
     variance = np.full(len(hits), trials * share * (1 - share))
@@ -125,8 +131,9 @@ def test_ordinary_scatter_is_measured_and_allowed_for(unselected):
         (300, 0, 0, 0.2),
         (300, 0.4, 3.5, 0.01),
         (300, 0.4, 1.6, 0.2),
+        (100, 0.2, 1.25, 0.2),
         (300, 1, 3.5, 0.01),
-        (20, 1, 0.7, 0.2),
+        (8, 1, 0.7, 0.2),
     ],
 )
 def test_accelerated_segments_do_not_become_the_ordinary(

@@ -31,7 +31,11 @@ def read_feature_frame(path: Path, wanted: Region | None) -> pd.DataFrame:
                 chunksize=_ROWS_AT_A_TIME,
             ):
                 rows = rows.assign(
-                    **{name: rows[name].map(unguarded, "ignore") for name in _TEXT_COLUMNS if name in rows}
+                    **{
+                        name: rows[name].map(unguarded, "ignore").astype(rows[name].dtype)
+                        for name in _TEXT_COLUMNS
+                        if name in rows
+                    }
                 )
                 if wanted:
                     chrom, start, end = wanted

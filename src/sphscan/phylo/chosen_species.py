@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sphscan.errors import UsageError, did_you_mean, some_of
 from sphscan.phylo.branches import BranchSet, find_node, split_names
@@ -24,13 +25,18 @@ def excluded_species(
     return tuple(name for name in species if name not in kept)
 
 
-def check_observable(tree: Tree, chosen: BranchSet, excluded: Collection[str]) -> None:
-    """A test needs a branch with species on both sides in its set, and one outside it."""
+def observed_branches(tree: Tree, missing: Collection[str]) -> NDArray[np.bool_]:
+    """Those with species on both sides."""
     is_present = np.zeros(tree.n_nodes, dtype=bool)
-    is_present[tree.tips] = [name not in excluded for name in tree.tip_names]
+    is_present[tree.tips] = [name not in missing for name in tree.tip_names]
     before = np.append(0, is_present.cumsum())
     below = before[1:] - before[list(tree.leftmost_tips)]
-    is_observed = (below > 0) & (below < before[-1])
+    return (below > 0) & (below < before[-1])
+
+
+def check_observable(tree: Tree, chosen: BranchSet, excluded: Collection[str]) -> None:
+    """A test needs an observed branch in its set, and one outside it."""
+    is_observed = observed_branches(tree, excluded)
     if not is_observed[chosen.mask].any():
         raise UsageError(f"no branch of {chosen.label!r} has species on both sides that are not excluded.")
     if not is_observed[~chosen.mask].any():

@@ -12,6 +12,7 @@ LEAST_SITES = 50
 GC_BIAS, ONE_SPECIES_SHARE = 2, 0.7
 # A lineage is off if its ratio is beyond this factor, by so many standard errors.
 _NOTABLE_FACTOR, _SURE_ERRORS = 1.1, 3.5
+_FEW_SEGMENTS = 30
 # With fewer substitutions to a base, even 200 bases without any are hardly significant.
 _SHORT_TREE = 0.15
 
@@ -21,9 +22,15 @@ def lineage_warnings(branch_checks: list[Record], tests: Record, is_allowed_for:
     for label, test in tests.items():
         searches = test.get("segment_test", {}).get("models", ())
         for search in searches:
-            if search["expected_without"] < _SHORT_TREE:
+            where = _where(search, len(searches))
+            if not search["expected_without"]:
                 warnings.append(
-                    f"Without the species of {label!r}, a base{_where(search, len(searches))} expects only "
+                    f"Without the species of {label!r}, no two others are aligned{where}. The rest of the "
+                    "tree is too short to find conserved segments, so none was tested."
+                )
+            elif search["expected_without"] < _SHORT_TREE:
+                warnings.append(
+                    f"Without the species of {label!r}, a base{where} expects only "
                     f"{search['expected_without']:.2g} substitutions. The rest of the tree is too short to "
                     f"find any but very long conserved segments; {search['tested']:,} could be tested. "
                     "To test regions of your own, give them as `--features`."
@@ -43,7 +50,21 @@ def lineage_warnings(branch_checks: list[Record], tests: Record, is_allowed_for:
 def describe_segment_test(test: Record) -> list[str]:
     """For each model: what the lineage's segments were judged against."""
     searches = test["segment_test"]["models"]
-    return [_describe(each, _where(each, len(searches))) for each in searches if each["tested"]]
+    sentences = []
+    for search in searches:
+        where = _where(search, len(searches))
+        if search["tested"]:
+            sentences.append(_describe(search, where))
+        if 0 < search["tested"] < _FEW_SEGMENTS and search["source"] != "segments":
+            sentences.append(
+                "So few may hide how much ordinary segments differ. On real data, more regions are then "
+                "false than the rate allows."
+            )
+        if search["without_data"]:
+            sentences.append(
+                f"Conserved segments{where} in which the lineage has no data: {search['without_data']:,}."
+            )
+    return sentences
 
 
 def _describe(search: Record, where: str) -> str:
@@ -61,4 +82,7 @@ def _is_off(ratio: float, standard_error: float) -> bool:
 
 
 def _where(entry: Record, n_models: int) -> str:
-    return f" on chromosomes {entry['chromosomes']!r}" if n_models > 1 else ""
+    chromosomes = (
+        "other chromosomes" if entry["chromosomes"] == "*" else f"chromosomes {entry['chromosomes']!r}"
+    )
+    return f" on {chromosomes}" if n_models > 1 else ""

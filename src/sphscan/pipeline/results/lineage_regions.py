@@ -4,9 +4,11 @@ import shutil
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sphscan.formats.atomic import atomic_path
 from sphscan.phylo.branches import BranchSet
+from sphscan.phylo.chosen_species import observed_branches
 from sphscan.phylo.tree import Tree
 from sphscan.pipeline.keys import chrom_of, make_key
 from sphscan.pipeline.layout import Layout
@@ -33,12 +35,17 @@ def write_lineage_regions(
     label = chosen.label
     with atomic_path(layout.segments(label)) as temporary:
         shutil.copyfile(layout.tested_segments(label), temporary)
+    missing = {*store.excluded, *store.account["species"]["only_in_tree"]}
     segments = {}
     for direction, kind in DIRECTIONS.items():
         found = _significant(layout, store, label, direction, fdr)
         batches, marks = [], {}
         if found:
-            marks = _marks(found, tree, chosen) if kind == "accelerated" else {}
+            marks = (
+                _marks(found, tree, chosen.mask & observed_branches(tree, missing))
+                if kind == "accelerated"
+                else {}
+            )
             ends = make_key(chrom_of(found["key"]), found["end"])
             batches = [
                 Intervals(found["key"], ends, np.column_stack([found[direction], np.arange(len(ends))]))
@@ -66,9 +73,9 @@ def _significant(layout: Layout, store: ChunkStore, label: str, direction: str, 
     return joined(tables) if tables else {}
 
 
-def _marks(regions: ResultColumns, tree: Tree, chosen: BranchSet) -> ResultColumns:
+def _marks(regions: ResultColumns, tree: Tree, inside: NDArray[np.bool_]) -> ResultColumns:
     """Where a whole lineage is fast, a tip has about its share of the length. So it must have twice that."""
-    shares = tree.lengths * chosen.mask / tree.lengths[chosen.mask].sum()
+    shares = tree.lengths * inside / (tree.lengths[inside].sum() or 1)
     least = {tree.names[tip]: max(ONE_SPECIES_SHARE, 2 * shares[tip]) for tip in tree.tips}
     return {
         "gene_conversion": regions["gc_bias"] > GC_BIAS,

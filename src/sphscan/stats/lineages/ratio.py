@@ -7,16 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import Codes, Floats
-from sphscan.mapping.pruner import Pruner
-from sphscan.mapping.series import substitution_count
 from sphscan.phylo.model import Model
-from sphscan.stats.gaps import BinaryTree, GapPatterns
-from sphscan.stats.null_model import branch_means
+from sphscan.stats.lrt_grid import likelihood_pruner
 from sphscan.threads import map_in_threads
 
-_MOST_STEPS, _LONGEST_STEP, _CLOSE_ENOUGH = 12, 0.7, 0.003
-# With fewer expected substitutions on either side, there is nothing to measure.
-_LEAST_EXPECTED = 10
+_MOST_STEPS, _LONGEST_STEP, _CLOSE_ENOUGH = 15, 0.7, 0.003
+_NUDGE = 1e-5
+# Beyond this the sites hardly tell the two sides apart, as with few substitutions or only two species.
+_LARGEST_ERROR = 0.3
 
 
 class Ratio(NamedTuple):
@@ -27,31 +25,25 @@ class Ratio(NamedTuple):
 def fit_ratio(
     model: Model, inside: NDArray[np.bool_], batches: Sequence[Codes], threads: int
 ) -> Ratio | None:
-    """Scales the two sides of the tree until each has as many substitutions as it expects.
+    """By maximum likelihood, with a scale for each side of the tree and a standard normal prior on its log.
 
     The plain ratio of the counts would understate it, since posterior means lean towards their prior.
     """
-    parts, tree = np.array([inside, ~inside]), BinaryTree(model.tree)
-    gaps = [GapPatterns(tree, codes) for codes in batches]
+    sides, contrast = np.array([inside, ~inside]), np.array([1, -1])
 
-    def sum_up(scaled: Model) -> tuple[Floats, Floats, Floats]:
-        """For both sides: the expected count, the deviation from it, and their covariance over the sites."""
-        pruner = Pruner(scaled, [substitution_count(scaled, part) for part in parts], 1, observed_only=True)
-        means = branch_means(scaled) * parts
-        expected = np.hstack([patterns.total(means)[:, patterns.of_column] for patterns in gaps])
-        deviations = np.hstack(list(map_in_threads(pruner.run, batches, threads)))[1:] - expected
-        return expected.sum(axis=1), deviations.sum(axis=1), np.einsum("is,js->ij", deviations, deviations)
+    def log_likelihoods(log_scales: Floats) -> Floats:
+        pruner = likelihood_pruner(model.scaled(np.exp(log_scales) @ sides))
+        return np.hstack(list(map_in_threads(pruner.run, batches, threads)))[0]
 
     log_scales = np.zeros(2)
-    for step in range(_MOST_STEPS):
-        expected, deviations, covariance = sum_up(model.scaled(np.exp(log_scales) @ parts))
-        if not step and expected.min() < _LEAST_EXPECTED:
-            return None
-        # The covariance is also the counts' slope by the log scales. Between two species it is singular.
-        inverse = np.linalg.inv(covariance + np.eye(2))
-        change = inverse @ deviations
+    for _ in range(_MOST_STEPS):
+        here, *beside = (log_likelihoods(log_scales + each) for each in (0, *_NUDGE * np.eye(2)))
+        slopes = (np.array(beside) - here) / _NUDGE
+        # The squares of the sites' slopes add up to the information.
+        covariance = np.linalg.inv(np.einsum("is,js->ij", slopes, slopes) + np.eye(2))
+        change = covariance @ (slopes.sum(axis=1) - log_scales)
         log_scales += change / max(1, np.abs(change).max() / _LONGEST_STEP)
-        if abs(change[0] - change[1]) < _CLOSE_ENOUGH:
+        if abs(contrast @ change) < _CLOSE_ENOUGH:
             break
-    contrast = np.array([1, -1])
-    return Ratio(float(np.exp(contrast @ log_scales)), float(np.sqrt(contrast @ inverse @ contrast)))
+    error = float(np.sqrt(contrast @ covariance @ contrast))
+    return Ratio(float(np.exp(contrast @ log_scales)), error) if error < _LARGEST_ERROR else None

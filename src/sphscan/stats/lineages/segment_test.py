@@ -22,17 +22,18 @@ STRATUM_BASES = 20
 # none to this many, and each direction takes the number that is least in its favour.
 MOST_UNSEEN = 8
 # With fewer segments, a few accelerated ones could pass for the ordinary.
-LEAST_SEGMENTS = 30
-_MOST_FITTED = 4_000
+_LEAST_SEGMENTS = 10
+_MOST_FITTED = 2_000
 # The standard deviation of a log ratio: of neutral sequence around the model's, and of conserved around that.
 _PRIOR_WIDTH = 0.3
 # Ordinary segments are within a factor of 2 of the model or of neutral sequence, and scatter by no more.
 _FARTHEST = np.log(2)
 _SCATTERS = (0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5, 0.6, 0.7)
-# Any share of the segments may instead have log ratios around these, with a standard deviation of 1.
-_OUTLIERS, _SHARE_ROUNDS = (-2.5, 2.5, 5), 12
-# What each of those pays in log-likelihood. Without it, they would take the tails of the ordinary ones.
-_OUTLIER_PRICE = 0.7
+# Any share of the segments may instead have log ratios around these, give or take a sixth.
+_OUTLIERS = (-3.5, -2.3, -1.6, -1.1, -0.75, 0.75, 1.05, 1.4, 1.9, 2.6, 3.6, 5)
+_SHARE_ROUNDS = 20
+# What each of those pays in log-likelihood. Without it, they would take the place of the scatter.
+_OUTLIER_PRICE = 0.4
 # What the segments' own ratio and scatter must gain in log-likelihood.
 _PRICE = 4
 _LEAST_SHARE = 1e-9
@@ -100,7 +101,7 @@ def _binomials(test: Conditional, unseen: float) -> _Binomials:
 def ordinary_ratio(test: Conditional, neutral: Ratio | None) -> Ordinary:
     """That of neutral sequence, unless most segments plainly have another, or differ among themselves."""
     start = np.log(neutral.ratio) / (1 + (neutral.standard_error / _PRIOR_WIDTH) ** 2) if neutral else 0.0
-    if len(test.residual) >= LEAST_SEGMENTS:
+    if len(test.residual) >= _LEAST_SEGMENTS:
         step = -(-len(test.residual) // _MOST_FITTED)
         counts = _binomials(Conditional._make(each[::step] for each in test), MOST_UNSEEN / 2)
         centre, scatter, gain = _fit_segments(counts, start)
@@ -111,7 +112,9 @@ def ordinary_ratio(test: Conditional, neutral: Ratio | None) -> Ordinary:
 
 def _fit_segments(counts: _Binomials, start: float) -> tuple[float, float, float]:
     """The centre and scatter of the log ratios, outliers apart, and their gain over `start` alone."""
-    outliers = [counts.log_likelihoods(start + offset, 1) - _OUTLIER_PRICE for offset in _OUTLIERS]
+    outliers = [
+        counts.log_likelihoods(start + offset, abs(offset) / 6) - _OUTLIER_PRICE for offset in _OUTLIERS
+    ]
     low, high = min(start, 0) - _FARTHEST, max(start, 0) + _FARTHEST
 
     def fit(centre: float, scatter: float) -> float:
@@ -132,7 +135,10 @@ def _fit_segments(counts: _Binomials, start: float) -> tuple[float, float, float
 def _best_mixture(log_likelihoods: Floats) -> float:
     """Of `[kind, segment]`, with the kinds' shares found by expectation and maximisation."""
     highest = log_likelihoods.max(axis=0)
-    likelihoods, shares = np.exp(log_likelihoods - highest), np.array([0.97, 0.01, 0.01, 0.01])
+    likelihoods, shares = (
+        np.exp(log_likelihoods - highest),
+        np.array([0.9, *[0.1 / len(_OUTLIERS)] * len(_OUTLIERS)]),
+    )
     for _ in range(_SHARE_ROUNDS):
         shares *= (likelihoods / (shares @ likelihoods)).mean(axis=1)
     return float((np.log(shares @ likelihoods) + highest).sum())
