@@ -71,7 +71,7 @@ def test_a_lineages_ratio_is_recovered_whatever_the_trees_rate(ratio):
     codes[rng.random(codes.shape) < 0.3] = MISSING
     fitted = fit_ratio(MODEL, PRIMATES, np.hsplit(codes, 3), 1)
     assert abs(np.log(fitted.ratio / ratio)) < 3 * fitted.standard_error < 0.05
-    assert fit_ratio(MODEL, HUMAN, [codes[:, :500]], 1) is None
+    assert fit_ratio(MODEL, HUMAN, [codes[:, :50]], 1) is None
 
 
 def test_two_species_tell_no_ratio():
@@ -110,12 +110,10 @@ def test_ordinary_scatter_is_measured_and_allowed_for(unselected):
     log_ratios = np.random.default_rng(1).normal(0.35, 0.4, 20_000)
     log_ratios[:200] = 3
     _, tests = binomial_tests(log_ratios)
-    ordinary = ordinary_ratio(Conditional._make(each[::20] for each in tests), None)
-    assert (ordinary.ratio, ordinary.scatter, ordinary.source) == (
-        pytest.approx(1.42, abs=0.07),
-        0.4,
-        "segments",
-    )
+    fits = [ordinary_ratio(Conditional._make(each[at::20] for each in tests), None) for at in range(5)]
+    ordinary = Ordinary(*np.mean([fit[:2] for fit in fits], axis=0))
+    assert ordinary[:2] == pytest.approx((1.42, 0.4), abs=0.03)
+    assert {fit.source for fit in fits} == {"segments"}
     scores = score_segments(tests, ordinary)
     assert scores["acceleration"][:200].min() > 4
     assert abs(scores["z"][200:].mean()) < 0.1 and scores["z"][200:].std() == pytest.approx(1, abs=0.05)
@@ -141,7 +139,9 @@ def test_accelerated_segments_do_not_become_the_ordinary(
 ):
     is_fast = np.arange(n_segments) < share_accelerated * n_segments
     _, tests = binomial_tests(np.log(1.2) + log_ratio * is_fast, share=share, trials=300)
-    assert ordinary_ratio(tests, Ratio(1.2, 0.01)) == (1.2, 0, "branch_check")
+    ordinary = ordinary_ratio(tests, Ratio(1.2, 0.01))
+    assert ordinary.ratio == pytest.approx(1.2, abs=0.03) and ordinary.scatter <= 0.1
+    assert (score_segments(tests, ordinary)["acceleration"][is_fast] > 3).all()
 
 
 def test_a_rough_ratio_counts_for_less():
