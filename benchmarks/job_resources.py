@@ -18,7 +18,8 @@ def rows(folder):
     for model, thread_counts in CASES.items():
         template = shared("data/chicken77/alignment.maf.gz")
         measure(
-            *SPHSCAN, "simulate", shared(model), "--template", template, "--length", BASES, "--out", alignment
+            *(*SPHSCAN, "simulate", shared(model), "--template", template, "--length", BASES),
+            *("--plant", f"{BASES // 1000}:80-250:0.2", "--out", alignment),
         )
         for threads in thread_counts:
             plain, _ = check_run(Config(settings=Settings(alignments=(alignment,), model=shared(model))))

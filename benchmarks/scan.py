@@ -37,9 +37,11 @@ class Bench:
         self.real = shared("data/chicken77/alignment.maf.gz")
         self.once("scan", self.model, self.real, "--subtree", CLADE)  # Compiles.
 
-    def simulate(self, model: Path, length: int, name: str = "simulated.maf") -> Path:
+    def simulate(self, model: Path, length: int, name: str = "simulated.maf", *options: str) -> Path:
         path = self.folder / name
-        measure(*SPHSCAN, "simulate", model, "--template", self.real, "--length", length, "--out", path)
+        measure(
+            *SPHSCAN, "simulate", model, "--template", self.real, "--length", length, "--out", path, *options
+        )
         return path
 
     def once(self, *command: object) -> Measurement:
@@ -147,9 +149,24 @@ class Bench:
 
         print_table(["Bases", "phyloP, bases/s", "sphscan, bases/s", "Times phyloP", "Peak MB"], rows())
 
+    def lineages(self) -> None:
+        """A twelfth of the bases are conserved."""
+        length = self.length // 2
+        alignment = self.simulate(
+            self.model, length, "planted.maf", "--plant", f"{length // 1800}:80-250:0.2"
+        )
+        theirs = subtree_bases_per_second(self.model, alignment, CLADE, WINDOW, self.folder)
+        options = "--subtree", CLADE, "--window", WINDOW, "--step", WINDOW
+        runs = medians(*(self.tables(self.model, alignment, *options, *more) for more in ([SCORES_ONLY], [])))
+        rows = (
+            [name, f"{run.seconds:.1f}", f"{length / run.seconds / theirs:.0f}", f"{run.peak_megabytes:.0f}"]
+            for name, run in zip(("Windows only", "With segments and regions"), runs, strict=True)
+        )
+        print_table(["Run", "Seconds", "Times phyloP", "Peak MB"], rows)
+
 
 def main() -> None:
-    parts = ["headline", "species", "subtree"]
+    parts = ["headline", "species", "subtree", "lineages"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--length", type=int, default=10_000_000, help="the headline's bases")

@@ -20,8 +20,9 @@ MODEL = read_model(EXAMPLE_MODEL)
 PRIMATES, HUMAN = (subtree_mask(MODEL.tree, [name]) for name in ("primates", "human"))
 
 
-def counted(inside, truth, n_intervals, length=150, seed=0):
+def counted(inside, truth, n_intervals, length=150, seed=0, missing=()):
     codes = simulate_columns(truth, n_intervals * length, np.random.default_rng(seed))
+    codes[np.isin(MODEL.tree.tip_names, missing)] = MISSING
     by_interval = codes.reshape(len(codes), n_intervals, length)
 
     def add_up(counts, n_terms, rows):
@@ -62,6 +63,16 @@ def test_one_fast_branch_is_named_and_a_fast_clade_has_none():
     together = counted(PRIMATES, MODEL.scaled(np.where(PRIMATES, 1, 0.1)), 100)
     assert 0 < together["top_branch_share"].min() < together["top_branch_share"].max() < 0.4
     assert not counted(PRIMATES, MODEL.scaled(np.where(PRIMATES, 0.1, 1)), 20)["top_branch_share"].any()
+
+
+def test_a_stem_with_one_species_below_it_is_that_species():
+    names = np.array(MODEL.tree.node_names)
+    simians, truth = subtree_mask(MODEL.tree, ["simians"]), MODEL.scaled(np.where(names == "simians", 4, 0.1))
+    others = [name for name in MODEL.tree.tip_names if name in names[simians] and name != "titi"]
+    alone = counted(simians, truth, 20, missing=others)
+    assert set(alone["top_branch"]) == {"titi"} and np.allclose(alone["top_branch_share"], 1)
+    assert set(counted(simians, truth, 20, missing=others[1:])["top_branch"]) == {"simians"}
+    assert set(counted(names == "simians", truth, 20, missing=others)["top_branch"]) == {"simians"}
 
 
 @pytest.mark.parametrize("ratio", [0.3, 1, 1.2, 4])

@@ -211,7 +211,7 @@ def score(job: Job) -> None:
     is_needed=lambda config: not config.settings.no_segments,
 )
 def segments(job: Job) -> None:
-    from sphscan.pipeline.results.branch_counts import count_by_branch
+    from sphscan.pipeline.results.branch_check import count_by_branch
     from sphscan.pipeline.results.candidates import find_candidates
 
     find_candidates(job.settings, job.layout, job.threads)

@@ -1,4 +1,4 @@
-"""Posterior means of summaries on many sets of branches at once, for the price of two prunings."""
+"""Posterior means on many sets of branches at once, from one pass up the tree and one down."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -33,9 +33,8 @@ class BranchCounts:
         counted = [substitution_count(model), *summaries]
         transitions, counts, *others = branch_series(model, counted, Polynomials(len(counted), 1))
         matrices = np.stack([counts, transitions * branch_means(model)[:, None, None], *others], axis=2)
-        rows = np.column_stack(
-            [parts, self.n_parts + parts, *np.indices((len(others), len(parts)))[0] + 2 * self.n_parts]
-        )
+        own_rows = np.tile(np.arange(2 * self.n_parts, self.n_rows), (len(parts), 1))
+        rows = np.column_stack([parts, self.n_parts + parts, own_rows])
         # In the binary tree's order, and without those that are 0.
         nodes, kinds = np.nonzero(matrices.any(axis=(0, 3, 4)))
         order = tree.places[nodes].argsort(kind="stable")

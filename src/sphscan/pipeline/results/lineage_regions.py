@@ -1,6 +1,7 @@
 """A lineage's significant segments, as BED, with the marks of those that need a second look."""
 
 import shutil
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -38,27 +39,10 @@ def write_lineage_regions(
     missing = {*store.excluded, *store.account["species"]["only_in_tree"]}
     segments = {}
     for direction, kind in DIRECTIONS.items():
-        found = _significant(layout, store, label, direction, fdr)
-        batches, marks = [], {}
-        if found:
-            marks = (
-                _marks(found, tree, chosen.mask & observed_branches(tree, missing))
-                if kind == "accelerated"
-                else {}
-            )
-            ends = make_key(chrom_of(found["key"]), found["end"])
-            batches = [
-                Intervals(found["key"], ends, np.column_stack([found[direction], np.arange(len(ends))]))
-            ]
-        entry = write_ranked_bed(layout.segment_file(label, kind), kind, batches, _RANKING, store)
-        for region in entry["strongest"]:
-            row = int(region.pop("row"))
-            region["q"] = float(found[f"q_{direction}"][row])
-            region |= {name: found[name].item(row) for name in _SHOWN}
-            region["marks"] = [mark for mark, applies in marks.items() if applies[row]]
-        sizes = describe_sizes(each._replace(values=found["n_sites"]) for each in batches)
-        marked = {mark: int(applies.sum()) for mark, applies in marks.items() if applies.any()}
-        segments[kind] = entry | sizes | {"marked": marked}
+        regions = _significant(layout, store, label, direction, fdr)
+        is_marked = regions and kind == "accelerated"
+        marks = _marks(regions, tree, chosen.mask & observed_branches(tree, missing)) if is_marked else {}
+        segments[kind] = _write_bed(layout.segment_file(label, kind), kind, regions, marks, store)
     searches = read_versioned_json(layout.lineage_record)["lineages"][label]
     n_tested = sum(search["tested"] for search in searches)
     return {"segments": segments, "segment_test": {"tested": n_tested, "models": searches}}
@@ -68,15 +52,32 @@ def _significant(layout: Layout, store: ChunkStore, label: str, direction: str, 
     """Empty if no segment was tested."""
     names, tables = ["end", "n_sites", direction, f"q_{direction}", *_SHOWN], []
     for keys, columns in read_keyed(layout.tested_segments(label), store.chrom_names, names):
-        rows = columns[f"q_{direction}"] <= fdr
-        tables.append({name: values[rows] for name, values in {"key": keys, **columns}.items()})
+        columns |= {"key": keys, "score": columns[direction], "q": columns[f"q_{direction}"]}
+        tables.append({name: values[columns["q"] <= fdr] for name, values in columns.items()})
     return joined(tables) if tables else {}
+
+
+def _write_bed(
+    path: Path, kind: str, regions: ResultColumns, marks: ResultColumns, store: ChunkStore
+) -> Record:
+    batches = []
+    if regions:
+        ends = make_key(chrom_of(regions["key"]), regions["end"])
+        batches = [Intervals(regions["key"], ends, np.column_stack([regions["score"], np.arange(len(ends))]))]
+    entry = write_ranked_bed(path, kind, batches, _RANKING, store)
+    for region in entry["strongest"]:
+        row = int(region.pop("row"))
+        region |= {name: regions[name].item(row) for name in ("q", *_SHOWN)}
+        region["marks"] = [mark for mark, applies in marks.items() if applies[row]]
+    sizes = describe_sizes(each._replace(values=regions["n_sites"]) for each in batches)
+    return entry | sizes | {"marked": {mark: int(rows.sum()) for mark, rows in marks.items() if rows.any()}}
 
 
 def _marks(regions: ResultColumns, tree: Tree, inside: NDArray[np.bool_]) -> ResultColumns:
     """Where a whole lineage is fast, a tip has about its share of the length. So it must have twice that."""
     shares = tree.lengths * inside / (tree.lengths[inside].sum() or 1)
-    least = {tree.names[tip]: max(ONE_SPECIES_SHARE, 2 * shares[tip]) for tip in tree.tips}
+    tips = tree.tips[inside[tree.tips]]
+    least = {tree.names[tip]: max(ONE_SPECIES_SHARE, 2 * shares[tip]) for tip in tips if len(tips) > 1}
     return {
         "gene_conversion": regions["gc_bias"] > GC_BIAS,
         "one_species": regions["top_branch_share"]

@@ -21,6 +21,7 @@ from sphscan.pipeline.scoring.null import conditional_null
 from sphscan.pipeline.scoring.span_sums import SpanSums, in_batches
 from sphscan.pipeline.scoring.table_writer import table_writer
 from sphscan.pipeline.settings import Settings
+from sphscan.stats.directions import DIRECTIONS
 from sphscan.stats.lineages.labelled_counts import LineageCounter
 from sphscan.stats.lineages.ratio import Ratio
 from sphscan.stats.lineages.segment_test import Ordinary, ordinary_ratio, score_segments
@@ -34,26 +35,8 @@ Record = dict[str, Any]
 Lineage = list[tuple[GroupSites, BranchSet]]
 
 _SEGMENT_COLUMNS = (
-    *(
-        "chrom",
-        "start",
-        "end",
-        "name",
-        "n_sites",
-        "expected",
-        "observed",
-        "z",
-        "conservation",
-        "acceleration",
-    ),
-    *(
-        "rho",
-        "marginal_conservation",
-        "marginal_acceleration",
-        "effect_size",
-        "q_conservation",
-        "q_acceleration",
-    ),
+    *("chrom", "start", "end", "name", "n_sites", "expected", "observed", "z", "rho", "effect_size"),
+    *(f"{prefix}{direction}" for prefix in ("", "marginal_", "q_") for direction in DIRECTIONS),
     *LINEAGE_COLUMNS,
 )
 _ROWS_PER_GROUP = 1 << 16

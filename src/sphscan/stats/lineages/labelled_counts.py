@@ -1,7 +1,8 @@
 """Which substitutions a lineage has in an interval, and on which of its branches."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import lru_cache
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from sphscan.mapping.series import Summary
 from sphscan.phylo.alphabet import DNA
 from sphscan.phylo.model import Model
 from sphscan.stats.branch_counts import BranchCounts
+from sphscan.stats.null_model import branch_means
 from sphscan.stats.scorer import ResultColumns
 
 # Adds up so many terms over some of the intervals, which are given by their numbers.
@@ -21,7 +23,7 @@ Adder = Callable[[BranchCounts, int, Integers], Floats]
 _IS_STRONG = np.isin(DNA, ["C", "G"])
 _WEAK_TO_STRONG = np.outer(~_IS_STRONG, _IS_STRONG).astype(float)
 # Each side of the tree is scaled by powers of 2 within these, until it is near its own rate in the interval.
-_OCTAVES, _MOST_RESCALINGS = (-5, 8), 3
+_OCTAVES, _MOST_RESCALINGS, _SCALINGS_KEPT = (-5, 8), 3, 48
 # Added to both of the lineage's counts, so that with few its scale follows the other side's.
 _PRIOR_COUNT = 3
 
@@ -57,6 +59,10 @@ class _Sums(NamedTuple):
 class LineageCounter:
     def __init__(self, model: Model, inside: NDArray[np.bool_]) -> None:
         self._names = np.array(model.tree.node_names, object)[inside]
+        self._branch_means = branch_means(model)[inside]
+        row_of = dict(zip(np.flatnonzero(inside).tolist(), count()))
+        # Those outside the lineage have no row.
+        self._children = [[row_of.get(child) for child in model.tree.children[node]] for node in row_of]
         rates, none = model.rate_matrix, np.zeros(model.n_states)
         summaries = [
             Summary(inside, _WEAK_TO_STRONG, none),
@@ -65,7 +71,7 @@ class LineageCounter:
             Summary(inside, 0 * rates, -rates.diagonal()),
         ]
 
-        @cache
+        @lru_cache(_SCALINGS_KEPT)
         def counts_at(octave_inside: int, octave_outside: int) -> BranchCounts:
             scaled = model.scaled(2.0 ** np.where(inside, octave_inside, octave_outside))
             return BranchCounts(scaled, inside.cumsum() * inside, summaries)
@@ -95,6 +101,7 @@ class LineageCounter:
             fitted = count_at(fitted.nearest_octaves(octaves))
         unchanged = count_at(octaves[[1, 1]])
         excess = unchanged.observed[1:] - unchanged.expected[1:] * unchanged.rates_outside()
+        self._credit_lone_species(excess, neutral.expected[1:])
         is_seen = neutral.expected[1:] > 0
         has_data = np.where(is_seen.any(axis=0), 1, np.nan)
         top, net = np.where(is_seen, excess, -np.inf).argmax(axis=0), excess.sum(axis=0)
@@ -109,6 +116,22 @@ class LineageCounter:
             "top_branch": np.where(is_seen.any(axis=0), self._names[top], ""),
             "top_branch_share": shares.clip(max=1) * has_data,
         }
+
+    def _credit_lone_species(self, excess: Floats, expected: Floats) -> None:
+        """The stem of a clade that is down to one species cannot be told from that tip, so it joins it."""
+        intervals = np.arange(excess.shape[1])
+        n_sites = expected / self._branch_means.clip(1e-300)[:, None]
+        # For each branch: its best aligned tip, that tip's sites, and the sites of the next best.
+        tips, most, second = np.indices(excess.shape)[0], n_sites.copy(), np.zeros_like(n_sites)
+        for row, children in enumerate(self._children):
+            if None in children:
+                second[row] = most[row] = np.inf
+            elif children:
+                tips[row] = tips[children][most[children].argmax(axis=0), intervals]
+                second[row], most[row] = np.sort(np.vstack([most[children], second[children]]), axis=0)[-2:]
+                lone = np.flatnonzero(2 * second[row] < n_sites[row])
+                excess[tips[row, lone], lone] += excess[row, lone]
+                excess[row, lone] = 0
 
 
 def binomial_score(hits: Floats, trials: Floats, chance: Floats) -> Floats:
