@@ -22,6 +22,8 @@ from sphscan.threads import map_in_threads
 
 # In less, the one region that was scanned for its acceleration could set the lineage's rate.
 _LEAST_SITES = 10_000
+# For the counts on single branches, which every scan pays for. A lineage's ratio takes the whole sample.
+_MOST_COUNTED = 1 << 16
 
 
 def count_by_branch(settings: Settings, layout: Layout, threads: int) -> None:
@@ -50,14 +52,16 @@ def _check(
     model = sites.model.scaled(rate)
     tree = model.tree
     counts = BranchCounts(model, np.arange(tree.n_nodes))
-    observed, expected = np.split(sum(map_in_threads(counts.total, batches, threads)), 2)
+    step = -(-sum(codes.shape[1] for codes in batches) // _MOST_COUNTED)
+    thinned = [np.ascontiguousarray(codes[:, ::step]) for codes in batches]
+    observed, expected = np.split(sum(map_in_threads(counts.total, thinned, threads)), 2)
     # The tree's length is the background's business.
     expected *= observed.sum() / (expected.sum() or 1)
     sets = sites.models.branch_sets(sites.group, settings)
     ratios = {chosen.label: fit_ratio(model, chosen.mask, batches, threads) for chosen in sets}
     return {
         "chromosomes": sites.models.patterns[sites.group],
-        "n_sites": sum(codes.shape[1] for codes in batches),
+        "n_sites": sum(codes.shape[1] for codes in thinned),
         "lineages": {
             label: ratio and {name: round(value, 4) for name, value in ratio._asdict().items()}
             for label, ratio in ratios.items()
