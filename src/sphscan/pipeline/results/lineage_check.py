@@ -68,13 +68,13 @@ def describe_segment_test(test: Record) -> list[str]:
 
 
 def _describe(search: Record, where: str) -> str:
-    ratio = f"{search['ratio']:.2f} times the model's share of substitutions"
+    ratio = f"{search['ratio']:.2f} times the rate that the rest of the tree predicts"
     if search["source"] == "model":
         return f"They were judged{where} against the model as it is."
     if search["source"] == "branch_check":
-        return f"They were judged{where} against {ratio}, which neutral sequence has."
+        return f"They were judged{where} against {ratio}, as in neutral sequence."
     scatter = f", give or take a factor of {math.exp(search['scatter']):.2f}" if search["scatter"] else ""
-    return f"They were judged{where} against {ratio}{scatter}, which ordinary conserved segments have."
+    return f"They were judged{where} against {ratio}{scatter}, as in ordinary conserved segments."
 
 
 def _is_off(ratio: float, standard_error: float) -> bool:

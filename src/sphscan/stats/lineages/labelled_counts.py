@@ -80,11 +80,8 @@ class LineageCounter:
 
     def __call__(self, add_up: Adder, n_intervals: int) -> ResultColumns:
         """Where the lineage has no data, the counts are 0, `top_branch` is empty and the rest NaN."""
-        octaves, rows = (
-            np.zeros((2, n_intervals), int),
-            add_up(self._counts_at(0, 0), self.n_terms, np.arange(n_intervals)),
-        )
-        neutral = _Sums.of(rows)
+        rows = add_up(self._counts_at(0, 0), self.n_terms, np.arange(n_intervals))
+        neutral, octaves = _Sums.of(rows), np.zeros((2, n_intervals), int)
 
         def count_at(wanted: Integers) -> _Sums:
             """`wanted[inside or outside, interval]` are octaves. Only the intervals that move are counted."""

@@ -74,10 +74,8 @@ class _Binomials(NamedTuple):
         """Averaged over that prior, by Laplace's method."""
         own = self.likeliest(centre, scatter)
         fit = self.hits * own - self.trials * np.logaddexp(0, self.log_odds + own)
-        return (
-            fit
-            - (_in_deviations(own - centre, scatter) ** 2 + np.log1p(self.moments(own)[1] * scatter**2)) / 2
-        )
+        distance, information = _in_deviations(own - centre, scatter), self.moments(own)[1]
+        return fit - (distance**2 + np.log1p(information * scatter**2)) / 2
 
 
 def pooled(strata: Conditional, firsts: Integers) -> Conditional:
@@ -135,10 +133,8 @@ def _fit_segments(counts: _Binomials, start: float) -> tuple[float, float, float
 def _best_mixture(log_likelihoods: Floats) -> float:
     """Of `[kind, segment]`, with the kinds' shares found by expectation and maximisation."""
     highest = log_likelihoods.max(axis=0)
-    likelihoods, shares = (
-        np.exp(log_likelihoods - highest),
-        np.array([0.9, *[0.1 / len(_OUTLIERS)] * len(_OUTLIERS)]),
-    )
+    likelihoods = np.exp(log_likelihoods - highest)
+    shares = np.append(0.9, np.full(len(_OUTLIERS), 0.1 / len(_OUTLIERS)))
     for _ in range(_SHARE_ROUNDS):
         shares *= (likelihoods / (shares @ likelihoods)).mean(axis=1)
     return float((np.log(shares @ likelihoods) + highest).sum())
