@@ -17,8 +17,8 @@ from sphscan.phylo.tree import Tree
 from sphscan.report.style import ACCELERATED, CONSERVED, FAINT, NEUTRAL, SERIES, shortened
 
 MAX_NAMED_TIPS = 120
-# Blue and red mean conserved and accelerated elsewhere on the page, so they come last.
-SET_COLOURS = SERIES[2:] + SERIES[:2]
+# Blue and red show a branch's fit, so the colours that are nearest to them come last.
+SET_COLOURS = tuple(SERIES[place] for place in (2, 4, 6, 5, 3))
 _FIT_COLOURS = LinearSegmentedColormap.from_list(
     "fit", ["#08306b", CONSERVED, NEUTRAL, ACCELERATED, "#67000d"]
 )
