@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.errors import UsageError, did_you_mean, some_of
-from sphscan.phylo.branches import BranchSet, find_node, split_names
+from sphscan.phylo.branches import BranchSet, find_node, split_names, subtree_mask
 from sphscan.phylo.tree import Tree
 
 
@@ -67,10 +67,5 @@ def _species_named(
 
 
 def _tips_below(trees: Sequence[Tree], name: str) -> set[str]:
-    nodes = ((tree, node) for tree in trees if (node := find_node(tree, name)) is not None)
-    return {
-        tree.names[tip]
-        for tree, node in nodes
-        for tip in tree.tips
-        if tree.leftmost_tips[node] <= tip <= node
-    }
+    found = (tree for tree in trees if find_node(tree, name) is not None)
+    return {tree.names[tip] for tree in found for tip in tree.tips[subtree_mask(tree, [name])[tree.tips]]}

@@ -14,6 +14,7 @@ from sphscan.pipeline.neutral.models import load_models
 from sphscan.pipeline.reading.store import ChunkStore
 from sphscan.pipeline.results.in_words import branches_title
 from sphscan.pipeline.score_tables import read_column
+from sphscan.pipeline.scoring.group_sites import GroupSites
 from sphscan.pipeline.scoring.scorers import load_scorers
 from sphscan.pipeline.settings import Settings
 from sphscan.report.style import ACCELERATED, CONSERVED, INK, LOG_P, NEUTRAL, shortened
@@ -49,7 +50,7 @@ def _null_results(
     settings: Settings, layout: Layout, store: ChunkStore, group: int, n_windows: int
 ) -> Iterator[dict[str, ResultColumns]]:
     models = load_models(layout)
-    patterns = store.pattern_sample(group)[models.rows(group)]
+    patterns = GroupSites(store, models, group).pattern_sample()
     patterns = patterns[:, patterns.sum(axis=0) >= 2]
     if not (n_windows and patterns.size):
         return

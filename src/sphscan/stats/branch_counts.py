@@ -27,14 +27,14 @@ class BranchCounts:
     def __init__(self, model: Model, parts: Integers, summaries: Sequence[Summary] = ()) -> None:
         # At a rate of 0 a column with a change has no posterior.
         model = replace(model, category_rates=model.category_rates.clip(1e-12))
-        self.n_parts = int(parts.max()) + 1
-        self.n_rows = 2 * self.n_parts + len(summaries)
+        n_parts = int(parts.max()) + 1
+        self.n_rows = 2 * n_parts + len(summaries)
         self._tree = tree = BinaryTree(model.tree)
         counted = [substitution_count(model), *summaries]
         transitions, counts, *others = branch_series(model, counted, Polynomials(len(counted), 1))
         matrices = np.stack([counts, transitions * branch_means(model)[:, None, None], *others], axis=2)
-        own_rows = np.tile(np.arange(2 * self.n_parts, self.n_rows), (len(parts), 1))
-        rows = np.column_stack([parts, self.n_parts + parts, own_rows])
+        own_rows = np.tile(np.arange(2 * n_parts, self.n_rows), (len(parts), 1))
+        rows = np.column_stack([parts, n_parts + parts, own_rows])
         # In the binary tree's order, and without those that are 0.
         nodes, kinds = np.nonzero(matrices.any(axis=(0, 3, 4)))
         order = tree.places[nodes].argsort(kind="stable")

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from sphscan.kernels.gap_features import N_SHAPES, SCRATCH_PER_NODE, find_data, sum_shapes, sum_weights
 from sphscan.kernels.gap_patterns import find_patterns
 from sphscan.kernels.simd import BATCH, aligned_zeros
+from sphscan.phylo.alphabet import MISSING
 from sphscan.phylo.tree import Tree
 
 
@@ -53,6 +54,11 @@ class GapPatterns:
         self._size = len(self._words) * BATCH
         self._below, self._above = np.zeros((2, len(self._words), tree.n_nodes), np.int64)
         find_data(tree.pairs, self._words, self._below, self._above)
+
+    @classmethod
+    def of_presence(cls, tree: BinaryTree, present: NDArray[np.bool_]) -> "GapPatterns":
+        """From `present[tip, column]`, which says who is observed."""
+        return cls(tree, np.where(present, 0, MISSING).astype(np.uint8))
 
     def equal_to(self, present: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Which patterns have exactly these tips."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import Floats
-from sphscan.phylo.alphabet import DNA, MISSING
+from sphscan.phylo.alphabet import DNA
 from sphscan.phylo.tree import Tree
 from sphscan.stats.gaps import BinaryTree, GapPatterns
 from sphscan.stats.null_model import NullDesign, NullModel
@@ -57,7 +57,7 @@ def fit_null(design: NullDesign, sample: Patterns, seed: int, threads: int = 1) 
         for place, scale in enumerate(design.scales)
     ]
     cumulants = np.stack([estimate.cumulants for estimate in estimates], axis=1)
-    gaps = _as_gaps(binary, patterns)
+    gaps = GapPatterns.of_presence(binary, patterns)
     expected = design.expected(gaps)[..., gaps.of_column]
     features = design.features(gaps)[:, gaps.of_column].astype(float)
     sizes = np.array(design.sizes(expected, features))
@@ -91,10 +91,6 @@ def fit_null(design: NullDesign, sample: Patterns, seed: int, threads: int = 1) 
     return replace(null, diagnostics=diagnostics)
 
 
-def _as_gaps(binary: BinaryTree, patterns: Patterns) -> GapPatterns:
-    return GapPatterns(binary, np.where(patterns, 0, MISSING).astype(np.uint8))
-
-
 def _distinct(patterns: Patterns) -> tuple[Patterns, NDArray[np.int64]]:
     _, firsts, counts = np.unique(_keys(patterns), return_index=True, return_counts=True)
     return patterns[:, firsts], counts
@@ -119,7 +115,7 @@ def _informative_first(design: NullDesign, binary: BinaryTree, sample: Patterns)
     if design.inside is None:
         return sample
     sample = sample[:, np.argsort(np.arange(1, sample.shape[1] + 1) * sample.sum(axis=0), kind="stable")]
-    gaps = _as_gaps(binary, sample)
+    gaps = GapPatterns.of_presence(binary, sample)
     informative = gaps.total(np.array(design.parts) * binary.lengths).min(axis=0)[gaps.of_column] > 0
     if informative.mean() >= 0.75:
         return sample
@@ -189,6 +185,6 @@ def _held_out_errors(
     design, units = null.design, np.full(patterns.shape[1], _HELD_OUT_UNITS)
     model = design.model.scaled(design.scales[place])
     direct = simulate_cumulants(model, design.parts, patterns, units, (seed, 2), threads).cumulants[0]
-    gaps = _as_gaps(binary, patterns)
+    gaps = GapPatterns.of_presence(binary, patterns)
     fitted = null.cumulants(gaps)[len(design.parts), place, gaps.of_column]
     return np.abs(direct[fitted > 0] / fitted[fitted > 0] - 1)

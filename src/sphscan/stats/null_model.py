@@ -11,7 +11,6 @@ from sphscan.arrays import Floats
 from sphscan.kernels.regression import GROUP, predict
 from sphscan.kernels.simd import aligned_zeros
 from sphscan.mapping.series import Polynomials, branch_series, substitution_count
-from sphscan.phylo.alphabet import MISSING
 from sphscan.phylo.model import Model
 from sphscan.stats.gaps import BinaryTree, GapPatterns
 from sphscan.stats.null_simulation import joint_orders
@@ -138,7 +137,7 @@ def expected_per_base(model: Model, patterns: NDArray[np.bool_]) -> float:
     """The mean of E(H) over `patterns[tip, base]`."""
     if not patterns.size:
         return 0
-    gaps = GapPatterns(BinaryTree(model.tree), np.where(patterns, 0, MISSING).astype(np.uint8))
+    gaps = GapPatterns.of_presence(BinaryTree(model.tree), patterns)
     return float(gaps.total(branch_means(model)[None])[0, gaps.of_column].mean())
 
 
