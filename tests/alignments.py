@@ -11,7 +11,7 @@ import numpy as np
 from sphscan.formats.streams import BGZF_END
 from sphscan.pipeline.keys import chrom_of, position_of
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.reading.ingest import ingest_part, split_inputs
+from sphscan.pipeline.reading.ingest import ingest_part, parts_of_run
 from sphscan.pipeline.reading.plan import plan_chunks
 from sphscan.pipeline.reading.species import Species, with_reference
 from sphscan.pipeline.reading.store import ChunkStore
@@ -112,15 +112,16 @@ def ingest(folder, *inputs, species=SPECIES, threads=1, groups=("*",), **options
     """Runs ingest and plan on paths, or on contents that it writes to files."""
     paths = []
     for number, given in enumerate(inputs):
-        if isinstance(given, str | bytes):
+        if type(given) in (str, bytes):
             paths.append(folder / f"input{number}")
             paths[-1].write_bytes(given.encode() if isinstance(given, str) else given)
         else:
             paths.append(given)
     settings, layout = Settings(alignments=tuple(paths), **options), Layout(folder / "out")
-    parts = split_inputs(paths)
+    rows = with_reference(settings, Species(species))
+    parts = parts_of_run(settings, rows)
     for number, part in enumerate(parts):
-        ingest_part(settings, layout, with_reference(settings, Species(species)), number, part, threads)
+        ingest_part(settings, layout, rows, number, part, threads)
     plan_chunks(settings, layout, len(parts), groups)
     return ChunkStore(layout)
 

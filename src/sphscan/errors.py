@@ -11,6 +11,9 @@ from os import PathLike
 NAMES_SHOWN = 8
 # One letter tells cat from rat.
 _SHORTEST_WITH_A_SLIP = 5
+HIDDEN = "***"
+_LOGIN = re.compile(r"(?<=://)(?!\*{3})[^/?#\s]+@")
+_QUERY = re.compile(r"(://[^?\s]*\?)(?!\*{3})[^\s'\"]+")
 
 
 class InputError(ValueError):
@@ -28,12 +31,20 @@ class InputError(ValueError):
 
     def __init__(self, cause: str, path: str | PathLike[str] | None = None, line: int | None = None) -> None:
         self.cause, self.path, self.line = cause, path, line
-        place = ":".join(str(part) for part in (path, line) if part is not None)
-        super().__init__(f"{place}: {cause}" if place else cause)
+        place = ":".join(without_secrets(str(part)) for part in (path, line) if part is not None)
+        super().__init__(f"{place}: " * bool(place) + without_secrets(cause))
 
 
 class UsageError(InputError):
     """Options or config keys that are wrong, or that conflict."""
+
+
+class ServerError(InputError):
+    """A file at a URL could not be had, which says nothing of its content."""
+
+    def __init__(self, cause: str, path: str | None = None, line: None = None, status: int = 0) -> None:
+        super().__init__(cause, path)
+        self.status = status
 
 
 class Stopped(KeyboardInterrupt):
@@ -41,6 +52,11 @@ class Stopped(KeyboardInterrupt):
 
     def __init__(self, number: int) -> None:
         self.signal = signal.Signals(number)
+
+
+def without_secrets(text: str) -> str:
+    """Hides the user, password and query of each URL that a message quotes."""
+    return _QUERY.sub(rf"\1{HIDDEN}", _LOGIN.sub(f"{HIDDEN}@", text))
 
 
 def near_misses(name: str, species: Iterable[str]) -> list[str]:

@@ -10,7 +10,7 @@ from collections import Counter
 from pathlib import Path
 
 from sphscan.errors import InputError
-from sphscan.formats import maf
+from sphscan.formats import line_buffer
 from sphscan.formats.alignment import read_alignment
 from sphscan.formats.annotations.features import Wanted
 from sphscan.formats.annotations.grouping import group_features
@@ -151,7 +151,7 @@ def check_features(path, _, rng):
 
 
 def main(folder, count):
-    maf.BUFFER_BYTES, tiles.TILE_CELLS, shard_writer.MIN_BYTES_PER_THREAD = 256, 1, 1
+    line_buffer.BUFFER_BYTES, tiles.TILE_CELLS, shard_writer.MIN_BYTES_PER_THREAD = 256, 1, 1
     blocks = random_blocks(n_blocks=3, chroms=["chr1", "chr2"], longest=130)
     blocks[2] = [row.flipped() for row in blocks[2]]
     forms = sequence_rewritings(random_blocks(n_blocks=2, chroms=["chr1"], longest=60, holes=False))

@@ -8,7 +8,7 @@ import pytest
 import zstandard
 
 from sphscan.errors import InputError, UsageError
-from sphscan.formats import maf
+from sphscan.formats import line_buffer
 from sphscan.formats.streams import BGZF_END
 from sphscan.pipeline.regions import CHROMOSOME_END, parse_region
 from tests.alignments import bgzf, ingest, maf_text, random_blocks
@@ -97,8 +97,8 @@ def test_settings_that_leave_nothing_are_refused(options, cause, tmp_path):
 
 
 def test_a_line_beyond_the_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(maf, "BUFFER_BYTES", 512)
-    monkeypatch.setattr(maf, "MAX_LINE_BYTES", 4096)
+    monkeypatch.setattr(line_buffer, "BUFFER_BYTES", 512)
+    monkeypatch.setattr(line_buffer, "MAX_LINE_BYTES", 4096)
     with pytest.raises(InputError, match=r":6: this line is longer than the limit of 4,096"):
         ingest(tmp_path, BLOCK + BLOCK.replace("ACGT", "ACGT" * 9000))
 

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from sphscan.errors import InputError
-from sphscan.formats import maf, sequences
+from sphscan.formats import line_buffer, sequences
 from sphscan.formats.alignment import read_alignment
 from sphscan.pipeline.keys import make_key
 from sphscan.pipeline.reading import further_rows, merge, shard_writer, survey, tiles
@@ -42,7 +42,7 @@ SEQUENCE_FORMS = sequence_rewritings(contiguous_blocks())
 @pytest.fixture(autouse=True)
 def small_buffers(monkeypatch):
     """So that these small inputs cross every kind of border."""
-    monkeypatch.setattr(maf, "BUFFER_BYTES", 512)
+    monkeypatch.setattr(line_buffer, "BUFFER_BYTES", 512)
     monkeypatch.setattr(tiles, "TILE_CELLS", 256 * len(SPECIES))
     monkeypatch.setattr(tiles, "TILES_PER_FILE", 5)
     monkeypatch.setattr(merge, "FAN_IN", 4)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from sphscan.errors import UsageError
 from sphscan.formats.alignment_formats import format_names
+from sphscan.formats.urls import Source, as_source
 from sphscan.pipeline.configuration.options import OPTIONS
 from sphscan.threads import available_threads
 
@@ -15,11 +16,11 @@ _LARGEST = 2**63 - 1
 
 
 def add_model(parser: argparse.ArgumentParser, meaning: str = "a PHAST .mod file") -> None:
-    parser.add_argument("model", type=Path, metavar="MODEL", help=meaning)
+    parser.add_argument("model", type=file_or_url, metavar="MODEL", help=meaning)
 
 
 def add_alignments(parser: argparse.ArgumentParser) -> None:
-    meaning = f"{format_names()} files, plain or compressed; - is standard input"
+    meaning = f"{format_names()} files or URLs, plain or compressed; - is standard input"
     parser.add_argument("alignments", metavar="ALIGNMENT", nargs="+", help=meaning)
 
 
@@ -54,6 +55,14 @@ def check_one_branch_set(args: argparse.Namespace) -> None:
         raise UsageError(
             "this command takes one set of branches; join names with commas, or run it once for each."
         )
+
+
+def file_or_url(text: str) -> Source:
+    """An argparse type."""
+    try:
+        return as_source(text)
+    except UsageError as error:
+        raise argparse.ArgumentTypeError(error.cause) from None
 
 
 def whole_number(least: int, most: int) -> Callable[[str], int]:

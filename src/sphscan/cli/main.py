@@ -8,8 +8,9 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from typing import NoReturn
 
-from sphscan.errors import InputError, Stopped, UsageError, did_you_mean
+from sphscan.errors import InputError, Stopped, UsageError, did_you_mean, without_secrets
 from sphscan.version import __version__
 
 # Each has a module of its name here, with `add_arguments(parser)` and `run(args)`. Only the one that is
@@ -21,12 +22,18 @@ COMMANDS = {
     "plot": "draw one region of a finished scan",
     "tree": "list a model's tree with its node names",
     "fit": "fit a neutral model on a given topology",
+    "index": "index a MAF or TAF, so that regions are read quickly",
     "simulate": "draw an alignment from a model",
     "moments": "exact moments of substitution counts or dwelling times",
     "rate-test": "test for rate variation across sites, from MrBayes samples",
     "power": "estimate the tests' power and false positives by simulation",
 }
 WORKFLOW_COMMANDS = {"stage": "run one stage of a scan; `sphscan stage --help` lists them"}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(without_secrets(message))
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -49,7 +56,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if "--debug" in words:
             raise
         message, status = _explain(error)
-        print(f"sphscan: error: {' '.join(message.splitlines())}", file=sys.stderr)
+        print(f"sphscan: error: {without_secrets(' '.join(message.splitlines()))}", file=sys.stderr)
         return status
 
 
@@ -67,7 +74,7 @@ def _dispatch(words: list[str]) -> int:
     if name not in commands:
         raise UsageError(f"there is no command {name!r}.{did_you_mean(name, commands)} See sphscan --help.")
     command = import_module(f"sphscan.cli.{name.replace('-', '_')}")
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog=f"sphscan {name}",
         description=command.__doc__,
         formatter_class=argparse.RawDescriptionHelpFormatter,

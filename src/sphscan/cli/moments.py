@@ -17,10 +17,15 @@ import argparse
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-from sphscan.cli.arguments import add_model, add_one_branch_set, add_threads, check_one_branch_set
+from sphscan.cli.arguments import (
+    add_model,
+    add_one_branch_set,
+    add_threads,
+    check_one_branch_set,
+    file_or_url,
+)
 from sphscan.cli.messages import printed_warnings
 from sphscan.formats.alignment_formats import format_names
 
@@ -31,7 +36,7 @@ _DIGITS = 13
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model(parser)
     parser.add_argument(
-        "alignment", type=Path, nargs="?", metavar="ALIGNMENT", help=f"a {format_names()} file"
+        "alignment", type=file_or_url, nargs="?", metavar="ALIGNMENT", help=f"a {format_names()} file"
     )
     add_one_branch_set(parser, "add up only on")
     what = parser.add_mutually_exclusive_group()

@@ -12,7 +12,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-from sphscan.cli.arguments import add_seed, add_threads, whole_number
+from sphscan.cli.arguments import add_seed, add_threads, file_or_url, whole_number
 from sphscan.cli.messages import printed_warnings
 from sphscan.errors import UsageError
 from sphscan.formats.mod import MAX_CATEGORIES
@@ -23,7 +23,7 @@ from sphscan.version import __version__
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     files: dict[str, Any] = {"nargs": "+", "action": "extend", "required": True, "type": Path}
     parser.add_argument(
-        "alignment", type=Path, metavar="ALIGNMENT", help="the DNA alignment that MrBayes ran on"
+        "alignment", type=file_or_url, metavar="ALIGNMENT", help="the DNA alignment that MrBayes ran on"
     )
     parser.add_argument("--trees", metavar="FILE.t", help="the trees of one run or more", **files)
     parser.add_argument("--params", metavar="FILE.p", help="their parameters, in the same order", **files)

@@ -20,7 +20,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sphscan.cli.arguments import add_model, add_seed, scale_up_to, whole_number
+from sphscan.cli.arguments import add_model, add_seed, file_or_url, scale_up_to, whole_number
 from sphscan.errors import UsageError, did_you_mean
 from sphscan.formats.atomic import write_text
 from sphscan.formats.file_versions import file_versions, unchanged
@@ -69,7 +69,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the reference (default: the template's first row, or the first tip)",
     )
     add("--gaps", action="store_true", help="invent insertions, deletions and unaligned clades")
-    add("--template", type=Path, metavar="MAF", help="copy this file's blocks and gaps, repeated as needed")
+    add(
+        "--template",
+        type=file_or_url,
+        metavar="MAF",
+        help="copy this file's blocks and gaps, repeated as needed",
+    )
     add(
         "--rho",
         type=scale_up_to(_MAX_SCALE),

@@ -6,8 +6,8 @@ Each line is a node: its name, the length of the branch above it, and for an anc
 import argparse
 import sys
 from collections.abc import Iterator
-from pathlib import Path
 
+from sphscan.cli.arguments import file_or_url
 from sphscan.formats.topology import read_topology
 from sphscan.phylo.tree import Tree
 
@@ -18,7 +18,10 @@ _LINES, _ASCII_LINES = "├└│", "+`|"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "model", type=Path, metavar="MODEL", help="a PHAST .mod file, or any tree that `sphscan fit` takes"
+        "model",
+        type=file_or_url,
+        metavar="MODEL",
+        help="a PHAST .mod file, or any tree that `sphscan fit` takes",
     )
 
 

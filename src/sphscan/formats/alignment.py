@@ -13,10 +13,9 @@ from numpy.typing import NDArray
 from sphscan.errors import InputError
 from sphscan.formats.alignment_formats import BlockFormat
 from sphscan.formats.block_reader import BlockReader
-from sphscan.formats.recognition import alignment_format
+from sphscan.formats.recognition import open_alignment
 from sphscan.formats.sequences import UNORDERED, Sequences
 from sphscan.formats.species_names import SpeciesNames
-from sphscan.formats.streams import open_stream
 from sphscan.kernels.blocks import END_ROW, FIRST_ROW, GAP, LETTERS_AT, SLOT, WIDTH
 
 # Its width, and each row's slot and letters.
@@ -37,8 +36,7 @@ def read_alignment(path: str | Path, species: Sequence[str] = ()) -> WholeAlignm
     species differ. Their other rows are named up to the first dot.
     """
     matcher = SpeciesNames(species)
-    with open_stream(path) as stream:
-        kind = alignment_format(stream.head(), path)
+    with open_alignment(path) as (kind, stream):
         if isinstance(kind, BlockFormat):
             return _join(_rows_of_blocks(kind.reader_class(stream, matcher, path)), matcher, species, path)
         found, *further = kind.read(stream, io.BytesIO(), path, matcher)

@@ -7,6 +7,7 @@ from pkgutil import resolve_name
 from typing import TYPE_CHECKING, BinaryIO
 
 from sphscan.formats.streams import Stream
+from sphscan.formats.urls import Source
 
 if TYPE_CHECKING:
     from sphscan.formats.block_reader import BlockReader
@@ -20,7 +21,7 @@ class _Format:
     reader: str
     # Any of three signs gives it away: its first bytes, a header in either case, or a pattern for the first
     # line that is no comment.
-    magic: bytes = b""
+    magic: bytes | tuple[bytes, ...] = b""
     header: bytes = b""
     first_line: bytes = b""
 
@@ -33,7 +34,9 @@ class BlockFormat(_Format):
     def reader_class(self) -> "type[BlockReader]":
         return resolve_name(self.reader)
 
-    def row_names(self, stream: Stream, names: "SpeciesNames", spool: BinaryIO, path: Path) -> Iterator[str]:
+    def row_names(
+        self, stream: Stream, names: "SpeciesNames", spool: BinaryIO, path: Source
+    ) -> Iterator[str]:
         return self.reader_class.first_names(stream, names)
 
 
@@ -57,12 +60,16 @@ class SequenceFormat(_Format):
             reader(stream, spool, path, names) if self.reads_several else iter([reader(stream, spool, path)])
         )
 
-    def row_names(self, stream: Stream, names: "SpeciesNames", spool: BinaryIO, path: Path) -> Iterator[str]:
+    def row_names(
+        self, stream: Stream, names: "SpeciesNames", spool: BinaryIO, path: Source
+    ) -> Iterator[str]:
         if self.first_names:
             return resolve_name(self.first_names)(stream, names)
         return iter(next(self.read(stream, spool, path, names)).row_names(names))
 
 
+# In either order of bytes.
+BIGBED_MAGIC = (b"\xeb\xf2\x89\x87", b"\x87\x89\xf2\xeb")
 AlignmentFormat = BlockFormat | SequenceFormat
 
 _ROWS: tuple[AlignmentFormat, ...] = (
@@ -72,6 +79,8 @@ _ROWS: tuple[AlignmentFormat, ...] = (
         header=b"##maf",
         first_line=rb"a(\s*?\n|\s+\S+=|\s*$)|s\s+\S+\s+\d+\s+\d+\s+[-+]\s",
     ),
+    BlockFormat(name="TAF", reader="sphscan.formats.taf:TafReader", header=b"#taf"),
+    BlockFormat(name="bigMaf", reader="sphscan.formats.bigmaf:BigMafReader", magic=BIGBED_MAGIC),
     SequenceFormat(
         name="FASTA",
         reader="sphscan.formats.fasta:read_fasta",

@@ -10,8 +10,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import Integers
+from sphscan.formats.indexes import Excerpt, Index
 from sphscan.formats.species_names import SpeciesNames
 from sphscan.formats.streams import Progress, Stream
+from sphscan.formats.urls import Source
+
+MASKED = (
+    "'*' here stands for the letter of the first row or of an ancestor, as `taffy view -a` and `-b` write "
+    "it, and the file does not say which. Convert the alignment again without those options."
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,14 @@ class Stretches(Protocol):
     def lines_before(self, offset: int) -> int:
         """To add to the line of an error in the stretch that starts there."""
 
+    def index(self) -> Index | None:
+        """If the file has one."""
+
+    def open_excerpt(
+        self, excerpt: Excerpt, progress: Progress | None = None
+    ) -> AbstractContextManager[Stream]:
+        """Like `open`, for what the index has chosen."""
+
 
 class BlockReader(Protocol):
     """Reads a decompressed stream, and raises `InputError(cause, path, line)` for bad input."""
@@ -55,10 +70,15 @@ class BlockReader(Protocol):
         """Likewise for rows that need no place. One whose numbers are faulty starts at -1."""
 
     @staticmethod
+    def text_of(stream: Stream, path: str | Path) -> Stream:
+        """What the reader takes, if a whole file wraps that in something else."""
+        return stream
+
+    @staticmethod
     def first_names(stream: Stream, names: SpeciesNames) -> Iterator[str]:
         """The rows' names, for as long as they are asked for. The stream stays where it is."""
 
     @staticmethod
-    def stretches(path: Path) -> Stretches | None:
+    def stretches(path: Source) -> Stretches | None:
         """For threads and jobs to share a plain or BGZF file. With None, one of them reads it all."""
         return None

@@ -2,18 +2,18 @@
 
 import re
 from collections import Counter
-from pathlib import Path
 
 from sphscan.errors import InputError
 from sphscan.formats.annotations.cells import split_at
 from sphscan.formats.text import read_lines
+from sphscan.formats.urls import Source
 
 # UCSC's older table has an alias, the chromosome, and one or more of these.
 _SOURCES = re.compile(r"(?i)((ensembl|genbank|refseq|assembly|ucsc|ncbi|custom|insdc),?)+")
 _NO_NAME = ("", "na", "NA", "n/a", ".", "-")
 
 
-def read_aliases(path: Path) -> dict[str, tuple[str, ...]]:
+def read_aliases(path: Source) -> dict[str, tuple[str, ...]]:
     """All the names that go with each. A word that stands beside several chromosomes is a name of none."""
     rows = []
     for line in map(str.strip, read_lines(path)):

@@ -8,21 +8,25 @@ from pathlib import Path
 from sphscan.errors import InputError
 from sphscan.formats.checksums import checksum
 from sphscan.formats.streams import is_pipe
+from sphscan.formats.urls import Source, Url, exists
 
-Versions = Mapping[Path, str]
+Versions = Mapping[Source, str]
 
 # An edit can keep a file's size and time. Beyond this many bytes, reading to find out costs too much.
 _MOST_CHECKSUMMED = 1 << 26
 
 
-def file_versions(paths: Sequence[Path]) -> dict[Path, str]:
+def file_versions(paths: Sequence[Source]) -> dict[Source, str]:
     """Sizes and times, with checksums if the files are small taken together."""
-    are_small = sum(path.stat().st_size for path in paths if not is_pipe(path)) <= _MOST_CHECKSUMMED
+    files = (path for path in paths if isinstance(path, Path) and not is_pipe(path))
+    are_small = sum(path.stat().st_size for path in files) <= _MOST_CHECKSUMMED
     return {path: _version(path, are_small) for path in paths}
 
 
-def _version(path: Path, with_checksum: bool) -> str:
+def _version(path: Source, with_checksum: bool) -> str:
     """What comes down a pipe is new each time."""
+    if isinstance(path, Url):
+        return path.look(afresh=True).version
     if is_pipe(path):
         return f"pipe {uuid.uuid4().hex}"
     status = path.stat()
@@ -46,7 +50,7 @@ def check_versions(versions: Versions) -> None:
     for path, version in versions.items():
         if not version.startswith("pipe") and _version(path, "checksum" in version) != version:
             raise InputError(
-                f"this file {'changed' if path.exists() else 'was removed'} during the run, which reads it "
+                f"this file {'changed' if exists(path) else 'was removed'} during the run, which reads it "
                 "more than once. Give the same command again when it is ready.",
                 path,
             )

@@ -8,57 +8,55 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.errors import InputError
-from sphscan.formats.block_reader import Batch, BlockReader
-from sphscan.formats.maf_stretches import MafStretches
+from sphscan.formats.block_reader import MASKED, Batch, BlockReader, Stretches
+from sphscan.formats.indexes import Place
+from sphscan.formats.line_buffer import LineBuffer
 from sphscan.formats.printable import decode, quoted
 from sphscan.formats.species_names import SpeciesNames
 from sphscan.formats.streams import Stream
-from sphscan.kernels import maf_lines
-from sphscan.kernels.blocks import N_BLOCK_FIELDS, N_ROW_FIELDS, ODDITIES
-from sphscan.kernels.byte_vectors import PADDING
+from sphscan.formats.text_stretches import TextStretches
+from sphscan.formats.urls import Source
+from sphscan.kernels import maf_lines, stars
+from sphscan.kernels.blocks import N_BLOCK_FIELDS, N_ROW_FIELDS, ODDITIES, TEXT_AT
+from sphscan.kernels.fields import MAX_DIGITS
 
-BUFFER_BYTES = 1 << 21
-MAX_LINE_BYTES = 1 << 30
 _BLOCKS_AT_A_TIME = 1 << 13
 _SHORTEST_ROW = len("s x 0 1 + 1 A\n")
-_ENDING = b"\n\n"
 _FIELDS_OF_LINE = {b"i": 6, b"e": 7}
 _FIELDS = "s, name, start, size, strand, source size, letters"
 _CUT = "Was the file cut short?"
 _ROW_NAME = re.compile(rb"(?m)^[ \t]*s[ \t]+(\S+)\s")
+_BLOCK_START = re.compile(rb"[ \t]*a\s")
+_ROW_PLACE = re.compile(rb"\s*s\s+(\S+)\s+(\d{1,12})\s")
 
 
 class MafReader(BlockReader):
     def __init__(self, stream: Stream, names: SpeciesNames, path: str | Path) -> None:
-        self._stream, self._names, self._path = stream, names, path
-        self._text = bytearray()
-        # The text from `_start` to `_filled` is still to be read. It starts in line `_line`.
-        self._start = self._filled = 0
-        self._line = 1
-        self._ended = self._lacks_line_feed = False
+        self._input, self._names, self._path = LineBuffer(stream, path, b"\n\n"), names, path
         self._blocks = np.empty((_BLOCKS_AT_A_TIME, N_BLOCK_FIELDS), dtype=np.int64)
-        self._grow(BUFFER_BYTES)
+        self._rows = np.empty((0, N_ROW_FIELDS), dtype=np.int64)
+        self._star_counts = np.zeros(stars.N_COUNTS, dtype=np.int64)
 
     def __iter__(self) -> Iterator[Batch]:
-        while not self._ended:
-            end = self._refill()
-            n_blocks = len(self._blocks)
+        lines = self._input
+        while not lines.has_ended:
+            end, n_blocks = lines.refill(), len(self._blocks)
+            if len(self._rows) < (most_rows := len(lines.text) // _SHORTEST_ROW):
+                self._rows = np.empty((most_rows, N_ROW_FIELDS), dtype=np.int64)
             while n_blocks == len(self._blocks):
                 fault, n_blocks, done, n_lines, width = maf_lines.split_blocks(
-                    np.frombuffer(self._text, np.uint8),
-                    self._start,
-                    end,
-                    self._names.table,
-                    self._rows,
-                    self._blocks,
+                    lines.array, lines.start, end, self._names.table, self._rows, self._blocks
                 )
-                self._names.learn(self._text)
+                self._names.learn(lines.text)
                 if n_blocks:
-                    yield Batch(self._text, self._rows, self._blocks[:n_blocks])
+                    batch = Batch(lines.text, self._rows, self._blocks[:n_blocks])
+                    batch.blocks[:, TEXT_AT] += lines.offset
+                    self._check_stars(batch, done)
+                    yield batch
                 if fault:
-                    raise self._error(fault, done, width)
-                self._start, self._line = done, self._line + n_lines
-        if self._lacks_line_feed:
+                    raise self._error(_describe(fault, lines.rest_of_line(done), width), done)
+                lines.start, lines.line = done, lines.line + n_lines
+        if lines.filled and not lines.text.endswith(b"\n", 0, lines.filled):
             self._check_last_line()
 
     def locate(self, batch: Batch, oddities: NDArray[np.int64]) -> None:
@@ -66,7 +64,8 @@ class MafReader(BlockReader):
             batch.letters, self._names.table, batch.rows, batch.blocks, oddities
         )
         if fault:
-            raise self._error(fault, self._text.rfind(b"\n", 0, at) + 1)
+            at = batch.text.rfind(b"\n", 0, at) + 1
+            raise self._error(_describe(fault, self._input.rest_of_line(at), 0), at)
 
     def locate_if_possible(self, batch: Batch) -> None:
         oddities = np.zeros(len(ODDITIES), dtype=np.int64)
@@ -77,60 +76,40 @@ class MafReader(BlockReader):
         return (decode(row[1]) for row in stream.matches(_ROW_NAME))
 
     @staticmethod
-    def stretches(path: Path) -> MafStretches:
-        return MafStretches(path)
+    def stretches(path: Source) -> Stretches:
+        return TextStretches(path, lambda line: bool(_BLOCK_START.match(line)), _first_place)
 
-    def _grow(self, size: int) -> None:
-        text = bytearray(size + len(_ENDING) + PADDING)
-        text[: self._filled] = memoryview(self._text)[: self._filled]
-        self._text, self._size = text, size
-        self._rows = np.empty((len(text) // _SHORTEST_ROW, N_ROW_FIELDS), dtype=np.int64)
-
-    def _refill(self) -> int:
-        """Reads more behind what is left of the last block, and returns the end of the last whole line."""
-        view = memoryview(self._text)
-        view[: self._filled - self._start] = view[self._start : self._filled]
-        self._start, self._filled = 0, self._filled - self._start
-        if self._filled > self._size // 2:
-            self._grow(2 * self._size)
-        while self._filled < self._size and not self._ended:
-            end = min(self._size, self._filled + (1 << 26))
-            count = self._stream.readinto(memoryview(self._text)[self._filled : end])
-            self._filled += count
-            self._ended = not count
-            self._check_line_length()
-        if self._ended:
-            self._lacks_line_feed = self._filled > 0 and self._text[self._filled - 1] != _ENDING[0]
-            self._text[self._filled : self._filled + len(_ENDING)] = _ENDING
-            return self._filled + len(_ENDING)
-        return self._text.rfind(b"\n", 0, self._filled) + 1
-
-    def _check_line_length(self) -> None:
-        low = self._filled - MAX_LINE_BYTES
-        if low >= 0 and self._text.rfind(b"\n", low, self._filled) < 0:
-            raise InputError(
-                f"this line is longer than the limit of {MAX_LINE_BYTES:,} bytes. Split the block.",
-                self._path,
-                self._line + self._text.count(b"\n", 0, low),
-            )
+    def _check_stars(self, batch: Batch, end: int) -> None:
+        """Where `*` is missing data, as in PHAST, the other letters mostly agree with the first row's."""
+        if batch.text.find(b"*", self._input.start, end) >= 0:
+            at = stars.count_stars(batch.letters, batch.rows, batch.blocks, self._star_counts)
+            n_stars, n_same, n_different = self._star_counts.tolist()
+            if at >= 0 and n_same < n_stars and n_same <= n_different:
+                raise self._error(MASKED, at)
 
     def _check_last_line(self) -> None:
         """A cut in a block's later rows leaves it ragged. This finds the cuts that do not."""
-        start = self._text.rfind(b"\n", 0, self._filled) + 1
-        before = self._text[self._text.rfind(b"\n", 0, max(start - 1, 0)) + 1 : start].split(None, 1)
-        kind, *fields = bytes(self._text[start : self._filled]).split() or [b""]
+        text, filled = self._input.text, self._input.filled
+        start = text.rfind(b"\n", 0, filled) + 1
+        before = text[text.rfind(b"\n", 0, max(start - 1, 0)) + 1 : start].split(None, 1)
+        kind, *fields = bytes(text[start:filled]).split() or [b""]
         if kind == b"s" and before[:1] == [b"a"]:
             cut = fields[2].isdigit() and len(fields[5]) - fields[5].count(b"-") < int(fields[2][:20])
         else:
             cut = kind == b"a" or 1 + len(fields) < _FIELDS_OF_LINE.get(kind, 0)
         if cut:
-            raise InputError(f"the file ends in the middle of a block. {_CUT}", self._path, self._line - 2)
+            raise InputError(
+                f"the file ends in the middle of a block. {_CUT}", self._path, self._input.line - 2
+            )
 
-    def _error(self, fault: int, at: int, width: int = 0) -> InputError:
-        line = bytes(self._text[at : self._text.index(b"\n", at)])
-        return InputError(
-            _describe(fault, line, width), self._path, self._line + self._text.count(b"\n", self._start, at)
-        )
+    def _error(self, cause: str, at: int) -> InputError:
+        lines = self._input
+        return InputError(cause, self._path, lines.line + lines.text.count(b"\n", lines.start, at))
+
+
+def _first_place(lines: Iterator[bytes]) -> Place | None:
+    row = _BLOCK_START.match(next(lines, b"")) and _ROW_PLACE.match(next(lines, b""))
+    return (decode(row[1]), int(row[2])) if row else None
 
 
 def _describe(fault: int, line: bytes, width: int) -> str:
@@ -153,6 +132,6 @@ def _describe(fault: int, line: bytes, width: int) -> str:
             f"{row} is on the minus strand from {int(start)}, and runs past its source size of "
             f"{int(source_size)}, so its place is unknown. Correct the source size."
         )
-    numbers, limit = {"start": start, "size": size, "source size": source_size}, maf_lines.MAX_DIGITS
+    numbers, limit = {"start": start, "size": size, "source size": source_size}, MAX_DIGITS
     name = next(name for name, text in numbers.items() if not text.isdigit() or len(text) > limit)
     return f"{row} has the {name} {quoted(numbers[name])}, not a whole number of up to {limit} digits."

@@ -2,12 +2,12 @@
 
 import io
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 from sphscan.errors import InputError
 from sphscan.formats.recognition import alignment_format
 from sphscan.formats.streams import open_stream
+from sphscan.formats.urls import Source
 
 # A template's row keeps only what is not drawn afresh: "A" or "a" holds the place and the case of a letter.
 LETTER, GAP = b"A", b"-"
@@ -29,14 +29,14 @@ class Row(NamedTuple):
         return len(self.shape) - self.shape.count(GAP)
 
 
-def read_blocks(path: Path) -> Iterator[list[Row]]:
+def read_blocks(path: Source) -> Iterator[list[Row]]:
     with open_stream(path) as stream:
         if (found := alignment_format(stream.head(), path).name) != "MAF":
             raise InputError(f"this is {found}, but a template must be a MAF.", path)
         yield from _blocks(io.BufferedReader(stream, 1 << 20), path)
 
 
-def _blocks(lines: Iterable[bytes], path: Path) -> Iterator[list[Row]]:
+def _blocks(lines: Iterable[bytes], path: Source) -> Iterator[list[Row]]:
     rows: list[Row] = []
     for number, line in enumerate(lines, 1):
         words = line.split()

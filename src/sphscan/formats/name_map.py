@@ -1,12 +1,11 @@
 """A table that renames species."""
 
-from pathlib import Path
-
 from sphscan.errors import InputError
 from sphscan.formats.text import read_text
+from sphscan.formats.urls import Source
 
 
-def read_name_map(path: Path) -> dict[str, str]:
+def read_name_map(path: Source) -> dict[str, str]:
     """Two columns, the alignment's name and the tree's, parted by a tab, a comma, a semicolon or spaces."""
     names: dict[str, str] = {}
     for number, line in enumerate(map(str.strip, read_text(path).split("\n")), 1):

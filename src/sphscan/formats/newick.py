@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from sphscan.errors import InputError
+from sphscan.formats.urls import Source
 from sphscan.phylo.tree import Tree
 
 MAX_TIPS = 20_000
@@ -40,7 +41,7 @@ def parse_newick(
     return _parse(text, default_length, path, first_line, None)
 
 
-def parse_topology(text: str, path: Path, first_line: int = 1) -> tuple[Tree, list[int]]:
+def parse_topology(text: str, path: Source, first_line: int = 1) -> tuple[Tree, list[int]]:
     """The tree with 0 for each length that is missing or negative, and the nodes below the negative ones."""
     negative: list[int] = []
     return _parse(text, 0, path, first_line, negative), negative

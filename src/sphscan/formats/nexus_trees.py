@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple
 
 from sphscan.errors import InputError
 from sphscan.formats.newick import COMMENT, QUOTED, unquote
+from sphscan.formats.urls import Source
 from sphscan.phylo.tree import Tree
 
 _BLANKS = rf"(?:\s|{COMMENT})*+"
@@ -35,7 +35,7 @@ def _commands(text: str) -> Iterator[Command]:
             yield Command(found[1].lower(), found[2], line)
 
 
-def only_tree(text: str, path: Path) -> tuple[str, int]:
+def only_tree(text: str, path: Source) -> tuple[str, int]:
     """The Newick text of the file's one tree, and its line."""
     trees = (command for command in _commands(text) if command.word in ("tree", "utree"))
     tree, second = next(trees, None), next(trees, None)
@@ -49,7 +49,7 @@ def only_tree(text: str, path: Path) -> tuple[str, int]:
     return tree.rest[name.end() :], tree.line + name[0].count("\n")
 
 
-def read_translation(text: str, path: Path) -> dict[str, str]:
+def read_translation(text: str, path: Source) -> dict[str, str]:
     """The TRANSLATE table, which stands before the trees; empty if there is none."""
     for command in _commands(text):
         if command.word == "translate":
@@ -76,7 +76,7 @@ def numbered_taxa(text: str, tree: Tree) -> dict[str, str]:
     return numbered if numbered.keys() == set(tree.tip_names) != set(labels) else {}
 
 
-def translated(tree: Tree, translation: Mapping[str, str], path: Path, line: int) -> Tree:
+def translated(tree: Tree, translation: Mapping[str, str], path: Source, line: int) -> Tree:
     if not translation:
         return tree
     try:

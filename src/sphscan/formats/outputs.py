@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from sphscan.errors import UsageError
+from sphscan.formats.urls import Source, resolved
 
 
 def check_folder(folder: Path) -> None:
@@ -13,9 +14,9 @@ def check_folder(folder: Path) -> None:
         raise UsageError("this is a file, where the results need a folder.", nearest)
 
 
-def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+def check_outputs(outputs: Iterable[Path], inputs: Iterable[Source]) -> None:
     """Refuses files that cannot be written whole, or that would replace an input or each other."""
-    taken = {path.resolve() for path in inputs}
+    taken = set(map(resolved, inputs))
     for path in outputs:
         # Outputs are renamed into place, which would replace a pipe or a device.
         if (

@@ -2,15 +2,22 @@
 
 import codecs
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sphscan.errors import InputError
 from sphscan.formats.alignment_formats import FORMATS, AlignmentFormat, BlockFormat
 from sphscan.formats.printable import quoted
+from sphscan.formats.streams import Progress, Stream, can_start_anywhere, open_stream
+from sphscan.formats.urls import Source
+
+if TYPE_CHECKING:
+    from sphscan.formats.block_reader import Stretches
 
 _BINARY = {
-    b"\x89HDF": "a HAL or other HDF5 file; convert HAL with cactus-hal2maf",
-    b"\xeb\xf2\x89\x87": "a bigBed or bigMaf file; convert it with bigBedToBed or bigMafToMaf",
+    b"\x89HDF": "a HAL or other HDF5 file; use `hal2maf FILE.hal /dev/stdout | sphscan scan MODEL -`",
     b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save it as text",
 }
 # The first line that is no comment decides.
@@ -20,7 +27,7 @@ _OTHER_FIRST_LINES = {
     "tree": rb"(\[[^\]]*\]\s*)?\(",
     "Clustal": rb"CLUSTAL",
 }
-_OTHER_HEADERS = {"TAF": b"#taf", "Stockholm": b"# stockholm"}
+_OTHER_HEADERS = {"Stockholm": b"# stockholm"}
 
 
 def content_of(head: bytes, path: str | Path) -> str | None:
@@ -50,6 +57,26 @@ def content_of(head: bytes, path: str | Path) -> str | None:
 
 def has_blocks(content: str | None) -> bool:
     return isinstance(FORMATS.get(content or ""), BlockFormat)
+
+
+@contextmanager
+def open_alignment(
+    path: str | Path, progress: Progress | None = None
+) -> Iterator[tuple[AlignmentFormat, Stream]]:
+    """Its format, and what that format's reader takes."""
+    with open_stream(path, progress) as stream:
+        kind = alignment_format(stream.head(), path)
+        yield kind, kind.reader_class.text_of(stream, path) if isinstance(kind, BlockFormat) else stream
+
+
+def stretches_of(path: Source) -> "tuple[BlockFormat, Stretches] | None":
+    """If the alignment can be read from the middle."""
+    if not can_start_anywhere(path):
+        return None
+    with open_alignment(path) as (kind, stream):
+        if not isinstance(kind, BlockFormat) or stream.is_recoded:
+            return None
+    return (kind, stretches) if (stretches := kind.reader_class.stretches(path)) else None
 
 
 def alignment_format(head: bytes, path: str | Path) -> AlignmentFormat:

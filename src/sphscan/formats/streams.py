@@ -1,4 +1,4 @@
-"""The bytes of a file or a pipe, whatever its compression and encoding."""
+"""The bytes of a file, a pipe or a URL, whatever its compression and encoding."""
 
 import bz2
 import codecs
@@ -9,11 +9,12 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
 from sphscan.errors import InputError
+from sphscan.formats.urls import Source, Url, as_source
 
 Progress = Callable[[int], None]
 
@@ -84,8 +85,53 @@ class Stream(io.RawIOBase):
             yield data
 
 
-def is_pipe(path: Path) -> bool:
-    return path == STDIN or not path.is_file()
+def is_pipe(path: Source) -> bool:
+    """Whether it can be read only once."""
+    return isinstance(path, Path) and (path == STDIN or not path.is_file())
+
+
+def is_seekable(path: Source) -> bool:
+    return path.look().has_ranges if isinstance(path, Url) else not is_pipe(path)
+
+
+def can_start_anywhere(path: Source) -> bool:
+    """Other compression than BGZF has to be undone from the start."""
+    if not is_seekable(path):
+        return False
+    head = read_bytes(path, 0, len(BGZF_END))
+    return is_bgzf(head) or not compression_of(head)
+
+
+def size_of(path: Source) -> int:
+    """0 where it is not known."""
+    if isinstance(path, Url):
+        return path.look().size or 0
+    return 0 if path == STDIN else path.stat().st_size
+
+
+@contextmanager
+def open_bytes(
+    path: Source, start: int = 0, end: int | None = None, progress: Progress | None = None
+) -> Iterator[Stream]:
+    """As they are stored. With an `end`, a server is asked for all of it at once."""
+    size = sys.maxsize if end is None else max(0, end - start)
+    if isinstance(path, Url):
+        from sphscan.formats.remote import fetch
+
+        with closing(fetch(path, start, end)) as pieces:
+            yield read_stretch(Stream.of_buffers(pieces), size, progress)
+    elif path == STDIN:
+        yield read_stretch(sys.stdin.buffer, size, progress)
+    else:
+        with path.open("rb", 0) as file:
+            if start:
+                file.seek(start)
+            yield read_stretch(file, size, progress)
+
+
+def read_bytes(path: Source, start: int = 0, end: int | None = None) -> bytes:
+    with open_bytes(path, start, end) as stream:
+        return b"".join(stream.buffers(HEAD_BYTES))
 
 
 def is_bgzf(head: bytes) -> bool:
@@ -121,14 +167,14 @@ def unusual_encoding(head: bytes) -> str | None:
 @contextmanager
 def open_stream(path: str | Path, progress: Progress | None = None) -> Iterator[Stream]:
     """A file's text as UTF-8, or standard input's for "-". `progress` is told of the file's own bytes."""
-    with ExitStack() as stack:
-        file: Any = sys.stdin.buffer if Path(path) == STDIN else stack.enter_context(Path(path).open("rb", 0))
-        stream = read_stretch(file, sys.maxsize, progress)
+    source = as_source(path)
+    with open_bytes(source, progress=progress) as stream:
         if is_bgzf(stream.head(len(BGZF_END))):
-            if is_pipe(Path(path)):
-                stream = Stream.of_buffers(_checked_bgzf(stream, path))
+            if is_seekable(source):
+                size = size_of(source)
+                _check_bgzf_end(read_bytes(source, max(0, size - len(BGZF_END)), size), path)
             else:
-                _check_bgzf_file(Path(path))
+                stream = Stream.of_buffers(_checked_bgzf(stream, path))
         stream = decompressed(stream, path)
         if codec := unusual_encoding(stream.head()):
             stream = Stream.of_buffers(_recoded(stream, codec, path))
@@ -200,12 +246,6 @@ def decompressed(stream: Stream, path: str | Path) -> Stream:
             raise InputError(f"the {kind} data is damaged ({error}). Fetch the file again.", path) from None
 
     return Stream(readinto)
-
-
-def _check_bgzf_file(path: Path) -> None:
-    with path.open("rb") as file:
-        file.seek(-min(len(BGZF_END), path.stat().st_size), io.SEEK_END)
-        _check_bgzf_end(file.read(), path)
 
 
 def _check_bgzf_end(tail: bytes, path: str | Path) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from sphscan.errors import InputError
-from sphscan.formats.alignment_formats import FORMATS
+from sphscan.formats.alignment_formats import BIGBED_MAGIC, FORMATS
 from sphscan.formats.recognition import content_of, has_blocks
 from sphscan.formats.streams import Stream, open_stream
 
@@ -45,6 +45,8 @@ def read_lines(path: str | Path, *, if_alignment: str | None = None) -> Iterator
 @contextmanager
 def _open_text(path: str | Path, if_alignment: str | None) -> Iterator[Stream]:
     with open_stream(path) as stream:
+        if stream.head().startswith(BIGBED_MAGIC):
+            raise InputError("this is a bigBed or bigMaf file; convert a bigBed with bigBedToBed.", path)
         content = content_of(stream.head(), path)
         # Two numbers can start other files than PHYLIP, and NEXUS also holds trees.
         if has_blocks(content) or (if_alignment and content in FORMATS):

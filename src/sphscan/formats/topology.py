@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from pathlib import Path
 from typing import NamedTuple
 
 from sphscan.errors import InputError, UsageError, some_of
@@ -14,6 +13,7 @@ from sphscan.formats.printable import decode
 from sphscan.formats.recognition import content_of, has_blocks
 from sphscan.formats.streams import open_stream
 from sphscan.formats.text import read_text
+from sphscan.formats.urls import Source
 from sphscan.phylo.branches import ancestor_names
 from sphscan.phylo.rooting import rooted_on
 from sphscan.phylo.tree import Tree
@@ -29,7 +29,7 @@ class Topology(NamedTuple):
     warnings: list[str]
 
 
-def read_topology(path: Path, outgroup: Sequence[str] = ()) -> Topology:
+def read_topology(path: Source, outgroup: Sequence[str] = ()) -> Topology:
     """A branch without a length gets 0. So does one with a negative length, as neighbour joining gives."""
     tree, negative = _read(path)
     names = some_of([tree.node_names[node] for node in negative])
@@ -50,7 +50,7 @@ def read_topology(path: Path, outgroup: Sequence[str] = ()) -> Topology:
     return Topology(tree, warnings)
 
 
-def ancestors_in_header(head: bytes, path: Path) -> list[str]:
+def ancestors_in_header(head: bytes, path: Source) -> list[str]:
     """The names of the ancestors in the tree that Cactus puts at the top of an alignment."""
     with suppress(InputError):
         if match := _CACTUS_TREE.search(decode(head)):
@@ -58,7 +58,7 @@ def ancestors_in_header(head: bytes, path: Path) -> list[str]:
     return []
 
 
-def _read(path: Path) -> tuple[Tree, list[int]]:
+def _read(path: Source) -> tuple[Tree, list[int]]:
     with open_stream(path) as stream:
         content = content_of(stream.head(), path)
         if has_blocks(content):
@@ -70,13 +70,13 @@ def _read(path: Path) -> tuple[Tree, list[int]]:
     return parse_topology(read_text(path, if_alignment="The tree comes first, then alignments."), path)
 
 
-def _tree_in_nexus(text: str, path: Path) -> tuple[Tree, list[int]]:
+def _tree_in_nexus(text: str, path: Source) -> tuple[Tree, list[int]]:
     newick, line = only_tree(text, path)
     tree, negative = parse_topology(newick, path, line)
     return translated(tree, read_translation(text, path) or numbered_taxa(text, tree), path, line), negative
 
 
-def _tree_in_header(text: str, path: Path) -> tuple[Tree, list[int]]:
+def _tree_in_header(text: str, path: Source) -> tuple[Tree, list[int]]:
     if match := _CACTUS_TREE.search(text):
         newick = match[1]
     elif match := _TBA_TREE.search(text):

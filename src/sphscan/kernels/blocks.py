@@ -5,16 +5,27 @@
 
 import numpy as np
 
-from sphscan.kernels.byte_vectors import COPY_WIDTH, copy_bytes, fill_bytes, first_bits, lowest_bit, matching
+from sphscan.kernels.byte_vectors import (
+    COPY_WIDTH,
+    MASK_WIDTH,
+    copy_bytes,
+    count_bits,
+    fill_bytes,
+    first_bits,
+    lowest_bit,
+    matching,
+)
+from sphscan.kernels.fields import end_of_field
 from sphscan.kernels.jit import helper, kernel
-from sphscan.kernels.names import N_ROWS, SPECIES, Table, Text
+from sphscan.kernels.names import LENGTH, N_ROWS, SPECIES, Table, Text, hash_text
 
 # SLOT is the name's in the table of names. TARGET is the species, or -1 for a row that is left out, or
 # -2 - species for a further copy that is merged into the first.
 SLOT, NAME_AT, LETTERS_AT, TARGET, N_ROW_FIELDS = range(5)
 # START is the lowest position, on the plus strand. OTHER_GAP is a letter that, like "-", is no base.
-FIRST_ROW, END_ROW, WIDTH, REFERENCE_ROW, START, N_BASES, MINUS, OTHER_GAP = range(8)
-SOURCE_SIZE, CHROM_AT, CHROM_END, CHROM_HASH, N_BLOCK_FIELDS = range(8, 13)
+# TEXT_AT is where the block starts in the whole input, or -1 if a reader could not start there.
+FIRST_ROW, END_ROW, WIDTH, TEXT_AT, REFERENCE_ROW, START, N_BASES, MINUS, OTHER_GAP = range(9)
+SOURCE_SIZE, CHROM_AT, CHROM_END, CHROM_HASH, N_BLOCK_FIELDS = range(9, 14)
 
 POLICIES = ("mask", "first", "last", "consensus")
 _FIRST, _LAST = POLICIES.index("first"), POLICIES.index("last")
@@ -22,6 +33,7 @@ ROW_FATES = ("kept", "species_not_in_tree", "block_without_reference", "duplicat
 _KEPT, _NOT_IN_TREE, _NO_REFERENCE, _DUPLICATE = range(4)
 # What a reader counts as unusual but usable.
 ODDITIES = ("reference_rows_of_wrong_size", "blocks_beyond_chromosome_end", "blocks_on_minus_strand")
+WRONG_SIZE, _BEYOND_END, _ON_MINUS = range(len(ODDITIES))
 
 # No row holds a line feed, so it can mark where copies disagree.
 GAP, DISPUTED = b"-\n"
@@ -78,6 +90,40 @@ def choose_rows(
             blocks[block, REFERENCE_ROW] = -1
             fates[_NO_REFERENCE] += end - first - unknown
     return n_further
+
+
+@helper
+def count_letter(text: Text, at: int, width: int, letter: int) -> int:
+    count = 0
+    for column in range(0, width, MASK_WIDTH):
+        count += count_bits(matching(text, at + column, 0xFF, letter) & first_bits(width - column))
+    return count
+
+
+@helper
+def place_block(
+    text: Text,
+    names: Table,
+    rows: Table,
+    blocks: Table,
+    block: int,
+    start: int,
+    is_minus: bool,
+    oddities: Table,
+) -> None:
+    """From its reference row's start on its own strand, given N_BASES and SOURCE_SIZE.
+
+    A block that would lie before its chromosome's start gets -1.
+    """
+    row, beyond = blocks[block, REFERENCE_ROW], blocks[block, SOURCE_SIZE] - start - blocks[block, N_BASES]
+    oddities[_BEYOND_END] += beyond < 0
+    oddities[_ON_MINUS] += is_minus
+    blocks[block, START], blocks[block, MINUS] = max(beyond, -1) if is_minus else start, is_minus
+    name = rows[row, NAME_AT]
+    chrom, end = name + names[rows[row, SLOT], LENGTH] + 1, end_of_field(text, name)
+    chrom = chrom if chrom < end else name
+    blocks[block, CHROM_AT], blocks[block, CHROM_END] = chrom, end
+    blocks[block, CHROM_HASH] = hash_text(text, chrom, end)
 
 
 @kernel

@@ -3,54 +3,35 @@
 import numpy as np
 
 from sphscan.kernels.blocks import (
-    CHROM_AT,
-    CHROM_END,
-    CHROM_HASH,
     END_ROW,
     FIRST_ROW,
     GAP,
     LETTERS_AT,
-    MINUS,
     N_BASES,
     NAME_AT,
-    ODDITIES,
     OTHER_GAP,
     REFERENCE_ROW,
     SLOT,
     SOURCE_SIZE,
     START,
+    TEXT_AT,
     WIDTH,
+    WRONG_SIZE,
+    count_letter,
+    place_block,
 )
-from sphscan.kernels.byte_vectors import MASK_WIDTH, count_bits, first_bits, highest_bit, lowest_bit, matching
+from sphscan.kernels.byte_vectors import MASK_WIDTH, count_bits, highest_bit, lowest_bit, matching
+from sphscan.kernels.fields import BYTE_ORDER_MARK, MAX_DIGITS, end_of_field, starts_with
 from sphscan.kernels.jit import helper, kernel
-from sphscan.kernels.names import (
-    LENGTH,
-    Table,
-    Text,
-    blanks,
-    find_plain_species,
-    find_species,
-    hash_text,
-    is_blank,
-)
+from sphscan.kernels.names import Table, Text, blanks, find_plain_species, find_species, is_blank
 
 FINE, UNKNOWN_LINE, OUTSIDE_BLOCK, FIELD_COUNT, RAGGED, NOT_A_NUMBER, STRAND, BEFORE_START = range(8)
-_WRONG_SIZE, _BEYOND_END, _ON_MINUS = range(len(ODDITIES))
 
 N_FIELDS = 7
-MAX_DIGITS = 12
 _LINE_FEED, _HASH_SIGN, _A, _S, _DOT, _PLUS, _ZERO, _SPACE = b"\n#as.+0 "
 # Lines that hold no letters: UCSC's i, e and q, LAST's p and c, and multiz's r.
 _ANNOTATIONS = tuple(b"ieqpcr")
-_TRACK, _BROWSER, _BYTE_ORDER_MARK = (tuple(word) for word in (b"track", b"browser", b"\xef\xbb\xbf"))
-
-
-@helper
-def _starts_with(text: Text, at: int, word: tuple[int, ...]) -> bool:
-    same = 0
-    while same < len(word) and text[at + same] == word[same]:
-        same += 1
-    return same == len(word)
+_TRACK, _BROWSER = tuple(b"track"), tuple(b"browser")
 
 
 @helper
@@ -109,8 +90,8 @@ def split_blocks(
             width, at, n_rows, n_lines = stop - last, stop + 1, n_rows + 1, n_lines + 1
             n_fields, last, stop = _measure_line(text, at)
 
-        if _starts_with(text, at, _BYTE_ORDER_MARK):
-            at += len(_BYTE_ORDER_MARK)
+        if starts_with(text, at, BYTE_ORDER_MARK):
+            at += len(BYTE_ORDER_MARK)
             continue
         first = _skip_blanks(text, at) if n_fields else at
         kind = text[first] if n_fields and is_blank(text[first + 1]) else 0
@@ -131,15 +112,15 @@ def split_blocks(
         elif kind == _A or n_fields == 0:
             if first_row >= 0:
                 blocks[n_blocks, FIRST_ROW], blocks[n_blocks, END_ROW] = first_row, n_rows
-                blocks[n_blocks, WIDTH] = width
+                blocks[n_blocks, WIDTH], blocks[n_blocks, TEXT_AT] = width, done
                 n_blocks += 1
             first_row, width = n_rows if n_fields else -1, 0
             done, lines_done = at, n_lines
         elif not (
             kind in _ANNOTATIONS
             or text[first] == _HASH_SIGN
-            or _starts_with(text, first, _TRACK)
-            or _starts_with(text, first, _BROWSER)
+            or starts_with(text, first, _TRACK)
+            or starts_with(text, first, _BROWSER)
         ):
             return UNKNOWN_LINE, n_blocks, at, n_lines, width
         at, n_lines = stop + 1, n_lines + 1
@@ -170,10 +151,8 @@ def locate_blocks(text: Text, names: Table, rows: Table, blocks: Table, oddities
     first_fault, faulty_name = FINE, 0
     for block in range(len(blocks)):
         row = blocks[block, REFERENCE_ROW]
-        name_end = name = rows[row, NAME_AT]
-        while not is_blank(text[name_end]):
-            name_end += 1
-        start, at = _next_number(text, name_end)
+        name = rows[row, NAME_AT]
+        start, at = _next_number(text, end_of_field(text, name))
         size, at = _next_number(text, at)
         at = _skip_blanks(text, at)
         strand = text[at]
@@ -182,31 +161,15 @@ def locate_blocks(text: Text, names: Table, rows: Table, blocks: Table, oddities
         if not fault and (start < 0 or size < 0 or source_size < 0):
             fault = NOT_A_NUMBER
 
-        n_bases, n_dots = blocks[block, WIDTH], 0
-        for column in range(0, blocks[block, WIDTH], MASK_WIDTH):
-            inside = first_bits(blocks[block, WIDTH] - column)
-            n_bases -= count_bits(matching(text, rows[row, LETTERS_AT] + column, 0xFF, GAP) & inside)
-            n_dots += count_bits(matching(text, rows[row, LETTERS_AT] + column, 0xFF, _DOT) & inside)
-        blocks[block, OTHER_GAP] = GAP
-        if n_bases - n_dots == size:
+        width, letters = blocks[block, WIDTH], rows[row, LETTERS_AT]
+        n_bases, blocks[block, OTHER_GAP] = width - count_letter(text, letters, width, GAP), GAP
+        if n_bases - count_letter(text, letters, width, _DOT) == size:
             n_bases, blocks[block, OTHER_GAP] = size, _DOT
-        oddities[_WRONG_SIZE] += n_bases != size
-        oddities[_BEYOND_END] += start + n_bases > source_size
-        if strand == GAP:
-            oddities[_ON_MINUS] += 1
-            start = source_size - start - n_bases
-            if not fault and start < 0:
-                fault = BEFORE_START
-        if fault:
-            start = -1
+        oddities[WRONG_SIZE] += n_bases != size
+        blocks[block, N_BASES], blocks[block, SOURCE_SIZE] = n_bases, source_size
+        place_block(text, names, rows, blocks, block, start, strand == GAP, oddities)
+        if fault or blocks[block, START] < 0:
+            blocks[block, START] = -1
             if not first_fault:
-                first_fault, faulty_name = fault, name
-
-        chrom = name + names[rows[row, SLOT], LENGTH] + 1
-        if chrom >= name_end:
-            chrom = name
-        blocks[block, START], blocks[block, N_BASES], blocks[block, MINUS] = start, n_bases, strand == GAP
-        blocks[block, SOURCE_SIZE] = source_size
-        blocks[block, CHROM_AT], blocks[block, CHROM_END] = chrom, name_end
-        blocks[block, CHROM_HASH] = hash_text(text, chrom, name_end)
+                first_fault, faulty_name = fault or BEFORE_START, name
     return first_fault, faulty_name

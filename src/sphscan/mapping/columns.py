@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 from sphscan.arrays import Floats
 from sphscan.errors import NAMES_SHOWN, InputError, near_misses, some_of
 from sphscan.formats.alignment import read_alignment
+from sphscan.formats.urls import Source, as_source
 from sphscan.mapping.symbols import Symbols
 from sphscan.phylo.model import Model
 
@@ -30,7 +30,7 @@ class CodedColumns:
     codes: NDArray[np.integer]
     partials: Floats
     labels: Sequence[Any]
-    path: Path | None = None
+    path: Source | None = None
 
     def __len__(self) -> int:
         return self.codes.shape[1]
@@ -52,7 +52,7 @@ class CodedColumns:
 class NamedRows(NamedTuple):
     rows: Mapping[str, Any]
     labels: Sequence[Any] | None = None
-    path: Path | None = None
+    path: Source | None = None
 
 
 def code_columns(model: Model, alignment: "Alignment | NamedRows | None") -> CodedColumns:
@@ -72,10 +72,8 @@ def code_columns(model: Model, alignment: "Alignment | NamedRows | None") -> Cod
 def named_rows(alignment: Any, tips: Sequence[str]) -> NamedRows:
     """A table may have the tips along either side."""
     if isinstance(alignment, str | PathLike):
-        names, letters = read_alignment(Path(alignment), tips)
-        return NamedRows(
-            dict(zip(names, map(np.ndarray.tobytes, letters), strict=True)), None, Path(alignment)
-        )
+        names, letters = read_alignment(source := as_source(alignment), tips)
+        return NamedRows(dict(zip(names, map(np.ndarray.tobytes, letters), strict=True)), None, source)
     if isinstance(alignment, Mapping):
         return NamedRows({str(name): row for name, row in alignment.items()})
     # Whoever holds a DataFrame has imported pandas, and nobody else should pay for it.

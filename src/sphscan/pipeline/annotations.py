@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from sphscan.formats.chromosome_aliases import read_aliases
 from sphscan.formats.chromosome_names import Spellings, both_sides, respelling_notes
 from sphscan.formats.file_versions import file_versions
 from sphscan.formats.printable import one_word
+from sphscan.formats.urls import Source
 from sphscan.pipeline.keys import make_key
 from sphscan.pipeline.settings import Settings
 
@@ -56,13 +56,13 @@ def read_annotation(settings: Settings, key: str) -> Features:
     return remembered_features(getattr(settings, key), wanted)
 
 
-def remembered_features(path: Path, wanted: Wanted) -> Features:
+def remembered_features(path: Source, wanted: Wanted) -> Features:
     """One process checks a file twice before it uses it, and a large one takes many seconds to read."""
     return _remembered(path, file_versions([path])[path], wanted)
 
 
 @lru_cache(8)
-def _remembered(path: Path, version: str, wanted: Wanted) -> Features:
+def _remembered(path: Source, version: str, wanted: Wanted) -> Features:
     # Every job imports this module, and few read such a file.
     from sphscan.formats.annotations.reader import read_features
 

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from sphscan.errors import InputError, UsageError
 from sphscan.formats.annotations.cells import NOT_A_FEATURE
 from sphscan.formats.annotations.features import Wanted
 from sphscan.formats.text import read_lines
+from sphscan.formats.urls import Source
 from sphscan.pipeline.annotations import remembered_features
 from sphscan.pipeline.regions import Region, SpansByChromosome, parse_region
 from sphscan.pipeline.settings import Settings
@@ -53,7 +53,7 @@ def typed_regions(settings: Settings) -> Iterator[tuple[str, str, Region]]:
     """Each one that is not in a file, with its setting and its text."""
     for key, first_position in FIRST_POSITIONS.items():
         for value in getattr(settings, key):
-            for text in () if isinstance(value, Path) else _split_list(value, settings):
+            for text in () if isinstance(value, Source) else _split_list(value, settings):
                 yield key, text, parse_region(text, first_position)
 
 
@@ -69,7 +69,7 @@ def chosen_regions(settings: Settings) -> ChosenRegions:
     """No regions stand for the whole alignment."""
     lists = [_Listed.of(list(typed_regions(settings)))]
     for key in FIRST_POSITIONS:
-        paths = (value for value in getattr(settings, key) if isinstance(value, Path))
+        paths = (value for value in getattr(settings, key) if isinstance(value, Source))
         lists += [_listed_in(path, key) or _features_in(path, key, settings) for path in paths]
     number_of: dict[str, int] = {}
     numbers = np.array(
@@ -80,7 +80,7 @@ def chosen_regions(settings: Settings) -> ChosenRegions:
     return ChosenRegions(spans_of, [note for each in lists for note in each.notes])
 
 
-def _listed_in(path: Path, key: str) -> _Listed | None:
+def _listed_in(path: Source, key: str) -> _Listed | None:
     """If the file has nothing but a region on each line, and one is a whole chromosome."""
     lines = []
     for number, line in enumerate(read_lines(path), 1):
@@ -99,7 +99,7 @@ def _listed_in(path: Path, key: str) -> _Listed | None:
     return _Listed.of(regions)
 
 
-def _features_in(path: Path, key: str, settings: Settings) -> _Listed:
+def _features_in(path: Source, key: str, settings: Settings) -> _Listed:
     wanted = Wanted(tables_from=settings.tables_from, ranges_from=FIRST_POSITIONS[key])
     features = remembered_features(path, wanted)
     notes = list(features.notes)

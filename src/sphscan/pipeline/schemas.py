@@ -9,6 +9,8 @@ import pyarrow as pa
 
 from sphscan.errors import InputError
 from sphscan.formats.atomic import atomic_path, write_text
+from sphscan.formats.streams import read_bytes
+from sphscan.formats.urls import Source
 from sphscan.stats.methods import METHODS
 
 FORMAT_VERSION = 1
@@ -68,7 +70,7 @@ def result_schema(names: Iterable[str]) -> pa.Schema:
     return pa.schema(fields, metadata=VERSION_METADATA)
 
 
-def check_version(version: object, path: Path) -> None:
+def check_version(version: object, path: Source) -> None:
     if version is None:
         raise InputError("sphscan did not write this file: it has no format version.", path)
     if str(version) != str(FORMAT_VERSION):
@@ -92,9 +94,10 @@ def write_versioned_parquet(
         write_parquet(temporary, table.replace_schema_metadata({**VERSION_METADATA, **(about or {})}))
 
 
-def read_versioned_json(path: Path) -> dict[str, Any]:
+def read_versioned_json(path: Source) -> dict[str, Any]:
+    text = read_bytes(path)
     try:
-        record = json.loads(path.read_bytes())
+        record = json.loads(text)
     except ValueError as error:
         raise InputError("this is not whole JSON.", path, getattr(error, "lineno", None)) from None
     check_version(record.get("format_version") if isinstance(record, dict) else None, path)

@@ -10,6 +10,7 @@ from dataclasses import MISSING, dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+from sphscan.formats.urls import Source
 from sphscan.phylo.branches import ALL_BRANCHES, split_spec
 from sphscan.stats.methods import METHODS
 
@@ -32,14 +33,16 @@ def option(default: Any, meaning: str, **details: Any) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    alignments: tuple[Path, ...] = option(
+    alignments: tuple[Source, ...] = option(
         MISSING,
-        "alignment files, plain or compressed, whose format is told by their content",
+        "alignment files or URLs, plain or compressed, whose format is told by their content",
         flag=None,
         sample=["maf/*.maf.gz"],
     )
-    model: Path | None = option(None, "the neutral model, a PHAST .mod file", flag=None, sample="neutral.mod")
-    chromosome_models: Mapping[str, Path] = option(
+    model: Source | None = option(
+        None, "the neutral model, a PHAST .mod file", flag=None, sample="neutral.mod"
+    )
+    chromosome_models: Mapping[str, Source] = option(
         {},
         "a model for the chromosomes that match a name or a shell pattern; the first match wins",
         flag="chromosome-model",
@@ -47,7 +50,7 @@ class Settings:
         sample={"chrX": "chrX.mod", "chrY*": "chrY.mod"},
     )
 
-    tree: Path | None = option(
+    tree: Source | None = option(
         None,
         "in place of a model: a topology to fit one on, from a Newick, NEXUS or .mod file or a MAF's header",
         flag=None,
@@ -56,7 +59,7 @@ class Settings:
     outgroup: tuple[str, ...] = option(
         (), "root the tree on the branch to these species", flag=None, metavar="NAME,...", sample=["monDom5"]
     )
-    sites: Path | None = option(
+    sites: Source | None = option(
         None, "fit on the sites of this BED, GFF or other annotation", flag=None, sample="repeats.bed"
     )
     site_types: tuple[str, ...] = option(
@@ -67,7 +70,7 @@ class Settings:
         metavar="TYPE",
         sample=["repeat"],
     )
-    fourfold: Path | None = option(
+    fourfold: Source | None = option(
         None,
         "fit on the fourfold-degenerate sites of this GFF3, GTF, BED12 or genePred file",
         flag=None,
@@ -106,19 +109,19 @@ class Settings:
     keep: tuple[str, ...] = option(
         (), "treat all but these species or clades as missing", metavar="NAME,...", sample=["hg38-otoGar3"]
     )
-    regions: tuple[str | Path, ...] = option(
+    regions: tuple[str | Source, ...] = option(
         (),
         "scan only these chromosomes or 0-based, half-open ranges, or those of a BED file",
         metavar="CHROM[:START-END],...|FILE",
         sample=["chr21", "chr22:20000000-21000000"],
     )
-    positions: tuple[str | Path, ...] = option(
+    positions: tuple[str | Source, ...] = option(
         (),
         "scan only these ranges, 1-based and closed as in a browser, or those of a file",
         metavar="CHROM:FIRST-LAST,...|FILE",
         sample=["chr22:20,000,001-21,000,000"],
     )
-    chromosome_aliases: Path | None = option(
+    chromosome_aliases: Source | None = option(
         None,
         "a table with the names of one chromosome on each line, such as UCSC's chromAlias",
         sample="hg38.chromAlias.txt",
@@ -144,7 +147,7 @@ class Settings:
         limits=(1, MAX_WINDOW),
     )
     step: int = option(5, "windows start at multiples of this", metavar="BASES", limits=(1, MAX_WINDOW))
-    features: Path | None = option(
+    features: Source | None = option(
         None,
         "also test each feature of this BED, GFF, genePred or VCF file, or table",
         sample="enhancers.bed",
@@ -178,7 +181,7 @@ class Settings:
     tail: Literal["skew", "normal"] = option(
         "skew", "how sph gets p-values: from three cumulants, or by the paper's normal approximation"
     )
-    null_file: Path | None = option(
+    null_file: Source | None = option(
         None,
         "an earlier run's null.json, so that a region scanned alone gets the genome's scores and rate",
         flag="null",

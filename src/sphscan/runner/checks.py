@@ -9,9 +9,10 @@ import numpy as np
 from sphscan.errors import NAMES_SHOWN, InputError, UsageError, did_you_mean, some_of
 from sphscan.formats.chromosome_aliases import read_aliases
 from sphscan.formats.file_versions import file_versions
-from sphscan.formats.recognition import alignment_format
-from sphscan.formats.streams import STDIN, is_pipe, open_stream
+from sphscan.formats.recognition import open_alignment
+from sphscan.formats.streams import STDIN, is_pipe
 from sphscan.formats.topology import read_topology
+from sphscan.formats.urls import Source, Url, resolved
 from sphscan.phylo.bifurcation import bifurcate
 from sphscan.phylo.branches import BranchSet, ancestor_names, branch_sets_to_test
 from sphscan.phylo.chosen_species import check_observable, excluded_species
@@ -20,7 +21,7 @@ from sphscan.phylo.tree import Tree
 from sphscan.pipeline.annotations import place_annotation, read_annotation
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.neutral.models import Models, read_scan_model, read_unrestricted_model
-from sphscan.pipeline.reading.ingest import InputPart, split_inputs
+from sphscan.pipeline.reading.ingest import InputPart, parts_of_run
 from sphscan.pipeline.reading.species import Species, with_reference
 from sphscan.pipeline.region_settings import chosen_regions, typed_regions
 from sphscan.pipeline.schemas import read_versioned_json
@@ -30,12 +31,12 @@ from sphscan.stats.methods import METHODS
 
 
 def check_run(config: Config, allow_streams: bool = False) -> tuple[Run, list[str]]:
-    """The run, and lines on its excluded species and its sets of branches. Nothing is written."""
+    """The run, and lines on its excluded species, sets of branches and unused indexes. Nothing is written."""
     settings = config.settings
     check_files(config, allow_streams)
     # The example's alignment is not there yet.
     to_be_made = settings.alignments if config.example else ()
-    versions: dict[Path, str] = {}
+    versions: dict[Source, str] = {}
     for name in vars(settings):
         versions |= file_versions(
             [path for _, path in input_files(settings, [name]) if path not in to_be_made]
@@ -60,11 +61,14 @@ def check_run(config: Config, allow_streams: bool = False) -> tuple[Run, list[st
             f"rename gives no name that the tree has.{did_you_mean(first, tips)} "
             "The alignment's name comes first, and the tree's second."
         )
-    parts = [InputPart(to_be_made, 0, 0)] if to_be_made else split_inputs(settings.alignments)
-    fingerprints = stage_fingerprints(config, species, versions)
+    parts = [InputPart(to_be_made, 0, 0)] if to_be_made else parts_of_run(settings, species)
+    fingerprints = stage_fingerprints(config, species, versions, parts)
     run = Run(settings, Layout(config.out), species, n_categories, tuple(parts), versions, fingerprints)
     lines = [f"Treating {len(excluded):,} of {len(tips):,} species as missing: {some_of(excluded)}."]
-    return run, (lines if excluded else []) + [_describe(chosen, tree) for chosen in sets]
+    # Whoever expects an index to be used should not learn otherwise after a terabyte.
+    uses = (part.index_use for part in parts if part.index_use and not part.index_use.record)
+    slow = [text for use in uses for text in (*use.warnings, *use.notes)]
+    return run, (lines if excluded else []) + [_describe(chosen, tree) for chosen in sets] + slow
 
 
 def check_contents(run: Run) -> None:
@@ -97,15 +101,15 @@ def _check_alignments(run: Run) -> None:
     """By their first bytes. A pipe can be read only once, and the example's is made by the run."""
     for path in run.settings.alignments:
         if "example" not in run.fingerprints and not is_pipe(path):
-            with open_stream(path) as stream:
-                alignment_format(stream.head(), path)
+            with open_alignment(path):
+                pass
     if run.species.has_outside_reference and "example" not in run.fingerprints:
         from sphscan.pipeline.reading.reference import check_outside_reference
 
         check_outside_reference(run.settings, run.species.names)
 
 
-def _check_null_file(path: Path, settings: Settings) -> None:
+def _check_null_file(path: Source, settings: Settings) -> None:
     from sphscan.pipeline.scoring.null import read_nulls, read_segment_null
 
     read_versioned_json(path)
@@ -117,17 +121,17 @@ def _check_null_file(path: Path, settings: Settings) -> None:
             read_segment_null(path, models, group)
 
 
-def check_files(config: Config, allow_streams: bool = False, awaited: Container[Path] = ()) -> None:
+def check_files(config: Config, allow_streams: bool = False, awaited: Container[Source] = ()) -> None:
     """Those that are `awaited` need not be there yet."""
-    seen: set[Path] = set()
+    seen: set[Source] = set()
     for name, path in input_files(config.settings):
         if name == "alignments":
-            if (resolved := path.resolve()) in seen:
+            if (place := resolved(path)) in seen:
                 raise UsageError("this alignment is given twice.", path)
-            seen.add(resolved)
+            seen.add(place)
             if config.example:
                 continue
-        if path in awaited:
+        if path in awaited or isinstance(path, Url):
             continue
         if path != STDIN and not path.exists():
             raise InputError(f"there is no such file (given as {name}).{_similar_files(path)}", path)
@@ -151,7 +155,7 @@ def _similar_files(path: Path) -> str:
         return ""
 
 
-def _read_trees(settings: Settings) -> tuple[dict[Path, Tree], tuple[str, ...], int]:
+def _read_trees(settings: Settings) -> tuple[dict[Source, Tree], tuple[str, ...], int]:
     """Each tree by its file, the default one last; the species that ingest keeps; the most categories."""
     if settings.tree:
         # Sets are chosen on the tree that the fit will write. Any lengths will do to check them.
@@ -164,12 +168,12 @@ def _read_trees(settings: Settings) -> tuple[dict[Path, Tree], tuple[str, ...], 
     return dict(zip(_model_files(settings), trees, strict=True)), models.species, n_categories
 
 
-def _model_files(settings: Settings) -> list[Path]:
+def _model_files(settings: Settings) -> list[Source]:
     assert settings.model
     return [*settings.chromosome_models.values(), settings.model]
 
 
-def _read_models(settings: Settings, read: Callable[[Path], Model]) -> Models:
+def _read_models(settings: Settings, read: Callable[[Source], Model]) -> Models:
     return Models(settings.group_patterns, tuple(map(read, _model_files(settings))))
 
 

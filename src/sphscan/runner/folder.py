@@ -156,7 +156,7 @@ def _mark(tables: Iterable[Path]) -> None:
 
 
 def _resolved_inputs(run: Run) -> set[Path]:
-    return {path.resolve() for _, path in input_files(run.settings)}
+    return {path.resolve() for _, path in input_files(run.settings) if isinstance(path, Path)}
 
 
 def _owned_paths(name: str, run: Run) -> list[Path]:

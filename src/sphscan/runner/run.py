@@ -6,7 +6,7 @@ them has that name. Their own names are fixed, since Snakemake wants them before
 
 import hashlib
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -14,6 +14,7 @@ from typing import Any
 
 from sphscan.errors import InputError
 from sphscan.formats.file_versions import Versions
+from sphscan.formats.urls import Source, as_source
 from sphscan.pipeline.configuration.options import settings_from_plain, to_plain
 from sphscan.pipeline.layout import Layout, job_name
 from sphscan.pipeline.reading.ingest import InputPart
@@ -58,7 +59,7 @@ class Run:
     def receipt(self, stage: str, job: int | str = 0) -> Path:
         return self.layout.receipts(stage) / f"{job_name(job)}.json"
 
-    def input_paths(self, stage: str, job: int) -> list[Path]:
+    def input_paths(self, stage: str, job: int) -> list[Source]:
         """The user's files that a job opens. The first alignment gives the reference."""
         reads = STAGES[stage].reads
         own = [self.settings.alignments[0], *self.parts[job].paths] if "alignments" in reads else []
@@ -115,41 +116,43 @@ def outline(config: Config) -> Run:
         1,
         (),
         {},
-        stage_fingerprints(config, Species(()), {}),
+        stage_fingerprints(config, Species(()), {}, ()),
     )
 
 
 def load_run(layout: Layout) -> Run:
     record = read_versioned_json(layout.run)
-    if "rows" not in record:
+    if "rows" not in record or "excerpts" not in record["parts"][0]:
         raise InputError("an earlier sphscan began this run. Give its command again.", layout.root)
     return Run(
         settings_from_plain(record["settings"]),
         layout,
         Species(*record["rows"]),
         record["n_categories"],
-        tuple(InputPart(**part | {"paths": tuple(map(Path, part["paths"]))}) for part in record["parts"]),
-        {Path(path): version for path, version in record["versions"].items()},
+        tuple(map(InputPart.of_record, record["parts"])),
+        {as_source(path): version for path, version in record["versions"].items()},
         record["fingerprints"],
     )
 
 
-def input_files(settings: Settings, names: Iterable[str] | None = None) -> Iterator[tuple[str, Path]]:
+def input_files(settings: Settings, names: Iterable[str] | None = None) -> Iterator[tuple[str, Source]]:
     """Each file that the settings, or some of them, name, with its setting."""
     for name in vars(settings) if names is None else names:
         value = getattr(settings, name)
         values = (
             value.values() if isinstance(value, Mapping) else value if isinstance(value, tuple) else [value]
         )
-        yield from ((name, each) for each in values if isinstance(each, Path))
+        yield from ((name, each) for each in values if isinstance(each, Source))
 
 
-def stage_fingerprints(config: Config, species: Species, versions: Versions) -> dict[str, str]:
+def stage_fingerprints(
+    config: Config, species: Species, versions: Versions, parts: Sequence[InputPart]
+) -> dict[str, str]:
     """In the stages' order, and only for those that the config needs."""
     settings = config.settings
     # A new model with the same tips, for the same chromosomes, needs no new pass over the alignment.
     from_models: dict[str, Any] = {
-        "ingest": [species.names, species.excluded],
+        "ingest": [species.names, species.excluded, [(part.excerpts, part.index_use) for part in parts]],
         "plan": list(settings.chromosome_models),
     }
     fingerprints: dict[str, str] = {}

@@ -11,6 +11,7 @@ from sphscan.formats.annotations.features import Feature, Features, Wanted
 from sphscan.formats.annotations.headings import Line, choose_layout, read_headings, title_notes
 from sphscan.formats.annotations.layout import Layout
 from sphscan.formats.text import read_lines
+from sphscan.formats.urls import as_source
 
 _TOTAL = re.compile(r"(?i)((grand |sub)?totals?|sum(me)?|gesamt|average|mean):?")
 _SAMPLE_ROWS = 100
@@ -26,7 +27,9 @@ def read_features(path: str | Path, wanted: Wanted = Wanted()) -> Features:  # n
     _check_types(layout, features, path)
     features.format = layout.title
     features.containers, features.n_with_introns = layout.containers, layout.n_with_introns
-    features.notes = [f"{Path(path).name} {note}" for note in (*layout.notes, *notes, *title_notes(headings))]
+    features.notes = [
+        f"{as_source(path).name} {note}" for note in (*layout.notes, *notes, *title_notes(headings))
+    ]
     return features
 
 

@@ -16,6 +16,7 @@ import yaml
 
 from sphscan.errors import UsageError
 from sphscan.formats.text import read_text
+from sphscan.formats.urls import exists
 from sphscan.pipeline.bundled import CONFIGS, EXAMPLE_CONFIG
 from sphscan.pipeline.configuration.bounded_yaml import BoundedLoader
 from sphscan.pipeline.configuration.options import (
@@ -178,7 +179,7 @@ def _read_item(option: Option, item: yaml.Node, base: Path) -> list[Any]:
     if option.shape == "map":
         return parse_entry(option, text, base)
     value = option.parse(text, base)
-    if option.name == "alignments" and not value.exists():
+    if option.name == "alignments" and not exists(value):
         # Only the typed part is a pattern: the config's own folder may have brackets in its name.
         pattern = value if text.startswith("~/") else text
         matches = sorted(glob.glob(str(pattern), root_dir=base, recursive=True))  # noqa: PTH207

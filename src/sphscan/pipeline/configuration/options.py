@@ -14,6 +14,7 @@ from sphscan.formats.alignment_formats import FORMATS
 from sphscan.formats.name_map import read_name_map
 from sphscan.formats.recognition import content_of
 from sphscan.formats.streams import STDIN, open_stream
+from sphscan.formats.urls import Source, Url, is_url
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.settings import FIT_KEYS, MAX_STEPS_PER_WINDOW, Config, Settings
 from sphscan.stats.methods import METHODS
@@ -45,6 +46,10 @@ class Option:
         """One value from its text. A relative path starts at `base`."""
         if not text.strip():
             raise UsageError(f"{self.name} has an empty value.")
+        if is_url(text) and (self.kind is Path or self.may_name_file):
+            if self.name == "out":
+                raise UsageError("results are on this machine's disks, not at a URL.", text)
+            return Url(text)
         if self.kind is Path or (self.may_name_file and names_file(text, base)):
             # One spelling for a file, from whatever folder it was named; a link keeps its own name.
             path = base / _expand_home(text)
@@ -94,12 +99,12 @@ def _option_of(declared: Field) -> Option:
     if shape != "one" or type(None) in get_args(hint):
         hint = get_args(hint)[shape == "map"]
     choices = get_args(hint) if get_origin(hint) is Literal else ()
-    may_name_file = hint == str | Path
+    may_name_file = hint == str | Source
     return Option(
         name=declared.name,
         default=None if declared.default is MISSING else declared.default,
         shape=shape,
-        kind=str if choices or may_name_file else hint,
+        kind=str if choices or may_name_file else Path if hint == Source else hint,
         may_name_file=may_name_file,
         **{"choices": choices, "flag": declared.name.replace("_", "-"), **declared.metadata},
     )
@@ -125,9 +130,11 @@ def find_option(key: str) -> Option:
 def parse_entry(option: Option, text: str, base: Path) -> list[tuple[str, Any]]:
     """Pairs for a map: one from `KEY=VALUE`, or for `rename` all those of a file."""
     key, has_value, value = text.partition("=")
+    if option.name == "rename" and is_url(text):
+        return list(read_name_map(Url(text)).items())
     if option.name == "rename" and (not has_value or (base / text).is_file()):
         return list(read_name_map(base / _expand_home(text)).items())
-    if not has_value or not key.strip():
+    if not has_value or not key.strip() or is_url(text):
         raise UsageError(f"{option.name} has {text!r}; write {option.metavar}.")
     return [(key.strip(), option.parse(value, base))]
 
@@ -161,7 +168,7 @@ def to_plain(value: Any) -> Any:
         return {key: to_plain(each) for key, each in value.items()}
     if isinstance(value, tuple):
         return [to_plain(each) for each in value]
-    return str(value) if isinstance(value, Path) else value
+    return str(value) if isinstance(value, Source) else value
 
 
 def settings_from_plain(values: Mapping[str, Any]) -> Settings:
@@ -169,14 +176,16 @@ def settings_from_plain(values: Mapping[str, Any]) -> Settings:
 
 
 def _from_plain(option: Option, value: Any) -> Any:
+    def one(plain: Any) -> Any:
+        if is_url(plain) and (option.kind is Path or option.may_name_file):
+            return Url(plain)
+        return Path(plain) if option.may_name_file and plain.startswith("/") else option.kind(plain)
+
     if option.shape == "map":
-        return {key: option.kind(each) for key, each in value.items()}
+        return {key: one(each) for key, each in value.items()}
     if option.shape == "list":
-        return tuple(
-            Path(each) if option.may_name_file and each.startswith("/") else option.kind(each)
-            for each in value
-        )
-    return None if value is None else option.kind(value)
+        return tuple(map(one, value))
+    return None if value is None else one(value)
 
 
 def _expand_home(text: str) -> Path:

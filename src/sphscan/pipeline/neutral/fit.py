@@ -11,6 +11,7 @@ from sphscan.formats.annotations.features import Features
 from sphscan.formats.atomic import write_text
 from sphscan.formats.mod import format_model
 from sphscan.formats.topology import read_topology
+from sphscan.formats.urls import Source
 from sphscan.mapping.derivatives import DistinctColumns
 from sphscan.phylo.tree import Tree
 from sphscan.pipeline.annotations import place_annotation
@@ -86,7 +87,7 @@ def _neutral_columns(
     return columns, n_found, notes, warnings + (select.warnings() if isinstance(select, Fourfold) else [])
 
 
-def _mixture_warnings(sites: Features, path: Path) -> list[str]:
+def _mixture_warnings(sites: Features, path: Source) -> list[str]:
     if sites.n_with_introns:
         return [
             f"The lines of {path.name} were taken whole, exons and introns alike. `--site-type intron` takes "

@@ -1,7 +1,6 @@
 """Fourfold-degenerate sites: third positions of codons where any base gives the same amino acid."""
 
 from collections.abc import Iterable
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 
 from sphscan.arrays import places_in
 from sphscan.errors import InputError
+from sphscan.formats.urls import Source
 from sphscan.phylo.alphabet import DNA, MISSING
 from sphscan.pipeline.annotations import Placed
 from sphscan.pipeline.keys import Keys, merged_spans
@@ -55,7 +55,7 @@ class Fourfold:
     strand, as they are when they are scanned. If the reference is excluded, any species' codon will do.
     """
 
-    def __init__(self, store: ChunkStore, placed: Placed, path: Path) -> None:
+    def __init__(self, store: ChunkStore, placed: Placed, path: Source) -> None:
         features = placed.features
         self._store, self._path = store, path
         self._reference = list(store.species).index(store.reference)

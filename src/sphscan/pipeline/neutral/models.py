@@ -1,13 +1,13 @@
 """The model stage: reads the neutral models once, and stores them for the stages that follow."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.errors import InputError
 from sphscan.formats.mod import read_model
+from sphscan.formats.urls import Source
 from sphscan.phylo.branches import BranchSet, branch_sets_to_test
 from sphscan.phylo.model import Model
 from sphscan.phylo.tree import Tree
@@ -41,7 +41,7 @@ class Models:
         )
 
 
-def prepare_models(default_model: Path, settings: Settings, layout: Layout) -> None:
+def prepare_models(default_model: Source, settings: Settings, layout: Layout) -> None:
     paths = [*settings.chromosome_models.values(), default_model]
     records = [
         {"pattern": pattern, **model_record(read_scan_model(path))}
@@ -50,7 +50,7 @@ def prepare_models(default_model: Path, settings: Settings, layout: Layout) -> N
     write_versioned_json(layout.models, {"models": records})
 
 
-def read_unrestricted_model(path: Path) -> Model:
+def read_unrestricted_model(path: Source) -> Model:
     """A column that the model rules out would count no substitution, and so pass for conserved."""
     model = read_model(path)
     steps = np.eye(model.n_states) + (model.category_rates @ model.category_weights * model.rate_matrix > 0)
@@ -65,7 +65,7 @@ def read_unrestricted_model(path: Path) -> Model:
     return model
 
 
-def read_scan_model(path: Path) -> Model:
+def read_scan_model(path: Source) -> Model:
     """Fits give twin strains no length, which would make a base where they differ impossible."""
     model = read_unrestricted_model(path)
     tree = model.tree

@@ -6,6 +6,7 @@ from typing import Any
 
 from sphscan.errors import InputError, near_misses, some_of, suggestion
 from sphscan.kernels.blocks import ODDITIES, ROW_FATES
+from sphscan.pipeline.reading.ingest import IndexUse
 from sphscan.pipeline.reading.planned_regions import PlannedRegions
 from sphscan.pipeline.reading.shards import Lane
 from sphscan.pipeline.reading.species import Species
@@ -43,7 +44,10 @@ class Account:
         reference: str,
         lanes: Sequence[Lane],
         regions: PlannedRegions,
+        index_uses: Sequence[IndexUse],
     ) -> None:
+        self._index_uses, self._indexed = index_uses, [use.record for use in index_uses if use.record]
+        self._alignment = "what was read of the alignment" if self._indexed else "the alignment"
         self._settings, self._species, self._reference = settings, species, reference
         self._excluded = excluded = species.excluded
         self._counts: Counter[str] = Counter()
@@ -63,6 +67,8 @@ class Account:
         self._near_misses = {tip: names for tip in compared if (names := near_misses(tip, self._strangers))}
         self._chrom_names = list(dict.fromkeys(name for lane in lanes for name in lane.tally.chrom_names))
         self._path = settings.alignments[0] if len(settings.alignments) == 1 else None
+        if self._indexed and 0 < self._counts["bases.read"] == self._counts["bases.outside_regions"]:
+            raise regions.nothing_inside(self._path)  # The species of a block or two say little.
         self._check_species()
         self._check_bases(regions)
 
@@ -82,6 +88,7 @@ class Account:
         return {
             "reference": self._reference,
             "reference_chosen_by": "first_row" if self._settings.reference is None else "setting",
+            "indexed_files": self._indexed,
             "blocks": self._balance("blocks", ["without_reference"]),
             "rows": self._balance("rows", ROW_FATES[1:]),
             "bases": self._balance(
@@ -99,7 +106,8 @@ class Account:
 
     def warnings(self) -> list[str]:
         policy = _DUPLICATE_POLICIES[self._settings.duplicates]
-        found = [
+        found = [text for use in self._index_uses for text in use.warnings]
+        found += [
             f"{sentence.format(policy=policy)}: {self._counts[name]:,}."
             for name, sentence in _COUNTED_WARNINGS.items()
             if self._counts[name]
@@ -108,19 +116,27 @@ class Account:
             found.append(f"Species that the tree lacks, and that were left out: {some_of(self._strangers)}.")
         if self._absent:
             names = some_of(self._absent)
-            found.append(f"Tips that the alignment lacks (missing data): {names}.{self._rename_hint()}")
+            found.append(f"Tips that {self._alignment} lacks (missing data): {names}.{self._rename_hint()}")
         if useless := [path for path, n_kept in self._kept_of_file.items() if not n_kept]:
             found.append(f"Files without a row of the reference, {self._reference}: {some_of(useless, 3)}.")
         return found
 
     def notes(self) -> list[str]:
+        notes = [text for use in self._index_uses for text in use.notes]
+        if self._indexed:
+            n_read, size = (sum(each[key] for each in self._indexed) for key in ("bytes_read", "bytes"))
+            notes.append(
+                f"Through the index, {n_read / 1e6:,.1f} of {size / 1e6:,.1f} MB were read. The rest holds "
+                "none of the regions, and is in no count."
+            )
         if not self._species.has_outside_reference:
-            return []
+            return notes
         close = near_misses(self._reference, self._absent)
         hint = f" If it is the tree's {close[0]!r}, `rename` it." if close else ""
         return [
+            *notes,
             f"The reference, {self._reference}, is not in the tree. It gives the coordinates, and only the "
-            f"other species' bases count.{hint}"
+            f"other species' bases count.{hint}",
         ]
 
     def _balance(self, unit: str, reasons: Sequence[str]) -> dict[str, Any]:
@@ -151,7 +167,7 @@ class Account:
         if len(present) < 2 and not self._species.has_outside_reference:
             others = f"also has {some_of(self._strangers, 3)}" if self._strangers else "has no other species"
             raise InputError(
-                f"only {self._reference!r} is in both the tree and the alignment, and a scan needs two. "
+                f"only {self._reference!r} is in both the tree and {self._alignment}, and a scan needs two. "
                 f"The tree also has {some_of(self._absent, 3)}; the alignment {others}.{self._rename_hint()}",
                 self._path,
             )

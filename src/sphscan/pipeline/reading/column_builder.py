@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +13,7 @@ from sphscan.formats.alignment_formats import BlockFormat
 from sphscan.formats.block_reader import Batch
 from sphscan.formats.species_names import SpeciesNames
 from sphscan.formats.streams import Stream
+from sphscan.formats.urls import Source
 from sphscan.kernels import blocks as kernel
 from sphscan.pipeline.annotations import spellings_of
 from sphscan.pipeline.keys import make_key, merged_spans
@@ -64,7 +64,7 @@ class ColumnBuilder:
         self._n_columns = 0
 
     @contextmanager
-    def reading(self, path: Path) -> Iterator[None]:
+    def reading(self, path: Source) -> Iterator[None]:
         """A file ends its last tile, so that its letters are judged alone."""
         counts, writer = self.tally.counts, self._writer
         self._path, kept_before = path, counts["blocks.kept"]
@@ -74,8 +74,14 @@ class ColumnBuilder:
         counts["letters_not_dna"] += writer.n_foreign_letters
         self.tally.blocks_kept_by_file[str(path)] = counts["blocks.kept"] - kept_before
 
-    def add_blocks(self, kind: BlockFormat, stream: Stream, checkpoint: Callable[[], None]) -> None:
-        """`checkpoint` is called for each batch, and may raise."""
+    def add_blocks(
+        self,
+        kind: BlockFormat,
+        stream: Stream,
+        checkpoint: Callable[[], None],
+        check_places: Callable[[Batch, list[str]], None] | None = None,
+    ) -> None:
+        """Both functions are called for each batch, and may raise. The second also gets its chromosomes."""
         reader = kind.reader_class(stream, self.names, self._path)
         oddities = np.zeros(len(kernel.ODDITIES), dtype=np.int64)
         for batch in reader:
@@ -85,7 +91,10 @@ class ColumnBuilder:
             blocks = batch.blocks
             is_zeroed = (blocks[:, kernel.SOURCE_SIZE] | blocks[:, kernel.START]) == 0
             self.tally.counts["blocks_without_coordinates"] += int(is_zeroed.sum())
-            self.add_columns(batch, self.chromosomes.of_blocks(batch, self._path))
+            chroms = self.chromosomes.of_blocks(batch, self._path)
+            if check_places:
+                check_places(batch, [self.chromosomes.names[chrom] for chrom in set(chroms.tolist())])
+            self.add_columns(batch, chroms)
             if len(further.blocks):
                 reader.locate_if_possible(further)
                 chroms = self.further_rows.chromosomes.of_blocks(further, self._path)

@@ -16,6 +16,7 @@ from sphscan.pipeline.reading.account import Account
 from sphscan.pipeline.reading.chromosome_groups import group_chromosomes
 from sphscan.pipeline.reading.chromosome_numbers import check_chromosome_count
 from sphscan.pipeline.reading.further_rows import count_bases_only_in
+from sphscan.pipeline.reading.ingest import IndexUse
 from sphscan.pipeline.reading.merge import Source, merge_tiles, renumbered
 from sphscan.pipeline.reading.planned_regions import PlannedRegions
 from sphscan.pipeline.reading.shards import Lane, read_shard
@@ -34,7 +35,8 @@ def plan_chunks(
     species, lanes = shards[0].species, [lane for shard in shards for lane in shard.lanes]
     assert shards[0].reference is not None
     reference, reader = species.names[shards[0].reference], TileReader(len(species.names))
-    sizes, spellings = _chromosome_sizes(lanes), spellings_of(settings, reference)
+    index_uses = [shard.index_use for shard in shards if shard.index_use]
+    sizes, spellings = _chromosome_sizes(lanes, index_uses), spellings_of(settings, reference)
     regions = PlannedRegions(settings, spellings, list(sizes))
     check_chromosome_count(len(regions.chrom_names))
     others = [name for name in sizes if name not in regions.chrom_names]
@@ -46,7 +48,7 @@ def plan_chunks(
 
     with atomic_folder(layout.plan) as folder:
         lanes = regions.narrowed(lanes, reader, folder)
-        account = Account(settings, species, reference, lanes, regions)
+        account = Account(settings, species, reference, lanes, regions, index_uses)
         tiles = merge_tiles(list(_sources(lanes, names)), reader, folder)
         further_rows = [lane.further_rows for lane in lanes if lane.further_rows]
         n_further = count_bases_only_in(further_rows, names, regions.spans_of, tiles, reader)
@@ -76,8 +78,8 @@ def plan_chunks(
         write_versioned_json(folder / PLAN_FILE, record)
 
 
-def _chromosome_sizes(lanes: Sequence[Lane]) -> dict[str, int]:
-    sizes: dict[str, int] = {}
+def _chromosome_sizes(lanes: Sequence[Lane], index_uses: Sequence[IndexUse]) -> dict[str, int]:
+    sizes = {name: 1 for use in index_uses for name in use.chrom_names}
     for lane in lanes:
         for name, size in zip(lane.tally.chrom_names, lane.tally.chrom_sizes, strict=True):
             sizes[name] = max(size, sizes.get(name, 1))

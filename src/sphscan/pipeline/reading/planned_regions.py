@@ -9,6 +9,7 @@ import numpy as np
 from sphscan.arrays import Integers
 from sphscan.errors import InputError, some_of
 from sphscan.formats.chromosome_names import Spellings, both_sides, respelling_notes
+from sphscan.formats.urls import Source
 from sphscan.kernels.packing import CODES
 from sphscan.pipeline.annotations import ALIASES_HINT
 from sphscan.pipeline.keys import chrom_of, position_of
@@ -55,7 +56,7 @@ class PlannedRegions:
                     writer.write(count)
         return replace(lane, tiles=writer.tiles)
 
-    def nothing_inside(self, path: Path | None) -> InputError:
+    def nothing_inside(self, path: Source | None) -> InputError:
         hint = ". Positions are those of the reference."
         if self._unmatched:
             hint = f": {both_sides(self._unmatched, self._chrom_names)} {ALIASES_HINT}"

@@ -2,15 +2,19 @@
 
 import re
 import tempfile
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
 from sphscan.errors import InputError, UsageError, did_you_mean, near_misses, suggestion
 from sphscan.formats.printable import one_word
-from sphscan.formats.recognition import alignment_format
+from sphscan.formats.recognition import open_alignment
 from sphscan.formats.species_names import SpeciesNames
 from sphscan.formats.streams import is_pipe, open_stream
+from sphscan.formats.topology import ancestors_in_header
+from sphscan.formats.urls import Source
+from sphscan.pipeline.reading.species import Species, named_reference
 from sphscan.pipeline.settings import Settings
 
 # Cactus, PRANK and Ensembl name their ancestors so: Anc0, fullTreeAnc12, #3#, ancestral_sequences.
@@ -21,12 +25,31 @@ _ANCESTRAL_SEQUENCE = re.compile(r"(.{1,200})\.\1refChr\d+")
 _ROWS_TO_SEARCH = 100_000
 
 
-def default_reference(
+def reference_of_run(
+    settings: Settings,
+    species: Species,
+    rows: Callable[[SpeciesNames], Iterable[str]] | None = None,
+    head: bytes = b"",
+    folder: Path | None = None,
+) -> int:
+    """If the first alignment is open already, `rows` names its rows, and it starts with `head`."""
+    if (named := named_reference(settings, species.names)) is not None:
+        return named
+    first, names = settings.alignments[0], SpeciesNames(species.names, settings.rename)
+    if not rows:
+        rows = partial(first_row_names, first, folder=folder)
+        with open_stream(first) as stream:
+            head = stream.head()
+    ancestors = {*map(one_word, (*species.ancestors, *ancestors_in_header(head, first)))}
+    return _default_reference(rows(names), names, species.names, ancestors, first)
+
+
+def _default_reference(
     row_names: Iterable[str],
     names: SpeciesNames,
     species: Sequence[str],
     ancestors: Container[str],
-    path: Path,
+    path: Source,
 ) -> int:
     """The species of the first row, passing over `ancestors` and those that are named like one.
 
@@ -50,10 +73,10 @@ def default_reference(
     )
 
 
-def first_row_names(path: Path, names: SpeciesNames, folder: Path | None = None) -> Iterator[str]:
+def first_row_names(path: Source, names: SpeciesNames, folder: Path | None = None) -> Iterator[str]:
     """Letters may be spooled in `folder`."""
-    with open_stream(path) as stream, tempfile.TemporaryFile(dir=folder) as spool:
-        yield from alignment_format(stream.head(), path).row_names(stream, names, spool, path)
+    with open_alignment(path) as (kind, stream), tempfile.TemporaryFile(dir=folder) as spool:
+        yield from kind.row_names(stream, names, spool, path)
 
 
 def check_outside_reference(settings: Settings, species: Sequence[str]) -> None:

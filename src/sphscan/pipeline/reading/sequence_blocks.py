@@ -14,6 +14,7 @@ from sphscan.errors import InputError
 from sphscan.formats.block_reader import Batch
 from sphscan.formats.printable import decode, one_word
 from sphscan.formats.sequences import NAME_WITH_RANGE, Sequences
+from sphscan.formats.urls import Source, Url
 from sphscan.kernels import blocks as kernel
 from sphscan.kernels.byte_vectors import PADDING
 from sphscan.pipeline.reading.column_builder import ColumnBuilder
@@ -22,7 +23,7 @@ _COMPRESSION_SUFFIX = re.compile(r"\.(gz|bgzf?|bz2|xz|zstd?)$", re.IGNORECASE)
 
 
 def add_sequences(
-    builder: ColumnBuilder, sequences: Sequences, path: Path, file_name: str | None, keep_apart: bool
+    builder: ColumnBuilder, sequences: Sequences, path: Source, file_name: str | None, keep_apart: bool
 ) -> None:
     """A reference that names no chromosome gets `file_name` for one, or else its own name.
 
@@ -74,7 +75,7 @@ def _bases_in(sequences: Sequences, rows: list[int]) -> Integers:
     return np.sum([(window[rows] != kernel.GAP).sum(axis=1) for window in sequences.windows()], axis=0)
 
 
-def _extents(sequences: Sequences, rows: list[int], path: Path) -> tuple[Integers, Integers]:
+def _extents(sequences: Sequences, rows: list[int], path: Source) -> tuple[Integers, Integers]:
     """Each row's lowest position, or -1 if its name has a wrong range, and its number of bases."""
     starts, counts = np.full(len(rows), -1), _bases_in(sequences, rows)
     for place, (row, count) in enumerate(zip(rows, counts, strict=True)):
@@ -85,7 +86,7 @@ def _extents(sequences: Sequences, rows: list[int], path: Path) -> tuple[Integer
 
 
 def _place(
-    sequences: Sequences, reference: int, count_bases: Callable[[], int], path: Path
+    sequences: Sequences, reference: int, count_bases: Callable[[], int], path: Source
 ) -> tuple[int, bool]:
     """Where the first column's base starts (or ends, on the minus strand), and whether the strand is minus.
 
@@ -113,13 +114,14 @@ def _place(
     return end if minus else end - n_bases, minus
 
 
-def names_after_files(paths: Sequence[Path]) -> dict[Path, str]:
+def names_after_files(paths: Sequence[Source]) -> dict[Source, str]:
     """Each file's name without its endings, or as much of its path as tells it from its namesakes."""
     namesakes = defaultdict(list)
     for path in paths:
         namesakes[Path(_COMPRESSION_SUFFIX.sub("", path.name)).stem].append(path)
-    names: dict[Path, str] = {}
+    names: dict[Source, str] = {}
     for stem, files in namesakes.items():
-        common = os.path.commonpath([file.absolute() for file in files]) if files[1:] else None
-        names |= {file: str(file.absolute().relative_to(common)) if common else stem for file in files}
+        places = {file: Path("/", file) if isinstance(file, Url) else file.absolute() for file in files}
+        common = os.path.commonpath(list(places.values())) if files[1:] else None
+        names |= {file: str(place.relative_to(common)) if common else stem for file, place in places.items()}
     return {path: one_word(decode(os.fsencode(name))) for path, name in names.items()}

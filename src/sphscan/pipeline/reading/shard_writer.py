@@ -8,21 +8,23 @@ from contextlib import nullcontext
 from functools import cache, cached_property, partial
 from itertools import chain
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
 from sphscan.errors import InputError
 from sphscan.formats.alignment_formats import BlockFormat
 from sphscan.formats.atomic import atomic_folder
 from sphscan.formats.block_reader import Stretches
-from sphscan.formats.printable import one_word
-from sphscan.formats.recognition import alignment_format
+from sphscan.formats.indexes import Excerpt, StaleIndexError, in_shares
+from sphscan.formats.recognition import open_alignment, stretches_of
 from sphscan.formats.sequences import UNORDERED, Sequences
 from sphscan.formats.species_names import SpeciesNames
-from sphscan.formats.streams import Progress, is_pipe, open_stream, read_ahead
-from sphscan.formats.topology import ancestors_in_header
+from sphscan.formats.streams import Progress, is_pipe, read_ahead, size_of
+from sphscan.formats.urls import Source, Url
 from sphscan.kernels.packing import LETTERS
 from sphscan.pipeline.reading.column_builder import ColumnBuilder
-from sphscan.pipeline.reading.reference import default_reference, first_row_names
+from sphscan.pipeline.reading.index_use import OrderCheck, not_trusted
+from sphscan.pipeline.reading.ingest import InputPart
+from sphscan.pipeline.reading.reference import reference_of_run
 from sphscan.pipeline.reading.sequence_blocks import add_sequences, names_after_files
 from sphscan.pipeline.reading.shards import Lane, Shard, write_shard
 from sphscan.pipeline.reading.species import Species, named_reference
@@ -33,15 +35,10 @@ from sphscan.threads import divide
 MIN_BYTES_PER_THREAD = 1 << 22
 # Smaller files are mostly the interpreter's work, which threads only hinder.
 MIN_FILE_BYTES_FOR_THREADS = 1 << 17
+# To number the line of an error, all before it must be read.
+_MOST_FETCHED_FOR_A_LINE = 1 << 28
 
-
-def _divided(path: Path) -> tuple[BlockFormat, Stretches] | None:
-    with open_stream(path) as stream:
-        kind = alignment_format(stream.head(), path)
-        if isinstance(kind, BlockFormat) and not stream.is_recoded:
-            stretches = kind.reader_class.stretches(path)
-            return (kind, stretches) if stretches else None
-    return None
+Share = TypeVar("Share")
 
 
 class ShardWriter:
@@ -60,56 +57,99 @@ class ShardWriter:
         self._cancelled = threading.Event()
         self._reference = named_reference(settings, species.names)
 
-    def write(self, folder: Path, paths: Sequence[Path], stretch: tuple[int, int] | None) -> None:
-        """Threads share a `stretch`: all the bytes of several files, or the blocks between offsets of one."""
+    def write(self, folder: Path, part: InputPart) -> None:
+        try:
+            self._write(folder, part)
+        except StaleIndexError as error:
+            path, record = part.paths[0], part.index_use and part.index_use.record
+            if not record or record["bytes_read"] > part.n_bytes:
+                # The file's other jobs may have trusted it.
+                raise InputError(
+                    f"its index does not fit it: {error}. Renew the .tai with `sphscan index`, or remove it.",
+                    path,
+                ) from None
+            self._cancelled.clear()
+            self._write(folder, InputPart(part.paths, 0, size_of(path), True, (), not_trusted(path, error)))
+
+    def _write(self, folder: Path, part: InputPart) -> None:
+        paths = part.paths
         with atomic_folder(folder) as self._folder:
-            if stretch and paths[1:]:
-                lanes = self._share_files(paths, stretch[1])
-            elif stretch and (divided := _divided(paths[0])):
-                lanes = self._share_stretch(paths[0], *divided, *stretch)
-            elif stretch and stretch[0]:
+            if part.divisible and paths[1:]:
+                lanes = self._share_files(paths, part.n_bytes)
+            elif part.divisible and (divided := stretches_of(paths[0])):
+                lanes = (self._share_excerpts if part.excerpts else self._share_stretch)(part, *divided)
+            elif part.start:
                 lanes = []  # Of a large file that cannot be divided after all, the first part reads all.
             else:
                 lanes = [self._read_files(0, paths, has_spare_thread=self._threads > 1)]
-            write_shard(self._folder, Shard(self._species, self._reference, lanes))
+            write_shard(self._folder, Shard(self._species, self._reference, lanes, part.index_use))
 
-    def _share_files(self, paths: Sequence[Path], n_bytes: int) -> list[Lane]:
+    def _share_files(self, paths: Sequence[Source], n_bytes: int) -> list[Lane]:
         most = len(paths) if n_bytes >= len(paths) * MIN_FILE_BYTES_FOR_THREADS else 1
         shares = divide(0, len(paths), min(most, self._n_lanes(n_bytes)))
-        return self._side_by_side(lambda number, low, high: self._read_files(number, paths[low:high]), shares)
+        return self._side_by_side(
+            lambda number, share: self._read_files(number, paths[slice(*share)]), shares
+        )
 
-    def _share_stretch(
-        self, path: Path, kind: BlockFormat, stretches: Stretches, start: int, end: int
-    ) -> list[Lane]:
-        def read(number: int, start: int, end: int) -> Lane:
+    def _share_stretch(self, part: InputPart, kind: BlockFormat, stretches: Stretches) -> list[Lane]:
+        path = part.paths[0]
+
+        def read(builder: ColumnBuilder, share: tuple[int, int]) -> None:
             try:
-                with stretches.open(start, end, self._progress) as stream, self._writer(number) as writer:
-                    builder = self._builder(writer)
-                    with builder.reading(path):
-                        builder.add_blocks(kind, stream, self._stop_if_cancelled)
-                    return self._lane(number, builder, writer)
+                with stretches.open(*share, self._progress) as stream:
+                    builder.add_blocks(kind, stream, self._stop_if_cancelled)
             except InputError as error:
-                if error.line is None or not start:
+                if error.line is None or not share[0]:
                     raise
-                raise InputError(error.cause, path, error.line + stretches.lines_before(start)) from None
+                if isinstance(path, Url) and share[0] > _MOST_FETCHED_FOR_A_LINE:
+                    raise InputError(f"after byte {share[0]:,}, {error.cause}", path) from None
+                raise InputError(error.cause, path, error.line + stretches.lines_before(share[0])) from None
 
-        return self._side_by_side(read, divide(start, end, self._n_lanes(end - start)))
+        return self._share_file(path, read, divide(part.start, part.end, self._n_lanes(part.n_bytes)))
+
+    def _share_excerpts(self, part: InputPart, kind: BlockFormat, stretches: Stretches) -> list[Lane]:
+        path = part.paths[0]
+
+        def read(builder: ColumnBuilder, excerpts: Sequence[Excerpt]) -> None:
+            assert self._reference is not None
+            for excerpt in excerpts:
+                check = OrderCheck(excerpt, self._names, self._species.names[self._reference])
+                try:
+                    with stretches.open_excerpt(excerpt, self._progress) as stream:
+                        builder.add_blocks(kind, stream, self._stop_if_cancelled, check)
+                except InputError as error:
+                    if error.line is None or not excerpt.first:
+                        raise
+                    where = f"{error.line:,} lines into the blocks of {excerpt.first[0][:80]!r}"
+                    raise InputError(f"{where} from {excerpt.first[1]:,}, {error.cause}", path) from None
+
+        return self._share_file(path, read, in_shares(part.excerpts, self._n_lanes(part.n_bytes)))
+
+    def _share_file(
+        self, path: Source, read: Callable[[ColumnBuilder, Share], None], shares: Sequence[Share]
+    ) -> list[Lane]:
+        def lane(number: int, share: Share) -> Lane:
+            with self._writer(number) as writer:
+                builder = self._builder(writer)
+                with builder.reading(path):
+                    read(builder, share)
+                return self._lane(number, builder, writer)
+
+        return self._side_by_side(lane, shares)
 
     def _n_lanes(self, n_bytes: int) -> int:
         return max(1, min(self._threads, n_bytes // MIN_BYTES_PER_THREAD))
 
-    def _side_by_side(
-        self, read: Callable[[int, int, int], Lane], shares: list[tuple[int, int]]
-    ) -> list[Lane]:
+    def _side_by_side(self, read: Callable[[int, Share], Lane], shares: Sequence[Share]) -> list[Lane]:
         self._settle_reference()
         with ThreadPoolExecutor(len(shares)) as pool:
             try:
-                others = [pool.submit(read, number, *shares[number]) for number in range(1, len(shares))]
-                return [read(0, *shares[0]), *(lane.result() for lane in others)]
+                others = [pool.submit(read, number, shares[number]) for number in range(1, len(shares))]
+                return [read(0, shares[0]), *(lane.result() for lane in others)]
             finally:
                 self._cancelled.set()
 
-    def _read_files(self, number: int, paths: Sequence[Path], has_spare_thread: bool = False) -> Lane:
+    def _read_files(self, number: int, paths: Sequence[Source], has_spare_thread: bool = False) -> Lane:
         with self._writer(number) as writer, tempfile.TemporaryFile(dir=self._folder) as spool:
             # A pipe's first rows must be seen before the reference, and so the builder, can be had.
             builder = cache(lambda: self._builder(writer))
@@ -119,10 +159,9 @@ class ShardWriter:
             return self._lane(number, builder(), writer)
 
     def _read_file(
-        self, path: Path, builder: Callable[[], ColumnBuilder], spool: BinaryIO, has_spare_thread: bool
+        self, path: Source, builder: Callable[[], ColumnBuilder], spool: BinaryIO, has_spare_thread: bool
     ) -> None:
-        with open_stream(path, self._progress) as stream:
-            kind = alignment_format(stream.head(), path)
+        with open_alignment(path, self._progress) as (kind, stream):
             if isinstance(kind, BlockFormat):
                 self._settle_reference(path, partial(kind.reader_class.first_names, stream), stream.head())
                 # After an error, a thread that waits on a pipe could not be ended.
@@ -134,7 +173,7 @@ class ShardWriter:
                 self._read_sequences(path, kind.read(stream, spool, path, self._names), builder)
 
     def _read_sequences(
-        self, path: Path, blocks: Iterator[Sequences], builder: Callable[[], ColumnBuilder]
+        self, path: Source, blocks: Iterator[Sequences], builder: Callable[[], ColumnBuilder]
     ) -> None:
         first = next(blocks)
         if self._needs_places and not first.is_ordered:
@@ -154,22 +193,14 @@ class ShardWriter:
 
     def _settle_reference(
         self,
-        path: Path | None = None,
+        path: Source | None = None,
         rows: Callable[[SpeciesNames], Iterable[str]] | None = None,
         head: bytes = b"",
     ) -> None:
         """`rows` names those of `path`, which starts with `head`. Only the run's first file counts."""
         if self._reference is None:
-            first, names = (
-                self._settings.alignments[0],
-                SpeciesNames(self._species.names, self._settings.rename),
-            )
-            if not (rows and path == first):
-                rows = partial(first_row_names, first, folder=self._folder)
-                with open_stream(first) as stream:
-                    head = stream.head()
-            ancestors = {*map(one_word, (*self._species.ancestors, *ancestors_in_header(head, first)))}
-            self._reference = default_reference(rows(names), names, self._species.names, ancestors, first)
+            rows = rows if path == self._settings.alignments[0] else None
+            self._reference = reference_of_run(self._settings, self._species, rows, head, self._folder)
 
     @cached_property
     def _names(self) -> SpeciesNames:
@@ -177,7 +208,7 @@ class ShardWriter:
         return SpeciesNames(self._species.names, self._settings.rename)
 
     @cached_property
-    def _file_names(self) -> dict[Path, str]:
+    def _file_names(self) -> dict[Source, str]:
         return names_after_files(self._settings.alignments)
 
     def _writer(self, number: int) -> TileWriter:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sphscan.pipeline.reading.column_builder import Tally
+from sphscan.pipeline.reading.ingest import IndexUse
 from sphscan.pipeline.reading.species import Species
 from sphscan.pipeline.reading.tiles import Tile
 from sphscan.pipeline.schemas import read_versioned_json, write_versioned_json
@@ -27,6 +28,7 @@ class Shard:
     species: Species
     reference: int | None  # Unknown only without lanes.
     lanes: list[Lane]
+    index_use: IndexUse | None
 
 
 def write_shard(folder: Path, shard: Shard) -> None:
@@ -39,6 +41,7 @@ def read_shard(folder: Path) -> Shard:
         Species(*record["species"]),
         record["reference"],
         [_lane_of(lane, folder) for lane in record["lanes"]],
+        record["index_use"] and IndexUse(*record["index_use"]),
     )
 
 

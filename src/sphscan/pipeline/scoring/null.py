@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sphscan.errors import InputError
+from sphscan.formats.urls import Source
 from sphscan.phylo.branches import BranchSet
 from sphscan.phylo.model import Model
 from sphscan.pipeline.layout import Layout
@@ -73,7 +73,7 @@ def _segment_null(
     return {"is_borrowed": False, **segment_null_record(null)} if null else None
 
 
-def read_nulls(path: Path, settings: Settings, models: Models, group: int) -> dict[str, NullModel]:
+def read_nulls(path: Source, settings: Settings, models: Models, group: int) -> dict[str, NullModel]:
     """The stored null of each test, found by its model and branches, whatever it was called."""
     stored = read_versioned_json(path)
     # Release 0.1.0 names no method, and had nulls for this one only.
@@ -101,14 +101,14 @@ def conditional_null(
     return fit_null(subtree_design(sites.model, chosen.mask), sites.pattern_sample(), settings.seed, threads)
 
 
-def read_segment_null(path: Path, models: Models, group: int) -> SegmentNull | None:
+def read_segment_null(path: Source, models: Models, group: int) -> SegmentNull | None:
     """It is the same for every method."""
     with _entry_of(read_versioned_json(path), models, group, path) as entry:
         return segment_null_of(record) if (record := entry.get("segments")) else None
 
 
 @contextmanager
-def _entry_of(stored: Record, models: Models, group: int, path: Path) -> Iterator[Record]:
+def _entry_of(stored: Record, models: Models, group: int, path: Source) -> Iterator[Record]:
     """That of the group's model. Whatever proves malformed while it is read is the file's fault."""
     try:
         candidates = [

@@ -13,6 +13,7 @@ from sphscan.formats.maf_template import GAP, Row, read_blocks
 from sphscan.formats.species_names import SpeciesNames
 from sphscan.formats.stencil import Block, Stencil, make_stencils
 from sphscan.formats.streams import STDIN
+from sphscan.formats.urls import Source
 from sphscan.phylo.tree import Tree
 from sphscan.phylo.walk import edges_from
 
@@ -30,8 +31,8 @@ class Template:
     of its rows.
     """
 
-    def __init__(self, path: Path, tree: Tree, reference: int | None) -> None:
-        if path == STDIN or path.is_fifo():
+    def __init__(self, path: Source, tree: Tree, reference: int | None) -> None:
+        if path == STDIN or (isinstance(path, Path) and path.is_fifo()):
             raise UsageError("a template is read more than once, so it must be a file and not a pipe.", path)
         self._path, self._tree = path, tree
         self._tip_of_name = {name: tip for tip, name in enumerate(tree.tip_names)}

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from sphscan.errors import InputError
 from sphscan.formats.file_versions import check_versions
+from sphscan.formats.urls import exists
 from sphscan.pipeline.configuration.options import settings_from_plain, to_plain
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.schemas import read_versioned_json, write_versioned_json
@@ -59,7 +60,7 @@ def begun_with(config: Config) -> Run | None:
     """The folder's run, if it has this code, these settings and these inputs. A temporary one may be gone."""
     with suppress(InputError, OSError, KeyError, TypeError):
         run = load_run(Layout(config.out))
-        check_versions({path: version for path, version in run.versions.items() if path.exists()})
-        if stage_fingerprints(config, run.species, run.versions) == run.fingerprints:
+        check_versions({path: version for path, version in run.versions.items() if exists(path)})
+        if stage_fingerprints(config, run.species, run.versions, run.parts) == run.fingerprints:
             return run
     return None

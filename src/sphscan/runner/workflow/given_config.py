@@ -11,6 +11,7 @@ from snakemake.common.configfile import load_configfile
 from snakemake.utils import update_config
 
 from sphscan.errors import UsageError
+from sphscan.formats.urls import is_url
 from sphscan.pipeline.configuration.files import load_config, map_values
 from sphscan.pipeline.configuration.options import OPTIONS, find_option, names_file
 from sphscan.pipeline.settings import Config
@@ -126,7 +127,9 @@ def _paths_in(given: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _is_path(key: str, text: str) -> bool:
-    return bool(text.strip()) and (find_option(key).kind is Path or names_file(text, Path.cwd()))
+    if is_url(text) or not text.strip():
+        return False
+    return find_option(key).kind is Path or names_file(text, Path.cwd())
 
 
 def _takes_paths(key: object) -> bool:

@@ -15,6 +15,7 @@ from typing import Any, NoReturn
 from snakemake.io import ancient, flag
 
 from sphscan.errors import UsageError, some_of
+from sphscan.formats.urls import share_secrets
 from sphscan.pipeline.layout import Layout
 from sphscan.runner.folder import earlier_results_note, leftover_results
 from sphscan.runner.resources import job_threads, megabytes, minutes
@@ -31,6 +32,7 @@ def scan_of(workflow: Any, checkpoints: Any) -> "Scan":
     with errors_as_one_line():
         folder = Path(workflow.current_basedir.get_path_or_uri(secret_free=False))
         given = GivenConfig(workflow, folder, note if workflow.is_main_process else lambda sentence: None)
+        share_secrets()
         scans: dict[Path, Scan] = vars(workflow).setdefault("sphscan_scans", {})
         scan = scans.setdefault(given.config.out, Scan(workflow, checkpoints, given))
         if scan.given.config != given.config:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from sphscan.errors import InputError
+from sphscan.formats.urls import Source, exists
 from sphscan.runner.checks import check_files, check_run
 from sphscan.runner.folder import claim_folder, clear_logs, forget_damaged_jobs
 from sphscan.runner.run import Run, input_files
@@ -52,7 +53,7 @@ class Preparation:
     def _may_remake_an_input(self, dag: Any, begun: Run) -> bool:
         """Whether a job may ask for one that is gone, such as a temporary one. It would come back changed."""
         gone = {
-            name for name, path in input_files(begun.settings) if path in self.awaited and not path.exists()
+            name for name, path in input_files(begun.settings) if path in self.awaited and not exists(path)
         }
         readers = [name for name in begun.fingerprints if gone.intersection(STAGES[name].reads)]
         is_forced = any(_is_ours(rule.output, self._outline) for rule in dag.forcerules) or any(
@@ -79,14 +80,13 @@ def _is_ours(outputs: Iterable[str], outline: Run) -> bool:
     )
 
 
-def _made_by_other_rules(workflow: Any, given: GivenConfig, outline: Run) -> dict[Path, Path]:
+def _made_by_other_rules(workflow: Any, given: GivenConfig, outline: Run) -> dict[Source, Path]:
     rules = [rule for rule in workflow.rules if rule.output and not _is_ours(rule.output, outline)]
     if not rules:
         return {}
     typed = given.typed_paths()
-    names = {
-        path: typed.get(path) or Path(os.path.relpath(path)) for _, path in input_files(outline.settings)
-    }
+    files = (path for _, path in input_files(outline.settings) if isinstance(path, Path))
+    names: dict[Source, Path] = {path: typed.get(path) or Path(os.path.relpath(path)) for path in files}
     return {
         path: name
         for path, name in names.items()

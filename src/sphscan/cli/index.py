@@ -1,0 +1,50 @@
+"""Writes FILE.tai, with which a scan of regions reads only what it needs of a MAF or TAF.
+
+The file must be plain or compressed with bgzip. The index is that of taffy, and either program can use the
+other's. A bigMaf needs none.
+"""
+
+import argparse
+from pathlib import Path
+from stat import S_ISREG
+
+from tqdm import tqdm
+
+from sphscan.cli.arguments import file_or_url, whole_number
+from sphscan.cli.messages import tell, terminal
+from sphscan.errors import UsageError
+from sphscan.formats.file_versions import file_versions, unchanged
+from sphscan.formats.outputs import check_outputs
+from sphscan.formats.streams import STDIN, size_of
+from sphscan.formats.tai import tai_path
+from sphscan.formats.tai_writer import write_tai
+from sphscan.pipeline.results.in_words import counted
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", metavar="FILE", type=file_or_url, nargs="+", help="a MAF or TAF")
+    parser.add_argument(
+        "--spacing",
+        type=whole_number(1, 10**9),
+        default=10_000,
+        metavar="BASES",
+        help="the least distance between entries (default: %(default)s)",
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    for path in args.files:
+        if not isinstance(path, Path) or path == STDIN or not S_ISREG(path.stat().st_mode):
+            raise UsageError("an index stands beside its alignment, which must be a file on disk.", path)
+    check_outputs(map(tai_path, args.files), args.files)
+    for path in args.files:
+        bar = tqdm(total=size_of(path), unit="B", unit_scale=True, leave=False, disable=not terminal())
+        with bar, unchanged(file_versions([path])):
+            entries = write_tai(path, args.spacing, bar.update)
+        n_sequences = len({entry.sequence for entry in entries})
+        print(f"{tai_path(path)}: {counted(len(entries), 'place')} on {counted(n_sequences, 'sequence')}.")
+        if sum(entry.starts_run for entry in entries) > n_sequences:
+            tell(
+                f"Warning: the blocks of {path} are not sorted by their first rows. sphscan allows for that, "
+                "but reads more; taffy would miss blocks."
+            )
