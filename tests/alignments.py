@@ -108,6 +108,17 @@ def expected_columns(blocks, species=SPECIES, reference="human", duplicates="mas
     return columns
 
 
+def columns_within(columns, regions):
+    spans = [
+        (chrom, range(*map(int, span.split("-")))) for chrom, span in (each.split(":") for each in regions)
+    ]
+    return {
+        (chrom, position): letters
+        for (chrom, position), letters in columns.items()
+        if any(chrom == own and position in span for own, span in spans)
+    }
+
+
 def ingest(folder, *inputs, species=SPECIES, threads=1, groups=("*",), **options):
     """Runs ingest and plan on paths, or on contents that it writes to files."""
     paths = []

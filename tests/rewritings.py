@@ -10,6 +10,7 @@ import textwrap
 import zstandard
 
 from tests.alignments import Row, bgzf, joined_rows, maf_text, random_blocks
+from tests.taf_and_bigmaf import bigmaf, taf_text
 
 
 def _shuffled(items, seed=1):
@@ -63,6 +64,26 @@ def maf_rewritings(blocks):
         "bzip2": [bz2.compress(data)],
         "xz": [lzma.compress(data)],
         "zstd in frames": [zstandard.compress(data[:999]) + zstandard.compress(data[999:])],
+    }
+    taf, flipped = taf_text(blocks), [[row.flipped() for row in block] for block in blocks]
+    files |= {
+        "TAF": [taf],
+        "TAF with run lengths": [bgzf(taf_text(blocks, run_lengths=True).encode())],
+        "TAF that never repeats its places": [taf_text(blocks, repeat_every=10**6)],
+        "TAF with tags, comments, tabs and CRLF": [
+            "\ufeff"
+            + re.sub(r"(?m)^[^#].*", "\\g<0> @ a:b;c\n\n# ; d 0", taf)
+            .replace(" ", " \t")
+            .replace("\n", "\r\n")
+        ],
+        "TAF in UTF-16, no last line end": [taf.rstrip().encode("utf-16")],
+        "TAF joined with cat": [
+            gzip.compress((taf_text(blocks[:half]) + taf_text(blocks[half:], True)).encode())
+        ],
+        "TAF, shuffled, on the minus strand": [taf_text(_shuffled(flipped))],
+        "bigMaf": [bigmaf(blocks)],
+        "bigMaf, big-endian and not compressed": [bigmaf(blocks, order=">", compress=False)],
+        "bigMaf in gzip": [gzip.compress(bigmaf(blocks, per_block=99))],
     }
     renamed = [text.replace("human.", "hg38.p14.").replace("mouse.", "mm10.")]
     return {name: (contents, {}) for name, contents in files.items()} | {

@@ -1,6 +1,6 @@
 """Feeds seeded mutations of good files to the parsers: `python -m tests.formats.mutations FOLDER COUNT`.
 
-Each must give an answer or an InputError. For MAF, a second, plain parser says which, and what the answer is.
+Each must give an answer or an InputError. For MAF and TAF, a plain parser says which, and the answer.
 """
 
 import random
@@ -17,6 +17,7 @@ from sphscan.formats.annotations.grouping import group_features
 from sphscan.formats.annotations.reader import read_features
 from sphscan.formats.mod import format_model, read_model
 from sphscan.formats.newick import format_newick, parse_newick
+from sphscan.formats.tai_writer import write_tai
 from sphscan.formats.topology import read_topology
 from sphscan.pipeline.reading import shard_writer, tiles
 from tests.alignments import (
@@ -24,6 +25,7 @@ from tests.alignments import (
     SPECIES,
     Row,
     bgzf,
+    columns_within,
     expected_columns,
     ingest,
     maf_text,
@@ -31,6 +33,7 @@ from tests.alignments import (
     stored_columns,
 )
 from tests.rewritings import sequence_rewritings
+from tests.taf_and_bigmaf import bigmaf, plain_taf_blocks, taf_text
 
 TREE = "((a:0.1,'b c':2e-3)95:0.3[&x],(d:1,e:.5,f:0)anc:0.2):0.1;\n"
 NEXUS_TREE = "#NEXUS\nbegin trees;\ntranslate 1 a, 2 'b c', 3 d;\ntree t [&x=1] = [&U] ((1:1,2:2),3);\nend;\n"
@@ -55,6 +58,9 @@ ANNOTATIONS = (
     "c\t100\t700\tt\t0\t-\t130\t650\t0\t2\t90,60,\t0,540,\n" * 2,
     "5\tt\tc\t+\t100\t700\t130\t650\t2\t100,640,\t190,700,\t0\tg\tcmpl\tcmpl\t0,1,\n" * 2,
 )
+SORTED = random_blocks(n_blocks=6, chroms=["chr1", "chr2", "chr3"], longest=20, holes=False)
+REGIONS = ("chr1:25-40", "chr2:0-15", "chr2:45-99")
+BIGMAFS = [bigmaf(SORTED, 2), bigmaf(SORTED, 2, order=">", compress=False)]
 _TELLING_BYTES = b"\n\n\n  \t\r--..+asACGT0019>#;:,()[]'\"=\x00\xff"
 
 
@@ -127,6 +133,43 @@ def check_maf(data, folder, rng):
     assert stored_columns(store) == expected_columns(blocks)
 
 
+def check_taf(path, folder, rng):
+    blocks = plain_taf_blocks(path.read_bytes())
+    try:
+        content = rng.choice([bytes, bgzf])(path.read_bytes())
+        store = ingest(folder, content, reference="human", threads=rng.choice([1, 3]))
+    except InputError as error:
+        assert blocks is None or error.line is None or "minus strand" in error.cause, error
+        raise
+    assert blocks is not None
+    assert stored_columns(store) == expected_columns(blocks)
+
+
+def check_bigmaf(path, folder, rng):
+    """Its header and its trees are small, so they get more than their share of the damage."""
+    data = bytearray(path.read_bytes() if rng.random() < 0.3 else rng.choice(BIGMAFS))
+    for _ in range(rng.randrange(3) * bool(data)):
+        at = rng.choice([rng.randrange(330), -rng.randrange(300), rng.randrange(len(data))]) % len(data)
+        data[at] = rng.choice([0, 1, 255, data[at] ^ 1 << rng.randrange(8)])
+    regions = rng.choice([(), REGIONS])
+    stored_columns(ingest(folder, bytes(data), threads=rng.choice([1, 3]), regions=regions))
+
+
+def check_tai(path, folder, rng):
+    """No index may change what a region holds. It counts as refused if it was not used."""
+    path.replace(folder / "indexed.tai")
+    store = ingest(folder, folder / "indexed", regions=REGIONS, threads=rng.choice([1, 3]))
+    assert stored_columns(store) == columns_within(expected_columns(SORTED), REGIONS)
+    if not store.account["indexed_files"]:
+        raise InputError("".join(store.warnings[:1]))
+
+
+def indexed(folder):
+    (folder / "indexed").write_bytes(bgzf(taf_text(SORTED, repeat_every=2).encode()))
+    write_tai(folder / "indexed", spacing=1)
+    return (folder / "indexed.tai").read_bytes()
+
+
 def check_sequences(path, folder, _):
     names, letters = read_alignment(path)
     assert letters.shape[0] == len(names) and letters.size
@@ -154,9 +197,14 @@ def main(folder, count):
     line_buffer.BUFFER_BYTES, tiles.TILE_CELLS, shard_writer.MIN_BYTES_PER_THREAD = 256, 1, 1
     blocks = random_blocks(n_blocks=3, chroms=["chr1", "chr2"], longest=130)
     blocks[2] = [row.flipped() for row in blocks[2]]
+    short = random_blocks(n_blocks=3, chroms=["chr1", "chr2"], longest=9)
+    short[2] = [row.flipped() for row in short[2]]
     forms = sequence_rewritings(random_blocks(n_blocks=2, chroms=["chr1"], longest=60, holes=False))
     samples = {
         "MAF": (lambda path, *rest: check_maf(path.read_bytes(), *rest), [maf_text(blocks)], 1),
+        "TAF": (check_taf, [taf_text(short, run_lengths, 2) for run_lengths in (False, True)], 1),
+        "bigMaf": (check_bigmaf, BIGMAFS, 1),
+        "tai": (check_tai, [indexed(folder)], 1),
         "sequences": (check_sequences, [content for content, _ in forms.values()], 1),
         "tree": (check_tree, [TREE, NEXUS_TREE], 2),
         "model": (check_model, [MODEL], 2),

@@ -28,5 +28,5 @@ def test_a_mutated_file_gives_a_right_answer_or_a_clean_error(tmp_path):
     done = run_checked(tmp_path, "-m", "tests.formats.mutations", tmp_path, 250)
     assert done.returncode == 0 and not done.stderr, done.stderr
     outcomes = [line.split() for line in done.stdout.splitlines()]
-    assert len(outcomes) == 5
+    assert len(outcomes) == 8
     assert all(int(read) > 20 and int(refused) > 20 for _, read, refused in outcomes), outcomes

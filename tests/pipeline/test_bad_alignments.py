@@ -11,8 +11,9 @@ from sphscan.errors import InputError, UsageError
 from sphscan.formats import line_buffer
 from sphscan.formats.streams import BGZF_END
 from sphscan.pipeline.regions import CHROMOSOME_END, parse_region
-from tests.alignments import bgzf, ingest, maf_text, random_blocks
+from tests.alignments import Row, bgzf, ingest, maf_text, random_blocks
 from tests.rewritings import contiguous_blocks, sequence_rewritings
+from tests.taf_and_bigmaf import bigmaf
 
 WHOLE = maf_text(random_blocks()).encode()
 BLOCK = "a\ns human.chr1 0 4 + 9 ACGT\ns chimp.chr1 0 4 + 9 ACGT\n\n"
@@ -20,8 +21,38 @@ SS = sequence_rewritings(contiguous_blocks())["SS"][0]
 MATRIX = "begin data;\ndimensions ntax=2 nchar=4;\nmatrix\nhuman ACGT\nchimp ACGT;\nend;\n"
 FLIPPED = bytearray(gzip.compress(WHOLE))
 FLIPPED[-500] ^= 1
+TAF = "#taf\nAA ; i 0 human.chr1 0 + 9 i 1 chimp.chr1 0 + 9\nCC\n"
+BIG = bigmaf(random_blocks(n_blocks=9))
+RAGGED = [[Row("human", "chr1", 5, "ACGT"), Row("chimp", "chr1", 0, "ACG")]]
 
 BAD = {
+    "MAF with stars for the first row": (BLOCK.replace("ACGT\n\n", "*T*t\n\n"), "taffy view -a", 3),
+    "MAF with stars for an ancestor": (
+        BLOCK.replace("ACGT", "**G*", 1).replace("ACGT", "A*C*"),
+        "ancestor",
+        2,
+    ),
+    "TAF with stars": (TAF + "G*\n", "'\\*' here stands for.*taffy view -a", 4),
+    "TAF with a run of stars": (TAF + "G 1 * 1\n", "taffy view -a", 4),
+    "TAF cut in a column": (TAF + "G", "1 letters for 2 rows", 4),
+    "TAF cut in a run": (TAF + "G 1 T", "'T' is not a letter with its count", 4),
+    "TAF cut in a place": (TAF + "GG ; s 1 chimp.chr2 5 +", "'s 1 chimp.chr2 5 \\+' is none of", 4),
+    "TAF with a huge run": (TAF + "G 999999999999\n", "limit of 65,536 rows", 4),
+    "TAF with a huge step": (TAF + "GG ; g 0 999999999999\n", "up to 12 digits", 4),
+    "TAF with a wrong row": (TAF + "GG ; d 2\n", "'d 2' is for a row that the column does not have", 4),
+    "TAF without places": ("#taf\nAA\nAA ; i 0 human.c 0 + 9\n", "has no rows", 2),
+    "TAF with stray text": (TAF + "GG i 0 x\n", "'i 0 x' follows the letters", 4),
+    "TAF on the minus strand, no size": (TAF + "GG ; s 0 human.c 0 - 0\nGG\n", "its place is unknown", 4),
+    "bigMaf cut in its header": (BIG[:40], "cut short: it ends within its header", None),
+    "bigMaf cut in its data": (BIG[:2000], "cut short: its data ends too early", None),
+    "damaged bigMaf": (BIG[:999] + b"xx" + BIG[1001:], "a block cannot be decompressed", None),
+    "ragged bigMaf": (
+        bigmaf(random_blocks(n_blocks=1) + RAGGED),
+        "block of 'human.chr1' from 5, row 'chimp",
+        None,
+    ),
+    "a bigMaf's summary": (bigmaf(RAGGED, table="mafSummary"), "summary of a bigMaf", None),
+    "a bigMaf's frames": (bigmaf(RAGGED, table="mafFrames"), "reading frames of a bigMaf", None),
     "cut gzip": (gzip.compress(WHOLE)[:-900], "gzip data ends too early", None),
     "cut bzip2": (bz2.compress(WHOLE)[:-900], "bzip2 data ends too early", None),
     "cut xz": (lzma.compress(WHOLE)[:-900], "xz data ends too early", None),

@@ -32,6 +32,7 @@ from tests.alignments import (
     stored_columns,
 )
 from tests.rewritings import contiguous_blocks, maf_rewritings, sequence_rewritings
+from tests.taf_and_bigmaf import taf_text
 
 BLOCKS = random_blocks(n_blocks=20)
 COLUMNS = expected_columns(BLOCKS)
@@ -108,12 +109,13 @@ def reference_places(blocks):
     return {(row.chrom, row.start + at) for row in rows if row.species == "human" for at in range(row.size)}
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(10))
 def test_the_first_block_wins_whatever_the_files_parts_and_threads(seed, tmp_path, monkeypatch):
     monkeypatch.setattr(ingest_stage, "PLAIN_PART_BYTES", 9000)
     monkeypatch.setattr(ingest_stage, "BGZF_PART_BYTES", 5000)
     blocks, policy = messy_blocks(seed), ("mask", "first", "last")[seed % 3]
-    files = maf_text(blocks[:50]), bgzf(maf_text(blocks[50:]).encode())
+    write = taf_text if seed >= 6 else maf_text
+    files = write(blocks[:50]), bgzf(write(blocks[50:]).encode())
     store = ingest(
         tmp_path, *files, threads=1 + seed % 4, duplicates=policy, reference="human", chunk_size=999
     )

@@ -15,6 +15,7 @@ from sphscan.formats.bigbed import BigBed, Records, damaged
 from sphscan.formats.indexes import Excerpt, StaleIndexError, excerpt_bounds
 from sphscan.formats.maf import MafReader
 from sphscan.formats.printable import decode, quoted
+from sphscan.formats.recognition import content_of
 from sphscan.formats.streams import HEAD_BYTES, Progress, Stream, open_bytes, read_bytes, read_stretch
 from sphscan.formats.urls import Source
 from sphscan.kernels.bigmaf_records import NUMBER_BYTES, records_to_lines
@@ -36,7 +37,7 @@ class BigMafReader(MafReader):
             pass
         size = file.data_end - file.data_start
         text = _as_maf(file.records(read_stretch(stream, size), size), path)
-        if not re.match(rb"\s*(a\s|#|$)", text.head(1 << 10)) or file.table in _OTHER_TABLES:
+        if file.table in _OTHER_TABLES or content_of(text.head(), path) not in ("MAF", "empty"):
             what = _OTHER_TABLES.get(file.table, f"a bigBed of {file.table or 'features'}, not a bigMaf")
             raise InputError(f"this is {what}. Give the file with the alignment's blocks.", path)
         return text

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from sphscan.formats.block_reader import Stretches
 
 _BINARY = {
-    b"\x89HDF": "a HAL or other HDF5 file; use `hal2maf FILE.hal /dev/stdout | sphscan scan MODEL -`",
+    b"\x89HDF": "a HAL or other HDF5 file; pipe HAL in from hal2maf, or convert it with cactus-hal2maf",
     b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save it as text",
 }
 # The first line that is no comment decides.

@@ -1,12 +1,13 @@
 """A file on an HTTP server, read by ranges. Messages are our own: the library's would quote the secrets."""
 
 import re
+import sys
 import threading
 import time
 import zlib
 from collections.abc import Generator, Iterator
-from contextlib import closing
-from dataclasses import dataclass
+from contextlib import closing, suppress
+from dataclasses import dataclass, replace
 from email.utils import parsedate_to_datetime
 from http.client import responses
 
@@ -61,41 +62,41 @@ def look_at(url: Url) -> RemoteFile:
         try:
             with _request(url, 0, _FIRST_REQUEST) as reply:
                 head, size = b"", _extent(reply)[1]
-                for piece in _pieces(reply) if size != 0 else ():
-                    head += piece
-                    if len(head) > _FIRST_REQUEST:
-                        break
-                has_ranges = reply.status_code == 206 and bool(size)
-                return RemoteFile(size, _marks(reply), has_ranges, head[:_FIRST_REQUEST])
+                with suppress(_Passing):
+                    for piece in _pieces(reply) if size != 0 else ():
+                        if len(head := head + piece) > _FIRST_REQUEST:
+                            break
+                file = RemoteFile(size, _marks(reply), reply.status_code == 206 and bool(size), head)
+            return replace(file, head=b"".join(fetch(url, file, 0, _FIRST_REQUEST)))
         except _Passing as failure:
             _pause(failure, pauses, url)
 
 
-def fetch(url: Url, start: int, end: int | None) -> Generator[bytes, None, None]:
+def fetch(url: Url, file: RemoteFile, start: int, end: int | None) -> Generator[bytes, None, None]:
     """The bytes between two offsets, as far as they are asked for. A reply that is cut short is resumed."""
-    file = url.look()
     yield (cached := file.head[start:end])
     at, step, pauses = start + len(cached), _FIRST_REQUEST, iter(PAUSE_SECONDS)
-    last = min((each for each in (end, file.size) if each is not None), default=None)
-    while last is None or at < last:
-        until = last if end is not None or last is None else min(last, at + step)
-        step, before = min(2 * step, _LARGEST_REQUEST), at
+    last = min(each for each in (end, file.size, sys.maxsize) if each is not None)
+    while at < last:
+        before = at
         try:
-            with closing(_reply_from(url, file, at, until)) as pieces:
+            with closing(_reply_from(url, file, at, last if end else min(last, at + step))) as pieces:
                 for piece in pieces:
-                    yield (piece := piece[: None if last is None else last - at])
+                    yield (piece := piece[: last - at])
                     at, pauses = at + len(piece), iter(PAUSE_SECONDS)
+                    # A reply of one range is read to its end, which keeps the connection.
                     if at == last and not file.has_ranges:
                         return
-            if last is None:
+            if file.size is None:
                 return
             if at == before:
                 raise _Passing("the reply was cut short")
+            step = min(2 * step, _LARGEST_REQUEST)
         except _Passing as failure:
             _pause(failure, pauses, url)
 
 
-def _reply_from(url: Url, file: RemoteFile, start: int, end: int | None) -> Generator[bytes, None, None]:
+def _reply_from(url: Url, file: RemoteFile, start: int, end: int) -> Generator[bytes, None, None]:
     with _request(url, start if file.has_ranges else None, end) as reply:
         at, size = _extent(reply)
         if _marks(reply) != file.marks or (None not in (size, file.size) and size != file.size):
@@ -108,11 +109,11 @@ def _reply_from(url: Url, file: RemoteFile, start: int, end: int | None) -> Gene
             at += len(piece)
 
 
-def _request(url: Url, start: int | None, end: int | None) -> requests.Response:
+def _request(url: Url, start: int | None, end: int) -> requests.Response:
     if not hasattr(_sessions, "own"):
         _sessions.own = requests.Session()
     headers = {"Accept-Encoding": "identity", "User-Agent": f"sphscan/{__version__}"}
-    if start is not None and end is not None:
+    if start is not None:
         headers["Range"] = f"bytes={start}-{end - 1}"
     address = url.address
     login = requests.utils.get_auth_from_url(address)

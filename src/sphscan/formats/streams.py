@@ -118,7 +118,7 @@ def open_bytes(
     if isinstance(path, Url):
         from sphscan.formats.remote import fetch
 
-        with closing(fetch(path, start, end)) as pieces:
+        with closing(fetch(path, path.look(), start, end)) as pieces:
             yield read_stretch(Stream.of_buffers(pieces), size, progress)
     elif path == STDIN:
         yield read_stretch(sys.stdin.buffer, size, progress)

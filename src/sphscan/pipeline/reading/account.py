@@ -126,7 +126,7 @@ class Account:
         if self._indexed:
             n_read, size = (sum(each[key] for each in self._indexed) for key in ("bytes_read", "bytes"))
             notes.append(
-                f"Through the index, {n_read / 1e6:,.1f} of {size / 1e6:,.1f} MB were read. The rest holds "
+                f"Through the index, {n_read:,} of {size:,} bytes were read. The rest holds "
                 "none of the regions, and is in no count."
             )
         if not self._species.has_outside_reference:

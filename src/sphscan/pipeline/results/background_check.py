@@ -1,11 +1,12 @@
 """What a run's background says of its neutral model: the entry of summary.json, sentences and warnings."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.schemas import read_versioned_json
+from sphscan.pipeline.settings import Settings
 
 Record = Mapping[str, Any]
 
@@ -33,6 +34,20 @@ def own_rate(background: Record) -> float | None:
     if background["is_local"]:
         return background["median"]
     return None if background["is_borrowed"] else background["rate"]
+
+
+def short_region_notes(settings: Settings, backgrounds: Iterable[Record], n_scored: int) -> list[str]:
+    """Few sites cannot tell a slow background from constraint, and with regions there is a remedy."""
+    if (
+        not settings.has_regions
+        or settings.background != "local"
+        or all(each["is_local"] for each in backgrounds)
+    ):
+        return []
+    return [
+        f"The regions' {n_scored:,} scored bases are too few for a background. Add flanks, to well over "
+        "50,000 bases in all, or give `--null` the null.json from a scan of more of this alignment."
+    ]
 
 
 def background_warnings(background: Record, is_one_of_several: bool) -> list[str]:

@@ -16,7 +16,12 @@ from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.neutral.fit_record import read_fit_record
 from sphscan.pipeline.neutral.models import Models, load_models
 from sphscan.pipeline.reading.store import ChunkStore
-from sphscan.pipeline.results.background_check import background_warnings, own_rate, read_backgrounds
+from sphscan.pipeline.results.background_check import (
+    background_warnings,
+    own_rate,
+    read_backgrounds,
+    short_region_notes,
+)
 from sphscan.pipeline.results.lineage_check import lineage_warnings
 from sphscan.pipeline.results.model_check import check_models, misfit_warnings
 from sphscan.pipeline.schemas import read_versioned_json, write_versioned_json
@@ -66,7 +71,12 @@ def write_summary(
         "warnings": warnings
         + _unused_species(store, models)
         + _result_warnings(settings, store, tests, account["bases"]["scored"]),
-        "notes": [*store.notes, *(fit.pop("notes") if fit else ()), *of_features.get("notes", ())],
+        "notes": [
+            *store.notes,
+            *(fit.pop("notes") if fit else ()),
+            *of_features.get("notes", ()),
+            *short_region_notes(settings, backgrounds.values(), account["bases"]["scored"]),
+        ],
         "tests": tests,
         "feature_overlaps": overlaps,
         "background": list(backgrounds.values()),

@@ -3,6 +3,7 @@
 import io
 import os
 import re
+import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
@@ -11,7 +12,7 @@ from typing import TextIO
 
 import yaml
 
-from sphscan.errors import InputError
+from sphscan.errors import InputError, without_secrets
 from sphscan.formats.atomic import write_text
 from sphscan.pipeline.bundled import SNAKEFILE
 from sphscan.pipeline.configuration.files import config_values
@@ -90,12 +91,16 @@ def _snakemake(words: list[str]) -> bool:
     """Whether it failed. It runs in this process, so that killing this process ends it too."""
     from snakemake.cli import main
 
+    # It writes the command line into its log.
+    typed, sys.argv = sys.argv, list(map(without_secrets, sys.argv))
     try:
         main(words)
     except SystemExit as end:
         if isinstance(end.code, str):  # From one of our hooks.
             raise InputError(end.code.removeprefix(ERROR_PREFIX)) from None
         return bool(end.code)
+    finally:
+        sys.argv = typed
     return False
 
 

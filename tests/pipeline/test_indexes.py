@@ -1,0 +1,252 @@
+"""Regions read through a .tai or a bigMaf's index are those of the whole file, whatever befell the index."""
+
+import gzip
+import os
+import random
+import shutil
+from pathlib import Path
+
+import pybigtools
+import pytest
+
+from sphscan.errors import InputError
+from sphscan.formats import indexes
+from sphscan.formats.tai_writer import write_tai
+from sphscan.pipeline.reading import index_use, shard_writer
+from sphscan.pipeline.reading import ingest as ingest_stage
+from tests import cases
+from tests.alignments import (
+    CHROM_SIZE,
+    Row,
+    bgzf,
+    columns_within,
+    expected_columns,
+    ingest,
+    maf_text,
+    random_blocks,
+    stored_columns,
+)
+from tests.support import shared
+from tests.taf_and_bigmaf import bigmaf, taf_text
+
+BLOCKS = random_blocks(n_blocks=30, longest=60)
+COLUMNS = expected_columns(BLOCKS)
+WRITERS = {
+    "MAF": lambda blocks: maf_text(blocks).encode(),
+    "BGZF MAF": lambda blocks: bgzf(maf_text(blocks).encode()),
+    "TAF": lambda blocks: taf_text(blocks).encode(),
+    "BGZF TAF with run lengths": lambda blocks: bgzf(taf_text(blocks, run_lengths=True).encode()),
+}
+
+
+@pytest.fixture(autouse=True)
+def small_shares(monkeypatch):
+    monkeypatch.setattr(shard_writer, "MIN_BYTES_PER_THREAD", 1)
+    monkeypatch.setattr(indexes, "_JOINED_BYTES", (2000, 2000))
+
+
+def indexed(folder, form, blocks=BLOCKS):
+    path = folder / "a"
+    path.write_bytes(bigmaf(blocks) if form == "bigMaf" else WRITERS[form](blocks))
+    if form != "bigMaf":
+        write_tai(path, spacing=50)
+    return path
+
+
+def random_regions(rng, count, columns=COLUMNS):
+    places = rng.sample(sorted(columns), count)
+    return tuple(
+        f"{chrom}:{max(0, at - rng.choice([0, 9]))}-{at + rng.choice([1, 30, 700])}" for chrom, at in places
+    )
+
+
+def share_read(store):
+    (record,) = store.account["indexed_files"]
+    return record["bytes_read"] / record["bytes"]
+
+
+@pytest.mark.parametrize("form", [*WRITERS, "bigMaf"])
+def test_random_regions_by_any_jobs_and_threads(form, tmp_path, monkeypatch):
+    monkeypatch.setattr(ingest_stage, "PLAIN_PART_BYTES", 4000)
+    monkeypatch.setattr(ingest_stage, "BGZF_PART_BYTES", 2000)
+    path, shares = indexed(tmp_path, form), []
+    for seed in range(12):
+        regions = random_regions(random.Random(seed), [1, 3, 20][seed % 3])
+        store = ingest(tmp_path, path, regions=regions, threads=1 + seed % 4)
+        assert stored_columns(store) == columns_within(COLUMNS, regions)
+        assert not store.account["bases"]["skipped"]["in_an_earlier_block"]
+        assert sorted(store.chrom_names + store.chromosomes.others) == ["chr1", "chr10.1", "chr2"]
+        shares.append(share_read(store))
+    assert max(shares[::3]) < 0.3 and len(list((tmp_path / "out/work/shards").iterdir())) > 2
+    assert stored_columns(ingest(tmp_path, path, threads=3)) == COLUMNS
+
+
+def moved(block, chrom=None, by=0):
+    return [block[0]._replace(chrom=chrom or block[0].chrom, start=block[0].start + by), *block[1:]]
+
+
+# The new blocks, and a region that shows the change.
+CHANGES = {
+    "a block is gone": (BLOCKS[:5] + BLOCKS[6:], "chr2:0-300"),
+    "a chromosome comes first": ([moved(BLOCKS[0], "chr0"), *BLOCKS], "chr0:0-300"),
+    "a chromosome is added": ([*BLOCKS, moved(BLOCKS[0], "chr9")], "chr9:0-300"),
+    "a block is added out of order": ([*BLOCKS, moved(BLOCKS[0], by=90_000)], "chr1:90000-90300"),
+    "the end is gone": (BLOCKS[:50], "chr2:0-300"),
+    "a chromosome is renamed": (
+        [*BLOCKS[:30], *(moved(b, "chr3") for b in BLOCKS[30:60]), *BLOCKS[60:]],
+        "chr3:0-999",
+    ),
+    "a chromosome is shifted": (
+        [*BLOCKS[:30], *(moved(b, by=1) for b in BLOCKS[30:60]), *BLOCKS[60:]],
+        "chr2:0-300",
+    ),
+}
+
+
+@pytest.mark.parametrize("form", WRITERS)
+@pytest.mark.parametrize("change", CHANGES)
+def test_a_stale_index_is_noticed(change, form, tmp_path):
+    blocks, region = CHANGES[change]
+    path = indexed(tmp_path, form)
+    path.write_bytes(WRITERS[form](blocks))
+    store = ingest(tmp_path, path, regions=(region,), threads=2)
+    assert stored_columns(store) == columns_within(expected_columns(blocks), [region]) != {}
+    assert "does not fit it" in store.warnings[0] and not store.account["indexed_files"]
+
+
+def test_an_index_that_fails_one_of_several_jobs_stops_the_run(tmp_path, monkeypatch):
+    monkeypatch.setattr(ingest_stage, "PLAIN_PART_BYTES", 4000)
+    path = indexed(tmp_path, "MAF")
+    path.write_bytes(WRITERS["MAF"](CHANGES["a chromosome is added"][0]))
+    with pytest.raises(InputError, match=r"does not fit it.*Renew the \.tai"):
+        ingest(tmp_path, path, regions=("chr1",))
+
+
+@pytest.mark.parametrize("form", ["MAF", "TAF"])
+def test_our_index_holds_for_blocks_that_overlap_step_back_or_start_with_another_species(form, tmp_path):
+    rng = random.Random(1)
+    blocks = [moved(block, by=rng.choice([0, 0, 0, 20, 300])) for block in BLOCKS]
+    blocks[40] = [Row("human", "chr2", blocks[40][0].start, "ACGT" * 200), Row("chimp", "c", 0, "ACGA" * 200)]
+    blocks = [block[::-1] if number % 7 == 3 else block for number, block in enumerate(blocks)]
+    path, columns = indexed(tmp_path, form, blocks), expected_columns(blocks)
+    for _ in range(15):
+        regions = random_regions(rng, 2, columns)
+        store = ingest(tmp_path, path, regions=regions)
+        assert stored_columns(store) == columns_within(columns, regions) and share_read(store) < 0.9
+
+
+@pytest.mark.parametrize("form", ["MAF", "bigMaf"])
+def test_an_index_serves_other_spellings_but_not_another_reference(form, tmp_path):
+    path = indexed(tmp_path, form)
+    store = ingest(tmp_path, path, regions=("2:0-300", "chr7"))
+    assert stored_columns(store) == columns_within(COLUMNS, ["chr2:0-300"]) and share_read(store) < 0.3
+    assert "1 of 2 regions are on no chromosome" in store.warnings[-1]
+    with pytest.raises(InputError, match="no aligned base is in the regions"):
+        ingest(tmp_path, path, regions=("chr2:900000-900009",))
+    store = ingest(tmp_path, path, regions=("scaffold.2:0-30",), reference="chimp")
+    assert stored_columns(store) == columns_within(
+        expected_columns(BLOCKS, reference="chimp"), ["scaffold.2:0-30"]
+    )
+    assert "of another species than the reference, chimp" in store.notes[0]
+
+
+def test_a_bad_block_in_an_excerpt_is_placed(tmp_path):
+    path = indexed(tmp_path, "MAF")
+    row = BLOCKS[45][1].line()
+    path.write_text(path.read_text().replace(row, "x" + row[1:]))
+    with pytest.raises(InputError, match=r"lines into the blocks of 'human.chr2' from [\d,]+, 'x "):
+        ingest(tmp_path, path, regions=(f"chr2:{BLOCKS[45][0].start}-99999",))
+
+
+def test_a_large_file_without_an_index_or_with_an_old_one_is_remarked_on(tmp_path, monkeypatch):
+    monkeypatch.setattr(index_use, "NOTABLE_BYTES", 1)
+    for content, remark in [
+        (WRITERS["MAF"](BLOCKS), "`sphscan index` writes one"),
+        (gzip.compress(WRITERS["MAF"](BLOCKS)), "only plain or BGZF"),
+    ]:
+        assert remark in ingest(tmp_path, content, regions=("chr2",)).notes[0]
+    (tmp_path / "link").symlink_to(indexed(tmp_path, "MAF"))
+    os.utime(tmp_path / "a.tai", (0, 0))
+    assert (
+        "a.tai is older than its alignment" in ingest(tmp_path, tmp_path / "link", regions=("chr2",)).notes[0]
+    )
+
+
+def test_a_bigmaf_of_another_writer(tmp_path):
+    records = (
+        (
+            block[0].chrom,
+            block[0].start,
+            block[0].start + block[0].size,
+            ";".join(["a", *map(Row.line, block)]),
+        )
+        for block in sorted(BLOCKS, key=lambda block: block[0].chrom)
+    )
+    sizes = dict.fromkeys(["chr1", "chr10.1", "chr2"], CHROM_SIZE)
+    pybigtools.open(str(tmp_path / "a.bb"), "w").write(sizes, records)
+    assert stored_columns(ingest(tmp_path, tmp_path / "a.bb", threads=3)) == COLUMNS
+    store = ingest(tmp_path, tmp_path / "a.bb", regions=("chr2:0-300",))
+    assert stored_columns(store) == columns_within(COLUMNS, ["chr2:0-300"]) and share_read(store) < 0.5
+    pybigtools.open(str(tmp_path / "b.bb"), "w").write(sizes, [("chr1", 0, 5, "a peak\t0\t+")])
+    with pytest.raises(InputError, match=r"a bigBed of .*, not a bigMaf"):
+        ingest(tmp_path, tmp_path / "b.bb")
+
+
+@pytest.mark.parametrize(
+    ("name", "spacing"),
+    [("chicken77.taf.gz", 10_000), ("chicken77.taf", 10_000), ("cactus_duplicates.rle.taf.gz", 10_000)],
+)
+def test_our_index_of_a_taf_is_taffys(name, spacing, tmp_path):
+    if name.endswith(".gz"):
+        shutil.copy(shared(f"data/taf/{name}"), tmp_path)
+    else:
+        (tmp_path / name).write_bytes(gzip.decompress(shared(f"data/taf/{name}.gz").read_bytes()))
+    write_tai(tmp_path / name, spacing)
+    assert (tmp_path / f"{name}.tai").read_text() == shared(f"data/taf/{name}.tai").read_text()
+
+
+def test_an_index_whose_offsets_are_bytes(tmp_path):
+    path = indexed(tmp_path, "MAF", blocks := random_blocks(n_blocks=200))
+    lines = [f"{each.sequence}\t{each.position}\t{each.offset}\n" for each in write_tai(path, 10**6)]
+    assert (tmp_path / "a.tai").read_text() != "".join(lines)
+    (tmp_path / "a.tai").write_text("".join(lines))
+    store = ingest(tmp_path, path, regions=("chr2:0-300",))
+    assert stored_columns(store) == columns_within(expected_columns(blocks), ["chr2:0-300"])
+    assert share_read(store) < 0.8
+
+
+@pytest.mark.usefixtures("in_cases")
+def test_the_command_and_what_a_scan_then_says(capsys):
+    rows = [
+        [Row(name, "chr1", at, "ACGT" * 25) for name in ("ape", "vole", "goat")] for at in range(0, 3000, 100)
+    ]
+    cases.write("alignment.maf", maf_text(rows))
+    assert "alignment.maf.tai: 30 places on 1 sequence" in cases.said(
+        "index alignment.maf --spacing 100", capsys
+    )
+    summary = cases.scan("--regions chr1:1000-1100", speed=("--method", "gerp"))
+    assert cases.scored() == [("chr1", 1000, 1100)]
+    assert summary.account["bases"]["read"] == 200
+    assert (
+        "Through the index" in summary.notes[0]
+        and "too few" in summary.notes[1]
+        and "--null" in summary.notes[1]
+    )
+    assert "Not read, as its index puts it outside the regions" in Path("out/report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (gzip.compress(maf_text(BLOCKS).encode()), "compress it with bgzip"),
+        (bigmaf(BLOCKS), "has its own index"),
+        (b">a\nACGT\n", "this is FASTA, but a .tai is for MAF or TAF"),
+        (maf_text([[row.flipped() for row in BLOCKS[0]]]).encode(), "on the minus strand"),
+        (b"#taf\nAA ; i 0 a.c 0 + 9 i 1 b.c 0 + 9\nAA ; s 0 a.d 0 + 9\n", "does not give every row's place"),
+        (b"##maf\n", "no sequence rows"),
+    ],
+)
+def test_what_cannot_be_indexed_is_refused(content, cause, tmp_path, capsys):
+    (tmp_path / "a").write_bytes(content)
+    assert cause in cases.said(f"index {tmp_path / 'a'}", capsys, status=1)
+    assert [path.name for path in tmp_path.iterdir()] == ["a"]

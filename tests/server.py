@@ -1,0 +1,81 @@
+"""A web server for a folder, on loopback, that can be told to misbehave."""
+
+import re
+import threading
+from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+
+class Server(ThreadingHTTPServer):
+    """`interfere(handler)` sees each request first, and returns True if it has answered."""
+
+    def __init__(self, folder):
+        super().__init__(("127.0.0.1", 0), _Handler)
+        self.folder, self.url = Path(folder), f"http://127.0.0.1:{self.server_port}"
+        self.has_ranges = self.has_length = True
+        self.interfere = lambda handler: False
+        self.requests, self.sent = [], []
+
+    def handle_error(self, request, client_address):
+        """Clients hang up when they have what they need."""
+
+
+class _Handler(BaseHTTPRequestHandler):
+    protocol_version, disable_nagle_algorithm = "HTTP/1.1", True
+
+    def do_GET(self):
+        self.most_bytes = None  # After which the reply is cut.
+        self.server.requests.append((self.path, self.headers))
+        if not self.server.interfere(self):
+            path = self.server.folder / unquote(urlsplit(self.path).path).lstrip("/")
+            self._send(path) if path.is_file() else self.answer(404)
+
+    def answer(self, status, **headers):
+        self._start(
+            status, {"Content-Length": 0} | {key.replace("_", "-"): each for key, each in headers.items()}
+        )
+        return True
+
+    def _send(self, path):
+        size, changed = path.stat().st_size, path.stat().st_mtime_ns
+        start, end, headers = 0, size, {"ETag": f'"{changed}"'}
+        if asked := self.server.has_ranges and re.fullmatch(
+            r"bytes=(\d+)-(\d+)", self.headers["Range"] or ""
+        ):
+            start, end = int(asked[1]), min(size, int(asked[2]) + 1)
+            if start >= size:
+                self.answer(416, Content_Range=f"bytes */{size}")
+                return
+            headers["Content-Range"] = f"bytes {start}-{end - 1}/{size}"
+        headers |= {"Content-Length": end - start} if self.server.has_length else {"Connection": "close"}
+        self._start(206 if asked else 200, headers)
+        if self.most_bytes is not None:
+            end, self.close_connection = min(end, start + self.most_bytes), True
+        with path.open("rb") as file, suppress(ConnectionError):
+            file.seek(start)
+            while data := file.read(min(end - file.tell(), 1 << 20)):
+                self.server.sent.append(len(data))
+                self.wfile.write(data)
+
+    def _start(self, status, headers):
+        self.send_response(status)
+        for key, value in headers.items():
+            self.send_header(key, str(value))
+        self.end_headers()
+
+    def log_message(self, *_):
+        pass
+
+
+@contextmanager
+def serving(folder):
+    with Server(folder) as server:
+        thread = threading.Thread(target=server.serve_forever, args=(0.01,))
+        thread.start()
+        try:
+            yield server
+        finally:
+            server.shutdown()
+            thread.join()
