@@ -54,13 +54,13 @@ _OPERATION = re.compile(
 def plain_taf_blocks(data):
     """The format's description, followed word for word: a block for each column. None if it is malformed."""
     blocks, live = [], []
-    for line in data.split(b"\n"):
+    for line in data.split(b"\n" if b"\n" in data else b"\r"):
         words = [word.decode(errors="backslashreplace") for word in line.split()]
         live = [] if words[:1] == ["#taf"] else live
         if not words or words[0].startswith("#"):
             continue
         parts = re.fullmatch(
-            r"((?:[^\s;@] \d{1,12} )+|\S+ )(?:; (.*?))?(?:(?<= )@.*)?", " ".join([*words, ""])
+            r"((?:(?:\\x..|[^\s;@]) \d{1,12} )+|\S+ )(?:; (.*?))?(?:(?<= )@.*)?", " ".join([*words, ""])
         )
         if not parts or (live := _operated(live, parts[2] or "")) is None:
             return None

@@ -17,6 +17,7 @@ from sphscan.formats.annotations.grouping import group_features
 from sphscan.formats.annotations.reader import read_features
 from sphscan.formats.mod import format_model, read_model
 from sphscan.formats.newick import format_newick, parse_newick
+from sphscan.formats.tai import format_tai
 from sphscan.formats.tai_writer import write_tai
 from sphscan.formats.topology import read_topology
 from sphscan.pipeline.reading import shard_writer, tiles
@@ -157,6 +158,12 @@ def check_bigmaf(path, folder, rng):
 
 def check_tai(path, folder, rng):
     """No index may change what a region holds. It counts as refused if it was not used."""
+    if rng.random() < 0.5:  # Most other damage already shows in the syntax.
+        lines = (folder / "whole.tai").read_text().splitlines(keepends=True)
+        at = rng.randrange(len(lines))
+        place = rng.choice(list(re.finditer(r"\d", lines[at]))).start()
+        lines[at] = rng.choice(["", f"{lines[at][:place]}{rng.randrange(10)}{lines[at][place + 1 :]}"])
+        path.write_text("".join(lines))
     path.replace(folder / "indexed.tai")
     store = ingest(folder, folder / "indexed", regions=REGIONS, threads=rng.choice([1, 3]))
     assert stored_columns(store) == columns_within(expected_columns(SORTED), REGIONS)
@@ -166,8 +173,11 @@ def check_tai(path, folder, rng):
 
 def indexed(folder):
     (folder / "indexed").write_bytes(bgzf(taf_text(SORTED, repeat_every=2).encode()))
-    write_tai(folder / "indexed", spacing=1)
-    return (folder / "indexed.tai").read_bytes()
+    entries = write_tai(folder / "indexed", spacing=1)
+    # Where no line depends on another, damage does not show at the index's end.
+    whole_lines = "".join(format_tai((each._replace(starts_run=True) for each in entries), is_bgzf=True))
+    (folder / "whole.tai").write_text(whole_lines)
+    return [(folder / "indexed.tai").read_bytes(), whole_lines]
 
 
 def check_sequences(path, folder, _):
@@ -204,7 +214,7 @@ def main(folder, count):
         "MAF": (lambda path, *rest: check_maf(path.read_bytes(), *rest), [maf_text(blocks)], 1),
         "TAF": (check_taf, [taf_text(short, run_lengths, 2) for run_lengths in (False, True)], 1),
         "bigMaf": (check_bigmaf, BIGMAFS, 1),
-        "tai": (check_tai, [indexed(folder)], 1),
+        "tai": (check_tai, indexed(folder), 1),
         "sequences": (check_sequences, [content for content, _ in forms.values()], 1),
         "tree": (check_tree, [TREE, NEXUS_TREE], 2),
         "model": (check_model, [MODEL], 2),

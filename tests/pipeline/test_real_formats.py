@@ -7,6 +7,7 @@ import pytest
 
 from sphscan.errors import InputError
 from sphscan.formats.alignment import read_alignment
+from sphscan.formats.maf_template import read_blocks
 from sphscan.formats.urls import Url
 from sphscan.pipeline.keys import chrom_of, position_of
 from tests import results
@@ -102,3 +103,5 @@ def test_letters_that_taffy_has_masked_are_refused(tmp_path):
     (tmp_path / "masked.maf").write_text(text)
     with pytest.raises(InputError, match=r"masked.maf:5: '\*' here stands for"):
         read_alignment(tmp_path / "masked.maf")
+    with pytest.raises(InputError, match="taffy view -a"):
+        list(read_blocks(tmp_path / "masked.maf"))

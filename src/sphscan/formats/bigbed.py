@@ -79,6 +79,8 @@ class BigBed:
             raise damaged("its chromosomes' names have no possible length", path)
         tree.describe([("name", f"S{length}")], [("number", "u4"), ("size", "u4")])
         found = tree.leaves(lambda items: items)
+        if found["number"].max(initial=0) >= 1 << 31:
+            raise damaged("its chromosomes have impossible numbers", path)
         return dict(zip(found["number"].tolist(), map(decode, found["name"].tolist()), strict=True))
 
     def blocks(self, path: Source, keep: Callable[[Records], Records]) -> Records:

@@ -5,7 +5,9 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from sphscan.errors import InputError
+from sphscan.formats.maf import MafReader
 from sphscan.formats.recognition import alignment_format
+from sphscan.formats.species_names import SpeciesNames
 from sphscan.formats.streams import open_stream
 from sphscan.formats.urls import Source
 
@@ -36,8 +38,16 @@ def read_blocks(path: Source) -> Iterator[list[Row]]:
         yield from _blocks(io.BufferedReader(stream, 1 << 20), path)
 
 
+def _refuse_masked_letters(path: Source) -> None:
+    """Only the scan's reader can tell them from missing data."""
+    with open_stream(path) as stream:
+        for _ in MafReader(stream, SpeciesNames(()), path):
+            pass
+
+
 def _blocks(lines: Iterable[bytes], path: Source) -> Iterator[list[Row]]:
     rows: list[Row] = []
+    has_stars = False
     for number, line in enumerate(lines, 1):
         words = line.split()
         if words[:1] == [b"s"]:
@@ -51,6 +61,8 @@ def _blocks(lines: Iterable[bytes], path: Source) -> Iterator[list[Row]]:
                     path,
                     number,
                 ) from None
+            if not has_stars and (has_stars := b"*" in text):
+                _refuse_masked_letters(path)
             if len(shape) != len(rows[0].shape):
                 raise InputError(
                     f"row {rows[-1].source!r} has {len(shape)} columns, but the block's first row has "
