@@ -1,5 +1,10 @@
+import json
+import os
 import shlex
 import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
@@ -18,6 +23,47 @@ RATE_MAT:
   0.333333 0.333333 0.333333 -0.999999
 TREE: (((a:{0},b:{0})ab:{0},c:{0}):{0},((d:{0},e:{0}):{0},f:{0}):{0});
 """
+
+# It imports nothing of sphscan's. Each child becomes the command that a line asks for.
+FORKER = """
+import gc, json, os, runpy, sys
+import jsonschema, smart_open, snakemake.cli
+
+snakemake.cli.get_argument_parser()  # Imports the plugins.
+gc.freeze()
+for line in sys.stdin:
+    if not (child := os.fork()):
+        break
+    print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]), flush=True)
+else:
+    sys.exit()
+sys.argv, folder, variables, streams = json.loads(line)
+os.chdir(folder)
+sys.path.insert(0, folder)
+os.environ.clear()
+os.environ.update(variables)
+for number, path in enumerate(streams):
+    os.dup2(os.open(path, os.O_RDWR | os.O_CREAT | os.O_TRUNC), number)
+runpy.run_module(sys.argv[0], run_name="__main__", alter_sys=True)
+"""
+
+
+@pytest.fixture(scope="session")
+def forked(tmp_path_factory):
+    """Runs `python -m MODULE ...` in a fork of a process that has already imported Snakemake."""
+    streams = [tmp_path_factory.mktemp("forked") / name for name in ("stdin", "stdout", "stderr")]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-P", "-c", FORKER], **pipes) as forker:
+
+        def run(*words, status=0, cwd=".", **variables):
+            request = [list(map(str, words)), Path(cwd).resolve(), os.environ | variables, streams]
+            print(json.dumps(request, default=str), file=forker.stdin, flush=True)
+            returncode = int(forker.stdout.readline())
+            stdout, stderr = (path.read_text() for path in streams[1:])
+            assert returncode == status, stdout + stderr
+            return subprocess.CompletedProcess(words, returncode, stdout, stderr)
+
+        yield run
 
 
 @pytest.fixture(scope="session")

@@ -15,7 +15,6 @@ import sphscan
 from sphscan.cli.main import main
 from sphscan.runner.locks import locked
 from tests.support import PROJECT
-from tests.support import sphscan as command
 from tests.workflow.tables import assert_same_tables, contents
 
 HEAD = "from sphscan import SNAKEFILE\n"
@@ -23,13 +22,21 @@ INCLUDE = "include: str(SNAKEFILE)\n"
 BASE = "alignments: a.maf\nmodel: model.mod\n"
 
 
-def snakemake(*words, status=0, python=sys.executable):
-    """What it said, and the rules that it ran."""
-    words = [python, "-m", "snakemake", "--cores", "2", *map(str, words)]
-    done = subprocess.run(words, env={**os.environ, "PATH": os.defpath}, capture_output=True, text=True)
-    said = done.stdout + done.stderr
-    assert done.returncode == status, said
-    return said, sorted(re.findall(r"(?m)^(?:local)?(?:rule|checkpoint) (\w+):", said))
+@pytest.fixture
+def snakemake(forked):
+    def run(*words, status=0, python=None):
+        """What it said, and the rules that it ran. A `python` that is named starts afresh."""
+        words = ["snakemake", "--cores", "2", *words]
+        if python:
+            env = os.environ | {"PATH": os.defpath}
+            done = subprocess.run([python, "-m", *words], env=env, capture_output=True, text=True)
+            assert done.returncode == status, done.stdout + done.stderr
+        else:
+            done = forked(*words, status=status, PATH=os.defpath)
+        said = done.stdout + done.stderr
+        return said, sorted(re.findall(r"(?m)^(?:local)?(?:rule|checkpoint) (\w+):", said))
+
+    return run
 
 
 def module(name="sphscan", extra="", **config):
@@ -37,14 +44,14 @@ def module(name="sphscan", extra="", **config):
     return f"{declared}use rule * from {name} as {name}_*\n"
 
 
-def test_all_four_ways_give_the_same_tables_and_a_change_reaches_the_rule_after(study):
+def test_all_four_ways_give_the_same_tables_and_a_change_reaches_the_rule_after(study, snakemake, forked):
     settings = {"subtree": ["pair=a,b"], "window": 30, "chunk_size": 45_000, "tables_only": True}
     files = {"alignments": "a.maf", "model": "model.mod", "features": "planted.bed"}
     flags = "--features planted.bed --subtree pair=a,b --window 30 --tables-only --threads 1"
     assert main(["scan", "model.mod", "a.maf", "--out", "typed", *flags.split()]) == 0
     sphscan.scan(**files, **settings, out="called")
     Path("run.yaml").write_text(yaml.safe_dump(files | settings))
-    command("run", "run.yaml", "--out", "run")
+    forked("sphscan", "run", "run.yaml", "--out", "run")
 
     def configure(**changes):
         made = {key: f"made/{name}" for key, name in files.items()}
@@ -81,7 +88,7 @@ def test_all_four_ways_give_the_same_tables_and_a_change_reaches_the_rule_after(
     assert set(sphscan.open_results("scan").sites().chrom) == {"chr2"}
 
 
-def test_the_documented_workflow_runs_and_its_temporary_input_may_go(study):
+def test_the_documented_workflow_runs_and_its_temporary_input_may_go(study, snakemake):
     page = (PROJECT / "docs/snakemake.md").read_text()
     Path("Snakefile").write_text(re.search(r"(?s)```python\n(.*?)```", page)[1].replace("s chimp", "s f"))
     Path("a.maf").rename("raw.maf")
@@ -89,7 +96,7 @@ def test_the_documented_workflow_runs_and_its_temporary_input_may_go(study):
     # A results folder is often a link to a larger disk.
     Path("elsewhere").mkdir()
     Path("scan").symlink_to("elsewhere")
-    said, _ = snakemake()
+    said, _ = snakemake(python=sys.executable)
     assert "Warning: Tips that the alignment lacks (missing data): 'f'" in said
     found = sphscan.open_results("scan").summary["tests"]["all"]["segments"]["conserved"]
     assert int(Path("conserved_bases.txt").read_text()) == found["bases"] > 0
@@ -103,7 +110,7 @@ def test_the_documented_workflow_runs_and_its_temporary_input_may_go(study):
     assert contents("scan").items() > before.items()
 
 
-def test_inputs_from_any_kind_of_rule_are_made_again_before_the_run_begins(study):
+def test_inputs_from_any_kind_of_rule_are_made_again_before_the_run_begins(study, snakemake):
     Path("b.maf.src").write_text(Path("a.maf").read_text())
     Path("Snakefile").write_text(
         HEAD
@@ -123,14 +130,14 @@ def test_inputs_from_any_kind_of_rule_are_made_again_before_the_run_begins(study
     assert snakemake(target)[1] == wanted
 
 
-def test_a_result_that_only_earlier_settings_made_is_refused(study, scan):
+def test_a_result_that_only_earlier_settings_made_is_refused(study, scan, snakemake):
     scan("--features planted.bed --subtree ab --regions chr1:0-3000")
     Path("Snakefile").write_text(HEAD + module(alignments="a.maf", model="slow.mod", out="out"))
     for name in ("out/features/all.tsv", "out/windows/ab"):
         assert re.search(f"no longer make.*'{name}'", snakemake(name, status=1)[0])
 
 
-def test_one_module_feeds_another_and_neither_alters_the_workflow_around_it(study):
+def test_one_module_feeds_another_and_neither_alters_the_workflow_around_it(study, snakemake):
     Path("tree.nwk").write_text("((a,b,c),((d,e),f));")
     Path("second").mkdir()
     shutil.copy("a.maf", "second/b.maf")
@@ -167,14 +174,14 @@ def test_one_module_feeds_another_and_neither_alters_the_workflow_around_it(stud
     ],
     ids=["no config", "foreign key", "missing file", "wrong name", "shared folder", "included alone"],
 )
-def test_a_mistake_is_named_and_nothing_is_scanned(study, text, message):
+def test_a_mistake_is_named_and_nothing_is_scanned(study, text, message, snakemake):
     Path("Snakefile").write_text(HEAD + text)
     said, _ = snakemake("results/summary.json", status=1)
     assert re.search(f"(?m)^sphscan: error: .*{message}", said) and "Traceback" not in said
     assert not Path("results").exists()
 
 
-def test_a_module_keeps_out_of_a_folder_where_a_run_is_alive(study):
+def test_a_module_keeps_out_of_a_folder_where_a_run_is_alive(study, snakemake):
     Path("Snakefile").write_text(HEAD + module(alignments="a.maf", model="model.mod"))
     with locked(Path("results/.sphscan.lock"), wait=False):
         assert "another run is at work" in snakemake(status=1)[0]
@@ -225,7 +232,7 @@ def test_a_module_keeps_out_of_a_folder_where_a_run_is_alive(study):
         ),
     ],
 )
-def test_snakemakes_config_is_obeyed_however_it_is_given(study, files, words, wanted):
+def test_snakemakes_config_is_obeyed_however_it_is_given(study, files, words, wanted, snakemake):
     for name, text in files.items():
         Path(name).parent.mkdir(exist_ok=True)
         Path(name).write_text(text)
@@ -235,5 +242,5 @@ def test_snakemakes_config_is_obeyed_however_it_is_given(study, files, words, wa
     assert wanted.items() <= settings.items()
 
 
-def test_the_example_is_never_scanned_without_a_word(study):
+def test_the_example_is_never_scanned_without_a_word(study, snakemake):
     assert "This scans the example" in snakemake("--snakefile", sphscan.SNAKEFILE, "--dry-run")[0]

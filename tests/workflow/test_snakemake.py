@@ -24,6 +24,7 @@ from tests.support import PROJECT, absent, sphscan
 from tests.workflow.tables import assert_same_tables, contents
 
 SPHSCAN = [sys.executable, "-m", "sphscan"]
+SNAKEMAKE = ["snakemake", "--snakefile", PROJECT / "Snakefile"]
 CONFIG = "alignments: a.maf\nmodel: model.mod\ntables_only: true\nchunk_size: 45000\nout: out\n"
 COMMANDS = {
     "run": ["run", "config.yaml", "--cores", "1"],
@@ -31,20 +32,21 @@ COMMANDS = {
 }
 
 
-def snakemake(folder, *words, status=0):
+@pytest.fixture
+def snakemake(forked):
     """On the checkout's own Snakefile, with the environment not activated."""
-    command = [sys.executable, "-m", "snakemake", "--snakefile", PROJECT / "Snakefile", *words]
-    done = subprocess.run(
-        command, cwd=folder, env={**os.environ, "PATH": os.defpath}, capture_output=True, text=True
-    )
-    assert done.returncode == status, done.stderr
-    return done.stderr
+
+    def run(folder, *words, status=0):
+        return forked(*SNAKEMAKE, *words, status=status, cwd=folder, PATH=os.defpath).stderr
+
+    return run
 
 
 @pytest.fixture(scope="module")
 def example(tmp_path_factory):
     folder = tmp_path_factory.mktemp("example")
-    snakemake(folder, "--cores", "2")
+    command = [sys.executable, "-m", *SNAKEMAKE, "--cores", "2"]
+    subprocess.run(command, cwd=folder, env=os.environ | {"PATH": os.defpath}, check=True)
     return folder / "results"
 
 
@@ -66,7 +68,7 @@ def test_the_example_recovers_its_planted_elements(example, kind):
     assert share_overlapping(truth[truth.name == kind], found) >= 0.9
 
 
-def test_snakemakes_lint_and_report(example):
+def test_snakemakes_lint_and_report(example, snakemake):
     # Jobs run in the interpreter that runs Snakemake, so rules name no environment of their own.
     lints = re.findall(r"(?m)^    \* (.*):", snakemake(example.parent, "--lint", status=1))
     assert set(lints) == {"Specify a conda environment or container for each rule."}
@@ -74,7 +76,7 @@ def test_snakemakes_lint_and_report(example):
     assert "summary.json" in (example.parent / "workflow.html").read_text()
 
 
-def test_run_gives_scans_tables_whatever_the_names_chunks_and_threads(study):
+def test_run_gives_scans_tables_whatever_the_names_chunks_and_threads(study, forked):
     odd = 'it\'s "{a}" $(touch hacked) `x` é'
     Path("a.maf").rename(f"{odd}.maf")
     config = {
@@ -104,7 +106,9 @@ def test_run_gives_scans_tables_whatever_the_names_chunks_and_threads(study):
     assert not list(study.rglob("hacked"))
 
     before = Path(odd, "summary.json").read_text()
-    planned = sphscan("run", "config.yaml", "--out", odd, "--", "--dry-run", "--config", "fdr=0.01").stdout
+    planned = forked(
+        "sphscan", "run", "config.yaml", "--out", odd, "--", "--dry-run", "--config", "fdr=0.01"
+    ).stdout
     assert {line.split()[1] for line in planned.splitlines() if "rule " in line} == {
         "gather:",
         "report:",
@@ -113,7 +117,7 @@ def test_run_gives_scans_tables_whatever_the_names_chunks_and_threads(study):
     assert Path(odd, "summary.json").read_text() == before
 
 
-def test_a_changed_alignment_is_read_again(study, undisturbed):
+def test_a_changed_alignment_is_read_again(study, undisturbed, snakemake):
     whole = Path("a.maf").read_text()
     Path("a.maf").write_text(whole[: whole.index("\na", 5000)])
     assert main(COMMANDS["scan"]) == 0
@@ -123,10 +127,10 @@ def test_a_changed_alignment_is_read_again(study, undisturbed):
     assert_same_tables(Path("out"), undisturbed)
 
 
-def test_config_on_the_command_line_completes_the_file_and_starts_from_here(study):
+def test_config_on_the_command_line_completes_the_file_and_starts_from_here(study, forked):
     Path("config.yaml").write_text("alignments: a.maf\nwindow: 30\n")
     settings = ["model=model.mod", "regions=[chr1, chr2]", "window=", "out=there"]
-    sphscan("run", "--", "--config", *settings, "--dry-run")
+    forked("sphscan", "run", "--", "--config", *settings, "--dry-run")
     resolved = yaml.safe_load(Path("there/work/config.yaml").read_text())
     assert resolved["model"] == str(study / "model.mod")
     assert (resolved["regions"], resolved["window"]) == (["chr1", "chr2"], 10)
@@ -134,7 +138,7 @@ def test_config_on_the_command_line_completes_the_file_and_starts_from_here(stud
 
 
 @pytest.mark.parametrize("command", COMMANDS)
-def test_after_a_kill_the_same_command_does_the_rest(study, undisturbed, command):
+def test_after_a_kill_the_same_command_does_the_rest(study, undisturbed, command, forked):
     Path("config.yaml").write_text(CONFIG)
     process = subprocess.Popen([*SPHSCAN, *COMMANDS[command]], start_new_session=True)
     try:
@@ -148,7 +152,7 @@ def test_after_a_kill_the_same_command_does_the_rest(study, undisturbed, command
         process.wait()
     assert not Path("out/summary.json").exists()
     kept = Path("out/null.json").stat().st_mtime_ns
-    sphscan(*COMMANDS[command])
+    forked("sphscan", *COMMANDS[command])
     assert Path("out/null.json").stat().st_mtime_ns == kept
     assert_same_tables(Path("out"), undisturbed)
 
@@ -174,7 +178,7 @@ def test_after_a_full_disk_the_same_command_does_the_rest(study, undisturbed, co
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
-def test_a_signal_to_the_command_alone_stops_its_jobs(study, undisturbed, number):
+def test_a_signal_to_the_command_alone_stops_its_jobs(study, undisturbed, number, forked):
     Path("config.yaml").write_text(CONFIG)
     # The job waits for this lock, so it is certain to be alive, and would never end of itself.
     with subprocess.Popen(
@@ -193,7 +197,7 @@ def test_a_signal_to_the_command_alone_stops_its_jobs(study, undisturbed, number
             with suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
         assert process.stderr.read() == f"sphscan: error: interrupted by {number.name}.\n"
-    sphscan(*COMMANDS["run" if number == signal.SIGTERM else "scan"])
+    forked("sphscan", *COMMANDS["run" if number == signal.SIGTERM else "scan"])
     assert_same_tables(Path("out"), undisturbed)
 
 
@@ -210,7 +214,7 @@ def wait_until(condition):
     pytest.fail("waited in vain")
 
 
-def test_only_our_own_dead_locks_and_marks_are_cleared(study, undisturbed):
+def test_only_our_own_dead_locks_and_marks_are_cleared(study, undisturbed, snakemake, forked):
     def leave(locks, marked):
         paths = [Path(".snakemake/locks", name) for name in locks]
         paths += [Path(".snakemake/incomplete", urlsafe_b64encode(name.encode()).decode()) for name in marked]
@@ -230,52 +234,52 @@ def test_only_our_own_dead_locks_and_marks_are_cleared(study, undisturbed):
     snakemake(study, "--dry-run", "--configfile", "config.yaml")
     assert all(map(Path.exists, theirs)) and not any(map(Path.exists, ours))
     theirs += leave({"2.input.lock": "summary.json\n"}, [])
-    sphscan("run", "--cores", 1)
+    forked("sphscan", "run", "--cores", 1)
     assert all(map(Path.exists, theirs))
     assert_same_tables(study, undisturbed)
 
 
 @pytest.mark.parametrize("name", ["sites/part-000001.parquet", "work/shards/000000/0-0.parquet"])
-def test_the_workflow_redoes_a_job_whose_file_is_damaged(study, undisturbed, name):
+def test_the_workflow_redoes_a_job_whose_file_is_damaged(study, undisturbed, name, forked):
     Path("config.yaml").write_text(CONFIG)
     assert main(COMMANDS["scan"]) == 0
     path = Path("out", name)
     whole = path.read_bytes()
     path.write_bytes(whole[:1000])
-    assert f"will be made again: '{name[:18]}" in sphscan(*COMMANDS["run"]).stderr
+    assert f"will be made again: '{name[:18]}" in forked("sphscan", *COMMANDS["run"]).stderr
     assert path.read_bytes() == whole
     assert_same_tables(Path("out"), undisturbed)
 
 
-def test_snakemake_alone_refuses_a_folder_that_it_cannot_name(study):
+def test_snakemake_alone_refuses_a_folder_that_it_cannot_name(study, snakemake):
     Path("config.yaml").write_text(CONFIG.replace("out: out", 'out: "caf\\uDCE9"'))
     assert "use `sphscan run`" in snakemake(study, "--dry-run", "--configfile", "config.yaml", status=1)
 
 
-def test_thousands_of_files_make_a_few_jobs(study):
+def test_thousands_of_files_make_a_few_jobs(study, forked):
     Path("genes").mkdir()
     for number in range(6000):
         Path(f"genes/{number}.fa").write_text(">a\nACGT\n>b\nACGA\n")
     Path("config.yaml").write_text("alignments: genes/*.fa\nmodel: model.mod\n")
-    assert re.search(r"(?m)^ingest +2$", sphscan("run", "--", "--dry-run").stdout)
+    assert re.search(r"(?m)^ingest +2$", forked("sphscan", "run", "--", "--dry-run").stdout)
 
 
-def test_bad_input_gives_the_stages_one_line(study):
+def test_bad_input_gives_the_stages_one_line(study, forked):
     Path("config.yaml").write_text(CONFIG)
     lines = Path("a.maf").read_text().splitlines()
     last_row = max(number for number, line in enumerate(lines) if line.startswith("s "))
     Path("a.maf").write_text("\n".join([*lines[:last_row], lines[last_row] + "A"]))
-    done = sphscan("run", check=False)
+    done = forked("sphscan", "run", status=1)
     assert (done.returncode, done.stdout, done.stderr.count("\n")) == (1, "", 1)
     assert f"a.maf:{last_row + 1}: " in done.stderr
     assert not Path("out/sites").exists()
 
 
-def test_a_config_with_a_tree_fits_the_model_first(study):
+def test_a_config_with_a_tree_fits_the_model_first(study, forked):
     Path("tree.nwk").write_text("((a,b,c),((d,e),f));")
     settings = "subst_mod: JC69\nsubtree: s=a,b\ntables_only: yes\n"
     Path("config.yaml").write_text(f"alignments: a.maf\ntree: tree.nwk\n{settings}")
-    said = sphscan("run", "config.yaml").stderr
+    said = forked("sphscan", "run", "config.yaml").stderr
     summary = json.loads(Path("results/summary.json").read_text())
     assert summary["settings"]["subst_mod"] == "JC69"
     # The fit resolves the polytomy, and the run must announce what it then tests.
@@ -285,13 +289,13 @@ def test_a_config_with_a_tree_fits_the_model_first(study):
     assert_same_tables(Path("results"), Path("scanned"))
 
 
-def test_bad_input_costs_no_finished_result_and_good_input_leaves_none(study, undisturbed):
+def test_bad_input_costs_no_finished_result_and_good_input_leaves_none(study, undisturbed, snakemake, forked):
     Path("other.bed").write_text("NC_1\t0\t100\n")
     Path("config.yaml").write_text(CONFIG.replace("model: model.mod", "tree: model.mod\nsubtree: ab"))
-    sphscan("run", "--cores", 1)
+    forked("sphscan", "run", "--cores", 1)
     before, note = contents("out"), "out still holds the earlier run's results."
     Path("config.yaml").write_text(CONFIG.replace("model:", "regions: chr1\nsites: other.bed\ntree:"))
-    (said,) = sphscan("run", "--cores", 1, check=False).stderr.splitlines()
+    (said,) = forked("sphscan", "run", "--cores", 1, status=1).stderr.splitlines()
     assert "other.bed" in said and said.endswith(note)
     Path("config.yaml").write_text(CONFIG)
     plain = ("--cores", "1", "--configfile", "config.yaml")
