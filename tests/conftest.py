@@ -1,4 +1,6 @@
+import hashlib
 import os
+import pickle
 import shutil
 from pathlib import Path
 
@@ -12,6 +14,35 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 def in_cases(tmp_path, monkeypatch):
     """Works in a copy of the small inputs that tests/cases.py describes."""
     monkeypatch.chdir(shutil.copytree(Path(__file__).parent / "data" / "cases", tmp_path / "cases"))
+
+
+@pytest.fixture(scope="session")
+def simulated_nulls():
+    return {}
+
+
+@pytest.fixture(scope="module")
+def nulls_simulated_once(simulated_nulls):
+    """Scans in this process repeat no simulation for a null whose arguments, threads included, are the same.
+
+    Not for a file that patches those simulations' insides, or that tests whether they repeat.
+    """
+    from sphscan.pipeline.scoring import null, segment_null
+
+    def once(function):
+        def remembered(*arguments):
+            key = function, hashlib.sha256(pickle.dumps(arguments)).digest()
+            if key not in simulated_nulls:
+                simulated_nulls[key] = pickle.dumps(function(*arguments))
+            return pickle.loads(simulated_nulls[key])
+
+        return remembered
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(null, "fit_null", once(null.fit_null))
+        for name in ("simulate_likelihoods", "fit_segment_null"):
+            patch.setattr(segment_null, name, once(getattr(segment_null, name)))
+        yield
 
 
 def pytest_collection_modifyitems(items):

@@ -12,6 +12,8 @@ from tests.results import run, scan
 from tests.support import DATA, shared
 from tests.workflow.tables import assert_same_tables
 
+pytestmark = pytest.mark.usefixtures("nulls_simulated_once")
+
 MODEL = DATA / "releases" / "0.1.0" / "model.mod"
 
 

@@ -17,6 +17,8 @@ from tests.results import read_bed, run, scan
 from tests.support import DATA, shared
 from tests.workflow.tables import assert_same_tables
 
+pytestmark = pytest.mark.usefixtures("nulls_simulated_once")
+
 MODEL = DATA / "releases" / "0.1.0" / "model.mod"
 COUNTS = ["lineage_expected", "lineage_observed", "weak_to_strong", "strong_to_weak"]
 APES = ("human", "chimp", "gibbon")

@@ -12,6 +12,8 @@ from sphscan.pipeline.simulation.example import simulate_example
 from tests.results import EXAMPLE_MODEL, bases_of, coding_shares, count_false_windows, read_bed, run, scan
 from tests.support import shared
 
+pytestmark = pytest.mark.usefixtures("nulls_simulated_once")
+
 CHROMOSOMES = {
     "chicken": {"chr22": 5459462, "chr25": 3980610, "chr28": 5116882},
     "simulated": {"chr1": 6667, "chr2": 6667, "chr3": 6666, "scraps": 9000},

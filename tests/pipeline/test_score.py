@@ -13,6 +13,8 @@ from sphscan.stats import interval_sums
 from tests.support import DATA, shared
 from tests.workflow.tables import assert_same_tables
 
+pytestmark = pytest.mark.usefixtures("nulls_simulated_once")
+
 MODEL = DATA / "tips12" / "model.mod"
 FEATURES = [
     ("chr2", 0, 5_000_000, "a whole chromosome"),

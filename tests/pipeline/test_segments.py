@@ -18,6 +18,8 @@ from tests.regions import base_f1, bases_within, count_false, n_bases
 from tests.results import EXAMPLE_MODEL, annotated, bases_of, read_bed, run, scan
 from tests.support import DATA, shared
 
+pytestmark = pytest.mark.usefixtures("nulls_simulated_once")
+
 KINDS = ("conserved", "accelerated")
 PLACE = ["chrom", "start", "end", "direction"]
 

@@ -13,6 +13,8 @@ from tests.release.interface import MRBAYES
 from tests.support import PROJECT, absent, sphscan
 from tests.workflow.tables import contents
 
+pytestmark = pytest.mark.usefixtures("nulls_simulated_once")
+
 NOT_UTF8 = os.fsdecode(b"caf\xe9")
 CONFIG = "alignments: a.maf\nmodel: model.mod\nfeatures: planted.bed\nregions: chr1:0-5000\n"
 SCAN = "scan model.mod a.maf --features planted.bed --regions chr1:0-5000"

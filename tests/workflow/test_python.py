@@ -26,6 +26,8 @@ from tests.support import DATA, shared
 from tests.support import sphscan as command
 from tests.workflow.tables import assert_same_tables
 
+pytestmark = pytest.mark.usefixtures("nulls_simulated_once")
+
 # Fits on all columns, and the smallest scans, have something to warn of.
 quietly = pytest.mark.filterwarnings("ignore::UserWarning")
 

@@ -24,6 +24,8 @@ from sphscan.runner.warm_up import warm_up
 from tests.support import sphscan
 from tests.workflow.tables import assert_same_tables, contents
 
+pytestmark = pytest.mark.usefixtures("nulls_simulated_once")
+
 EVERYTHING = ["ingest", "plan", "model", "null", "score", "segments", "gather"]
 
 

@@ -23,6 +23,8 @@ from sphscan.runner.locks import locked
 from tests.support import PROJECT, absent, sphscan
 from tests.workflow.tables import assert_same_tables, contents
 
+pytestmark = pytest.mark.usefixtures("nulls_simulated_once")
+
 SPHSCAN = [sys.executable, "-m", "sphscan"]
 SNAKEMAKE = ["snakemake", "--snakefile", PROJECT / "Snakefile"]
 CONFIG = "alignments: a.maf\nmodel: model.mod\ntables_only: true\nchunk_size: 45000\nout: out\n"
