@@ -79,8 +79,9 @@ def test_windows_add_up_their_sites(inputs, scanned, tmp_path, monkeypatch, widt
     options = ["--window", width, "--step", step, "--chunk-size", 1100, "--null", scanned[0] / "null.json"]
     out = scan(MODEL, inputs / "a.maf", tmp_path, *options, *regions)
     sites = pd.read_parquet(out / "sites")
+    steps_back = range(width // step + 1)  # A window that starts earlier ends before the site.
     members = pd.concat(
-        sites.assign(start=(sites.start // step - back) * step, at=sites.start) for back in range(width)
+        sites.assign(start=(sites.start // step - back) * step, at=sites.start) for back in steps_back
     )
     members = members[(members.start >= 0) & (members["at"] < members.start + width)]
     expected = members.groupby(["chrom", "start"], as_index=False).agg(
