@@ -277,24 +277,22 @@ def test_bad_input_gives_the_stages_one_line(study, forked):
     assert not Path("out/sites").exists()
 
 
-def test_a_config_with_a_tree_fits_the_model_first(study, forked):
-    Path("tree.nwk").write_text("((a,b,c),((d,e),f));")
-    settings = "subst_mod: JC69\nsubtree: s=a,b\ntables_only: yes\n"
-    Path("config.yaml").write_text(f"alignments: a.maf\ntree: tree.nwk\n{settings}")
-    said = forked("sphscan", "run", "config.yaml").stderr
-    summary = json.loads(Path("results/summary.json").read_text())
+def test_a_tree_is_fitted_first_then_bad_input_costs_no_result_and_good_input_leaves_none(
+    study, undisturbed, snakemake, forked
+):
+    Path("tree.nwk").write_text("((a,b,c),((d,e)de,f));")
+    settings = "tree: tree.nwk\nsubst_mod: JC69\nsubtree: ['s=a,b', de]"
+    Path("config.yaml").write_text(CONFIG.replace("model: model.mod", settings))
+    said = forked("sphscan", "run", "config.yaml", "--cores", 1).stderr
+    summary = json.loads(Path("out/summary.json").read_text())
     assert summary["settings"]["subst_mod"] == "JC69"
     # The fit resolves the polytomy, and the run must announce what it then tests.
     assert f"branches above {', '.join(summary['tests']['s']['branches'][::-1])}." in said
-    options = ["--subtree", "s=a,b", "--out", "scanned", "--tables-only"]
-    assert main(["scan", "results/fitted.mod", "a.maf", *options]) == 0
-    assert_same_tables(Path("results"), Path("scanned"))
+    options = ["--subtree", "s=a,b", "--subtree", "de", "--out", "scanned", "--tables-only"]
+    assert main(["scan", "out/fitted.mod", "a.maf", *options]) == 0
+    assert_same_tables(Path("out"), Path("scanned"))
 
-
-def test_bad_input_costs_no_finished_result_and_good_input_leaves_none(study, undisturbed, snakemake, forked):
     Path("other.bed").write_text("NC_1\t0\t100\n")
-    Path("config.yaml").write_text(CONFIG.replace("model: model.mod", "tree: model.mod\nsubtree: ab"))
-    forked("sphscan", "run", "--cores", 1)
     before, note = contents("out"), "out still holds the earlier run's results."
     Path("config.yaml").write_text(CONFIG.replace("model:", "regions: chr1\nsites: other.bed\ntree:"))
     (said,) = forked("sphscan", "run", "--cores", 1, status=1).stderr.splitlines()
