@@ -9,6 +9,23 @@ import pytest
 # As the command does. Idle BLAS threads spin, and would slow the tests that run beside them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+# Of ten seconds or more, outside the slow folders.
+SLOW_FILES = {
+    f"test_{name}"
+    for name in (
+        "extending",
+        "jit",
+        "mutations",
+        "page",
+        "phylop_methods",
+        "power",
+        "rate_test",
+        "releases",
+        "slow_twin",
+        "sph",
+    )
+}
+
 
 @pytest.fixture
 def in_cases(tmp_path, monkeypatch):
@@ -46,8 +63,9 @@ def nulls_simulated_once(simulated_nulls):
 
 
 def pytest_collection_modifyitems(items):
-    """The slow folders go first, so that no worker is left alone with a long file at the end."""
-    items.sort(key=lambda item: {"workflow": 0, "pipeline": 1}.get(item.path.parent.name, 2))
+    """The slow ones go first, so that no worker is left alone with a long file at the end."""
+    folders = {"workflow": 0, "pipeline": 1}
+    items.sort(key=lambda item: folders.get(item.path.parent.name, 2 if item.path.stem in SLOW_FILES else 3))
 
 
 def pytest_make_parametrize_id(val, argname):

@@ -24,6 +24,25 @@ def results(folder):
     return {path: data for path, data in contents(Path(folder)).items() if path.suffix != ".png"}
 
 
+# First, since it compiles kernels of its own while another worker fills an empty cache.
+def test_a_run_needs_no_writable_installation_or_home(study):
+    Path("config.yaml").write_text(CONFIG)
+    Path("home").mkdir()
+    folders = (shlex.quote(str(folder)) for folder in (PROJECT / "src", sys.prefix, study / "home"))
+    mount = "; ".join(f"mount --bind {each} {each}; mount -o remount,bind,ro {each}" for each in folders)
+    private = ["unshare", "--map-root-user", "--mount", "sh", "-ec"]
+    if sys.platform != "linux" or subprocess.run([*private, mount]).returncode:
+        absent("folders cannot be mounted read-only")
+    command = f"{shlex.quote(sys.executable)} -m sphscan"
+    # The second writes the tracks again, without the cache that `run` makes for its jobs.
+    script = f"{mount}; {command} run; rm results/tracks/*; {command} stage tracks results --threads 2"
+    variables = {name: text for name, text in os.environ.items() if "CACHE" not in name and "XDG" not in name}
+    subprocess.run([*private, script], check=True, env=variables | {"HOME": str(study / "home")})
+    assert main([*SCAN.split(), "--out", "plain"]) == 0
+    assert results("results") == results("plain")
+    assert not list(Path("results/work").glob("cache*"))
+
+
 @pytest.mark.parametrize("name", ["run-09:15", NOT_UTF8], ids=["a colon", "not UTF-8"])
 def test_every_command_takes_the_folder(study, name):
     for each, text in MRBAYES.items():
@@ -48,21 +67,3 @@ def test_so_does_the_workflow(study, name):
     sphscan("run", "--out", name, errors="replace")
     assert main([*SCAN.split(), "--out", "plain", "--tables-only"]) == 0
     assert results(name) == results("plain")
-
-
-def test_a_run_needs_no_writable_installation_or_home(study):
-    Path("config.yaml").write_text(CONFIG)
-    Path("home").mkdir()
-    folders = (shlex.quote(str(folder)) for folder in (PROJECT / "src", sys.prefix, study / "home"))
-    mount = "; ".join(f"mount --bind {each} {each}; mount -o remount,bind,ro {each}" for each in folders)
-    private = ["unshare", "--map-root-user", "--mount", "sh", "-ec"]
-    if sys.platform != "linux" or subprocess.run([*private, mount]).returncode:
-        absent("folders cannot be mounted read-only")
-    command = f"{shlex.quote(sys.executable)} -m sphscan"
-    # The second writes the tracks again, without the cache that `run` makes for its jobs.
-    script = f"{mount}; {command} run; rm results/tracks/*; {command} stage tracks results --threads 2"
-    variables = {name: text for name, text in os.environ.items() if "CACHE" not in name and "XDG" not in name}
-    subprocess.run([*private, script], check=True, env=variables | {"HOME": str(study / "home")})
-    assert main([*SCAN.split(), "--out", "plain"]) == 0
-    assert results("results") == results("plain")
-    assert not list(Path("results/work").glob("cache*"))
