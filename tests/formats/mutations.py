@@ -7,6 +7,7 @@ import random
 import re
 import sys
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 from sphscan.errors import InputError
@@ -122,28 +123,20 @@ def _plain_row(fields, block):
     return row._replace(start=int(start) + (strand == "-") * (CHROM_SIZE - int(source_size)))
 
 
-def check_maf(data, folder, rng):
-    blocks = plain_blocks(data)
+def check_blocks(plain_reader, excuse, path, folder, rng):
+    blocks = plain_reader(data := path.read_bytes())
     try:
         store = ingest(folder, rng.choice([bytes, bgzf])(data), reference="human", threads=rng.choice([1, 3]))
     except InputError as error:
         # A well-formed file may still be refused as a whole: as cut, as binary, or for lack of species.
-        assert blocks is None or error.line is None or "ends in the middle" in error.cause, error
+        assert blocks is None or error.line is None or excuse in error.cause, error
         raise
     assert blocks is not None
     assert stored_columns(store) == expected_columns(blocks)
 
 
-def check_taf(path, folder, rng):
-    blocks = plain_taf_blocks(path.read_bytes())
-    try:
-        content = rng.choice([bytes, bgzf])(path.read_bytes())
-        store = ingest(folder, content, reference="human", threads=rng.choice([1, 3]))
-    except InputError as error:
-        assert blocks is None or error.line is None or "minus strand" in error.cause, error
-        raise
-    assert blocks is not None
-    assert stored_columns(store) == expected_columns(blocks)
+check_maf = partial(check_blocks, plain_blocks, "ends in the middle")
+check_taf = partial(check_blocks, plain_taf_blocks, "its place is unknown")
 
 
 def check_bigmaf(path, folder, rng):
@@ -211,7 +204,7 @@ def main(folder, count):
     short[2] = [row.flipped() for row in short[2]]
     forms = sequence_rewritings(random_blocks(n_blocks=2, chroms=["chr1"], longest=60, holes=False))
     samples = {
-        "MAF": (lambda path, *rest: check_maf(path.read_bytes(), *rest), [maf_text(blocks)], 1),
+        "MAF": (check_maf, [maf_text(blocks)], 1),
         "TAF": (check_taf, [taf_text(short, run_lengths, 2) for run_lengths in (False, True)], 1),
         "bigMaf": (check_bigmaf, BIGMAFS, 1),
         "tai": (check_tai, indexed(folder), 1),

@@ -16,6 +16,8 @@ from tests.server import serving
 from tests.support import shared
 from tests.workflow.tables import assert_same_tables
 
+pytestmark = pytest.mark.usefixtures("nulls_simulated_once")
+
 CHICKEN = "chicken77/alignment.maf.gz"
 MAF_OF = {
     "taf/chicken77.taf.gz": CHICKEN,

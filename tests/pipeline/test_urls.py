@@ -30,6 +30,8 @@ from tests.server import serving
 from tests.taf_and_bigmaf import bigmaf, taf_text
 from tests.workflow.tables import contents
 
+pytestmark = pytest.mark.usefixtures("nulls_simulated_once")
+
 BLOCKS = random_blocks(n_blocks=20)
 COLUMNS, REGIONS = expected_columns(BLOCKS), ("chr2:100-400",)
 FILES = {

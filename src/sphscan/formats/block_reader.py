@@ -1,7 +1,7 @@
 """What a format with blocks and coordinates must offer in order to be scanned, fitted on and loaded."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
@@ -10,10 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import Integers
+from sphscan.errors import InputError
 from sphscan.formats.indexes import Excerpt, Index
 from sphscan.formats.species_names import SpeciesNames
 from sphscan.formats.streams import Progress, Stream
 from sphscan.formats.urls import Source
+from sphscan.kernels.blocks import ODDITIES
 
 MASKED = (
     "'*' here stands for the letter of the first row or of an ancestor, as `taffy view -a` and `-b` write "
@@ -64,10 +66,15 @@ class BlockReader(Protocol):
         """
 
     def locate(self, batch: Batch, oddities: Integers) -> None:
-        """Given each block's REFERENCE_ROW, fills in its fields from START on, and counts ODDITIES."""
+        """Given each block's REFERENCE_ROW, fills in its fields from START on, and counts ODDITIES.
+
+        A block whose numbers are faulty starts at -1, and the error for it comes after the last block.
+        """
 
     def locate_if_possible(self, batch: Batch) -> None:
-        """Likewise for rows that need no place. One whose numbers are faulty starts at -1."""
+        """Likewise for rows that need no place."""
+        with suppress(InputError):
+            self.locate(batch, np.zeros(len(ODDITIES), dtype=np.int64))
 
     @staticmethod
     def text_of(stream: Stream, path: str | Path) -> Stream:

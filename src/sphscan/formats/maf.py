@@ -17,7 +17,7 @@ from sphscan.formats.streams import Stream
 from sphscan.formats.text_stretches import TextStretches
 from sphscan.formats.urls import Source
 from sphscan.kernels import maf_lines, stars
-from sphscan.kernels.blocks import N_BLOCK_FIELDS, N_ROW_FIELDS, ODDITIES, TEXT_AT
+from sphscan.kernels.blocks import N_BLOCK_FIELDS, N_ROW_FIELDS, TEXT_AT
 from sphscan.kernels.fields import MAX_DIGITS
 
 _BLOCKS_AT_A_TIME = 1 << 13
@@ -66,10 +66,6 @@ class MafReader(BlockReader):
         if fault:
             at = batch.text.rfind(b"\n", 0, at) + 1
             raise self._error(_describe(fault, self._input.rest_of_line(at), 0), at)
-
-    def locate_if_possible(self, batch: Batch) -> None:
-        oddities = np.zeros(len(ODDITIES), dtype=np.int64)
-        maf_lines.locate_blocks(batch.letters, self._names.table, batch.rows, batch.blocks, oddities)
 
     @staticmethod
     def first_names(stream: Stream, names: SpeciesNames) -> Iterator[str]:

@@ -17,7 +17,7 @@ from sphscan.formats.streams import Stream
 from sphscan.formats.text_stretches import TextStretches
 from sphscan.formats.urls import Source
 from sphscan.kernels import taf_lines as kernel
-from sphscan.kernels.blocks import NAME_AT, ODDITIES, START
+from sphscan.kernels.blocks import NAME_AT, START
 
 _BLOCKS_AT_A_TIME = 1 << 13
 _LETTERS_AT_A_TIME = 1 << 21
@@ -76,10 +76,6 @@ class TafReader(BlockReader):
                 self._path,
                 int(line),
             )
-
-    def locate_if_possible(self, batch: Batch) -> None:
-        oddities = np.zeros(len(ODDITIES), dtype=np.int64)
-        kernel.locate_blocks(batch.letters, self._names.table, batch.rows, batch.blocks, oddities)
 
     @staticmethod
     def first_names(stream: Stream, names: SpeciesNames) -> Iterator[str]:
