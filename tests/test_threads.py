@@ -1,9 +1,11 @@
+import threading
 import time
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
-from sphscan.threads import work_and_deliver
+from sphscan.threads import end_pauses_on, pause, work_and_deliver
 
 
 @pytest.mark.parametrize("threads", [1, 2, 8])
@@ -36,3 +38,13 @@ def test_a_failed_delivery_is_raised_and_is_the_last():
     with pytest.raises(OSError, match="full"):
         work_and_deliver(int, deliver, range(100), 3)
     assert delivered == list(range(5))
+
+
+def test_a_pause_ends_when_its_thread_is_cancelled():
+    cancelled = threading.Event()
+    with ThreadPoolExecutor(1, initializer=end_pauses_on, initargs=[cancelled]) as pool:
+        pool.submit(pause, 0).result()
+        paused = pool.submit(pause, 30)
+        cancelled.set()
+        with pytest.raises(CancelledError):
+            paused.result()

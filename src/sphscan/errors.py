@@ -12,8 +12,9 @@ NAMES_SHOWN = 8
 # One letter tells cat from rat.
 _SHORTEST_WITH_A_SLIP = 5
 HIDDEN = "***"
-_LOGIN = re.compile(r"(?<=://)(?!\*{3})[^/?#\s]+@")
-_QUERY = re.compile(r"(://[^?\s]*\?)(?!\*{3})[^\s'\"]+")
+# A Path leaves one slash of the two.
+_LOGIN = re.compile(r"(\w\w:/++)(?!\*{3})[^/?#\s]+@")
+_QUERY = re.compile(r"(\w\w:/[^?\s]*\?)(?!\*{3})[^\s'\"]+")
 
 
 class InputError(ValueError):
@@ -56,7 +57,7 @@ class Stopped(KeyboardInterrupt):
 
 def without_secrets(text: str) -> str:
     """Hides the user, password and query of each URL that a message quotes."""
-    return _QUERY.sub(rf"\1{HIDDEN}", _LOGIN.sub(f"{HIDDEN}@", text))
+    return _QUERY.sub(rf"\1{HIDDEN}", _LOGIN.sub(rf"\1{HIDDEN}@", text))
 
 
 def near_misses(name: str, species: Iterable[str]) -> list[str]:

@@ -4,12 +4,25 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from itertools import pairwise
 from typing import TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+
+_own = threading.local()
+
+
+def end_pauses_on(cancelled: threading.Event) -> None:
+    """For this thread. Only the main one hears of Ctrl-C, and then waits for the others."""
+    _own.cancelled = cancelled
+
+
+def pause(seconds: float) -> None:
+    if getattr(_own, "cancelled", threading.Event()).wait(seconds):
+        raise CancelledError
 
 
 def available_threads() -> int:

@@ -11,6 +11,7 @@ import pytest
 
 from sphscan.errors import InputError
 from sphscan.formats import indexes
+from sphscan.formats.tai import format_tai
 from sphscan.formats.tai_writer import write_tai
 from sphscan.pipeline.reading import index_use, shard_writer
 from sphscan.pipeline.reading import ingest as ingest_stage
@@ -118,8 +119,30 @@ def test_an_index_that_fails_one_of_several_jobs_stops_the_run(tmp_path, monkeyp
     monkeypatch.setattr(ingest_stage, "PLAIN_PART_BYTES", 4000)
     path = indexed(tmp_path, "MAF")
     path.write_bytes(WRITERS["MAF"](CHANGES["a chromosome is added"][0]))
-    with pytest.raises(InputError, match=r"does not fit it.*Renew the \.tai"):
+    with pytest.raises(InputError, match=r"does not fit it.*--no-index"):
         ingest(tmp_path, path, regions=("chr1",))
+    store = ingest(tmp_path, path, regions=("chr9",), no_index=True)
+    assert stored_columns(store) and not any("index" in text for text in store.warnings)
+
+
+def test_blocks_that_taffy_does_not_index_are_found_at_their_chromosomes_end(tmp_path):
+    blocks = BLOCKS[:10] + BLOCKS[20:30] + BLOCKS[10:20] + BLOCKS[30:]
+    path, regions = indexed(tmp_path, "MAF", blocks), (f"chr1:{BLOCKS[9][0].start}-{BLOCKS[13][0].start}",)
+    entries = write_tai(path, spacing=50)
+    hidden = range(BLOCKS[10][0].start, BLOCKS[20][0].start)
+    kept = [each for each in entries if each.sequence != "human.chr1" or each.position not in hidden]
+    (tmp_path / "a.tai").write_text("".join(format_tai(kept, is_bgzf=False)))
+    store = ingest(tmp_path, path, regions=regions)
+    assert stored_columns(store) == columns_within(COLUMNS, regions) and "out of order" in store.warnings[0]
+
+
+def test_an_empty_block_and_a_region_of_the_reference_alone(tmp_path):
+    blocks = [[], *BLOCKS[:25], *(block[:1] for block in BLOCKS[25:30])]
+    regions = (f"chr1:{BLOCKS[29][0].start}-99999",)
+    store = ingest(tmp_path, indexed(tmp_path, "MAF", blocks), regions=regions)
+    assert (
+        stored_columns(store) == columns_within(expected_columns(blocks), regions) and share_read(store) < 0.1
+    )
 
 
 @pytest.mark.parametrize("form", ["MAF", "TAF"])
@@ -229,7 +252,7 @@ def test_the_command_and_what_a_scan_then_says(capsys):
     assert summary.account["bases"]["read"] == 200
     assert (
         "Through the index" in summary.notes[0]
-        and "too few" in summary.notes[1]
+        and "too little data" in summary.notes[1]
         and "--null" in summary.notes[1]
     )
     assert "Not read, as its index puts it outside the regions" in Path("out/report.html").read_text()

@@ -57,9 +57,10 @@ def test_what_is_a_file_and_what_a_chromosome(capsys):
 
 def test_a_path_from_python_is_always_a_file():
     write("chr1", "chr2\t0\t9\n")
-    results = sphscan.scan(
-        "neutral.mod", "alignment.maf", regions=Path("chr1"), method="gerp", tables_only=True
-    )
+    with pytest.warns(UserWarning, match="too little data for a background.*--null"):
+        results = sphscan.scan(
+            "neutral.mod", "alignment.maf", regions=Path("chr1"), method="gerp", tables_only=True
+        )
     assert set(results.sites().chrom) == {"chr2"}
 
 

@@ -11,6 +11,7 @@ import yaml
 import sphscan
 from sphscan.errors import InputError
 from sphscan.formats import remote
+from sphscan.formats.file_versions import file_versions
 from sphscan.formats.streams import read_bytes
 from sphscan.formats.tai_writer import write_tai
 from sphscan.formats.urls import Url
@@ -129,7 +130,7 @@ def test_a_server_that_fails_gives_one_line_after_few_tries(interfere, cause, n_
 
 def test_a_pause_that_the_server_asks_for_is_kept(server, monkeypatch):
     pauses, statuses = [], iter([429, 503])
-    monkeypatch.setattr(remote.time, "sleep", pauses.append)
+    monkeypatch.setattr(remote, "pause", pauses.append)
     server.interfere = lambda handler: (status := next(statuses, 0)) and handler.answer(status, Retry_After=7)
     assert read_bytes(Url(f"{server.url}/a.bb")) == FILES["a.bb"] and pauses == [7, 7]
 
@@ -138,6 +139,26 @@ def test_a_silent_server_is_given_up(server, monkeypatch):
     monkeypatch.setattr(remote, "TIMEOUT_SECONDS", (1, 0.02))
     with socket.create_server(("127.0.0.1", 0)) as silent, pytest.raises(InputError, match="answer in time"):
         read_bytes(Url(f"http://127.0.0.1:{silent.getsockname()[1]}/a.maf"))
+
+
+def test_a_server_that_stops_sending_ranges_is_not_read_to_its_end(server, monkeypatch):
+    monkeypatch.setattr(remote, "_MOST_SKIPPED", 5000)
+    (url := Url(f"{server.url}/a.maf")).look()
+    server.has_ranges = False
+    assert read_bytes(url, 3000, 3100) == FILES["a.maf"][3000:3100]
+    with pytest.raises(InputError, match="has stopped sending parts"):
+        read_bytes(url, 9000, 9100)
+
+
+def test_a_file_whose_changes_would_not_show_is_new_each_time(server, tmp_path, monkeypatch):
+    (tmp_path / "small").write_text("chr1")
+    large, small = urls = [Url(f"{server.url}/{name}") for name in ("a.maf", "small")]
+    before = file_versions(urls)
+    os.utime(tmp_path / "small", (5, 5))
+    assert file_versions(urls) == before
+    monkeypatch.setattr(remote, "_marks", lambda reply: ("", ""))
+    one, other = file_versions(urls), file_versions(urls)
+    assert one[large] != other[large] and one[small] == other[small]
 
 
 def test_a_file_that_changes_stops_the_run(server, tmp_path):
@@ -237,6 +258,10 @@ def test_the_library_and_the_other_commands_take_urls(guarded, capsys):
         "scan neutral.mod alignment.maf --out out --features {alignment} --features {missing}",
         "scan neutral.mod ftp://me:hush@127.0.0.1/a?hush --out out",
         "scan neutral.mod http://me:a/hush@127.0.0.1/a --out out",
+        "scan neutral.mod ftp://me:a/hush@127.0.0.1/a --out out",
+        "fit neutral.mod alignment.maf --out {missing}",
+        "run {missing}",
+        "plot {missing} chr1:1-9",
         "moments {missing}",
         "index {alignment}",
     ],

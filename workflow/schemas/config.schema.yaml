@@ -4,7 +4,7 @@ type: object
 additionalProperties: false
 properties:
   alignments:
-    description: alignment files, plain or compressed, whose format is told by their content
+    description: alignment files or URLs, plain or compressed, whose format is told by their content
     type: array
     items:
       type: string
@@ -104,6 +104,10 @@ properties:
     type: integer
     minimum: 0
     maximum: 1
+  no_index:
+    description: read all of an alignment for the regions, even if it has an index
+    type: boolean
+    default: false
   chunk_size:
     description: reference bases in a score job; results do not depend on it
     type: integer

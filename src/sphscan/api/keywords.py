@@ -31,6 +31,7 @@ class FitSettings(TypedDict, total=False):
     positions: File | Iterable[File] | None
     chromosome_aliases: File | None
     tables_from: int | None
+    no_index: bool
     seed: int
     threads: int | None
 

@@ -11,6 +11,7 @@ from sphscan.formats.streams import is_pipe
 from sphscan.formats.urls import Source, Url, exists
 
 Versions = Mapping[Source, str]
+ALWAYS_NEW = "pipe"
 
 # An edit can keep a file's size and time. Beyond this many bytes, reading to find out costs too much.
 _MOST_CHECKSUMMED = 1 << 26
@@ -24,11 +25,11 @@ def file_versions(paths: Sequence[Source]) -> dict[Source, str]:
 
 
 def _version(path: Source, with_checksum: bool) -> str:
-    """What comes down a pipe is new each time."""
-    if isinstance(path, Url):
-        return path.look(afresh=True).version
-    if is_pipe(path):
-        return f"pipe {uuid.uuid4().hex}"
+    """What comes down a pipe, or from a server that gives it no time or tag, is new each time."""
+    if isinstance(path, Url) or is_pipe(path):
+        return (
+            isinstance(path, Url) and path.look(afresh=True).version
+        ) or f"{ALWAYS_NEW} {uuid.uuid4().hex}"
     status = path.stat()
     return f"{status.st_size} {status.st_mtime_ns}" + (
         f" checksum {checksum([path])}" if with_checksum else ""
@@ -48,7 +49,7 @@ def unchanged(versions: Versions) -> Iterator[None]:
 
 def check_versions(versions: Versions) -> None:
     for path, version in versions.items():
-        if not version.startswith("pipe") and _version(path, "checksum" in version) != version:
+        if not version.startswith(ALWAYS_NEW) and _version(path, "checksum" in version) != version:
             raise InputError(
                 f"this file {'changed' if exists(path) else 'was removed'} during the run, which reads it "
                 "more than once. Give the same command again when it is ready.",

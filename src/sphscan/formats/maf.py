@@ -104,7 +104,7 @@ class MafReader(BlockReader):
 
 
 def _first_place(lines: Iterator[bytes]) -> Place | None:
-    row = _BLOCK_START.match(next(lines, b"")) and _ROW_PLACE.match(next(lines, b""))
+    row = _BLOCK_START.match(next(lines, b"")) and next(filter(None, map(_ROW_PLACE.match, lines)), None)
     return (decode(row[1]), int(row[2])) if row else None
 
 

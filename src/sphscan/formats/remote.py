@@ -16,17 +16,18 @@ import urllib3
 
 from sphscan.errors import ServerError
 from sphscan.formats.urls import Url
+from sphscan.threads import pause
 from sphscan.version import __version__
 
 # To connect, and between two packets.
-TIMEOUT_SECONDS = (15.0, 60.0)
+TIMEOUT_SECONDS = (15.0, 30.0)
 # After each failure in a row. Any new byte starts them afresh.
 PAUSE_SECONDS = (0.5, 1.0, 2.0, 4.0, 8.0)
 LONGEST_PAUSE_SECONDS = 120.0
 _PASSING_STATUSES = (408, 429, 500, 502, 503, 504)
 # Where the end is not known, requests double, so that little is fetched in vain.
 _FIRST_REQUEST, _LARGEST_REQUEST = 1 << 16, 1 << 26
-_PIECE = 1 << 18
+_PIECE, _MOST_SKIPPED = 1 << 18, 1 << 22
 _CONTENT_RANGE = re.compile(r"bytes (\d{1,18})-\d+/(\d{1,18}|\*)")
 _HINTS = {
     401: " Give a password in the URL or in ~/.netrc.",
@@ -44,8 +45,13 @@ class RemoteFile:
     head: bytes
 
     @property
-    def version(self) -> str:
-        return f"{self.size} {zlib.crc32(repr(self.marks).encode() + self.head):08x}"
+    def version(self) -> str | None:
+        """None if the file could change unnoticed."""
+        if len(self.head) < _FIRST_REQUEST:
+            return f"{len(self.head)} {zlib.crc32(self.head):08x}"
+        if any(self.marks):
+            return f"{self.size} {zlib.crc32(repr(self.marks).encode() + self.head):08x}"
+        return None
 
 
 class _Passing(Exception):
@@ -84,8 +90,7 @@ def fetch(url: Url, file: RemoteFile, start: int, end: int | None) -> Generator[
                 for piece in pieces:
                     yield (piece := piece[: last - at])
                     at, pauses = at + len(piece), iter(PAUSE_SECONDS)
-                    # A reply of one range is read to its end, which keeps the connection.
-                    if at == last and not file.has_ranges:
+                    if at == last:
                         return
             if file.size is None:
                 return
@@ -100,7 +105,13 @@ def _reply_from(url: Url, file: RemoteFile, start: int, end: int) -> Generator[b
     with _request(url, start if file.has_ranges else None, end) as reply:
         at, size = _extent(reply)
         if _marks(reply) != file.marks or (None not in (size, file.size) and size != file.size):
-            raise ServerError("this file changed on the server during the run. Give the command again.", url)
+            raise ServerError(
+                "this file changed on the server during the run. Give the command again; if the server's "
+                "answers keep changing, fetch the file first.",
+                url,
+            )
+        if file.has_ranges and start - at > _MOST_SKIPPED:
+            raise _Passing("the server has stopped sending parts of the file")
         if at > start:
             raise ServerError("the server sent other bytes than were asked for.", url)
         for piece in _pieces(reply):
@@ -139,6 +150,8 @@ def _failure(error: Exception, url: Url) -> Exception:
         return ServerError(
             "the server's certificate is not trusted. REQUESTS_CA_BUNDLE names a file of those to trust.", url
         )
+    if isinstance(error, kinds.SSLError):
+        return _Passing("no secure connection can be made")
     if isinstance(error, kinds.TooManyRedirects):
         return ServerError("the server redirects without end.", url)
     if isinstance(error, ValueError):
@@ -160,13 +173,13 @@ def _pieces(reply: requests.Response) -> Iterator[bytes]:
 
 def _extent(reply: requests.Response) -> tuple[int, int | None]:
     """Where in the file the reply starts, and the file's size."""
-    if reply.status_code == 416:  # What was asked for lies beyond its end.
-        return 0, 0
+    if reply.status_code == 416 and reply.headers.get("Content-Range", "/0").endswith("/0"):
+        return 0, 0  # An empty file has no range.
     if reply.status_code == 200:
         return 0, reply.raw.length_remaining
     if found := _CONTENT_RANGE.fullmatch(reply.headers.get("Content-Range", "").strip()):
         return int(found[1]), int(found[2]) if found[2].isdigit() else None
-    raise _Passing("the server sends a part of the file, but does not say which")
+    raise _Passing("the server does not answer a request for a range as it should")
 
 
 def _marks(reply: requests.Response) -> tuple[str, str]:
@@ -183,8 +196,8 @@ def _seconds_asked(text: str) -> float:
 def _pause(failure: _Passing, pauses: Iterator[float], url: Url) -> None:
     if failure.pause > LONGEST_PAUSE_SECONDS:
         raise ServerError(f"{failure.cause}, and asks for a pause of {failure.pause:,.0f} s.", url) from None
-    if (pause := next(pauses, None)) is None:
+    if (seconds := next(pauses, None)) is None:
         raise ServerError(
             f"{failure.cause}, in {len(PAUSE_SECONDS) + 1} tries. Try again later.", url
         ) from None
-    time.sleep(max(pause, failure.pause))
+    pause(max(seconds, failure.pause))

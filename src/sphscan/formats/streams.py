@@ -6,6 +6,7 @@ import io
 import lzma
 import re
 import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -15,6 +16,7 @@ from typing import Any
 
 from sphscan.errors import InputError
 from sphscan.formats.urls import Source, Url, as_source
+from sphscan.threads import end_pauses_on
 
 Progress = Callable[[int], None]
 
@@ -200,7 +202,8 @@ def read_stretch(file: Any, size: int, progress: Progress | None = None) -> Stre
 def read_ahead(stream: Stream) -> Iterator[Stream]:
     """The same bytes, which a second thread decompresses meanwhile."""
     buffers = [memoryview(bytearray(_AHEAD_BYTES)) for _ in range(_AHEAD_BUFFERS)]
-    reader = ThreadPoolExecutor(1)
+    is_over = threading.Event()
+    reader = ThreadPoolExecutor(1, initializer=end_pauses_on, initargs=(is_over,))
 
     def fill(buffer: memoryview) -> tuple[memoryview, int]:
         return buffer, stream.readinto(buffer)
@@ -214,6 +217,7 @@ def read_ahead(stream: Stream) -> Iterator[Stream]:
     try:
         yield Stream.of_buffers(delivered())
     finally:
+        is_over.set()
         reader.shutdown(cancel_futures=True)
 
 

@@ -59,7 +59,7 @@ def find_tai(path: Source, is_bgzf: bool, place_at: Callable[[int], Place | None
         except ServerError as error:
             if error.status:  # A signed URL is refused for any other file.
                 return None
-            raise
+            raise ServerError(f"{error.cause} `--no-index` reads all of the alignment.", own) from None
         return TaiIndex(own, size_of(path), is_bgzf, place_at)
     found = next((each for each in map(tai_path, (path, path.resolve())) if each.is_file()), None)
     return TaiIndex(found, size_of(path), is_bgzf, place_at) if found else None
@@ -89,19 +89,16 @@ class TaiIndex:
         raise failure
 
     def excerpts(self, spans_of: Mapping[str, Integers], is_in_doubt: bool) -> list[Excerpt]:
-        """The last entry's blocks are always among them, which shows if any were added."""
+        """With the ends of the file and of each wanted sequence, where blocks out of order would be added."""
         is_read = np.zeros(len(self._offsets), bool)
         runs = [*self._run_starts.tolist(), len(is_read)]
-        unserved = set(spans_of)
         for name, (first, end) in zip(self.sequences, pairwise(runs), strict=True):
             if name in spans_of:
                 lows, highs = np.sort(spans_of[name], axis=0).T
                 starts = self._positions[first:end]
                 n_begun = lows.searchsorted(np.append(starts[1:], np.iinfo(np.int64).max))
                 is_read[first:end] = n_begun > highs.searchsorted(starts, "right")
-                # Only a block tells how long the sequence is.
-                is_read[first] |= name in unserved and not is_read[first:end].any()
-                unserved.discard(name)
+                is_read[end - 1] = True
         self._check(_spread(np.flatnonzero(is_read), _PLACES_TRIED))
         is_read[_spread(np.array(runs[1:]) - 1, _SEQUENCE_ENDS_READ) if is_in_doubt else []] = True
         is_read[-1] = True

@@ -68,7 +68,7 @@ def _entries(reader: BlockReader, spacing: int, path: Path) -> Iterator[Entry]:
                 if offsets[run[0]] < 0:
                     raise InputError(
                         f"the column at {name[:80]!r}, {starts[run[0]]:,}, must be in the index, but does "
-                        "not give every row's place. `taffy view` writes the file so that it does.",
+                        "not give every row's place. A scan reads such a file whole.",
                         path,
                     )
             reach = np.maximum.accumulate(np.append(reach[-1], starts[run] + sizes[run]))

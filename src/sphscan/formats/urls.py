@@ -106,7 +106,7 @@ def _variable(shown: str) -> str:
 def _check(address: str) -> None:
     scheme = address.partition(":")[0].lower()
     if scheme not in ("http", "https"):
-        raise UsageError(f"sphscan reads http and https URLs, not {scheme}. Fetch the file first.", address)
+        raise UsageError(f"sphscan reads http and https URLs, not {scheme}. Fetch the file first.")
     try:
         parts = urlsplit(address)
         is_whole = parts.hostname and parts.port != 0 and address.isprintable()

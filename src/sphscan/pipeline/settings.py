@@ -133,6 +133,7 @@ class Settings:
         limits=(0, 1),
         sample=1,
     )
+    no_index: bool = option(False, "read all of an alignment for the regions, even if it has an index")
     chunk_size: int = option(
         50_000_000,
         "reference bases in a score job; results do not depend on it",

@@ -21,7 +21,7 @@ from sphscan.phylo.tree import Tree
 from sphscan.pipeline.annotations import place_annotation, read_annotation
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.neutral.models import Models, read_scan_model, read_unrestricted_model
-from sphscan.pipeline.reading.ingest import InputPart, parts_of_run
+from sphscan.pipeline.reading.ingest import SMALL_FILE_BYTES, InputPart, parts_of_run
 from sphscan.pipeline.reading.species import Species, with_reference
 from sphscan.pipeline.region_settings import chosen_regions, typed_regions
 from sphscan.pipeline.schemas import read_versioned_json
@@ -66,8 +66,8 @@ def check_run(config: Config, allow_streams: bool = False) -> tuple[Run, list[st
     run = Run(settings, Layout(config.out), species, n_categories, tuple(parts), versions, fingerprints)
     lines = [f"Treating {len(excluded):,} of {len(tips):,} species as missing: {some_of(excluded)}."]
     # Whoever expects an index to be used should not learn otherwise after a terabyte.
-    uses = (part.index_use for part in parts if part.index_use and not part.index_use.record)
-    slow = [text for use in uses for text in (*use.warnings, *use.notes)]
+    uses = (part.index_use for part in parts if not (part.excerpts or 0 < part.n_bytes <= SMALL_FILE_BYTES))
+    slow = [text for use in uses if use for text in (*use.warnings, *use.notes)]
     return run, (lines if excluded else []) + [_describe(chosen, tree) for chosen in sets] + slow
 
 

@@ -19,7 +19,7 @@ from sphscan.threads import available_threads
 FIT_OPTIONS = (
     *("outgroup", "sites", "site_types", "fourfold", "subst_mod", "gamma_categories", "max_fit_sites"),
     *("reference", "duplicates", "rename", "exclude", "keep", "regions", "positions"),
-    *("chromosome_aliases", "tables_from", "seed", "threads"),
+    *("chromosome_aliases", "tables_from", "no_index", "seed", "threads"),
 )
 _STAGES = ("ingest", "plan", "fit")
 

@@ -104,7 +104,7 @@ def example(job: Job) -> None:
     after=("example",),
     settings=("alignments", "reference", "duplicates", "rename", "exclude", "keep", *_REGIONS),
     further_settings=lambda settings: (
-        _READING * settings.has_regions + ("group_by",) * (settings.group_by == "file")
+        (*_READING, "no_index") * settings.has_regions + ("group_by",) * (settings.group_by == "file")
     ),
     reads=("alignments", *_REGIONS, "chromosome_aliases"),
     owns=("work/shards",),

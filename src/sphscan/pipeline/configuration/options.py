@@ -48,7 +48,7 @@ class Option:
             raise UsageError(f"{self.name} has an empty value.")
         if is_url(text) and (self.kind is Path or self.may_name_file):
             if self.name == "out":
-                raise UsageError("results are on this machine's disks, not at a URL.", text)
+                raise UsageError("results are written to disk, not to a URL.")
             return Url(text)
         if self.kind is Path or (self.may_name_file and names_file(text, base)):
             # One spelling for a file, from whatever folder it was named; a link keeps its own name.

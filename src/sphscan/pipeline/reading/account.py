@@ -47,7 +47,7 @@ class Account:
         index_uses: Sequence[IndexUse],
     ) -> None:
         self._index_uses, self._indexed = index_uses, [use.record for use in index_uses if use.record]
-        self._alignment = "what was read of the alignment" if self._indexed else "the alignment"
+        self._where = " where it was read" * bool(self._indexed)
         self._settings, self._species, self._reference = settings, species, reference
         self._excluded = excluded = species.excluded
         self._counts: Counter[str] = Counter()
@@ -116,7 +116,9 @@ class Account:
             found.append(f"Species that the tree lacks, and that were left out: {some_of(self._strangers)}.")
         if self._absent:
             names = some_of(self._absent)
-            found.append(f"Tips that {self._alignment} lacks (missing data): {names}.{self._rename_hint()}")
+            found.append(
+                f"Tips that the alignment lacks{self._where} (missing data): {names}.{self._rename_hint()}"
+            )
         if useless := [path for path, n_kept in self._kept_of_file.items() if not n_kept]:
             found.append(f"Files without a row of the reference, {self._reference}: {some_of(useless, 3)}.")
         return found
@@ -126,8 +128,8 @@ class Account:
         if self._indexed:
             n_read, size = (sum(each[key] for each in self._indexed) for key in ("bytes_read", "bytes"))
             notes.append(
-                f"Through the index, {n_read:,} of {size:,} bytes were read. The rest holds "
-                "none of the regions, and is in no count."
+                f"Through the index, {n_read:,} of {size:,} bytes were read. It puts the rest "
+                "outside the regions, and no count includes that."
             )
         if not self._species.has_outside_reference:
             return notes
@@ -164,11 +166,14 @@ class Account:
             raise InputError(
                 f"the alignment has no row of the reference, {self._reference!r}.{hint}", self._path
             )
+        if self._indexed and not self._strangers:
+            return  # The other species may be all around the regions.
         if len(present) < 2 and not self._species.has_outside_reference:
             others = f"also has {some_of(self._strangers, 3)}" if self._strangers else "has no other species"
             raise InputError(
-                f"only {self._reference!r} is in both the tree and {self._alignment}, and a scan needs two. "
-                f"The tree also has {some_of(self._absent, 3)}; the alignment {others}.{self._rename_hint()}",
+                f"only {self._reference!r} is in both the tree and the alignment{self._where}, and a scan "
+                f"needs two. The tree also has {some_of(self._absent, 3)}; the alignment {others}."
+                f"{self._rename_hint()}",
                 self._path,
             )
 

@@ -81,7 +81,7 @@ Chooser = Callable[[Source], tuple[list[Excerpt], IndexUse | None]]
 
 def parts_of_run(settings: Settings, species: Species) -> list[InputPart]:
     # A file that is a feature needs its first and last base.
-    if not settings.has_regions or settings.group_by == "file":
+    if not settings.has_regions or settings.no_index or settings.group_by == "file":
         return split_inputs(settings.alignments)
     from sphscan.pipeline.reading.index_use import IndexUser
 

@@ -30,13 +30,13 @@ from sphscan.pipeline.reading.shards import Lane, Shard, write_shard
 from sphscan.pipeline.reading.species import Species, named_reference
 from sphscan.pipeline.reading.tiles import TileWriter
 from sphscan.pipeline.settings import Settings
-from sphscan.threads import divide
+from sphscan.threads import divide, end_pauses_on
 
 MIN_BYTES_PER_THREAD = 1 << 22
 # Smaller files are mostly the interpreter's work, which threads only hinder.
 MIN_FILE_BYTES_FOR_THREADS = 1 << 17
-# To number the line of an error, all before it must be read.
-_MOST_FETCHED_FOR_A_LINE = 1 << 28
+# To number the line of an error, or to do without an index that has failed.
+_MOST_FETCHED_UNASKED = 1 << 28
 
 Share = TypeVar("Share")
 
@@ -62,10 +62,12 @@ class ShardWriter:
             self._write(folder, part)
         except StaleIndexError as error:
             path, record = part.paths[0], part.index_use and part.index_use.record
-            if not record or record["bytes_read"] > part.n_bytes:
-                # The file's other jobs may have trusted it.
+            # The file's other jobs may have trusted it, and nobody expects a huge download of a region.
+            is_huge = isinstance(path, Url) and size_of(path) > _MOST_FETCHED_UNASKED
+            if is_huge or not record or record["bytes_read"] > part.n_bytes:
                 raise InputError(
-                    f"its index does not fit it: {error}. Renew the .tai with `sphscan index`, or remove it.",
+                    f"its index does not fit it: {error}. `--no-index` reads all of the file, and `sphscan "
+                    "index` renews a .tai.",
                     path,
                 ) from None
             self._cancelled.clear()
@@ -101,7 +103,7 @@ class ShardWriter:
             except InputError as error:
                 if error.line is None or not share[0]:
                     raise
-                if isinstance(path, Url) and share[0] > _MOST_FETCHED_FOR_A_LINE:
+                if isinstance(path, Url) and share[0] > _MOST_FETCHED_UNASKED:
                     raise InputError(f"after byte {share[0]:,}, {error.cause}", path) from None
                 raise InputError(error.cause, path, error.line + stretches.lines_before(share[0])) from None
 
@@ -142,7 +144,7 @@ class ShardWriter:
 
     def _side_by_side(self, read: Callable[[int, Share], Lane], shares: Sequence[Share]) -> list[Lane]:
         self._settle_reference()
-        with ThreadPoolExecutor(len(shares)) as pool:
+        with ThreadPoolExecutor(len(shares), initializer=end_pauses_on, initargs=(self._cancelled,)) as pool:
             try:
                 others = [pool.submit(read, number, shares[number]) for number in range(1, len(shares))]
                 return [read(0, shares[0]), *(lane.result() for lane in others)]

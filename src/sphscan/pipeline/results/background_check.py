@@ -1,12 +1,11 @@
 """What a run's background says of its neutral model: the entry of summary.json, sentences and warnings."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.schemas import read_versioned_json
-from sphscan.pipeline.settings import Settings
 
 Record = Mapping[str, Any]
 
@@ -17,6 +16,13 @@ MAX_DISPERSION = 0.9
 # What changes the meaning of the scores: a factor in the rate, or this standard deviation of its logarithm.
 _NOTABLE_FACTOR, _NOTABLE_DRIFT = 1.1, 0.1
 _DEVIATIONS_FROM_LOW_TO_HIGH = 3.29
+
+
+SHORT_REGIONS = (
+    "The regions have too little data for a background, so segments were judged against the model's rate. "
+    "Add flanks, to well over 50,000 bases in all, or give `--null` the null.json from a scan of more of "
+    "this alignment."
+)
 
 
 def read_backgrounds(layout: Layout, null: Record) -> dict[int, Record]:
@@ -36,18 +42,11 @@ def own_rate(background: Record) -> float | None:
     return None if background["is_borrowed"] else background["rate"]
 
 
-def short_region_notes(settings: Settings, backgrounds: Iterable[Record], n_scored: int) -> list[str]:
-    """Few sites cannot tell a slow background from constraint, and with regions there is a remedy."""
-    if (
-        not settings.has_regions
-        or settings.background != "local"
-        or all(each["is_local"] for each in backgrounds)
-    ):
-        return []
-    return [
-        f"The regions' {n_scored:,} scored bases are too few for a background. Add flanks, to well over "
-        "50,000 bases in all, or give `--null` the null.json from a scan of more of this alignment."
-    ]
+def regions_are_short(settings: Record, backgrounds: Collection[Record]) -> bool:
+    """Few sites cannot tell a slow background from constraint."""
+    has_regions = settings["regions"] or settings["positions"]
+    is_wanted = settings["background"] == "local" and has_regions and backgrounds
+    return bool(is_wanted) and not any(each["is_local"] for each in backgrounds)
 
 
 def background_warnings(background: Record, is_one_of_several: bool) -> list[str]:

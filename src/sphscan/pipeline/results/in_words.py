@@ -8,7 +8,7 @@ import numpy as np
 from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.neutral.fit_record import describe_fit
-from sphscan.pipeline.results.background_check import describe_backgrounds
+from sphscan.pipeline.results.background_check import SHORT_REGIONS, describe_backgrounds
 from sphscan.pipeline.results.lineage_check import LEAST_SITES, describe_segment_test
 from sphscan.pipeline.schemas import read_versioned_json
 from sphscan.stats.directions import DIRECTIONS
@@ -21,8 +21,11 @@ def closing_lines(layout: Layout) -> list[str]:
     summary = read_versioned_json(layout.summary)
     settings, bases = summary["settings"], summary["account"]["bases"]
     lines = [describe_fit(summary["fit"])] if summary["fit"] else []
+    n_bases, where = bases["read"], settings["reference"]
+    if summary["account"]["indexed_files"]:  # How much more was read is up to the index.
+        n_bases, where = n_bases - bases["skipped"]["outside_regions"], f"{where} in the regions"
     lines += [
-        f"Scored {bases['scored']:,} of {counted(bases['read'], 'base')} of {settings['reference']}. "
+        f"Scored {bases['scored']:,} of {counted(n_bases, 'base')} of {where}. "
         f"At a false discovery rate of {percent(settings['fdr'])}:"
     ]
     if segments := summary["tests"][ALL_BRANCHES].get("segments"):
@@ -30,7 +33,7 @@ def closing_lines(layout: Layout) -> list[str]:
         lines += [
             f"    {_overlap(each, segments)}" for each in (summary["feature_overlaps"] or [])[:_MOST_TYPES]
         ]
-        lines += describe_backgrounds(summary)
+        lines += [] if SHORT_REGIONS in summary["notes"] else describe_backgrounds(summary)
         for label, test in summary["tests"].items():
             if "segment_test" in test:
                 lines += [

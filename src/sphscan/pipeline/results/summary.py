@@ -17,10 +17,11 @@ from sphscan.pipeline.neutral.fit_record import read_fit_record
 from sphscan.pipeline.neutral.models import Models, load_models
 from sphscan.pipeline.reading.store import ChunkStore
 from sphscan.pipeline.results.background_check import (
+    SHORT_REGIONS,
     background_warnings,
     own_rate,
     read_backgrounds,
-    short_region_notes,
+    regions_are_short,
 )
 from sphscan.pipeline.results.lineage_check import lineage_warnings
 from sphscan.pipeline.results.model_check import check_models, misfit_warnings
@@ -75,7 +76,7 @@ def write_summary(
             *store.notes,
             *(fit.pop("notes") if fit else ()),
             *of_features.get("notes", ()),
-            *short_region_notes(settings, backgrounds.values(), account["bases"]["scored"]),
+            *[SHORT_REGIONS] * regions_are_short(vars(settings), backgrounds.values()),
         ],
         "tests": tests,
         "feature_overlaps": overlaps,

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from sphscan.errors import InputError
-from sphscan.formats.file_versions import check_versions
+from sphscan.formats.file_versions import ALWAYS_NEW, check_versions
 from sphscan.formats.urls import exists
 from sphscan.pipeline.configuration.options import settings_from_plain, to_plain
 from sphscan.pipeline.layout import Layout
@@ -60,6 +60,8 @@ def begun_with(config: Config) -> Run | None:
     """The folder's run, if it has this code, these settings and these inputs. A temporary one may be gone."""
     with suppress(InputError, OSError, KeyError, TypeError):
         run = load_run(Layout(config.out))
+        if any(version.startswith(ALWAYS_NEW) for version in run.versions.values()):
+            return None
         check_versions({path: version for path, version in run.versions.items() if exists(path)})
         if stage_fingerprints(config, run.species, run.versions, run.parts) == run.fingerprints:
             return run
