@@ -21,7 +21,7 @@ from sphscan.version import __version__
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    files: dict[str, Any] = {"nargs": "+", "action": "extend", "required": True, "type": Path}
+    files: dict[str, Any] = {"nargs": "+", "action": "extend", "required": True, "type": file_or_url}
     parser.add_argument(
         "alignment", type=file_or_url, metavar="ALIGNMENT", help="the DNA alignment that MrBayes ran on"
     )

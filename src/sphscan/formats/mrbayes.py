@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from sphscan.errors import InputError
 from sphscan.formats.newick import NUMBER, parse_newick
 from sphscan.formats.nexus_trees import read_translation, translated
 from sphscan.formats.text import read_text
+from sphscan.formats.urls import Source
 from sphscan.phylo.dna_models import gamma_rates, gtr
 from sphscan.phylo.model import Model
 from sphscan.phylo.tree import Tree
@@ -50,7 +50,7 @@ class Sample:
 class MrBayesRun:
     """The two files of one run, checked to hold the same generations. Samples are parsed on demand."""
 
-    def __init__(self, trees: Path, params: Path) -> None:
+    def __init__(self, trees: Source, params: Source) -> None:
         self.trees, self.params = trees, params
         self._rows = _read_params(params)
         self.parameters = set(self._rows[0][1])
@@ -108,7 +108,7 @@ def _model(tree: Tree, row: Mapping[str, float], gamma_categories: int) -> Model
     return replace(model, category_rates=np.r_[0, rates / (1 - invariant)], category_weights=weights)
 
 
-def _read_trees(path: Path) -> tuple[dict[str, str], list[tuple[int, int, str]]]:
+def _read_trees(path: Source) -> tuple[dict[str, str], list[tuple[int, int, str]]]:
     """The translate table, and each tree's line, generation and text."""
     text = read_text(path)
     trees = []
@@ -122,7 +122,7 @@ def _read_trees(path: Path) -> tuple[dict[str, str], list[tuple[int, int, str]]]
     return read_translation(text, path), trees
 
 
-def _read_params(path: Path) -> list[tuple[int, dict[str, float]]]:
+def _read_params(path: Source) -> list[tuple[int, dict[str, float]]]:
     """Each sample's line and values."""
     text = read_text(path).replace('"', "")  # R quotes the header of a table that it saves.
     lines = [(number, line.split()) for number, line in enumerate(text.split("\n"), 1)]
@@ -154,7 +154,7 @@ def _read_params(path: Path) -> list[tuple[int, dict[str, float]]]:
     return rows
 
 
-def _check_columns(names: list[str], path: Path, line: int) -> None:
+def _check_columns(names: list[str], path: Source, line: int) -> None:
     for name in names:
         if name not in _READ and not _IRRELEVANT.fullmatch(name):
             causes = [cause for pattern, cause in _UNSUPPORTED.items() if re.fullmatch(pattern, name)]

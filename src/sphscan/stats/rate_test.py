@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from os import PathLike
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ import pandas as pd
 from sphscan.arrays import Floats
 from sphscan.errors import InputError, UsageError, some_of
 from sphscan.formats.mrbayes import MrBayesRun, Sample
+from sphscan.formats.urls import Source, as_source, resolved
 from sphscan.mapping.arguments import Seed, check_count, generator
 from sphscan.mapping.columns import Alignment, code_columns, named_rows
 from sphscan.mapping.cumulants import raw_moments
@@ -177,15 +177,15 @@ def _t_var_and_t_disp(coefficients: Floats, repeats: np.ndarray | int) -> tuple[
     return t_var, t_var / (repeats * means).sum()
 
 
-def _listed(paths: Paths) -> list[Path]:
-    return [Path(paths)] if isinstance(paths, str | PathLike) else [Path(path) for path in paths]
+def _listed(paths: Paths) -> list[Source]:
+    return list(map(as_source, [paths] if isinstance(paths, str | PathLike) else paths))
 
 
-def _read_runs(trees: Sequence[Path], params: Sequence[Path]) -> list[MrBayesRun]:
+def _read_runs(trees: Sequence[Source], params: Sequence[Source]) -> list[MrBayesRun]:
     if len(trees) != len(params) or not trees:
         raise UsageError(f"each run needs a .t and a .p file, but there are {len(trees)} and {len(params)}.")
-    resolved = [path.resolve() for path in trees]
-    if repeated := [path for path in trees if resolved.count(path.resolve()) > 1]:
+    places = list(map(resolved, trees))
+    if repeated := [path for path in trees if places.count(resolved(path)) > 1]:
         raise UsageError("this run is given twice.", repeated[0])
     first, *others = (MrBayesRun(*pair) for pair in zip(trees, params, strict=True))
     for run in others:
