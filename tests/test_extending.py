@@ -38,7 +38,7 @@ METHOD_ROW = """Method(
 FORMAT = """
 from sphscan.formats.block_reader import BlockReader
 from sphscan.formats.maf import MafReader
-from sphscan.formats.streams import Stream
+from sphscan.formats.stored_bytes import Stream
 
 def as_maf(data):
     return Stream.of_buffers(iter([bytes(255 - byte for byte in data[4:])]))

@@ -12,7 +12,7 @@ import sphscan
 from sphscan.errors import InputError
 from sphscan.formats import remote
 from sphscan.formats.file_versions import file_versions
-from sphscan.formats.streams import read_bytes
+from sphscan.formats.stored_bytes import read_bytes
 from sphscan.formats.tai_writer import write_tai
 from sphscan.formats.urls import Url
 from sphscan.pipeline.reading import ingest as ingest_stage

@@ -15,7 +15,7 @@ from sphscan.cli.messages import tell, terminal
 from sphscan.errors import UsageError
 from sphscan.formats.file_versions import file_versions, unchanged
 from sphscan.formats.outputs import check_outputs
-from sphscan.formats.streams import STDIN, size_of
+from sphscan.formats.stored_bytes import STDIN, size_of
 from sphscan.formats.tai import tai_path
 from sphscan.formats.tai_writer import write_tai
 from sphscan.pipeline.results.in_words import counted

@@ -6,7 +6,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, BinaryIO
 
-from sphscan.formats.streams import Stream
+from sphscan.formats.stored_bytes import Stream
 from sphscan.formats.urls import Source
 
 if TYPE_CHECKING:

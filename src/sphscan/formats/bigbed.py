@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from sphscan.errors import InputError
 from sphscan.formats.printable import decode
-from sphscan.formats.streams import HEAD_BYTES, Stream, read_bytes, size_of
+from sphscan.formats.stored_bytes import HEAD_BYTES, Stream, read_bytes, size_of
 from sphscan.formats.urls import Source
 
 Records = NDArray[np.void]

@@ -16,7 +16,7 @@ from sphscan.formats.indexes import Excerpt, StaleIndexError, excerpt_bounds
 from sphscan.formats.maf import MafReader
 from sphscan.formats.printable import decode, quoted
 from sphscan.formats.recognition import content_of
-from sphscan.formats.streams import HEAD_BYTES, Progress, Stream, open_bytes, read_bytes, read_stretch
+from sphscan.formats.stored_bytes import HEAD_BYTES, Progress, Stream, open_bytes, read_bytes, read_stretch
 from sphscan.formats.urls import Source
 from sphscan.kernels.bigmaf_records import NUMBER_BYTES, records_to_lines
 

@@ -13,7 +13,7 @@ from sphscan.arrays import Integers
 from sphscan.errors import InputError
 from sphscan.formats.indexes import Excerpt, Index
 from sphscan.formats.species_names import SpeciesNames
-from sphscan.formats.streams import Progress, Stream
+from sphscan.formats.stored_bytes import Progress, Stream
 from sphscan.formats.urls import Source
 from sphscan.kernels.blocks import ODDITIES
 

@@ -22,7 +22,7 @@ from sphscan.formats.sequences import (
     with_matches_spelt_out,
 )
 from sphscan.formats.species_names import SpeciesNames
-from sphscan.formats.streams import Stream
+from sphscan.formats.stored_bytes import Stream
 
 MAX_HEADER_BYTES = 1 << 20
 _MARKS = (b">", b";", b"#")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sphscan.errors import InputError
 from sphscan.formats.checksums import checksum
-from sphscan.formats.streams import is_pipe
+from sphscan.formats.stored_bytes import is_pipe
 from sphscan.formats.urls import Source, Url, exists
 
 Versions = Mapping[Source, str]

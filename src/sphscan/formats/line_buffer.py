@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.errors import InputError
-from sphscan.formats.streams import Stream
+from sphscan.formats.stored_bytes import Stream
 from sphscan.kernels.byte_vectors import PADDING
 
 BUFFER_BYTES = 1 << 21

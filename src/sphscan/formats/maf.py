@@ -13,7 +13,7 @@ from sphscan.formats.indexes import Place
 from sphscan.formats.line_buffer import LineBuffer
 from sphscan.formats.printable import decode, quoted
 from sphscan.formats.species_names import SpeciesNames
-from sphscan.formats.streams import Stream
+from sphscan.formats.stored_bytes import Stream
 from sphscan.formats.text_stretches import TextStretches
 from sphscan.formats.urls import Source
 from sphscan.kernels import maf_lines, stars

@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 from sphscan.errors import InputError
 from sphscan.formats.sequences import Sequences, from_rows
-from sphscan.formats.streams import Stream
+from sphscan.formats.stored_bytes import Stream
 
 # Biopython also parses trees and sets, which are not needed here and which it may refuse.
 _OTHER_BLOCKS = re.compile(

@@ -12,7 +12,7 @@ from typing import BinaryIO
 from sphscan.errors import InputError
 from sphscan.formats.printable import decode, quoted
 from sphscan.formats.sequences import BLANKS, Sequences, from_rows, with_matches_spelt_out
-from sphscan.formats.streams import Stream
+from sphscan.formats.stored_bytes import Stream
 
 Lines = list[tuple[int, bytes]]
 Split = Callable[[bytes], tuple[bytes, bytes]]

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 from sphscan.errors import InputError
 from sphscan.formats.alignment_formats import FORMATS, AlignmentFormat, BlockFormat
 from sphscan.formats.printable import quoted
-from sphscan.formats.streams import Progress, Stream, can_start_anywhere, open_stream
+from sphscan.formats.stored_bytes import Progress, Stream
+from sphscan.formats.streams import can_start_anywhere, open_stream
 from sphscan.formats.urls import Source
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sphscan.errors import InputError
 from sphscan.formats.printable import decode, quoted
 from sphscan.formats.sequences import Sequences, read_back
-from sphscan.formats.streams import Stream
+from sphscan.formats.stored_bytes import Stream
 
 _INDEX = np.dtype(np.uint32)
 _CUT = "Was the file cut short?"

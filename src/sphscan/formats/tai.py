@@ -16,7 +16,7 @@ from sphscan.arrays import Integers
 from sphscan.errors import InputError, ServerError
 from sphscan.formats.indexes import Excerpt, Place, StaleIndexError, excerpt_bounds
 from sphscan.formats.printable import quoted
-from sphscan.formats.streams import size_of
+from sphscan.formats.stored_bytes import size_of
 from sphscan.formats.text import read_lines
 from sphscan.formats.urls import Source, Url
 

@@ -13,7 +13,8 @@ from sphscan.formats.block_reader import Batch, BlockReader
 from sphscan.formats.printable import decode
 from sphscan.formats.recognition import open_alignment, stretches_of
 from sphscan.formats.species_names import SpeciesNames
-from sphscan.formats.streams import BGZF_END, Progress, is_bgzf, read_ahead, read_bytes
+from sphscan.formats.stored_bytes import Progress, read_ahead, read_bytes
+from sphscan.formats.streams import BGZF_END, is_bgzf
 from sphscan.formats.tai import INSIDE_BITS, Entry, format_tai, tai_path
 from sphscan.formats.text_stretches import TextStretches
 from sphscan.kernels import blocks as kernel

@@ -10,7 +10,8 @@ from typing import BinaryIO
 from sphscan.errors import InputError
 from sphscan.formats.alignment_formats import BIGBED_MAGIC, FORMATS
 from sphscan.formats.recognition import content_of, has_blocks
-from sphscan.formats.streams import Stream, open_stream
+from sphscan.formats.stored_bytes import Stream
+from sphscan.formats.streams import open_stream
 
 MAX_TEXT_BYTES = 1 << 28
 MAX_TEXT_LINE = 1 << 25

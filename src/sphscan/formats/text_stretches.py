@@ -16,17 +16,8 @@ from typing import BinaryIO
 from sphscan.errors import InputError, ServerError
 from sphscan.formats.indexes import Excerpt, Place, StaleIndexError
 from sphscan.formats.line_buffer import MAX_LINE_BYTES
-from sphscan.formats.streams import (
-    BGZF_END,
-    HEAD_BYTES,
-    Progress,
-    Stream,
-    decompressed,
-    is_bgzf,
-    open_bytes,
-    read_bytes,
-    size_of,
-)
+from sphscan.formats.stored_bytes import HEAD_BYTES, Progress, Stream, open_bytes, read_bytes, size_of
+from sphscan.formats.streams import BGZF_END, decompressed, is_bgzf
 from sphscan.formats.tai import INSIDE_BITS, TaiIndex, find_tai
 from sphscan.formats.urls import Source
 

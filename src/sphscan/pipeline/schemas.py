@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from sphscan.errors import InputError
 from sphscan.formats.atomic import atomic_path, write_text
-from sphscan.formats.streams import read_bytes
+from sphscan.formats.stored_bytes import read_bytes
 from sphscan.formats.urls import Source
 from sphscan.stats.methods import METHODS
 

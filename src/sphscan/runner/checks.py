@@ -10,7 +10,7 @@ from sphscan.errors import NAMES_SHOWN, InputError, UsageError, did_you_mean, so
 from sphscan.formats.chromosome_aliases import read_aliases
 from sphscan.formats.file_versions import file_versions
 from sphscan.formats.recognition import open_alignment
-from sphscan.formats.streams import STDIN, is_pipe
+from sphscan.formats.stored_bytes import STDIN, is_pipe
 from sphscan.formats.topology import read_topology
 from sphscan.formats.urls import Source, Url, resolved
 from sphscan.phylo.bifurcation import bifurcate

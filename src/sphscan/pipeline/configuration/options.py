@@ -13,7 +13,8 @@ from sphscan.errors import InputError, UsageError, did_you_mean
 from sphscan.formats.alignment_formats import FORMATS
 from sphscan.formats.name_map import read_name_map
 from sphscan.formats.recognition import content_of
-from sphscan.formats.streams import STDIN, open_stream
+from sphscan.formats.stored_bytes import STDIN
+from sphscan.formats.streams import open_stream
 from sphscan.formats.urls import Source, Url, is_url
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.settings import FIT_KEYS, MAX_STEPS_PER_WINDOW, Config, Settings

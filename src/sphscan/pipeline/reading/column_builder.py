@@ -12,7 +12,7 @@ from sphscan.errors import InputError
 from sphscan.formats.alignment_formats import BlockFormat
 from sphscan.formats.block_reader import Batch
 from sphscan.formats.species_names import SpeciesNames
-from sphscan.formats.streams import Stream
+from sphscan.formats.stored_bytes import Stream
 from sphscan.formats.urls import Source
 from sphscan.kernels import blocks as kernel
 from sphscan.pipeline.annotations import spellings_of

@@ -12,7 +12,7 @@ from sphscan.formats.block_reader import Batch
 from sphscan.formats.indexes import Excerpt, Index, StaleIndexError
 from sphscan.formats.recognition import open_alignment, stretches_of
 from sphscan.formats.species_names import SpeciesNames
-from sphscan.formats.streams import is_seekable, size_of
+from sphscan.formats.stored_bytes import is_seekable, size_of
 from sphscan.formats.urls import Source
 from sphscan.kernels.blocks import N_BASES, START
 from sphscan.pipeline.annotations import spellings_of

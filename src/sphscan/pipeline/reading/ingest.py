@@ -11,16 +11,8 @@ from typing import Any, NamedTuple
 from sphscan.errors import UsageError
 from sphscan.formats.alignment_formats import BIGBED_MAGIC
 from sphscan.formats.indexes import Excerpt, in_shares
-from sphscan.formats.streams import (
-    BGZF_END,
-    STDIN,
-    Progress,
-    can_start_anywhere,
-    is_bgzf,
-    is_pipe,
-    read_bytes,
-    size_of,
-)
+from sphscan.formats.stored_bytes import STDIN, Progress, is_pipe, read_bytes, size_of
+from sphscan.formats.streams import BGZF_END, can_start_anywhere, is_bgzf
 from sphscan.formats.urls import Source, as_source
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.reading.species import Species

@@ -11,7 +11,8 @@ from sphscan.errors import InputError, UsageError, did_you_mean, near_misses, su
 from sphscan.formats.printable import one_word
 from sphscan.formats.recognition import open_alignment
 from sphscan.formats.species_names import SpeciesNames
-from sphscan.formats.streams import is_pipe, open_stream
+from sphscan.formats.stored_bytes import is_pipe
+from sphscan.formats.streams import open_stream
 from sphscan.formats.topology import ancestors_in_header
 from sphscan.formats.urls import Source
 from sphscan.pipeline.reading.species import Species, named_reference

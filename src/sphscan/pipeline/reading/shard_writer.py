@@ -18,7 +18,7 @@ from sphscan.formats.indexes import Excerpt, StaleIndexError, in_shares
 from sphscan.formats.recognition import open_alignment, stretches_of
 from sphscan.formats.sequences import UNORDERED, Sequences
 from sphscan.formats.species_names import SpeciesNames
-from sphscan.formats.streams import Progress, is_pipe, read_ahead, size_of
+from sphscan.formats.stored_bytes import Progress, is_pipe, read_ahead, size_of
 from sphscan.formats.urls import Source, Url
 from sphscan.kernels.packing import LETTERS
 from sphscan.pipeline.reading.column_builder import ColumnBuilder

@@ -12,7 +12,7 @@ from sphscan.errors import InputError, UsageError, some_of
 from sphscan.formats.maf_template import GAP, Row, read_blocks
 from sphscan.formats.species_names import SpeciesNames
 from sphscan.formats.stencil import Block, Stencil, make_stencils
-from sphscan.formats.streams import STDIN
+from sphscan.formats.stored_bytes import STDIN
 from sphscan.formats.urls import Source
 from sphscan.phylo.tree import Tree
 from sphscan.phylo.walk import edges_from
