@@ -68,7 +68,7 @@ class SequenceFormat(_Format):
         return iter(next(self.read(stream, spool, path, names)).row_names(names))
 
 
-# In either order of bytes.
+# Little-endian, and big-endian.
 BIGBED_MAGIC = (b"\xeb\xf2\x89\x87", b"\x87\x89\xf2\xeb")
 AlignmentFormat = BlockFormat | SequenceFormat
 

@@ -11,6 +11,7 @@ from isal import isal_zlib
 from numpy.typing import NDArray
 
 from sphscan.errors import InputError
+from sphscan.formats.alignment_formats import BIGBED_MAGIC
 from sphscan.formats.printable import decode
 from sphscan.formats.stored_bytes import HEAD_BYTES, Stream, read_bytes, size_of
 from sphscan.formats.urls import Source
@@ -19,7 +20,7 @@ Records = NDArray[np.void]
 Fields = list[tuple[str, str]]
 
 _HEADER, _CHROM_HEADER, _INDEX_HEADER = "IHHQQQHHQQIQ", "IIIIQQ", "IIQIIIIQII"
-_MAGIC, _CHROM_MAGIC, _INDEX_MAGIC = 0x8789F2EB, 0x78CA8C91, 0x2468ACE0
+_CHROM_MAGIC, _INDEX_MAGIC = 0x78CA8C91, 0x2468ACE0
 _EXTENT = [("first_chrom", "u4"), ("start", "u4"), ("last_chrom", "u4"), ("end", "u4")]
 _CHILD = [("offset", "u8")]
 _COUNT_BYTES = 8
@@ -39,7 +40,7 @@ class BigBed:
 
     def __init__(self, head: bytes, path: str | Path) -> None:
         self._path = path
-        self.order = "<" if head.startswith(struct.pack("<I", _MAGIC)) else ">"
+        self.order = "<" if head.startswith(BIGBED_MAGIC[0]) else ">"
         if len(head) < struct.calcsize(self.order + _HEADER):
             raise damaged("it ends within its header", path)
         fields = struct.unpack_from(self.order + _HEADER, head)

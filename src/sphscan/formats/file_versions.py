@@ -26,10 +26,10 @@ def file_versions(paths: Sequence[Source]) -> dict[Source, str]:
 
 def _version(path: Source, with_checksum: bool) -> str:
     """What comes down a pipe, or from a server that gives it no time or tag, is new each time."""
+    if isinstance(path, Url) and (version := path.look(afresh=True).version):
+        return version
     if isinstance(path, Url) or is_pipe(path):
-        return (
-            isinstance(path, Url) and path.look(afresh=True).version
-        ) or f"{ALWAYS_NEW} {uuid.uuid4().hex}"
+        return f"{ALWAYS_NEW} {uuid.uuid4().hex}"
     status = path.stat()
     return f"{status.st_size} {status.st_mtime_ns}" + (
         f" checksum {checksum([path])}" if with_checksum else ""

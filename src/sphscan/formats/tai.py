@@ -77,7 +77,8 @@ class TaiIndex:
         plain = ((offsets >> INSIDE_BITS) + (offsets & _INSIDE), offsets)
         meanings = [offsets] if is_bgzf else [each << INSIDE_BITS for each in plain if each.max() < size]
         failure = StaleIndexError("its offsets do not ascend, or lie beyond the file's end")
-        for self._offsets in meanings:
+        for meaning in meanings:
+            self._offsets = meaning
             if (np.diff(self._offsets) > 0).all() and self._offsets[-1] >> INSIDE_BITS < size:
                 try:
                     self._check([0, len(offsets) - 1])
@@ -150,7 +151,7 @@ def _read(path: Source) -> tuple[list[str], Integers, Integers, Integers]:
                 position = offset = 0
             position, offset = position + int(found[2]), offset + int(found[3])
             entries.append((position, offset))
-    except (ServerError, StaleIndexError):
+    except ServerError:
         raise
     except (InputError, OSError):
         raise StaleIndexError("it cannot be read as text") from None

@@ -13,8 +13,8 @@ from sphscan.formats.block_reader import Batch, BlockReader
 from sphscan.formats.printable import decode
 from sphscan.formats.recognition import open_alignment, stretches_of
 from sphscan.formats.species_names import SpeciesNames
-from sphscan.formats.stored_bytes import Progress, read_ahead, read_bytes
-from sphscan.formats.streams import BGZF_END, is_bgzf
+from sphscan.formats.stored_bytes import Progress, read_ahead
+from sphscan.formats.streams import is_bgzf
 from sphscan.formats.tai import INSIDE_BITS, Entry, format_tai, tai_path
 from sphscan.formats.text_stretches import TextStretches
 from sphscan.kernels import blocks as kernel
@@ -24,17 +24,17 @@ _BGZF_HEADER = 18
 
 def write_tai(path: Path, spacing: int, progress: Progress | None = None) -> list[Entry]:
     with open_alignment(path, progress) as (kind, stream), read_ahead(stream) as text:
-        divided = stretches_of(path)
-        if not (divided and isinstance(divided[1], TextStretches)):
+        kind_of_blocks, stretches = stretches_of(path) or (None, None)
+        if not (kind_of_blocks and isinstance(stretches, TextStretches)):
             raise InputError(_why_not(kind.name), path)
-        entries = list(_entries(divided[0].reader_class(text, SpeciesNames(()), path), spacing, path))
+        entries = list(_entries(kind_of_blocks.reader_class(text, SpeciesNames(()), path), spacing, path))
     if not entries:
         raise InputError("the alignment has no sequence rows.", path)
-    if is_compressed := is_bgzf(read_bytes(path, 0, len(BGZF_END))):
+    if stretches.is_bgzf:
         with path.open("rb", 0) as file:
             entries = list(_with_virtual_offsets(entries, file, path))
     with atomic_path(tai_path(path)) as temporary, temporary.open("w", encoding="utf-8", newline="") as index:
-        index.writelines(format_tai(entries, is_compressed))
+        index.writelines(format_tai(entries, stretches.is_bgzf))
     return entries
 
 

@@ -36,7 +36,7 @@ class TextStretches:
     ) -> None:
         self._path, self._size = path, size_of(path)
         self._starts_block, self._first_place = starts_block, first_place
-        self._is_bgzf = is_bgzf(read_bytes(path, 0, len(BGZF_END)))
+        self.is_bgzf = is_bgzf(read_bytes(path, 0, len(BGZF_END)))
 
     @contextmanager
     def open(self, start: int, end: int, progress: Progress | None = None) -> Iterator[Stream]:
@@ -57,7 +57,7 @@ class TextStretches:
             return sum(data.count(b"\n") for data in stream.buffers())
 
     def index(self) -> TaiIndex | None:
-        return find_tai(self._path, self._is_bgzf, self.place_at)
+        return find_tai(self._path, self.is_bgzf, self.place_at)
 
     @contextmanager
     def open_excerpt(self, excerpt: Excerpt, progress: Progress | None = None) -> Iterator[Stream]:
@@ -93,11 +93,11 @@ class TextStretches:
         self, start: int, end: int | None = None, progress: Progress | None = None
     ) -> Iterator[io.BufferedReader]:
         with open_bytes(self._path, start, end, progress) as stream:
-            yield io.BufferedReader(decompressed(stream, self._path) if self._is_bgzf else stream)
+            yield io.BufferedReader(decompressed(stream, self._path) if self.is_bgzf else stream)
 
     def _readable_from(self, offset: int) -> int:
         """In BGZF, the next compressed block: a header whose stated size leads to another, or to the end."""
-        if not self._is_bgzf or not offset:
+        if not self.is_bgzf or not offset:
             return offset
         for base in range(offset, self._size, HEAD_BYTES):
             data = read_bytes(self._path, base, base + 2 * HEAD_BYTES + len(BGZF_END))
@@ -122,7 +122,7 @@ def _damage_as_stale_index() -> Iterator[None]:
     """If the damage is real, reading the whole file will meet it again."""
     try:
         yield
-    except (ServerError, StaleIndexError):
+    except ServerError:
         raise
     except InputError:
         raise StaleIndexError("one of its offsets leads to no text") from None

@@ -1,12 +1,14 @@
 """Steps through lines of text, which end in a line feed and padding."""
 
+import numpy as np
+
 from sphscan.kernels.byte_vectors import MASK_WIDTH, lowest_bit, matching
 from sphscan.kernels.jit import helper
-from sphscan.kernels.names import Text, blanks
+from sphscan.kernels.names import Text, blanks, is_blank
 
 MAX_DIGITS = 12
 BYTE_ORDER_MARK = tuple(b"\xef\xbb\xbf")
-_LINE_FEED = ord("\n")
+_LINE_FEED, _ZERO = b"\n0"
 
 
 @helper
@@ -22,6 +24,25 @@ def end_of_field(text: Text, at: int) -> int:
     while not blanks(text, at):
         at += MASK_WIDTH
     return at + lowest_bit(blanks(text, at))
+
+
+@helper
+def next_field(text: Text, at: int) -> int:
+    """Its start, or the line's end."""
+    while is_blank(text[np.uint64(at)]) and text[np.uint64(at)] != _LINE_FEED:
+        at += 1
+    return at
+
+
+@helper
+def read_number(text: Text, at: int) -> tuple[int, int]:
+    """The field's value, or -1 if it is no whole number of few enough digits, and the next field."""
+    start, value = at, 0
+    while 0 <= text[np.uint64(at)] - _ZERO <= 9 and at - start < MAX_DIGITS:
+        value, at = 10 * value + text[np.uint64(at)] - _ZERO, at + 1
+    if at == start or not is_blank(text[np.uint64(at)]):
+        value, at = -1, end_of_field(text, at)
+    return value, next_field(text, at)
 
 
 @helper

@@ -21,14 +21,14 @@ from sphscan.kernels.blocks import (
     place_block,
 )
 from sphscan.kernels.byte_vectors import MASK_WIDTH, count_bits, highest_bit, lowest_bit, matching
-from sphscan.kernels.fields import BYTE_ORDER_MARK, MAX_DIGITS, end_of_field, starts_with
+from sphscan.kernels.fields import BYTE_ORDER_MARK, end_of_field, next_field, read_number, starts_with
 from sphscan.kernels.jit import helper, kernel
 from sphscan.kernels.names import Table, Text, blanks, find_plain_species, find_species, is_blank
 
 FINE, UNKNOWN_LINE, OUTSIDE_BLOCK, FIELD_COUNT, RAGGED, NOT_A_NUMBER, STRAND, BEFORE_START = range(8)
 
 N_FIELDS = 7
-_LINE_FEED, _HASH_SIGN, _A, _S, _DOT, _PLUS, _ZERO, _SPACE = b"\n#as.+0 "
+_LINE_FEED, _HASH_SIGN, _A, _S, _DOT, _PLUS, _SPACE = b"\n#as.+ "
 # Lines that hold no letters: UCSC's i, e and q, LAST's p and c, and multiz's r.
 _ANNOTATIONS = tuple(b"ieqpcr")
 _TRACK, _BROWSER = tuple(b"track"), tuple(b"browser")
@@ -54,13 +54,6 @@ def _is_plain_row(text: Text, at: int, n_fields: int, stop: int) -> bool:
     """An "s", one blank, six more fields, and no blank at the end."""
     starts_well = (text[np.uint64(at)] == _S) & (blanks(text, at) & 0b111 == 0b010)
     return starts_well & (n_fields == N_FIELDS) & (text[np.uint64(max(stop - 1, at))] > _SPACE)
-
-
-@helper
-def _skip_blanks(text: Text, at: int) -> int:
-    while is_blank(text[at]):
-        at += 1
-    return at
 
 
 @kernel
@@ -93,7 +86,7 @@ def split_blocks(
         if starts_with(text, at, BYTE_ORDER_MARK):
             at += len(BYTE_ORDER_MARK)
             continue
-        first = _skip_blanks(text, at) if n_fields else at
+        first = next_field(text, at) if n_fields else at
         kind = text[first] if n_fields and is_blank(text[first + 1]) else 0
         if kind == _S:
             if n_fields != N_FIELDS or first_row < 0:
@@ -105,7 +98,7 @@ def split_blocks(
                 width = letters_end - last
             elif letters_end - last != width:
                 return RAGGED, n_blocks, at, n_lines, width
-            name = _skip_blanks(text, first + 2)
+            name = next_field(text, first + 2)
             rows[n_rows, SLOT] = find_species(names, text, name)
             rows[n_rows, NAME_AT], rows[n_rows, LETTERS_AT] = name, last
             n_rows += 1
@@ -129,18 +122,6 @@ def split_blocks(
     return FINE, n_blocks, done, lines_done, width
 
 
-@helper
-def _next_number(text: Text, at: int) -> tuple[int, int]:
-    """The next field's value, or -1 if it is not a whole number of few enough digits, and its end."""
-    at = start = _skip_blanks(text, at)
-    value = 0
-    while not is_blank(text[at]):
-        digit = text[at] - _ZERO
-        value = 10 * value + digit if 0 <= digit <= 9 and value >= 0 and at - start < MAX_DIGITS else -1
-        at += 1
-    return value, at
-
-
 @kernel
 def locate_blocks(text: Text, names: Table, rows: Table, blocks: Table, oddities: Table) -> tuple[int, int]:
     """Reads each block's place from its reference row. Returns the first fault or FINE, and that row's name.
@@ -152,12 +133,11 @@ def locate_blocks(text: Text, names: Table, rows: Table, blocks: Table, oddities
     for block in range(len(blocks)):
         row = blocks[block, REFERENCE_ROW]
         name = rows[row, NAME_AT]
-        start, at = _next_number(text, end_of_field(text, name))
-        size, at = _next_number(text, at)
-        at = _skip_blanks(text, at)
+        start, at = read_number(text, next_field(text, end_of_field(text, name)))
+        size, at = read_number(text, at)
         strand = text[at]
         fault = FINE if strand in (_PLUS, GAP) and is_blank(text[at + 1]) else STRAND
-        source_size, at = _next_number(text, at + 1)
+        source_size, at = read_number(text, next_field(text, at + 1))
         if not fault and (start < 0 or size < 0 or source_size < 0):
             fault = NOT_A_NUMBER
 

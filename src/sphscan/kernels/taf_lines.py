@@ -9,7 +9,15 @@ import numpy as np
 from sphscan.kernels import blocks as table
 from sphscan.kernels.blocks import END_ROW, FIRST_ROW, GAP, LETTERS_AT, NAME_AT, SLOT, TEXT_AT, WIDTH
 from sphscan.kernels.byte_vectors import COPY_WIDTH, PADDING, copy_bytes, fill_bytes, first_bits, matching
-from sphscan.kernels.fields import BYTE_ORDER_MARK, MAX_DIGITS, end_of_field, end_of_line, starts_with
+from sphscan.kernels.fields import (
+    BYTE_ORDER_MARK,
+    MAX_DIGITS,
+    end_of_field,
+    end_of_line,
+    next_field,
+    read_number,
+    starts_with,
+)
 from sphscan.kernels.jit import helper, kernel
 from sphscan.kernels.names import Table, Text, find_species, is_blank
 
@@ -30,23 +38,6 @@ _HEADER = tuple(b"#taf")
 
 
 @helper
-def _next_field(text: Text, at: int) -> int:
-    """Its start, or the line's end."""
-    while is_blank(text[np.uint64(at)]) and text[np.uint64(at)] != _LINE_FEED:
-        at += 1
-    return at
-
-
-@helper
-def _number(text: Text, at: int) -> tuple[int, int]:
-    """The field's value, or -1 if it is no whole number of few enough digits, and the next field."""
-    start, value = at, 0
-    while 0 <= text[np.uint64(at)] - _ZERO <= 9 and at - start < MAX_DIGITS:
-        value, at = 10 * value + text[np.uint64(at)] - _ZERO, at + 1
-    return value if at > start and is_blank(text[np.uint64(at)]) else -1, _next_field(text, at)
-
-
-@helper
 def _copy(target: Text, to: int, source: Text, at: int, count: int) -> None:
     for offset in range(0, count, COPY_WIDTH):
         copy_bytes(target, to + offset, source, at + offset)
@@ -56,7 +47,7 @@ def _copy(target: Text, to: int, source: Text, at: int, count: int) -> None:
 def _read_letters(text: Text, at: int, cells: Text, to: int) -> tuple[int, int, int]:
     """A fault or FINE, the number of letters, and the next field. Run lengths show by their digits."""
     end = end_of_field(text, at)
-    after, count = _next_field(text, end), end - at
+    after, count = next_field(text, end), end - at
     if count > 1 or not 0 <= text[after] - _ZERO <= 9:
         if count > MAX_ROWS:
             return TOO_MANY_ROWS, 0, at
@@ -67,7 +58,7 @@ def _read_letters(text: Text, at: int, cells: Text, to: int) -> tuple[int, int, 
         return FINE, count, after
     count, letter = 0, text[at]
     while letter != _LINE_FEED and letter != _SEMICOLON and letter != _AT_SIGN:
-        length, after = _number(text, _next_field(text, at + 1))
+        length, after = read_number(text, next_field(text, at + 1))
         if letter == _STAR or length <= 0 or count + length > MAX_ROWS or not is_blank(text[at + 1]):
             return STAR if letter == _STAR else TOO_MANY_ROWS if count + length > MAX_ROWS else BAD_RUN, 0, at
         for offset in range(0, length, COPY_WIDTH):
@@ -82,10 +73,10 @@ def _set_row(
 ) -> tuple[int, int]:
     """From a name, start, strand and size. Returns the next field, or -1 if they are faulty, and `filled`."""
     length = end_of_field(text, at) - at
-    start, strand = _number(text, _next_field(text, at + length))
+    start, strand = read_number(text, next_field(text, at + length))
     if start < 0 or text[strand] not in (_PLUS, GAP) or not is_blank(text[strand + 1]):
         return -1, filled
-    size, after = _number(text, _next_field(text, strand + 1))
+    size, after = read_number(text, next_field(text, strand + 1))
     _copy(out, filled, text, at, length)
     out[filled + length] = _SPACE
     live[row, SLOT], live[row, NAME_AT] = find_species(names, out, filled), filled
@@ -105,7 +96,7 @@ def _operate(
     is_first, n_placed, is_in_order = n_live == 0, 0, True
     while text[at] != _LINE_FEED and text[at] != _AT_SIGN:
         kind = text[at]
-        row, after = _number(text, _next_field(text, at + 1))
+        row, after = read_number(text, next_field(text, at + 1))
         if row < 0 or not is_blank(text[at + 1]):
             return BAD_OPERATION, at, False
         if kind in (_INSERT, _SUBSTITUTE):
@@ -121,10 +112,10 @@ def _operate(
         else:
             step = 0
             if kind == _SKIP:
-                step, after = _number(text, after)
+                step, after = read_number(text, after)
             elif kind == _SKIP_TEXT:
                 step = end_of_field(text, after) - after
-                step, after = step or -1, _next_field(text, after + step)
+                step, after = step or -1, next_field(text, after + step)
             if step < 0 or kind not in (_DELETE, _SKIP, _SKIP_TEXT):
                 return BAD_OPERATION, at, False
             if row >= n_live and not is_first:
@@ -184,7 +175,7 @@ def read_columns(
     """
     n_rows = n_blocks = 0
     while at < end:
-        at = _next_field(text, at + len(BYTE_ORDER_MARK) * starts_with(text, at, BYTE_ORDER_MARK))
+        at = next_field(text, at + len(BYTE_ORDER_MARK) * starts_with(text, at, BYTE_ORDER_MARK))
         is_header = starts_with(text, at, _HEADER) and is_blank(text[at + len(_HEADER)])
         is_column = text[at] != _LINE_FEED and text[at] != _HASH_SIGN
         to, count, after = state[N_LIVE] * state[N_COLUMNS], 0, at
@@ -207,7 +198,7 @@ def read_columns(
         if is_header:
             state[N_LIVE] = 0
         elif has_operations:
-            fault, after, is_entry = _operate(text, _next_field(text, after + 1), state, live, names, out)
+            fault, after, is_entry = _operate(text, next_field(text, after + 1), state, live, names, out)
             if fault:
                 return fault, n_blocks, after, 0
             state[BLOCK_AT], state[BLOCK_LINE] = state[OFFSET] + at if is_entry else -1, state[NEXT_LINE]

@@ -43,11 +43,15 @@ class Option:
     limits: tuple[int, int] | None = None  # Inclusive for whole numbers, else exclusive.
     sample: Any = None  # What `sphscan init` shows where there is no default.
 
+    @property
+    def takes_files(self) -> bool:
+        return self.kind is Path or self.may_name_file
+
     def parse(self, text: str, base: Path) -> Any:
         """One value from its text. A relative path starts at `base`."""
         if not text.strip():
             raise UsageError(f"{self.name} has an empty value.")
-        if is_url(text) and (self.kind is Path or self.may_name_file):
+        if is_url(text) and self.takes_files:
             if self.name == "out":
                 raise UsageError("results are written to disk, not to a URL.")
             return Url(text)
@@ -178,7 +182,7 @@ def settings_from_plain(values: Mapping[str, Any]) -> Settings:
 
 def _from_plain(option: Option, value: Any) -> Any:
     def one(plain: Any) -> Any:
-        if is_url(plain) and (option.kind is Path or option.may_name_file):
+        if is_url(plain) and option.takes_files:
             return Url(plain)
         return Path(plain) if option.may_name_file and plain.startswith("/") else option.kind(plain)
 

@@ -114,9 +114,11 @@ def _split_excerpts(path: Source, excerpts: list[Excerpt]) -> list[InputPart]:
 
 
 def _n_parts(path: Source, n_bytes: int) -> int:
+    if n_bytes <= min(BGZF_PART_BYTES, PLAIN_PART_BYTES):
+        return 1  # Thousands of small files need not be opened again.
     head = read_bytes(path, 0, len(BGZF_END))
     is_compressed = is_bgzf(head) or head.startswith(BIGBED_MAGIC)
-    return max(1, -(-n_bytes // (BGZF_PART_BYTES if is_compressed else PLAIN_PART_BYTES)))
+    return -(-n_bytes // (BGZF_PART_BYTES if is_compressed else PLAIN_PART_BYTES))
 
 
 def _is_small_file(part: InputPart) -> bool:

@@ -6,6 +6,7 @@ from typing import Any
 
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.schemas import read_versioned_json
+from sphscan.pipeline.settings import Settings
 
 Record = Mapping[str, Any]
 
@@ -42,10 +43,9 @@ def own_rate(background: Record) -> float | None:
     return None if background["is_borrowed"] else background["rate"]
 
 
-def regions_are_short(settings: Record, backgrounds: Collection[Record]) -> bool:
+def regions_are_short(settings: Settings, backgrounds: Collection[Record]) -> bool:
     """Few sites cannot tell a slow background from constraint."""
-    has_regions = settings["regions"] or settings["positions"]
-    is_wanted = settings["background"] == "local" and has_regions and backgrounds
+    is_wanted = settings.background == "local" and settings.has_regions and backgrounds
     return bool(is_wanted) and not any(each["is_local"] for each in backgrounds)
 
 

@@ -76,7 +76,7 @@ def write_summary(
             *store.notes,
             *(fit.pop("notes") if fit else ()),
             *of_features.get("notes", ()),
-            *[SHORT_REGIONS] * regions_are_short(vars(settings), backgrounds.values()),
+            *[SHORT_REGIONS] * regions_are_short(settings, backgrounds.values()),
         ],
         "tests": tests,
         "feature_overlaps": overlaps,

@@ -134,6 +134,5 @@ def _is_path(key: str, text: str) -> bool:
 
 def _takes_paths(key: object) -> bool:
     with suppress(UsageError):
-        option = find_option(str(key))
-        return option.kind is Path or option.may_name_file
+        return find_option(str(key)).takes_files
     return False
