@@ -9,7 +9,7 @@ import numpy as np
 
 from sphscan.formats.mod import read_model
 from sphscan.kernels.jit import kernel
-from sphscan.kernels.pruning import END_TIP, EXTEND, FIRST_TIP, JOIN_SLOT, JOIN_TABLE, OPERATION
+from sphscan.kernels.machine import END_TIP, EXTEND, FIRST_TIP, JOIN_SLOT, JOIN_TABLE, OPERATION
 from sphscan.kernels.simd import DOUBLES, address, fma, load, splat, store
 from sphscan.mapping.program import compile_tree
 from sphscan.mapping.pruner import Pruner

@@ -48,6 +48,8 @@ def sum_weights(observed: Words, weights: NDArray[np.float64], out: NDArray[np.f
             for first in range(0, BATCH, 4 * DOUBLES):
                 a = b = c = d = splat(0.0)
                 for node in range(observed.shape[1]):
+                    if weights[row, node] == 0:
+                        continue
                     word, weight = observed[batch, node] >> first, splat(weights[row, node])
                     a = fma(load(lanes, (word & 15) * DOUBLES), weight, a)
                     b = fma(load(lanes, (word >> 4 & 15) * DOUBLES), weight, b)

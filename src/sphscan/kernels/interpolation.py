@@ -61,25 +61,36 @@ def locate_maxima(
             break
 
 
+@helper
+def _weigh(nodes: Floats, fits: Floats, place: float, weights: Floats) -> int:
+    """Finds the interval of u = `place`, and the weights of its stencil's values."""
+    interval = 0
+    for node in range(1, len(nodes) - 1):
+        interval += nodes[node] <= place
+    u = place - nodes[interval]
+    growth = math.exp(u)
+    for point in range(STENCIL):
+        polynomial = 0.0
+        for power in range(STENCIL - 2, -1, -1):
+            polynomial = polynomial * u + fits[interval, power, point]
+        weights[point] = polynomial + fits[interval, STENCIL - 1, point] * growth
+    return interval
+
+
 @kernel
 def interpolate(
     nodes: Floats, firsts: NDArray[np.int64], fits: Floats, values: Floats, places: Floats, out: Floats
 ) -> None:
-    """`values[quantity, node, column]` at u = `places[column]`, into `out[quantity, column]`."""
+    """`values[quantity, node, column]` at u = `places[column]`, into `out[quantity, column]`.
+
+    `values` may have just the nodes of each column's stencil.
+    """
     weights = stack_doubles(STENCIL)
     for column in range(len(places)):
-        interval = 0
-        while interval < len(nodes) - 2 and nodes[interval + 1] <= places[column]:
-            interval += 1
-        u = places[column] - nodes[interval]
-        growth = math.exp(u)
-        for point in range(STENCIL):
-            polynomial = 0.0
-            for power in range(STENCIL - 2, -1, -1):
-                polynomial = polynomial * u + fits[interval, power, point]
-            weights[point] = polynomial + fits[interval, STENCIL - 1, point] * growth
+        interval = _weigh(nodes, fits, places[column], weights)
+        first = firsts[interval] if values.shape[1] > STENCIL else 0
         for quantity in range(len(values)):
             total = 0.0
             for point in range(STENCIL):
-                total += weights[point] * values[quantity, firsts[interval] + point, column]
+                total += weights[point] * values[quantity, first + point, column]
             out[quantity, column] = total

@@ -3,10 +3,27 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from sphscan.arrays import Integers
+from sphscan.arrays import Floats, Integers
+from sphscan.kernels.byte_vectors import count_bits
+from sphscan.kernels.gap_patterns import observed_bits
 from sphscan.kernels.jit import kernel
-from sphscan.kernels.simd import BATCH, address, advance, load, store
+from sphscan.kernels.simd import (
+    BATCH,
+    DOUBLES,
+    address,
+    advance,
+    at_most,
+    load,
+    splat,
+    stack_doubles,
+    store,
+    widen,
+)
 from sphscan.phylo.alphabet import MISSING
+
+# As many as a byte can count.
+_BYTE_ROWS = 255
+ROW_GROUP = 2 * DOUBLES
 
 
 @kernel
@@ -16,17 +33,25 @@ def count_species(
     """Adds up observed codes: in each column, and in each row over those of the first `n_counted` columns
     that have two or more."""
     n_rows, n_columns = codes.shape
-    for start in range(0, n_columns, 4096):
-        counts = advance(address(by_column), start)
-        for row in range(n_rows):
-            letters = advance(address(codes), row * n_columns + start)
-            for column in range(min(4096, n_columns - start)):
-                counts[column] = np.int32(counts[column] + np.int32(letters[column] < MISSING))
-        for row in range(n_rows):
-            letters, total = advance(address(codes), row * n_columns + start), np.int32(0)
-            for column in range(min(4096, n_counted - start)):
-                total = np.int32(total + np.int32((letters[column] < MISSING) & (counts[column] >= 2)))
-            by_row[row] += total
+    missing = splat(np.uint8(MISSING))
+    for start in range(0, n_columns, BATCH):
+        width = min(BATCH, n_columns - start)
+        counts, letters = advance(address(by_column), start), advance(address(codes), start)
+        for first in range(0, n_rows if width == BATCH else 0, _BYTE_ROWS):
+            total = splat(np.uint8(0))
+            for row in range(first, min(first + _BYTE_ROWS, n_rows)):
+                total = total + at_most(
+                    missing - at_most(load(letters, row * n_columns), missing), splat(np.uint8(1))
+                )
+            store(counts, 0, load(counts, 0) + widen(total))
+        for row in range(0 if width == BATCH else n_rows):
+            for column in range(width):
+                counts[column] += letters[row * n_columns + column] < MISSING
+        counted = 0
+        for column in range(min(width, n_counted - start)):
+            counted |= int(counts[column] >= 2) << column
+        for row in range(n_rows if counted else 0):
+            by_row[row] += count_bits(observed_bits(advance(letters, row * n_columns), width) & counted)
 
 
 @kernel
@@ -103,3 +128,20 @@ def add_intervals(
                 sum_c,
                 sum_d,
             )
+
+
+@kernel
+def add_rows(table: Floats, rows: Integers, firsts: Integers, ends: Integers, sums: Floats) -> None:
+    """As `add_intervals`, for sites whose terms are `table[rows[site]]`. It is padded to `ROW_GROUP`s."""
+    n_terms, values = table.shape[1], address(table)
+    for term in range(0, n_terms, ROW_GROUP):
+        for interval in range(len(firsts)):
+            a = b = splat(0.0)
+            for site in range(np.uint64(firsts[interval]), np.uint64(ends[interval])):
+                at = rows[site] * n_terms + term
+                a, b = a + load(values, at), b + load(values, at + DOUBLES)
+            both = stack_doubles(ROW_GROUP)
+            store(both, 0, a)
+            store(both, DOUBLES, b)
+            for lane in range(min(ROW_GROUP, len(sums) - term)):
+                sums[np.uint64(term + lane), np.uint64(interval)] = both[lane]

@@ -19,8 +19,9 @@ Pointer = Any
 Shape = tuple[int, int, Pointer]
 
 # The fast paths, for four states and three coefficients: those of 1, s and s^2; or of 1 and two separate
-# variables, which differ, or are alike so far, or of which only the first is live. Then any other case.
-SECOND_ORDER, BOTH, ALIKE, FIRST, GENERAL = range(5)
+# variables, which differ, or are alike so far, or of which only the first is live. Then the first again, with
+# a fourth coefficient for another variable; and any other case.
+SECOND_ORDER, BOTH, ALIKE, FIRST, WITH_ANOTHER, GENERAL = range(6)
 
 
 @helper
@@ -32,6 +33,11 @@ def load_matrix(matrix: Pointer, offset: int) -> Any:
 def times(matrix: Any, vector: Pointer) -> Any:
     total = fma(matrix[1], splat(vector[1]), matrix[0] * splat(vector[0]))
     return fma(matrix[3], splat(vector[3]), fma(matrix[2], splat(vector[2]), total))
+
+
+@helper
+def _size(path: int) -> int:
+    return 16 if path == WITH_ANOTHER else 12
 
 
 @helper
@@ -49,13 +55,15 @@ def extend_three(partials: Pointer, series: Pointer, offsets: Pointer, columns: 
     while columns:
         column = lowest_bit(columns)
         columns &= columns - 1
-        s, matrices = advance(partials, 12 * column), advance(series, offsets[column])
+        s, matrices = advance(partials, _size(path) * column), advance(series, offsets[column])
         v, w = advance(s, 4), advance(s, 8)
         transition, first = load_matrix(matrices, 0), load_matrix(matrices, 16)
         # Each product is added up on its own, so that none waits for another.
         new_w = times(transition, w) + times(load_matrix(matrices, 32), s)
-        if path == SECOND_ORDER:
+        if path in (SECOND_ORDER, WITH_ANOTHER):
             new_w = new_w + times(first, v)
+        if path == WITH_ANOTHER:
+            store(s, 12, times(transition, advance(s, 12)) + times(load_matrix(matrices, 48), s))
         _store_three(s, (times(transition, s), times(transition, v) + times(first, s), new_w), path)
 
 
@@ -65,11 +73,13 @@ def join_three(partials: Pointer, others: Pointer, offsets: Pointer, columns: in
     while columns:
         column = lowest_bit(columns)
         columns &= columns - 1
-        left, right = advance(partials, 12 * column), advance(others, offsets[column])
+        left, right = advance(partials, _size(path) * column), advance(others, offsets[column])
         left_s, left_v, right_s, right_v = load(left, 0), load(left, 4), load(right, 0), load(right, 4)
         new_w = fma(load(left, 8), right_s, left_s * load(right, 8))
-        if path == SECOND_ORDER:
+        if path in (SECOND_ORDER, WITH_ANOTHER):
             new_w = fma(left_v, right_v, new_w)
+        if path == WITH_ANOTHER:
+            store(left, 12, fma(load(left, 12), right_s, left_s * load(right, 12)))
         _store_three(left, (left_s * right_s, fma(left_v, right_s, left_s * right_v), new_w), path)
 
 

@@ -1,7 +1,7 @@
 """Short vectors for kernels, on LLVM's generic vector types, which compile for any processor.
 
 Vectors are read and written through raw pointers with no bounds checks: `load(address(array), offset)`.
-A float vector has four doubles or sixteen singles. `+ - * /` work lane by lane.
+A float vector has four doubles or sixteen singles, or eight from `load_lanes`. `+ - * /` work lane by lane.
 """
 
 import math
@@ -19,6 +19,7 @@ from sphscan.kernels.jit import intrinsic
 
 DOUBLES = 4
 SINGLES = 16
+LANE_BYTES = 32
 # Columns go through the tree this many at a time, so that a set of them is one machine word.
 BATCH = 64
 
@@ -85,16 +86,47 @@ def advance(_: Any, pointer: Any, offset: Any) -> Any:
     return pointer(pointer, offset), _element_pointer
 
 
-@intrinsic
-def load(_: Any, pointer: Any, offset: Any) -> Any:
-    """A vector of floats, or `BATCH` integers."""
-    vector = _vector_of(pointer.dtype)
-
+def _loading(vector: Vector, pointer: Any, offset: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         start = _element_pointer(context, builder, signature, args)
         return builder.load(builder.bitcast(start, context.get_value_type(vector).as_pointer()), align=1)
 
     return vector(pointer, offset), generate
+
+
+@intrinsic
+def load(_: Any, pointer: Any, offset: Any) -> Any:
+    """A vector of floats, or `BATCH` integers."""
+    return _loading(_vector_of(pointer.dtype), pointer, offset)
+
+
+@intrinsic
+def load_lanes(_: Any, pointer: Any, offset: Any) -> Any:
+    """`LANE_BYTES` of floats, in either precision."""
+    return _loading(Vector(pointer.dtype, 8 * LANE_BYTES // pointer.dtype.bitwidth), pointer, offset)
+
+
+@intrinsic
+def count_lanes(_: Any, vector: Any) -> Any:
+    return types.intp(vector), lambda context, *_: context.get_constant(types.intp, vector.lanes)
+
+
+@intrinsic
+def split_power(_: Any, vector: Any) -> Any:
+    """For floats from 0 up: the power of two that brings each between 1 and 2, and its negated exponent."""
+    details = np.finfo(str(vector.element))
+    bits = ir.VectorType(ir.IntType(details.bits), vector.lanes)
+    result = types.UniTuple(vector, 2)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        shift, bias = (bits([each] * vector.lanes) for each in (details.nmant, details.maxexp - 1))
+        exponent = builder.sub(builder.lshr(builder.bitcast(args[0], bits), shift), bias)
+        factor = builder.bitcast(builder.shl(builder.sub(bias, exponent), shift), args[0].type)
+        # Before AVX-512, only 32-bit integers convert as a vector.
+        narrow = builder.trunc(exponent, ir.VectorType(_INDEX, vector.lanes))
+        return context.make_tuple(builder, result, [factor, builder.sitofp(narrow, args[0].type)])
+
+    return result(vector), generate
 
 
 @intrinsic

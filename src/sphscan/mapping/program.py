@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sphscan.kernels.pruning import EXTEND, JOIN_SLOT, JOIN_TABLE, LOAD_TABLE, RESCALE
+from sphscan.kernels.machine import EXTEND, JOIN_SLOT, JOIN_TABLE, LOAD_TABLE, RESCALE
 from sphscan.phylo.tree import Tree
 
 # A likelihood survives this many tips without rescaling unless each of them costs more than 1e-12.

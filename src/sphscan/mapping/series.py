@@ -1,7 +1,7 @@
 """What a branch contributes to the generating function E[exp(s . H) 1_D], as truncated polynomials in s."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from math import factorial
 
@@ -19,6 +19,8 @@ class Summary:
     branches: NDArray[np.bool_]  # [node]
     substitutions: Floats  # [from state, to state]; the diagonal is not used
     dwelling: Floats  # [state]
+    # Whether a fast rate category's dwelling times count for more.
+    is_dwelling_scaled: bool = False
 
 
 def substitution_count(model: Model, branches: NDArray[np.bool_] | None = None) -> Summary:
@@ -28,18 +30,29 @@ def substitution_count(model: Model, branches: NDArray[np.bool_] | None = None) 
     return Summary(mask, np.ones((size, size)), np.zeros(size))
 
 
+def efficient_score(model: Model, branches: NDArray[np.bool_] | None = None) -> Summary:
+    """Substitutions less dwelling times at their states' leaving rates.
+
+    Its posterior mean is the slope of the log-likelihood by the log of those branches' scale.
+    """
+    count = substitution_count(model, branches)
+    return replace(count, dwelling=model.rate_matrix.diagonal(), is_dwelling_scaled=True)
+
+
 class Polynomials:
     """Polynomials in some variables, cut off above a total degree. Coefficients lie along axis 0.
 
     Monomials are in order of degree, and within one the first variable comes first: 1, a, b, aa, ab, bb.
+    Each of `n_lone` further variables adds only itself, at the end.
     """
 
-    def __init__(self, n_variables: int, degree: int) -> None:
+    def __init__(self, n_variables: int, degree: int, n_lone: int = 0) -> None:
         self.degree = degree
         powers: list[tuple[int, ...]] = [()]
         for _ in range(n_variables):
             powers = [(*known, power) for known in powers for power in range(degree - sum(known), -1, -1)]
-        self.monomials = sorted(powers, key=sum)
+        self.monomials = [each + (0,) * n_lone for each in sorted(powers, key=sum)]
+        self.monomials += map(tuple, np.eye(n_lone, n_variables + n_lone, n_variables, int).tolist())
         index = {monomial: place for place, monomial in enumerate(self.monomials)}
         # quotients[k, j] is the monomial that gives k when multiplied by j, or -1.
         self.quotients = np.array(
@@ -94,7 +107,8 @@ def _generator(model: Model, rate: float, summaries: Sequence[Summary], polynomi
         for summary, power in zip(summaries, monomial, strict=True):
             generator[place] *= summary.substitutions**power / factorial(power)
         if sum(monomial) == 1:
-            generator[place] += np.diag(summaries[monomial.index(1)].dwelling)
+            summary = summaries[monomial.index(1)]
+            generator[place] += np.diag(summary.dwelling) * (rate if summary.is_dwelling_scaled else 1)
     return generator
 
 

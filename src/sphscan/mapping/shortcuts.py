@@ -4,15 +4,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import Floats
-from sphscan.kernels.node_steps import ALIKE, BOTH, FIRST, GENERAL, SECOND_ORDER
-from sphscan.kernels.pruning import EXTEND, NODE, OPERATION, OWNER
+from sphscan.kernels.machine import EXTEND, NODE, OPERATION, OWNER
+from sphscan.kernels.node_steps import ALIKE, BOTH, FIRST, GENERAL, SECOND_ORDER, WITH_ANOTHER
 from sphscan.kernels.simd import DOUBLES
 from sphscan.mapping.series import Polynomials
 from sphscan.phylo.tree import Tree
 
 
 def has_fast_paths(polynomials: Polynomials, n_states: int) -> bool:
-    return len(polynomials) == 3 and n_states <= DOUBLES
+    return n_states <= DOUBLES and (len(polynomials) == 3 or (len(polynomials), polynomials.degree) == (4, 2))
 
 
 def find_shortcuts(
@@ -30,11 +30,12 @@ def find_shortcuts(
 
     # A coefficient is zero until each of its variables has met a branch.
     variables = np.array(polynomials.monomials, dtype=bool)
-    live = ~(~has_met(series[1 : 1 + variables.shape[1]] != 0).T @ variables.T)
+    linear = np.sum(polynomials.monomials, axis=1) == 1
+    live = ~(~has_met(series[linear] != 0).T @ variables.T)
     if not has_fast_paths(polynomials, series.shape[-1]):
         paths = np.full(len(program), GENERAL)
     elif polynomials.degree == 2:
-        paths = np.full(len(program), SECOND_ORDER)
+        paths = np.full(len(program), SECOND_ORDER if len(polynomials) == 3 else WITH_ANOTHER)
     else:
         paths = np.where(live[:, 2], np.where(has_met(series[1:2] != series[2:])[0], BOTH, ALIKE), FIRST)
     return np.ascontiguousarray(live, np.uint8), paths

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.kernels.gap_features import N_SHAPES, SCRATCH_PER_NODE, find_data, sum_shapes, sum_weights
-from sphscan.kernels.gap_patterns import find_patterns
+from sphscan.kernels.gap_patterns import find_patterns, make_scratch
 from sphscan.kernels.simd import BATCH, aligned_zeros
 from sphscan.phylo.alphabet import MISSING
 from sphscan.phylo.tree import Tree
@@ -38,7 +38,7 @@ class BinaryTree:
 
 
 class GapPatterns:
-    """The gap patterns of some columns, a run of like columns having one.
+    """The distinct gap patterns of some columns.
 
     Results have a column per pattern, padded with empty patterns to whole batches; `of_column` indexes them.
     """
@@ -49,7 +49,7 @@ class GapPatterns:
         self._tree = tree
         self.of_column = np.empty(n_columns, np.int64)
         words = np.zeros((n_columns // BATCH + 2, n_tips), np.int64)
-        n_patterns = find_patterns(codes, np.zeros((2, n_tips), np.int64), words, self.of_column)
+        n_patterns = find_patterns(codes, make_scratch(n_tips, n_columns), words, self.of_column)
         self._words = words[: -(-n_patterns // BATCH)]
         self._size = len(self._words) * BATCH
         self._below, self._above = np.zeros((2, len(self._words), tree.n_nodes), np.int64)

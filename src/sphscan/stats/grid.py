@@ -47,6 +47,13 @@ class Grid:
         one, other = values[..., below, columns], values[..., below + 1, columns]
         return np.minimum(one, other), np.maximum(one, other)
 
+    def near(self, values: Floats, rho: Floats) -> Floats:
+        """Of `values[..., scale, column]`, the six scales around each rho, which `at` takes too."""
+        nodes, firsts, _ = self._scheme
+        places = firsts[nodes[1:-1].searchsorted(np.log(rho), "right")] + np.arange(STENCIL)[:, None]
+        flat = values.reshape(*values.shape[:-2], len(self) * len(rho))
+        return flat.take(places * len(rho) + np.arange(len(rho)), axis=-1, mode="clip")
+
     def at(self, values: Floats, rho: Floats) -> Floats:
         """`values[..., scale, column]` at each column's own rho: `[..., column]`."""
         n_quantities = int(np.prod(values.shape[:-2]))

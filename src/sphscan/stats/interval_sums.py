@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from sphscan.arrays import Codes, Floats, Integers
-from sphscan.kernels.intervals import add_intervals, copy_runs
+from sphscan.kernels.intervals import ROW_GROUP, add_intervals, add_rows, copy_runs
+from sphscan.kernels.simd import aligned_zeros
 
 # Sites are scored in batches whose terms stay in the processor's cache.
 _TERMS_PER_BATCH = 1 << 20
@@ -50,6 +51,28 @@ def add_features(terms: Floats, offset: int, firsts: Integers, ends: Integers, s
     add_intervals(terms, offset, firsts, ends, sums)
 
 
+def covered_sites(codes: Codes, firsts: Integers, ends: Integers) -> tuple[Codes, Integers, Integers]:
+    """The columns in one or more intervals, each once, and where the intervals stand among them."""
+    order = np.argsort(firsts, kind="stable")
+    reach = np.maximum.accumulate(ends[order])
+    skipped = (firsts[order] - np.append(0, reach[:-1])).clip(0)
+    opens_run = np.append(True, skipped[1:] > 0)
+    shifts = np.empty_like(firsts)
+    shifts[order] = skipped.cumsum()
+    return (
+        take_runs(codes, firsts[order[opens_run]], reach[np.roll(opens_run, -1)]),
+        firsts - shifts,
+        ends - shifts,
+    )
+
+
+def add_from_table(table: Floats, entries: Integers, firsts: Integers, ends: Integers, out: Floats) -> None:
+    """Sets `out[term, interval]`, for sites whose terms are `table[term, entries[site]]`."""
+    padded = aligned_zeros((table.shape[1], len(table) + -len(table) % ROW_GROUP))
+    padded[:, : len(table)] = table.T
+    add_rows(padded, entries, firsts, ends, out)
+
+
 def add_up(
     terms: Callable[[Codes], Floats],
     n_terms: int,
@@ -65,14 +88,7 @@ def add_up(
     sums = np.zeros((n_terms, len(firsts)))
     if not len(firsts):
         return sums
-    order = np.argsort(firsts, kind="stable")
-    reach = np.maximum.accumulate(ends[order])
-    skipped = (firsts[order] - np.append(0, reach[:-1])).clip(0)
-    opens_run = np.append(True, skipped[1:] > 0)
-    covered = take_runs(codes, firsts[order[opens_run]], reach[np.roll(opens_run, -1)])
-    shifts = np.empty_like(firsts)
-    shifts[order] = skipped.cumsum()
-    firsts, ends, size = firsts - shifts, ends - shifts, batch_size(n_terms)
+    (covered, firsts, ends), size = covered_sites(codes, firsts, ends), batch_size(n_terms)
     for first in range(0, covered.shape[1], size):
         add(terms(np.ascontiguousarray(covered[:, first : first + size])), first, firsts, ends, sums)
     return sums

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import Floats
+from sphscan.mapping.lane_pruner import LanePruner
 from sphscan.phylo.branches import ALL_BRANCHES, BranchSet
 from sphscan.phylo.model import Model
-from sphscan.stats.lrt_grid import LikelihoodGrid, likelihood_pruner, make_relative, score_gain
+from sphscan.stats.lrt_grid import LikelihoodGrid, make_relative, score_gain
 from sphscan.stats.lrt_subtree import SubtreeLrtScorer
 from sphscan.stats.observed_counts import ObservedCounts
 from sphscan.stats.scorer import ResultColumns, Scorer
@@ -31,14 +32,14 @@ class LrtScorer:
         self._grid = LikelihoodGrid([*_SLOWER, 0, *_FASTER])
         self.n_terms = 3 + len(self._grid)
         self._counts = ObservedCounts(model)
-        self._pruners = [None if s == 1 else likelihood_pruner(model.scaled(s)) for s in self._grid.scales]
+        self._neutral = self._grid.scales.tolist().index(1)
+        self._pruner = LanePruner.of_scales(model, self._grid.scales)
 
     def terms(self, codes: NDArray[np.uint8]) -> Floats:
         terms = np.empty((self.n_terms, codes.shape[1]))
-        terms[0], terms[1], terms[2], neutral = self._counts(codes)
-        for row, pruner in zip(terms[3:], self._pruners, strict=True):
-            row[:] = pruner.run(codes)[0] if pruner else neutral
-        make_relative(terms[3:], neutral)
+        terms[:3] = self._counts(codes)[:3]
+        self._pruner.run(codes, terms[3:, None])
+        make_relative(terms[3:], terms[3 + self._neutral].copy())
         return terms
 
     def results(self, sums: Floats) -> dict[str, ResultColumns]:

@@ -57,16 +57,16 @@ def _end_basis(log_scales: Floats, start: float) -> Floats:
     return np.column_stack([log_scales, np.vander(1 / (1 + np.exp(-log_scales)), STENCIL - 1)])
 
 
-def likelihood_pruner(model: Model, table_patterns: int = 125) -> Pruner:
-    """Tables are small, since many of these take turns in the cache."""
-    return Pruner(model, observed_only=True, table_patterns=table_patterns)
+def likelihood_pruner(model: Model) -> Pruner:
+    """Tables are small, for few columns."""
+    return Pruner(model, observed_only=True, table_patterns=125)
 
 
 def make_relative(log_likelihoods: Floats, neutral: Floats) -> None:
     """Subtracts the neutral model's. A column that is impossible under it is so at any scale, and adds 0."""
     possible = np.isfinite(neutral)
     log_likelihoods -= np.where(possible, neutral, 0)
-    log_likelihoods[..., ~possible] = 0
+    log_likelihoods[..., np.flatnonzero(~possible)] = 0
     np.maximum(log_likelihoods, _LEAST_LOG_RATIO, out=log_likelihoods)
 
 

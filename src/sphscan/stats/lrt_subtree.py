@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import Floats
-from sphscan.mapping.pruner import Pruner
+from sphscan.mapping.lane_pruner import LanePruner
 from sphscan.mapping.series import substitution_count
 from sphscan.phylo.alphabet import MISSING
 from sphscan.phylo.branches import BranchSet
@@ -37,10 +37,7 @@ class SubtreeLrtScorer:
         self._branch_means = branch_means(model) * np.array([chosen.mask, ~chosen.mask])
         self._surface = two_scale_surface(model, chosen.mask, scales)
         count = substitution_count(model, chosen.mask)
-        self._counters = [
-            Pruner(model.scaled(scale), [count], 1, observed_only=True, table_patterns=125)
-            for scale in scales
-        ]
+        self._counter = LanePruner(list(map(model.scaled, scales)), [count, count], table_tips=3)
 
     def _split(self, terms: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """Views: informative sites; the set's E(H); its E(H | D) by scale; log ratios by pair of scales."""
@@ -54,8 +51,7 @@ class SubtreeLrtScorer:
         expected[:], expected_outside = patterns.total(self._branch_means)[:, patterns.of_column]
         enough = np.count_nonzero(codes < MISSING, axis=0) >= _LEAST_SPECIES
         informative[:] = enough & (expected > 0) & (expected_outside > 0)
-        for row, counter in zip(counts, self._counters, strict=True):
-            row[:] = counter.run(codes)[1]
+        counts[:] = self._counter.run(codes)[:, 1]
         self._surface.fill(codes, surface)
         make_relative(surface, surface[self._neutral, self._neutral].copy())
         return terms

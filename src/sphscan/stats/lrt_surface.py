@@ -1,31 +1,27 @@
 """Sites' log-likelihoods with one scale inside a set of branches and another outside it."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import Floats
-from sphscan.mapping.pruner import Pruner
+from sphscan.mapping.lane_pruner import LanePruner
 from sphscan.phylo.model import Model
 from sphscan.phylo.tree import Tree
-from sphscan.stats.lrt_grid import likelihood_pruner
 
 
 class BranchSetSurface:
-    """For any set: a pass over the tree for each pair of scales."""
+    """For any set: a lane for each pair of scales."""
 
     def __init__(self, model: Model, inside: NDArray[np.bool_], scales: Floats) -> None:
-        self._pruners = [
-            [likelihood_pruner(model.scaled(np.where(inside, within, without)), 25) for without in scales]
-            for within in scales
-        ]
+        pairs = product(scales, repeat=2)
+        self._pruner = LanePruner([model.scaled(np.where(inside, *pair)) for pair in pairs], table_tips=2)
 
     def fill(self, codes: NDArray[np.uint8], out: Floats) -> None:
-        """`out[inside scale, outside scale, column]`."""
-        for pruners, rows in zip(self._pruners, out, strict=True):
-            for pruner, row in zip(pruners, rows, strict=True):
-                row[:] = pruner.run(codes)[0]
+        """The C-ordered `out[inside scale, outside scale, column]`."""
+        self._pruner.run(codes, out.reshape(len(out) ** 2, 1, codes.shape[1]))
 
 
 class CladeSurface:
@@ -50,11 +46,12 @@ class CladeSurface:
         ]
         self._pruners = [
             [
-                [likelihood_pruner(part.scaled(s * rate)) for rate in model.category_rates[used]]
-                for s in scales
+                LanePruner(list(map(part.scaled, scales * rate)), table_tips=3)
+                for rate in model.category_rates[used]
             ]
             for part in parts
         ]
+        self._n_scales = len(scales)
 
     def fill(self, codes: NDArray[np.uint8], out: Floats) -> None:
         first, end = self._tips
@@ -72,15 +69,15 @@ class CladeSurface:
             rows += log_factor
 
     def _given_states(
-        self, pruners: list[list[Pruner]], codes: NDArray[np.uint8], extra_tip: int, log_weights: Floats
+        self, pruners: list[LanePruner], codes: NDArray[np.uint8], extra_tip: int, log_weights: Floats
     ) -> tuple[Floats, Floats]:
         """Likelihoods `[scale, category and state, column]`, and their log factors, `[scale, column]`."""
-        logs = np.empty((len(pruners), len(pruners[0]), self._n_states, codes.shape[1]))
+        logs = np.empty((self._n_scales, len(pruners), self._n_states, codes.shape[1]))
         for state in range(self._n_states):
             codes[extra_tip] = state
-            for scale, category in np.ndindex(logs.shape[:2]):
-                logs[scale, category, state] = pruners[scale][category].run(codes)[0]
-        logs = logs.reshape(len(pruners), len(log_weights), -1) + log_weights[:, None]
+            for category, pruner in enumerate(pruners):
+                logs[:, category, state] = pruner.run(codes)[:, 0]
+        logs = logs.reshape(self._n_scales, len(log_weights), -1) + log_weights[:, None]
         largest = np.nan_to_num(logs.max(axis=1), neginf=0)
         return np.exp(logs - largest[:, None]), largest
 

@@ -117,11 +117,14 @@ def simulate_cumulants(
     return Estimates(cumulants, errors, prior_variances, boosts, int(units.sum()) * COLUMNS_PER_UNIT)
 
 
-def _listed_columns(patterns: NDArray[np.bool_], unit_numbers: Integers) -> Integers:
+def _listed_columns(patterns: NDArray[np.bool_], unit_numbers: Integers) -> Codes:
     """`[tip, unit, column]`: so far into the list of each pattern's possible columns, which starts over."""
-    numbers = unit_numbers[:, None] * COLUMNS_PER_UNIT + np.arange(COLUMNS_PER_UNIT)
-    place_values = len(DNA) ** (patterns.cumsum(axis=0) - patterns)
-    return numbers // place_values[..., None] % len(DNA)
+    numbers = (unit_numbers[:, None] * COLUMNS_PER_UNIT + np.arange(COLUMNS_PER_UNIT)).astype(np.uint32)
+    tips, units = np.nonzero(patterns)
+    shifts = 2 * (patterns.cumsum(axis=0)[tips, units, None] - 1).astype(np.uint32)
+    columns = np.zeros((*patterns.shape, COLUMNS_PER_UNIT), np.uint8)
+    columns[tips, units] = numbers[units] >> shifts & 3
+    return columns
 
 
 def _control_slopes(tree: Tree, parts: Sequence[NDArray[np.bool_]], gaps: Codes) -> Floats:

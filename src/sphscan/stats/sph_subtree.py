@@ -1,19 +1,18 @@
 """The modified SPH subtree tests, marginal and conditional, each window at its own maximum-likelihood rho."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import Codes, Floats, Integers
-from sphscan.mapping.pruner import Pruner, table_patterns_among_many
+from sphscan.mapping.lane_pruner import LANES, LanePruner
 from sphscan.mapping.series import substitution_count
 from sphscan.phylo.model import Model
 from sphscan.stats.gaps import BinaryTree, GapPatterns
 from sphscan.stats.grid import Grid
-from sphscan.stats.interval_sums import add_up
+from sphscan.stats.interval_sums import add_from_table, add_up, covered_sites
 from sphscan.stats.null_model import NullDesign, NullModel, branch_means
 from sphscan.stats.scorer import ResultColumns
 from sphscan.stats.tails import score_deviation
@@ -49,17 +48,31 @@ def _scales(model: Model, ratio: float) -> Floats:
     return np.array(scales[::-1])
 
 
+def _in_lanes(grid: Grid) -> list[Integers]:
+    """The places of scales that are pruned together, from the neutral one outwards.
+
+    The largest is among the first, since a short window's likelihood can have a second maximum at saturation.
+    """
+    distances = np.abs(np.arange(len(grid)) - grid.nearest(1.0))
+    distances[-1] = 0
+    order = distances.argsort(kind="stable")
+    return [np.sort(order[first : first + LANES]) for first in range(0, len(grid), LANES)]
+
+
 def interpolate_null(grid: Grid, per_rho: Floats, rho: Floats) -> Floats:
     """The null at each window's rho, from `per_rho[term, scale, window]`: the null at each scale, over it.
 
     Near saturation the variances fall too steeply for the grid's curves, but their logarithms do not.
     """
+    near = grid.near(per_rho[: _THIRD_ORDER.start], rho)
     null = grid.at(per_rho, rho)
     null[_THIRD_ORDER] = null[_THIRD_ORDER].clip(*grid.range_beside(per_rho[_THIRD_ORDER], rho))
-    variances = per_rho[_VARIANCES].clip(_TINY)
-    least, _ = grid.range_beside(variances, rho)
-    null[_VARIANCES] = np.maximum(np.exp(grid.at(np.log(variances), rho)), least)
-    correlation = np.tanh(grid.at(np.arctanh(per_rho[_COVARIANCE] / np.sqrt(variances.prod(axis=0))), rho))
+    least, _ = grid.range_beside(per_rho[_VARIANCES], rho)
+    variances = near[_VARIANCES].clip(_TINY)
+    correlations = np.arctanh(near[_COVARIANCE] / np.sqrt(variances.prod(axis=0)))
+    smooth = grid.at(np.vstack([np.log(variances), correlations[None]]), rho)
+    null[_VARIANCES] = np.maximum(np.exp(smooth[:2]), least.clip(_TINY))
+    correlation = np.tanh(smooth[2])
     null[_COVARIANCE] = correlation * np.sqrt(null[_VARIANCES].prod(axis=0))
     return null * rho
 
@@ -77,66 +90,82 @@ class SubtreeScorer:
         self._tree = BinaryTree(model.tree)
         self._complete = np.ones(model.tree.n_tips, dtype=bool)
         self._n_gap_terms = 1 + len(nulls) * _NULL_TERMS * len(self._null_grid)
-        self.n_terms = self._n_gap_terms + (2 + len(nulls)) * len(self._grid)
-        # The kernel's fast path gives two means in a pass.
+        self._n_data_terms = 2 + len(nulls)
+        self.n_terms = self._n_gap_terms + self._n_data_terms * len(self._grid)
+        # The kernel gives two means in a pass.
         counts = [substitution_count(model, mask) for mask in [None, *(n.design.inside for n in self._nulls)]]
         pairs = [(counts[first], counts[min(first + 1, len(nulls))]) for first in range(0, len(counts), 2)]
-        patterns = table_patterns_among_many(model)
+        self._groups = _in_lanes(self._grid)
         self._pruners = [
-            [
-                Pruner(model.scaled(scale), pair, 1, observed_only=True, table_patterns=patterns)
-                for pair in pairs
-            ]
-            for scale in self._grid.scales
+            [LanePruner.of_scales(model, self._grid.scales[group], pair) for pair in pairs]
+            for group in self._groups
         ]
 
     def terms(self, codes: Codes) -> Floats:
-        by_scale = np.stack([self._data_terms(place, codes) for place in range(len(self._grid))], axis=1)
-        return np.vstack([self._gap_terms(codes), by_scale.reshape(-1, codes.shape[1])])
+        terms = np.empty((self.n_terms, codes.shape[1]))
+        patterns, data = GapPatterns(self._tree, codes), self._by_scale(terms)
+        self._gap_terms(patterns).take(
+            patterns.of_column, axis=1, out=terms[: self._n_gap_terms], mode="clip"
+        )
+        for number, group in enumerate(self._groups):
+            data[:, group] = self._data_terms(number, codes).swapaxes(0, 1)
+        return terms
 
     def window_sums(self, codes: Codes, firsts: Integers, ends: Integers) -> Floats:
-        """Climbs each window's likelihood from a first guess, and so visits under half of the scales."""
-        grid = self._grid
-        data = np.zeros((2 + len(self._nulls), len(grid), len(firsts)))
+        """Climbs each window's likelihood, and so visits only the groups of scales near its maximum."""
+        sums = np.zeros((self.n_terms, len(firsts)))
+        codes, firsts, ends = covered_sites(codes, firsts, ends)
+        patterns, data = GapPatterns(self._tree, codes), self._by_scale(sums)
+        add_from_table(self._gap_terms(patterns), patterns.of_column, firsts, ends, sums[: self._n_gap_terms])
         data[0] = -np.inf
-        visited = np.zeros(data.shape[1:], dtype=bool)
+        # By the place of a window's best scale.
+        around = self._grid.around(np.arange(len(self._grid)))
+        needs = np.array([around[group].any(axis=0) for group in self._groups])
+        wanted = np.zeros((len(self._groups), len(firsts)), dtype=bool)
+        visited, wanted[0] = wanted.copy(), True
+        while wanted.any():
+            for number in np.flatnonzero(wanted.any(axis=1)).tolist():
+                windows = slice(None) if wanted[number].all() else np.flatnonzero(wanted[number])
+                found = self._group_sums(number, codes, firsts[windows], ends[windows])
+                for place, own in zip(self._groups[number], found, strict=True):
+                    data[:, place, windows] = own
+            visited |= wanted
+            wanted = needs[:, data[0].argmax(axis=0)] & ~visited
+        return sums
 
-        def visit(place: int, windows: NDArray[np.intp]) -> None:
-            terms = partial(self._data_terms, place)
-            data[:, place, windows] = add_up(terms, len(data), codes, firsts[windows], ends[windows])
-            visited[place, windows] = True
+    def _group_sums(self, number: int, codes: Codes, firsts: Integers, ends: Integers) -> Floats:
+        """`[scale, term, window]`."""
+        n_scales = len(self._groups[number])
 
-        gap_sums = add_up(self._gap_terms, self._n_gap_terms, codes, firsts, ends)
-        neutral = int(grid.nearest(1.0))
-        # A short window's likelihood can have a second maximum, at saturation.
-        for place in (neutral, len(grid) - 1):
-            visit(place, np.arange(len(firsts)))
-        expected = self._by_set(gap_sums[1:])[0, :2, self._null_grid.nearest(1.0)].sum(axis=0)
-        best = grid.nearest(data[1, neutral] / expected.clip(_TINY))
-        while (wanted := grid.around(best) & ~visited).any():
-            for place in np.flatnonzero(wanted.any(axis=1)).tolist():
-                visit(place, np.flatnonzero(wanted[place]))
-            best = data[0].argmax(axis=0)
-        return np.vstack([gap_sums, data.reshape(-1, len(firsts))])
+        def terms(codes: Codes) -> Floats:
+            return self._data_terms(number, codes).reshape(n_scales * self._n_data_terms, -1)
 
-    def _data_terms(self, place: int, codes: Codes) -> Floats:
-        """At one scale: the log-likelihood, T_all and each T_sub."""
-        first, *others = (pruner.run(codes) for pruner in self._pruners[place])
-        return (
-            np.vstack([first, *(means[1:] for means in others)])[: 2 + len(self._nulls)] if others else first
+        return add_up(terms, n_scales * self._n_data_terms, codes, firsts, ends).reshape(
+            n_scales, -1, len(firsts)
         )
 
-    def _gap_terms(self, codes: Codes) -> Floats:
-        """Whether a column has gaps, then the nulls of `_by_set`."""
-        patterns = GapPatterns(self._tree, codes)
-        terms = np.empty((self._n_gap_terms, codes.shape[1]))
-        terms[0] = ~patterns.equal_to(self._complete)[patterns.of_column]
+    def _data_terms(self, number: int, codes: Codes) -> Floats:
+        """`[scale, term, column]` for a group of scales: the log-likelihood, T_all and each T_sub."""
+        first, *others = (pruner.run(codes) for pruner in self._pruners[number])
+        return (
+            np.hstack([first, *(means[:, 1:] for means in others)])[:, : self._n_data_terms]
+            if others
+            else first
+        )
+
+    def _gap_terms(self, patterns: GapPatterns) -> Floats:
+        """`[term, pattern]`: whether it has gaps, then the nulls of `_by_set`."""
+        is_gapped = ~patterns.equal_to(self._complete)
+        terms = np.empty((self._n_gap_terms, len(is_gapped)))
+        terms[0] = is_gapped
         for null, target in zip(self._nulls, self._by_set(terms[1:]), strict=True):
             # Over rho, the null hardly varies where the scales are far apart.
-            cumulants = null.cumulants(patterns)
-            cumulants /= self._null_grid.scales[:, None]
-            cumulants.take(patterns.of_column, axis=2, out=target, mode="clip")
+            np.divide(null.cumulants(patterns), self._null_grid.scales[:, None], out=target)
         return terms
+
+    def _by_scale(self, terms: Floats) -> Floats:
+        """A view of those of `_data_terms`: `[term, scale, column]`."""
+        return terms[self._n_gap_terms :].reshape(self._n_data_terms, len(self._grid), terms.shape[1])
 
     def _by_set(self, null_terms: Floats) -> Floats:
         return null_terms.reshape(len(self._nulls), _NULL_TERMS, len(self._null_grid), null_terms.shape[1])
@@ -146,7 +175,7 @@ class SubtreeScorer:
 
     def tests(self, sums: Floats) -> dict[str, tuple[ResultColumns, Conditional]]:
         gapped, null_sums = sums[0], self._by_set(sums[1 : self._n_gap_terms])
-        data = sums[self._n_gap_terms :].reshape(2 + len(self._nulls), len(self._grid), sums.shape[1])
+        data = self._by_scale(sums)
         rho = np.minimum(self._grid.best_scale(data[0]), self._max_rho)
         total, *in_sets = self._grid.at(data[1:], rho).clip(0)
         nulls = (interpolate_null(self._null_grid, per_rho, rho) for per_rho in null_sums)

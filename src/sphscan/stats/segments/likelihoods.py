@@ -113,7 +113,10 @@ def simulate_likelihoods(
 
     # Every column tells of every scale, by its weight against the even mixture that it was drawn from.
     log_weights = np.array(list(map_in_threads(prune, SCALES, threads)))
-    log_weights = (log_weights - np.logaddexp.reduce(log_weights, axis=0)).clip(min=_LEAST_LOG_CHANCE)
+    log_weights -= log_weights.max(axis=0)
+    log_weights = (log_weights - np.log(np.exp(log_weights).sum(axis=0))).clip(min=_LEAST_LOG_CHANCE)
     distinct, firsts = np.unique(codes[order], return_index=True)
-    log_chances = np.logaddexp.reduceat(log_weights, firsts, axis=1)
+    highest = np.maximum.reduceat(log_weights, firsts, axis=1)
+    log_weights -= highest.repeat(np.diff(firsts, append=len(codes)), axis=1)
+    log_chances = highest + np.log(np.add.reduceat(np.exp(log_weights), firsts, axis=1))
     return CellLikelihoods(distinct.astype(np.int64), log_chances.round(_DECIMALS))
