@@ -61,7 +61,7 @@ def log(x: float, x_minus_one: float) -> float:
 
 @helper
 def exp(x: float) -> float:
-    """For x up to 0; below -700, exp(-700)."""
+    """For x up to 700; below -700, exp(-700)."""
     x = x if x > -700 else -700.0
     rounded = x * (1 / _LOG_2) + _ROUNDER
     power_of_two = from_bits(_BITS_OF_ONE + (bits_of(rounded) << _MANTISSA_BITS))

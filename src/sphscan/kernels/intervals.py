@@ -131,17 +131,20 @@ def add_intervals(
 
 
 @kernel
-def add_rows(table: Floats, rows: Integers, firsts: Integers, ends: Integers, sums: Floats) -> None:
-    """As `add_intervals`, for sites whose terms are `table[rows[site]]`. It is padded to `ROW_GROUP`s."""
-    n_terms, values = table.shape[1], address(table)
-    for term in range(0, n_terms, ROW_GROUP):
-        for interval in range(len(firsts)):
-            a = b = splat(0.0)
-            for site in range(np.uint64(firsts[interval]), np.uint64(ends[interval])):
-                at = rows[site] * n_terms + term
-                a, b = a + load(values, at), b + load(values, at + DOUBLES)
-            both = stack_doubles(ROW_GROUP)
-            store(both, 0, a)
-            store(both, DOUBLES, b)
+def add_rows(table: Floats, rows: Integers, spans: Integers, sums: Floats) -> None:
+    """Sets `sums[term, interval]`, for sites whose terms are in `table[rows[site]]`.
+
+    `spans[interval]` has its first site, its end, and where in a row its terms begin. A row ends in
+    `ROW_GROUP` spare ones.
+    """
+    group = stack_doubles(ROW_GROUP)
+    for interval in range(len(spans)):
+        for term in range(0, len(sums), ROW_GROUP):
+            values, a, b = advance(address(table), spans[interval, 2] + term), splat(0.0), splat(0.0)
+            for site in range(np.uint64(spans[interval, 0]), np.uint64(spans[interval, 1])):
+                row = advance(values, rows[site] * table.shape[1])
+                a, b = a + load(row, 0), b + load(row, DOUBLES)
+            store(group, 0, a)
+            store(group, DOUBLES, b)
             for lane in range(min(ROW_GROUP, len(sums) - term)):
-                sums[np.uint64(term + lane), np.uint64(interval)] = both[lane]
+                sums[np.uint64(term + lane), np.uint64(interval)] = group[lane]

@@ -23,6 +23,10 @@ class Summary:
     is_dwelling_scaled: bool = False
 
 
+# A summary on some of a model's branches, or on all.
+Statistic = Callable[[Model, NDArray[np.bool_] | None], Summary]
+
+
 def substitution_count(model: Model, branches: NDArray[np.bool_] | None = None) -> Summary:
     """All substitutions on the given branches, or on all."""
     size = model.n_states

@@ -1,5 +1,8 @@
 """Gap patterns, and sums over their observed branches: those with data on both sides."""
 
+from collections.abc import Iterator
+from copy import copy
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -59,6 +62,17 @@ class GapPatterns:
     def of_presence(cls, tree: BinaryTree, present: NDArray[np.bool_]) -> "GapPatterns":
         """From `present[tip, column]`, which says who is observed."""
         return cls(tree, np.where(present, 0, MISSING).astype(np.uint8))
+
+    def __len__(self) -> int:
+        return self._size
+
+    def in_batches(self, size: int) -> Iterator[tuple[slice, "GapPatterns"]]:
+        """Runs of the patterns, without `of_column`. The size is a multiple of `BATCH`."""
+        for first in range(0, self._size, size):
+            part, rows = copy(self), slice(first // BATCH, (first + size) // BATCH)
+            part._words, part._below, part._above = self._words[rows], self._below[rows], self._above[rows]
+            part._size = len(part._words) * BATCH
+            yield slice(first, first + size), part
 
     def equal_to(self, present: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Which patterns have exactly these tips."""

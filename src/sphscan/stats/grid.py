@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sphscan.arrays import Floats
-from sphscan.kernels.interpolation import STENCIL, interpolate, locate_maxima
+from sphscan.kernels.interpolation import STENCIL, Scheme, interpolate, locate_maxima
 
 
 class Grid:
@@ -20,7 +20,10 @@ class Grid:
         firsts = (np.arange(len(nodes) - 1) + 1 - STENCIL // 2).clip(0, len(nodes) - STENCIL)
         u = nodes[firsts[:, None] + np.arange(STENCIL), None] - nodes[:-1, None, None]
         basis = np.concatenate([u ** np.arange(STENCIL - 1), np.exp(u)], axis=-1)
-        self._scheme = (nodes, firsts, np.ascontiguousarray(np.linalg.inv(basis)))
+        self._scheme = Scheme(
+            nodes, np.exp(np.diff(nodes)), firsts, np.ascontiguousarray(np.linalg.inv(basis))
+        )
+        self._penalties = np.zeros(len(nodes))
 
     def __len__(self) -> int:
         return len(self.scales)
@@ -28,7 +31,7 @@ class Grid:
     def best_scale(self, values: Floats) -> Floats:
         """For each column of `values[scale, column]`, the rho within the grid where it is largest."""
         places = np.empty(values.shape[1])
-        locate_maxima(*self._scheme, np.ascontiguousarray(values), places)
+        locate_maxima(self._scheme, np.ascontiguousarray(values), self._penalties, places)
         return np.exp(places)
 
     def nearest(self, rho: ArrayLike) -> NDArray[np.intp]:
@@ -37,27 +40,38 @@ class Grid:
 
     def around(self, places: NDArray[np.intp]) -> NDArray[np.bool_]:
         """`[scale, column]`: the scales that the intervals on both sides of each place are drawn from."""
-        firsts = np.pad(self._scheme[1], 1, mode="edge")
+        firsts = np.pad(self._scheme.firsts, 1, mode="edge")
         every = np.arange(len(self))[:, None]
         return (every >= firsts[places]) & (every < firsts[places + 1] + STENCIL)
 
-    def range_beside(self, values: Floats, rho: Floats) -> tuple[Floats, Floats]:
-        """The lesser and the greater of `values[..., scale, column]` at the two scales around each rho."""
-        below, columns = self.scales[1:-1].searchsorted(rho), np.arange(len(rho))
-        one, other = values[..., below, columns], values[..., below + 1, columns]
-        return np.minimum(one, other), np.maximum(one, other)
+    def first_near(self, rho: Floats) -> NDArray[np.int64]:
+        """The place of the first of the six scales that each rho is drawn from."""
+        return self._scheme.firsts[self._interval_of(rho)]
 
     def near(self, values: Floats, rho: Floats) -> Floats:
-        """Of `values[..., scale, column]`, the six scales around each rho, which `at` takes too."""
-        nodes, firsts, _ = self._scheme
-        places = firsts[nodes[1:-1].searchsorted(np.log(rho), "right")] + np.arange(STENCIL)[:, None]
-        flat = values.reshape(*values.shape[:-2], len(self) * len(rho))
-        return flat.take(places * len(rho) + np.arange(len(rho)), axis=-1, mode="clip")
+        """Of `values[..., scale, column]`, those six. `at` takes them in place of all."""
+        return _take_scales(values, self.first_near(rho) + np.arange(STENCIL)[:, None])
+
+    def range_beside(self, near: Floats, rho: Floats) -> tuple[Floats, Floats]:
+        """From those six, the lesser and the greater of the values at the two scales around each rho."""
+        interval = self._interval_of(rho)
+        both = _take_scales(near, interval - self._scheme.firsts[interval] + np.arange(2)[:, None])
+        return both.min(axis=-2), both.max(axis=-2)
+
+    def _interval_of(self, rho: Floats) -> NDArray[np.intp]:
+        return self._scheme.nodes[1:-1].searchsorted(np.log(rho), "right")
 
     def at(self, values: Floats, rho: Floats) -> Floats:
         """`values[..., scale, column]` at each column's own rho: `[..., column]`."""
         n_quantities = int(np.prod(values.shape[:-2]))
         flat = np.ascontiguousarray(values).reshape(n_quantities, *values.shape[-2:])
         out = np.empty((n_quantities, len(rho)))
-        interpolate(*self._scheme, flat, np.log(rho), out)
+        interpolate(self._scheme, flat, np.log(rho), out)
         return out.reshape(*values.shape[:-2], len(rho))
+
+
+def _take_scales(values: Floats, places: NDArray[np.int64]) -> Floats:
+    """`values[..., scale, column]` at `places[row, column]`."""
+    *others, n_scales, n_columns = values.shape
+    flat = values.reshape(*others, n_scales * n_columns)
+    return flat.take(places * n_columns + np.arange(n_columns), axis=-1, mode="clip")

@@ -5,8 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sphscan.arrays import Codes, Floats, Integers
-from sphscan.kernels.intervals import ROW_GROUP, add_intervals, add_rows, copy_runs
-from sphscan.kernels.simd import aligned_zeros
+from sphscan.kernels.intervals import add_intervals, copy_runs
 
 # Sites are scored in batches whose terms stay in the processor's cache.
 _TERMS_PER_BATCH = 1 << 20
@@ -64,13 +63,6 @@ def covered_sites(codes: Codes, firsts: Integers, ends: Integers) -> tuple[Codes
         firsts - shifts,
         ends - shifts,
     )
-
-
-def add_from_table(table: Floats, entries: Integers, firsts: Integers, ends: Integers, out: Floats) -> None:
-    """Sets `out[term, interval]`, for sites whose terms are `table[term, entries[site]]`."""
-    padded = aligned_zeros((table.shape[1], len(table) + -len(table) % ROW_GROUP))
-    padded[:, : len(table)] = table.T
-    add_rows(padded, entries, firsts, ends, out)
 
 
 def add_up(

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from sphscan.arrays import Floats
-from sphscan.mapping.lane_pruner import LanePruner
+from sphscan.arrays import Codes, Floats, Integers
+from sphscan.mapping.lane_pruner import LANES, LanePruner
 from sphscan.phylo.branches import ALL_BRANCHES, BranchSet
 from sphscan.phylo.model import Model
 from sphscan.stats.lrt_grid import LikelihoodGrid, make_relative, score_gain
@@ -17,6 +17,12 @@ from sphscan.stats.scorer import ResultColumns, Scorer
 # Logs of the scales. A single site can peak anywhere, while long features need the most accuracy near 1.
 _SLOWER = (-7, -5.2, -4, -3.1, -2.35, -1.7, -1.15, -0.72, -0.4, -0.17)
 _FASTER = (0.17, 0.4, 0.7, 1.05, 1.45, 1.85, 2.3, 2.8, 3.4, 4.05, 4.75, 5.5, 6.3, 7.2, 8.1, 9)
+# Up to so many scales need double precision, and so fill a vector.
+_FEWEST_SLOW = LANES // 2
+# A likelihood that is so far below its maximum at two fast scales is taken to stay below it between them.
+_HIDDEN_RISE = 2
+# Where it is this flat, the grid prefers a slower scale.
+_LEVEL = 0.01
 
 
 def lrt_scorers(model: Model, branch_sets: Sequence[BranchSet] = ()) -> list[Scorer]:
@@ -32,15 +38,55 @@ class LrtScorer:
         self._grid = LikelihoodGrid([*_SLOWER, 0, *_FASTER])
         self.n_terms = 3 + len(self._grid)
         self._counts = ObservedCounts(model)
-        self._neutral = self._grid.scales.tolist().index(1)
-        self._pruner = LanePruner.of_scales(model, self._grid.scales)
+        places = np.arange(len(self._grid))
+        self._neutral, middle = 1 + len(_SLOWER), places[_FEWEST_SLOW : _FEWEST_SLOW + 2 * LANES]
+        # Every site takes the first group. Saturation is in it, since a second maximum may lie there.
+        self._groups = [
+            np.append(middle[middle != self._neutral], places[-1]),
+            places[: middle[0]],
+            places[middle[-1] + 1 : -1],
+        ]
+        self._pruners = [LanePruner.of_scales(model, self._grid.scales[group]) for group in self._groups]
 
-    def terms(self, codes: NDArray[np.uint8]) -> Floats:
+    def terms(self, codes: Codes) -> Floats:
+        return self._terms(codes, is_sparing=False)
+
+    def terms_of_sites(self, codes: Codes) -> Floats:
+        return self._terms(codes, is_sparing=True)
+
+    def lacks_terms(self, sums: Floats) -> NDArray[np.bool_]:
+        slow, fast = self._needs(sums[3:]) & np.isneginf(sums[[3 + group[0] for group in self._groups[1:]]])
+        return slow | fast
+
+    def _terms(self, codes: Codes, is_sparing: bool) -> Floats:
         terms = np.empty((self.n_terms, codes.shape[1]))
-        terms[:3] = self._counts(codes)[:3]
-        self._pruner.run(codes, terms[3:, None])
-        make_relative(terms[3:], terms[3 + self._neutral].copy())
+        terms[0], terms[1], terms[2], neutral = self._counts(codes)
+        ratios, every = terms[3:], slice(None)
+        ratios[self._neutral] = 0
+
+        def visit(number: int, columns: Integers | slice) -> None:
+            logs = self._pruners[number].run(codes[:, columns])[:, 0]
+            make_relative(logs, neutral[columns])
+            for place, row in zip(self._groups[number], logs, strict=True):
+                ratios[place, columns] = row
+
+        visit(0, every)
+        ratios[np.concatenate(self._groups[1:])] = -np.inf
+        for number, is_needed in enumerate(self._needs(ratios), 1):
+            visit(number, np.flatnonzero(is_needed) if is_sparing else every)
         return terms
+
+    def _needs(self, ratios: Floats) -> NDArray[np.bool_]:
+        """`[slow or fast, row]`: whether the first group leaves the maximum in doubt on that side."""
+        (*middle, last), _, _ = self._groups
+        # A maximum at these scales would be drawn from scales beyond the group.
+        slow, fast = slice(middle[0], middle[0] + 3), slice(middle[-1] - 2, middle[-1] + 1)
+        safe = ratios[slow.stop : fast.start].max(axis=0)
+        rising = np.maximum(ratios[middle[-1]], ratios[last]) + _HIDDEN_RISE
+        return (
+            np.array([ratios[slow].max(axis=0) + _LEVEL, np.maximum(ratios[fast].max(axis=0), rising)])
+            >= safe
+        )
 
     def results(self, sums: Floats) -> dict[str, ResultColumns]:
         expected, observed, variance = sums[:3]

@@ -28,8 +28,8 @@ class LikelihoodGrid(Grid):
 
     def __init__(self, log_scales: Sequence[float], slow: float = _SLOW) -> None:
         super().__init__(np.exp([_LOWEST_LOG_SCALE, *log_scales]))
-        self._penalties = _LEVEL * np.log(np.hypot(1, self.scales / _LEVEL_FROM))[:, None]
-        nodes, firsts, fits = self._scheme
+        self._penalties = _LEVEL * np.log(np.hypot(1, self.scales / _LEVEL_FROM))
+        nodes, _, firsts, fits = self._scheme
         for interval, first in enumerate(firsts):
             low, high = nodes[interval : interval + 2]
             if slow < self.scales[interval] < _FAST:
@@ -42,7 +42,7 @@ class LikelihoodGrid(Grid):
 
     def maximum(self, values: Floats) -> tuple[Floats, Floats]:
         """For each column of `values[scale, column]`, the best scale within the grid and the value there."""
-        scale = self.best_scale(values - self._penalties)
+        scale = self.best_scale(values)
         return scale, self.at(values, scale)
 
     def best_fit(self, values: Floats) -> tuple[Floats, Floats]:

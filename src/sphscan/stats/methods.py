@@ -23,6 +23,11 @@ def _pruners_of_two_counts(size: int, n_subtrees: int, n_branch_sets: int) -> fl
     return size * 0.05 + ((n_sets // 2 + 1) * min(size, 300 + size / 5) if n_sets else 0)
 
 
+def _pruners_of_scores(size: int, n_subtrees: int, n_branch_sets: int) -> float:
+    """A set has its score and its count."""
+    return _pruners_of_two_counts(size, 2 * n_subtrees, 2 * n_branch_sets)
+
+
 def _pruners_for_a_grid(size: int, n_subtrees: int, n_branch_sets: int) -> float:
     """Each scale of the tree, or pair of scales, has one."""
     return size * (0.15 + 0.4 * n_subtrees + 1.8 * n_branch_sets)
@@ -64,6 +69,14 @@ _ROWS = (
         null_designs="sphscan.stats.sph:null_designs",
         counts_observed_branches=True,
         megabytes=_pruners_of_two_counts,
+    ),
+    Method(
+        name="score",
+        title="a score test, from the stochastic mapping moments of Dhar and Minin (2017)",
+        scorers="sphscan.stats.sph:sph_scorers",
+        null_designs="sphscan.stats.sph:score_designs",
+        counts_observed_branches=True,
+        megabytes=_pruners_of_scores,
     ),
     Method(
         name="sph-original",

@@ -52,7 +52,13 @@ def fit_null(design: NullDesign, sample: Patterns, seed: int, threads: int = 1) 
 
     estimates = [
         simulate_cumulants(
-            design.model.scaled(scale), design.parts, patterns, units, (seed, 1, place), threads
+            design.model.scaled(scale),
+            design.parts,
+            patterns,
+            units,
+            (seed, 1, place),
+            threads,
+            design.statistic,
         )
         for place, scale in enumerate(design.scales)
     ]
@@ -184,7 +190,9 @@ def _held_out_errors(
         return np.zeros(0)
     design, units = null.design, np.full(patterns.shape[1], _HELD_OUT_UNITS)
     model = design.model.scaled(design.scales[place])
-    direct = simulate_cumulants(model, design.parts, patterns, units, (seed, 2), threads).cumulants[0]
+    direct = simulate_cumulants(
+        model, design.parts, patterns, units, (seed, 2), threads, design.statistic
+    ).cumulants[0]
     gaps = GapPatterns.of_presence(binary, patterns)
     fitted = null.cumulants(gaps)[len(design.parts), place, gaps.of_column]
     return np.abs(direct[fitted > 0] / fitted[fitted > 0] - 1)

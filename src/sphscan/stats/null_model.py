@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sphscan.arrays import Floats
 from sphscan.kernels.regression import GROUP, predict
 from sphscan.kernels.simd import aligned_zeros
-from sphscan.mapping.series import Polynomials, branch_series, substitution_count
+from sphscan.mapping.series import Polynomials, Statistic, branch_series, substitution_count
 from sphscan.phylo.model import Model
 from sphscan.stats.gaps import BinaryTree, GapPatterns
 from sphscan.stats.null_simulation import joint_orders
@@ -31,6 +31,7 @@ class NullDesign:
     model: Model
     inside: NDArray[np.bool_] | None
     scales: Floats
+    statistic: Statistic = substitution_count
 
     @cached_property
     def parts(self) -> list[NDArray[np.bool_]]:

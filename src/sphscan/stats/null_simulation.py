@@ -1,7 +1,7 @@
 """Monte Carlo estimates of the null cumulants of E(H | D), for columns with given gaps.
 
-H is the count on the observed branches of each of one or two `parts` of the tree. Cumulants are in the order
-of `joint_orders`.
+H is the count, or another statistic, on the observed branches of each of one or two `parts` of the tree.
+Cumulants are in the order of `joint_orders`.
 """
 
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from sphscan.arrays import Codes, Floats, Integers
 from sphscan.kernels.gap_features import N_SHAPES
 from sphscan.mapping.pruner import Pruner
-from sphscan.mapping.series import Polynomials, substitution_count
+from sphscan.mapping.series import Polynomials, Statistic, substitution_count
 from sphscan.mapping.simulate import Simulator
 from sphscan.phylo.alphabet import DNA, MISSING
 from sphscan.phylo.model import Model
@@ -48,6 +48,7 @@ def simulate_cumulants(
     units: NDArray[np.int64],
     seed: Sequence[int],
     threads: int,
+    statistic: Statistic = substitution_count,
 ) -> Estimates:
     """Simulates `units[p] * COLUMNS_PER_UNIT` columns in the gaps of each of `patterns[tip, p]`.
 
@@ -57,7 +58,7 @@ def simulate_cumulants(
     is_exact = n_possible <= units * COLUMNS_PER_UNIT
     units = np.where(is_exact, np.ceil(n_possible / COLUMNS_PER_UNIT), units).astype(int)
     first_units = np.cumsum(units) - units
-    summaries = [substitution_count(model, part) for part in parts]
+    summaries = [statistic(model, part) for part in parts]
     gaps = np.where(patterns, 0, MISSING).astype(np.uint8)
     uninformative = np.ones((MISSING + 1, model.n_states))
     prior = Pruner(model, summaries, 2, observed_only=True, tip_partials=uninformative, table_patterns=0)

@@ -49,6 +49,19 @@ class SiteScorer(Protocol):
 class WindowScorer(Protocol):
     """A subtree test that, given whole windows, can leave out the terms that their results do not need."""
 
-    def window_sums(
+    def window_results(
         self, codes: NDArray[np.uint8], firsts: NDArray[np.int64], ends: NDArray[np.int64]
-    ) -> NDArray[np.float64]: ...
+    ) -> dict[str, ResultColumns]: ...
+
+
+@runtime_checkable
+class SparingScorer(Protocol):
+    """An all-branch test with costly terms that few sites and windows need."""
+
+    def terms_of_sites(self, codes: NDArray[np.uint8]) -> NDArray[np.float64]:
+        """As `terms`, but those that a site's own results do not need may be -inf."""
+        ...
+
+    def lacks_terms(self, sums: NDArray[np.float64]) -> NDArray[np.bool_]:
+        """Which sums of those must be taken again, from `terms`."""
+        ...

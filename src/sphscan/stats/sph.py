@@ -1,10 +1,11 @@
-"""The modified SPH tests, put together."""
+"""The tests with a simulated null, put together: the modified SPH tests, and the score test."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sphscan.mapping.series import Statistic, efficient_score, substitution_count
 from sphscan.phylo.branches import ALL_BRANCHES, BranchSet
 from sphscan.phylo.model import Model
 from sphscan.stats.null_fit import fit_null
@@ -14,9 +15,15 @@ from sphscan.stats.sph_all import AllBranchScorer, all_branch_design
 from sphscan.stats.sph_subtree import SubtreeScorer, subtree_design
 
 
-def null_designs(model: Model, branch_sets: Sequence[BranchSet]) -> dict[str, NullDesign]:
-    subtrees = {chosen.label: subtree_design(model, chosen.mask) for chosen in branch_sets}
-    return {ALL_BRANCHES: all_branch_design(model), **subtrees}
+def null_designs(
+    model: Model, branch_sets: Sequence[BranchSet], statistic: Statistic = substitution_count
+) -> dict[str, NullDesign]:
+    subtrees = {chosen.label: subtree_design(model, chosen.mask, statistic) for chosen in branch_sets}
+    return {ALL_BRANCHES: all_branch_design(model, statistic), **subtrees}
+
+
+def score_designs(model: Model, branch_sets: Sequence[BranchSet]) -> dict[str, NullDesign]:
+    return null_designs(model, branch_sets, efficient_score)
 
 
 def fit_nulls(
@@ -26,6 +33,7 @@ def fit_nulls(
     *,
     seed: int = 1,
     threads: int = 1,
+    statistic: Statistic = substitution_count,
 ) -> dict[str, NullModel]:
     """A null for each test, for the gaps in `sample[tip, site]`, or for complete columns.
 
@@ -33,7 +41,7 @@ def fit_nulls(
     """
     if sample is None:
         sample = np.ones((model.tree.n_tips, 1), dtype=bool)
-    designs = null_designs(model, branch_sets)
+    designs = null_designs(model, branch_sets, statistic)
     return {label: fit_null(design, sample, seed, threads) for label, design in designs.items()}
 
 

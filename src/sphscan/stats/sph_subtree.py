@@ -1,19 +1,24 @@
-"""The modified SPH subtree tests, marginal and conditional, each window at its own maximum-likelihood rho."""
+"""The subtree tests, marginal and conditional, each window at its own maximum-likelihood rho.
 
-from collections.abc import Mapping
+The statistic is the count of the modified SPH tests, or the efficient score.
+"""
+
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import Codes, Floats, Integers
-from sphscan.mapping.lane_pruner import LANES, LanePruner
-from sphscan.mapping.series import substitution_count
+from sphscan.kernels.interpolation import STENCIL
+from sphscan.kernels.intervals import ROW_GROUP, add_rows
+from sphscan.mapping.series import Statistic, efficient_score, substitution_count
 from sphscan.phylo.model import Model
 from sphscan.stats.gaps import BinaryTree, GapPatterns
 from sphscan.stats.grid import Grid
-from sphscan.stats.interval_sums import add_from_table, add_up, covered_sites
+from sphscan.stats.interval_sums import covered_sites
 from sphscan.stats.null_model import NullDesign, NullModel, branch_means
+from sphscan.stats.scale_scan import ScaleScan
 from sphscan.stats.scorer import ResultColumns
 from sphscan.stats.tails import score_deviation
 
@@ -21,6 +26,7 @@ from sphscan.stats.tails import score_deviation
 _NULL_TERMS = 9
 _VARIANCES, _COVARIANCE, _THIRD_ORDER = slice(2, 5, 2), 3, slice(5, None)
 _TINY = 1e-100
+_PATTERNS_AT_ONCE = 2048
 
 
 class Conditional(NamedTuple):
@@ -32,8 +38,13 @@ class Conditional(NamedTuple):
     share: Floats
 
 
-def subtree_design(model: Model, inside: NDArray[np.bool_]) -> NullDesign:
-    return NullDesign(model, inside, _scales(model, 2))
+Tests = dict[str, tuple[ResultColumns, Conditional]]
+
+
+def subtree_design(
+    model: Model, inside: NDArray[np.bool_], statistic: Statistic = substitution_count
+) -> NullDesign:
+    return NullDesign(model, inside, _scales(model, 2), statistic)
 
 
 def _scales(model: Model, ratio: float) -> Floats:
@@ -48,155 +59,135 @@ def _scales(model: Model, ratio: float) -> Floats:
     return np.array(scales[::-1])
 
 
-def _in_lanes(grid: Grid) -> list[Integers]:
-    """The places of scales that are pruned together, from the neutral one outwards.
-
-    The largest is among the first, since a short window's likelihood can have a second maximum at saturation.
-    """
-    distances = np.abs(np.arange(len(grid)) - grid.nearest(1.0))
-    distances[-1] = 0
-    order = distances.argsort(kind="stable")
-    return [np.sort(order[first : first + LANES]) for first in range(0, len(grid), LANES)]
-
-
-def interpolate_null(grid: Grid, per_rho: Floats, rho: Floats) -> Floats:
-    """The null at each window's rho, from `per_rho[term, scale, window]`: the null at each scale, over it.
+def interpolate_null(grid: Grid, near: Floats, rho: Floats) -> Floats:
+    """The null at each window's rho, from `near[term, scale, window]`: that at the nearest scales, over them.
 
     Near saturation the variances fall too steeply for the grid's curves, but their logarithms do not.
     """
-    near = grid.near(per_rho[: _THIRD_ORDER.start], rho)
-    null = grid.at(per_rho, rho)
-    null[_THIRD_ORDER] = null[_THIRD_ORDER].clip(*grid.range_beside(per_rho[_THIRD_ORDER], rho))
-    least, _ = grid.range_beside(per_rho[_VARIANCES], rho)
     variances = near[_VARIANCES].clip(_TINY)
-    correlations = np.arctanh(near[_COVARIANCE] / np.sqrt(variances.prod(axis=0)))
-    smooth = grid.at(np.vstack([np.log(variances), correlations[None]]), rho)
-    null[_VARIANCES] = np.maximum(np.exp(smooth[:2]), least.clip(_TINY))
-    correlation = np.tanh(smooth[2])
-    null[_COVARIANCE] = correlation * np.sqrt(null[_VARIANCES].prod(axis=0))
+    smooth = near.copy()
+    smooth[_VARIANCES] = np.log(variances)
+    smooth[_COVARIANCE] = np.arctanh(near[_COVARIANCE] / np.sqrt(variances[0] * variances[1]))
+    null = grid.at(smooth, rho)
+    least, most = grid.range_beside(near, rho)
+    null[_THIRD_ORDER] = null[_THIRD_ORDER].clip(least[_THIRD_ORDER], most[_THIRD_ORDER])
+    null[_VARIANCES] = np.maximum(np.exp(null[_VARIANCES]), least[_VARIANCES].clip(_TINY))
+    null[_COVARIANCE] = np.tanh(null[_COVARIANCE]) * np.sqrt(null[_VARIANCES].prod(axis=0))
     return null * rho
 
 
 class SubtreeScorer:
-    """Several sets of branches, which share the likelihoods, T_all and rho. The paper has `max_rho` at 1."""
+    """Several sets of branches, which share the likelihoods, T_all and rho. The paper has `max_rho` at 1.
+
+    The terms say whether a site has gaps; then come each set's null by scale, and those of `ScaleScan`.
+    """
 
     def __init__(self, nulls: Mapping[str, NullModel], tail: str, max_rho: float = np.inf) -> None:
         self.labels = tuple(nulls)
         self._nulls, self._skew, self._max_rho = list(nulls.values()), tail == "skew", max_rho
-        design = self._nulls[0].design
-        model = design.model
+        design, insides = self._nulls[0].design, [null.design.inside for null in self._nulls]
+        model, self._is_score = design.model, design.statistic is efficient_score
         # The null is smooth in rho; a window's own likelihood needs a finer grid.
         self._null_grid, self._grid = Grid(design.scales), Grid(_scales(model, np.sqrt(2)))
         self._tree = BinaryTree(model.tree)
         self._complete = np.ones(model.tree.n_tips, dtype=bool)
+        summaries = [design.statistic(model, mask) for mask in [None, *insides]]
+        summaries += [substitution_count(model, mask) for mask in insides if self._is_score]
+        self._scan = ScaleScan(model, self._grid, summaries)
         self._n_gap_terms = 1 + len(nulls) * _NULL_TERMS * len(self._null_grid)
-        self._n_data_terms = 2 + len(nulls)
-        self.n_terms = self._n_gap_terms + self._n_data_terms * len(self._grid)
-        # The kernel gives two means in a pass.
-        counts = [substitution_count(model, mask) for mask in [None, *(n.design.inside for n in self._nulls)]]
-        pairs = [(counts[first], counts[min(first + 1, len(nulls))]) for first in range(0, len(counts), 2)]
-        self._groups = _in_lanes(self._grid)
-        self._pruners = [
-            [LanePruner.of_scales(model, self._grid.scales[group], pair) for pair in pairs]
-            for group in self._groups
-        ]
+        self.n_terms = self._n_gap_terms + self._scan.n_terms * len(self._grid)
 
     def terms(self, codes: Codes) -> Floats:
-        terms = np.empty((self.n_terms, codes.shape[1]))
-        patterns, data = GapPatterns(self._tree, codes), self._by_scale(terms)
-        self._gap_terms(patterns).take(
-            patterns.of_column, axis=1, out=terms[: self._n_gap_terms], mode="clip"
-        )
-        for number, group in enumerate(self._groups):
-            data[:, group] = self._data_terms(number, codes).swapaxes(0, 1)
+        terms, patterns = np.empty((self.n_terms, codes.shape[1])), GapPatterns(self._tree, codes)
+        is_gapped, by_set, data = self._split(terms)
+        is_gapped[:] = self._is_gapped(patterns)
+        for null, target in zip(self._nulls, by_set, strict=True):
+            self._null_over_rho(null, patterns).take(patterns.of_column, axis=2, out=target, mode="clip")
+        self._scan.fill(codes, data)
         return terms
 
-    def window_sums(self, codes: Codes, firsts: Integers, ends: Integers) -> Floats:
-        """Climbs each window's likelihood, and so visits only the groups of scales near its maximum."""
-        sums = np.zeros((self.n_terms, len(firsts)))
+    def window_results(self, codes: Codes, firsts: Integers, ends: Integers) -> dict[str, ResultColumns]:
         codes, firsts, ends = covered_sites(codes, firsts, ends)
-        patterns, data = GapPatterns(self._tree, codes), self._by_scale(sums)
-        add_from_table(self._gap_terms(patterns), patterns.of_column, firsts, ends, sums[: self._n_gap_terms])
-        data[0] = -np.inf
-        # By the place of a window's best scale.
-        around = self._grid.around(np.arange(len(self._grid)))
-        needs = np.array([around[group].any(axis=0) for group in self._groups])
-        wanted = np.zeros((len(self._groups), len(firsts)), dtype=bool)
-        visited, wanted[0] = wanted.copy(), True
-        while wanted.any():
-            for number in np.flatnonzero(wanted.any(axis=1)).tolist():
-                windows = slice(None) if wanted[number].all() else np.flatnonzero(wanted[number])
-                found = self._group_sums(number, codes, firsts[windows], ends[windows])
-                for place, own in zip(self._groups[number], found, strict=True):
-                    data[:, place, windows] = own
-            visited |= wanted
-            wanted = needs[:, data[0].argmax(axis=0)] & ~visited
-        return sums
+        patterns, data = GapPatterns(self._tree, codes), self._scan.near_maxima(codes, firsts, ends)
+        rho, n_gapped = self._fitted(data), np.append(0, self._is_gapped(patterns).cumsum())
+        spans = np.column_stack([firsts, ends, self._null_grid.first_near(rho) * _NULL_TERMS])
+        nulls = (self._null_near(null, patterns, spans) for null in self._nulls)
+        tests = self._tests(n_gapped[ends] == n_gapped[firsts], nulls, data, rho)
+        return {label: columns for label, (columns, _) in tests.items()}
 
-    def _group_sums(self, number: int, codes: Codes, firsts: Integers, ends: Integers) -> Floats:
-        """`[scale, term, window]`."""
-        n_scales = len(self._groups[number])
-
-        def terms(codes: Codes) -> Floats:
-            return self._data_terms(number, codes).reshape(n_scales * self._n_data_terms, -1)
-
-        return add_up(terms, n_scales * self._n_data_terms, codes, firsts, ends).reshape(
-            n_scales, -1, len(firsts)
+    def _null_near(self, null: NullModel, patterns: GapPatterns, spans: Integers) -> Floats:
+        """`[term, scale, window]`, from the scale that each span names."""
+        n_terms = len(self._null_grid) * _NULL_TERMS
+        table, sums = (
+            np.zeros((len(patterns), n_terms + ROW_GROUP)),
+            np.empty((STENCIL * _NULL_TERMS, len(spans))),
         )
+        for rows, some in patterns.in_batches(_PATTERNS_AT_ONCE):
+            table[rows, :n_terms].reshape(len(some), -1, _NULL_TERMS)[:] = self._null_over_rho(null, some).T
+        add_rows(table, patterns.of_column, spans, sums)
+        return sums.reshape(STENCIL, _NULL_TERMS, -1).swapaxes(0, 1)
 
-    def _data_terms(self, number: int, codes: Codes) -> Floats:
-        """`[scale, term, column]` for a group of scales: the log-likelihood, T_all and each T_sub."""
-        first, *others = (pruner.run(codes) for pruner in self._pruners[number])
+    def _null_over_rho(self, null: NullModel, patterns: GapPatterns) -> Floats:
+        """That hardly varies where the scales are far apart."""
+        cumulants = null.cumulants(patterns)
+        cumulants /= self._null_grid.scales[:, None]
+        return cumulants
+
+    def _is_gapped(self, patterns: GapPatterns) -> NDArray[np.bool_]:
+        return ~patterns.equal_to(self._complete)[patterns.of_column]
+
+    def _split(self, terms: Floats) -> tuple[Floats, Floats, Floats]:
+        """Views: `[column]`, `[set, term, scale, column]` and `[term, scale, column]`."""
+        nulls, data, n_columns = terms[1 : self._n_gap_terms], terms[self._n_gap_terms :], terms.shape[1]
         return (
-            np.hstack([first, *(means[:, 1:] for means in others)])[:, : self._n_data_terms]
-            if others
-            else first
+            terms[0],
+            nulls.reshape(len(self._nulls), _NULL_TERMS, len(self._null_grid), n_columns),
+            data.reshape(self._scan.n_terms, len(self._grid), n_columns),
         )
 
-    def _gap_terms(self, patterns: GapPatterns) -> Floats:
-        """`[term, pattern]`: whether it has gaps, then the nulls of `_by_set`."""
-        is_gapped = ~patterns.equal_to(self._complete)
-        terms = np.empty((self._n_gap_terms, len(is_gapped)))
-        terms[0] = is_gapped
-        for null, target in zip(self._nulls, self._by_set(terms[1:]), strict=True):
-            # Over rho, the null hardly varies where the scales are far apart.
-            np.divide(null.cumulants(patterns), self._null_grid.scales[:, None], out=target)
-        return terms
-
-    def _by_scale(self, terms: Floats) -> Floats:
-        """A view of those of `_data_terms`: `[term, scale, column]`."""
-        return terms[self._n_gap_terms :].reshape(self._n_data_terms, len(self._grid), terms.shape[1])
-
-    def _by_set(self, null_terms: Floats) -> Floats:
-        return null_terms.reshape(len(self._nulls), _NULL_TERMS, len(self._null_grid), null_terms.shape[1])
+    def _fitted(self, data: Floats) -> Floats:
+        return np.minimum(self._grid.best_scale(data[0]), self._max_rho)
 
     def results(self, sums: Floats) -> dict[str, ResultColumns]:
         return {label: columns for label, (columns, _) in self.tests(sums).items()}
 
-    def tests(self, sums: Floats) -> dict[str, tuple[ResultColumns, Conditional]]:
-        gapped, null_sums = sums[0], self._by_set(sums[1 : self._n_gap_terms])
-        data = self._by_scale(sums)
-        rho = np.minimum(self._grid.best_scale(data[0]), self._max_rho)
-        total, *in_sets = self._grid.at(data[1:], rho).clip(0)
-        nulls = (interpolate_null(self._null_grid, per_rho, rho) for per_rho in null_sums)
+    def tests(self, sums: Floats) -> Tests:
+        n_gapped, by_set, data = self._split(sums)
+        rho = self._fitted(data)
+        return self._tests(n_gapped == 0, (self._null_grid.near(each, rho) for each in by_set), data, rho)
+
+    def _tests(
+        self, complete: NDArray[np.bool_], nulls: Iterable[Floats], data: Floats, rho: Floats
+    ) -> Tests:
+        means = self._grid.at(data[1:], rho)
+        counts = means[-len(self.labels) :].clip(0)
+        total, *in_sets = means[: -len(self.labels)] if self._is_score else means.clip(0)
         return {
-            label: self._test(rho, observed, total, null, gapped == 0)
-            for label, observed, null in zip(self.labels, in_sets, nulls, strict=True)
+            label: self._test(rho, count, own, total, interpolate_null(self._null_grid, near, rho), complete)
+            for label, count, own, near in zip(self.labels, counts, in_sets, nulls, strict=True)
         }
 
     def _test(
-        self, rho: Floats, observed: Floats, total: Floats, null: Floats, complete: NDArray[np.bool_]
+        self,
+        rho: Floats,
+        observed: Floats,
+        own: Floats,
+        total: Floats,
+        null: Floats,
+        complete: NDArray[np.bool_],
     ) -> tuple[ResultColumns, Conditional]:
         """I and O are the statistics inside and outside the set; `io` is their null covariance, and so on."""
         expected, expected_outside, ii, io, oo, iii, iio, ioo, ooo = null
         testable = (expected > 0) & (expected_outside > 0)
         ii = np.where(testable, ii, np.nan)
-        deviation, expected_total = observed - expected, expected + expected_outside
+        expected_total = expected + expected_outside
+        # A score's mean is 0.
+        deviation, excess = (own, total) if self._is_score else (own - expected, total - expected_total)
         with np.errstate(invalid="ignore", divide="ignore"):
             # U = I - b (I + O), with b such that U is uncorrelated with T_all.
             b = (ii + io) / (ii + 2 * io + oo)
-            residual = deviation - b * (total - expected_total)
-            if not self._skew:
+            residual = deviation - b * excess
+            if not (self._skew or self._is_score):
                 # The paper's T_ratio (equation 37) by the delta method, times E(T_all) throughout.
                 b = np.where(complete, expected / expected_total, b)
                 residual = np.where(complete, (observed / total - b) * expected_total, residual)

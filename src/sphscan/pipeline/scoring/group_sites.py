@@ -16,6 +16,11 @@ from sphscan.pipeline.reading.store import ChunkStore
 from sphscan.stats.interval_sums import take_columns
 
 
+def in_tip_order(codes: Codes, rows: Integers) -> Codes:
+    """`codes[rows]`, without a copy where that changes nothing."""
+    return codes if np.array_equal(rows, np.arange(len(codes))) else codes[rows]
+
+
 @dataclass(frozen=True, eq=False)
 class GroupSites:
     """The tips that are `hidden` count as missing. It is safe in threads."""
@@ -46,7 +51,7 @@ class GroupSites:
         return self._sites(*self.store.read_spans(spans))
 
     def _sites(self, keys: Keys, codes: Codes) -> tuple[Keys, Codes]:
-        codes = codes[self.models.rows(self.group)]
+        codes = in_tip_order(codes, self.models.rows(self.group))
         if self.hidden is not None:
             codes[self.hidden] = MISSING
         n_species = np.zeros(len(keys), np.int32)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -154,7 +155,7 @@ def _record(null: NullModel) -> Record:
 
 def _null_of(record: Record, design: NullDesign) -> NullModel:
     return NullModel(
-        NullDesign(design.model, design.inside, np.array(record["scales"], dtype=float)),
+        replace(design, scales=np.array(record["scales"], dtype=float)),
         np.array([[seen == "1" for seen in pattern] for pattern in record["common_patterns"]], dtype=bool),
         np.array(record["common_cumulants"], dtype=float),
         np.array(record["coefficients"], dtype=float),

@@ -13,9 +13,10 @@ from sphscan.pipeline.keys import chrom_of, position_of
 from sphscan.pipeline.reading.store import ChunkStore
 from sphscan.pipeline.scoring.feature_store import FeatureParts
 from sphscan.pipeline.scoring.feature_sums import FeatureSums, open_sums
+from sphscan.pipeline.scoring.group_sites import in_tip_order
 from sphscan.pipeline.scoring.scorers import interval_results
 from sphscan.stats.interval_sums import add_features, add_up, batch_size, take_columns
-from sphscan.stats.scorer import ResultColumns, Scorer, SiteScorer, WindowScorer
+from sphscan.stats.scorer import ResultColumns, Scorer, SiteScorer, SparingScorer, WindowScorer
 
 _SUMS_AT_ONCE = 1 << 21
 
@@ -56,8 +57,7 @@ class PieceScorer:
         low, high = bounds
         # The last windows reach into a halo beyond the piece.
         keys, codes = self.store.read(low, high + self.window - 1)
-        if not np.array_equal(self.rows, np.arange(len(codes))):
-            codes = codes[self.rows]
+        codes = in_tip_order(codes, self.rows)
         n_bases = int(keys.searchsorted(high))
         n_species, species_observed = np.zeros(len(keys), np.int32), np.zeros(len(codes), np.int64)
         count_species(codes, n_bases, n_species, species_observed)
@@ -94,10 +94,14 @@ class PieceScorer:
         """This test needs every site's terms, so its windows and features are summed as they pass."""
         scorer, features, (_, firsts, ends) = self.scorers[0], piece.features, sites.spans
         size = batch_size(scorer.n_terms)
+        # A feature's other pieces may need any term.
+        sparing = scorer if isinstance(scorer, SparingScorer) and not features else None
         n_done, carried = 0, np.zeros((scorer.n_terms, 0))
         for first in range(0, len(sites.columns), size):
             batch = slice(first, first + size)
-            terms = scorer.terms(take_columns(sites.codes, sites.columns[batch]))
+            terms = (sparing.terms_of_sites if sparing else scorer.terms)(
+                take_columns(sites.codes, sites.columns[batch])
+            )
             if len(keys := sites.keys[batch]):
                 piece.sites.append(_site_rows(scorer, terms[:, : len(keys)], keys, sites.n_species[batch]))
             if features:
@@ -108,23 +112,31 @@ class PieceScorer:
             add_intervals(terms, first, firsts[begun], ends[begun], sums)
             done = slice(n_done, ends.searchsorted(batch.stop, side="right"))
             finished, carried = np.hsplit(sums, [done.stop - n_done])
-            self._add_windows(scorer, sites.spans[:, done], finished, piece)
+            spans, finished = sites.spans[:, done], np.ascontiguousarray(finished)
+            if sparing and len(again := np.flatnonzero(sparing.lacks_terms(finished))):
+                low, high = spans[1, again[0]], spans[2, again[-1]]
+                codes = take_columns(sites.codes, sites.columns[low:high])
+                finished[:, again] = add_up(scorer.terms, scorer.n_terms, codes, *(spans[1:, again] - low))
+            self._add_windows(spans, interval_results(scorer, finished), piece)
             n_done = int(done.stop)
 
     def _test_subtrees(self, rank: int, sites: _Sites, piece: ScoredPiece) -> None:
         scorer, codes = self.scorers[rank], take_columns(sites.codes, sites.columns)
         sum_terms = partial(add_up, scorer.terms, scorer.n_terms)
-        sum_windows = scorer.window_sums if isinstance(scorer, WindowScorer) else sum_terms
-        at_once = _SUMS_AT_ONCE // scorer.n_terms + 1
+        # A scorer of whole windows holds far fewer sums, and gains from seeing many gap patterns at once.
+        at_once = _SUMS_AT_ONCE * (4 if isinstance(scorer, WindowScorer) else 1) // scorer.n_terms + 1
         for first in range(0, sites.spans.shape[1], at_once):
             spans = sites.spans[:, first : first + at_once]
-            self._add_windows(scorer, spans, sum_windows(codes, spans[1], spans[2]), piece)
+            if isinstance(scorer, WindowScorer):
+                self._add_windows(spans, scorer.window_results(codes, *spans[1:]), piece)
+            else:
+                self._add_windows(spans, interval_results(scorer, sum_terms(codes, *spans[1:])), piece)
         if features := piece.features:
             features.sums[rank] = sum_terms(codes, features.firsts, features.ends, add_features)
 
-    def _add_windows(self, scorer: Scorer, spans: Integers, sums: Floats, piece: ScoredPiece) -> None:
+    def _add_windows(self, spans: Integers, results: dict[str, ResultColumns], piece: ScoredPiece) -> None:
         starts, firsts, ends = spans
-        for label, columns in interval_results(scorer, np.ascontiguousarray(sums)).items():
+        for label, columns in results.items():
             piece.windows[label].append(self._window_places(starts, ends - firsts) | columns)
 
     def _windows(self, keys: Integers, low: int, high: int) -> Integers:

@@ -1,0 +1,79 @@
+"""Sites' log-likelihoods and posterior means at every scale of a grid, or at those that windows need."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sphscan.arrays import Codes, Floats, Integers
+from sphscan.mapping.lane_pruner import LANES, LanePruner
+from sphscan.mapping.series import Summary
+from sphscan.phylo.model import Model
+from sphscan.stats.grid import Grid
+from sphscan.stats.interval_sums import add_up
+
+_NEAR_A_SCALE = 0.03
+
+
+class ScaleScan:
+    """Its terms at a scale are the log-likelihood and each summary's mean on the observed branches."""
+
+    def __init__(self, model: Model, grid: Grid, summaries: Sequence[Summary]) -> None:
+        self.n_terms, self._grid = 1 + len(summaries), grid
+        # Scales are pruned together, from the neutral one outwards. The largest is among the first, since a
+        # short window's likelihood can have a second maximum at saturation.
+        distances = np.abs(np.arange(len(grid)) - grid.nearest(1.0))
+        distances[-1] = 0
+        order = distances.argsort(kind="stable")
+        self._groups = [np.sort(order[first : first + LANES]) for first in range(0, len(grid), LANES)]
+        pairs = [
+            (summaries[first], summaries[first : first + 2][-1]) for first in range(0, len(summaries), 2)
+        ]
+        self._pruners = [
+            [LanePruner.of_scales(model, grid.scales[group], pair) for pair in pairs]
+            for group in self._groups
+        ]
+
+    def fill(self, codes: Codes, out: Floats) -> None:
+        """`out[term, scale, column]`."""
+        for number, group in enumerate(self._groups):
+            out[:, group] = self._of_group(number, codes).swapaxes(0, 1)
+
+    def near_maxima(self, codes: Codes, firsts: Integers, ends: Integers) -> Floats:
+        """Windows' sums, `[term, scale, window]`. Where one has not climbed, its likelihood is -inf."""
+        grid = self._grid
+        sums = np.zeros((self.n_terms, len(grid), len(firsts)))
+        sums[0] = -np.inf
+        around = grid.around(np.arange(len(grid)))
+        needs = np.array([around[group].any(axis=0) for group in self._groups])
+        wanted = np.zeros((len(self._groups), len(firsts)), dtype=bool)
+        visited, wanted[0] = wanted.copy(), True
+        climbing = np.arange(len(firsts))
+        while len(climbing):
+            for number in np.flatnonzero(wanted.any(axis=1)).tolist():
+                windows = slice(None) if wanted[number].all() else np.flatnonzero(wanted[number])
+                found = self._sums(number, codes, firsts[windows], ends[windows])
+                for place, own in zip(self._groups[number], found, strict=True):
+                    sums[:, place, windows] = own
+            visited |= wanted
+            # A maximum well between two scales had all that it needs. Another may lie on the other side.
+            rho = grid.best_scale(sums[0][:, climbing])
+            places = grid.nearest(rho)
+            at_scale = np.isclose(rho, grid.scales[places], _NEAR_A_SCALE, 0)
+            wanted[:] = False
+            wanted[:, climbing[at_scale]] = needs[:, places[at_scale]]
+            wanted &= ~visited
+            climbing = np.flatnonzero(wanted.any(axis=0))
+        return sums
+
+    def _sums(self, number: int, codes: Codes, firsts: Integers, ends: Integers) -> Floats:
+        shape = len(self._groups[number]), self.n_terms
+
+        def terms(codes: Codes) -> Floats:
+            return self._of_group(number, codes).reshape(-1, codes.shape[1])
+
+        return add_up(terms, shape[0] * shape[1], codes, firsts, ends).reshape(*shape, -1)
+
+    def _of_group(self, number: int, codes: Codes) -> Floats:
+        """`[scale, term, column]`. The kernel gives two means in a pass."""
+        first, *others = (pruner.run(codes) for pruner in self._pruners[number])
+        return np.hstack([first, *(means[:, 1:] for means in others)])[:, : self.n_terms] if others else first
