@@ -5,6 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import TypeVar
 
@@ -53,6 +54,19 @@ def map_in_threads(work: Callable[[Item], Result], items: Iterable[Item], thread
             yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def alongside(chore: Callable[[], Result], threads: int) -> Iterator[Callable[[], Result]]:
+    """Starts work that is mostly the interpreter's, to fill the gaps in other work. Yields what awaits it.
+
+    With one thread, nothing is done until then.
+    """
+    if threads <= 1:
+        yield chore
+        return
+    with ThreadPoolExecutor(1) as pool:
+        yield pool.submit(chore).result
 
 
 def work_and_deliver(

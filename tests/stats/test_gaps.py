@@ -59,12 +59,16 @@ def test_sums_over_observed_branches_match_a_pruned_tree(name):
     np.testing.assert_array_equal(alike, (present == present[:, [7]]).all(axis=0))
 
 
+@pytest.mark.parametrize("n_tips", [9, 32, 150])
 @pytest.mark.parametrize("chance_of_change", [0, 0.03, 0.5, 0.97, 1])
-def test_each_run_of_like_columns_gets_its_own_pattern(chance_of_change):
-    tree, rng = random_tree(9), np.random.default_rng(5)
+def test_each_distinct_pattern_is_listed_once(chance_of_change, n_tips):
+    tree, rng = random_tree(n_tips), np.random.default_rng(5)
     run_of_column = np.append(0, rng.random(999) < chance_of_change).cumsum()
-    present = rng.random((9, 1000)) < 0.5
-    present[0] = np.arange(1000) % 2
-    patterns = GapPatterns(BinaryTree(tree), np.where(present[:, run_of_column], 0, 4))
-    np.testing.assert_array_equal(patterns.of_column, run_of_column)
-    assert all(patterns.equal_to(present[:, run])[run] for run in run_of_column)
+    # Patterns recur, and many differ in one tip only.
+    present = (rng.random((n_tips, 300)) < 1.5 / n_tips)[:, rng.integers(300, size=1000)][:, run_of_column]
+    patterns = GapPatterns(BinaryTree(tree), np.where(present, rng.integers(4, size=present.shape), 4))
+    numbers = {}
+    assert patterns.of_column.tolist() == [
+        numbers.setdefault(tuple(each), len(numbers)) for each in present.T
+    ]
+    assert all(patterns.equal_to(np.array(each))[number] for each, number in numbers.items())

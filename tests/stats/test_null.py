@@ -98,7 +98,7 @@ def test_a_subtree_null_is_interpolated_well_into_saturation():
         return np.transpose([np.concatenate(exact_cumulants(design, present)) for design in designs])
 
     per_rho = np.repeat((exact(grid.scales) / grid.scales)[..., None], len(between), axis=2)
-    found, wanted = interpolate_null(grid, per_rho, between), exact(between)
+    found, wanted = interpolate_null(grid, grid.near(per_rho, between), between), exact(between)
     np.testing.assert_allclose(found[:2], wanted[:2], rtol=1e-10)
     errors = np.abs(found - wanted)[2:5] / np.sqrt(wanted[[2, 2, 4]] * wanted[[2, 4, 4]])
     # At the last scale, a curve through the variances themselves is off by 13%.

@@ -6,12 +6,12 @@ from scipy.stats import norm
 
 from sphscan.formats.mod import read_model
 from sphscan.formats.newick import parse_newick
+from sphscan.mapping import lane_pruner
 from sphscan.mapping.pruner import Pruner
 from sphscan.mapping.series import substitution_count
 from sphscan.mapping.simulate import simulate_columns
 from sphscan.phylo.branches import branch_sets_to_test
 from sphscan.phylo.dna_models import gamma_rates, hky85
-from sphscan.stats import sph_subtree
 from sphscan.stats.sph import fit_nulls, sph_scorers
 from sphscan.stats.tails import score_deviation
 from tests.stats.direct_subtree import direct_test
@@ -110,10 +110,10 @@ def test_windows_that_skip_scales_get_the_results_of_the_whole_grid(gapped, widt
     scorer, firsts = sph_scorers(gapped)[1], np.arange(0, 1200 - width, step)
     terms = scorer.terms(codes)
     whole = np.column_stack([terms[:, first : first + width].cumsum(axis=1)[:, -1] for first in firsts])
-    climbed = scorer.window_sums(codes, firsts, firsts + width)
-    assert np.isinf(climbed).any()
+    climbed = scorer.window_results(codes, firsts, firsts + width)
+    assert np.isinf(scorer._scan.near_maxima(codes, firsts, firsts + width)).any()
     for label, columns in scorer.results(whole).items():
-        np.testing.assert_equal(scorer.results(climbed)[label], columns)
+        np.testing.assert_equal(climbed[label], columns)
 
 
 def five_tips(length):
@@ -153,8 +153,9 @@ def test_skew_tails_have_the_third_cumulants_of_the_statistics_themselves(names,
 
 def test_a_large_trees_smaller_tables_change_no_result(gapped, monkeypatch):
     codes = np.maximum(simulate_columns(MODEL, 50, np.random.default_rng(6)), GAPS[:, :50])
+    monkeypatch.setattr(lane_pruner, "allows_singles", lambda model: False)
     usual = window(sph_scorers(gapped)[1], codes)
-    monkeypatch.setattr(sph_subtree, "table_patterns_among_many", lambda model: 25)
+    monkeypatch.setattr(lane_pruner, "most_table_tips", lambda model: 2)
     assert window(sph_scorers(gapped)[1], codes) == pytest.approx(usual, rel=1e-9)
 
 
@@ -165,7 +166,7 @@ def test_saturated_windows_are_tested_and_not_significant(length):
     present[[0, -1]] = True
     codes = np.where(present.repeat(20, axis=1), rng.integers(4, size=(5, 50_000)), 4).astype(np.uint8)
     scorer, firsts = sph_scorers(fit_nulls(model, sets, present))[1], np.arange(0, 50_000, 50)
-    found = scorer.results(scorer.window_sums(codes, firsts, firsts + 50))["a"]
+    found = scorer.window_results(codes, firsts, firsts + 50)["a"]
     assert np.median(found["rho"]) > 10
     assert (np.abs(found["z"]) < 5).all() and np.isfinite(found["marginal_acceleration"]).all()
 
@@ -180,7 +181,7 @@ def test_a_short_branch_without_its_relatives_has_a_sound_z(rates):
     scorer = sph_scorers(fit_nulls(model, branch_sets_to_test(tree, ["s=a,b"], []), present))[1]
     codes = np.where(present.repeat(100, axis=1), simulate_columns(model, 100_000, rng), 4).astype(np.uint8)
     firsts = np.arange(0, 100_000, 100)
-    z = scorer.results(scorer.window_sums(codes, firsts, firsts + 100))["s"]["z"]
+    z = scorer.window_results(codes, firsts, firsts + 100)["s"]["z"]
     alone = ~present[1:3].any(axis=0) & (present.sum(axis=0) > 3)
     assert alone.sum() > 50 and 0.7 < z[alone].std() < 1.3
 

@@ -161,6 +161,7 @@ properties:
     type: string
     enum:
     - sph
+    - score
     - sph-original
     - lrt
     - gerp

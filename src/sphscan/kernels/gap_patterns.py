@@ -7,7 +7,18 @@ from numpy.typing import NDArray
 
 from sphscan.kernels.byte_vectors import count_bits, first_bits, lowest_bit
 from sphscan.kernels.jit import helper, kernel
-from sphscan.kernels.simd import BATCH, address, advance, bits_below, load, splat
+from sphscan.kernels.simd import (
+    BATCH,
+    address,
+    advance,
+    at_least,
+    at_most,
+    bits_below,
+    load_batch,
+    splat,
+    store,
+    widen,
+)
 from sphscan.phylo.alphabet import MISSING
 
 Words = NDArray[np.int64]
@@ -16,33 +27,24 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Scratch(NamedTuple):
-    """A pattern's key has a bit for each tip."""
+    """A pattern's key has a bit for each tip, in parts of 32."""
 
     by_tip: Words
-    flips: Words  # [column, part]: how its key differs from the last column's. Then the latest key.
-    keys: Words  # [pattern, part]
-    places: NDArray[np.int32]
+    last_batch: NDArray[np.uint8]  # [tip, column]
+    batch_keys: NDArray[np.int32]  # [part, column]
+    keys: NDArray[np.int32]  # [pattern, part]
+    places: NDArray[np.int32]  # A hash table of the patterns' numbers, plus 1.
 
 
 def make_scratch(n_tips: int, n_columns: int) -> Scratch:
-    n_parts = -(-n_tips // 64)
+    n_parts = -(-n_tips // 32)
     return Scratch(
         np.zeros((2, n_tips), np.int64),
-        np.zeros((BATCH + 1, n_parts), np.int64),
-        np.empty((n_columns, n_parts), np.int64),
+        np.full((n_tips, BATCH), MISSING, np.uint8),
+        np.zeros((n_parts, BATCH), np.int32),
+        np.empty((n_columns, n_parts), np.int32),
         np.zeros(1 << (n_columns * 3 // 2).bit_length(), np.int32),
     )
-
-
-@helper
-def observed_bits(letters: Any, width: int) -> int:
-    """Of up to `BATCH` codes."""
-    if width == BATCH:
-        return bits_below(load(letters, 0), splat(np.uint8(MISSING)))
-    word = 0
-    for column in range(width):
-        word |= int(letters[column] < MISSING) << column
-    return word
 
 
 @helper
@@ -67,42 +69,63 @@ def _keep_bits(words: Words, wanted: int, out: Words) -> None:
 
 
 @helper
-def _number_of(key: Words, keys: Words, n_known: int, places: NDArray[np.int32]) -> int:
-    """That of a pattern among the known `keys`, or the next if it is new. `places` is their hash table."""
-    mixed = np.uint64(0)
-    for part in range(len(key)):
-        mixed = (mixed ^ np.uint64(key[part])) * _MIXER
-        mixed ^= mixed >> np.uint64(32)
-    place = np.int64((mixed * _MIXER) >> np.uint64(33)) & (len(places) - 1)
+def _read_batch(letters: Any, stride: int, scratch: Any) -> int:
+    """Sets each tip's word and each column's key. Returns the columns that differ from the one before."""
+    present, n_tips, changes = scratch.by_tip[0], len(scratch.last_batch), 0
+    missing, base = splat(np.uint8(MISSING)), splat(np.uint8(MISSING - 1))
+    for part in range(len(scratch.batch_keys)):
+        key = splat(np.int32(0))
+        for first in range(32 * part, min(32 * part + 32, n_tips), 8):
+            byte = splat(np.uint8(0))
+            for tip in range(first, min(first + 8, n_tips)):
+                codes = load_batch(letters, tip * stride)
+                word = bits_below(codes, missing)
+                changes |= word ^ (word << 1 | present[tip] >> (BATCH - 1) & 1)
+                present[tip] = word
+                byte = byte + byte + (at_least(at_most(codes, missing), base) - base)
+            key = key * splat(np.int32(256)) + widen(byte)
+        store(address(scratch.batch_keys), part * BATCH, key)
+    return changes
+
+
+@helper
+def _number_of(column: int, n_known: int, scratch: Any) -> int:
+    """That of a column's pattern among the known ones, or the next if it is new."""
+    key, keys, places = (
+        advance(address(scratch.batch_keys), column),
+        address(scratch.keys),
+        address(scratch.places),
+    )
+    n_parts, last, mixed = len(scratch.batch_keys), len(scratch.places) - 1, np.uint64(0)
+    for part in range(n_parts):
+        keys[n_known * n_parts + part] = key[part * BATCH]
+        mixed = (mixed ^ mixed >> np.uint64(32) ^ np.uint64(np.uint32(key[part * BATCH]))) * _MIXER
+    place = np.int64(mixed >> np.uint64(33)) & last
     while places[place]:
         number, differences = places[place] - 1, 0
-        for part in range(len(key)):
-            differences |= keys[number, part] ^ key[part]
+        for part in range(n_parts):
+            differences |= keys[number * n_parts + part] ^ key[part * BATCH]
         if not differences:
             return number
-        place = (place + 1) & (len(places) - 1)
+        place = (place + 1) & last
     places[place] = n_known + 1
-    for part in range(len(key)):
-        keys[n_known, part] = key[part]
     return n_known
 
 
 @kernel
 def find_patterns(codes: NDArray[np.uint8], scratch: Scratch, words: Words, pattern_of_column: Words) -> int:
     """Puts the distinct patterns in the zeroed `words`, which has a spare row, and returns their number."""
-    present, picked, flips, key = scratch.by_tip[0], scratch.by_tip[1], scratch.flips, scratch.flips[BATCH]
+    present, picked = scratch.by_tip[0], scratch.by_tip[1]
     n_tips, n_columns = codes.shape
     n_patterns = latest = 0
     for batch in range(0, n_columns, BATCH):
-        width = min(BATCH, n_columns - batch)
-        changes = 1 if batch == 0 else 0
-        for tip in range(n_tips):
-            word = observed_bits(advance(address(codes), tip * n_columns + batch), width)
-            flipped = (word ^ (word << 1 | present[tip] >> (BATCH - 1) & 1)) & first_bits(width)
-            changes, present[tip] = changes | flipped, word
-            while flipped:
-                flips[np.uint64(lowest_bit(flipped)), np.uint64(tip >> 6)] ^= 1 << (tip & 63)
-                flipped &= flipped - 1
+        width, letters, stride = min(BATCH, n_columns - batch), advance(address(codes), batch), n_columns
+        if width < BATCH:
+            for tip in range(n_tips):
+                for column in range(width):
+                    scratch.last_batch[tip, column] = letters[tip * stride + column]
+            letters, stride = address(scratch.last_batch), BATCH
+        changes = (_read_batch(letters, stride, scratch) | int(batch == 0)) & first_bits(width)
         place, these, following = (
             n_patterns % BATCH,
             words[n_patterns // BATCH],
@@ -112,12 +135,7 @@ def find_patterns(codes: NDArray[np.uint8], scratch: Scratch, words: Words, patt
         while left:
             column = lowest_bit(left)
             left &= left - 1
-            for part in range(len(key)):
-                key[part] ^= flips[column, part]
-                flips[column, part] = 0
-            pattern_of_column[batch + column] = number = _number_of(
-                key, scratch.keys, n_patterns, scratch.places
-            )
+            pattern_of_column[batch + column] = number = _number_of(column, n_patterns, scratch)
             news |= int(number == n_patterns) << column
             n_patterns += number == n_patterns
         for column in range(width):

@@ -1,19 +1,22 @@
 """Sites, windows and sums over them."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import Floats, Integers
 from sphscan.kernels.byte_vectors import count_bits
-from sphscan.kernels.gap_patterns import observed_bits
-from sphscan.kernels.jit import kernel
+from sphscan.kernels.jit import helper, kernel
 from sphscan.kernels.simd import (
     BATCH,
     DOUBLES,
     address,
     advance,
     at_most,
+    bits_below,
     load,
+    load_batch,
     splat,
     stack_doubles,
     store,
@@ -24,6 +27,17 @@ from sphscan.phylo.alphabet import MISSING
 # As many as a byte can count.
 _BYTE_ROWS = 255
 ROW_GROUP = 2 * DOUBLES
+
+
+@helper
+def _observed_bits(letters: Any, width: int) -> int:
+    """Of up to `BATCH` codes."""
+    if width == BATCH:
+        return bits_below(load(letters, 0), splat(np.uint8(MISSING)))
+    word = 0
+    for column in range(width):
+        word |= int(letters[column] < MISSING) << column
+    return word
 
 
 @kernel
@@ -41,7 +55,7 @@ def count_species(
             total = splat(np.uint8(0))
             for row in range(first, min(first + _BYTE_ROWS, n_rows)):
                 total = total + at_most(
-                    missing - at_most(load(letters, row * n_columns), missing), splat(np.uint8(1))
+                    missing - at_most(load_batch(letters, row * n_columns), missing), splat(np.uint8(1))
                 )
             store(counts, 0, load(counts, 0) + widen(total))
         for row in range(0 if width == BATCH else n_rows):
@@ -51,7 +65,7 @@ def count_species(
         for column in range(min(width, n_counted - start)):
             counted |= int(counts[column] >= 2) << column
         for row in range(n_rows if counted else 0):
-            by_row[row] += count_bits(observed_bits(advance(letters, row * n_columns), width) & counted)
+            by_row[row] += count_bits(_observed_bits(advance(letters, row * n_columns), width) & counted)
 
 
 @kernel

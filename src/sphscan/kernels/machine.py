@@ -17,6 +17,7 @@ from sphscan.kernels.simd import (
     at_most,
     bits_below,
     load,
+    load_batch,
     splat,
     store,
     widen,
@@ -85,7 +86,7 @@ def take_batch(source: Pointer, stride: int, n_columns: int, machine: Any, work:
             for column in range(n_columns):
                 codes[tip * BATCH + column] = row[column]
             row = advance(codes, tip * BATCH)
-        letters = at_most(load(row, 0), missing)
+        letters = at_most(load_batch(row, 0), missing)
         store(codes, tip * BATCH, letters)
         at_tip[tip] = (bits_below(letters, missing) | assumed) & in_batch
         before[tip + 1] = before[tip] | at_tip[tip]

@@ -107,6 +107,22 @@ def load_lanes(_: Any, pointer: Any, offset: Any) -> Any:
 
 
 @intrinsic
+def load_batch(_: Any, codes: Any, offset: Any) -> Any:
+    """`load`, for one of many rows that are read side by side: more than a processor fetches ahead by itself."""
+    signature, loading = _loading(_vector_of(codes.dtype), codes, offset)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        ahead = builder.gep(_element_pointer(context, builder, signature, args), [_INDEX(2 * BATCH)])
+        kind = ir.FunctionType(ir.VoidType(), [ahead.type, _INDEX, _INDEX, _INDEX])
+        # To be read, into the second cache, as data. Any address will do.
+        prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0i8")
+        builder.call(prefetch, [ahead, _INDEX(0), _INDEX(2), _INDEX(1)])
+        return loading(context, builder, signature, args)
+
+    return signature, generate
+
+
+@intrinsic
 def count_lanes(_: Any, vector: Any) -> Any:
     return types.intp(vector), lambda context, *_: context.get_constant(types.intp, vector.lanes)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from importlib import import_module
 from typing import TextIO
 
 from sphscan.pipeline.annotations import forget_features
@@ -11,7 +12,16 @@ from sphscan.runner.jobs import run_job
 from sphscan.runner.progress import progress_bar
 from sphscan.runner.run import Run
 from sphscan.runner.stages import STAGES
-from sphscan.threads import map_in_threads
+from sphscan.threads import alongside, map_in_threads
+
+_IMPORTED_DURING = {
+    "ingest": {"plan": "pipeline.reading.plan", "score": "pipeline.scoring.score"},
+    "score": {
+        "lineages": "pipeline.results.lineages",
+        "gather": "pipeline.results.gather",
+        "report": "report.page",
+    },
+}
 
 
 def run_in_process(run: Run, threads: int, tell: Callable[[str], None], bar: TextIO | None) -> None:
@@ -42,9 +52,19 @@ def _run_stages(run: Run, threads: int) -> None:
             list(map_in_threads(partial(run_job, run, stage, threads=threads // at_once), jobs, at_once))
 
     stages = list(run.fingerprints)
-    if "tracks" in stages and threads > 1:
-        at = stages.index("tracks")
-        finish(stages[:at], threads)
-        list(map_in_threads(partial(finish, threads=threads // 2), [stages[at + 1 :], ["tracks"]], 2))
-    else:
-        finish(stages, threads)
+    last = stages.index("tracks") if "tracks" in stages and threads > 1 else len(stages)
+    for stage in stages[:last]:
+        with alongside(partial(_import_ahead, stages, stage), threads):
+            finish([stage], threads)
+    if stages[last:]:
+        # The report is one thread's work, and takes longer than the tracks of a small input.
+        with alongside(partial(finish, stages[last + 1 :], threads // 2), threads) as await_report:
+            finish(["tracks"], threads - 1)
+            await_report()
+
+
+def _import_ahead(stages: Sequence[str], running: str) -> None:
+    """While kernels keep the cores busy, since an import would later leave all but one idle."""
+    for stage, module in _IMPORTED_DURING.get(running, {}).items():
+        if stage in stages:
+            import_module(f"sphscan.{module}")

@@ -9,12 +9,13 @@ from sphscan.kernels.intervals import add_intervals, copy_runs
 
 # Sites are scored in batches whose terms stay in the processor's cache.
 _TERMS_PER_BATCH = 1 << 20
-_SITES_PER_BATCH = (1 << 10, 1 << 15)
+_SITES_PER_BATCH = (1 << 10, 1 << 17)
 _GROUP, _FEWEST_GROUPS = 16, 8
 
 
 def batch_size(n_terms: int) -> int:
-    return int(np.clip(_TERMS_PER_BATCH // n_terms, *_SITES_PER_BATCH)) // 64 * 64
+    """An odd multiple of 64, or the rows of a batch would crowd into a few sets of the cache."""
+    return int(np.clip(_TERMS_PER_BATCH // n_terms, *_SITES_PER_BATCH)) // 128 * 128 + 64
 
 
 def take_runs(codes: Codes, firsts: Integers, ends: Integers) -> Codes:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from sphscan.stats.null_fit import fit_null
 from sphscan.stats.null_model import NullDesign, NullModel
 from sphscan.stats.segments.search import SegmentNull
 from sphscan.stats.sph_subtree import subtree_design
+from sphscan.threads import alongside
 
 Record = dict[str, Any]
 
@@ -31,13 +33,15 @@ def estimate_null(settings: Settings, layout: Layout, threads: int) -> None:
     models, store = load_models(layout), ChunkStore(layout)
     groups, diagnostics = [], []
     for group, (pattern, model) in enumerate(zip(models.patterns, models.models, strict=True)):
-        nulls = _test_nulls(settings, store, models, group, threads)
+        for_segments = partial(_segment_null, settings, store, models, group, threads)
+        with alongside(for_segments, threads) as segment_null:
+            nulls, segments = _test_nulls(settings, store, models, group, threads), segment_null()
         groups.append(
             {
                 "chromosomes": pattern,
                 "model": model_record(model),
                 "nulls": list(map(_record, nulls.values())),
-                "segments": _segment_null(settings, store, models, group, threads),
+                "segments": segments,
             }
         )
         diagnostics += [

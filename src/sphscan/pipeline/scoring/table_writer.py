@@ -2,16 +2,37 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from inspect import signature
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+from numpy.typing import NDArray
 
 from sphscan.formats.arrow import to_arrow, to_arrow_strings
 from sphscan.formats.atomic import atomic_path
 from sphscan.formats.parquet import parquet_writer
 from sphscan.pipeline.schemas import COLUMN_TYPES, VERSION_METADATA, result_schema
 from sphscan.stats.scorer import ResultColumns
+
+# Counts of substitutions keep twelve digits, which is about what the recursion gets right in a variance.
+_COUNTS, _SPARE_BITS = ("expected", "mean", "variance", "observed"), 12
+
+# Each byte of the values then fills a block of zstd's. Older versions of PyArrow limit a page only by its size.
+_PAGE_ROWS = 1 << 17
+_LONG_PAGES = {
+    name: _PAGE_ROWS for name in signature(pq.ParquetWriter).parameters if name == "max_rows_per_page"
+}
+
+
+def _as_stored(name: str, values: NDArray[Any]) -> NDArray[Any]:
+    if name not in _COUNTS:
+        return values
+    bits = np.asarray(values, np.float64).view(np.int64) + (1 << _SPARE_BITS - 1)
+    bits &= -1 << _SPARE_BITS
+    return bits.view(np.float64)
 
 
 class TableWriter:
@@ -31,7 +52,7 @@ class TableWriter:
                 for b in batches
             ]
             rest = [
-                [to_arrow(batch[field.name], field.type) for batch in batches]
+                [to_arrow(_as_stored(field.name, batch[field.name]), field.type) for batch in batches]
                 for field in list(self._schema)[1:]
             ]
             self._writer.write_table(
@@ -44,19 +65,23 @@ def table_writer(path: Path, names: Sequence[str], chrom_names: Sequence[str]) -
     schema = result_schema(names)
     # Handing over a dictionary spares Arrow from hashing a name per row. Readers see plain strings.
     schema = schema.set(0, schema.field("chrom").with_type(pa.dictionary(pa.int32(), pa.string())))
+    floats = {field.name: field.type for field in schema if pa.types.is_floating(field.type)}
     with (
         atomic_path(path) as temporary,
         parquet_writer(
             temporary,
             schema,
             store_schema=False,
-            compression="none",  # Scores hardly compress.
+            compression={name: "zstd" if kind == pa.float64() else "lz4" for name, kind in floats.items()},
             use_dictionary=["chrom"],
             column_encoding={
-                name: "DELTA_BINARY_PACKED" for name in names if pa.types.is_integer(COLUMN_TYPES[name])
+                **{name: "DELTA_BINARY_PACKED" for name in names if pa.types.is_integer(COLUMN_TYPES[name])},
+                # Only their leading bytes compress, and the rounded ones.
+                **dict.fromkeys(floats, "BYTE_STREAM_SPLIT"),
             },
             write_statistics=["chrom", "start"],
-            write_batch_size=1 << 15,
+            write_batch_size=_PAGE_ROWS,
+            **_LONG_PAGES,
         ) as writer,
     ):
         writer.add_key_value_metadata(VERSION_METADATA)
