@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pandas as pd
 
 from sphscan.cli.main import main
@@ -59,3 +60,12 @@ def coding_shares(out, annotation):
     coding = bases_of(annotated(annotation, "CDS")) & scored
     conserved = bases_of(read_bed(out / "elements" / "all.conserved.bed")) & scored
     return len(coding & conserved) / len(conserved), len(coding) / len(scored)
+
+
+def coding_auc(out, annotation):
+    """The chance that a coding base has a lower z than another base."""
+    sites = pd.read_parquet(out / "sites")
+    coding = bases_of(annotated(annotation, "CDS"))
+    is_coding = np.array([place in coding for place in zip(sites.chrom, sites.start, strict=True)])
+    n_coding = is_coding.sum()
+    return (sites.z.rank(ascending=False)[is_coding].mean() - (n_coding + 1) / 2) / (len(sites) - n_coding)

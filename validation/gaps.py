@@ -1,23 +1,31 @@
-"""The real gaps of the chicken 77-way alignment, as a mask to lay over simulated columns."""
+"""The real gaps of an alignment, as a mask to lay over simulated columns."""
 
 import tempfile
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measure import SPHSCAN, measure, shared
+from benchmarks.measure import SPHSCAN, measure
 from sphscan.formats.mod import read_model
 from sphscan.phylo.alphabet import MISSING
 from sphscan.pipeline.layout import Layout
+from sphscan.pipeline.neutral.models import load_models
 from sphscan.pipeline.reading.store import ChunkStore
+from sphscan.pipeline.scoring.group_sites import GroupSites
+from validation.genomes import GENOMES
+
+_MOST_PIECES = 64
 
 
-def chicken_gaps():
+def genome_gaps(name="chicken"):
     """The model; `[tip, site]` codes that are 0 or MISSING; and the sample that a scan fits its null to."""
-    model, alignment = shared("data/chicken77/neutral.mod"), shared("data/chicken77/alignment.maf.gz")
     with tempfile.TemporaryDirectory() as folder:
-        measure(*SPHSCAN, "scan", model, alignment, "--out", folder, "--tables-only")
-        store = ChunkStore(Layout(Path(folder)))
-        codes, sample = store.read(0, 1 << 62)[1], store.pattern_sample(0)
-    gaps = np.where(codes == MISSING, MISSING, 0).astype(np.uint8)
-    return read_model(model), np.ascontiguousarray(gaps[:, (gaps == 0).sum(axis=0) >= 2]), sample
+        genome, out = GENOMES[name](Path(folder)), Path(folder, "out")
+        measure(*SPHSCAN, "scan", genome.model, genome.alignment, "--out", out, "--tables-only")
+        sites = GroupSites(ChunkStore(Layout(out)), load_models(Layout(out)), 0)
+        codes = np.hstack([sites.read(span)[1] for span in sites.pieces[:_MOST_PIECES]])
+        return (
+            read_model(genome.model),
+            np.where(codes == MISSING, MISSING, 0).astype(np.uint8),
+            sites.pattern_sample(),
+        )

@@ -9,7 +9,7 @@ import pandas as pd
 from benchmarks.measure import SPHSCAN, measure, print_table, shared
 from sphscan.formats.mod import read_model
 from sphscan.stats.sph import fit_nulls
-from tests.results import coding_shares
+from tests.results import coding_auc, coding_shares
 
 
 def rows(out):
@@ -20,7 +20,8 @@ def rows(out):
     )
 
     data = shared("data/chicken77")
-    measure(*SPHSCAN, "scan", data / "neutral.mod", data / "alignment.maf.gz", "--out", out / "chicken")
+    inputs = data / "neutral.mod", data / "alignment.maf.gz"
+    measure(*SPHSCAN, "scan", *inputs, "--out", out / "chicken")
     (null,) = json.loads((out / "chicken" / "summary.json").read_text())["null"]
     errors = f"{null['held_out_error_median']:.1%}, {null['held_out_error_95']:.1%}"
     yield "chicken77: held-out error of the null variance, median and 95th percentile", errors
@@ -29,6 +30,12 @@ def rows(out):
     yield "chicken77: rank correlation of -z with phyloP's LRT", f"{both.score.corr(-both.z, 'spearman'):.3f}"
     inside, overall = coding_shares(out / "chicken", data / "genes.gff3")
     yield "chicken77: coding share of conserved elements, and of all bases", f"{inside:.1%}, {overall:.1%}"
+    for method in ("sph", "score", "lrt"):
+        measure(*SPHSCAN, "scan", *inputs, "--out", out / "chicken", "--method", method, "--tables-only")
+        calls = json.loads((out / "chicken" / "summary.json").read_text())["tests"]["all"]["sites"]
+        auc = coding_auc(out / "chicken", data / "genes.gff3")
+        found = f"{auc:.3f}, {calls['conservation']['significant']:,}"
+        yield f"chicken77, `{method}`: AUC of z for coding bases, and conserved bases at a rate of 5%", found
 
     data, options = shared("data/har1"), ("--branches", "hg18", "--window", 106, "--step", 106)
     measure(*SPHSCAN, "scan", data / "neutral.mod", data / "alignment.fa", "--out", out / "har1", *options)

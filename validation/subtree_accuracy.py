@@ -10,7 +10,7 @@ from sphscan.phylo.branches import branch_sets_to_test
 from sphscan.stats.sph import fit_nulls, sph_scorers
 from sphscan.threads import available_threads, map_in_threads
 from tests.stats.direct_subtree import direct_test
-from validation.gaps import chicken_gaps
+from validation.gaps import genome_gaps
 
 SIMULATED = 200_000
 WINDOWS = [
@@ -68,7 +68,7 @@ def cases():
     encode = read_model(shared("data/models/encode_36way.mod"))
     yield compare("ENCODE, primates", encode, "human-mouse_lemur")
     yield compare("ENCODE, human", encode, "human")
-    chicken, gaps, sample = chicken_gaps()
+    chicken, gaps, sample = genome_gaps()
     yield compare("chicken77 without gaps, birds", chicken, "AVES")
     yield compare("chicken77's gaps, fowl", chicken, "galGal6,melGal5", gaps, sample)
     yield compare("chicken77's gaps, birds", chicken, "AVES", gaps, sample)

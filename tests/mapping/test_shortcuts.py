@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sphscan.kernels.node_steps import GENERAL
-from sphscan.mapping import pruner
+from sphscan.mapping import machines, pruner
 from sphscan.mapping.series import substitution_count
 from sphscan.mapping.simulate import simulate_columns
 from tests.mapping.awkward import dna
@@ -33,6 +33,6 @@ def test_leaving_arithmetic_out_changes_nothing(seed, order, monkeypatch):
             yield pruner.Pruner(model, counts, order, observed_only=bool(seed % 2)).run(codes)
 
     short = list(expansions())
-    monkeypatch.setattr(pruner, "find_shortcuts", no_shortcuts)
+    monkeypatch.setattr(machines, "find_shortcuts", no_shortcuts)
     monkeypatch.setattr(pruner, "has_fast_paths", lambda polynomials, n_states: False)
     np.testing.assert_allclose(short, list(expansions()), rtol=1e-12, atol=0)

@@ -8,8 +8,10 @@ import pyarrow.parquet as pq
 import pytest
 
 from sphscan.cli.main import main
+from sphscan.formats.mod import format_model, read_model
 from sphscan.pipeline.scoring import feature_sums, pieces
 from sphscan.stats import interval_sums
+from tests.results import coding_auc
 from tests.support import DATA, shared
 from tests.workflow.tables import assert_same_tables
 
@@ -215,3 +217,46 @@ def test_a_model_that_rules_out_a_base_is_refused(tmp_path, capsys, rate_to_g, s
     assert main(list(map(str, words))) == status
     assert ("m.mod: no substitution in this model leads to G," in capsys.readouterr().err) == bool(status)
     assert (tmp_path / "out").exists() != bool(status)
+
+
+def test_the_score_test_finds_about_what_the_lrt_does_in_chicken77(tmp_path):
+    data = shared("data/chicken77")
+    found = {}
+    for method in ("lrt", "score"):
+        out = scan(
+            data / "neutral.mod", data / "alignment.maf.gz", tmp_path, "--method", method, "--no-segments"
+        )
+        calls = json.loads((out / "summary.json").read_text())["tests"]["all"]["sites"]["conservation"]
+        found[method] = coding_auc(out, data / "genes.gff3"), calls["significant"]
+    assert found["score"][0] >= found["lrt"][0] > 0.7
+    assert found["score"][1] >= 0.85 * found["lrt"][1] > 4000
+
+
+def test_the_score_test_changes_only_the_p_values(inputs, scanned, tmp_path):
+    other = scan(MODEL, inputs / "a.maf", tmp_path, *scanned[1][:-2], "--method", "score")
+    tables = {"sites": pd.read_parquet, "windows/all": pd.read_parquet, "windows/n3": pd.read_parquet}
+    for name, read in (
+        tables | {"features/all.tsv": pd.read_table, "features/n3.tsv": pd.read_table}
+    ).items():
+        ours, usual = read(other / name), read(scanned[0] / name)
+        scores = [each for each in usual if each == "z" or each.endswith(("conservation", "acceleration"))]
+        assert list(ours) == list(usual) and not ours.z.equals(usual.z)
+        assert name.startswith("features") or ours.z.corr(usual.z) > 0.95
+        pd.testing.assert_frame_equal(ours.drop(columns=scores), usual.drop(columns=scores), rtol=1e-5)
+
+
+@pytest.mark.parametrize("scale", [0.003, 1, 3])
+def test_an_lrt_that_skips_scales_gets_the_results_of_all(tmp_path, scale):
+    """With a feature, every scale is taken. Planted elements send sites and windows to both ends."""
+    model, alignment, feature = tmp_path / "m.mod", tmp_path / "a.maf", tmp_path / "f.bed"
+    model.write_text(format_model(read_model(MODEL).scaled(scale)))
+    plants = ["--plant", "10:20-60:0.01", "--plant", "10:20-60:12", "--plant", "10:20-60:500"]
+    call("simulate", MODEL, "--out", alignment, "--length", 6000, "--gaps", *plants)
+    feature.write_text("chr1\t0\t6000\n")
+    options = ["--method", "lrt", "--no-segments", "--window", 7, "--step", 3]
+    sparing = scan(model, alignment, tmp_path / "sparing", *options)
+    whole = scan(model, alignment, tmp_path / "whole", *options, "--features", feature)
+    for table in ("sites", "windows/all"):
+        rows = pd.read_parquet(whole / table)
+        assert rows.rho.min() < 0.01 and rows.rho.max() > 8
+        pd.testing.assert_frame_equal(pd.read_parquet(sparing / table), rows, check_exact=True)

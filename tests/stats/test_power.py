@@ -45,7 +45,9 @@ def test_the_modified_tests_hold_their_level_and_beat_the_conservative_originals
     found = rates(folder, test, 0.2)
     false_positives = found.loc[(*null, 40)]
     # Three binomial standard errors.
-    assert false_positives[["sph-normal", "sph-skew", "lrt"]].tolist() == pytest.approx([0.2] * 3, abs=0.06)
+    assert false_positives[["sph-normal", "sph-skew", "lrt", "score"]].tolist() == pytest.approx(
+        [0.2] * 4, abs=0.06
+    )
     assert false_positives["sph-original"] < false_positives["sph-normal"]
     short, long = found.loc[(*effect, 4)], found.loc[(*effect, 40)]
     assert short["sph-normal"] > short["sph-original"] + 0.05
@@ -57,8 +59,8 @@ def test_it_prints_the_shortest_length_with_enough_power_for_a_subtree(tmp_path,
     assert main(["power", str(MODEL), "--subtree", "n3", *grids, "--out", str(tmp_path)]) == 0
     *_, title, _, weak, strong, _ = capsys.readouterr().out.splitlines()
     assert title.endswith("on n3 at rho 1:")
-    assert weak.split() == ["0.99", *["over", "300"] * 4]
-    assert strong.split() == ["3", *["300"] * 4]
+    assert weak.split() == ["0.99", *["over", "300"] * 5]
+    assert strong.split() == ["3", *["300"] * 5]
 
 
 def test_a_setting_depends_on_neither_the_threads_nor_the_other_settings():

@@ -108,7 +108,7 @@ def load_lanes(_: Any, pointer: Any, offset: Any) -> Any:
 
 @intrinsic
 def load_batch(_: Any, codes: Any, offset: Any) -> Any:
-    """`load`, for one of many rows that are read side by side: more than a processor fetches ahead by itself."""
+    """`load`, for one of more rows side by side than a processor fetches ahead by itself."""
     signature, loading = _loading(_vector_of(codes.dtype), codes, offset)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:

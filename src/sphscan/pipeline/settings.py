@@ -177,7 +177,9 @@ class Settings:
         sample=["marine=turTru2-orcOrc1,lepWed1-odoRosDiv1,triMan1"],
     )
     method: str = option(
-        "sph", "the test: Dhar and Minin's modified SPH test, or one of phyloP's", choices=tuple(METHODS)
+        "sph",
+        "the test: Dhar and Minin's modified SPH test, a score test, or one of phyloP's",
+        choices=tuple(METHODS),
     )
     tail: Literal["skew", "normal"] = option(
         "skew", "how sph gets p-values: from three cumulants, or by the paper's normal approximation"

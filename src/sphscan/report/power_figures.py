@@ -17,6 +17,7 @@ _LINES: dict[str, dict[str, Any]] = {
     "sph-normal": {"label": "modified SPH, normal tail", "color": INK},
     "sph-skew": {"label": "modified SPH, skew tail", "color": SERIES[5]},
     "lrt": {"label": "LRT", "color": SERIES[2], "linestyle": (0, (3, 1.5))},
+    "score": {"label": "score test", "color": SERIES[3], "linestyle": (0, (1, 1))},
 }
 # Of a larger grid, the paper's panels are drawn.
 _PAPER_ALL = {"lengths": (1, 4, 10), "effects": (0.3, 0.5, 0.7, 1)}
@@ -88,7 +89,9 @@ def _label(figure: Figure, axes: Any, subject: str, by_length: bool) -> None:
     share = f"p \N{LESS-THAN OR EQUAL TO} {LEVEL if by_length else 'the level'}"
     figure.suptitle(f"{subject}: share of replicates with {share}", x=0.01, ha="left", fontweight="bold")
     across = "Length L, in bases" if by_length else "Significance level"
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4, title=across)
+    figure.legend(
+        *axes.get_legend_handles_labels(), loc="outside lower center", ncols=len(_LINES), title=across
+    )
 
 
 def _pick(values: Sequence[float], wanted: Sequence[float]) -> list[int]:

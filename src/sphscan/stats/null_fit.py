@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import Floats
+from sphscan.mapping.series import Statistic, efficient_score, substitution_count
 from sphscan.phylo.alphabet import DNA
 from sphscan.phylo.tree import Tree
 from sphscan.stats.gaps import BinaryTree, GapPatterns
@@ -19,8 +20,8 @@ _SAMPLED = 1024
 _THINNED = 128
 _COMMON_SHARE = 0.02
 _COMMON_UNITS = 128
-# The all-branch null has only one scale.
-_ALL_BRANCH_FACTOR = 4
+# The all-branch null has only one scale. The score's is the more precise even with fewer columns.
+_ALL_BRANCH_FACTORS: dict[Statistic, int] = {substitution_count: 4, efficient_score: 2}
 # Patterns of few species are the noisiest, so they get enough units to list all their columns.
 _FEW_SPECIES = 5
 _HELD_OUT, _HELD_OUT_UNITS = 48, 16
@@ -45,7 +46,7 @@ def fit_null(design: NullDesign, sample: Patterns, seed: int, threads: int = 1) 
     patterns = np.hstack([sampled, thinned])
     common = np.flatnonzero(shares >= _COMMON_SHARE)
     units = np.append(np.ceil(shares * _SAMPLED).astype(int), np.ones(thinned.shape[1], int))
-    units *= _ALL_BRANCH_FACTOR if design.inside is None else 1
+    units *= _ALL_BRANCH_FACTORS[design.statistic] if design.inside is None else 1
     units[patterns.sum(axis=0) <= _FEW_SPECIES] = len(DNA) ** _FEW_SPECIES // COLUMNS_PER_UNIT
     units[common] = units[common].clip(min=_COMMON_UNITS)
     weights = np.concatenate([shares * _SAMPLED, np.full(thinned.shape[1], _THINNED_WEIGHT)])

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import Codes, Floats
+from sphscan.mapping.series import efficient_score, substitution_count
 from sphscan.mapping.simulate import Simulator
 from sphscan.phylo.branches import ALL_BRANCHES, BranchSet
 from sphscan.phylo.model import Model
@@ -20,7 +21,7 @@ from sphscan.stats.sph import fit_nulls, sph_scorers
 from sphscan.stats.sph_original import original_scorers
 from sphscan.threads import map_in_threads
 
-METHODS = ("sph-original", "sph-normal", "sph-skew", "lrt")
+METHODS = ("sph-original", "sph-normal", "sph-skew", "lrt", "score")
 LEVELS = np.concatenate([[0.0001, 0.001, 0.005], np.arange(1, 101) / 100])
 
 _COLUMNS_PER_BATCH = 2048
@@ -62,10 +63,14 @@ def run_experiment(
 ) -> Curves:
     """A replicate's shorter alignments are the first columns of its longest. `progress` counts settings."""
     chosen, lengths = experiment.branch_set, np.array(experiment.lengths)
-    nulls = fit_nulls(model, [chosen] if chosen else [], seed=seed, threads=threads)
+    nulls, score_nulls = (
+        fit_nulls(model, [chosen] if chosen else [], seed=seed, threads=threads, statistic=statistic)
+        for statistic in (substitution_count, efficient_score)
+    )
     # The paper's bound on rho would be wrong for data that are faster than neutral.
     max_rho = 1 if max(*experiment.rhos, *experiment.lambdas) <= 1 else np.inf
     normal, skew = (sph_scorers(nulls, tail, max_rho)[-1] for tail in ("normal", "skew"))
+    score = sph_scorers(score_nulls, "skew", max_rho)[-1]
     lrt = SubtreeLrtScorer(model, chosen) if chosen else LrtScorer(model)
 
     @cache
@@ -85,6 +90,7 @@ def run_experiment(
             "sph-normal": _results(normal, sph_sums),
             "sph-skew": _results(skew, sph_sums),
             "lrt": _results(lrt, _nested_sums(lrt, codes, lengths)),
+            "score": _results(score, _nested_sums(score, codes, lengths)),
         }
         fitted = _rounded(results["sph-skew"]["rho"]) if chosen else np.ones(replicates * len(lengths))
         scores: ReplicateScores = {}

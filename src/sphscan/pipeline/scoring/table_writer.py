@@ -20,7 +20,7 @@ from sphscan.stats.scorer import ResultColumns
 # Counts of substitutions keep twelve digits, which is about what the recursion gets right in a variance.
 _COUNTS, _SPARE_BITS = ("expected", "mean", "variance", "observed"), 12
 
-# Each byte of the values then fills a block of zstd's. Older versions of PyArrow limit a page only by its size.
+# Each byte of the values then fills a block of zstd's. Older PyArrows have no such limit to raise.
 _PAGE_ROWS = 1 << 17
 _LONG_PAGES = {
     name: _PAGE_ROWS for name in signature(pq.ParquetWriter).parameters if name == "max_rows_per_page"
