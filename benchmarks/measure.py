@@ -40,6 +40,17 @@ def measure(*command: object, cwd: Path | None = None) -> Measurement:
         return Measurement(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / unit, output.read())
 
 
+def fresh(out: Path, *command: object) -> Measurement:
+    """Of a command that fills the folder `out` anew."""
+    shutil.rmtree(out, ignore_errors=True)
+    os.sync()  # Or writing earlier files back would slow this run.
+    return measure(*command, "--out", out)
+
+
+def disk_bytes(folder: Path) -> int:
+    return sum(path.stat().st_size for path in folder.rglob("*"))
+
+
 def medians(*runs: Callable[[], Measurement], rounds: int = 3) -> list[Measurement]:
     """Of each run, by time. They take turns, so that a slow spell of the machine falls on all alike."""
     repeats = zip(*([run() for run in runs] for _ in range(rounds)), strict=True)

@@ -15,7 +15,17 @@ from functools import partial
 from operator import attrgetter
 from pathlib import Path
 
-from benchmarks.measure import SCORES_ONLY, SPHSCAN, Measurement, measure, medians, print_table, shared
+from benchmarks.measure import (
+    SCORES_ONLY,
+    SPHSCAN,
+    Measurement,
+    disk_bytes,
+    fresh,
+    measure,
+    medians,
+    print_table,
+    shared,
+)
 from benchmarks.phylop import bases_per_second, subtree_bases_per_second
 
 Rows = Iterator[list[object]]
@@ -45,9 +55,7 @@ class Bench:
         return path
 
     def once(self, *command: object) -> Measurement:
-        shutil.rmtree(self.out, ignore_errors=True)
-        os.sync()  # Or writing earlier files back would slow this run.
-        return measure(*SPHSCAN, *command, "--out", self.out)
+        return fresh(self.out, *SPHSCAN, *command)
 
     def tables(
         self, model: Path, alignment: Path, *options: object, threads: int = 2
@@ -83,20 +91,23 @@ class Bench:
         config = self.folder / "config.yaml"
         config.write_text(json.dumps({"model": str(self.model.resolve()), "alignments": [str(big)]}))
         whole = ("scan", self.model, self.real, "--threads", 2)
-        smaller = {n: self.simulate(self.model, n, f"{n}.maf") for n in (self.length // 5, self.length // 10)}
+        small = self.simulate(self.model, self.length // 10, "small.maf")
         cases = [
+            ("`scan`", self.length, partial(self.once, "scan", self.model, big, "--threads", 2)),
             ("`scan --tables-only`", self.length, self.tables(self.model, big)),
+            ("With `--method score`", self.length, self.tables(self.model, big, "--method", "score")),
             ("With `--no-segments`", self.length, self.tables(self.model, big, SCORES_ONLY)),
             ("With segments, 1 thread", self.length, self.tables(self.model, big, threads=1)),
             ("Two of those at once", 2 * self.length, partial(self.side_by_side, big)),
-            *(("One, 2 threads", n, self.tables(self.model, path)) for n, path in smaller.items()),
+            ("One, 2 threads", self.length // 10, self.tables(self.model, small)),
             ("`run`, with tracks and report", self.length, partial(self.once, "run", config, "--cores", 2)),
             ("`scan` of chicken77 itself, with both", 90_000, partial(self.once, *whole)),
+            ("The same with `--method score`", 90_000, partial(self.once, *whole, "--method", "score")),
         ]
         names, lengths, runs = zip(*cases, strict=True)
-        yield from zip(names, lengths, medians(*runs, rounds=9), strict=True)
+        yield from zip(names, lengths, medians(*runs, rounds=7), strict=True)
         os.environ["NUMBA_CACHE_DIR"] = str(self.folder / "empty cache")
-        yield "The same, compiling first", 90_000, self.once(*whole)
+        yield "With the default method, compiling first", 90_000, self.once(*whole)
         del os.environ["NUMBA_CACHE_DIR"]
 
     def species(self) -> None:
@@ -125,7 +136,7 @@ class Bench:
         ]
 
         self.once("scan", model, plain, SCORES_ONLY)
-        disk = sum(path.stat().st_size for path in self.out.rglob("*")) / length
+        disk = disk_bytes(self.out) / length
         scan += [f"{max(run.peak_megabytes for run in runs):.0f}", f"{disk:.0f}"]
         # Each in a process of its own, as the workflow runs it.
         stages = [measure(*SPHSCAN, "stage", stage, self.out, "--threads", 2) for stage in STAGES]
