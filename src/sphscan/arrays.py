@@ -7,6 +7,8 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 # Coded bases, with tips along the first axis: see `phylo.alphabet`.
 Codes = NDArray[np.uint8]
+# A key has a chromosome's number above so many bits of a position: see `pipeline.keys`.
+POSITION_BITS = 40
 
 
 def places_in(firsts: Integers, ends: Integers) -> Integers:

@@ -1,33 +1,138 @@
+import tracemalloc
+
 import numpy as np
 import pybigtools
 import pyBigWig
 import pytest
 from bx.bbi.bigwig_file import BigWigFile
 
-from sphscan.formats.bigwig import write_bigwig
+from sphscan.formats import bigwig
+from sphscan.formats.bbi import blocks, trees, zooms
+from sphscan.formats.bigwig import MAX_CHROM_SIZE, write_bigwig
+from sphscan.pipeline.keys import make_key
+
+
+@pytest.fixture
+def small_parts(monkeypatch):
+    """So that a little data has many batches and sections, spools on disk, and trees of several levels."""
+    monkeypatch.setattr(bigwig, "_BATCH_ITEMS", 3001)
+    monkeypatch.setattr(bigwig, "_SECTION_ITEMS", 700)
+    monkeypatch.setattr(blocks, "_SPOOL_MEMORY", 100)
+    monkeypatch.setattr(trees, "_MOST_CHILDREN", 3)
+    monkeypatch.setattr(zooms, "_BLOCK_RECORDS", 7)
+    monkeypatch.setattr(zooms, "_RECORDS_AT_A_TIME", 20)
+
+
+def random_track(seed, size=20_000):
+    """Each base's value by chromosome, and the intervals. Some reach past the end, or lie there."""
+    rng = np.random.default_rng(seed)
+    expected, pieces = {}, []
+    kinds = [
+        (1, 1),
+        (0.995, 1),
+        (0.9, 1),
+        (0.1, 1),
+        (1, 7),
+        (0.9, 5),
+        (0.002, 1),
+        (0, 1),
+        (0.7, 0),
+        (1, 3000),
+    ]
+    for number, (share, width) in enumerate(rng.permutation(kinds)):
+        widths = np.full(size, int(width)) if width else rng.geometric(rng.choice([0.5, 0.002], size))
+        ends = widths.cumsum()
+        rows = (ends - widths < size + 50) & (rng.random(size) < share)
+        starts, ends = (ends - widths)[rows], ends[rows]
+        values = rng.choice(np.append(rng.normal(size=500), [0, np.nan]), len(starts)).astype(np.float32)
+        bases = expected[f"c{number * 7 % 10 * 3}"] = np.full(size, np.nan)
+        for start, end, value in zip(starts.tolist(), ends.tolist(), values.tolist(), strict=True):
+            bases[start:end] = value
+        pieces.append((make_key(number, starts), make_key(number, ends), values))
+    return expected, tuple(map(np.concatenate, zip(*pieces, strict=True)))
+
+
+def write(path, expected, intervals, n_batches=20, threads=1):
+    batches = zip(*(np.array_split(column, n_batches) for column in intervals), strict=True)
+    write_bigwig(path, {chrom: len(bases) for chrom, bases in expected.items()}, batches, threads)
+    return str(path)
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_dense_sparse_wide_and_small_pieces_read_back(seed, tmp_path):
-    rng = np.random.default_rng(seed)
-    size, expected, pieces = 20_000, {}, []
-    for number, (share, width) in enumerate(
-        rng.permutation([(1, 1), (0.9, 1), (0.1, 1), (0.9, 5), (0.002, 1)] * 2)
-    ):
-        chrom, width = f"c{number}", int(width)
-        starts = np.flatnonzero(rng.random(size // width) < share) * width
-        values = rng.choice(np.append(rng.normal(size=50), [0, np.nan]), len(starts)).astype(np.float32)
-        expected[chrom] = np.full(size, np.nan)
-        expected[chrom][starts[:, None] + np.arange(width)] = values[:, None]
-        halves = np.array_split(np.arange(len(starts)), 2)
-        pieces += [(chrom, (starts[half], starts[half] + width, values[half])) for half in halves]
-    write_bigwig(tmp_path / "t.bw", dict.fromkeys(expected, size), pieces)
+def test_dense_sparse_wide_and_small_pieces_read_back(seed, tmp_path, request):
+    if seed:
+        request.getfixturevalue("small_parts")
+    expected, intervals = random_track(seed)
+    path = write(tmp_path / "t.bw", expected, intervals)
 
-    with pyBigWig.open(str(tmp_path / "t.bw")) as track:
+    with pyBigWig.open(path) as track, (tmp_path / "t.bw").open("rb") as file:
         assert track.header()["nLevels"] > 2
+        assert list(track.chroms()) == list(expected)
         for chrom, values in expected.items():
+            size, is_empty = len(values), np.isnan(values).all()
             np.testing.assert_array_equal(track.values(chrom, 0, size), values)
-            assert track.stats(chrom, type="max")[0] == np.nanmax(values)
+            np.testing.assert_array_equal(track.values(chrom, 9000, 9100), values[9000:9100])
+            assert track.stats(chrom, type="max")[0] == (None if is_empty else np.nanmax(values))
+            file.seek(0)
+            np.testing.assert_array_equal(BigWigFile(file).get_as_array(chrom.encode(), 0, size), values)
+    assert [each.name for each in tmp_path.iterdir()] == ["t.bw"]
+
+
+def statistics(values):
+    values = values[~np.isnan(values)]
+    return [len(values), values.min(), values.max(), values.sum(), (values**2).sum()]
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_zoom_levels_and_the_total_summarise_the_bases(seed, tmp_path, small_parts):
+    expected, intervals = random_track(seed)
+    track = pybigtools.open(write(tmp_path / "t.bw", expected, intervals))
+    assert {1024, 4096, 16384} < set(track.zooms())
+    for width in track.zooms():
+        for chrom, values in expected.items():
+            places = np.flatnonzero(~np.isnan(values))
+            bins = np.split(places, np.flatnonzero(np.diff(places // width)) + 1) if len(places) else []
+            found = [
+                [
+                    start,
+                    end,
+                    *(each[key] for key in ("bases_covered", "min_val", "max_val", "sum", "sum_squares")),
+                ]
+                for start, end, each in track.zoom_records(width, chrom)
+            ]
+            np.testing.assert_allclose(found, [[b[0], b[-1] + 1, *statistics(values[b])] for b in bins], 1e-7)
+    total, everything = track.info()["summary"], np.concatenate(list(expected.values()))
+    found = [*(total[key] for key in ("basesCovered", "min", "max", "sum")), total["std"]]
+    np.testing.assert_allclose(found, [*statistics(everything)[:4], np.nanstd(everything, ddof=1)], 1e-9)
+
+
+def test_the_bytes_depend_on_neither_batches_nor_threads(tmp_path, small_parts):
+    track = random_track(0)
+    for n_batches, threads in ((1, 1), (7, 3), (500, 2)):
+        write(tmp_path / f"{n_batches}.bw", *track, n_batches, threads)
+    assert len({path.read_bytes() for path in tmp_path.iterdir()}) == 1
+
+
+def test_rows_are_stored_without_positions_and_memory_is_flat(tmp_path):
+    values = np.random.default_rng(0).normal(size=50_000).astype(np.float32)
+    starts, peaks = np.arange(len(values)) * 5, []
+    for count in (8, 40):
+        batches = ((starts + first, starts + first + 5, values) for first in np.arange(count) * 300_000)
+        tracemalloc.start()
+        write_bigwig(tmp_path / "t.bw", {"c": 10**8}, batches)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert (tmp_path / "t.bw").stat().st_size < 4 * count * len(values)
+    assert pybigtools.open(str(tmp_path / "t.bw")).zooms()[:2] == [1024, 4096]
+    assert peaks[1] < peaks[0] + 2e6
+
+
+def test_the_last_base_of_the_format_and_extreme_values_read_back(tmp_path):
+    starts = np.array([0, 1, 2, 3, MAX_CHROM_SIZE - 1, MAX_CHROM_SIZE, 2**33])
+    values = np.array([np.inf, -np.inf, 3e38, 1e-45, 2, 3, 4], np.float32)
+    write_bigwig(tmp_path / "t.bw", {"chré": MAX_CHROM_SIZE}, [(starts, starts + 1, values)])
+    found = list(pybigtools.open(str(tmp_path / "t.bw")).records("chré"))
+    assert found == list(zip(starts.tolist(), (starts + 1).tolist(), values.tolist(), strict=True))[:5]
 
 
 def test_a_track_without_values_opens(tmp_path):
@@ -36,3 +141,5 @@ def test_a_track_without_values_opens(tmp_path):
     assert not list(pybigtools.open(str(path)).records("chr1"))
     with path.open("rb") as file:
         assert BigWigFile(file).get(b"chr1", 0, 10) == []
+    with pyBigWig.open(str(path)) as track:
+        assert np.isnan(track.values("chr1", 0, 10)).all()

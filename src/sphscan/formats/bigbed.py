@@ -8,22 +8,15 @@ from pathlib import Path
 
 import numpy as np
 from isal import isal_zlib
-from numpy.typing import NDArray
 
 from sphscan.errors import InputError
 from sphscan.formats.alignment_formats import BIGBED_MAGIC
+from sphscan.formats.bbi import layout
+from sphscan.formats.bbi.layout import Fields, Records, record_type
 from sphscan.formats.printable import decode
 from sphscan.formats.stored_bytes import HEAD_BYTES, Stream, read_bytes, size_of
 from sphscan.formats.urls import Source
 
-Records = NDArray[np.void]
-Fields = list[tuple[str, str]]
-
-_HEADER, _CHROM_HEADER, _INDEX_HEADER = "IHHQQQHHQQIQ", "IIIIQQ", "IIQIIIIQII"
-_CHROM_MAGIC, _INDEX_MAGIC = 0x78CA8C91, 0x2468ACE0
-_EXTENT = [("first_chrom", "u4"), ("start", "u4"), ("last_chrom", "u4"), ("end", "u4")]
-_CHILD = [("offset", "u8")]
-_COUNT_BYTES = 8
 _LARGEST_FILE = 1 << 56
 _LONGEST_NAME = 1 << 12
 _DEEPEST, _CIRCLES = 64, "its index runs in circles"
@@ -41,15 +34,15 @@ class BigBed:
     def __init__(self, head: bytes, path: str | Path) -> None:
         self._path = path
         self.order = "<" if head.startswith(BIGBED_MAGIC[0]) else ">"
-        if len(head) < struct.calcsize(self.order + _HEADER):
+        if len(head) < struct.calcsize(self.order + layout.HEADER):
             raise damaged("it ends within its header", path)
-        fields = struct.unpack_from(self.order + _HEADER, head)
+        fields = struct.unpack_from(self.order + layout.HEADER, head)
         self._chroms_at, data_at, self._index_at = fields[3:6]
         self._is_compressed = bool(fields[10])
-        self.data_start = data_at + _COUNT_BYTES
+        self.data_start = data_at + struct.calcsize(self.order + layout.DATA_COUNT)
         # Some writers put the chromosomes' names between the data and the index.
         self.data_end = self._chroms_at if data_at < self._chroms_at < self._index_at else self._index_at
-        if not struct.calcsize(self.order + _HEADER) < self.data_start <= self.data_end < _LARGEST_FILE:
+        if not struct.calcsize(self.order + layout.HEADER) < self.data_start <= self.data_end < _LARGEST_FILE:
             raise damaged("its header's offsets are out of order", path)
         table = re.match(rb"\s*table\s+(\w{1,60})", head[fields[8] :]) if fields[8] else None
         self.table = decode(table[1]) if table else ""
@@ -75,10 +68,10 @@ class BigBed:
 
     def chromosomes(self, path: Source) -> dict[int, str]:
         """By their numbers."""
-        tree = _Tree(path, self.order, self._chroms_at, _CHROM_HEADER, _CHROM_MAGIC)
+        tree = _Tree(path, self.order, self._chroms_at, layout.CHROM_HEADER, layout.CHROM_MAGIC)
         if not 0 < (length := tree.header[2]) <= _LONGEST_NAME:
             raise damaged("its chromosomes' names have no possible length", path)
-        tree.describe([("name", f"S{length}")], [("number", "u4"), ("size", "u4")])
+        tree.describe([("name", f"S{length}")], layout.CHROM)
         found = tree.leaves(lambda items: items)
         if found["number"].max(initial=0) >= 1 << 31:
             raise damaged("its chromosomes have impossible numbers", path)
@@ -112,8 +105,8 @@ class BigBed:
         raise damaged("its index does not cover its data", path)
 
     def _index(self, path: Source) -> "_Tree":
-        tree = _Tree(path, self.order, self._index_at, _INDEX_HEADER, _INDEX_MAGIC)
-        tree.describe(_EXTENT, [*_CHILD, ("size", "u8")])
+        tree = _Tree(path, self.order, self._index_at, layout.INDEX_HEADER, layout.INDEX_MAGIC)
+        tree.describe(layout.EXTENT, layout.BLOCK)
         return tree
 
 
@@ -129,9 +122,7 @@ class _Tree:
             raise damaged("its index is not where its header says", path)
 
     def describe(self, key: Fields, value: Fields) -> None:
-        self._inner, self._outer = (
-            np.dtype([(name, self._order + kind) for name, kind in key + rest]) for rest in (_CHILD, value)
-        )
+        self._inner, self._outer = (record_type(key + rest, self._order) for rest in (layout.CHILD, value))
 
     def leaves(self, keep: Callable[[Records], Records]) -> Records:
         """The items that `keep` picks, level by level."""
@@ -160,7 +151,7 @@ class _Tree:
         raise damaged(_CIRCLES, self._path)
 
     def _node(self, at: int) -> Records:
-        is_leaf, count = struct.unpack(self._order + "BxH", self._read(at, 4))
+        is_leaf, count = struct.unpack(self._order + layout.NODE_HEADER, self._read(at, 4))
         kind = self._outer if is_leaf else self._inner
         return np.frombuffer(self._read(at + 4, count * kind.itemsize), kind)
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from sphscan.arrays import Integers
 from sphscan.errors import InputError
-from sphscan.formats.bigbed import BigBed, Records, damaged
+from sphscan.formats.bbi.layout import Records
+from sphscan.formats.bigbed import BigBed, damaged
 from sphscan.formats.indexes import Excerpt, StaleIndexError, excerpt_bounds
 from sphscan.formats.maf import MafReader
 from sphscan.formats.printable import decode, quoted

@@ -1,93 +1,128 @@
-"""Writes bigWig files, with the zoom levels that genome browsers draw from."""
+"""Writes bigWig files: each block is a section, which holds intervals of one chromosome and their values."""
 
-import atexit
-import shutil
-import struct
-import tempfile
-import threading
 from collections.abc import Iterable, Iterator, Mapping
-from importlib import import_module
-from itertools import groupby, islice
+from functools import partial
+from itertools import chain, islice
 from pathlib import Path
-from types import ModuleType
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sphscan.formats.atomic import atomic_path
+from sphscan.arrays import POSITION_BITS, Integers, places_in
+from sphscan.formats.bbi.blocks import Blocks, compress_blocks
+from sphscan.formats.bbi.container import write_container
+from sphscan.formats.bbi.layout import PLACE, record_type
+from sphscan.formats.bbi.zooms import WIDEST_BITS, Summaries, summarise
+from sphscan.threads import map_in_threads
 
 MAX_CHROM_SIZE = 2**32 - 1
-# One leaf of the file's tree of names holds this many. Among more, readers find only names that are sorted.
-MAX_UNSORTED_CHROMS = 2**15 - 1
 
-ScoreBatch = tuple[str, tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.float32]]]
+# The keys of the intervals' starts and ends, and their values.
+Scores = tuple[Integers, Integers, NDArray[np.float32]]
 
-# Each level costs a pass over the values. The eighth holds a human chromosome in a thousand records.
-_ZOOM_LEVELS = 8
-_SMALL_BATCH = 300
-_INDEX_ADDRESS_AT = 24
-_INDEX_MAGIC = 0x2468ACE0
-_importing = threading.Lock()
+_MAGIC = 0x888FFC26
+_SECTION_HEADER = record_type([*PLACE, ("step", "u4"), ("span", "u4"), ("kind", "u2"), ("count", "u2")])
+# An interval takes its start, its end and its value; its start and its value; or its value alone.
+_BED_GRAPH, _VARIABLE_STEP, _FIXED_STEP = 1, 2, 3
+_SECTION_ITEMS = 1 << 13
+# A shorter row saves less by dropping its positions than a section of its own costs.
+_SHORTEST_ROW = 128
+# Larger batches outgrow the cache, and their memory is fetched from the system each time.
+_BATCH_ITEMS = 1 << 15
+_MOST_ITEMS_A_BIN = 256
 
 
-def write_bigwig(path: Path, chrom_sizes: Mapping[str, int], batches: Iterable[ScoreBatch]) -> None:
-    """Each batch is a chromosome's name with starts, ends and values, in the order of `chrom_sizes`.
+def write_bigwig(
+    path: Path, chrom_sizes: Mapping[str, int], batches: Iterable[Scores], threads: int = 1
+) -> None:
+    """Keys number the chromosomes in the order of `chrom_sizes`. Intervals ascend and do not overlap.
 
-    Intervals ascend and do not overlap. Those with the value NaN are left out. One thread does the work.
+    Those with the value NaN are left out, as is what lies past a chromosome's end. The file's bytes depend
+    neither on how the batches are cut nor on `threads`.
     """
-    with _importing:
-        figwig = _import_figwig()
-    with atomic_path(path) as temporary:
-        # Scores hardly compress, so the fastest engine loses nothing. Its lower levels vary from run to run.
-        with figwig.BigWigWriter(
-            temporary, dict(chrom_sizes), _ZOOM_LEVELS, engine="isal", level=3, n_jobs=1
-        ) as writer:
-            for arguments in _write_calls(batches):
-                writer.write(*arguments, missing=np.nan)
-        _index_if_empty(temporary)
+    end_keys = (np.arange(len(chrom_sizes)) << POSITION_BITS) + np.fromiter(chrom_sizes.values(), np.int64)
+    even = _even_batches(_drawable(batch, end_keys) for batch in batches if len(batch[0]))
+    head = list(islice(even, 1))
+    bits = _zoom_bits(head[0]) if head else WIDEST_BITS
+    contents = map_in_threads(partial(_encode, zoom_bits=bits), chain(head, even), threads)
+    write_container(path, _MAGIC, chrom_sizes, bits, contents)
 
 
-def _import_figwig() -> ModuleType:
-    """Its kernels insist on a cache. If no folder for one is writable, they get a temporary one."""
-    try:
-        return import_module("figwig")
-    except RuntimeError:
-        config: Any = import_module("numba").config
-        config.CACHE_DIR = tempfile.mkdtemp(prefix="sphscan-kernels-")
-        atexit.register(shutil.rmtree, config.CACHE_DIR, ignore_errors=True)
-        return import_module("figwig")
+def _drawable(batch: Scores, end_keys: Integers) -> Scores:
+    starts, ends, values = batch
+    is_kept = ~np.isnan(values)
+    if ends[-1] > end_keys[starts[0] >> POSITION_BITS]:
+        ends = np.minimum(ends, end_keys[starts >> POSITION_BITS])
+        is_kept &= starts < ends
+    return (starts, ends, values) if is_kept.all() else (starts[is_kept], ends[is_kept], values[is_kept])
 
 
-def _write_calls(batches: Iterable[ScoreBatch]) -> Iterator[tuple[Any, ...]]:
-    for are_small, run in groupby(batches, key=lambda batch: len(batch[1][0]) < _SMALL_BATCH):
-        # A call costs as much as hundreds of values, so small contigs share one.
-        while are_small and (batch := list(islice(run, 1000))):
-            chroms, parts = zip(*batch, strict=True)
-            starts, ends, values = map(np.concatenate, zip(*parts, strict=True))
-            yield np.repeat(chroms, [len(part[0]) for part in parts]), starts, values, ends
-        for chrom, (starts, ends, values) in run:
-            span = ends[-1] - starts[0]
-            if span < 2 * len(starts) and (ends - starts == 1).all():
-                # A row of bases is stored without their positions: smaller, and faster.
-                row = np.full((1, span), np.nan, dtype=np.float32)
-                row[0, starts - starts[0]] = values
-                yield chrom, starts[:1], row
-            else:
-                yield chrom, starts, values, ends
+def _even_batches(batches: Iterable[Scores]) -> Iterator[Scores]:
+    parts: list[Scores] = []
+    room = _BATCH_ITEMS
+    for starts, ends, values in batches:
+        while len(starts) >= room:
+            yield _joined([*parts, (starts[:room], ends[:room], values[:room])])
+            starts, ends, values = starts[room:], ends[room:], values[room:]
+            parts, room = [], _BATCH_ITEMS
+        if len(starts):
+            parts.append((starts, ends, values))
+            room -= len(starts)
+    if parts:
+        yield _joined(parts)
 
 
-def _index_if_empty(path: Path) -> None:
-    """figwig gives a file without values no index, and most readers refuse that. Adds one of no blocks."""
-    with path.open("r+b") as file:
-        file.seek(_INDEX_ADDRESS_AT)
-        if any(file.read(8)):
-            return
-        address = file.seek(-4, 2)
-        closing_magic = file.read()
-        file.seek(address)
-        header = struct.pack("<IIQ16xQI4x", _INDEX_MAGIC, 1, 0, address, 1)
-        empty_leaf = struct.pack("<?xH", True, 0)
-        file.write(header + empty_leaf + closing_magic)
-        file.seek(_INDEX_ADDRESS_AT)
-        file.write(struct.pack("<Q", address))
+def _joined(parts: list[Scores]) -> Scores:
+    starts, ends, values = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+    return starts, ends, np.ascontiguousarray(values, "<f4")
+
+
+def _zoom_bits(sample: Scores) -> int:
+    """Of the finest bins, from the usual distance between intervals."""
+    starts, ends, _ = sample
+    steps = np.diff(starts)[np.diff(starts >> POSITION_BITS) == 0]
+    usual = int(np.median(steps if len(steps) else ends - starts))
+    return min((usual * _MOST_ITEMS_A_BIN).bit_length() - 1, WIDEST_BITS)
+
+
+def _encode(batch: Scores, zoom_bits: int) -> tuple[Blocks, Summaries]:
+    starts, ends, values = batch
+    widths = ends - starts
+    edges, is_row = _sections(starts, ends, widths)
+    firsts, lasts = edges[:-1], edges[1:] - 1
+    is_even = np.minimum.reduceat(widths, firsts) == np.maximum.reduceat(widths, firsts)
+
+    headers = np.empty(len(firsts), _SECTION_HEADER)
+    headers["chrom"] = starts[firsts] >> POSITION_BITS
+    headers["start"], headers["end"] = starts[firsts], ends[lasts]
+    headers["step"], headers["span"] = widths[firsts] * is_row, widths[firsts] * is_even
+    headers["kind"] = np.where(is_row, _FIXED_STEP, np.where(is_even, _VARIABLE_STEP, _BED_GRAPH))
+    headers["count"] = np.diff(edges)
+
+    def contents() -> Iterator[bytes]:
+        heads, size, words = headers.tobytes(), headers.itemsize, values.view("<u4")
+        columns = {_VARIABLE_STEP: (starts, words), _BED_GRAPH: (starts, ends, words)}
+        sections = zip(headers["kind"].tolist(), firsts.tolist(), edges[1:].tolist(), strict=True)
+        for number, (kind, first, end) in enumerate(sections):
+            items = words[first:end]
+            if kind != _FIXED_STEP:
+                items = np.array([column[first:end] for column in columns[kind]]).astype("<u4").T
+            yield heads[number * size : (number + 1) * size] + items.tobytes()
+
+    return compress_blocks(contents(), starts[firsts], ends[lasts]), summarise(
+        starts, ends, values, zoom_bits
+    )
+
+
+def _sections(starts: Integers, ends: Integers, widths: Integers) -> tuple[Integers, NDArray[np.bool_]]:
+    """Their edges among the intervals, and whether each is a row: of one width, and without gaps."""
+    breaks = np.flatnonzero((starts[1:] != ends[:-1]) | (widths[1:] != widths[:-1])) + 1
+    rows = np.concatenate([[0], breaks, [len(starts)]])
+    is_long = np.diff(rows) >= _SHORTEST_ROW
+    # Short rows that follow each other on a chromosome share a section.
+    is_apart = is_long[1:] | is_long[:-1] | (np.diff(starts[rows[:-1]] >> POSITION_BITS) > 0)
+    groups = np.concatenate([[0], breaks[is_apart], [len(starts)]])
+    n_sections = -(-np.diff(groups) // _SECTION_ITEMS)
+    numbers = places_in(np.zeros_like(n_sections), n_sections)
+    edges = np.append(np.repeat(groups[:-1], n_sections) + numbers * _SECTION_ITEMS, len(starts))
+    return edges, rows[rows.searchsorted(edges[:-1], "right")] >= edges[1:]

@@ -8,9 +8,8 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sphscan.arrays import Integers
+from sphscan.arrays import POSITION_BITS, Integers
 
-POSITION_BITS = 40
 Keys = Integers
 OneOrMany = TypeVar("OneOrMany", int, Integers)
 

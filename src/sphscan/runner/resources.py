@@ -72,7 +72,7 @@ def megabytes(run: Run, stage: str, threads: int) -> int:
         + features * 1.5
         + _subtree_tables(run),
         "gather": threads * 60 + features * (1.2 + n_tests / 2) + (tables if settings.has_features else 0),
-        "tracks": threads * 60 + _megabases(run),
+        "tracks": threads * 60,
         "report": 200 + tables,
     }
     return _BASE_MEGABYTES + math.ceil(needs.get(stage, 0))
@@ -111,7 +111,7 @@ def minutes(run: Run, stage: str, threads: int) -> int:
         * (0.2 + megabases * (0.3 if settings.has_features else 0.15))
         / threads,
         "gather": megabases * 0.1 * n_tests,
-        "tracks": megabases * 0.4 * n_tests,
+        "tracks": megabases * 0.15 * n_tests,
         "report": megabases * 0.1 * n_tests,
     }
     return _BASE_MINUTES + math.ceil(_TIME_MARGIN * seconds.get(stage, 0) / 60)

@@ -1,18 +1,22 @@
 """The tracks stage: the signed scores of bases and of each test's windows, and the background, as bigWig."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from sphscan.formats.bigwig import MAX_CHROM_SIZE, MAX_UNSORTED_CHROMS, write_bigwig
+from sphscan.formats.bigwig import MAX_CHROM_SIZE, write_bigwig
 from sphscan.pipeline.keys import chrom_of, make_key
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.reading.store import ChunkStore
-from sphscan.pipeline.results.sorted_batches import Intervals, by_chromosome, in_name_order
+from sphscan.pipeline.results.sorted_batches import Intervals
 from sphscan.pipeline.score_tables import read_keyed, signed_scores
 from sphscan.pipeline.settings import Settings
 from sphscan.stats.directions import DIRECTIONS
 from sphscan.threads import map_in_threads
+
+# One thread reads a table, and cannot feed more than these.
+_THREADS_A_TRACK = 4
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,13 @@ def write_tracks(settings: Settings, layout: Layout, threads: int) -> None:
     values = {track.path: _scores(track, store) for track in tracks}
     if not settings.no_segments:
         values[layout.background_track] = _background(layout, store)
-    list(map_in_threads(lambda path: _write_track(path, values[path], store), values, threads))
+    sizes = {
+        name: min(max(size, 1), MAX_CHROM_SIZE)
+        for name, size in zip(store.chrom_names, store.chrom_sizes, strict=True)
+    }
+    at_once = min(len(values), math.ceil(threads / _THREADS_A_TRACK))
+    each = threads // at_once
+    list(map_in_threads(lambda path: write_bigwig(path, sizes, values[path], each), values, at_once))
 
 
 def _scores(track: Track, store: ChunkStore) -> Iterator[Intervals]:
@@ -51,12 +61,3 @@ def _scores(track: Track, store: ChunkStore) -> Iterator[Intervals]:
 def _background(layout: Layout, store: ChunkStore) -> Iterator[Intervals]:
     for keys, columns in read_keyed(layout.background, store.chrom_names, ["end", "background"]):
         yield Intervals(keys, make_key(chrom_of(keys), columns["end"]), columns["background"])
-
-
-def _write_track(path: Path, values: Iterator[Intervals], store: ChunkStore) -> None:
-    sizes = [min(max(size, 1), MAX_CHROM_SIZE) for size in store.chrom_sizes]
-    header = list(zip(store.chrom_names, sizes, strict=True))
-    batches = by_chromosome(values, store.chrom_names, sizes)
-    if len(header) > MAX_UNSORTED_CHROMS:
-        header, batches = sorted(header), in_name_order(batches, path.parent)
-    write_bigwig(path, dict(header), batches)

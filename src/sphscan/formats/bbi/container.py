@@ -1,0 +1,67 @@
+"""Writes the file around its blocks of data, in one pass and with memory that does not grow with them."""
+
+import shutil
+import struct
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import IO
+
+from sphscan.formats.atomic import atomic_path
+from sphscan.formats.bbi import layout
+from sphscan.formats.bbi.blocks import Blocks, BlockSeries, Spools
+from sphscan.formats.bbi.trees import write_chromosomes, write_index
+from sphscan.formats.bbi.zooms import MOST_LEVELS, Level, Summaries, Zooms
+
+_VERSION = 4
+_SUMMARY_AT = struct.calcsize("<" + layout.HEADER + layout.ZOOM_HEADER * MOST_LEVELS)
+_CHROMS_AT = _SUMMARY_AT + struct.calcsize("<" + layout.TOTAL_SUMMARY)
+
+
+def write_container(
+    path: Path,
+    magic: int,
+    chrom_sizes: Mapping[str, int],
+    zoom_bits: int,
+    contents: Iterable[tuple[Blocks, Summaries]],
+) -> None:
+    """The blocks come in the order of the genome, with their summaries in bins of 2**zoom_bits bases."""
+    with atomic_path(path) as temporary, temporary.open("wb") as file, Spools(path.parent) as spools:
+        file.seek(_CHROMS_AT)
+        write_chromosomes(file, chrom_sizes)
+        data_at = file.tell()
+        first_at = data_at + file.write(_pack(layout.DATA_COUNT, 0))
+        data, zooms = BlockSeries(file, spools), Zooms(zoom_bits, spools)
+        for blocks, summaries in contents:
+            data.add(blocks)
+            zooms.add(summaries)
+        index_at = file.tell()
+        write_index(file, data, first_at)
+        levels = zooms.finish()
+        zoom_headers = b"".join(_write_level(file, level) for level in levels)
+        file.write(_pack("I", magic))
+
+        # Readers take a largest block of 0 bytes to mean that none is compressed.
+        largest = max(1, data.largest, *(level.blocks.largest for level in levels))
+        header = magic, _VERSION, len(levels), _CHROMS_AT, data_at, index_at, 0, 0, 0, _SUMMARY_AT, largest, 0
+        for offset, filling in (
+            (0, _pack(layout.HEADER, *header) + zoom_headers),
+            (_SUMMARY_AT, _pack(layout.TOTAL_SUMMARY, *zooms.total_summary())),
+            (data_at, _pack(layout.DATA_COUNT, data.count)),
+        ):
+            file.seek(offset)
+            file.write(filling)
+
+
+def _write_level(file: IO[bytes], level: Level) -> bytes:
+    """Returns its header."""
+    data_at = file.tell()
+    first_at = data_at + file.write(_pack(layout.ZOOM_COUNT, level.count))
+    level.blocks.file.seek(0)
+    shutil.copyfileobj(level.blocks.file, file)
+    index_at = file.tell()
+    write_index(file, level.blocks, first_at)
+    return _pack(layout.ZOOM_HEADER, 1 << level.bits, data_at, index_at)
+
+
+def _pack(fields: str, *values: float) -> bytes:
+    return struct.pack("<" + fields, *values)
