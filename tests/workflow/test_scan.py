@@ -151,7 +151,7 @@ def test_a_stop_at_any_deletion_mixes_nothing_and_is_finished_by_the_same_comman
     scan("--subtree ab --features planted.bed --regions chr1 --chunk-size 15000")
     before = contents("out")
     Path("out").rename("earlier")
-    remove, n_left = folder._remove, 0
+    remove, n_left = folder.remove, 0
 
     def remove_or_stop(*arguments):
         nonlocal n_left
@@ -160,7 +160,7 @@ def test_a_stop_at_any_deletion_mixes_nothing_and_is_finished_by_the_same_comman
             raise KeyboardInterrupt
         remove(*arguments)
 
-    monkeypatch.setattr(folder, "_remove", remove_or_stop)
+    monkeypatch.setattr(folder, "remove", remove_or_stop)
     for n_deletions in count():
         shutil.copytree("earlier", "out")
         n_left = n_deletions

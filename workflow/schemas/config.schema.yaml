@@ -211,6 +211,10 @@ properties:
     type: integer
     minimum: 1
     maximum: 4096
+  remove_work:
+    description: remove work/ once the run has succeeded; a rerun then starts afresh
+    type: boolean
+    default: false
   example:
     description: 'in place of alignments: simulate the example''s'
     type: boolean

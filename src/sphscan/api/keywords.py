@@ -55,6 +55,7 @@ class ScanSettings(FitSettings, total=False):
     no_segments: bool
     fdr: float
     tables_only: bool
+    remove_work: bool
     example: bool
 
 

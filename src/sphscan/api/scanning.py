@@ -67,7 +67,7 @@ def scan(
         config = _config({"model": model, "alignments": alignments, "out": folder, **settings}, objects)
         run = _checked(config, objects, notes.append)
         threads = config.threads or available_threads()
-        run_in_process(run, threads, notes.append, sys.stderr if progress else None)
+        run_in_process(run, threads, notes.append, sys.stderr if progress else None, config.remove_work)
     results = Results(folder)
     warn_caller([*notes, *results.summary["notes"], *results.summary["warnings"]])
     return results

@@ -31,7 +31,7 @@ def run(args: argparse.Namespace) -> None:
     checked, branch_lines = check_run(config, allow_streams=True)
     for line in branch_lines:
         tell(line)
-    run_in_process(checked, config.threads or available_threads(), tell, terminal())
+    run_in_process(checked, config.threads or available_threads(), tell, terminal(), config.remove_work)
 
     from sphscan.pipeline.results.in_words import closing_lines
 

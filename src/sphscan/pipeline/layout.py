@@ -49,6 +49,11 @@ class Layout:
         return self.work / "request.json"
 
     @property
+    def resolved_config(self) -> Path:
+        """What `sphscan run` gives to Snakemake."""
+        return self.work / "config.yaml"
+
+    @property
     def given(self) -> Path:
         """Holds the models and trees that a call from Python gave as objects."""
         return self.work / "given"
@@ -56,6 +61,10 @@ class Layout:
     def receipts(self, stage: str) -> Path:
         """Holds a file for each finished job, and a mark that is named by the stage's fingerprint."""
         return self.work / "done" / stage
+
+    def made_by(self, stage: str) -> Path:
+        """Once the receipts are removed, says that a file such as `fitted.mod` is not the user's own."""
+        return self.root / f".sphscan.{stage}"
 
     @property
     def jobs(self) -> Path:

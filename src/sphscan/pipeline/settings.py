@@ -230,4 +230,5 @@ class Config:
     threads: int | None = option(
         None, "the most threads that a job takes; results do not depend on it", limits=(1, 4096), sample=8
     )
+    remove_work: bool = option(False, "remove work/ once the run has succeeded; a rerun then starts afresh")
     example: bool = option(False, "in place of alignments: simulate the example's", flag=None)

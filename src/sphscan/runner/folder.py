@@ -76,7 +76,7 @@ def begin_run(run: Run) -> None:
             unfinished.add(name)
     inputs = _resolved_inputs(run)
     for name in stale:
-        for path in _owned_paths(name, run) if name in unfinished - {"example"} else ():
+        for path in owned_paths(name, run) if name in unfinished - {"example"} else ():
             if path.resolve() in inputs:
                 raise UsageError("this input would be replaced by the run; copy it elsewhere first.", path)
 
@@ -96,13 +96,13 @@ def begin_run(run: Run) -> None:
 def clear_logs(layout: Layout) -> None:
     """What an earlier run's jobs said, and their progress."""
     for path in (layout.jobs, *layout.logs.glob("*.log")):
-        _remove(path, layout)
+        remove(path, layout)
 
 
 def clear_stages(run: Run, names: Container[str] = STAGES) -> None:
     """Deletes what other settings left of these stages, so that their jobs can begin."""
     layout, inputs = run.layout, _resolved_inputs(run)
-    doomed = {name: _owned_paths(name, run) for name in STAGES if name in names and not run.has_begun(name)}
+    doomed = {name: owned_paths(name, run) for name in STAGES if name in names and not run.has_begun(name)}
     for name, paths in reversed(doomed.items()):
         # The summary marks a folder as finished, so it goes first. The opposite marks go last.
         tables = {path.parent for path in paths if path.match("part-*.parquet")}
@@ -111,8 +111,9 @@ def clear_stages(run: Run, names: Container[str] = STAGES) -> None:
         marks = [table / mark for table in tables for mark in UNFINISHED]
         for path in [*sorted(set(paths).difference(marks), key=layout.summary.__ne__), *marks]:
             if path.resolve() not in inputs:
-                _remove(path, layout)
-        _remove(layout.receipts(name), layout)
+                remove(path, layout)
+        remove(layout.receipts(name), layout)
+        layout.made_by(name).unlink(missing_ok=True)
     for name in doomed.keys() & run.fingerprints.keys():
         run.mark(name).mkdir(parents=True, exist_ok=True)
 
@@ -123,7 +124,7 @@ def leftover_results(run: Run) -> list[Path]:
         return []
     layout = run.layout
     stages = [name for name, stage in STAGES.items() if stage.job_for_each == "run" and not stage.makes_input]
-    found = {*layout.root.glob("windows/*"), *(path for name in stages for path in _owned_paths(name, run))}
+    found = {*layout.root.glob("windows/*"), *(path for name in stages for path in owned_paths(name, run))}
     made = {path for name in stages if name in run.fingerprints for path in run.outputs(name)}
     made |= set(datasets(layout, run.settings.labels))
     return sorted(path for path in found - made if not path.is_relative_to(layout.work))
@@ -159,10 +160,11 @@ def _resolved_inputs(run: Run) -> set[Path]:
     return {path.resolve() for _, path in input_files(run.settings) if isinstance(path, Path)}
 
 
-def _owned_paths(name: str, run: Run) -> list[Path]:
+def owned_paths(name: str, run: Run) -> list[Path]:
     """What is there of a stage's results, whole or partial."""
     layout, stage = run.layout, STAGES[name]
-    if stage.makes_input and name not in run.fingerprints and not layout.receipts(name).exists():
+    has_run = layout.receipts(name).exists() or layout.made_by(name).exists()
+    if stage.makes_input and name not in run.fingerprints and not has_run:
         return []
     # The labels of earlier settings survive as the names of folders.
     labels = {*map(file_name, run.settings.labels), *(path.name for path in layout.root.glob("windows/*"))}
@@ -178,7 +180,7 @@ def _delete(path: Path, layout: Layout) -> None:
         path.unlink(missing_ok=True)
 
 
-def _remove(path: Path, layout: Layout) -> None:
+def remove(path: Path, layout: Layout) -> None:
     """Also removes the folders that this leaves empty."""
     _delete(path, layout)
     with suppress(OSError):
@@ -193,7 +195,7 @@ def _refuse_foreign_files(run: Run) -> None:
     if layout.lock.exists() or layout.run.exists():
         return
     in_the_way = [path for folder in ("work", "sites", "windows") for path in layout.root.glob(f"{folder}/*")]
-    in_the_way += [path for name in STAGES for path in _owned_paths(name, run)]
+    in_the_way += [path for name in STAGES for path in owned_paths(name, run)]
     if in_the_way:
         raise UsageError(
             f"'{min(in_the_way).relative_to(layout.root)}' is not sphscan's, and is in the results' way; "

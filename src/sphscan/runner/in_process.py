@@ -11,10 +11,13 @@ from sphscan.runner.jobs import run_job
 from sphscan.runner.progress import progress_bar
 from sphscan.runner.run import Run
 from sphscan.runner.stages import STAGES
+from sphscan.runner.work_removal import remove_work
 from sphscan.threads import map_in_threads
 
 
-def run_in_process(run: Run, threads: int, tell: Callable[[str], None], bar: TextIO | None) -> None:
+def run_in_process(
+    run: Run, threads: int, tell: Callable[[str], None], bar: TextIO | None, removes_work: bool = False
+) -> None:
     """Does every job that is not done. `tell` gets a sentence for whatever is amiss but can be mended."""
     # A new folder is made only for input that has passed the checks.
     if run.layout.lock.exists():
@@ -27,6 +30,8 @@ def run_in_process(run: Run, threads: int, tell: Callable[[str], None], bar: Tex
             clear_logs(run.layout)
             with progress_bar(run, bar):
                 _run_stages(run, threads)
+            if removes_work:
+                remove_work(run, tell)
     finally:
         forget_features()
 

@@ -3,7 +3,7 @@
 A bin's width is a power of two, so its keys share their upper bits, and no bin has two chromosomes.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,7 +33,8 @@ class Summaries(NamedTuple):
     squares: Floats
 
     def select(self, rows: slice) -> "Summaries":
-        return self._make(column[rows] for column in self)
+        columns: list[Any] = [column[rows] for column in self]
+        return Summaries(*columns)
 
 
 def summarise(starts: Integers, ends: Integers, values: NDArray[np.float32], bits: int) -> Summaries:

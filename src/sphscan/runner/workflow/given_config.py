@@ -14,6 +14,7 @@ from sphscan.errors import UsageError
 from sphscan.formats.urls import is_url
 from sphscan.pipeline.configuration.files import load_config, map_values
 from sphscan.pipeline.configuration.options import OPTIONS, find_option, names_file
+from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.settings import Config
 
 _DEFAULT_FILE = Path("config", "config.yaml")
@@ -70,7 +71,13 @@ def _of_module(given: Mapping[str, Any]) -> Config:
             find_option(str(key))
         except UsageError as error:
             raise UsageError(f"{error.cause} {hint}") from None
-    return load_config(overrides=given)
+    config = load_config(overrides=given)
+    if config.remove_work:
+        raise UsageError(
+            "a module cannot take `remove_work`: Snakemake does not tell it when the workflow has succeeded. "
+            f"Leave the key out, and delete {Layout(config.out).work} when you will not rerun."
+        )
+    return config
 
 
 def _of_main_snakefile(

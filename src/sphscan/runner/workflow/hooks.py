@@ -21,6 +21,7 @@ from sphscan.runner.folder import earlier_results_note, leftover_results
 from sphscan.runner.resources import job_threads, megabytes, minutes
 from sphscan.runner.run import Run, load_run, outline
 from sphscan.runner.stages import STAGES, datasets
+from sphscan.runner.work_removal import remove_work
 from sphscan.runner.workflow.begin import Request, load_request
 from sphscan.runner.workflow.given_config import GivenConfig, is_nameable
 from sphscan.runner.workflow.messages import errors_as_one_line, job_messages, note
@@ -119,12 +120,14 @@ class Scan:
     def minutes(self, stage: str) -> Callable[..., int]:
         return lambda wildcards, threads, attempt: minutes(self._run, stage, threads) * attempt
 
-    def tell_success(self) -> None:
-        self._claim.close()
-        if self._has_begun and self._run.is_finished("gather"):
-            from sphscan.pipeline.results.in_words import closing_lines
+    def end_with_success(self) -> None:
+        with self._claim:
+            if self._has_begun and self._run.is_finished("gather"):
+                from sphscan.pipeline.results.in_words import closing_lines
 
-            print(*job_messages(self.layout), *closing_lines(Layout(self.config.out)), sep="\n")
+                print(*job_messages(self.layout), *closing_lines(Layout(self.config.out)), sep="\n")
+                if self.config.remove_work and self._prepared.is_live:
+                    remove_work(self._run, note)
 
     def tell_failure(self) -> None:
         self._claim.close()

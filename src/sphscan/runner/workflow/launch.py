@@ -6,7 +6,7 @@ import re
 import sys
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 from typing import TextIO
 
@@ -21,6 +21,7 @@ from sphscan.pipeline.settings import Config
 from sphscan.runner.folder import claim_folder
 from sphscan.runner.progress import progress_bar
 from sphscan.runner.run import Run
+from sphscan.runner.work_removal import remove_work
 from sphscan.runner.workflow.begin import Request, begin
 from sphscan.runner.workflow.messages import ERROR_PREFIX, NOTE_PREFIX, job_messages
 from sphscan.runner.workflow.stopping import stopped_by_signals
@@ -44,8 +45,10 @@ def launch(
         cores = cores or available_threads()
     with claim_folder(run, tell), _writable_cache(run.layout), stopped_by_signals():
         # Snakemake reads the config too, and only as plain UTF-8 YAML.
-        resolved = run.layout.work / "config.yaml"
-        write_text(resolved, yaml.safe_dump(config_values(config) | {"out": ".."}, sort_keys=False))
+        resolved = run.layout.resolved_config
+        # Only the Snakefile knows whether passed-on words made a real run. A quiet one needs its logs first.
+        changes = {"out": "..", "remove_work": config.remove_work and bool(passed_on)}
+        write_text(resolved, yaml.safe_dump(config_values(config) | changes, sort_keys=False))
         words = ["--snakefile", str(SNAKEFILE), "--directory", str(config.out)]
         words += ["--configfile", str(resolved), "--scheduler=greedy"]
         # The claim is our lock. Snakemake would end by removing those of all workflows in its folder.
@@ -57,6 +60,8 @@ def launch(
         if not run.layout.receipts("").exists() and not os.environ.get("SNAKEMAKE_PROFILE"):
             begin(run, Request(config, cores), tell)  # This spares a job, and reads no result twice.
         _run_quietly(words, run, tell, bar)
+        if config.remove_work:
+            remove_work(run, tell)
 
 
 @contextmanager
@@ -74,6 +79,8 @@ def _writable_cache(layout: Layout) -> Iterator[None]:
             yield
         finally:
             os.environ[_CACHE_VARIABLE] = str(usual)
+    with suppress(OSError):
+        layout.work.rmdir()  # After `remove_work`, the cache was all that it held.
 
 
 def _run_quietly(words: list[str], run: Run, tell: Callable[[str], None], bar: TextIO | None) -> None:

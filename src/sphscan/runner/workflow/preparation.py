@@ -27,7 +27,9 @@ class Preparation:
         self._outline, self._request = outline, request
         # The inputs that other rules make, with their names there.
         self.awaited = _made_by_other_rules(workflow, given, outline)
-        is_live = workflow.executor_plugin is not None and not workflow.dryrun and not workflow.touch
+        self.is_live = is_live = (
+            workflow.executor_plugin is not None and not workflow.dryrun and not workflow.touch
+        )
         checked = self._check_what_exists(is_live)
         if is_live:
             held.enter_context(claim_folder(outline, note))
@@ -37,6 +39,8 @@ class Preparation:
         expected = begun or (None if is_live else checked)
         is_damaged = self._forget_what_is_not_done(expected)
         self.must_begin = is_damaged or not begun or self._may_remake_an_input(workflow.dag, begun)
+        # Snakemake calls `onsuccess`, which removes the work, only if some job has run.
+        self.must_begin |= is_live and request.config.remove_work
         # Where no job will run, as in a dry run: the run that `begin` would leave, if that is known.
         self.forecast = expected if self.must_begin and not is_live else None
 
