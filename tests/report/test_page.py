@@ -1,3 +1,4 @@
+import io
 import os
 import re
 import shutil
@@ -9,6 +10,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.image import imread
 
 from sphscan.cli.main import main
 from sphscan.pipeline.layout import Layout
@@ -168,3 +170,12 @@ def test_the_figure_of_thousands_of_tips_is_small():
     with styled_figure(tree_height(tree)) as figure:
         draw_tree(figure, tree, [], dict.fromkeys(tree.tip_names, 0.5), "t0")
         assert len(png_bytes(figure)) < 600_000
+
+
+def test_an_embedded_figure_has_the_pixels_that_matplotlib_would_save():
+    images = []
+    for as_png in (png_bytes, lambda figure: figure._repr_png_()):
+        with styled_figure(1.1, 1.7) as figure:
+            figure.subplots().bar(["a", "b"], [1, 2], color=["red", "green"])
+        images.append(imread(io.BytesIO(as_png(figure)))[..., :3])
+    np.testing.assert_array_equal(*images)

@@ -30,7 +30,6 @@ def write_discrepancies(tests: dict[str, RateTest], path: Path) -> None:
                     np.histogram(predicted, edges)[0], edges, color=INK, linewidth=1.2, label="Predicted"
                 )
                 axes.set(xlabel=_MEANINGS[statistic], ylabel="Posterior samples")
-                # A given height spares matplotlib the search for one, which is slow.
-                axes.set_title(f"{shortened(name)}: p = {p_value:.3g}", y=1)
+                axes.set_title(f"{shortened(name)}: p = {p_value:.3g}")
         figure.axes[0].legend(loc="upper right")
         save_figure(figure, path)

@@ -71,6 +71,7 @@ def _templates() -> jinja2.Environment:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        optimized=False,  # Each template is used once.
     )
     templates.filters.update(
         counted=counted,

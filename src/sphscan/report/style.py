@@ -8,11 +8,14 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from sphscan.errors import UsageError
 from sphscan.formats.atomic import atomic_path
+from sphscan.formats.png import encode_png
 
 # Colours that stay apart under the common kinds of colour blindness.
 CONSERVED = "#2166ac"
@@ -40,6 +43,8 @@ _STYLE: dict[Any, Any] = {
     "axes.titlelocation": "left",
     "axes.titlesize": 10,
     "axes.titleweight": "bold",
+    # A given height spares Matplotlib the search for one, which is slow.
+    "axes.titley": 1.0,
     "axes.formatter.useoffset": False,
     "xtick.color": NEUTRAL,
     "xtick.labelcolor": INK,
@@ -77,7 +82,9 @@ class _StyledFigure(Figure):
 
     def _repr_png_(self) -> bytes:
         """A notebook shows a figure by this, even if pyplot was never imported."""
-        return png_bytes(self)
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png", metadata={"Software": None})
+        return buffer.getvalue()
 
 
 @contextmanager
@@ -100,9 +107,12 @@ def save_figure(figure: Figure, path: Path) -> None:
 
 
 def png_bytes(figure: Figure) -> bytes:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", metadata={"Software": None})
-    return buffer.getvalue()
+    """For a figure that has no further use. It is drawn once, where `savefig` draws it twice."""
+    with _styled():
+        figure.set_dpi(_STYLE["savefig.dpi"])
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()
+        return encode_png(np.asarray(canvas.buffer_rgba()))
 
 
 def shortened(name: str, limit: int = 28) -> str:
