@@ -72,7 +72,7 @@ def rows(lengths: list[int], threads: int) -> Iterator[list[str]]:
                 step = (*this, "--threads", threads, "--ingest")
                 measure(*step, shared(TEMPLATE), out)  # Compiling would raise the peak.
                 run = measure(*step, path, out)
-                stored = sum(file.stat().st_size for file in out.rglob("*.parquet"))
+                stored = sum(file.stat().st_size for file in out.rglob("*.tiles"))
                 yield [
                     f"{length:,}",
                     order,

@@ -45,7 +45,6 @@ def small_buffers(monkeypatch):
     """So that these small inputs cross every kind of border."""
     monkeypatch.setattr(line_buffer, "BUFFER_BYTES", 512)
     monkeypatch.setattr(tiles, "TILE_CELLS", 256 * len(SPECIES))
-    monkeypatch.setattr(tiles, "TILES_PER_FILE", 5)
     monkeypatch.setattr(merge, "FAN_IN", 4)
     monkeypatch.setattr(survey, "_MAX_PIECE_BASES", 700)
     monkeypatch.setattr(survey, "SAMPLE_SIZE", 200)

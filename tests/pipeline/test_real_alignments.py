@@ -64,7 +64,7 @@ def test_bgzip_s_own_output_is_divided_between_threads(tmp_path, monkeypatch):
     path, species = shared("data/encode/ENr334-100k.maf"), ("hg18", "mm9", "rn4", "canFam2")
     packed = subprocess.run([peer("bgzip"), "-c", path], capture_output=True, check=True).stdout
     divided = stored_columns(ingest(tmp_path, packed, species=species, threads=5))
-    assert len(list((tmp_path / "out/work/shards").rglob("*.parquet"))) == 5
+    assert len(list((tmp_path / "out/work/shards").rglob("*.tiles"))) == 5
     assert divided == stored_columns(ingest(tmp_path, path, species=species))
 
 

@@ -241,7 +241,7 @@ def test_only_our_own_dead_locks_and_marks_are_cleared(study, undisturbed, snake
     assert_same_tables(study, undisturbed)
 
 
-@pytest.mark.parametrize("name", ["sites/part-000001.parquet", "work/shards/000000/0-0.parquet"])
+@pytest.mark.parametrize("name", ["sites/part-000001.parquet", "work/shards/000000/0.tiles"])
 def test_the_workflow_redoes_a_job_whose_file_is_damaged(study, undisturbed, name, forked):
     Path("config.yaml").write_text(CONFIG)
     assert main(COMMANDS["scan"]) == 0

@@ -44,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     # A thread that returns from a kernel would otherwise wait 5 ms for one that imports or draws.
-    sys.setswitchinterval(2e-4)
+    sys.setswitchinterval(5e-5)
     # A terminal that lacks a character of someone's names should not end the command.
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")

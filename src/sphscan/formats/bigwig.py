@@ -27,8 +27,8 @@ _BED_GRAPH, _VARIABLE_STEP, _FIXED_STEP = 1, 2, 3
 _SECTION_ITEMS = 1 << 13
 # A shorter row saves less by dropping its positions than a section of its own costs.
 _SHORTEST_ROW = 128
-# Larger batches outgrow the cache, and their memory is fetched from the system each time.
-_BATCH_ITEMS = 1 << 15
+# Smaller batches suit the cache better, but then wait for the interpreter while the report is drawn.
+_BATCH_ITEMS = 1 << 17
 _MOST_ITEMS_A_BIN = 256
 
 
@@ -109,9 +109,9 @@ def _encode(batch: Scores, zoom_bits: int) -> tuple[Blocks, Summaries]:
                 items = np.array([column[first:end] for column in columns[kind]]).astype("<u4").T
             yield heads[number * size : (number + 1) * size] + items.tobytes()
 
-    return compress_blocks(contents(), starts[firsts], ends[lasts]), summarise(
-        starts, ends, values, zoom_bits
-    )
+    # With many species, the scores of bases are all but random.
+    blocks = compress_blocks(contents(), starts[firsts], ends[lasts], np.flatnonzero(is_row).tolist())
+    return blocks, summarise(starts, ends, values, zoom_bits)
 
 
 def _sections(starts: Integers, ends: Integers, widths: Integers) -> tuple[Integers, NDArray[np.bool_]]:

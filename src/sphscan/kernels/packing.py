@@ -1,8 +1,11 @@
-"""Coded columns as three planes of bits, 64 columns to a word.
+"""Coded columns as bits, 64 columns to a word. Bytes come as flat arrays with a row for each species.
 
-`observed[species, word]` tells where there is a base. For each such word that is not empty, `bases` has two:
-the low and the high bits of the codes. Bytes come as flat arrays with a row for each species.
+`observed[species, word]` tells where there is a base. Species come in the tree's order, so most bases equal
+the last one above them. For each observed word that is not empty, `differing` has one that marks the others.
+`changes` has two bits for each of those: the exclusive or of the two codes.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +23,7 @@ from sphscan.kernels.byte_vectors import (
 )
 from sphscan.kernels.jit import kernel
 from sphscan.kernels.names import Text
+from sphscan.kernels.simd import address, advance
 from sphscan.phylo.alphabet import MISSING
 
 Words = NDArray[np.int64]
@@ -33,16 +37,26 @@ _IS_FOREIGN = np.array([byte not in b"RYSWKMBDHVXryswkmbdhvx.*?~_=^" for byte in
 _IS_FOREIGN[DISPUTED] = 0
 
 
+class Packed(NamedTuple):
+    observed: Words
+    differing: Words
+    changes: Text
+
+
 @kernel
-def pack(cells: Text, n_columns: int, symbols: Words, observed: Words, bases: Words) -> tuple[int, int, int]:
+def pack(
+    cells: Text, n_columns: int, symbols: Words, packed: Packed, above: Words
+) -> tuple[int, int, int, int]:
     """Packs LETTERS or CODES from `cells`, which has a spare row, and leaves gaps in their place.
 
-    Returns the words of `bases` that it filled, the number of bases, and that of letters that DNA never has.
+    `changes` needs a byte for each cell, and `above[word, 2]` comes zeroed. Returns how much of `differing`
+    and `changes` it filled, the number of bases, and that of letters that DNA never has.
     """
+    observed, differing, changes = packed.observed, packed.differing, address(packed.changes)
     stride = len(cells) // (len(observed) + 1)
     bits, a, c, g, t = symbols[0], symbols[1], symbols[2], symbols[3], symbols[4]
     t_bits, gap, unknown = symbols[5], symbols[6], symbols[7]
-    n_words = n_bases = n_foreign = 0
+    n_words = n_changes = n_bases = n_foreign = 0
     for species in range(len(observed)):
         for word in range(observed.shape[1]):
             at = species * stride + word * MASK_WIDTH
@@ -52,8 +66,15 @@ def pack(cells: Text, n_columns: int, symbols: Words, observed: Words, bases: Wo
                 is_t = matching(cells, at, t_bits, t)
                 ones, twos = matching(cells, at, bits, c) | is_t, matching(cells, at, bits, g) | is_t
                 seen = (ones | twos | matching(cells, at, bits, a)) & filled
-                bases[n_words], bases[n_words + 1] = ones & seen, twos & seen
-                n_words += 2 if seen else 0
+                ones, twos = (ones ^ above[word, 0]) & seen, (twos ^ above[word, 1]) & seen
+                above[word, 0] ^= ones
+                above[word, 1] ^= twos
+                differing[n_words] = left = ones | twos
+                n_words += seen != 0
+                while left:
+                    bit = lowest_bit(left)
+                    changes[n_changes] = (ones >> bit & 1) | (twos >> bit & 1) << 1
+                    n_changes, left = n_changes + 1, left & (left - 1)
                 n_bases += count_bits(seen)
                 unusual = filled & ~seen & ~matching(cells, at, bits, unknown)
                 while unusual:
@@ -62,21 +83,38 @@ def pack(cells: Text, n_columns: int, symbols: Words, observed: Words, bases: Wo
                 fill_bytes(cells, at, gap)
                 fill_bytes(cells, at + COPY_WIDTH, gap)
             observed[species, word] = seen
-    return n_words, n_bases, n_foreign
+    for at in range(n_changes, n_changes + 3):
+        changes[at] = 0
+    for at in range((n_changes + 3) // 4):
+        four = advance(changes, 4 * at)
+        changes[at] = four[0] | four[1] << 2 | four[2] << 4 | four[3] << 6
+    return n_words, (n_changes + 3) // 4, n_bases, n_foreign
 
 
 @kernel
-def unpack(observed: Words, bases: Words, low: int, high: int, codes: Text, to: int) -> None:
-    """Writes the columns from `low` to `high` into each row of `codes`, from column `to`."""
+def unpack(packed: Packed, above: Words, low: int, high: int, codes: Text, to: int) -> None:
+    """Writes the columns from `low` to `high` into each row of `codes`, from column `to`.
+
+    `above` is as for `pack`.
+    """
+    observed, differing, changes = packed.observed, address(packed.differing), address(packed.changes)
     stride = len(codes) // len(observed)
-    at = 0
+    at = n_changes = 0
     for species in range(len(observed)):
         shift = species * stride + to - low
         for word in range(observed.shape[1]):
-            seen, ones, twos = observed[species, word], 0, 0
-            if seen:
-                ones, twos, at = bases[at], bases[at + 1], at + 2
-            column = word * MASK_WIDTH
+            seen, column = observed[species, word], word * MASK_WIDTH
+            left, at = differing[at] if seen else 0, at + (seen != 0)
+            if column >= high or column + MASK_WIDTH <= low:
+                n_changes += count_bits(left)
+                continue
+            ones, twos = above[word, 0], above[word, 1]
+            while left:
+                change, lowest = changes[n_changes >> 2] >> 2 * (n_changes & 3), left & -left
+                ones, twos = ones ^ (lowest & -(change & 1)), twos ^ (lowest & -(change >> 1 & 1))
+                n_changes, left = n_changes + 1, left ^ lowest
+            above[word, 0], above[word, 1] = ones, twos
+            ones, twos = ones & seen, twos & seen
             if low <= column and column + MASK_WIDTH <= high:
                 store_bits(codes, shift + column, ones, twos, ~seen)
             else:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.kernels.jit import kernel
-from sphscan.kernels.simd import BATCH, address, load, store
+from sphscan.kernels.simd import BATCH, address, advance, load, store
 
 
 @kernel
@@ -22,7 +22,7 @@ def draw_states(
     from event to event makes the cost follow the tree's length, not its size.
     """
     n_nodes, n_columns = states.shape
-    cells = address(states)
+    cells, n_states = address(states), outcomes.shape[2]
     for node in range(n_nodes - 2, -1, -1):
         row, parent_row = node * n_columns, parents[node] * n_columns
         for column in range(0, n_columns, BATCH):
@@ -34,7 +34,10 @@ def draw_states(
         while place < n_columns:
             column = int(place)
             uniform, state = rng.random(), 0
-            for boundary in range(outcomes.shape[2] - 1):
-                state += uniform >= outcomes[node, cells[row + column], boundary]
+            boundaries = advance(address(outcomes), (node * n_states + cells[row + column]) * n_states)
+            if n_states == 4:
+                state = (uniform >= boundaries[0]) + (uniform >= boundaries[1]) + (uniform >= boundaries[2])
+            for boundary in range(0 if n_states == 4 else n_states - 1):
+                state += uniform >= boundaries[boundary]
             cells[row + column] = state
             place = column + 1 + rng.standard_exponential() * spacing

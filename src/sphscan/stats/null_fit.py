@@ -12,6 +12,7 @@ from sphscan.phylo.tree import Tree
 from sphscan.stats.gaps import BinaryTree, GapPatterns
 from sphscan.stats.null_model import NullDesign, NullModel
 from sphscan.stats.null_simulation import COLUMNS_PER_UNIT, Estimates, joint_orders, simulate_cumulants
+from sphscan.threads import map_in_threads
 
 Patterns = NDArray[np.bool_]  # [tip, pattern]
 
@@ -27,6 +28,7 @@ _FEW_SPECIES = 5
 _HELD_OUT, _HELD_OUT_UNITS = 48, 16
 # Thinned patterns only keep the regression sane far from the sampled ones.
 _THINNED_WEIGHT = 0.1
+_MOST_SCALES_AT_ONCE = 4
 _RIDGE = 1e-9
 _LEAST_VARIANCE = 1e-4
 
@@ -51,18 +53,16 @@ def fit_null(design: NullDesign, sample: Patterns, seed: int, threads: int = 1) 
     units[common] = units[common].clip(min=_COMMON_UNITS)
     weights = np.concatenate([shares * _SAMPLED, np.full(thinned.shape[1], _THINNED_WEIGHT)])
 
-    estimates = [
-        simulate_cumulants(
-            design.model.scaled(scale),
-            design.parts,
-            patterns,
-            units,
-            (seed, 1, place),
-            threads,
-            design.statistic,
+    # Scales side by side hide each other's set-up. The fastest take longest, so they go first.
+    at_once = min(threads, len(design.scales), _MOST_SCALES_AT_ONCE)
+
+    def at_scale(place: int) -> Estimates:
+        model, stream = design.model.scaled(design.scales[place]), (seed, 1, place)
+        return simulate_cumulants(
+            model, design.parts, patterns, units, stream, threads // at_once, design.statistic
         )
-        for place, scale in enumerate(design.scales)
-    ]
+
+    estimates = list(map_in_threads(at_scale, reversed(range(len(design.scales))), at_once))[::-1]
     cumulants = np.stack([estimate.cumulants for estimate in estimates], axis=1)
     gaps = GapPatterns.of_presence(binary, patterns)
     expected = design.expected(gaps)[..., gaps.of_column]

@@ -46,13 +46,13 @@ def read_shard(folder: Path) -> Shard:
 
 
 def _lane_record(lane: Lane) -> dict[str, Any]:
-    tiles = [(*tile[:4], tile.file.name, tile.row_group) for tile in lane.tiles]
+    tiles = [(*tile[:4], tile.file.name, tile.offset) for tile in lane.tiles]
     further_rows = lane.further_rows and lane.further_rows.name
     return {"tally": vars(lane.tally), "tiles": tiles, "further_rows": further_rows}
 
 
 def _lane_of(record: dict[str, Any], folder: Path) -> Lane:
     files = {name: folder / name for name in {tile[4] for tile in record["tiles"]}}
-    tiles = [Tile._make((*extent, files[name], group, 0)) for *extent, name, group in record["tiles"]]
+    tiles = [Tile._make((*extent, files[name], offset, 0)) for *extent, name, offset in record["tiles"]]
     tally = Tally(**record["tally"] | {"counts": Counter(record["tally"]["counts"])})
     return Lane(tally, tiles, record["further_rows"] and folder / record["further_rows"])

@@ -88,7 +88,7 @@ class ChunkStore:
     def _tiles(self, first: int, end: int) -> list[Tile]:
         rows = self._index[:, first:end].T.tolist()
         return [
-            Tile._make((*extent, self._files[file], group, shift)) for *extent, file, group, shift in rows
+            Tile._make((*extent, self._files[file], offset, shift)) for *extent, file, offset, shift in rows
         ]
 
     @cached_property

@@ -1,42 +1,34 @@
-"""Tiles: a megabyte or two of coded columns, sorted by key, packed into one row group of a Parquet file."""
+"""Tiles: a megabyte or two of coded columns, sorted by key, and packed one after another into a file."""
 
+import struct
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from functools import lru_cache
+from io import BufferedReader
 from itertools import groupby
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
+from isal.isal_zlib import crc32
 from numpy.typing import NDArray
 
 from sphscan.arrays import Codes
 from sphscan.errors import InputError
-from sphscan.formats.arrow import to_arrow_blob
-from sphscan.formats.parquet import parquet_reader, parquet_writer
 from sphscan.kernels import packing
 from sphscan.kernels.blocks import GAP
 from sphscan.kernels.byte_vectors import MASK_WIDTH, PADDING
 from sphscan.pipeline.keys import Keys
-from sphscan.pipeline.schemas import VERSION_METADATA
 
 NO_KEY = np.iinfo(np.int64).max
 TILE_CELLS = 1 << 21
 _TILE_WIDTHS = (1 << 8, 1 << 16)
-# A writer and a reader both hold a file's whole list of row groups in memory.
-TILES_PER_FILE = 256
-# `runs` holds the first key and the length of each run of consecutive keys; kernels.packing has the others.
-_SCHEMA = pa.schema(
-    [pa.field(name, pa.binary(), nullable=False) for name in ("runs", "observed", "bases")], VERSION_METADATA
-)
-# zstd would save two fifths of the bases' space, but make parsing and reading back a third slower.
-_WRITING = {
-    "compression": {"runs": "lz4", "observed": "lz4", "bases": "none"},
-    "use_dictionary": False,
-    "write_statistics": False,
-}
+# A tile starts with the size and the checksum of each of its fields. The first has the first key and the
+# length of each run of consecutive keys; the others are those of `packing.Packed`.
+_HEADER = struct.Struct("<8I")
+_RUNS, _OBSERVED, _DIFFERING, _CHANGES = range(4)
+# Only `observed` gains enough from it.
+_CODEC = "lz4_raw"
 
 
 class Tile(NamedTuple):
@@ -50,7 +42,7 @@ class Tile(NamedTuple):
     n_bases: int
     n_scorable: int
     file: Path
-    row_group: int
+    offset: int
     shift: int = 0
 
 
@@ -61,9 +53,7 @@ def tile_width(n_species: int) -> int:
 def scorable_columns(observed: NDArray[np.int64]) -> NDArray[np.bool_]:
     """From the bits of `kernels.packing`, and so in whole words."""
     once, twice = np.zeros((2, observed.shape[1]), np.int64)
-    packing.find_scorable(
-        np.broadcast_to(observed, observed.shape), once, twice
-    )  # Read-only, as from a file.
+    packing.find_scorable(observed, once, twice)
     return np.unpackbits(twice.view(np.uint8), bitorder="little").view(bool)
 
 
@@ -74,7 +64,7 @@ def first_of_each_key(keys: Keys) -> NDArray[np.intp]:
 
 
 class TileWriter:
-    """Writes files named after `stem`. A tile is made in `keys` and `cells`, which has a spare row.
+    """Writes a file named after `stem`. A tile is made in `keys` and `cells`, which has a spare row.
 
     `symbols` is `packing.LETTERS` or `packing.CODES`.
     """
@@ -85,9 +75,9 @@ class TileWriter:
         self.cells = np.full((n_species + 1, width + PADDING), GAP, dtype=np.uint8)
         self.tiles: list[Tile] = []
         self.n_letters = self.n_foreign_letters = 0
-        self._stem, self._n_species, self._symbols = stem, n_species, symbols
+        self._path, self._n_species, self._symbols = stem.with_name(f"{stem.name}.tiles"), n_species, symbols
         self._observed = np.empty(n_species * width // MASK_WIDTH, dtype=np.int64)
-        self._bases = np.empty(2 * len(self._observed), dtype=np.int64)
+        self._differing, self._changes = np.empty_like(self._observed), np.empty(self.cells.size, np.uint8)
         self._open_file = ExitStack()
 
     def __enter__(self) -> Self:
@@ -99,26 +89,29 @@ class TileWriter:
     def write(self, n_bases: int) -> Tile:
         """Stores the first `n_bases` columns, whose keys must ascend, and leaves gaps in their place."""
         observed = self._observed[: self._n_species * -(-n_bases // MASK_WIDTH)].reshape(self._n_species, -1)
-        n_words, n_dna, n_foreign = packing.pack(
-            self.cells.ravel(), n_bases, self._symbols, observed, self._bases
+        packed = packing.Packed(observed, self._differing, self._changes)
+        n_words, n_bytes, n_dna, n_foreign = packing.pack(
+            self.cells.ravel(), n_bases, self._symbols, packed, _nothing_above(observed)
         )
         self.n_letters += n_dna + n_foreign
         self.n_foreign_letters += n_foreign
         keys = self.keys[:n_bases]
-        values = [to_arrow_blob(array) for array in (_runs_of(keys), observed, self._bases[:n_words])]
+        fields: tuple[Any, ...] = (
+            _runs_of(keys),
+            pa.compress(observed, _CODEC),
+            self._differing[:n_words],
+            self._changes[:n_bytes],
+        )
 
-        number, row_group = divmod(len(self.tiles), TILES_PER_FILE)
-        if not row_group:
-            self._start_file(number)
-        self._parquet.write_table(pa.Table.from_arrays(values, schema=_SCHEMA))
+        if not self.tiles:
+            self._file = self._open_file.enter_context(self._path.open("wb"))
         n_scorable = int(np.count_nonzero(scorable_columns(observed)))
-        self.tiles.append(Tile(int(keys[0]), int(keys[-1]), n_bases, n_scorable, self._file, row_group))
+        self.tiles.append(
+            Tile(int(keys[0]), int(keys[-1]), n_bases, n_scorable, self._path, self._file.tell())
+        )
+        header = _HEADER.pack(*(memoryview(each).nbytes for each in fields), *map(crc32, fields))
+        self._file.writelines([header, *fields])
         return self.tiles[-1]
-
-    def _start_file(self, number: int) -> None:
-        self._open_file.close()
-        self._file = self._stem.with_name(f"{self._stem.name}-{number}.parquet")
-        self._parquet = self._open_file.enter_context(parquet_writer(self._file, _SCHEMA, **_WRITING))
 
 
 class TileReader:
@@ -126,54 +119,65 @@ class TileReader:
 
     def __init__(self, n_species: int) -> None:
         self.n_species = n_species
-        self._metadata = lru_cache(maxsize=64)(_read_metadata)
 
     def keys(self, tile: Tile) -> Keys:
         if tile.last - tile.first == tile.n_bases - 1:
             return np.arange(tile.first, tile.last + 1)
-        ((runs,),) = self._values([tile], ["runs"])
+        ((runs,),) = self._fields([tile], _RUNS)
         return _keys_of(runs, tile)
 
     def observed(self, tiles: Sequence[Tile]) -> Iterator[NDArray[np.int64]]:
         """Each tile's bits that tell who has a base."""
-        return (bits.reshape(self.n_species, -1) for (bits,) in self._values(tiles, ["observed"]))
+        for tile, (_, observed) in zip(tiles, self._fields(tiles, _OBSERVED), strict=True):
+            yield self._expanded(observed, tile)
 
     def read(self, tiles: Sequence[Tile], low: int = 0, high: int = NO_KEY) -> tuple[Keys, Codes]:
         """The columns of the tiles, one after another, with keys from `low` up to `high`."""
         loaded = []
-        for tile, (runs, observed, bases) in zip(tiles, self._values(tiles, _SCHEMA.names), strict=True):
+        for tile, (runs, observed, differing, changes) in zip(
+            tiles, self._fields(tiles, _CHANGES), strict=True
+        ):
             keys = _keys_of(runs, tile)
             start, end = keys.searchsorted([low, high]).tolist()
-            loaded.append((keys[start:end], start, observed.reshape(self.n_species, -1), bases))
+            packed = packing.Packed(self._expanded(observed, tile), differing.view(np.int64), changes)
+            loaded.append((keys[start:end], start, packed))
         all_keys = np.concatenate([np.empty(0, np.int64), *(keys for keys, *_ in loaded)])
         codes = np.empty((self.n_species, len(all_keys)), dtype=np.uint8)
         to = 0
-        for keys, start, observed, bases in loaded:
-            packing.unpack(observed, bases, start, start + len(keys), codes.ravel(), to)
+        for keys, start, packed in loaded:
+            packing.unpack(
+                packed, _nothing_above(packed.observed), start, start + len(keys), codes.ravel(), to
+            )
             to += len(keys)
         return all_keys, codes
 
-    def _values(self, tiles: Sequence[Tile], names: list[str]) -> Iterator[list[NDArray[np.int64]]]:
+    def _expanded(self, observed: NDArray[np.uint8], tile: Tile) -> NDArray[np.int64]:
+        n_bytes = 8 * self.n_species * -(-tile.n_bases // MASK_WIDTH)
+        return np.frombuffer(pa.decompress(observed, n_bytes, _CODEC), np.int64).reshape(self.n_species, -1)
+
+    def _fields(self, tiles: Sequence[Tile], last: int) -> Iterator[list[NDArray[np.uint8]]]:
         for path, in_file in groupby(tiles, lambda tile: tile.file):
             try:
-                with parquet_reader(path, metadata=self._metadata(path)) as file:
+                with path.open("rb") as file:
                     for tile in in_file:
-                        table = file.read_row_group(tile.row_group, names, use_threads=False)
-                        yield [_words_of(column) for column in table.columns]
-            except (OSError, pa.ArrowInvalid) as error:
+                        yield _read_fields(file, tile.offset, last)
+            except (OSError, struct.error) as error:
                 advice = "The same command makes it again."
                 raise InputError(f"this intermediate file cannot be read ({error}). {advice}", path) from None
 
 
-def _read_metadata(path: Path) -> pq.FileMetaData:
-    with parquet_reader(path) as file:
-        return file.metadata
+def _read_fields(file: BufferedReader, offset: int, last: int) -> list[NDArray[np.uint8]]:
+    file.seek(offset)
+    sizes, checksums = np.reshape(_HEADER.unpack(file.read(_HEADER.size)), (2, -1))[:, : last + 1].tolist()
+    fields = [np.empty(size, np.uint8) for size in sizes]
+    for field, checksum in zip(fields, checksums, strict=True):
+        if file.readinto(field.data) < len(field) or crc32(field.data) != checksum:
+            raise OSError("it is damaged")
+    return fields
 
 
-def _words_of(column: pa.ChunkedArray) -> NDArray[np.int64]:
-    words = np.frombuffer(column[0].as_buffer(), np.int64)
-    words.flags.writeable = False  # Numba would otherwise compile for both kinds.
-    return words
+def _nothing_above(observed: NDArray[np.int64]) -> NDArray[np.int64]:
+    return np.zeros((observed.shape[1], 2), np.int64)
 
 
 def _runs_of(keys: Keys) -> NDArray[np.int64]:
@@ -183,7 +187,8 @@ def _runs_of(keys: Keys) -> NDArray[np.int64]:
     return np.array([keys[edges[:-1]], edges[1:] - edges[:-1]])
 
 
-def _keys_of(runs: NDArray[np.int64], tile: Tile) -> Keys:
+def _keys_of(field: NDArray[np.uint8], tile: Tile) -> Keys:
+    runs = field.view(np.int64)
     if len(runs) == 2:
         return np.arange(runs[0] + tile.shift, runs[0] + tile.shift + tile.n_bases)
     starts, lengths = runs.reshape(2, -1)

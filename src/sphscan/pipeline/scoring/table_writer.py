@@ -65,19 +65,19 @@ def table_writer(path: Path, names: Sequence[str], chrom_names: Sequence[str]) -
     schema = result_schema(names)
     # Handing over a dictionary spares Arrow from hashing a name per row. Readers see plain strings.
     schema = schema.set(0, schema.field("chrom").with_type(pa.dictionary(pa.int32(), pa.string())))
-    floats = {field.name: field.type for field in schema if pa.types.is_floating(field.type)}
+    counts = [name for name in names if name in _COUNTS]  # Scores hardly compress.
     with (
         atomic_path(path) as temporary,
         parquet_writer(
             temporary,
             schema,
             store_schema=False,
-            compression={name: "zstd" if kind == pa.float64() else "lz4" for name, kind in floats.items()},
+            compression=dict.fromkeys(counts, "zstd"),
             use_dictionary=["chrom"],
             column_encoding={
                 **{name: "DELTA_BINARY_PACKED" for name in names if pa.types.is_integer(COLUMN_TYPES[name])},
                 # Only their leading bytes compress, and the rounded ones.
-                **dict.fromkeys(floats, "BYTE_STREAM_SPLIT"),
+                **dict.fromkeys(counts, "BYTE_STREAM_SPLIT"),
             },
             write_statistics=["chrom", "start"],
             write_batch_size=_PAGE_ROWS,
