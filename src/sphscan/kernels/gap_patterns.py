@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sphscan.kernels.byte_vectors import count_bits, first_bits, lowest_bit
+from sphscan.kernels.bit_fields import extract
+from sphscan.kernels.byte_vectors import first_bits, lowest_bit
 from sphscan.kernels.jit import helper, kernel
 from sphscan.kernels.simd import (
     BATCH,
@@ -29,7 +30,7 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 class Scratch(NamedTuple):
     """A pattern's key has a bit for each tip, in parts of 32."""
 
-    by_tip: Words
+    present: Words  # [tip], for a batch
     last_batch: NDArray[np.uint8]  # [tip, column]
     batch_keys: NDArray[np.int32]  # [part, column]
     keys: NDArray[np.int32]  # [pattern, part]
@@ -39,7 +40,7 @@ class Scratch(NamedTuple):
 def make_scratch(n_tips: int, n_columns: int) -> Scratch:
     n_parts = -(-n_tips // 32)
     return Scratch(
-        np.zeros((2, n_tips), np.int64),
+        np.zeros(n_tips, np.int64),
         np.full((n_tips, BATCH), MISSING, np.uint8),
         np.zeros((n_parts, BATCH), np.int32),
         np.empty((n_columns, n_parts), np.int32),
@@ -48,30 +49,9 @@ def make_scratch(n_tips: int, n_columns: int) -> Scratch:
 
 
 @helper
-def _keep_bits(words: Words, wanted: int, out: Words) -> None:
-    """Packs the `wanted` bits of each word into its lowest ones.
-
-    A bit must move down by the number of unwanted ones below it: in six rounds, one for each binary digit.
-    """
-    for row in range(len(words)):
-        out[row] = words[row] & wanted
-    counted = ~wanted << 1
-    for digit in range(6):
-        odd = counted
-        for level in range(6):
-            odd ^= odd << (1 << level)
-        moving, distance = np.uint64(odd & wanted), np.uint64(1 << digit)
-        for row in range(len(words)):
-            word = np.uint64(out[row])
-            out[row] = word & ~moving | (word & moving) >> distance
-        wanted = wanted & ~odd | int(np.int64(moving >> distance))
-        counted &= ~odd
-
-
-@helper
 def _read_batch(letters: Any, stride: int, scratch: Any) -> int:
     """Sets each tip's word and each column's key. Returns the columns that differ from the one before."""
-    present, n_tips, changes = scratch.by_tip[0], len(scratch.last_batch), 0
+    present, n_tips, changes = scratch.present, len(scratch.last_batch), 0
     missing, base = splat(np.uint8(MISSING)), splat(np.uint8(MISSING - 1))
     for part in range(len(scratch.batch_keys)):
         key = splat(np.int32(0))
@@ -115,7 +95,6 @@ def _number_of(column: int, n_known: int, scratch: Any) -> int:
 @kernel
 def find_patterns(codes: NDArray[np.uint8], scratch: Scratch, words: Words, pattern_of_column: Words) -> int:
     """Puts the distinct patterns in the zeroed `words`, which has a spare row, and returns their number."""
-    present, picked = scratch.by_tip[0], scratch.by_tip[1]
     n_tips, n_columns = codes.shape
     n_patterns = latest = 0
     for batch in range(0, n_columns, BATCH):
@@ -141,11 +120,8 @@ def find_patterns(codes: NDArray[np.uint8], scratch: Scratch, words: Words, patt
         for column in range(width):
             latest = pattern_of_column[batch + column] if changes >> column & 1 else latest
             pattern_of_column[batch + column] = latest
-        if news:
-            _keep_bits(present, news, picked)
-            for tip in range(n_tips):
-                these[tip] |= picked[tip] << place
-        if place + count_bits(news) > BATCH:
-            for tip in range(n_tips):
-                following[tip] = np.uint64(picked[tip]) >> np.uint64(BATCH - place)
+        for tip in range(n_tips if news else 0):
+            picked = extract(scratch.present[tip], news)
+            these[tip] |= picked << place
+            following[tip] = np.uint64(picked) >> np.uint64(1) >> np.uint64(BATCH - 1 - place)
     return n_patterns

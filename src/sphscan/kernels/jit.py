@@ -15,6 +15,7 @@ from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_CONFIG: Any = numba.config
 # No fastmath: results must not depend on how a loop happens to be cut into vectors.
 # No runtime: kernels cannot allocate, and are spared its atomic reference counts at every call of a helper.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
@@ -33,15 +34,21 @@ class _QuickCache(FunctionCache):
         return load(sig, target_context)
 
 
+def processor_features() -> str:
+    """Those that kernels are compiled for, such as "+avx2,-sse4a"."""
+    if _CONFIG.CPU_FEATURES is None:
+        with suppress(RuntimeError):  # LLVM cannot list every processor's features.
+            return binding.get_host_cpu_features().flatten()
+    return _CONFIG.CPU_FEATURES or ""
+
+
 @cache
 def _cache_tag() -> str:
     """Numba overlooks edits to a helper in another file, and unlike processors can race for one cache file.
 
     So the files' names say which sources and which processor they are for.
     """
-    processor = numba.config.CPU_NAME or binding.get_host_cpu_name()  # type: ignore[attr-defined]
-    with suppress(RuntimeError):  # LLVM cannot list every processor's features.
-        processor += binding.get_host_cpu_features().flatten()
+    processor = (_CONFIG.CPU_NAME or binding.get_host_cpu_name()) + processor_features()
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
     return f"{zlib.crc32(sources + processor.encode()):08x}"
 

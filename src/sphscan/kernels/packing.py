@@ -2,7 +2,7 @@
 
 `observed[species, word]` tells where there is a base. Species come in the tree's order, so most bases equal
 the last one above them. For each observed word that is not empty, `differing` has one that marks the others.
-`changes` has two bits for each of those: the exclusive or of the two codes.
+`changes` is a stream of bits: word by word, which of those differ in the low bit, then in the high.
 """
 
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sphscan.kernels.bit_fields import append_bits, bits_from, deposit, extract
 from sphscan.kernels.blocks import DISPUTED, GAP
 from sphscan.kernels.byte_vectors import (
     COPY_WIDTH,
@@ -23,7 +24,7 @@ from sphscan.kernels.byte_vectors import (
 )
 from sphscan.kernels.jit import kernel
 from sphscan.kernels.names import Text
-from sphscan.kernels.simd import address, advance
+from sphscan.kernels.simd import address
 from sphscan.phylo.alphabet import MISSING
 
 Words = NDArray[np.int64]
@@ -40,7 +41,7 @@ _IS_FOREIGN[DISPUTED] = 0
 class Packed(NamedTuple):
     observed: Words
     differing: Words
-    changes: Text
+    changes: Words  # With two spare words.
 
 
 @kernel
@@ -49,14 +50,14 @@ def pack(
 ) -> tuple[int, int, int, int]:
     """Packs LETTERS or CODES from `cells`, which has a spare row, and leaves gaps in their place.
 
-    `changes` needs a byte for each cell, and `above[word, 2]` comes zeroed. Returns how much of `differing`
-    and `changes` it filled, the number of bases, and that of letters that DNA never has.
+    `above[word, 2]` comes zeroed. Returns the words of `differing` and of `changes` that it filled,
+    the number of bases, and that of letters that DNA never has.
     """
     observed, differing, changes = packed.observed, packed.differing, address(packed.changes)
     stride = len(cells) // (len(observed) + 1)
     bits, a, c, g, t = symbols[0], symbols[1], symbols[2], symbols[3], symbols[4]
     t_bits, gap, unknown = symbols[5], symbols[6], symbols[7]
-    n_words = n_changes = n_bases = n_foreign = 0
+    n_words = n_changes = n_bases = n_foreign = changes[0] = 0
     for species in range(len(observed)):
         for word in range(observed.shape[1]):
             at = species * stride + word * MASK_WIDTH
@@ -71,10 +72,9 @@ def pack(
                 above[word, 1] ^= twos
                 differing[n_words] = left = ones | twos
                 n_words += seen != 0
-                while left:
-                    bit = lowest_bit(left)
-                    changes[n_changes] = (ones >> bit & 1) | (twos >> bit & 1) << 1
-                    n_changes, left = n_changes + 1, left & (left - 1)
+                for flipped in (ones, twos):
+                    append_bits(changes, n_changes, extract(flipped, left))
+                    n_changes += count_bits(left)
                 n_bases += count_bits(seen)
                 unusual = filled & ~seen & ~matching(cells, at, bits, unknown)
                 while unusual:
@@ -83,12 +83,8 @@ def pack(
                 fill_bytes(cells, at, gap)
                 fill_bytes(cells, at + COPY_WIDTH, gap)
             observed[species, word] = seen
-    for at in range(n_changes, n_changes + 3):
-        changes[at] = 0
-    for at in range((n_changes + 3) // 4):
-        four = advance(changes, 4 * at)
-        changes[at] = four[0] | four[1] << 2 | four[2] << 4 | four[3] << 6
-    return n_words, (n_changes + 3) // 4, n_bases, n_foreign
+    changes[(n_changes >> 6) + 1] = 0
+    return n_words, (n_changes >> 6) + 2, n_bases, n_foreign
 
 
 @kernel
@@ -105,14 +101,9 @@ def unpack(packed: Packed, above: Words, low: int, high: int, codes: Text, to: i
         for word in range(observed.shape[1]):
             seen, column = observed[species, word], word * MASK_WIDTH
             left, at = differing[at] if seen else 0, at + (seen != 0)
-            if column >= high or column + MASK_WIDTH <= low:
-                n_changes += count_bits(left)
-                continue
-            ones, twos = above[word, 0], above[word, 1]
-            while left:
-                change, lowest = changes[n_changes >> 2] >> 2 * (n_changes & 3), left & -left
-                ones, twos = ones ^ (lowest & -(change & 1)), twos ^ (lowest & -(change >> 1 & 1))
-                n_changes, left = n_changes + 1, left ^ lowest
+            ones = above[word, 0] ^ deposit(bits_from(changes, n_changes), left)
+            twos = above[word, 1] ^ deposit(bits_from(changes, n_changes + count_bits(left)), left)
+            n_changes += 2 * count_bits(left)
             above[word, 0], above[word, 1] = ones, twos
             ones, twos = ones & seen, twos & seen
             if low <= column and column + MASK_WIDTH <= high:

@@ -63,7 +63,8 @@ def _run_stages(run: Run, threads: int) -> None:
             finish([stage], threads)
     if stages[last:]:
         # The report is one thread's work, and takes longer than the tracks of a small input.
-        with alongside(partial(finish, stages[last + 1 :], threads // 2), threads) as await_report:
+        finish(stages[last + 1 : -1], threads)
+        with alongside(partial(finish, stages[-1:], 1), threads) as await_report:
             finish(["tracks"], threads - 1)
             await_report()
 

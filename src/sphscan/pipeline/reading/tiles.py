@@ -77,7 +77,10 @@ class TileWriter:
         self.n_letters = self.n_foreign_letters = 0
         self._path, self._n_species, self._symbols = stem.with_name(f"{stem.name}.tiles"), n_species, symbols
         self._observed = np.empty(n_species * width // MASK_WIDTH, dtype=np.int64)
-        self._differing, self._changes = np.empty_like(self._observed), np.empty(self.cells.size, np.uint8)
+        self._differing, self._changes = (
+            np.empty_like(self._observed),
+            np.empty(2 * len(self._observed) + 2, np.int64),
+        )
         self._open_file = ExitStack()
 
     def __enter__(self) -> Self:
@@ -90,7 +93,7 @@ class TileWriter:
         """Stores the first `n_bases` columns, whose keys must ascend, and leaves gaps in their place."""
         observed = self._observed[: self._n_species * -(-n_bases // MASK_WIDTH)].reshape(self._n_species, -1)
         packed = packing.Packed(observed, self._differing, self._changes)
-        n_words, n_bytes, n_dna, n_foreign = packing.pack(
+        n_words, n_changes, n_dna, n_foreign = packing.pack(
             self.cells.ravel(), n_bases, self._symbols, packed, _nothing_above(observed)
         )
         self.n_letters += n_dna + n_foreign
@@ -100,7 +103,7 @@ class TileWriter:
             _runs_of(keys),
             pa.compress(observed, _CODEC),
             self._differing[:n_words],
-            self._changes[:n_bytes],
+            self._changes[:n_changes],
         )
 
         if not self.tiles:
@@ -139,7 +142,9 @@ class TileReader:
         ):
             keys = _keys_of(runs, tile)
             start, end = keys.searchsorted([low, high]).tolist()
-            packed = packing.Packed(self._expanded(observed, tile), differing.view(np.int64), changes)
+            packed = packing.Packed(
+                self._expanded(observed, tile), differing.view(np.int64), changes.view(np.int64)
+            )
             loaded.append((keys[start:end], start, packed))
         all_keys = np.concatenate([np.empty(0, np.int64), *(keys for keys, *_ in loaded)])
         codes = np.empty((self.n_species, len(all_keys)), dtype=np.uint8)
