@@ -20,8 +20,10 @@ Shape = tuple[int, int, Pointer]
 
 # The fast paths, for four states and three coefficients: those of 1, s and s^2; or of 1 and two separate
 # variables, which differ, or are alike so far, or of which only the first is live. Then the first again, with
-# a fourth coefficient for another variable; and any other case.
-SECOND_ORDER, BOTH, ALIKE, FIRST, WITH_ANOTHER, GENERAL = range(6)
+# a fourth coefficient for another variable; the six of two variables to second order; and any other case.
+SECOND_ORDER, BOTH, ALIKE, FIRST, WITH_ANOTHER, PAIR, GENERAL = range(7)
+# Where a partial on that path has the coefficients of a, b and ab. A square lies at twice its root's, plus 4.
+_A, _B, _AB, _PAIR_SIZE = 4, 8, 16, 24
 
 
 @helper
@@ -81,6 +83,48 @@ def join_three(partials: Pointer, others: Pointer, offsets: Pointer, columns: in
         if path == WITH_ANOTHER:
             store(left, 12, fma(load(left, 12), right_s, left_s * load(right, 12)))
         _store_three(left, (left_s * right_s, fma(left_v, right_s, left_s * right_v), new_w), path)
+
+
+@helper
+def _times_at(matrices: Pointer, factor: int, partial: Pointer, source: int) -> Any:
+    return times(load_matrix(matrices, DOUBLES * factor), advance(partial, source))
+
+
+@helper
+def extend_pair(partials: Pointer, series: Pointer, offsets: Pointer, columns: int, live: Pointer) -> None:
+    """Most clades lie wholly in one part of the tree, and then cost what `extend_three` does."""
+    first, last = _A if live[1] else _B, _B if live[2] else _A
+    while columns:
+        column = lowest_bit(columns)
+        columns &= columns - 1
+        s, m = advance(partials, _PAIR_SIZE * column), advance(series, offsets[column])
+        if first < last:
+            mixed = _times_at(m, _A, s, _B) + _times_at(m, _B, s, _A)
+            store(s, _AB, _times_at(m, 0, s, _AB) + _times_at(m, _AB, s, 0) + mixed)
+        for v in range(first, last + 1, DOUBLES):
+            w = 2 * v + DOUBLES
+            new_v = _times_at(m, 0, s, v) + _times_at(m, v, s, 0)
+            store(s, w, _times_at(m, 0, s, w) + _times_at(m, w, s, 0) + _times_at(m, v, s, v))
+            store(s, v, new_v)
+        store(s, 0, _times_at(m, 0, s, 0))
+
+
+@helper
+def join_pair(partials: Pointer, others: Pointer, offsets: Pointer, columns: int, live: Pointer) -> None:
+    first, last = _A if live[1] else _B, _B if live[2] else _A
+    while columns:
+        column = lowest_bit(columns)
+        columns &= columns - 1
+        left, right = advance(partials, _PAIR_SIZE * column), advance(others, offsets[column])
+        left_s, right_s = load(left, 0), load(right, 0)
+        if first < last:
+            mixed = fma(load(left, _A), load(right, _B), load(left, _B) * load(right, _A))
+            store(left, _AB, fma(load(left, _AB), right_s, fma(left_s, load(right, _AB), mixed)))
+        for v in range(first, last + 1, DOUBLES):
+            w, left_v, right_v = 2 * v + DOUBLES, load(left, v), load(right, v)
+            store(left, w, fma(left_v, right_v, fma(load(left, w), right_s, left_s * load(right, w))))
+            store(left, v, fma(left_v, right_s, left_s * right_v))
+        store(left, 0, left_s * right_s)
 
 
 @helper

@@ -27,13 +27,16 @@ from sphscan.kernels.node_steps import (
     BOTH,
     FIRST,
     GENERAL,
+    PAIR,
     SECOND_ORDER,
     WITH_ANOTHER,
     Pointer,
     copy_entries,
     extend,
+    extend_pair,
     extend_three,
     join,
+    join_pair,
     join_three,
     rescale,
 )
@@ -87,6 +90,8 @@ def prune(
                     extend_three(partials, series, entries, columns, SECOND_ORDER)
                 elif path == WITH_ANOTHER:
                     extend_three(partials, series, entries, columns, WITH_ANOTHER)
+                elif path == PAIR:
+                    extend_pair(partials, series, entries, columns, live)
                 elif path == BOTH:
                     extend_three(partials, series, entries, columns, BOTH)
                 elif path == FIRST:
@@ -103,6 +108,8 @@ def prune(
                     copy_entries(partials, others, offsets, n_columns, size)
                 elif path == GENERAL:
                     join(partials, others, offsets, columns, shape, live)
+                elif path == PAIR:
+                    join_pair(partials, others, offsets, columns, live)
                 elif path == SECOND_ORDER:
                     join_three(partials, others, offsets, columns, SECOND_ORDER)
                 elif path == WITH_ANOTHER:

@@ -5,14 +5,18 @@ from numpy.typing import NDArray
 
 from sphscan.arrays import Floats
 from sphscan.kernels.machine import EXTEND, NODE, OPERATION, OWNER
-from sphscan.kernels.node_steps import ALIKE, BOTH, FIRST, GENERAL, SECOND_ORDER, WITH_ANOTHER
+from sphscan.kernels.node_steps import ALIKE, BOTH, FIRST, GENERAL, PAIR, SECOND_ORDER, WITH_ANOTHER
 from sphscan.kernels.simd import DOUBLES
 from sphscan.mapping.series import Polynomials
 from sphscan.phylo.tree import Tree
 
+# By the number of coefficients.
+_SECOND_ORDER_PATHS = {3: SECOND_ORDER, 4: WITH_ANOTHER, 6: PAIR}
+
 
 def has_fast_paths(polynomials: Polynomials, n_states: int) -> bool:
-    return n_states <= DOUBLES and (len(polynomials) == 3 or (len(polynomials), polynomials.degree) == (4, 2))
+    sizes = {1: [3], 2: _SECOND_ORDER_PATHS}.get(polynomials.degree, ())
+    return n_states <= DOUBLES and len(polynomials) in sizes
 
 
 def find_shortcuts(
@@ -35,7 +39,7 @@ def find_shortcuts(
     if not has_fast_paths(polynomials, series.shape[-1]):
         paths = np.full(len(program), GENERAL)
     elif polynomials.degree == 2:
-        paths = np.full(len(program), SECOND_ORDER if len(polynomials) == 3 else WITH_ANOTHER)
+        paths = np.full(len(program), _SECOND_ORDER_PATHS[len(polynomials)])
     else:
         paths = np.where(live[:, 2], np.where(has_met(series[1:2] != series[2:])[0], BOTH, ALIKE), FIRST)
     return np.ascontiguousarray(live, np.uint8), paths

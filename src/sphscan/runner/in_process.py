@@ -1,6 +1,6 @@
 """A whole scan in this process."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 from typing import TextIO
@@ -13,6 +13,7 @@ from sphscan.runner.progress import progress_bar
 from sphscan.runner.run import Run
 from sphscan.runner.stages import STAGES
 from sphscan.runner.work_removal import remove_work
+from sphscan.stats.methods import METHODS
 from sphscan.threads import alongside, map_in_threads
 
 _IMPORTED_DURING = {
@@ -47,30 +48,32 @@ def run_in_process(
 
 
 def _run_stages(run: Run, threads: int) -> None:
-    """Chunks go one at a time, which keeps memory flat."""
-
-    def finish(stages: Sequence[str], threads: int) -> None:
-        for stage in stages:
-            jobs = [job for job in run.jobs(stage) if not run.is_done(stage, job)]
-            most = run.parts_at_once if STAGES[stage].job_for_each == "part" else 1
-            at_once = max(1, min(len(jobs), threads, most))
-            list(map_in_threads(partial(run_job, run, stage, threads=threads // at_once), jobs, at_once))
-
+    """Work that is mostly the interpreter's runs beside kernels, since alone it would leave cores idle."""
     stages = list(run.fingerprints)
-    last = stages.index("tracks") if "tracks" in stages and threads > 1 else len(stages)
-    for stage in stages[:last]:
-        with alongside(partial(_import_ahead, stages, stage), threads):
-            finish([stage], threads)
-    if stages[last:]:
-        # The report is one thread's work, and takes longer than the tracks of a small input.
-        finish(stages[last + 1 : -1], threads)
-        with alongside(partial(finish, stages[-1:], 1), threads) as await_report:
-            finish(["tracks"], threads - 1)
-            await_report()
+    beside = {}
+    if threads > 1 and "tracks" in stages:
+        stages.remove("tracks")
+        stages[-1], beside["tracks"] = "tracks", stages[-1]
+    if threads > 1 and "null" in stages and not METHODS[run.settings.method].null_designs:
+        stages.remove("null")  # Only the segments have one.
+        beside["score"] = "null"
+
+    def do_chores(running: str) -> None:
+        if running in beside:
+            _finish(run, beside[running], threads // 2)
+        for stage, module in _IMPORTED_DURING.get(running, {}).items():
+            if threads > 1 and stage in run.fingerprints:
+                import_module(f"sphscan.{module}")
+
+    for stage in stages:
+        with alongside(partial(do_chores, stage), threads) as await_chores:
+            _finish(run, stage, threads - (stage == "tracks" and stage in beside))
+            await_chores()
 
 
-def _import_ahead(stages: Sequence[str], running: str) -> None:
-    """While kernels keep the cores busy, since an import would later leave all but one idle."""
-    for stage, module in _IMPORTED_DURING.get(running, {}).items():
-        if stage in stages:
-            import_module(f"sphscan.{module}")
+def _finish(run: Run, stage: str, threads: int) -> None:
+    """Chunks go one at a time, which keeps memory flat."""
+    jobs = [job for job in run.jobs(stage) if not run.is_done(stage, job)]
+    most = run.parts_at_once if STAGES[stage].job_for_each == "part" else 1
+    at_once = max(1, min(len(jobs), threads, most))
+    list(map_in_threads(partial(run_job, run, stage, threads=threads // at_once), jobs, at_once))
