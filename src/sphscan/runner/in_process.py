@@ -60,7 +60,7 @@ def _run_stages(run: Run, threads: int) -> None:
 
     def do_chores(running: str) -> None:
         if running in beside:
-            _finish(run, beside[running], threads // 2)
+            _finish(run, beside[running], 1)
         for stage, module in _IMPORTED_DURING.get(running, {}).items():
             if threads > 1 and stage in run.fingerprints:
                 import_module(f"sphscan.{module}")

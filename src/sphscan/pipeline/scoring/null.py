@@ -33,9 +33,12 @@ def estimate_null(settings: Settings, layout: Layout, threads: int) -> None:
     models, store = load_models(layout), ChunkStore(layout)
     groups, diagnostics = [], []
     for group, (pattern, model) in enumerate(zip(models.patterns, models.models, strict=True)):
-        for_segments = partial(_segment_null, settings, store, models, group, threads)
-        with alongside(for_segments, threads) as segment_null:
-            nulls, segments = _test_nulls(settings, store, models, group, threads), segment_null()
+        # Each null alone leaves threads idle. The two take about as long, unless there are subtrees.
+        is_even = METHODS[settings.method].null_designs and not (settings.labels[1:] or settings.no_segments)
+        spare = threads // 2 if is_even else 0
+        for_segments = partial(_segment_null, settings, store, models, group, spare or threads)
+        with alongside(for_segments, 1 + spare) as segment_null:
+            nulls, segments = _test_nulls(settings, store, models, group, threads - spare), segment_null()
         groups.append(
             {
                 "chromosomes": pattern,
