@@ -36,3 +36,20 @@ assert numba.njit(lambda x: np.linalg.det(x @ x))(np.eye(2)) == 1
 """
     for script in (CALL, CALL + afterwards):
         subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_an_interrupt_waits_until_a_kernel_is_loaded():
+    script = """
+import signal, threading
+import numpy as np
+from sphscan.kernels import jit
+from sphscan.kernels.intervals import copy_runs
+threading.Thread(target=threading.Event().wait, daemon=True).start()
+load = jit._QuickCache.load_overload
+jit._QuickCache.load_overload = lambda *arguments: signal.raise_signal(signal.SIGINT) or load(*arguments)
+try:
+    copy_runs(np.zeros((1, 1), np.uint8), np.array([[0, 1]]), np.zeros((1, 1), np.uint8))
+except KeyboardInterrupt:
+    print(len(copy_runs.signatures))
+"""
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "1\n"

@@ -9,11 +9,12 @@ from sphscan.mapping.series import efficient_score, substitution_count
 from sphscan.phylo.branches import branch_sets_to_test
 from sphscan.stats.sph import fit_nulls, sph_scorers
 from sphscan.threads import available_threads
-from tests.stats.false_positives import false_positives
+from tests.stats.false_positives import false_positives, far_false_positives
 from validation.gaps import genome_gaps
 
 LEVELS = (1e-2, 1e-4)
 SCORE_LEVELS = (1e-2, 1e-3, 1e-4, 1e-5)
+FAR_LEVELS = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
 HEADER = [f"{direction} at {level:g}" for level in LEVELS for direction in ("Cons.", "Acc.")]
 
 
@@ -37,6 +38,14 @@ def score_rows(cases, n_columns):
         found = false_positives(scorer, model, (1, 10), n_columns, SCORE_LEVELS, gaps, available_threads())
         for (_, length), (_, ratios) in found.items():
             yield name, length, *(f"{slow:.2f} / {fast:.2f}" for slow, fast in ratios)
+
+
+def far_rows(cases):
+    """Single bases, on deep trees too."""
+    for name, model, gaps, sample, _ in cases:
+        (scorer,) = sph_scorers(fit_nulls(model, (), sample, statistic=efficient_score))
+        ratios = far_false_positives(scorer, model, 800_000, FAR_LEVELS, gaps)
+        yield name, *(f"{slow:.2f} / {fast:.2f}" for slow, fast in ratios)
 
 
 def subtree_rows(cases, n_columns, statistic):
@@ -70,6 +79,14 @@ def main():
         ]
         header = ["Case", "Bases", *(f"At {level:g}" for level in SCORE_LEVELS)]
         print_table(header, score_rows(cases + more, args.columns))
+        deep = {
+            "chicken77, no gaps": "chicken77/neutral",
+            "Zoonomia's 241, no gaps": "models/zoonomia_241way",
+        }
+        whole = [
+            (name, read_model(shared(f"data/{path}.mod")), None, None, None) for name, path in deep.items()
+        ]
+        print_table(["Case", *(f"At {level:g}" for level in FAR_LEVELS)], far_rows(cases[1:] + whole))
         return
     statistic = efficient_score if args.test == "score-subtree" else substitution_count
     table = all_branch_rows if args.test == "all" else partial(subtree_rows, statistic=statistic)

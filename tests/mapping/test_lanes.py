@@ -6,6 +6,7 @@ import pytest
 from sphscan.mapping.lane_pruner import LanePruner
 from sphscan.mapping.pruner import Pruner
 from sphscan.mapping.series import efficient_score, substitution_count
+from sphscan.mapping.single_precision import allows_singles
 from tests.mapping.awkward import AWKWARD, awkward_input, dna
 from tests.support import random_tree
 
@@ -53,8 +54,7 @@ def test_single_precision_never_underflows(seed):
 
 def test_a_short_tree_keeps_double_precision():
     model = dna(random_tree(12, mean_length=0.2))
-    assert precisions(LanePruner.of_scales(model, SCALES[3:])) == {"float32"}
-    assert precisions(LanePruner.of_scales(model.scaled(0.01), SCALES[3:])) == {"float64"}
+    assert allows_singles(model) and not allows_singles(model.scaled(0.01))
 
 
 @pytest.mark.parametrize("name", ["polytomies", "small_gamma", "gamma", "tips60", "uneven_ladders"])

@@ -16,6 +16,7 @@ import pytest
 from sphscan.errors import InputError
 from sphscan.formats import line_buffer, sequences
 from sphscan.formats.alignment import read_alignment
+from sphscan.formats.parquet import read_columns
 from sphscan.pipeline.keys import make_key
 from sphscan.pipeline.reading import further_rows, merge, shard_writer, survey, tiles
 from sphscan.pipeline.reading import ingest as ingest_stage
@@ -210,7 +211,9 @@ def test_any_range_of_keys_can_be_read(tmp_path):
 def test_sorted_tiles_are_not_rewritten_for_one_stray_block(tmp_path):
     blocks = random_blocks(chroms=["chr1"], n_blocks=200)
     assert stored_columns(ingest(tmp_path, maf_text(blocks[1:] + blocks[:1]))) == expected_columns(blocks)
-    files = json.loads((tmp_path / "out/work/plan/plan.json").read_text())["files"]
+    plan = tmp_path / "out/work/plan"
+    names = json.loads((plan / "plan.json").read_text())["files"]
+    files = [names[number] for number in read_columns(plan / "tiles.parquet")["file"]]
     assert 0 < sum("merged" in name for name in files) < len(files) / 3
 
 

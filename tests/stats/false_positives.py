@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sphscan.mapping.lane_pruner import LanePruner
 from sphscan.mapping.simulate import Simulator
 from sphscan.threads import map_in_threads
 
@@ -36,3 +37,20 @@ def false_positives(scorer, model, lengths, n_columns, levels, gaps=None, thread
         key: (total[0, 0], total[1:] / total[0] / np.array(levels)[:, None])
         for key, total in sorted(totals.items())
     }
+
+
+def far_false_positives(scorer, model, n_columns, levels, gaps=None):
+    """The same `[level, direction]` for single bases, from slow and fast columns that are weighted back."""
+    models, rng = (
+        [model.scaled(scale) for scale in (1, 0.03, 0.1, 0.25, 0.5, 1.6, 2.4, 3.5)],
+        np.random.default_rng(8),
+    )
+    pruner, found = LanePruner(models), np.zeros((len(levels), 2))
+    for each in models:
+        codes = Simulator(each).draw(n_columns // len(models), rng)
+        if gaps is not None:
+            np.maximum(codes, gaps[:, rng.integers(gaps.shape[1], size=codes.shape[1])], out=codes)
+        logs, columns = pruner.run(codes)[:, 0], scorer.results(scorer.terms(codes))["all"]
+        scores = np.array([columns["conservation"], columns["acceleration"]])
+        found += (scores >= -np.log10(levels)[:, None, None]) @ (1 / np.exp(logs - logs[0]).mean(axis=0))
+    return found / n_columns / np.array(levels)[:, None]

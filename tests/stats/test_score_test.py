@@ -12,8 +12,9 @@ from sphscan.phylo.branches import branch_sets_to_test
 from sphscan.phylo.dna_models import gamma_rates, hky85
 from sphscan.stats.sph import fit_nulls, sph_scorers
 from sphscan.stats.tails import score_deviation
-from tests.stats.false_positives import false_positives
+from tests.stats.false_positives import false_positives, far_false_positives
 from tests.stats.test_sph import CLADE, GAPS, MODEL, window
+from tests.support import random_tree
 
 # Unequal leaving rates, without which the score would be the count less a constant.
 SMALL = hky85(
@@ -34,10 +35,10 @@ def slopes(rho, branches, codes):
     return (faster - slower) / 2e-5
 
 
-def assert_tails_of(statistic, codes, rho, found, prefix=""):
+def assert_tails_of(statistic, codes, rho, found, prefix="", exposure=1):
     """`statistic` gives each column's, with a mean of 0. Its null is summed over all columns."""
     chances, values = np.exp(log_likelihoods(rho, EVERY_COLUMN)), statistic(EVERY_COLUMN)
-    cumulants = [codes.shape[1] * values**order @ chances for order in (2, 3)]
+    cumulants = [exposure * codes.shape[1] * values**order @ chances for order in (2, 3)]
     wanted = score_deviation(*np.array([statistic(codes).sum(), *cumulants])[:, None])
     for column in ("conservation", "acceleration"):
         assert found[prefix + column] == pytest.approx(wanted[column][0], rel=0.005, abs=2e-3)
@@ -49,7 +50,10 @@ def test_both_tests_are_those_of_the_likelihoods_slopes():
     for overall, inside in [(0.4, 4), (2, 0.3)]:
         truth = SMALL.scaled(overall * np.where(chosen.mask, inside, 1))
         codes = simulate_columns(truth, 90, np.random.default_rng(1))
-        assert_tails_of(lambda columns: slopes(1, 1, columns), codes, 1, window(whole, codes, "all"))
+        found = window(whole, codes, "all")
+        dwelling = Pruner(SMALL, [substitution_count(SMALL)]).run(codes)[1].sum() - slopes(1, 1, codes).sum()
+        exposure = np.sqrt(dwelling / found["expected"])
+        assert_tails_of(lambda columns: slopes(1, 1, columns), codes, 1, found, exposure=exposure)
 
         found = window(subtree, codes, "a,b")
         best = minimize_scalar(lambda u, codes=codes: -log_likelihoods(np.exp(u), codes).sum(), (-1, 1))
@@ -71,3 +75,10 @@ def test_it_holds_its_level_in_gaps():
     assert found["all", 10][1] == pytest.approx(np.ones((2, 2)), abs=0.3)
     ((_, ratios),) = false_positives(subtree, MODEL.scaled(0.5), [30], 450_000, [0.01], GAPS).values()
     assert ratios == pytest.approx(np.ones((1, 2)), abs=0.35)
+
+
+def test_it_holds_its_level_far_out_on_a_deep_tree_with_a_fast_base():
+    model = hky85(random_tree(80, mean_length=0.09), 4, [0.3, 0.28, 0.14, 0.28])
+    (scorer,) = sph_scorers(fit_nulls(model, statistic=efficient_score))
+    ratios = far_false_positives(scorer, model, 40_000, [1e-3, 1e-4, 1e-5, 1e-6])
+    assert ratios.min() > 0.1 and ratios.max() <= 1.3

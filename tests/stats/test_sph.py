@@ -12,6 +12,7 @@ from sphscan.mapping.series import substitution_count
 from sphscan.mapping.simulate import simulate_columns
 from sphscan.phylo.branches import branch_sets_to_test
 from sphscan.phylo.dna_models import gamma_rates, hky85
+from sphscan.stats import scale_scan
 from sphscan.stats.sph import fit_nulls, sph_scorers
 from sphscan.stats.tails import score_deviation
 from tests.stats.direct_subtree import direct_test
@@ -153,7 +154,7 @@ def test_skew_tails_have_the_third_cumulants_of_the_statistics_themselves(names,
 
 def test_a_large_trees_smaller_tables_change_no_result(gapped, monkeypatch):
     codes = np.maximum(simulate_columns(MODEL, 50, np.random.default_rng(6)), GAPS[:, :50])
-    monkeypatch.setattr(lane_pruner, "allows_singles", lambda model: False)
+    monkeypatch.setattr(scale_scan, "allows_singles", lambda model: False)
     usual = window(sph_scorers(gapped)[1], codes)
     monkeypatch.setattr(lane_pruner, "most_table_tips", lambda model: 2)
     assert window(sph_scorers(gapped)[1], codes) == pytest.approx(usual, rel=1e-9)
@@ -193,3 +194,31 @@ def test_rho_can_be_below_one_on_a_very_short_tree():
     terms = scorer.terms(np.array([[0, 0, 0, 0, 0], [0, 0, 1, 0, 0]], np.uint8).T)
     found = scorer.results(terms @ [[999_950], [50]])["a"]
     assert found["rho"] == pytest.approx(50 / 110, rel=0.01)
+
+
+def short_windows(model):
+    """A subtree's nulls, and columns in which every four have their own gaps."""
+    rng = np.random.default_rng(10)
+    present = rng.random((5, 3000)) < 0.7
+    codes = np.where(present.repeat(4, axis=1), simulate_columns(model, 12_000, rng), 4).astype(np.uint8)
+    nulls = fit_nulls(model, branch_sets_to_test(model.tree, ["s=a,b"], []), present)
+    return nulls, (codes, np.arange(0, 12_000, 4), np.arange(4, 12_001, 4))
+
+
+@pytest.mark.parametrize(
+    "newick", ["(((a:.3,b:.2):1e-7,c:1e-12):.2,(d:.1,e:.3):.1);", "(((a:1,b:2):1,c:2):1,(d:1,e:3):1);"]
+)
+def test_tiny_and_saturated_branches_get_double_precision(newick, monkeypatch):
+    nulls, windows = short_windows(hky85(parse_newick(newick), 3, [0.25] * 4))
+    found = sph_scorers(nulls)[1].window_results(*windows)
+    monkeypatch.setattr(scale_scan, "allows_singles", lambda model: False)
+    np.testing.assert_equal(found, sph_scorers(nulls)[1].window_results(*windows))
+
+
+def test_with_rate_categories_a_window_finds_the_highest_of_its_maxima():
+    nulls, windows = short_windows(
+        hky85(five_tips(0.1)[0].tree, 3, [0.25] * 4, category_rates=gamma_rates(0.4))
+    )
+    scorer = sph_scorers(nulls)[1]
+    whole = scorer.results(np.add.reduceat(scorer.terms(windows[0]), windows[1], axis=1))
+    np.testing.assert_allclose(scorer.window_results(*windows)["s"]["z"], whole["s"]["z"], atol=1e-4)

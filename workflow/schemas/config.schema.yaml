@@ -157,7 +157,7 @@ properties:
     items:
       type: string
   method:
-    description: 'the test: Dhar and Minin''s modified SPH test, or one of phyloP''s'
+    description: 'the test: Dhar and Minin''s modified SPH test, a score test, or one of phyloP''s'
     type: string
     enum:
     - sph

@@ -109,8 +109,7 @@ def _encode(batch: Scores, zoom_bits: int) -> tuple[Blocks, Summaries]:
                 items = np.array([column[first:end] for column in columns[kind]]).astype("<u4").T
             yield heads[number * size : (number + 1) * size] + items.tobytes()
 
-    # With many species, the scores of bases are all but random.
-    blocks = compress_blocks(contents(), starts[firsts], ends[lasts], np.flatnonzero(is_row).tolist())
+    blocks = compress_blocks(contents(), starts[firsts], ends[lasts])
     return blocks, summarise(starts, ends, values, zoom_bits)
 
 

@@ -1,8 +1,10 @@
 """The one compilation policy of all kernels."""
 
+import signal
+import threading
 import zlib
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -53,6 +55,26 @@ def _cache_tag() -> str:
     return f"{zlib.crc32(sources + processor.encode()):08x}"
 
 
+@contextmanager
+def _interrupt_deferred() -> Iterator[None]:
+    """Ctrl-C while a kernel loads or compiles can leave llvmlite locked, and other threads stuck."""
+    handler, caught = signal.getsignal(signal.SIGINT), []
+    if (
+        threading.current_thread() is not threading.main_thread()
+        or threading.active_count() == 1
+        or not handler
+    ):
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *_: caught.append(True))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if caught:
+            signal.raise_signal(signal.SIGINT)
+
+
 def kernel(function: Function) -> Function:
     """Compiles on first call, without the GIL, and keeps the machine code on disk.
 
@@ -64,6 +86,7 @@ def kernel(function: Function) -> Function:
         dispatcher._cache = _QuickCache(function)
     except RuntimeError:  # No folder is writable.
         dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher.compile = _interrupt_deferred()(dispatcher.compile)
     return cast(Function, dispatcher)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from itertools import islice
-from typing import Self
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from sphscan.kernels.simd import LANE_BYTES, aligned_zeros
 from sphscan.mapping.machines import compile_model, mix_categories, plain_tip_partials
 from sphscan.mapping.program import compile_tree
 from sphscan.mapping.series import Polynomials, Summary
-from sphscan.mapping.single_precision import allows_singles, normalised, with_single_range
+from sphscan.mapping.single_precision import normalised, with_single_range
 from sphscan.phylo.model import Model
 
 # So many models cost no more than one, in single precision.
@@ -58,14 +57,6 @@ class LanePruner:
                 )
             )
             first, waiting = first + n_lanes, waiting[n_lanes:]
-
-    @classmethod
-    def of_scales(
-        cls, model: Model, scales: Floats, pair: Sequence[Summary] = (), table_tips: int = 4
-    ) -> Self:
-        return cls(
-            list(map(model.scaled, scales)), pair, singles=allows_singles(model), table_tips=table_tips
-        )
 
     def run(self, codes: Codes, out: Floats | None = None) -> Floats:
         """`codes[tip, column]` to `[model, coefficient, column]`, as `Pruner.run` gives for each."""

@@ -17,7 +17,7 @@ from sphscan.kernels.machine import (
     SLOT,
     Machine,
 )
-from sphscan.phylo.model import Model
+from sphscan.phylo.model import Model, mean_rate
 
 # Single precision ends at 2^-126.
 _LEAST_SINGLE = 2.0**-122
@@ -25,7 +25,7 @@ _LEAST_SINGLE = 2.0**-122
 
 def allows_singles(model: Model) -> bool:
     """A log-likelihood then has an error of a few 1e-6, which would drown what a short tree's sites say."""
-    return bool(model.tree.lengths.sum() * (-model.rate_matrix.diagonal() @ model.root_frequencies) >= 1)
+    return bool(model.tree.lengths.sum() * mean_rate(model) >= 1)
 
 
 def normalised(tables: Floats) -> tuple[Floats, Floats]:

@@ -161,3 +161,9 @@ def _check_and_balance(matrix: NDArray[np.float64], states: tuple[str, ...]) -> 
                 "Is the matrix transposed, or one of probabilities?"
             )
         rates[row] = -rates.sum()
+
+
+def mean_rate(model: Model) -> float:
+    """Substitutions for each unit of branch length, at the root."""
+    rate = -model.rate_matrix.diagonal() @ model.root_frequencies
+    return float(rate * (model.category_rates @ model.category_weights))

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from sphscan.arrays import Codes, Floats, Integers
 from sphscan.mapping.lane_pruner import LANES, LanePruner
+from sphscan.mapping.single_precision import allows_singles
 from sphscan.phylo.branches import ALL_BRANCHES, BranchSet
 from sphscan.phylo.model import Model
 from sphscan.stats.lrt_grid import LikelihoodGrid, make_relative, score_gain
@@ -46,13 +47,18 @@ class LrtScorer:
             places[: middle[0]],
             places[middle[-1] + 1 : -1],
         ]
-        self._pruners = [LanePruner.of_scales(model, self._grid.scales[group]) for group in self._groups]
+        self._pruners = [
+            LanePruner(list(map(model.scaled, self._grid.scales[group])), singles=allows_singles(model))
+            for group in self._groups
+        ]
+        # A mixture of rates can put a second maximum anywhere.
+        self._can_spare = np.count_nonzero(model.category_weights) == 1
 
     def terms(self, codes: Codes) -> Floats:
         return self._terms(codes, is_sparing=False)
 
     def terms_of_sites(self, codes: Codes) -> Floats:
-        return self._terms(codes, is_sparing=True)
+        return self._terms(codes, is_sparing=self._can_spare)
 
     def lacks_terms(self, sums: Floats) -> NDArray[np.bool_]:
         slow, fast = self._needs(sums[3:]) & np.isneginf(sums[[3 + group[0] for group in self._groups[1:]]])

@@ -16,7 +16,7 @@ from sphscan.mapping.pruner import Pruner
 from sphscan.mapping.series import Polynomials, Statistic, substitution_count
 from sphscan.mapping.simulate import Simulator
 from sphscan.phylo.alphabet import DNA, MISSING
-from sphscan.phylo.model import Model
+from sphscan.phylo.model import Model, mean_rate
 from sphscan.phylo.tree import Tree
 from sphscan.stats.gaps import BinaryTree, GapPatterns
 from sphscan.threads import map_in_threads
@@ -65,9 +65,7 @@ def simulate_cumulants(
     means, prior_covariances = _means_and_covariances(prior.run(gaps), len(parts))
     posterior = Pruner(model, summaries, 2, observed_only=True)
 
-    rate = -model.rate_matrix.diagonal() @ model.root_frequencies
-    rate *= model.category_rates @ model.category_weights
-    lengths = np.array([rate * model.tree.lengths[part].sum() for part in parts])
+    lengths = np.array([mean_rate(model) * model.tree.lengths[part].sum() for part in parts])
     boosts = np.maximum(_ENOUGH_SUBSTITUTIONS / np.where(lengths > 0, lengths, 1), 1)
     boosted = model.scaled(boosts @ np.array(parts))
     simulator = Simulator(boosted)

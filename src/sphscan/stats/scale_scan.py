@@ -7,11 +7,19 @@ import numpy as np
 from sphscan.arrays import Codes, Floats, Integers
 from sphscan.mapping.lane_pruner import LANES, LanePruner
 from sphscan.mapping.series import Summary
-from sphscan.phylo.model import Model
+from sphscan.mapping.single_precision import allows_singles
+from sphscan.phylo.model import Model, mean_rate
 from sphscan.stats.grid import Grid
 from sphscan.stats.interval_sums import add_up
 
 _NEAR_A_SCALE = 0.03
+_SHORTEST_BRANCH, _LONGEST_MEAN_BRANCH = 1e-4, 0.2
+
+
+def _is_well_conditioned(model: Model) -> bool:
+    """Else single precision loses a tiny branch's count, or its noise chooses among saturated scales."""
+    lengths = model.tree.lengths[model.tree.lengths > 0] * mean_rate(model)
+    return bool(lengths.min() >= _SHORTEST_BRANCH and lengths.mean() <= _LONGEST_MEAN_BRANCH)
 
 
 class ScaleScan:
@@ -28,8 +36,11 @@ class ScaleScan:
         pairs = [
             (summaries[first], summaries[first : first + 2][-1]) for first in range(0, len(summaries), 2)
         ]
+        singles = allows_singles(model) and _is_well_conditioned(model)
+        # A mixture of rates can give a window several maxima.
+        self._n_certain = 1 if np.count_nonzero(model.category_weights) == 1 else len(self._groups)
         self._pruners = [
-            [LanePruner.of_scales(model, grid.scales[group], pair) for pair in pairs]
+            [LanePruner(list(map(model.scaled, grid.scales[group])), pair, singles=singles) for pair in pairs]
             for group in self._groups
         ]
 
@@ -46,7 +57,7 @@ class ScaleScan:
         around = grid.around(np.arange(len(grid)))
         needs = np.array([around[group].any(axis=0) for group in self._groups])
         wanted = np.zeros((len(self._groups), len(firsts)), dtype=bool)
-        visited, wanted[0] = wanted.copy(), True
+        visited, wanted[: self._n_certain] = wanted.copy(), True
         climbing = np.arange(len(firsts))
         while len(climbing):
             for number in np.flatnonzero(wanted.any(axis=1)).tolist():

@@ -42,6 +42,11 @@ class AllBranchScorer:
 
     def results(self, sums: Floats) -> dict[str, ResultColumns]:
         observed, variance, expected, null_variance, null_third, *score = sums
-        deviation = score[0] if score else observed - expected
+        deviation = observed - expected
+        if score:
+            # Bases that are quick to change spread the score more widely, and their dwelling time shows it.
+            deviation, dwelling = score[0], (observed - score[0]).clip(0)
+            exposure = np.sqrt(dwelling / expected.clip(1e-300))
+            null_variance, null_third = null_variance * exposure, null_third * exposure
         scores = score_deviation(deviation, null_variance, null_third if self._skew else None)
         return {ALL_BRANCHES: {"expected": expected, "observed": observed, "variance": variance, **scores}}

@@ -2,7 +2,7 @@
 
 import struct
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import IO, NamedTuple
@@ -18,7 +18,6 @@ _ENTRY = record_type(EXTENT + BLOCK)
 _LEVEL = 3
 # Up to this size a table of codes takes as many bytes as it saves, and most of the time.
 _MOST_STORED = 512
-_FUTILE = 0.85
 _STORED_START = b"\x78\x01\x01"
 _SPOOL_MEMORY = 1 << 18
 
@@ -29,19 +28,10 @@ class Blocks(NamedTuple):
     largest: int  # Before compression.
 
 
-def compress_blocks(
-    contents: Iterable[bytes], starts: Integers, ends: Integers, alike: Sequence[int] = ()
-) -> Blocks:
-    """`starts` and `ends` are the keys of each block's extent.
-
-    The blocks numbered in `alike`, each under 64 kB, are left as they are if their longest hardly shrinks.
-    """
+def compress_blocks(contents: Iterable[bytes], starts: Integers, ends: Integers) -> Blocks:
+    """`starts` and `ends` are the keys of each block's extent."""
     contents = list(contents)
-    sample = max((contents[number] for number in alike), key=len, default=b"")
-    futile = set(
-        alike if len(sample) > _MOST_STORED and len(_compress(sample)) > _FUTILE * len(sample) else ()
-    )
-    packed = [(_store if number in futile else _compress)(each) for number, each in enumerate(contents)]
+    packed = list(map(_compress, contents))
     entries = np.empty(len(packed), _ENTRY)
     # A key's lowest 32 bits are its position.
     entries["first_chrom"], entries["start"] = starts >> POSITION_BITS, starts
@@ -52,11 +42,9 @@ def compress_blocks(
 
 
 def _compress(content: bytes) -> bytes:
-    return isal_zlib.compress(content, _LEVEL) if len(content) > _MOST_STORED else _store(content)
-
-
-def _store(content: bytes) -> bytes:
-    size, checksum = len(content), isal_zlib.adler32(content).to_bytes(4, "big")
+    if (size := len(content)) > _MOST_STORED:
+        return isal_zlib.compress(content, _LEVEL)
+    checksum = isal_zlib.adler32(content).to_bytes(4, "big")
     return _STORED_START + struct.pack("<HH", size, size ^ 0xFFFF) + content + checksum
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sphscan.phylo.branches import ALL_BRANCHES
-from sphscan.phylo.model import Model
+from sphscan.phylo.model import Model, mean_rate
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.neutral.models import Models
 from sphscan.pipeline.reading.store import ChunkStore
@@ -107,5 +107,4 @@ def misfit_warnings(
 
 def _median_branch(model: Model) -> float:
     """In expected substitutions per site."""
-    rate = -(model.root_frequencies @ model.rate_matrix.diagonal())
-    return float(rate * (model.category_rates @ model.category_weights) * np.median(model.tree.lengths[:-1]))
+    return mean_rate(model) * float(np.median(model.tree.lengths[:-1]))

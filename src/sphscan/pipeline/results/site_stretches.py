@@ -14,6 +14,7 @@ from sphscan.pipeline.reading.store import ChunkStore
 from sphscan.pipeline.score_tables import read_keyed
 from sphscan.pipeline.scoring.group_sites import GroupSites
 from sphscan.pipeline.scoring.segment_null import count_sites
+from sphscan.pipeline.scoring.table_writer import rounded_counts
 from sphscan.stats.observed_counts import ObservedCounts
 from sphscan.stats.segments.likelihoods import Cells
 from sphscan.stats.segments.runs import BIN_BITS
@@ -44,7 +45,7 @@ def stored_moments(layout: Layout, store: ChunkStore, group: int) -> Moments:
 
 def computed_moments(sites: GroupSites, threads: int) -> Moments:
     counted = count_sites(sites, ObservedCounts(sites.model), sites.pieces, threads)
-    return ((keys, counts[:3]) for keys, counts in counted)
+    return ((keys, list(map(rounded_counts, counts[:3]))) for keys, counts in counted)
 
 
 def stretches(batches: Iterable[SiteBatch]) -> Iterator[tuple[SiteBatch, slice]]:

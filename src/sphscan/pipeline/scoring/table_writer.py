@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
+from sphscan.arrays import Floats
 from sphscan.formats.arrow import to_arrow, to_arrow_strings
 from sphscan.formats.atomic import atomic_path
 from sphscan.formats.parquet import parquet_writer
@@ -27,12 +28,15 @@ _LONG_PAGES = {
 }
 
 
-def _as_stored(name: str, values: NDArray[Any]) -> NDArray[Any]:
-    if name not in _COUNTS:
-        return values
+def rounded_counts(values: Floats) -> Floats:
+    """As the tables store them."""
     bits = np.asarray(values, np.float64).view(np.int64) + (1 << _SPARE_BITS - 1)
     bits &= -1 << _SPARE_BITS
     return bits.view(np.float64)
+
+
+def _as_stored(values: NDArray[Any], field: pa.Field) -> pa.Array:
+    return to_arrow(rounded_counts(values) if field.name in _COUNTS else values, field.type)
 
 
 class TableWriter:
@@ -52,7 +56,7 @@ class TableWriter:
                 for b in batches
             ]
             rest = [
-                [to_arrow(_as_stored(field.name, batch[field.name]), field.type) for batch in batches]
+                [_as_stored(batch[field.name], field) for batch in batches]
                 for field in list(self._schema)[1:]
             ]
             self._writer.write_table(
