@@ -105,7 +105,7 @@ class Bench:
             ("The same with `--method score`", 90_000, partial(self.once, *whole, "--method", "score")),
         ]
         names, lengths, runs = zip(*cases, strict=True)
-        yield from zip(names, lengths, medians(*runs, rounds=5), strict=True)
+        yield from zip(names, lengths, medians(*runs), strict=True)
         os.environ["NUMBA_CACHE_DIR"] = str(self.folder / "empty cache")
         yield "With the default method, compiling first", 90_000, self.once(*whole)
         del os.environ["NUMBA_CACHE_DIR"]
