@@ -54,8 +54,8 @@ def _run_stages(run: Run, threads: int) -> None:
     if threads > 1 and "tracks" in stages:
         stages.remove("tracks")
         stages[-1], beside["tracks"] = "tracks", stages[-1]
-    if threads > 1 and "null" in stages and not METHODS[run.settings.method].null_designs:
-        stages.remove("null")  # Only the segments have one.
+    if threads > 1 and "segments" in stages and not METHODS[run.settings.method].null_designs:
+        stages.remove("null")  # Only the segments need it.
         beside["score"] = "null"
 
     def do_chores(running: str) -> None:
