@@ -38,11 +38,5 @@ def to_arrow_strings(texts: Sequence[str]) -> pa.Array:
     )
 
 
-def to_arrow_blob(array: NDArray[Any]) -> pa.Array:
-    """The array's bytes as one binary value, without a copy."""
-    offsets = np.array([0, array.nbytes], dtype=np.int32)
-    return pa.Array.from_buffers(pa.binary(), 1, [None, pa.py_buffer(offsets), pa.py_buffer(array)])
-
-
 def _numpy_type(kind: pa.DataType) -> str:
     return f"{'f' if pa.types.is_floating(kind) else 'i'}{kind.byte_width}"
