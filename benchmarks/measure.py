@@ -10,7 +10,9 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-SHARED = Path(os.environ.get("SPHSCAN_TEST_DATA", Path(__file__).resolve().parents[2] / "shared"))
+from tests.public_data import data_folder, why_missing
+
+SHARED = data_folder()
 SPHSCAN = (sys.executable, "-m", "sphscan")
 # For the benchmarks of a test, which phyloP has too.
 SCORES_ONLY = "--no-segments"
@@ -58,10 +60,9 @@ def medians(*runs: Callable[[], Measurement], rounds: int = 3) -> list[Measureme
 
 
 def shared(relative: str) -> Path:
-    path = SHARED / relative
-    if not path.exists():
-        sys.exit(f"{path} is missing; see docs/development.md for the public test data.")
-    return path
+    if reason := why_missing(relative, SHARED):
+        sys.exit(f"{reason}; see docs/development.md.")
+    return SHARED / relative
 
 
 def peer(program: str) -> str:

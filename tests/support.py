@@ -10,10 +10,11 @@ import numpy as np
 import pytest
 
 from sphscan.formats.newick import parse_newick
+from tests.public_data import data_folder, why_missing
 
 PROJECT = Path(__file__).resolve().parent.parent
 DATA = PROJECT / "tests" / "data"
-SHARED = Path(os.environ.get("SPHSCAN_TEST_DATA", PROJECT.parent / "shared"))
+SHARED = data_folder()
 
 
 def absent(reason):
@@ -23,10 +24,9 @@ def absent(reason):
 
 def shared(relative):
     """A public data file that is not part of the project, such as "data/har1/neutral.mod"."""
-    path = SHARED / relative
-    if not path.exists():
-        absent(f"{relative} is not in {SHARED}")
-    return path
+    if reason := why_missing(relative, SHARED):
+        absent(reason)
+    return SHARED / relative
 
 
 def peer(program):
