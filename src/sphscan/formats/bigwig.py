@@ -1,18 +1,21 @@
 """Writes bigWig files: each block is a section, which holds intervals of one chromosome and their values."""
 
+import math
+import struct
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import POSITION_BITS, Integers, places_in
-from sphscan.formats.bbi.blocks import Blocks, compress_blocks
-from sphscan.formats.bbi.container import write_container
-from sphscan.formats.bbi.layout import PLACE, record_type
-from sphscan.formats.bbi.zooms import WIDEST_BITS, Summaries, summarise
+from sphscan.formats.bbi.blocks import compress_blocks
+from sphscan.formats.bbi.container import Content, Table, write_container
+from sphscan.formats.bbi.layout import HEADER, PLACE, TOTAL_SUMMARY, record_type
+from sphscan.formats.bbi.zooms import WIDEST_BITS, summarise
 from sphscan.threads import map_in_threads
 
 MAX_CHROM_SIZE = 2**32 - 1
@@ -32,6 +35,13 @@ _BATCH_ITEMS = 1 << 17
 _MOST_ITEMS_A_BIN = 256
 
 
+class ValueRange(NamedTuple):
+    least: float
+    most: float
+    mean: float
+    deviation: float
+
+
 def write_bigwig(
     path: Path, chrom_sizes: Mapping[str, int], batches: Iterable[Scores], threads: int = 1
 ) -> None:
@@ -45,7 +55,20 @@ def write_bigwig(
     head = list(islice(even, 1))
     bits = _zoom_bits(head[0]) if head else WIDEST_BITS
     contents = map_in_threads(partial(_encode, zoom_bits=bits), chain(head, even), threads)
-    write_container(path, _MAGIC, chrom_sizes, bits, contents)
+    write_container(path, _MAGIC, chrom_sizes, bits, contents, Table())
+
+
+def value_range(path: Path) -> ValueRange:
+    """Of a file that `write_bigwig` wrote. It is all 0 for one without values."""
+    with path.open("rb") as file:
+        file.seek(_unpack(file, HEADER)[9])
+        bases, least, most, total, squares = _unpack(file, TOTAL_SUMMARY)
+    mean = total / (bases or 1)
+    return ValueRange(least, most, mean, math.sqrt(max(0, squares / (bases or 1) - mean**2)))
+
+
+def _unpack(file: IO[bytes], fields: str) -> tuple[Any, ...]:
+    return struct.unpack("<" + fields, file.read(struct.calcsize("<" + fields)))
 
 
 def _drawable(batch: Scores, end_keys: Integers) -> Scores:
@@ -85,7 +108,7 @@ def _zoom_bits(sample: Scores) -> int:
     return min((usual * _MOST_ITEMS_A_BIN).bit_length() - 1, WIDEST_BITS)
 
 
-def _encode(batch: Scores, zoom_bits: int) -> tuple[Blocks, Summaries]:
+def _encode(batch: Scores, zoom_bits: int) -> Content:
     starts, ends, values = batch
     widths = ends - starts
     edges, is_row = _sections(starts, ends, widths)
@@ -110,7 +133,7 @@ def _encode(batch: Scores, zoom_bits: int) -> tuple[Blocks, Summaries]:
             yield heads[number * size : (number + 1) * size] + items.tobytes()
 
     blocks = compress_blocks(contents(), starts[firsts], ends[lasts])
-    return blocks, summarise(starts, ends, values, zoom_bits)
+    return Content(blocks, summarise(starts, ends, values, zoom_bits), len(firsts))
 
 
 def _sections(starts: Integers, ends: Integers, widths: Integers) -> tuple[Integers, NDArray[np.bool_]]:
