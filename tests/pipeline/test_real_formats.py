@@ -80,6 +80,7 @@ def test_taffys_small_examples(tmp_path):
 
 
 def test_a_region_at_a_url_gives_the_tables_of_the_maf(web, tmp_path):
+    shared("data/taf/chicken77.rle.taf.gz")  # Through the server, its absence would be an error.
     options = "--positions", "chr25:221,001-225,000", "--tables-only"
     results.scan(shared("data/chicken77/neutral.mod"), shared(f"data/{CHICKEN}"), tmp_path / "maf", *options)
     results.scan(
