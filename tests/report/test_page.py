@@ -85,7 +85,9 @@ def test_the_page_renders_and_names_stay_text(oddly_named, tmp_path):
     text = " ".join(unescape(re.sub("<[^>]*>", "", document)).split())
     elements = read_bed(oddly_named / "elements" / "all.conserved.bed")
     best = elements.loc[elements.score.idxmax()]
-    for expected in (SPECIES, LABEL, *FEATURES, f"{CHROM}:{best.start}-{best.end}", "Dhar A and Minin VN"):
+    position = f"{CHROM}:{best.start + 1:,}-{best.end:,}"
+    assert document.count('<svg class="close-up"') >= 3
+    for expected in (SPECIES, LABEL, *FEATURES, position, "Dhar A and Minin VN"):
         assert expected in text
     assert f"of 5%, {len(elements)} elements ({(elements.end - elements.start).sum()} bases" in text
 

@@ -140,9 +140,10 @@ def test_damage_to_any_file_is_mended_by_the_same_command(scan, damage, monkeypa
 def test_only_the_damaged_job_and_what_builds_on_it_are_redone(scan, capsys):
     scan(FULL, tables_only=False)
     for name, stages in {
-        "tracks/sites.bw": ["tracks"],
+        "tracks/sites.bw": ["tracks", "hub"],
+        "tracks/hub.txt": ["hub"],
         "report.html": ["report"],
-        "windows/all/part-000001.parquet": ["score", "segments", "tracks", "gather", "report"],
+        "windows/all/part-000001.parquet": ["score", "segments", "gather", "tracks", "report", "hub"],
     }.items():
         truncate(Path("out", name))
         assert scan(FULL, tables_only=False) == stages

@@ -199,6 +199,9 @@ properties:
     exclusiveMinimum: 0
     exclusiveMaximum: 1
     default: 0.05
+  assembly:
+    description: the genome's name in a browser, for tracks/hub.txt; without it, the reference's
+    type: string
   tables_only:
     description: write no tracks and no report
     type: boolean

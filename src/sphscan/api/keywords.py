@@ -54,6 +54,7 @@ class ScanSettings(FitSettings, total=False):
     background: Literal["local", "none"]
     no_segments: bool
     fdr: float
+    assembly: str | None
     tables_only: bool
     remove_work: bool
     example: bool

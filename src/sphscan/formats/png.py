@@ -1,5 +1,6 @@
 """Writes opaque PNG images. Plots have wide plain areas, so they come out smaller without row filters."""
 
+import base64
 import struct
 import zlib
 
@@ -21,6 +22,11 @@ def encode_png(pixels: NDArray[np.uint8]) -> bytes:
     header = struct.pack(">IIBB3x", width, height, _BITS, _TRUE_COLOUR)
     data = zlib.compress(rows.data, _LEVEL)
     return _MAGIC + _chunk(b"IHDR", header) + _chunk(b"IDAT", data) + _chunk(b"IEND", b"")
+
+
+def png_address(image: bytes) -> str:
+    """By which a page holds the image itself."""
+    return "data:image/png;base64," + base64.b64encode(image).decode()
 
 
 def _chunk(kind: bytes, data: bytes) -> bytes:

@@ -1,5 +1,7 @@
 """A file's bytes as text, for names and for messages."""
 
+import re
+
 
 def decode(name: bytes) -> str:
     """Any bytes as text that can be printed and stored."""
@@ -9,6 +11,11 @@ def decode(name: bytes) -> str:
 def one_word(name: str) -> str:
     """As in Newick, a blank in a name is the same as an underscore."""
     return "_".join(name.split())
+
+
+def browser_text(text: str) -> str:
+    """Genome browsers want ASCII on one line, and show a track's texts as HTML."""
+    return re.sub(r"[^\w .,:;+=@/()%|-]", "_", text, flags=re.ASCII)
 
 
 def quoted(text: bytes, limit: int = 60) -> str:

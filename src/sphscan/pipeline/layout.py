@@ -7,6 +7,8 @@ from pathlib import Path
 
 # The files in a dataset that lacks some chunks. Readers of a pattern meet the second, ahead of any chunk.
 UNFINISHED = ("UNFINISHED", "part--UNFINISHED.parquet")
+# Tells a scan's hub from one that a user wrote for its tracks.
+HUB_MARK = "# Written by sphscan"
 _LONGEST_NAME = 120
 
 
@@ -193,6 +195,13 @@ class Layout:
 
     def window_track(self, label: str) -> Path:
         return self.tracks / f"windows.{file_name(label)}.bw"
+
+    def segment_track(self, label: str, kind: str) -> Path:
+        return self.tracks / f"segments.{file_name(label)}.{kind}.bb"
+
+    @property
+    def hub(self) -> Path:
+        return self.tracks / "hub.txt"
 
     @property
     def summary(self) -> Path:

@@ -202,6 +202,12 @@ class Settings:
         metavar="RATE",
         limits=(0, 1),
     )
+    assembly: str | None = option(
+        None,
+        "the genome's name in a browser, for tracks/hub.txt; without it, the reference's",
+        metavar="NAME",
+        sample="hg38",
+    )
     tables_only: bool = option(False, "write no tracks and no report")
 
     @property

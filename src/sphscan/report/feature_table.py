@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sphscan.formats.cells import unguarded
+from sphscan.pipeline.scoring.feature_store import shown_name
 
 
 class FeatureRow(NamedTuple):
@@ -26,7 +27,5 @@ class FeatureRow(NamedTuple):
 def read_feature_rows(path: Path) -> Iterator[FeatureRow]:
     with path.open(encoding="utf-8", newline="") as table:
         for cells in csv.DictReader(table, delimiter="\t"):
-            chrom, name = unguarded(cells["chrom"]), unguarded(cells["name"])
-            gene = unguarded(cells.get("gene", ""))
-            name = name if gene in ("", name) else f"{gene} ({name})"
-            yield FeatureRow(chrom, int(cells["start"]), int(cells["end"]), name, cells)
+            name = shown_name(unguarded(cells["name"]), unguarded(cells.get("gene", "")))
+            yield FeatureRow(unguarded(cells["chrom"]), int(cells["start"]), int(cells["end"]), name, cells)

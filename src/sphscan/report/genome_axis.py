@@ -9,7 +9,8 @@ from sphscan.pipeline.keys import chrom_of, position_of
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.reading.store import ChunkStore
 from sphscan.pipeline.score_tables import read_keyed
-from sphscan.report.style import FAINT, shortened
+from sphscan.report.colours import FAINT
+from sphscan.report.style import shortened
 
 # The shares of the axis that a chromosome needs for a band and its name, and for its coordinates too.
 NAMED_SHARE = 0.014

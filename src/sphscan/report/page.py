@@ -1,6 +1,5 @@
 """The report stage: one HTML page that needs no other file, no script and no network."""
 
-import base64
 import heapq
 from collections import defaultdict
 from collections.abc import Callable, Mapping
@@ -9,6 +8,7 @@ from typing import Any
 import jinja2
 
 from sphscan.formats.atomic import write_text
+from sphscan.formats.png import png_address
 from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.neutral.fit_record import describe_fit
@@ -20,9 +20,12 @@ from sphscan.pipeline.results.in_words import branches_title, counted, describe_
 from sphscan.pipeline.results.ranked_bed import N_STRONGEST
 from sphscan.pipeline.schemas import read_versioned_json
 from sphscan.pipeline.settings import FIT_KEYS, Settings
+from sphscan.report.close_up_shapes import Shapes
+from sphscan.report.close_ups import CloseUps
 from sphscan.report.feature_table import FeatureRow, read_feature_rows
 from sphscan.report.genome_axis import GenomeAxis
 from sphscan.report.landscape import draw_landscape
+from sphscan.report.profile import cutoff_levels
 from sphscan.report.qq import draw_qq, simulate_null
 from sphscan.report.segment_figures import draw_background, draw_lengths
 from sphscan.report.style import png_bytes, styled_figure
@@ -33,6 +36,8 @@ from sphscan.stats.methods import METHODS
 # The page stays small: figures show this many tests, and lists this many names.
 MAX_DRAWN_TESTS = 6
 MAX_LISTED = 30
+# Pictures of segments: for each list, in all, and the rows of species in all.
+_MOST_CLOSE_UPS_EACH, _MOST_CLOSE_UPS, _MOST_CLOSE_UP_ROWS = 3, 18, 5000
 
 
 def write_report(settings: Settings, layout: Layout) -> None:
@@ -47,6 +52,8 @@ def write_report(settings: Settings, layout: Layout) -> None:
             summary,
             directions=DIRECTIONS,
             figures=_figures(settings, layout, summary, coverage),
+            close_ups=_close_ups(settings, layout, summary, len(coverage)),
+            cutoff_levels=cutoff_levels,
             fit_keys=FIT_KEYS,
             method=METHODS[settings.method],
             marking=lineage_check,
@@ -82,6 +89,7 @@ def _templates() -> jinja2.Environment:
         branches_title=branches_title,
         listing=_listing,
         commas="{:,}".format,
+        signed=lambda number: f"{number:+,.1f}".replace("-", "\N{MINUS SIGN}"),
     )
     return templates
 
@@ -126,7 +134,24 @@ def _figures(
 def _embedded(height: float, draw: Callable[..., None], *arguments: object) -> str:
     with styled_figure(height) as figure:
         draw(figure, *arguments)
-        return "data:image/png;base64," + base64.b64encode(png_bytes(figure)).decode()
+        return png_address(png_bytes(figure))
+
+
+def _close_ups(
+    settings: Settings, layout: Layout, summary: Mapping[str, Any], n_species: int
+) -> dict[tuple[str, str], list[Shapes]]:
+    """Of the strongest segments, by label and kind."""
+    lists = {
+        (label, kind): found["strongest"]
+        for label, test in list(summary["tests"].items())[:MAX_DRAWN_TESTS]
+        for kind, found in test.get("segments", {}).items()
+        if found["count"]
+    }
+    if not lists:
+        return {}
+    most = min(_MOST_CLOSE_UPS, _MOST_CLOSE_UP_ROWS // n_species)
+    n_each, close_ups = min(_MOST_CLOSE_UPS_EACH, most // len(lists) or 1), CloseUps(settings, layout)
+    return {key: [Shapes(close_ups.of(key[0], row)) for row in rows[:n_each]] for key, rows in lists.items()}
 
 
 def _top_features(layout: Layout, summary: Mapping[str, Any]) -> dict[tuple[str, str], list[FeatureRow]]:

@@ -8,7 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from sphscan.phylo.branches import ALL_BRANCHES
-from sphscan.report.style import INK, NEUTRAL, SERIES, save_figure, shortened, styled_figure
+from sphscan.report.colours import INK, NEUTRAL, SERIES
+from sphscan.report.style import save_figure, shortened, styled_figure
 from sphscan.stats.power import LEVELS, Curves
 
 LEVEL = 0.05

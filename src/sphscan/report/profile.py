@@ -1,6 +1,8 @@
 """Signed scores along an axis, reduced to about a bin for each pixel."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import permutations
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,9 +11,13 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
+from sphscan.pipeline.regions import Region
 from sphscan.pipeline.results.in_words import percent
-from sphscan.pipeline.score_tables import signed_scores
-from sphscan.report.style import ACCELERATED, CONSERVED, INK, LOG_P, NEUTRAL
+from sphscan.pipeline.results.tracks import window_centre
+from sphscan.pipeline.score_tables import read_region, signed_scores
+from sphscan.report.colours import ACCELERATED, CONSERVED, INK, NEUTRAL
+from sphscan.report.style import LOG_P
+from sphscan.stats.directions import DIRECTIONS
 from sphscan.stats.fdr import Calls
 
 MAX_BINS = 1200
@@ -21,9 +27,9 @@ _CUTOFF_LINE: dict[str, Any] = {"color": INK, "linewidth": 0.6, "linestyle": (0,
 class Profile:
     """The lowest, mean and highest value in each bin of `[low, high)`, for values `spacing` apart."""
 
-    def __init__(self, low: int, high: int, spacing: int = 1) -> None:
+    def __init__(self, low: int, high: int, spacing: int = 1, n_bins: int = MAX_BINS) -> None:
         self.low = low
-        self.bin_width = spacing * max(1, -(-(high - low) // (spacing * MAX_BINS)))
+        self.bin_width = spacing * max(1, -(-(high - low) // (spacing * n_bins)))
         self.is_binned = self.bin_width > spacing
         n_bins = max(1, -(-(high - low) // self.bin_width))
         self.edges = low + self.bin_width * np.arange(n_bins + 1)
@@ -60,14 +66,32 @@ class Profile:
                 self.fill(axes, extremes, colour, alpha=0.35)
             self.fill(axes, means, colour)
         axes.axhline(0, color=NEUTRAL, linewidth=0.5)
-        for direction, other in (("conservation", "acceleration"), ("acceleration", "conservation")):
-            if (cutoff := calls[direction]["cutoff"]) is not None:
-                level = signed_scores({direction: np.array(cutoff), other: np.array(0.0)})
-                axes.axhline(float(level), **_CUTOFF_LINE)
+        for level in cutoff_levels(calls):
+            axes.axhline(level, **_CUTOFF_LINE)
         bottom, top = axes.get_ylim()
         axes.set_ylim(min(bottom, -1), max(top, 1))
         axes.locator_params(axis="y", nbins=5)
         axes.set_ylabel(f"signed {LOG_P}")
+
+
+def score_profile(
+    tables: Iterable[Path], region: Region, window: int = 1, step: int = 1, n_bins: int = MAX_BINS
+) -> Profile:
+    """Of single bases, or of windows, each of which is drawn at its middle."""
+    offset, _ = window_centre(window, step)
+    first = (region.start - offset) // step * step
+    profile = Profile(first + offset, region.end, step, n_bins)
+    for table in tables:
+        for rows in read_region(table, region.chrom, first, region.end, list(DIRECTIONS)):
+            profile.add(rows["start"] + offset, signed_scores(rows))
+    return profile
+
+
+def cutoff_levels(calls: Mapping[str, Calls]) -> Iterator[float]:
+    """As signed scores. A direction in which nothing is significant has none."""
+    for direction, other in permutations(DIRECTIONS):
+        if (cutoff := calls[direction]["cutoff"]) is not None:
+            yield float(signed_scores({direction: np.array(cutoff), other: np.array(0.0)}))
 
 
 def add_score_legend(axes: Axes, fdr: float) -> None:

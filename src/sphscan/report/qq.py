@@ -17,7 +17,8 @@ from sphscan.pipeline.score_tables import read_column
 from sphscan.pipeline.scoring.group_sites import GroupSites
 from sphscan.pipeline.scoring.scorers import load_scorers
 from sphscan.pipeline.settings import Settings
-from sphscan.report.style import ACCELERATED, CONSERVED, INK, LOG_P, NEUTRAL, shortened
+from sphscan.report.colours import ACCELERATED, CONSERVED, INK, NEUTRAL
+from sphscan.report.style import LOG_P, shortened
 from sphscan.stats.directions import DIRECTIONS
 from sphscan.stats.scorer import ResultColumns
 

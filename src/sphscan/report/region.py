@@ -3,13 +3,11 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
 
 from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.layout import Layout
@@ -17,14 +15,12 @@ from sphscan.pipeline.regions import Region
 from sphscan.pipeline.results.finished import read_summary, scored_region
 from sphscan.pipeline.results.in_words import branches_title, percent
 from sphscan.pipeline.results.ranked_bed import read_bed_spans
-from sphscan.pipeline.results.tracks import window_centre
-from sphscan.pipeline.score_tables import read_region, signed_scores
+from sphscan.pipeline.score_tables import read_region
+from sphscan.report.colours import COLOURS, INK, NEUTRAL
 from sphscan.report.feature_table import read_feature_rows
-from sphscan.report.profile import MAX_BINS, Profile, add_score_legend
-from sphscan.report.segment_figures import BACKGROUND_SPACING, COLOURS, draw_rates
-from sphscan.report.style import INK, NEUTRAL, shortened, styled_figure
-from sphscan.stats.directions import DIRECTIONS
-from sphscan.stats.scorer import ResultColumns
+from sphscan.report.profile import MAX_BINS, Profile, add_score_legend, score_profile
+from sphscan.report.segment_figures import BACKGROUND_SPACING, draw_rates
+from sphscan.report.style import shortened, styled_figure
 
 # In inches.
 SCORE_HEIGHT, RATE_HEIGHT, STRIP_HEIGHT = 1.45, 0.9, 0.6
@@ -93,31 +89,27 @@ class RegionPlot:
             profile.add(rows["start"], np.log(rows["background"]))
         draw_rates(axes, profile)
 
-    def _site_profile(self, names: list[str], values: Callable[[ResultColumns], NDArray[Any]]) -> Profile:
-        profile = Profile(self.start, self.end)
-        for rows in read_region(self.layout.sites, self.chrom, self.start, self.end, names):
-            profile.add(rows["start"], values(rows))
-        return profile
+    @property
+    def _region(self) -> Region:
+        return Region(self.chrom, self.start, self.end)
 
     def _draw_bases(self, axes: Axes) -> None:
-        scores = self._site_profile(list(DIRECTIONS), signed_scores)
+        scores = score_profile([self.layout.sites], self._region)
         scores.draw_scores(axes, self.summary["tests"][ALL_BRANCHES]["sites"])
         axes.set_title("Single bases")
         add_score_legend(axes, self.summary["settings"]["fdr"])
 
     def _draw_species(self, axes: Axes) -> None:
-        species = self._site_profile(["n_species"], itemgetter("n_species"))
+        species = Profile(self.start, self.end)
+        for rows in read_region(self.layout.sites, *self._region, ["n_species"]):
+            species.add(rows["start"], rows["n_species"])
         species.fill(axes, species.means, NEUTRAL, alpha=0.6)
         axes.set(ylabel="species", ylim=(0, None))
         axes.locator_params(axis="y", nbins=2, integer=True)
 
     def _draw_windows(self, label: str, axes: Axes) -> None:
         window, step = (self.summary["settings"][key] for key in ("window", "step"))
-        offset, _ = window_centre(window, step)
-        first = (self.start - offset) // step * step
-        profile = Profile(first + offset, self.end, step)
-        for rows in read_region(self.layout.windows(label), self.chrom, first, self.end, list(DIRECTIONS)):
-            profile.add(rows["start"] + offset, signed_scores(rows))
+        profile = score_profile([self.layout.windows(label)], self._region, window, step)
         profile.draw_scores(axes, self.summary["tests"][label]["windows"])
         axes.set_title(f"{shortened(branches_title(label), 60)}, {window:,}-base windows, with elements")
         bottom, top = axes.get_ylim()

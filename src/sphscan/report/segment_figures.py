@@ -9,12 +9,11 @@ from matplotlib.figure import Figure
 
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.score_tables import read_keyed
+from sphscan.report.colours import COLOURS, INK, NEUTRAL
 from sphscan.report.genome_axis import GenomeAxis
 from sphscan.report.profile import Profile
-from sphscan.report.style import ACCELERATED, CONSERVED, INK, NEUTRAL
 from sphscan.stats.segments.runs import BIN_BITS
 
-COLOURS = {"conserved": CONSERVED, "accelerated": ACCELERATED}
 # The background has a value for about this many bases.
 BACKGROUND_SPACING = 1 << BIN_BITS
 _RATE_TICKS = (0.1, 0.25, 0.5, 1, 2, 4, 10)

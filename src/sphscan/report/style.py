@@ -16,14 +16,7 @@ from matplotlib.rcsetup import cycler
 from sphscan.errors import UsageError
 from sphscan.formats.atomic import atomic_path
 from sphscan.formats.png import encode_png
-
-# Colours that stay apart under the common kinds of colour blindness.
-CONSERVED = "#2166ac"
-ACCELERATED = "#c9452c"
-NEUTRAL = "#8a929c"
-FAINT = "#e6e9ed"
-INK = "#1f2933"
-SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a5195", "#555555")
+from sphscan.report.colours import FAINT, INK, NEUTRAL, SERIES
 
 LOG_P = "\N{MINUS SIGN}log₁₀ p"
 WIDTH = 9.0

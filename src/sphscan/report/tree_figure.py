@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from sphscan.phylo.branches import BranchSet
 from sphscan.phylo.tree import Tree
-from sphscan.report.style import ACCELERATED, CONSERVED, FAINT, NEUTRAL, SERIES, shortened
+from sphscan.report.colours import ACCELERATED, CONSERVED, FAINT, NEUTRAL, SERIES
+from sphscan.report.style import shortened
 
 MAX_NAMED_TIPS = 120
 # Blue and red show a branch's fit, so the colours that are nearest to them come last.
@@ -56,7 +57,7 @@ def draw_tree(
     widths = (width - 2.4 - names_width, names_width, 2)
     branches, between, bars = figure.subplots(1, 3, width_ratios=widths, gridspec_kw=margins | {"wspace": 0})
     between.set_axis_off()
-    depths, heights = _place_nodes(tree)
+    depths, heights = _depths(tree), node_rows(tree)
     above = tree.parents[:-1]
     elbows = np.array(
         [[depths[above], heights[above]], [depths[above], heights[:-1]], [depths[:-1], heights[:-1]]]
@@ -107,16 +108,21 @@ def _colour_by_fit(lines: LineCollection, counts: Sequence[Mapping[str, Any]], k
     scale.set_ticks([-1, 0, 1], labels=["½", "observed = expected", "2"], fontsize=7)
 
 
-def _place_nodes(tree: Tree) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Each node's distance from the root, and its row."""
-    depths, heights = np.zeros((2, tree.n_nodes))
+def _depths(tree: Tree) -> NDArray[np.float64]:
+    depths = np.zeros(tree.n_nodes)
     for node in range(tree.root - 1, -1, -1):
         depths[node] = depths[tree.parents[node]] + tree.lengths[node]
-    heights[tree.tips] = np.arange(tree.n_tips)
+    return depths
+
+
+def node_rows(tree: Tree) -> NDArray[np.float64]:
+    """A tip has a row of its own, and an ancestor stands midway between its children."""
+    rows = np.zeros(tree.n_nodes)
+    rows[tree.tips] = np.arange(tree.n_tips)
     for node, below in enumerate(tree.children):
         if below:
-            heights[node] = (heights[below[0]] + heights[below[-1]]) / 2
-    return depths, heights
+            rows[node] = (rows[below[0]] + rows[below[-1]]) / 2
+    return rows
 
 
 def _draw_coverage(axes: Axes, percentages: NDArray[np.float64], is_named: bool) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from sphscan.errors import InputError, UsageError, some_of
 from sphscan.formats.atomic import partial_path
-from sphscan.pipeline.layout import UNFINISHED, Layout, file_name
+from sphscan.pipeline.layout import HUB_MARK, UNFINISHED, Layout, file_name
 from sphscan.runner.locks import is_locked, locked
 from sphscan.runner.receipts import damaged_jobs
 from sphscan.runner.run import Run, input_files
@@ -192,16 +192,23 @@ def _refuse_foreign_files(run: Run) -> None:
     layout = run.layout
     if layout.root.exists() and not layout.root.is_dir():
         raise UsageError("this is a file, but the results need a folder.", layout.root)
-    if layout.lock.exists() or layout.run.exists():
-        return
-    in_the_way = [path for folder in ("work", "sites", "windows") for path in layout.root.glob(f"{folder}/*")]
-    in_the_way += [path for name in STAGES for path in owned_paths(name, run)]
+    in_the_way = [layout.hub] if _has_foreign_hub(layout) else []
+    if not layout.lock.exists() and not layout.run.exists():
+        in_the_way += [path for top in ("work", "sites", "windows") for path in layout.root.glob(f"{top}/*")]
+        in_the_way += [path for name in STAGES for path in owned_paths(name, run)]
     if in_the_way:
         raise UsageError(
             f"'{min(in_the_way).relative_to(layout.root)}' is not sphscan's, and is in the results' way; "
             "move it, or choose another folder.",
             layout.root.absolute(),
         )
+
+
+def _has_foreign_hub(layout: Layout) -> bool:
+    """Users of 0.1.0, which wrote no hub, may have put their own beside its tracks."""
+    if not layout.hub.is_file() or layout.receipts("hub").exists():
+        return False
+    return HUB_MARK.encode() not in layout.hub.read_bytes()
 
 
 def _await_orphans(layout: Layout, tell: Callable[[str], None]) -> None:

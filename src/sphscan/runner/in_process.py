@@ -13,7 +13,6 @@ from sphscan.runner.progress import progress_bar
 from sphscan.runner.run import Run
 from sphscan.runner.stages import STAGES
 from sphscan.runner.work_removal import remove_work
-from sphscan.stats.methods import METHODS
 from sphscan.threads import alongside, map_in_threads
 
 _IMPORTED_DURING = {
@@ -49,14 +48,8 @@ def run_in_process(
 
 def _run_stages(run: Run, threads: int) -> None:
     """Work that is mostly the interpreter's runs beside kernels, since alone it would leave cores idle."""
-    stages = list(run.fingerprints)
-    beside = {}
-    if threads > 1 and "tracks" in stages:
-        stages.remove("tracks")
-        stages[-1], beside["tracks"] = "tracks", stages[-1]
-    if threads > 1 and "segments" in stages and not METHODS[run.settings.method].null_designs:
-        stages.remove("null")  # Only the segments need it.
-        beside["score"] = "null"
+    hosts = {stage: STAGES[stage].beside(run.settings) for stage in run.fingerprints}
+    beside = {host: stage for stage, host in hosts.items() if host and threads > 1}
 
     def do_chores(running: str) -> None:
         if running in beside:
@@ -65,9 +58,10 @@ def _run_stages(run: Run, threads: int) -> None:
             if threads > 1 and stage in run.fingerprints:
                 import_module(f"sphscan.{module}")
 
-    for stage in stages:
+    for stage in (stage for stage in run.fingerprints if stage not in beside.values()):
         with alongside(partial(do_chores, stage), threads) as await_chores:
-            _finish(run, stage, threads - (stage == "tracks" and stage in beside))
+            # The report draws for as long as the tracks take, so it keeps a core.
+            _finish(run, stage, threads - (beside.get(stage) == "report"))
             await_chores()
 
 

@@ -113,6 +113,7 @@ def minutes(run: Run, stage: str, threads: int) -> int:
         "gather": megabases * 0.1 * n_tests,
         "tracks": megabases * 0.15 * n_tests,
         "report": megabases * 0.1 * n_tests,
+        "hub": megabases * 0.01 * n_tests,
     }
     return _BASE_MINUTES + math.ceil(_TIME_MARGIN * seconds.get(stage, 0) / 60)
 

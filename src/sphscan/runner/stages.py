@@ -6,6 +6,7 @@ imports what it needs when it runs: a job should not pay for the others' librari
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
+from itertools import product
 from pathlib import Path
 from typing import Any, Literal
 
@@ -14,6 +15,7 @@ from sphscan.pipeline.reading.ingest import InputPart, ingest_part
 from sphscan.pipeline.reading.species import Species
 from sphscan.pipeline.settings import FIT_KEYS, Config, Settings
 from sphscan.stats.directions import DIRECTIONS
+from sphscan.stats.methods import METHODS
 
 _KINDS = tuple(DIRECTIONS.values())
 _REGIONS = ("regions", "positions")
@@ -59,6 +61,8 @@ class Stage:
     job_for_each: Literal["run", "part", "chunk"] = "run"
     makes_input: bool = False  # Whether a later run may be given its file.
     is_threaded: bool = True
+    # In one process, it takes one thread beside this stage, since alone it would leave cores idle.
+    beside: Callable[[Settings], str | None] = lambda settings: None
     is_local: bool = False  # Too short to be sent to a cluster.
     report_category: str = ""  # Under which Snakemake's report shows its files.
 
@@ -80,8 +84,9 @@ def _aliases_for_models(settings: Settings) -> tuple[str, ...]:
     return ("chromosome_aliases",) if settings.chromosome_models else ()
 
 
-def _segment_files(layout: Layout, label: str) -> list[Path]:
-    return [layout.segments(label), *(layout.segment_file(label, kind) for kind in _KINDS)]
+def _segment_lists(settings: Settings) -> list[tuple[str, str]]:
+    """The label and the kind of each."""
+    return [] if settings.no_segments else list(product(settings.labels, _KINDS))
 
 
 @Stage(
@@ -177,6 +182,10 @@ def model(job: Job) -> None:
     uses_plan=True,
     settings=("subtree", "branches", "clades", "method", "seed", "null_file", "no_segments"),
     reads=("null_file",),
+    # For some methods only the segments need it.
+    beside=lambda settings: (
+        None if settings.no_segments or METHODS[settings.method].null_designs else "score"
+    ),
     owns=("null.json",),
     outputs=lambda layout, settings, job: [layout.null],
 )
@@ -268,6 +277,31 @@ def lineages(job: Job) -> None:
 
 
 @Stage(
+    purpose="control the FDR and list the findings",
+    after=("score", "segments", "lineages"),
+    settings=tuple(each.name for each in fields(Settings)),  # The summary records them all.
+    owns=(
+        "summary.json",
+        *(f"elements/*.{kind}.bed" for kind in _KINDS),
+        *(f"segments/{{label}}.{ending}" for ending in ("parquet", *(f"{kind}.bed" for kind in _KINDS))),
+        "features/{label}.tsv",
+    ),
+    outputs=lambda layout, settings, job: [
+        *([] if settings.no_segments else map(layout.segments, settings.labels)),
+        *(layout.segment_file(*each) for each in _segment_lists(settings)),
+        *(layout.element_file(label, kind) for label in settings.labels for kind in _KINDS),
+        layout.summary,
+        *(map(layout.features, settings.labels) if settings.has_features else []),
+    ],
+    report_category="Results",
+)
+def gather(job: Job) -> None:
+    from sphscan.pipeline.results.gather import gather
+
+    gather(job.settings, job.layout, job.threads)
+
+
+@Stage(
     purpose="write the bigWig tracks",
     after=("score", "segments"),
     owns=("tracks/sites.bw", "tracks/windows.*.bw", "tracks/background.bw"),
@@ -285,36 +319,8 @@ def tracks(job: Job) -> None:
 
 
 @Stage(
-    purpose="control the FDR and list the findings",
-    after=("score", "segments", "lineages"),
-    settings=tuple(each.name for each in fields(Settings)),  # The summary records them all.
-    owns=(
-        "summary.json",
-        *(f"elements/*.{kind}.bed" for kind in _KINDS),
-        *(f"segments/{{label}}.{ending}" for ending in ("parquet", *(f"{kind}.bed" for kind in _KINDS))),
-        "features/{label}.tsv",
-    ),
-    outputs=lambda layout, settings, job: [
-        *(
-            path
-            for label in settings.labels
-            if not settings.no_segments
-            for path in _segment_files(layout, label)
-        ),
-        *(layout.element_file(label, kind) for label in settings.labels for kind in _KINDS),
-        layout.summary,
-        *(map(layout.features, settings.labels) if settings.has_features else []),
-    ],
-    report_category="Results",
-)
-def gather(job: Job) -> None:
-    from sphscan.pipeline.results.gather import gather
-
-    gather(job.settings, job.layout, job.threads)
-
-
-@Stage(
     purpose="write the report",
+    beside=lambda settings: "tracks",
     after=("gather",),
     owns=("report.html",),
     outputs=lambda layout, settings, job: [layout.report],
@@ -326,3 +332,23 @@ def report(job: Job) -> None:
     from sphscan.report.page import write_report
 
     write_report(job.settings, job.layout)
+
+
+@Stage(
+    purpose="write the segments' tracks and the hub",
+    after=("gather", "tracks"),
+    owns=("tracks/hub.txt", *(f"tracks/segments.{{label}}.{kind}.bb" for kind in _KINDS)),
+    outputs=lambda layout, settings, job: [
+        *(layout.segment_track(*each) for each in _segment_lists(settings)),
+        layout.hub,
+    ],
+    is_needed=lambda config: not config.settings.tables_only,
+    is_threaded=False,
+)
+def hub(job: Job) -> None:
+    from sphscan.pipeline.results.segment_tracks import write_segment_track
+    from sphscan.report.hub import write_hub
+
+    for label, kind in _segment_lists(job.settings):
+        write_segment_track(job.layout, label, kind, job.settings.fdr)
+    write_hub(job.layout)

@@ -231,6 +231,9 @@ def _check_together(settings: Settings) -> None:
         f"method {method.name} has no subtree test; use {with_subtrees}.": (
             not method.tests_subtrees and settings.labels[1:]
         ),
+        f"assembly is {settings.assembly!r}; a browser's names are like hg38 or GCF_000001405.40.": (
+            settings.assembly and not re.fullmatch(r"[\w.+-]+", settings.assembly, re.ASCII)
+        ),
         f"a window of {window:,} is more than {MAX_STEPS_PER_WINDOW:,} steps of {step:,}; "
         f"use a step of {-(-window // MAX_STEPS_PER_WINDOW):,} or more.": window
         > MAX_STEPS_PER_WINDOW * step,

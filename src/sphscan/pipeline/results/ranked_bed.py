@@ -27,9 +27,8 @@ def write_ranked_bed(
     """Returns the number of intervals, their bases, and the strongest with their values."""
     count = bases = 0
     strongest: list[dict[str, Any]] = []
-    named = by_chromosome(batches, store.chrom_names, store.chrom_sizes)
     with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8") as bed:
-        for chrom, (starts, ends, values) in in_name_order(named, path.parent):
+        for chrom, (starts, ends, values) in in_bed_order(batches, store, path.parent):
             scores = np.rint((ranking.factor * values[:, 0]).clip(max=MAX_BED_SCORE)).astype(int)
             rows = enumerate(zip(starts.tolist(), ends.tolist(), scores.tolist(), strict=True), count + 1)
             bed.writelines(
@@ -47,6 +46,12 @@ def write_ranked_bed(
             count += len(starts)
             bases += int((ends - starts).sum())
     return {"count": count, "bases": bases, "strongest": strongest}
+
+
+def in_bed_order(
+    batches: Iterable[Intervals], store: ChunkStore, scratch: Path
+) -> Iterator[tuple[str, Intervals]]:
+    return in_name_order(by_chromosome(batches, store.chrom_names, store.chrom_sizes), scratch)
 
 
 def read_bed_spans(path: Path, chrom: str, start: int, end: int) -> Iterator[tuple[int, int]]:

@@ -44,13 +44,16 @@ def write_tracks(settings: Settings, layout: Layout, threads: int) -> None:
     values = {track.path: _scores(track, store) for track in tracks}
     if not settings.no_segments:
         values[layout.background_track] = _background(layout, store)
-    sizes = {
-        name: min(max(size, 1), MAX_CHROM_SIZE)
-        for name, size in zip(store.chrom_names, store.chrom_sizes, strict=True)
-    }
+    sizes = track_sizes(store)
     at_once = min(len(values), math.ceil(threads / _THREADS_A_TRACK))
     each = threads // at_once
     list(map_in_threads(lambda path: write_bigwig(path, sizes, values[path], each), values, at_once))
+
+
+def track_sizes(store: ChunkStore) -> dict[str, int]:
+    """The chromosomes' sizes, within what a track can hold."""
+    named = zip(store.chrom_names, store.chrom_sizes, strict=True)
+    return {name: min(max(size, 1), MAX_CHROM_SIZE) for name, size in named}
 
 
 def _scores(track: Track, store: ChunkStore) -> Iterator[Intervals]:

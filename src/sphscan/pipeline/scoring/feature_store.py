@@ -1,5 +1,6 @@
 """The features as the later stages take them: a row for each, and its parts as spans of keys."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ import pyarrow as pa
 from sphscan.arrays import Integers
 from sphscan.formats.arrow import to_arrow, to_arrow_strings
 from sphscan.formats.atomic import atomic_folder
-from sphscan.formats.parquet import read_columns, write_parquet
+from sphscan.formats.parquet import parquet_reader, read_columns, write_parquet
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.schemas import VERSION_METADATA, read_versioned_json, write_versioned_json
 
@@ -53,6 +54,18 @@ def write_features(layout: Layout, rows: dict[str, Any], parts: FeatureParts, re
 
 def read_feature_places(layout: Layout) -> dict[str, np.ndarray]:
     return read_columns(layout.feature_store / _ROWS)
+
+
+def feature_namer(layout: Layout) -> Callable[[int], str]:
+    """Gives a feature's name by its number. Of millions, only those that are asked for become text."""
+    with parquet_reader(layout.feature_store / _ROWS) as file:
+        columns = [name for name in ("name", "gene") if name in file.schema_arrow.names]
+        table = file.read(columns, use_threads=False)
+    return lambda number: shown_name(*(column[number].as_py() for column in table.columns))
+
+
+def shown_name(name: str, gene: str = "") -> str:
+    return name if gene in ("", name) else f"{gene} ({name})"
 
 
 def read_feature_parts(layout: Layout) -> FeatureParts:

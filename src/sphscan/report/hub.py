@@ -1,0 +1,115 @@
+"""tracks/hub.txt: the tracks of a scan as a UCSC track hub in one file."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from sphscan.formats.atomic import write_text
+from sphscan.formats.bigbed_writer import BED_COLUMNS
+from sphscan.formats.bigwig import value_range
+from sphscan.formats.printable import browser_text, one_word
+from sphscan.phylo.branches import ALL_BRANCHES
+from sphscan.pipeline.layout import HUB_MARK, Layout
+from sphscan.pipeline.results.in_words import percent
+from sphscan.pipeline.schemas import read_versioned_json
+from sphscan.report.colours import ACCELERATED, COLOURS, CONSERVED, NEUTRAL, channels
+
+Stanza = dict[str, object]
+
+# The lengths at which UCSC cuts labels.
+_SHORT, _LONG = 17, 76
+# Scores have long tails, so their axis ends this many standard deviations from their mean.
+_DEVIATIONS_SHOWN = 4
+_SIGNED = "-log10 p, up where conserved"
+
+
+def write_hub(layout: Layout) -> None:
+    summary = read_versioned_json(layout.summary)
+    settings = summary["settings"]
+    genome = settings["assembly"] or browser_text(one_word(settings["reference"]))
+    head = {
+        "hub": "sphscan",
+        **_labels("sphscan", f"Conservation and acceleration in {genome}"),
+        "useOneFile": "on",
+        "email": "nobody@example.invalid",
+    }
+    tracks = [
+        {"track": _track_name(number, path), "bigDataUrl": path.name, **stanza, "priority": number}
+        for number, (path, stanza) in enumerate(_tracks(layout, summary), 1)
+    ]
+    stanzas = (head, {"genome": genome}, *tracks)
+    text = "\n".join("".join(f"{key} {value}\n" for key, value in each.items()) for each in stanzas)
+    write_text(layout.hub, f"{text}\n{HUB_MARK}. Before you share this hub, put your address under email.\n")
+
+
+def _tracks(layout: Layout, summary: Mapping[str, Any]) -> Iterator[tuple[Path, Stanza]]:
+    """From the top down. A list without segments gets no track."""
+    settings, tests = summary["settings"], summary["tests"]
+    for label, test in tests.items():
+        for kind, found in test.get("segments", {}).items():
+            if found["count"]:
+                yield layout.segment_track(label, kind), _segments(label, kind, percent(settings["fdr"]))
+    yield layout.site_track, _scores(layout.site_track, "Bases", f"Single bases: {_SIGNED}")
+    for label in tests:
+        path, windows = layout.window_track(label), f"{settings['window']:,}-base windows"
+        if label == ALL_BRANCHES:
+            yield path, _scores(path, "Windows", f"{windows}: {_SIGNED}")
+        else:
+            yield path, _scores(path, f"{label[:9]} windows", f"{label[:20]}, {windows}: {_SIGNED}")
+    if not settings["no_segments"]:
+        yield layout.background_track, _background(layout.background_track)
+
+
+def _segments(label: str, kind: str, fdr: str) -> Stanza:
+    if label == ALL_BRANCHES:
+        labels = _labels(kind.capitalize(), f"{kind.capitalize()} segments, FDR {fdr}")
+    else:
+        short, long = ("fast", kind) if kind == "accelerated" else ("slow", "slowed further")
+        labels = _labels(f"{label[:12]} {short}", f"Conserved segments {long} in {label[:25]}, FDR {fdr}")
+    # There are too many conserved segments to name each on the screen.
+    is_dense = (label, kind) == (ALL_BRANCHES, "conserved")
+    return {
+        "type": f"bigBed {len(BED_COLUMNS)} +",
+        **labels,
+        "visibility": "dense" if is_dense else "pack",
+        "color": _rgb(COLOURS[kind]),
+    }
+
+
+def _scores(path: Path, short: str, long: str) -> Stanza:
+    return _graph(path, short, long, (-1, 1), 60) | {"color": _rgb(CONSERVED), "altColor": _rgb(ACCELERATED)}
+
+
+def _background(path: Path) -> Stanza:
+    stanza = _graph(path, "Neutral rate", "The local neutral rate over that of the model", (0, 2), 40)
+    return stanza | {"color": _rgb(NEUTRAL), "yLineOnOff": "on", "yLineMark": 1}
+
+
+def _graph(path: Path, short: str, long: str, always_shown: tuple[int, int], height: int) -> Stanza:
+    least, most, mean, deviation = value_range(path)
+    # igv.js reads only whole numbers as limits.
+    low = min(always_shown[0], math.floor(max(least, mean - _DEVIATIONS_SHOWN * deviation)))
+    high = max(always_shown[1], math.ceil(min(most, mean + _DEVIATIONS_SHOWN * deviation)))
+    return {
+        "type": f"bigWig {min(low, math.floor(least))} {max(high, math.ceil(most))}",
+        **_labels(short, long),
+        "visibility": "full",
+        "autoScale": "off",
+        "viewLimits": f"{low}:{high}",
+        "maxHeightPixels": f"128:{height}:11",
+    }
+
+
+def _labels(short: str, long: str) -> Stanza:
+    return {"shortLabel": browser_text(short)[:_SHORT], "longLabel": browser_text(long)[:_LONG]}
+
+
+def _track_name(number: int, path: Path) -> str:
+    """Labels that differ only in their punctuation still give distinct names."""
+    return f"sphscan{number}_{re.sub(r'[^A-Za-z0-9]', '_', path.stem)[:40]}"
+
+
+def _rgb(colour: str) -> str:
+    return ",".join(map(str, channels(colour)))

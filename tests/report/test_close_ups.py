@@ -1,0 +1,154 @@
+import re
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from sphscan.formats.newick import parse_newick
+from sphscan.phylo.spanning import spanning_tree
+from sphscan.pipeline.layout import Layout
+from sphscan.pipeline.regions import parse_region
+from sphscan.report import close_ups
+from sphscan.report.close_up_shapes import Shapes
+from sphscan.report.close_ups import CloseUps
+from sphscan.runner.run import load_run
+from tests.results import EXAMPLE_MODEL, read_bed, run, scan
+from tests.support import random_tree, shared
+
+
+@pytest.fixture(scope="module")
+def planted(tmp_path_factory):
+    """Within conserved regions of the primates, only the macaque's branch is fast."""
+    folder = tmp_path_factory.mktemp("planted")
+    plants = ["--plant", "8:150:0.1", "--plant", "2:150:4", "--plant", "2:200:40/0.1:macaque"]
+    options = ["--length", 20_000, "--chromosomes", 2, "--gaps", "--branches", "macaque", *plants]
+    run("simulate", EXAMPLE_MODEL, *options, "--out", folder / "a.maf", "--truth", folder / "truth.bed")
+    options = ["--subtree", "primates", "--features", folder / "truth.bed", "--chunk-size", 3000]
+    return folder, scan(EXAMPLE_MODEL, folder / "a.maf", folder / "out", *options)
+
+
+def close_up(out, summary, label, kind):
+    found = summary["tests"][label]["segments"][kind]["strongest"][0]
+    return found, CloseUps(load_run(Layout(out)).settings, Layout(out)).of(label, found)
+
+
+def letters_by_species(maf, region):
+    """Read plainly from a MAF whose first row is the reference's."""
+    letters = {}
+    for block in maf.read_text().split("\na")[1:]:
+        rows = [line.split() for line in block.splitlines() if line.startswith("s")]
+        if rows[0][1].endswith(f".{region.chrom}"):
+            columns = [column for column, letter in enumerate(rows[0][6]) if letter != "-"]
+            for place, column in enumerate(columns, int(rows[0][2])):
+                bases = {row[1].split(".")[0]: row[6][column] for row in rows if row[6][column] in "ACGT"}
+                if region.start <= place < region.end and len(bases) > 1:
+                    letters[place - region.start] = bases
+    return letters
+
+
+def test_the_differences_are_those_of_the_alignment(planted):
+    folder, summary = planted
+    _, seen = close_up(folder / "out", summary, "all", "conserved")
+    assert seen.bin_width == 1
+    n_checked = 0
+    for place, bases in letters_by_species(folder / "a.maf", seen.shown).items():
+        counts = sorted((list(bases.values()).count(base), base) for base in "ACGT")
+        if counts[-1][0] > counts[-2][0]:
+            wanted = [
+                bases[name] != counts[-1][1] if name in bases else np.nan for name in seen.tree.tip_names
+            ]
+            np.testing.assert_array_equal(seen.differences[:, place], wanted)
+            n_checked += 1
+    assert n_checked > 150
+
+
+def test_the_tree_shows_the_branch_that_was_planted_and_that_the_table_names(planted):
+    folder, summary = planted
+    found, seen = close_up(folder / "out", summary, "primates", "accelerated")
+    assert Shapes(seen).leading("accelerated")[0].name == found["top_branch"] == "macaque"
+    inside = seen.excess[seen.is_in_lineage]
+    assert inside.max() / inside.sum() == pytest.approx(found["top_branch_share"], abs=0.05)
+    assert seen.excess[~seen.is_in_lineage].sum() == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize(("kind", "sign"), [("conserved", -1), ("accelerated", 1)])
+def test_the_branches_add_up_to_the_segments_excess(planted, kind, sign):
+    folder, summary = planted
+    found, seen = close_up(folder / "out", summary, "all", kind)
+    table = pd.read_parquet(folder / "out" / "segments" / "all.parquet")
+    (row,) = table[(table.chrom == found["chrom"]) & (table.start == found["start"])].itertuples()
+    assert sign * seen.excess.sum() > 20
+    assert seen.excess.sum() == pytest.approx(row.observed - row.expected, rel=0.15)
+
+
+def test_scores_and_features_stand_at_their_places_across_chunks(planted):
+    folder, _ = planted
+    layout = Layout(folder / "out")
+    found = {"chrom": "chr1", "start": 1000, "end": 9000, "background": 1.0}
+    seen = CloseUps(load_run(layout).settings, layout).of("all", found)
+    assert (seen.counted[1:], seen.shown[1:]) == ((2500, 2500 + close_ups.MOST_BASES), (1250, 8750))
+    sites = pd.read_parquet(layout.sites).query("chrom == 'chr1' and 1250 <= start < 8750")
+    assert seen.bases.counts.sum() == sites.z.count()
+    best = sites.loc[sites.acceleration.idxmax()]
+    assert seen.bases.lowest.argmin() == (best.start - 1250) // seen.bases.bin_width
+    truth = read_bed(folder / "truth.bed").query("chrom == 'chr1' and start < 8750 and end > 1250")
+    spans = [((max(row.start, 1250) - 1250, min(row.end, 8750) - 1250),) for row in truth.itertuples()]
+    assert seen.features == dict(zip(spans, truth.name, strict=True)) and spans
+
+
+def test_each_picture_has_the_position_that_a_browser_takes(planted):
+    folder, summary = planted
+    page = (folder / "out" / "report.html").read_text()
+    pictures = [
+        (re.search('"position">(.*?)<', each)[1], re.search("(?s)<svg.*</svg>", each)[0])
+        for each in re.findall(r'(?s)<details class="picture".*?</details>', page)
+    ]
+    lists = [
+        ("all", "conserved"),
+        ("all", "accelerated"),
+        ("primates", "accelerated"),
+        ("primates", "conserved"),
+    ]
+    wanted = [
+        row for label, kind in lists for row in summary["tests"][label]["segments"][kind]["strongest"][:3]
+    ]
+    assert len(wanted) >= 7
+    for (position, picture), row in zip(pictures, wanted, strict=True):
+        assert parse_region(position, first_position=1) == (row["chrom"], row["start"], row["end"])
+        assert "human" in {text.text for text in ElementTree.fromstring(picture).iter("text")}
+
+
+def test_a_real_misalignment_shows_as_a_few_species(tmp_path):
+    files = shared("data/chicken77/neutral.mod"), shared("data/chicken77/alignment.maf.gz")
+    _, seen = close_up(tmp_path, scan(*files, tmp_path, "--tables-only"), "all", "accelerated")
+    leading = Shapes(seen).leading("accelerated")
+    assert {branch.name for branch in leading} <= set(seen.tree.tip_names)
+    assert sum(branch.excess for branch in leading) > 0.5 * seen.excess.sum()
+
+
+def test_a_spanning_tree_joins_the_branches_that_no_longer_fork():
+    tree = parse_newick("(((a:1,b:2)ab:3,c:4)abc:5,(d:6,e:7)de:8)root;")
+    part, owners = spanning_tree(tree, np.array([True, False, True, False, False]))
+    assert (part.names, part.lengths.tolist(), part.parents.tolist()) == (
+        ("a", "c", "abc"),
+        [4, 4, 0],
+        [2, 2, -1],
+    )
+    assert owners.tolist() == [0, -1, 0, 1, 2, -1, -1, -1, 2]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_spanning_tree_keeps_the_distances_between_tips(seed):
+    def distance(tree, *names):
+        nodes = [tree.names.index(name) for name in names]
+        top, total = tree.common_ancestor(nodes), 0
+        for node in nodes:
+            while node != top:
+                total, node = total + tree.lengths[node], tree.parents[node]
+        return total
+
+    tree = random_tree(30, seed)
+    part, _ = spanning_tree(tree, np.random.default_rng(seed).random(30) < 0.4)
+    for pair in zip(part.tip_names, part.tip_names[3:], strict=False):
+        assert distance(part, *pair) == pytest.approx(distance(tree, *pair))
