@@ -108,24 +108,6 @@ properties:
     description: read all of an alignment for the regions, even if it has an index
     type: boolean
     default: false
-  chunk_size:
-    description: reference bases in a score job; results do not depend on it
-    type: integer
-    minimum: 1
-    maximum: 1000000000000
-    default: 50000000
-  window:
-    description: the length of a window, at most 1,000 steps
-    type: integer
-    minimum: 1
-    maximum: 1000000
-    default: 10
-  step:
-    description: windows start at multiples of this
-    type: integer
-    minimum: 1
-    maximum: 1000000
-    default: 5
   features:
     description: also test each feature of this BED, GFF, genePred or VCF file, or table
     type: string
@@ -156,6 +138,18 @@ properties:
     type: array
     items:
       type: string
+  window:
+    description: the length of a window, at most 1,000 steps
+    type: integer
+    minimum: 1
+    maximum: 1000000
+    default: 10
+  step:
+    description: windows start at multiples of this
+    type: integer
+    minimum: 1
+    maximum: 1000000
+    default: 5
   method:
     description: 'the test: Dhar and Minin''s modified SPH test, a score test, or one of phyloP''s'
     type: string
@@ -206,6 +200,12 @@ properties:
     description: write no tracks and no report
     type: boolean
     default: false
+  chunk_size:
+    description: reference bases in a score job; results do not depend on it
+    type: integer
+    minimum: 1
+    maximum: 1000000000000
+    default: 50000000
   out:
     description: the folder for the results
     type: string

@@ -13,6 +13,8 @@ from sphscan.pipeline.configuration.options import OPTIONS
 from sphscan.threads import available_threads
 
 _LARGEST = 2**63 - 1
+# A parser, or a group of its arguments.
+Arguments = argparse._ActionsContainer
 
 
 def add_model(parser: argparse.ArgumentParser, meaning: str = "a PHAST .mod file") -> None:
@@ -24,7 +26,7 @@ def add_alignments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("alignments", metavar="ALIGNMENT", nargs="+", help=meaning)
 
 
-def add_threads(parser: argparse.ArgumentParser) -> None:
+def add_threads(parser: Arguments) -> None:
     parser.add_argument(
         "--threads",
         type=whole_number(1, 4096),
@@ -34,7 +36,7 @@ def add_threads(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_seed(parser: argparse.ArgumentParser) -> None:
+def add_seed(parser: Arguments) -> None:
     default = OPTIONS["seed"].default
     meaning = f"{OPTIONS['seed'].meaning} (default: {default})"
     parser.add_argument("--seed", type=whole_number(0, _LARGEST), default=default, metavar="N", help=meaning)
@@ -42,7 +44,7 @@ def add_seed(parser: argparse.ArgumentParser) -> None:
 
 def add_one_branch_set(parser: argparse.ArgumentParser, verb: str) -> None:
     """`args.subtree` and `args.branches` are lists, for `check_one_branch_set`."""
-    either = parser.add_mutually_exclusive_group()
+    either = parser.add_argument_group("branches").add_mutually_exclusive_group()
     for flag, branches in (
         ("--subtree", "the clade under the names' common ancestor, with the branch above it"),
         ("--branches", "the branch above each name"),

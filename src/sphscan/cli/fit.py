@@ -1,11 +1,11 @@
 """Fits a neutral model on a given topology, by maximum likelihood.
 
+Without --sites or --fourfold all columns are used, conserved ones too, which makes the model too slow.
+The alignment is coded into a scratch folder beside --out, which is removed at the end.
+
 examples:
   sphscan fit species.nwk chr*.maf.gz --fourfold genes.gff3 --out neutral.mod
   sphscan fit species.nwk chr*.maf.gz --sites repeats.bed --subst-mod SSREV --out neutral.mod
-
-Without --sites or --fourfold all columns are used, conserved ones too, which makes the model too slow.
-The alignment is coded into a scratch folder beside --out, which is removed at the end.
 """
 
 import argparse
@@ -14,7 +14,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from sphscan.cli.arguments import add_alignments
-from sphscan.cli.flags import flag_details, parse_flag
+from sphscan.cli.flags import add_flags, parse_flag
 from sphscan.cli.messages import tell, terminal
 from sphscan.pipeline.configuration.options import OPTIONS, make_config
 from sphscan.pipeline.neutral.fit_record import describe_fit
@@ -41,9 +41,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_alignments(parser)
     add("--out", type=Path, required=True, metavar="FILE.mod", help="the model to write")
-    for name in FIT_OPTIONS:
-        option = replace(OPTIONS[name], meaning=_MEANINGS.get(name, OPTIONS[name].meaning))
-        add(f"--{option.fit_flag or name.replace('_', '-')}", dest=name, **flag_details(option))
+    options = (
+        replace(OPTIONS[name], meaning=_MEANINGS.get(name, OPTIONS[name].meaning)) for name in FIT_OPTIONS
+    )
+    add_flags(parser, {option.fit_flag or option.name.replace("_", "-"): option for option in options})
 
 
 def run(args: argparse.Namespace) -> None:

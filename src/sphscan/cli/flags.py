@@ -1,13 +1,25 @@
 """Command-line flags for the declared options."""
 
+import argparse
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from sphscan.errors import UsageError
-from sphscan.pipeline.configuration.options import Option, collect_map, parse_entry
+from sphscan.pipeline.configuration.options import OPTIONS, Option, collect_map, parse_entry
 
 
-def flag_details(option: Option) -> dict[str, Any]:
+def add_flags(parser: argparse.ArgumentParser, option_of: Mapping[str, Option]) -> None:
+    """By their flags' names. Help leaves out a heading that gets none."""
+    flag_of = {option.name: flag for flag, option in option_of.items()}
+    for name, declared in OPTIONS.items():
+        if declared.opens:
+            group = parser.add_argument_group(declared.opens)
+        if flag := flag_of.get(name):
+            group.add_argument(f"--{flag}", dest=name, **_details(option_of[flag]))
+
+
+def _details(option: Option) -> dict[str, Any]:
     """The keywords for argparse's `add_argument`."""
     if option.kind is bool:
         return {"action": "store_const", "const": "true", "help": option.meaning}

@@ -2,6 +2,9 @@
 
 The file must be plain or compressed with bgzip. The index is that of taffy, and either program can use the
 other's. A bigMaf needs none.
+
+examples:
+  sphscan index chr*.maf.gz
 """
 
 import argparse

@@ -1,4 +1,8 @@
-"""Writes DIR/config.yaml, with every key and its meaning, for `sphscan run`."""
+"""Writes DIR/config.yaml, with every key and its meaning, for `sphscan run`.
+
+examples:
+  sphscan init study
+"""
 
 import argparse
 import shlex

@@ -13,8 +13,8 @@ from typing import NoReturn
 from sphscan.errors import InputError, Stopped, UsageError, did_you_mean, without_secrets
 from sphscan.version import __version__
 
-# Each has a module of its name here, with `add_arguments(parser)` and `run(args)`. Only the one that is
-# asked for gets imported.
+# Each has a module of its name here, with `add_arguments(parser)`, `run(args)`, and a docstring that ends in
+# examples. Only the one that is asked for gets imported.
 COMMANDS = {
     "run": "scan an alignment with the Snakemake workflow",
     "init": "write a commented config to start from",
@@ -76,9 +76,11 @@ def _dispatch(words: list[str]) -> int:
     if name not in commands:
         raise UsageError(f"there is no command {name!r}.{did_you_mean(name, commands)} See sphscan --help.")
     command = import_module(f"sphscan.cli.{name.replace('-', '_')}")
+    description, *examples = (command.__doc__ or "").partition("examples:\n")
     parser = _Parser(
         prog=f"sphscan {name}",
-        description=command.__doc__,
+        description=description,
+        epilog="".join(examples),
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
@@ -98,7 +100,10 @@ def _overview() -> str:
         "Finds conserved and accelerated DNA in whole-genome alignments.\n\n"
         f"commands:\n{listing(COMMANDS)}\n\n"
         f"called by the workflow:\n{listing(WORKFLOW_COMMANDS)}\n\n"
-        "`sphscan COMMAND --help` gives a command's options, and `sphscan --version` the version."
+        "`sphscan COMMAND --help` gives a command's options, and `sphscan --version` the version.\n\n"
+        "examples:\n"
+        "  sphscan run --example --out results\n"
+        "  sphscan scan neutral.mod chr*.maf.gz --out results"
     )
 
 

@@ -34,12 +34,14 @@ _DIGITS = 13
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s MODEL [ALIGNMENT] [options]"
     add_model(parser)
     parser.add_argument(
         "alignment", type=file_or_url, nargs="?", metavar="ALIGNMENT", help=f"a {format_names()} file"
     )
     add_one_branch_set(parser, "add up only on")
-    what = parser.add_mutually_exclusive_group()
+    moments = parser.add_argument_group("moments")
+    what = moments.add_mutually_exclusive_group()
     what.add_argument(
         "--count",
         metavar="WHICH",
@@ -48,7 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     what.add_argument(
         "--dwell", metavar="STATES", help="in place of a count, the time spent in states like A,T"
     )
-    parser.add_argument(
+    moments.add_argument(
         "--order",
         type=int,
         default=2,

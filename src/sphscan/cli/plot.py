@@ -1,7 +1,8 @@
 """Draws one region of a finished scan: segments, features, the background, scores, elements and species.
 
-example:
+examples:
   sphscan plot results chr1:10,000-12,000 --out region.pdf
+  sphscan plot results chr2
 """
 
 import argparse

@@ -12,11 +12,10 @@ examples:
 """
 
 import argparse
-import json
 from collections.abc import Callable
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sphscan.cli.arguments import (
     add_model,
@@ -29,20 +28,16 @@ from sphscan.cli.arguments import (
 )
 from sphscan.errors import UsageError
 from sphscan.formats.outputs import check_folder
-from sphscan.version import __version__
-
-if TYPE_CHECKING:
-    from sphscan.stats.power import Curves
 
 _ALL_LENGTHS, _ALL_RHOS = [1, *range(2, 51, 2)], [0.1, 0.3, 0.5, 0.7, 0.9, 1.0]
 _SUBTREE_LENGTHS, _SUBTREE_SCALES = [1, *range(5, 51, 5)], [0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 1.0]
 _MAX_LENGTH = 100_000
 _MAX_SCALE = 1000
 _MAX_CELLS = 2 * 10**9
-_ENOUGH_POWER = 0.8
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s MODEL --out DIR [options]"
     scales: dict[str, Any] = {
         "type": _listed(scale_up_to(_MAX_SCALE)),
         "action": "extend",
@@ -53,32 +48,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out", type=Path, required=True, metavar="DIR", help="gets the table and the figures"
     )
     add_one_branch_set(parser, "also test")
-    parser.add_argument(
+    grid = parser.add_argument_group("experiment")
+    grid.add_argument(
         "--lengths",
         type=_listed(whole_number(1, _MAX_LENGTH)),
         action="extend",
         metavar="L,...",
         help="lengths of the tested element, in bases (default: 1,2,4,...,50; for a subtree 1,5,10,...,50)",
     )
-    parser.add_argument(
+    grid.add_argument(
         "--rho",
         help="scales of the whole tree (default: 0.1,0.3,...,0.9,1; for a subtree 0.1,0.25,...,1)",
         **scales,
     )
-    parser.add_argument(
+    grid.add_argument(
         "--lambda",
         dest="lambdas",
         help="further scales of the tested branches (default: 0.1,0.25,...,1)",
         **scales,
     )
-    parser.add_argument(
+    grid.add_argument(
         "--replicates",
         type=whole_number(1, _MAX_CELLS),
         default=1000,
         metavar="N",
         help="alignments drawn for each setting (default: 1000)",
     )
-    add_seed(parser)
+    add_seed(grid)
     add_threads(parser)
 
 
@@ -87,6 +83,7 @@ def run(args: argparse.Namespace) -> None:
 
     from sphscan.formats.mod import read_model
     from sphscan.phylo.branches import branch_sets_to_test
+    from sphscan.report.power_results import shortest_lengths, write_power_results
     from sphscan.stats.power import Experiment, run_experiment
 
     check_one_branch_set(args)
@@ -110,54 +107,12 @@ def run(args: argparse.Namespace) -> None:
             run_experiment(model, experiment, args.replicates, args.seed, args.threads, bar.update)
             for experiment in experiments
         ]
-    written = _write(studies, args)
-    for line in chain.from_iterable(map(_shortest_lengths, studies)):
+    settings = {name: getattr(args, name) for name in ("model", "subtree", "branches", "replicates", "seed")}
+    written = write_power_results(studies, settings, args.out)
+    for line in chain.from_iterable(map(shortest_lengths, studies)):
         print(line)
     print(f"Results are in {args.out}: {', '.join(path.name for path in written)}.")
 
 
 def _listed(parse: Callable[[str], float]) -> Callable[[str], list[float]]:
     return lambda text: [parse(word) for word in text.split(",")]
-
-
-def _write(studies: list["Curves"], args: argparse.Namespace) -> list[Path]:
-    from sphscan.pipeline.schemas import write_versioned_parquet
-    from sphscan.report.power_figures import write_power_figures
-    from sphscan.stats.power import curves_table
-
-    settings = {name: getattr(args, name) for name in ("model", "subtree", "branches", "replicates", "seed")}
-    about = {b"sphscan.power": json.dumps({"version": __version__, **settings}, default=str).encode()}
-    write_versioned_parquet(args.out / "power.parquet", map(curves_table, studies), about)
-    # An earlier run's subtree figures would pass for this run's.
-    for stale in ("conditional", "conditional-by-length", "marginal"):
-        (args.out / f"power-{stale}.png").unlink(missing_ok=True)
-    figures = [path for curves in studies for path in write_power_figures(curves, args.out)]
-    return [args.out / "power.parquet", *figures]
-
-
-def _shortest_lengths(curves: "Curves") -> list[str]:
-    """For each rho; for a set of branches, for each lambda at the rho nearest to 1."""
-    from sphscan.phylo.branches import ALL_BRANCHES
-    from sphscan.report.power_figures import LEVEL
-    from sphscan.stats.power import LEVELS, METHODS
-
-    experiment, lengths = curves.experiment, curves.experiment.lengths
-    if chosen := experiment.branch_set:
-        nearest = min(experiment.rhos, key=lambda rho: abs(rho - 1))
-        test, where, name = "conditional", f"{chosen.label} at rho {nearest:g}", "lambda"
-        row = experiment.rhos.index(nearest)
-        effects = {scale: (row, place) for place, scale in enumerate(experiment.lambdas)}
-    else:
-        test, where, name = ALL_BRANCHES, "all branches", "rho"
-        effects = {rho: (place, 0) for place, rho in enumerate(experiment.rhos)}
-    effects.pop(1, None)
-    lines = [
-        f"The shortest length with {_ENOUGH_POWER:.0%} power at p <= {LEVEL}, on {where}:",
-        f"{name:>8}" + "".join(f"{method:>14}" for method in METHODS),
-    ]
-    for scale, setting in effects.items():
-        at = (int(scale > 1), *setting, slice(None), LEVELS.searchsorted(LEVEL))
-        enough = [curves.shares[test, method][at] >= _ENOUGH_POWER for method in METHODS]
-        cells = [lengths[int(found.argmax())] if found.any() else f"over {lengths[-1]}" for found in enough]
-        lines.append(f"{scale:>8g}" + "".join(f"{cell:>14}" for cell in cells))
-    return lines if effects else []

@@ -4,7 +4,7 @@ For each sample, the variance of the number of substitutions (T_var) and its rat
 computed for the alignment and for a replicate drawn from the sample. A p-value is the share of samples in
 which the replicate's value is the greater. GTR, HKY and JC are read, with gamma and invariant sites.
 
-example:
+examples:
   sphscan rate-test gene.nex --trees gene.nex.run*.t --params gene.nex.run*.p --out rates
 """
 
@@ -21,12 +21,14 @@ from sphscan.version import __version__
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s ALIGNMENT --trees FILE.t... --params FILE.p... --out DIR [options]"
     files: dict[str, Any] = {"nargs": "+", "action": "extend", "required": True, "type": file_or_url}
     parser.add_argument(
         "alignment", type=file_or_url, metavar="ALIGNMENT", help="the DNA alignment that MrBayes ran on"
     )
-    parser.add_argument("--trees", metavar="FILE.t", help="the trees of one run or more", **files)
-    parser.add_argument("--params", metavar="FILE.p", help="their parameters, in the same order", **files)
+    samples = parser.add_argument_group("MrBayes' samples")
+    samples.add_argument("--trees", metavar="FILE.t", help="the trees of one run or more", **files)
+    samples.add_argument("--params", metavar="FILE.p", help="their parameters, in the same order", **files)
     parser.add_argument(
         "--out",
         type=Path,
@@ -34,13 +36,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="gets samples.parquet, summary.json and a figure",
     )
-    parser.add_argument(
+    samples.add_argument(
         "--burnin",
         type=float,
         metavar="FRACTION",
         help="the share of each run to leave out (default: 0.25, or 0 if the run's start is cut off already)",
     )
-    parser.add_argument(
+    samples.add_argument(
         "--gamma-categories",
         type=whole_number(1, MAX_CATEGORIES),
         default=4,

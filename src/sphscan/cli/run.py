@@ -3,6 +3,12 @@
 `sphscan init DIR` writes a config to start from. Whatever follows -- goes to Snakemake, which then shows its
 own output: `-- --dry-run` lists what would be done, and `-- --workflow-profile slurm` runs it on Slurm.
 If a run is stopped, the same command finishes it. After a change, it redoes only what depends on that.
+
+examples:
+  sphscan run --example --out results
+  sphscan run study/config.yaml --cores 8
+  sphscan run study/config.yaml -- --dry-run
+  sphscan run study/config.yaml -- --workflow-profile slurm
 """
 
 import argparse

@@ -3,12 +3,22 @@
 A SPEC is [label=]name,name,... A name is a tip, a labelled node, or tipA-tipB for a common ancestor;
 `sphscan tree MODEL` lists them. If a scan is stopped, the same command finishes it. After a change, it
 redoes only what depends on that.
+
+examples:
+  Conserved and accelerated segments, with tracks and a report:
+    sphscan scan neutral.mod chr*.maf.gz --out results
+  Regions that are accelerated in one lineage:
+    sphscan scan neutral.mod chr*.maf.gz --subtree primates=hg38,otoGar3 --out primates
+  A test of each gene's coding sequence:
+    sphscan scan neutral.mod chr*.maf.gz --features genes.gff3 --feature-type CDS --group-by gene --out genes
+  One region, as a browser writes it:
+    sphscan scan neutral.mod chr20.maf.gz --positions chr20:63,000,001-63,200,000 --out region
 """
 
 import argparse
 
 from sphscan.cli.arguments import add_alignments
-from sphscan.cli.flags import flag_details, parse_flag
+from sphscan.cli.flags import add_flags, parse_flag
 from sphscan.cli.messages import tell, terminal
 from sphscan.pipeline.configuration.options import OPTIONS, make_config
 from sphscan.runner.checks import check_run
@@ -20,9 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s MODEL ALIGNMENT... --out DIR [options]"
     parser.add_argument("model", metavar="MODEL", help=OPTIONS["model"].meaning)
     add_alignments(parser)
-    for option in sorted(OPTIONS.values(), key=lambda option: option.name != "out"):
-        if option.flag:
-            parser.add_argument(f"--{option.flag}", dest=option.name, **flag_details(option))
+    add_flags(parser, {option.flag: option for option in OPTIONS.values() if option.flag})
 
 
 def run(args: argparse.Namespace) -> None:

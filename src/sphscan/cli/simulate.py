@@ -1,5 +1,8 @@
 """Draws an alignment from a model, with gaps, drift and planted elements if you ask for them.
 
+A SPEC is [label=]name,name,... A name is a tip, a labelled node, or tipA-tipB for a common ancestor;
+`sphscan tree MODEL` lists them.
+
 examples:
   sphscan simulate neutral.mod --out neutral.maf --length 1000000 --gaps
   sphscan simulate neutral.mod --out like_mine.maf.gz --template mine.maf.gz
@@ -7,13 +10,9 @@ examples:
       --plant 20:100:0.2 --plant 20:100:5:apes --truth planted.bed
   sphscan simulate neutral.mod --out power.maf --template mine.maf.gz --length 1000000 \\
       --drift 0.2 --plant 1000:10-200:0.1-0.5 --truth power.bed
-
-A SPEC is [label=]name,name,... A name is a tip, a labelled node, or tipA-tipB for a common ancestor;
-`sphscan tree MODEL` lists them.
 """
 
 import argparse
-import re
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -26,40 +25,39 @@ from sphscan.formats.atomic import write_text
 from sphscan.formats.file_versions import file_versions, unchanged
 from sphscan.formats.mod import read_model
 from sphscan.formats.outputs import check_outputs
-from sphscan.phylo.branches import ALL_BRANCHES, BranchSet, branch_sets_to_test
+from sphscan.phylo.branches import BranchSet, branch_sets_to_test
 from sphscan.phylo.model import Model
 from sphscan.phylo.tree import Tree
 from sphscan.pipeline.simulation.drift import Drift
 from sphscan.pipeline.simulation.invented_gaps import invent_placements
 from sphscan.pipeline.simulation.letters import Letters, Planting
 from sphscan.pipeline.simulation.output import STANDARD_OUTPUT, write_alignment
+from sphscan.pipeline.simulation.specs import MAX_LENGTH, MAX_SCALE, parse_drift, parse_planting
 from sphscan.pipeline.simulation.template import Placement, Template
 
 _DEFAULT_LENGTH = 100_000
-_MAX_LENGTH = 10**12
-_MAX_SCALE = 1_000_000
-_MAX_DRIFT, _LEAST_DRIFT_BASES = 2, 10
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s MODEL --out FILE [options]"
     add_model(parser)
-    add = parser.add_argument
-    add(
+    parser.add_argument(
         "--out",
         type=Path,
         required=True,
         metavar="FILE",
         help="a .maf or .fa, or either with .gz; - writes MAF to standard output",
     )
+    add = parser.add_argument_group("genome and gaps").add_argument
     add(
         "--length",
-        type=whole_number(1, _MAX_LENGTH),
+        type=whole_number(1, MAX_LENGTH),
         metavar="BASES",
         help=f"reference bases (default: {_DEFAULT_LENGTH:,}, or the template's)",
     )
     add(
         "--chromosomes",
-        type=whole_number(1, _MAX_LENGTH),
+        type=whole_number(1, MAX_LENGTH),
         metavar="N",
         help="share the bases among chr1 to chrN (default: 1)",
     )
@@ -75,12 +73,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="MAF",
         help="copy this file's blocks and gaps, repeated as needed",
     )
+    add = parser.add_argument_group("rates").add_argument
     add(
         "--rho",
-        type=scale_up_to(_MAX_SCALE),
+        type=scale_up_to(MAX_SCALE),
         default=1.0,
         help="multiply all branch lengths by this (default: 1)",
     )
+    add(
+        "--drift",
+        metavar="SD[:BASES]",
+        help="let the rate wander along the genome: log-normal with this standard deviation, and smoothed "
+        f"by a Gaussian whose own is BASES (default: {Drift.width:,})",
+    )
+    add = parser.add_argument_group("lineages").add_argument
     add(
         "--subtree",
         action="append",
@@ -104,11 +110,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--lambda",
-        type=scale_up_to(_MAX_SCALE),
+        type=scale_up_to(MAX_SCALE),
         dest="factor",
         metavar="LAMBDA",
         help="also multiply those sets' lengths by this, along the whole alignment",
     )
+    add = parser.add_argument_group("planted elements").add_argument
     add(
         "--plant",
         action="append",
@@ -117,12 +124,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="plant elements in which all branches, or those of the set LABEL, are SCALE times as long, "
         "and the others REST times; "
         "LENGTH and SCALE may be ranges, as in 100:10-200:0.1-0.5 (repeatable)",
-    )
-    add(
-        "--drift",
-        metavar="SD[:BASES]",
-        help="let the rate wander along the genome: log-normal with this standard deviation, and smoothed "
-        f"by a Gaussian whose own is BASES (default: {Drift.width:,})",
     )
     add("--truth", type=Path, metavar="BED", help="write the planted elements here")
     add_seed(parser)
@@ -133,8 +134,8 @@ def run(args: argparse.Namespace) -> None:
     model = read_model(args.model)
     tree = model.tree
     sets = branch_sets_to_test(tree, args.subtree, args.branches, args.clades)
-    plantings = [_parse_planting(text, tree, sets) for text in args.plant]
-    drift = None if args.drift is None else _parse_drift(args.drift)
+    plantings = [parse_planting(text, tree, sets) for text in args.plant]
+    drift = None if args.drift is None else parse_drift(args.drift)
     background = _background(model, sets, plantings, args)
     reference = None if args.reference is None else _find_tip(tree, args.reference)
     gap_rng, letter_rng = np.random.default_rng(args.seed).spawn(2)
@@ -187,52 +188,6 @@ def _background(
         raise UsageError("--lambda needs branches to scale; give --subtree, --branches or --clades.")
     chosen = np.any([branches.mask for branches in sets], axis=0)
     return model.scaled(args.rho * np.where(chosen, args.factor, 1))
-
-
-def _parse_planting(text: str, tree: Tree, sets: list[BranchSet]) -> Planting:
-    try:
-        count_text, length_text, scale_text, *labels = text.split(":", 3)
-        count = int(count_text)
-        length, longest = map(int, _range(length_text))
-        scale_text, has_rest, rest_text = scale_text.partition("/")
-        scale, highest = map(float, _range(scale_text))
-        rest = float(rest_text) if has_rest else 1
-        if not (count >= 0 and 1 <= length <= longest <= _MAX_LENGTH and 0 <= scale <= highest <= _MAX_SCALE):
-            raise ValueError
-        if not 0 <= rest <= _MAX_SCALE or (has_rest and not labels):
-            raise ValueError
-    except ValueError:
-        raise UsageError(
-            f"--plant {text!r} is not COUNT:LENGTH:SCALE[:LABEL], such as 20:100:0.2, 20:10-200:0.1-0.5, "
-            "20:100:5:primates or, with a scale for the other branches, 20:100:5/0.2:primates."
-        ) from None
-    by_label = {each.label: each for each in (BranchSet(ALL_BRANCHES, np.ones(tree.n_nodes, bool)), *sets)}
-    label = labels[0] if labels else ALL_BRANCHES
-    if label not in by_label:
-        raise UsageError(
-            f"no --subtree, --branches or --clades has the label {label!r}.{did_you_mean(label, by_label)}"
-        )
-    return Planting(count, length, scale, by_label[label], longest, highest, rest)
-
-
-def _range(text: str) -> list[str]:
-    """The two ends, which are the same for a single number. An exponent's sign does not part them."""
-    ends = re.split(r"(?<=[^eE])-", text)
-    return ends * 2 if len(ends) == 1 else ends
-
-
-def _parse_drift(text: str) -> Drift:
-    try:
-        deviation, *width = text.split(":", 1)
-        drift = Drift(float(deviation), *map(int, width))
-        if not (0 <= drift.deviation <= _MAX_DRIFT and _LEAST_DRIFT_BASES <= drift.width <= _MAX_LENGTH):
-            raise ValueError
-    except ValueError:
-        raise UsageError(
-            f"--drift {text!r} is not SD[:BASES], such as 0.2 or 0.2:2000. SD is at most {_MAX_DRIFT}, and "
-            f"BASES at least {_LEAST_DRIFT_BASES}."
-        ) from None
-    return drift
 
 
 def _find_tip(tree: Tree, name: str) -> int:

@@ -1,6 +1,9 @@
 """Runs one job of a stage, in a folder where `sphscan run` or `sphscan scan` has begun.
 
 The workflow's rules call this. By hand, with --debug, it repeats a job that failed.
+
+examples:
+  sphscan stage score results --job 3 --debug
 """
 
 import argparse
@@ -23,7 +26,9 @@ _PURPOSES = {BEGIN: "check the inputs of a workflow"} | {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "stages:\n" + "\n".join(f"  {name:<9}{purpose}" for name, purpose in _PURPOSES.items())
+    parser.add_argument_group(
+        "stages", "\n".join(f"{name:<9}{purpose}" for name, purpose in _PURPOSES.items())
+    )
     parser.add_argument("stage", metavar="NAME", choices=_PURPOSES, help="one of the stages below")
     parser.add_argument("folder", metavar="DIR", type=Path, help="the run's folder of results")
     parser.add_argument("--job", metavar="N", type=int, default=0, help="the part or chunk (default: 0)")

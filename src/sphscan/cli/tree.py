@@ -1,6 +1,9 @@
 """Lists a tree with the names that --subtree and --branches take.
 
 Each line is a node: its name, the length of the branch above it, and for an ancestor its number of tips.
+
+examples:
+  sphscan tree neutral.mod
 """
 
 import argparse

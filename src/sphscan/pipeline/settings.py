@@ -38,6 +38,7 @@ class Settings:
         "alignment files or URLs, plain or compressed, whose format is told by their content",
         flag=None,
         sample=["maf/*.maf.gz"],
+        opens="neutral model",
     )
     model: Source | None = option(
         None, "the neutral model, a PHAST .mod file", flag=None, sample="neutral.mod"
@@ -55,6 +56,7 @@ class Settings:
         "in place of a model: a topology to fit one on, from a Newick, NEXUS or .mod file or a MAF's header",
         flag=None,
         sample="species.nwk",
+        opens="fitting",
     )
     outgroup: tuple[str, ...] = option(
         (), "root the tree on the branch to these species", flag=None, metavar="NAME,...", sample=["monDom5"]
@@ -90,6 +92,7 @@ class Settings:
         "the species whose coordinates the results have; without it, that of the first row",
         metavar="SPECIES",
         sample="hg38",
+        opens="species",
     )
     duplicates: Literal["mask", "first", "last", "consensus"] = option(
         "mask", "which base counts when a species has several rows in a block"
@@ -109,11 +112,13 @@ class Settings:
     keep: tuple[str, ...] = option(
         (), "treat all but these species or clades as missing", metavar="NAME,...", sample=["hg38-otoGar3"]
     )
+
     regions: tuple[str | Source, ...] = option(
         (),
         "scan only these chromosomes or 0-based, half-open ranges, or those of a BED file",
         metavar="CHROM[:START-END],...|FILE",
         sample=["chr21", "chr22:20000000-21000000"],
+        opens="regions",
     )
     positions: tuple[str | Source, ...] = option(
         (),
@@ -134,24 +139,12 @@ class Settings:
         sample=1,
     )
     no_index: bool = option(False, "read all of an alignment for the regions, even if it has an index")
-    chunk_size: int = option(
-        50_000_000,
-        "reference bases in a score job; results do not depend on it",
-        metavar="BASES",
-        limits=(1, 10**12),
-    )
 
-    window: int = option(
-        10,
-        f"the length of a window, at most {MAX_STEPS_PER_WINDOW:,} steps",
-        metavar="BASES",
-        limits=(1, MAX_WINDOW),
-    )
-    step: int = option(5, "windows start at multiples of this", metavar="BASES", limits=(1, MAX_WINDOW))
     features: Source | None = option(
         None,
         "also test each feature of this BED, GFF, genePred or VCF file, or table",
         sample="enhancers.bed",
+        opens="features",
     )
     feature_types: tuple[str, ...] = option(
         (), "test only features of this type", flag="feature-type", metavar="TYPE", sample=["CDS"]
@@ -161,11 +154,13 @@ class Settings:
         "test the parts of each transcript or gene together, or each alignment file as one feature",
         sample="gene",
     )
+
     subtree: tuple[str, ...] = option(
         (),
         "also test the clade under the names' common ancestor, with the branch above it",
         metavar="SPEC",
         sample=["primates=hg38,otoGar3"],
+        opens="lineages",
     )
     branches: tuple[str, ...] = option(
         (), "also test the branches above the names", metavar="SPEC", sample=["divers=turTru2,lepWed1"]
@@ -176,6 +171,15 @@ class Settings:
         metavar="SPEC",
         sample=["marine=turTru2-orcOrc1,lepWed1-odoRosDiv1,triMan1"],
     )
+
+    window: int = option(
+        10,
+        f"the length of a window, at most {MAX_STEPS_PER_WINDOW:,} steps",
+        metavar="BASES",
+        limits=(1, MAX_WINDOW),
+        opens="scores",
+    )
+    step: int = option(5, "windows start at multiples of this", metavar="BASES", limits=(1, MAX_WINDOW))
     method: str = option(
         "sph",
         "the test: Dhar and Minin's modified SPH test, a score test, or one of phyloP's",
@@ -193,7 +197,7 @@ class Settings:
     seed: int = option(1, "the seed of all random draws", limits=(0, 2**63 - 1))
 
     background: Literal["local", "none"] = option(
-        "local", "judge segments against the local neutral rate, or against the model's"
+        "local", "judge segments against the local neutral rate, or against the model's", opens="segments"
     )
     no_segments: bool = option(False, "find no segments")
     fdr: float = option(
@@ -202,13 +206,21 @@ class Settings:
         metavar="RATE",
         limits=(0, 1),
     )
+
     assembly: str | None = option(
         None,
         "the genome's name in a browser, for tracks/hub.txt; without it, the reference's",
         metavar="NAME",
         sample="hg38",
+        opens="results and running",
     )
     tables_only: bool = option(False, "write no tracks and no report")
+    chunk_size: int = option(
+        50_000_000,
+        "reference bases in a score job; results do not depend on it",
+        metavar="BASES",
+        limits=(1, 10**12),
+    )
 
     @property
     def group_patterns(self) -> tuple[str, ...]:

@@ -41,6 +41,7 @@ class Option:
     may_name_file: bool = False  # Whether a value is either text or a path.
     metavar: str | None = None
     limits: tuple[int, int] | None = None  # Inclusive for whole numbers, else exclusive.
+    opens: str = ""  # The heading in --help under which it and the options after it stand.
     sample: Any = None  # What `sphscan init` shows where there is no default.
 
     @property
