@@ -10,7 +10,6 @@ from scipy.stats import chi2, poisson
 
 from sphscan import Count, covariance, moments
 from sphscan.cli.main import main
-from sphscan.errors import UsageError
 from sphscan.formats.alignment import read_alignment
 from sphscan.formats.mod import format_model, read_model
 from sphscan.formats.newick import parse_newick
@@ -196,8 +195,6 @@ def test_gerp_agrees_with_phylop(case):
     assert settled.sum() > 30
     assert ours["rejected_substitutions"][0] == 0
     assert ours["rejected_substitutions"][settled] == pytest.approx(theirs[settled, 2], abs=0.03)
-    with pytest.raises(UsageError, match="subtree"):
-        gerp_scorers(case.model, case.sets)
 
 
 def test_lrt_on_chicken77_is_phylops_score_or_a_higher_likelihood(tmp_path):

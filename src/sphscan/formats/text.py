@@ -19,7 +19,10 @@ _BYTE_ORDER_MARK = "\ufeff"
 
 
 def read_text(path: str | Path, *, if_alignment: str | None = None, limit: int = MAX_TEXT_BYTES) -> str:
-    """The text of a file of up to `limit` bytes, once decompressed, as `read_lines` gives it."""
+    """The text of a file of up to `limit` bytes, once decompressed, as `read_lines` gives it.
+
+    With `if_alignment`, which says what to do, an alignment of any format is refused.
+    """
     whole = io.BytesIO()
     with _open_text(path, if_alignment) as stream:
         for data in stream.buffers():
@@ -33,13 +36,13 @@ def read_text(path: str | Path, *, if_alignment: str | None = None, limit: int =
     return "".join(_lines(whole, path))
 
 
-def read_lines(path: str | Path, *, if_alignment: str | None = None) -> Iterator[str]:
+def read_lines(path: str | Path) -> Iterator[str]:
     """Lines of UTF-8, UTF-16 or UTF-32, compressed or not, each with its "\\n".
 
-    An alignment is refused from its first bytes; `if_alignment` then says what to do. A byte that is no UTF-8
-    belongs to a code page that cannot be known. It is passed in comments, and is an error elsewhere.
+    An alignment of blocks is refused from its first bytes. A byte that is no UTF-8 belongs to a code page
+    that cannot be known. It is passed in comments, and is an error elsewhere.
     """
-    with _open_text(path, if_alignment) as stream:
+    with _open_text(path, None) as stream:
         yield from _lines(io.BufferedReader(stream), path)
 
 

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import Floats
-from sphscan.errors import UsageError
 from sphscan.phylo.alphabet import MISSING
 from sphscan.phylo.branches import ALL_BRANCHES, BranchSet
 from sphscan.phylo.model import Model
@@ -17,10 +16,7 @@ _LEAST_SPECIES = 3
 
 
 def gerp_scorers(model: Model, branch_sets: Sequence[BranchSet] = ()) -> list[Scorer]:
-    if branch_sets:
-        raise UsageError(
-            "the gerp method has no test for a subtree or for branches; use lrt or sph for those."
-        )
+    """The settings allow this method no sets of branches."""
     return [GerpScorer(model)]
 
 
