@@ -86,7 +86,6 @@ class Account:
 
     def record(self) -> dict[str, Any]:
         return {
-            "reference": self._reference,
             "reference_chosen_by": "first_row" if self._settings.reference is None else "setting",
             "indexed_files": self._indexed,
             "blocks": self._balance("blocks", ["without_reference"]),

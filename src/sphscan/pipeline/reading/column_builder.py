@@ -167,9 +167,10 @@ class ColumnBuilder:
         self.tally.counts["bases.read"] += len(keys)
         if self._regions:
             inside = np.flatnonzero(self._regions.contains(keys, self.tally.chrom_names))
-            keys = self._select(keys, inside, "bases.outside_regions") if len(inside) < len(keys) else keys
+            self.tally.counts["bases.outside_regions"] += len(keys) - len(inside)
+            keys = self._select(keys, inside) if len(inside) < len(keys) else keys
         if (keys[1:] <= keys[:-1]).any():
-            keys = self._select(keys, first_of_each_key(keys), "bases.in_an_earlier_block")
+            keys = self._select(keys, first_of_each_key(keys))
         if len(keys):
             writer.cells[self._excluded_rows] = kernel.GAP
             writer.write(len(keys))
@@ -180,8 +181,7 @@ class ColumnBuilder:
                 self._path,
             )
 
-    def _select(self, keys: NDArray[np.int64], columns: NDArray[np.intp], reason: str) -> NDArray[np.int64]:
-        self.tally.counts[reason] += len(keys) - len(columns)
+    def _select(self, keys: NDArray[np.int64], columns: NDArray[np.intp]) -> NDArray[np.int64]:
         cells = self._writer.cells
         cells[:, : len(columns)] = cells.take(columns, axis=1)
         cells[:, len(columns) :] = kernel.GAP

@@ -102,7 +102,7 @@ def _account(layout: Layout, store: ChunkStore) -> Record:
     for record in records:
         observed.update(record["species_observed"])
     bases = store.account["bases"]
-    return {key: value for key, value in store.account.items() if key != "reference"} | {
+    return store.account | {
         "bases": {
             "read": bases["read"],
             "scored": sum(record["scored"] for record in records),
