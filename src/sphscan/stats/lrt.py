@@ -10,7 +10,7 @@ from sphscan.mapping.lane_pruner import LANES, LanePruner
 from sphscan.mapping.single_precision import allows_singles
 from sphscan.phylo.branches import ALL_BRANCHES, BranchSet
 from sphscan.phylo.model import Model
-from sphscan.stats.lrt_grid import LikelihoodGrid, make_relative, score_gain
+from sphscan.stats.lrt_grid import LEVEL, LikelihoodGrid, make_relative, score_gain
 from sphscan.stats.lrt_subtree import SubtreeLrtScorer
 from sphscan.stats.observed_counts import ObservedCounts
 from sphscan.stats.scorer import ResultColumns, Scorer
@@ -22,8 +22,6 @@ _FASTER = (0.17, 0.4, 0.7, 1.05, 1.45, 1.85, 2.3, 2.8, 3.4, 4.05, 4.75, 5.5, 6.3
 _FEWEST_SLOW = LANES // 2
 # A likelihood that is so far below its maximum at two fast scales is taken to stay below it between them.
 _HIDDEN_RISE = 2
-# Where it is this flat, the grid prefers a slower scale.
-_LEVEL = 0.01
 
 
 def lrt_scorers(model: Model, branch_sets: Sequence[BranchSet] = ()) -> list[Scorer]:
@@ -78,8 +76,9 @@ class LrtScorer:
 
         visit(0, every)
         ratios[np.concatenate(self._groups[1:])] = -np.inf
-        for number, is_needed in enumerate(self._needs(ratios), 1):
-            visit(number, np.flatnonzero(is_needed) if is_sparing else every)
+        slow, fast = map(np.flatnonzero, self._needs(ratios)) if is_sparing else (every, every)
+        visit(1, slow)
+        visit(2, fast)
         return terms
 
     def _needs(self, ratios: Floats) -> NDArray[np.bool_]:
@@ -89,9 +88,9 @@ class LrtScorer:
         slow, fast = slice(middle[0], middle[0] + 3), slice(middle[-1] - 2, middle[-1] + 1)
         safe = ratios[slow.stop : fast.start].max(axis=0)
         rising = np.maximum(ratios[middle[-1]], ratios[last]) + _HIDDEN_RISE
+        # Where the likelihood is level, the grid prefers a slower scale.
         return (
-            np.array([ratios[slow].max(axis=0) + _LEVEL, np.maximum(ratios[fast].max(axis=0), rising)])
-            >= safe
+            np.array([ratios[slow].max(axis=0) + LEVEL, np.maximum(ratios[fast].max(axis=0), rising)]) >= safe
         )
 
     def results(self, sums: Floats) -> dict[str, ResultColumns]:

@@ -19,7 +19,7 @@ _SLOW, _FAST = 0.2, 2
 # A substitution would cost several units of log-likelihood between this scale and the lowest.
 _NEARLY_ZERO, _NO_SUBSTITUTION = np.exp(-7), 0.1
 # Past this scale, a likelihood that rises for ever counts as level once a factor of e gains this little.
-_LEVEL, _LEVEL_FROM = 0.01, 20
+LEVEL, _LEVEL_FROM = 0.01, 20
 _LEAST_LOG_RATIO = -1e5
 
 
@@ -28,7 +28,7 @@ class LikelihoodGrid(Grid):
 
     def __init__(self, log_scales: Sequence[float], slow: float = _SLOW) -> None:
         super().__init__(np.exp([_LOWEST_LOG_SCALE, *log_scales]))
-        self._penalties = _LEVEL * np.log(np.hypot(1, self.scales / _LEVEL_FROM))
+        self._penalties = LEVEL * np.log(np.hypot(1, self.scales / _LEVEL_FROM))
         nodes, _, firsts, fits = self._scheme
         for interval, first in enumerate(firsts):
             low, high = nodes[interval : interval + 2]
