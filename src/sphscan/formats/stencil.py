@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sphscan.arrays import places_in
 from sphscan.errors import UsageError
 from sphscan.formats.maf_template import GAP, Row
 from sphscan.kernels.fill_letters import fill_letters
@@ -70,9 +71,7 @@ class Stencil:
 
     def positions(self) -> NDArray[np.int64]:
         """Where each of the reference's bases lies."""
-        return np.arange(self.n_bases) + np.repeat(
-            self._starts + self._sizes - self._sizes.cumsum(), self._sizes
-        )
+        return places_in(self._starts, self._starts + self._sizes)
 
     def maf(self, codes: NDArray[np.uint8], shift: int, chrom_size: int) -> NDArray[np.uint8]:
         """The text with the letters of `codes[tip, column]`, moved along the reference by `shift`."""
@@ -86,7 +85,7 @@ class Stencil:
     def matrix(self, codes: NDArray[np.uint8]) -> NDArray[np.uint8]:
         """The same letters as `[tip, column]`, with gaps where a block lacks a tip."""
         offsets, tips, columns, widths = self._rows.T
-        within = np.arange(widths.sum()) - np.repeat(widths.cumsum() - widths, widths)
+        within = places_in(0 * widths, widths)
         letters = np.full(codes.shape, ord(GAP), np.uint8)
         cells = np.repeat(tips * codes.shape[1] + columns, widths) + within
         # Backwards, so that a species' first row stands.

@@ -10,6 +10,7 @@ from sphscan.errors import UsageError
 from sphscan.mapping.arguments import Seed, check_count, check_model, generator
 from sphscan.mapping.columns import CodedColumns, code_columns
 from sphscan.mapping.cumulants import covariances
+from sphscan.mapping.machines import plain_tip_partials
 from sphscan.mapping.simulate import Simulator, simulate_columns
 from sphscan.mapping.summaries import ALL_SUBSTITUTIONS, Count, Dwell, resolve
 from sphscan.mapping.symbols import Symbols
@@ -78,7 +79,7 @@ def null_moments(
     prior_means, prior = covariances(model, summaries, code_columns(model, None))
     simulator, rng = Simulator(model), generator(seed)
     step = max(_CELLS_AT_ONCE // max(model.tree.n_tips, 64), 1)
-    partials = np.vstack([np.eye(model.n_states), np.ones(model.n_states)])
+    partials = plain_tip_partials(model.n_states)
     batches = []
     for start in range(0, replicates, step):
         size = min(step, replicates - start)

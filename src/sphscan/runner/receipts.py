@@ -8,9 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sphscan.formats.atomic import write_text
 from sphscan.formats.checksums import checksum
-from sphscan.pipeline.schemas import FORMAT_VERSION
+from sphscan.pipeline.schemas import FORMAT_VERSION, write_versioned_json
 from sphscan.runner.run import Run
 from sphscan.threads import map_in_threads
 
@@ -19,8 +18,7 @@ def write_receipt(run: Run, stage: str, job: int, findings: Mapping[str, Any], t
     checksums = [
         _checksum(path, [run.fingerprints[stage], findings], threads) for path in run.outputs(stage, job)
     ]
-    record = {"format_version": FORMAT_VERSION, "checksums": checksums, "findings": findings}
-    write_text(run.receipt(stage, job), json.dumps(record))
+    write_versioned_json(run.receipt(stage, job), {"checksums": checksums, "findings": findings})
 
 
 def damaged_jobs(run: Run, threads: int) -> Iterator[tuple[Path, Path]]:

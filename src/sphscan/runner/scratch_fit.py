@@ -9,7 +9,7 @@ from sphscan.formats.outputs import check_outputs
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.neutral.fit_record import read_fit_record
 from sphscan.pipeline.reading.store import ChunkStore
-from sphscan.pipeline.settings import Config
+from sphscan.pipeline.settings import FIT_KEYS, Config
 from sphscan.runner.checks import check_run
 from sphscan.runner.in_process import run_in_process
 from sphscan.runner.run import input_files
@@ -17,7 +17,7 @@ from sphscan.threads import available_threads
 
 # Those that it takes beside the tree and the alignments.
 FIT_OPTIONS = (
-    *("outgroup", "sites", "site_types", "fourfold", "subst_mod", "gamma_categories", "max_fit_sites"),
+    *(key for key in FIT_KEYS if key != "tree"),
     *("reference", "duplicates", "rename", "exclude", "keep", "regions", "positions"),
     *("chromosome_aliases", "tables_from", "no_index", "seed", "threads"),
 )

@@ -16,7 +16,7 @@ from sphscan.phylo.model import Model
 from sphscan.stats.directions import DIRECTIONS
 from sphscan.stats.lrt import LrtScorer
 from sphscan.stats.lrt_subtree import SubtreeLrtScorer
-from sphscan.stats.scorer import ResultColumns, Scorer
+from sphscan.stats.scorer import ResultColumns, Scorer, joined
 from sphscan.stats.sph import fit_nulls, sph_scorers
 from sphscan.stats.sph_original import original_scorers
 from sphscan.threads import map_in_threads
@@ -127,8 +127,7 @@ def _nested_sums(scorer: Scorer, codes: Codes, lengths: NDArray[np.int64]) -> It
 
 
 def _results(scorer: Scorer, batches: Iterator[Floats] | list[Floats]) -> ResultColumns:
-    results = [scorer.results(sums)[scorer.labels[0]] for sums in batches]
-    return {name: np.concatenate([columns[name] for columns in results]) for name in results[0]}
+    return joined([scorer.results(sums)[scorer.labels[0]] for sums in batches])
 
 
 def _rounded(rho: Floats) -> Floats:
@@ -156,7 +155,7 @@ def _results_at_fitted(
         map_in_threads(lambda rows: _results(scorer_at(fitted[rows[0]]), [sums[:, rows]]), groups, threads)
     )
     order = np.concatenate(groups).argsort()
-    return {name: np.concatenate([columns[name] for columns in results])[order] for name in results[0]}
+    return {name: values[order] for name, values in joined(results).items()}
 
 
 def _scores(method: str, columns: ResultColumns, for_subtree: bool) -> ReplicateScores:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sphscan.arrays import Codes, Floats, Integers
+from sphscan.arrays import Codes, Floats, Integers, places_in
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.results.site_stretches import computed_moments
 from sphscan.pipeline.results.stretch_search import search_stretches, whole_candidates
@@ -68,6 +68,6 @@ def conditional_tests(
 def _divided(spans: Integers, counts: Integers) -> tuple[Integers, Integers]:
     """Each span in so many equal parts, and the number of its first."""
     firsts = counts.cumsum() - counts
-    places = (np.arange(counts.sum()) - firsts.repeat(counts))[:, None] + [0, 1]
+    places = places_in(0 * counts, counts)[:, None] + np.arange(2)
     starts, lengths, parts = (each.repeat(counts)[:, None] for each in (spans[:, 0], np.diff(spans), counts))
     return starts + lengths * places // parts, firsts

@@ -1,17 +1,15 @@
 """The score stage: one chunk's sites, windows and sums over features."""
 
-import json
 from collections.abc import Callable
 from contextlib import ExitStack
 from itertools import pairwise
 
 import numpy as np
 
-from sphscan.formats.atomic import write_text
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.neutral.models import load_models
 from sphscan.pipeline.reading.store import ChunkStore
-from sphscan.pipeline.schemas import FORMAT_VERSION
+from sphscan.pipeline.schemas import write_versioned_json
 from sphscan.pipeline.scoring.feature_store import read_feature_parts
 from sphscan.pipeline.scoring.feature_sums import feature_sums_writer
 from sphscan.pipeline.scoring.pieces import PieceScorer, ScoredPiece
@@ -69,9 +67,8 @@ def score_chunk(
 
     tips = models.models[chunk.group].tree.tip_names
     record = {
-        "format_version": FORMAT_VERSION,
         "scored": n_scored,
         "too_few_species": n_bases - n_scored,
         "species_observed": dict(zip(tips, species_observed.tolist(), strict=True)),
     }
-    write_text(layout.scored(number), json.dumps(record))
+    write_versioned_json(layout.scored(number), record)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from sphscan.arrays import places_in
 from sphscan.formats.maf_template import GAP, LETTER, Row
 from sphscan.formats.stencil import Block, make_stencils
 from sphscan.phylo.tree import Tree
@@ -91,5 +92,4 @@ def _draw_presence(
 def _clear_runs(flags: NDArray[np.bool_], rate: float, mean_run: float, rng: np.random.Generator) -> None:
     count = rng.poisson(min(rate, 1) * len(flags))
     starts, runs = rng.integers(len(flags), size=count), rng.geometric(1 / mean_run, count)
-    within = np.arange(runs.sum()) - np.repeat(runs.cumsum() - runs, runs)
-    flags[(np.repeat(starts, runs) + within) % len(flags)] = False
+    flags[places_in(starts, starts + runs) % len(flags)] = False
