@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.measure import SPHSCAN, measure
 from sphscan.formats.mod import read_model
-from sphscan.phylo.alphabet import MISSING
+from sphscan.phylo.alphabet import MISSING, gap_codes
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.neutral.models import load_models
 from sphscan.pipeline.reading.store import ChunkStore
@@ -24,8 +24,4 @@ def genome_gaps(name="chicken"):
         measure(*SPHSCAN, "scan", genome.model, genome.alignment, "--out", out, "--tables-only")
         sites = GroupSites(ChunkStore(Layout(out)), load_models(Layout(out)), 0)
         codes = np.hstack([sites.read(span)[1] for span in sites.pieces[:_MOST_PIECES]])
-        return (
-            read_model(genome.model),
-            np.where(codes == MISSING, MISSING, 0).astype(np.uint8),
-            sites.pattern_sample(),
-        )
+        return read_model(genome.model), gap_codes(codes != MISSING), sites.pattern_sample()

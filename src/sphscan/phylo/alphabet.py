@@ -3,5 +3,13 @@
 Coded alignments are `uint8[n_tips, n_columns]` arrays, a row per tip in the order of `Tree.tip_names`.
 """
 
+import numpy as np
+from numpy.typing import NDArray
+
 DNA = ("A", "C", "G", "T")
 MISSING = len(DNA)
+
+
+def gap_codes(is_observed: NDArray[np.bool_]) -> NDArray[np.uint8]:
+    """0 or MISSING, so that `np.maximum` lays these gaps over other codes."""
+    return np.where(is_observed, 0, MISSING).astype(np.uint8)

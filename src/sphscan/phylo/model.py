@@ -167,3 +167,8 @@ def mean_rate(model: Model) -> float:
     """Substitutions for each unit of branch length, at the root."""
     rate = -model.rate_matrix.diagonal() @ model.root_frequencies
     return float(rate * (model.category_rates @ model.category_weights))
+
+
+def without_categories(model: Model) -> Model:
+    """With one rate, of 1, at every site."""
+    return replace(model, category_rates=np.ones(1), category_weights=np.ones(1))

@@ -10,7 +10,7 @@ from sphscan.kernels.branch_means import SCRATCH_PER_NODE, Tallies, add_branch_m
 from sphscan.kernels.simd import DOUBLES, aligned_zeros
 from sphscan.mapping.series import Polynomials, Summary, branch_series, substitution_count
 from sphscan.phylo.alphabet import MISSING
-from sphscan.phylo.model import Model
+from sphscan.phylo.model import Model, without_categories
 from sphscan.stats.gaps import BinaryTree
 from sphscan.stats.interval_sums import add_up
 from sphscan.stats.lrt_grid import likelihood_pruner
@@ -51,7 +51,7 @@ class BranchCounts:
             )
         self._log_weights = np.log(model.category_weights[used])
         rates = model.category_rates[used] if len(used) > 1 else ()
-        single = replace(model, category_rates=np.ones(1), category_weights=np.ones(1))
+        single = without_categories(model)
         self._pruners = [likelihood_pruner(single.scaled(rate)) for rate in rates]
 
     def __call__(self, codes: Codes) -> Floats:

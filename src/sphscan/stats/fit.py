@@ -14,7 +14,7 @@ from sphscan.mapping.derivatives import Derivatives, Differentiator, DistinctCol
 from sphscan.mapping.series import Polynomials, Summary, branch_series
 from sphscan.phylo.bifurcation import bifurcate
 from sphscan.phylo.dna_models import gamma_rates, gtr
-from sphscan.phylo.model import Model
+from sphscan.phylo.model import Model, without_categories
 from sphscan.phylo.tree import Tree
 from sphscan.stats.quasi_newton import Evaluation, maximize
 
@@ -155,7 +155,7 @@ class Likelihood:
         scores = [
             Summary(everywhere, pairs, -(pairs * model.rate_matrix).sum(axis=1)) for pairs in self._pairs
         ]
-        steady = replace(model, category_rates=np.ones(1), category_weights=np.ones(1))
+        steady = without_categories(model)
         series = np.concatenate(
             [branch_series(steady.scaled(rate), scores, self._polynomials) for rate in model.category_rates],
             axis=1,

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sphscan.kernels.gap_features import N_SHAPES, SCRATCH_PER_NODE, find_data, sum_shapes, sum_weights
 from sphscan.kernels.gap_patterns import find_patterns, make_scratch
 from sphscan.kernels.simd import BATCH, aligned_zeros
-from sphscan.phylo.alphabet import MISSING
+from sphscan.phylo.alphabet import gap_codes
 from sphscan.phylo.tree import Tree
 
 
@@ -61,7 +61,7 @@ class GapPatterns:
     @classmethod
     def of_presence(cls, tree: BinaryTree, present: NDArray[np.bool_]) -> "GapPatterns":
         """From `present[tip, column]`, which says who is observed."""
-        return cls(tree, np.where(present, 0, MISSING).astype(np.uint8))
+        return cls(tree, gap_codes(present))
 
     def __len__(self) -> int:
         return self._size

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sphscan.arrays import Floats
 from sphscan.mapping.lane_pruner import LanePruner
-from sphscan.phylo.model import Model
+from sphscan.phylo.model import Model, without_categories
 from sphscan.phylo.tree import Tree
 
 
@@ -39,7 +39,7 @@ class CladeSurface:
         # The root inside is uniform, which the weights undo.
         self._log_weights = np.log(model.category_weights[used] * model.n_states).repeat(model.n_states)
         uniform = np.full(model.n_states, 1 / model.n_states)
-        plain = replace(model, category_rates=np.ones(1), category_weights=np.ones(1))
+        plain = without_categories(model)
         parts = [
             replace(plain, tree=_inside_tree(tree, first, ancestor), root_frequencies=uniform),
             replace(plain, tree=_outside_tree(tree, first, ancestor)),

@@ -15,7 +15,7 @@ from sphscan.kernels.gap_features import N_SHAPES
 from sphscan.mapping.pruner import Pruner
 from sphscan.mapping.series import Polynomials, Statistic, substitution_count
 from sphscan.mapping.simulate import Simulator
-from sphscan.phylo.alphabet import DNA, MISSING
+from sphscan.phylo.alphabet import DNA, MISSING, gap_codes
 from sphscan.phylo.model import Model, mean_rate
 from sphscan.phylo.tree import Tree
 from sphscan.stats.gaps import BinaryTree, GapPatterns
@@ -59,7 +59,7 @@ def simulate_cumulants(
     units = np.where(is_exact, np.ceil(n_possible / COLUMNS_PER_UNIT), units).astype(int)
     first_units = np.cumsum(units) - units
     summaries = [statistic(model, part) for part in parts]
-    gaps = np.where(patterns, 0, MISSING).astype(np.uint8)
+    gaps = gap_codes(patterns)
     uninformative = np.ones((MISSING + 1, model.n_states))
     prior = Pruner(model, summaries, 2, observed_only=True, tip_partials=uninformative, table_patterns=0)
     means, prior_covariances = _means_and_covariances(prior.run(gaps), len(parts))

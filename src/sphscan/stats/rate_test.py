@@ -19,7 +19,7 @@ from sphscan.mapping.cumulants import raw_moments
 from sphscan.mapping.pruner import Pruner
 from sphscan.mapping.series import substitution_count
 from sphscan.mapping.simulate import simulate_columns
-from sphscan.phylo.alphabet import MISSING
+from sphscan.phylo.alphabet import MISSING, gap_codes
 
 Job = tuple[MrBayesRun, int, np.random.Generator]
 Paths = str | PathLike[str] | Sequence[str | PathLike[str]]
@@ -118,7 +118,7 @@ class _Sites:
         partials = self._columns.partials
         plain = np.where((partials > 0).sum(axis=1) == 1, partials.argmax(axis=1), MISSING).astype(np.uint8)
         codes = plain[self._columns.codes]
-        self._gaps = np.where(codes == MISSING, MISSING, 0).astype(np.uint8)
+        self._gaps = gap_codes(codes != MISSING)
         self._patterns, firsts, self._repeats = np.unique(
             codes, axis=1, return_index=True, return_counts=True
         )

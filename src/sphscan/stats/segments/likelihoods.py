@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from sphscan.arrays import Codes, Floats, Integers
 from sphscan.mapping.simulate import simulate_columns
-from sphscan.phylo.alphabet import MISSING
+from sphscan.phylo.alphabet import gap_codes
 from sphscan.phylo.model import Model
 from sphscan.stats.lrt_grid import likelihood_pruner
 from sphscan.stats.observed_counts import ObservedCounts
@@ -97,7 +97,7 @@ def simulate_likelihoods(
     model: Model, counts: ObservedCounts, sample: NDArray[np.bool_], seed: int, threads: int = 1
 ) -> CellLikelihoods:
     """`sample[tip, site]` says who is observed at some of the alignment's sites, two or more at each."""
-    gaps = np.where(sample, 0, MISSING).astype(np.uint8)
+    gaps = gap_codes(sample)
 
     def draw(place: int) -> Codes:
         rng = np.random.default_rng([seed, 3, place])
