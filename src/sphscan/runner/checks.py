@@ -110,7 +110,7 @@ def _check_alignments(run: Run) -> None:
 
 
 def _check_null_file(path: Source, settings: Settings) -> None:
-    from sphscan.pipeline.scoring.null import read_nulls, read_segment_null
+    from sphscan.pipeline.scoring.null_file import read_nulls, read_segment_null
 
     read_versioned_json(path)
     if settings.model:

@@ -9,7 +9,7 @@ from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.results.site_stretches import computed_moments
 from sphscan.pipeline.results.stretch_search import search_stretches, whole_candidates
 from sphscan.pipeline.scoring.group_sites import GroupSites
-from sphscan.pipeline.scoring.null import read_segment_null
+from sphscan.pipeline.scoring.null_file import read_segment_null
 from sphscan.pipeline.scoring.segment_null import estimate_segment_null
 from sphscan.pipeline.scoring.span_sums import SpanSums, in_batches
 from sphscan.pipeline.settings import Settings

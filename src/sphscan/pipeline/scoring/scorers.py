@@ -4,7 +4,7 @@ import numpy as np
 
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.neutral.models import load_models
-from sphscan.pipeline.scoring.null import read_nulls
+from sphscan.pipeline.scoring.null_file import read_nulls
 from sphscan.pipeline.settings import Settings
 from sphscan.stats.methods import METHODS
 from sphscan.stats.scorer import ResultColumns, Scorer

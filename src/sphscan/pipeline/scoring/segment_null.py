@@ -1,19 +1,16 @@
-"""What segments are judged against in one model's chromosomes, and its record in null.json."""
+"""What segments are judged against in one model's chromosomes."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
 
 from sphscan.arrays import Integers
 from sphscan.pipeline.scoring.group_sites import GroupSites
 from sphscan.stats.observed_counts import Counts, ObservedCounts
-from sphscan.stats.segments.likelihoods import CellLikelihoods, simulate_likelihoods
+from sphscan.stats.segments.likelihoods import simulate_likelihoods
 from sphscan.stats.segments.runs import Sites
 from sphscan.stats.segments.search import SegmentNull, fit_segment_null
 from sphscan.threads import map_in_threads
-
-Record = dict[str, Any]
 
 
 def count_sites(
@@ -44,17 +41,3 @@ def estimate_segment_null(sites: GroupSites, seed: int, threads: int) -> Segment
         return SegmentNull(likelihoods, None, 0)
     sample = Sites(*map(np.concatenate, zip(*stretches, strict=True)))
     return fit_segment_null(likelihoods, sample, round(n_scorable * is_scored.mean()), threads)
-
-
-def segment_null_record(null: SegmentNull) -> Record:
-    return {
-        "rate": null.rate,
-        "dispersion": null.dispersion,
-        "cells": null.likelihoods.codes.tolist(),
-        "log_chances": null.likelihoods.log_chances.tolist(),
-    }
-
-
-def segment_null_of(record: Record) -> SegmentNull:
-    likelihoods = CellLikelihoods(np.array(record["cells"], np.int64), np.array(record["log_chances"], float))
-    return SegmentNull(likelihoods, record["rate"], record["dispersion"])
