@@ -77,3 +77,8 @@ class Pruner:
         for _ in map_in_threads(run_task, range(0, n_columns, task_size), threads):
             pass
         return mix_categories(self._model, out)
+
+
+def likelihood_pruner(model: Model) -> Pruner:
+    """Tables are small, for few columns."""
+    return Pruner(model, observed_only=True, table_patterns=125)

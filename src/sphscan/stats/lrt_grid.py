@@ -6,8 +6,6 @@ import numpy as np
 
 from sphscan.arrays import Floats
 from sphscan.kernels.interpolation import STENCIL
-from sphscan.mapping.pruner import Pruner
-from sphscan.phylo.model import Model
 from sphscan.stats.grid import Grid
 from sphscan.stats.scorer import ResultColumns
 from sphscan.stats.tails import score_deviation
@@ -55,11 +53,6 @@ def _end_basis(log_scales: Floats, start: float) -> Floats:
     if start > 0:
         return np.vander(log_scales - start, STENCIL)
     return np.column_stack([log_scales, np.vander(1 / (1 + np.exp(-log_scales)), STENCIL - 1)])
-
-
-def likelihood_pruner(model: Model) -> Pruner:
-    """Tables are small, for few columns."""
-    return Pruner(model, observed_only=True, table_patterns=125)
 
 
 def make_relative(log_likelihoods: Floats, neutral: Floats) -> None:

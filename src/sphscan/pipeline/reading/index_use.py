@@ -8,13 +8,11 @@ import numpy as np
 
 from sphscan.arrays import Integers
 from sphscan.formats.alignment_formats import BlockFormat
-from sphscan.formats.block_reader import Batch
 from sphscan.formats.indexes import Excerpt, Index, StaleIndexError
 from sphscan.formats.recognition import open_alignment, stretches_of
 from sphscan.formats.species_names import SpeciesNames
 from sphscan.formats.stored_bytes import is_seekable, size_of
 from sphscan.formats.urls import Source
-from sphscan.kernels.blocks import N_BASES, START
 from sphscan.pipeline.annotations import spellings_of
 from sphscan.pipeline.reading.ingest import IndexUse
 from sphscan.pipeline.reading.reference import reference_of_run
@@ -81,28 +79,6 @@ class IndexUser:
 def not_trusted(path: Source, error: StaleIndexError) -> IndexUse:
     hint = " `sphscan index` renews a .tai." * isinstance(path, Path)
     return IndexUse(warnings=(f"The index of {path} does not fit it: {error}. So all of it is read.{hint}",))
-
-
-class OrderCheck:
-    """Blocks that are not where the index implies show that others may lie in what is not read."""
-
-    def __init__(self, excerpt: Excerpt, names: SpeciesNames, reference: str) -> None:
-        sequence, self._low = excerpt.first or ("", 0)
-        species, self._chrom = names.split(sequence)
-        self._applies, self._limit = species == reference, excerpt.limit or CHROMOSOME_END
-
-    def __call__(self, batch: Batch, chroms: list[str]) -> None:
-        """`chroms` are those of its blocks, which have been located."""
-        starts, sizes = batch.blocks[:, [START, N_BASES]].T
-        if self._applies and len(starts):
-            is_sorted = (np.diff(starts, prepend=self._low) >= 0).all() and (
-                starts + sizes
-            ).max() <= self._limit
-            if not is_sorted or chroms != [self._chrom]:
-                raise StaleIndexError(
-                    f"blocks after {self._chrom[:80]}:{self._low:,} are out of order, overlap, or were added"
-                )
-            self._low = int(starts[-1])
 
 
 def _why_no_index(path: Source, is_divisible: bool) -> str:

@@ -1,25 +1,19 @@
 """Gives a FASTA, PHYLIP, NEXUS or SS alignment a place in the genome, and feeds it on as blocks."""
 
-import os
-import re
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 
 from sphscan.arrays import Integers
 from sphscan.errors import InputError
 from sphscan.formats.block_reader import Batch
-from sphscan.formats.printable import decode, one_word
+from sphscan.formats.printable import one_word
 from sphscan.formats.sequences import NAME_WITH_RANGE, Sequences
-from sphscan.formats.urls import Source, Url
+from sphscan.formats.urls import Source
 from sphscan.kernels import blocks as kernel
 from sphscan.kernels.byte_vectors import PADDING
 from sphscan.pipeline.reading.column_builder import ColumnBuilder
-
-_COMPRESSION_SUFFIX = re.compile(r"\.(gz|bgzf?|bz2|xz|zstd?)$", re.IGNORECASE)
 
 
 def add_sequences(
@@ -112,16 +106,3 @@ def _place(
         )
     minus = "-" in (found["strand"], found["last_strand"]) or first > last
     return end if minus else end - n_bases, minus
-
-
-def names_after_files(paths: Sequence[Source]) -> dict[Source, str]:
-    """Each file's name without its endings, or as much of its path as tells it from its namesakes."""
-    namesakes = defaultdict(list)
-    for path in paths:
-        namesakes[Path(_COMPRESSION_SUFFIX.sub("", path.name)).stem].append(path)
-    names: dict[Source, str] = {}
-    for stem, files in namesakes.items():
-        places = {file: Path("/", file) if isinstance(file, Url) else file.absolute() for file in files}
-        common = os.path.commonpath(list(places.values())) if files[1:] else None
-        names |= {file: str(place.relative_to(common)) if common else stem for file, place in places.items()}
-    return {path: one_word(decode(os.fsencode(name))) for path, name in names.items()}

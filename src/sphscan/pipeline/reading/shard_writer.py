@@ -22,10 +22,12 @@ from sphscan.formats.stored_bytes import Progress, is_pipe, read_ahead, size_of
 from sphscan.formats.urls import Source, Url
 from sphscan.kernels.packing import LETTERS
 from sphscan.pipeline.reading.column_builder import ColumnBuilder
-from sphscan.pipeline.reading.index_use import OrderCheck, not_trusted
+from sphscan.pipeline.reading.file_names import names_after_files
+from sphscan.pipeline.reading.index_use import not_trusted
 from sphscan.pipeline.reading.ingest import InputPart
+from sphscan.pipeline.reading.order_check import OrderCheck
 from sphscan.pipeline.reading.reference import reference_of_run
-from sphscan.pipeline.reading.sequence_blocks import add_sequences, names_after_files
+from sphscan.pipeline.reading.sequence_blocks import add_sequences
 from sphscan.pipeline.reading.shards import Lane, Shard, write_shard
 from sphscan.pipeline.reading.species import Species, named_reference
 from sphscan.pipeline.reading.tiles import TileWriter

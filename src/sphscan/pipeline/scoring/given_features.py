@@ -11,7 +11,7 @@ from sphscan.formats.annotations.grouping import group_features
 from sphscan.pipeline.annotations import Placed, forget_features, place_annotation
 from sphscan.pipeline.keys import chrom_of, make_key, position_of
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.reading.sequence_blocks import names_after_files
+from sphscan.pipeline.reading.file_names import names_after_files
 from sphscan.pipeline.reading.shards import read_shard
 from sphscan.pipeline.reading.store import ChunkStore
 from sphscan.pipeline.scoring.feature_store import FeatureParts, write_features

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import Codes, Floats
+from sphscan.mapping.pruner import likelihood_pruner
 from sphscan.phylo.model import Model
-from sphscan.stats.lrt_grid import likelihood_pruner
 from sphscan.threads import map_in_threads
 
 _MOST_STEPS, _LONGEST_STEP, _CLOSE_ENOUGH = 15, 0.7, 0.003

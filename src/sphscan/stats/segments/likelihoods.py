@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import Codes, Floats, Integers
+from sphscan.mapping.pruner import likelihood_pruner
 from sphscan.mapping.simulate import simulate_columns
 from sphscan.phylo.alphabet import gap_codes
 from sphscan.phylo.model import Model
-from sphscan.stats.lrt_grid import likelihood_pruner
 from sphscan.stats.observed_counts import ObservedCounts
 from sphscan.threads import map_in_threads
 
