@@ -3,18 +3,16 @@
 import argparse
 import json
 import tempfile
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import SPHSCAN, measure, print_table, shared
+from benchmarks.measure import print_table, shared
 from sphscan.formats.mod import format_model, read_model
 from sphscan.phylo.branches import subtree_mask
 from sphscan.pipeline.keys import make_key
-from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.neutral.models import load_models
 from sphscan.pipeline.reading.store import ChunkStore
 from sphscan.pipeline.results.lineage_segments import conditional_tests
@@ -26,7 +24,7 @@ from sphscan.stats.lineages.segment_test import Ordinary, score_segments
 from tests.regions import base_f1, bases_within, count_false
 from tests.results import read_bed
 from validation.genomes import GENOMES, chicken
-from validation.segments import ELEMENTS, LENGTH, over_seeds
+from validation.scans import ELEMENTS, LENGTH, over_seeds, scan, simulated
 
 BIRDS = {"chicken": "galGal6", "fowl": "galGal6,melGal5", "birds": "AVES"}
 REAL = {
@@ -46,30 +44,11 @@ def subtree_flags(lineages):
     return [word for label, names in lineages.items() for word in ("--subtree", f"{label}={names}")]
 
 
-def scan(model, alignment, out, lineages, *options):
-    measure(
-        *SPHSCAN, "scan", model, alignment, "--out", out, "--tables-only", *subtree_flags(lineages), *options
-    )
-    return Layout(out)
-
-
-@contextmanager
-def simulated(model, lineages, seed, options, scan_options=()):
-    """A scan's layout, and the truth."""
-    with tempfile.TemporaryDirectory() as name:
-        alignment, truth = Path(name) / "simulated.fa", Path(name) / "truth.bed"
-        measure(*SPHSCAN, "simulate", model, *options, "--seed", seed, "--out", alignment, "--truth", truth)
-        yield (
-            scan(model, alignment, Path(name) / "out", lineages, "--threads", 1, *scan_options),
-            read_bed(truth),
-        )
-
-
 def planted_rows(folder):
     def run(model, gaps, label, names, scale, seed):
         plants = "--plant", "475:80-250:0.2", "--plant", f"25:80-250:{scale}/0.2:{label}"
         options = "--length", 1_000_000, *gaps, *subtree_flags({label: names}), *plants
-        with simulated(model, {label: names}, seed, options) as (layout, truth):
+        with simulated(model, seed, options, subtree_flags({label: names})) as (layout, truth):
             truth = truth[truth.name == f"{label}.accelerated"]
             tested = pd.read_parquet(layout.segments(label))
             figures = []
@@ -101,7 +80,7 @@ def null_rows(folder):
 
     def run(lineages, more, seed):
         options = "--template", genome.alignment, "--length", LENGTH, "--drift", 0.2, *ELEMENTS, *more
-        with simulated(genome.model, lineages, seed, options, WIDE_WINDOWS) as (layout, _):
+        with simulated(genome.model, seed, options, (*subtree_flags(lineages), *WIDE_WINDOWS)) as (layout, _):
             summary, rows = json.loads(layout.summary.read_text()), []
             for label in lineages:
                 test = summary["tests"][label]
@@ -135,7 +114,7 @@ def described(scores):
 def real_rows(folder):
     for name, lineages in REAL.items():
         genome = GENOMES[name](folder)
-        layout = scan(genome.model, genome.alignment, folder / name, lineages, *WIDE_WINDOWS)
+        layout = scan(genome.model, genome.alignment, folder / name, *subtree_flags(lineages), *WIDE_WINDOWS)
         settings, summary = load_run(layout).settings, json.loads(layout.summary.read_text())
         sites = GroupSites(ChunkStore(layout), load_models(layout), 0)
         for chosen in sites.models.branch_sets(0, settings):
@@ -155,7 +134,8 @@ def real_rows(folder):
 def fowl_rows(folder):
     """Windows are never centred. The other models show what the check's figures would do to them."""
     genome, fowl = chicken(folder), {"fowl": BIRDS["fowl"]}
-    model, layout = read_model(genome.model), scan(genome.model, genome.alignment, folder / "fowl", fowl)
+    model, flags = read_model(genome.model), subtree_flags(fowl)
+    layout = scan(genome.model, genome.alignment, folder / "fowl", *flags)
     (check,) = json.loads(layout.summary.read_text())["branch_check"]
     inside = subtree_mask(model.tree, fowl["fowl"].split(","))
     for case, factors in (
@@ -163,7 +143,7 @@ def fowl_rows(folder):
         ("The fowl times their ratio", np.where(inside, check["lineages"]["fowl"]["ratio"], 1)),
     ):
         (folder / "scaled.mod").write_text(format_model(model.scaled(factors)))
-        scan(folder / "scaled.mod", genome.alignment, layout.root, fowl)
+        scan(folder / "scaled.mod", genome.alignment, layout.root, *flags)
         windows = pd.read_parquet(layout.windows("fowl")).dropna()
         rates = (f"{1000 * (windows[name] > 3).mean():.1f}" for name in ("conservation", "acceleration"))
         yield case, f"{windows.z.mean():.2f}", f"{windows.z.std():.2f}", *rates

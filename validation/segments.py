@@ -3,26 +3,23 @@
 import argparse
 import io
 import tempfile
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import SPHSCAN, measure, peer, print_table
+from benchmarks.measure import measure, peer, print_table
 from sphscan.formats.mod import format_model, read_model
 from sphscan.phylo.alphabet import DNA
 from sphscan.pipeline.keys import make_key, merged_spans, position_of
-from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.reading.store import ChunkStore
 from sphscan.threads import available_threads, map_in_threads
 from tests.regions import base_f1, bases_within, count_false, n_bases
 from tests.results import annotated, read_bed
 from validation.genomes import GENOMES
+from validation.scans import ELEMENTS, LENGTH, over_seeds, scan, simulated
 
-LENGTH = 540_000
-ELEMENTS = ("--plant", "540:10-200:0.1-0.5")
 CASES = {
     "exact": (),
     "drift": ("--drift", 0.2),
@@ -34,11 +31,6 @@ LONG_SCALES = (0.1, 0.2, 0.3, 0.4, 0.5)
 MODEL_FACTORS = (1, 0.6, 1.7)
 # UCSC's settings.
 PHASTCONS = ("--target-coverage", 0.3, "--expected-length", 45, "--rho", 0.3, "--no-post-probs")
-
-
-def scan(model, alignment, out):
-    measure(*SPHSCAN, "scan", model, alignment, "--out", out, "--tables-only", "--threads", 1)
-    return Layout(out)
 
 
 def segments(layout, kind="conserved"):
@@ -64,23 +56,13 @@ def phastcons(model, layout):
     return pd.concat(found)
 
 
-@contextmanager
-def simulated(genome, seed, *options):
-    """A scan's layout, and the truth."""
-    with tempfile.TemporaryDirectory() as name:
-        alignment, truth = Path(name) / "simulated.fa", Path(name) / "truth.bed"
-        gaps = ("--template", genome.alignment, "--length", LENGTH, "--seed", seed)
-        measure(*SPHSCAN, "simulate", genome.model, *gaps, *options, "--out", alignment, "--truth", truth)
-        yield scan(genome.model, alignment, Path(name) / "out"), read_bed(truth)
-
-
-def over_seeds(run, n_seeds):
-    return np.array(list(map_in_threads(run, range(1, n_seeds + 1), available_threads())))
+def in_gaps_of(genome, seed, *options):
+    return simulated(genome.model, seed, ("--template", genome.alignment, "--length", LENGTH, *options))
 
 
 def planted_rows(genome, n_seeds):
     def run(options, seed):
-        with simulated(genome, seed, *ELEMENTS, *options) as (layout, truth):
+        with in_gaps_of(genome, seed, *ELEMENTS, *options) as (layout, truth):
             calls = (
                 segments(layout),
                 phastcons(genome.model, layout),
@@ -95,7 +77,7 @@ def planted_rows(genome, n_seeds):
 
 def accelerated_rows(genome, n_seeds):
     def run(options, seed):
-        with simulated(genome, seed, "--plant", "270:10-200:2-4", *options) as (layout, truth):
+        with in_gaps_of(genome, seed, "--plant", "270:10-200:2-4", *options) as (layout, truth):
             called = segments(layout, "accelerated")
             return count_false(called, truth) / max(1, len(called)), base_f1(called, truth)
 
@@ -105,7 +87,7 @@ def accelerated_rows(genome, n_seeds):
 
 def neutral_rows(genome, n_seeds):
     def run(options, seed):
-        with simulated(genome, seed, *options) as (layout, _):
+        with in_gaps_of(genome, seed, *options) as (layout, _):
             return [len(segments(layout, kind)) > 0 for kind in ("conserved", "accelerated")]
 
     for case in ("exact", "drift"):
@@ -120,7 +102,7 @@ def long_rows(genome, n_seeds):
     plants = [word for scale in LONG_SCALES for word in ("--plant", f"1:10000:{scale}")]
 
     def run(options, seed):
-        with simulated(genome, seed, *ELEMENTS, *plants, *options) as (layout, truth):
+        with in_gaps_of(genome, seed, *ELEMENTS, *plants, *options) as (layout, truth):
             long = truth[truth.end - truth.start == 10_000].sort_values("score")
             called, sites = segments(layout), pd.read_parquet(layout.sites, columns=["chrom", "start"])
             sites["end"] = sites.start + 1
@@ -162,7 +144,7 @@ def real_rows(genome, n_seeds):
         with tempfile.TemporaryDirectory() as name:
             model = Path(name) / "scaled.mod"
             model.write_text(format_model(read_model(genome.model).scaled(factor)))
-            layout = scan(model, genome.alignment, Path(name) / "out")
+            layout = scan(model, genome.alignment, Path(name) / "out", "--threads", 1)
             store = ChunkStore(layout)
             coding, repeats = (
                 aligned_part(annotated(genome.annotation, kind), store) for kind in ("CDS", "AR")
