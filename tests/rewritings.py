@@ -10,7 +10,8 @@ import textwrap
 import zstandard
 
 from tests.alignments import Row, bgzf, joined_rows, maf_text, random_blocks
-from tests.taf_and_bigmaf import bigmaf, taf_text
+from tests.bigmaf import bigmaf
+from tests.taf import taf_text
 
 
 def _shuffled(items, seed=1):

@@ -34,8 +34,9 @@ from tests.alignments import (
     random_blocks,
     stored_columns,
 )
+from tests.bigmaf import bigmaf
 from tests.rewritings import sequence_rewritings
-from tests.taf_and_bigmaf import bigmaf, plain_taf_blocks, taf_text
+from tests.taf import plain_taf_blocks, taf_text
 
 TREE = "((a:0.1,'b c':2e-3)95:0.3[&x],(d:1,e:.5,f:0)anc:0.2):0.1;\n"
 NEXUS_TREE = "#NEXUS\nbegin trees;\ntranslate 1 a, 2 'b c', 3 d;\ntree t [&x=1] = [&U] ((1:1,2:2),3);\nend;\n"

@@ -12,8 +12,8 @@ from sphscan.formats import line_buffer
 from sphscan.formats.streams import BGZF_END
 from sphscan.pipeline.regions import CHROMOSOME_END, parse_region
 from tests.alignments import Row, bgzf, ingest, maf_text, random_blocks
+from tests.bigmaf import bigmaf
 from tests.rewritings import contiguous_blocks, sequence_rewritings
-from tests.taf_and_bigmaf import bigmaf
 
 WHOLE = maf_text(random_blocks()).encode()
 BLOCK = "a\ns human.chr1 0 4 + 9 ACGT\ns chimp.chr1 0 4 + 9 ACGT\n\n"

@@ -27,8 +27,9 @@ from tests.alignments import (
     random_blocks,
     stored_columns,
 )
+from tests.bigmaf import bigmaf
 from tests.support import shared
-from tests.taf_and_bigmaf import bigmaf, taf_text
+from tests.taf import taf_text
 
 BLOCKS = random_blocks(n_blocks=30, longest=60)
 COLUMNS = expected_columns(BLOCKS)

@@ -33,7 +33,7 @@ from tests.alignments import (
     stored_columns,
 )
 from tests.rewritings import contiguous_blocks, maf_rewritings, sequence_rewritings
-from tests.taf_and_bigmaf import taf_text
+from tests.taf import taf_text
 
 BLOCKS = random_blocks(n_blocks=20)
 COLUMNS = expected_columns(BLOCKS)

@@ -27,8 +27,9 @@ from tests.alignments import (
     random_blocks,
     stored_columns,
 )
+from tests.bigmaf import bigmaf
 from tests.server import serving
-from tests.taf_and_bigmaf import bigmaf, taf_text
+from tests.taf import taf_text
 from tests.workflow.tables import contents
 
 pytestmark = pytest.mark.usefixtures("nulls_simulated_once")
