@@ -67,14 +67,20 @@ def maf_text(blocks):
     return "##maf version=1\n" + "".join(paragraphs)
 
 
+def species_and_chrom(name):
+    """Of a row. The longest of SPECIES that fits counts; without any, the species is empty."""
+    species = max((tip for tip in SPECIES if f"{name}.".startswith(f"{tip}.")), key=len, default="")
+    return species, name[len(species) + 1 :] or name
+
+
 def joined_rows(blocks):
     """Each species' letters over all blocks, as FASTA would hold them."""
     rows = [{row.species: row.letters for row in block} for block in blocks]
     return {name: "".join(row.get(name, "-" * len(row["human"])) for row in rows) for name in SPECIES}
 
 
-def bgzf(data, block_size=700):
-    blocks = []
+def bgzf(data):
+    blocks, block_size = [], 700
     for at in range(0, len(data), block_size):
         plain = data[at : at + block_size]
         packed = zlib.compress(plain, wbits=-15)

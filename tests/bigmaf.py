@@ -7,8 +7,9 @@ from itertools import groupby
 from tests.alignments import CHROM_SIZE
 
 
-def bigmaf(blocks, per_block=3, per_node=3, order="<", compress=True, table="bedMaf"):
+def bigmaf(blocks, per_block=3, order="<", compress=True, table="bedMaf"):
     """The blocks must be sorted by their first rows. Small nodes make trees of several levels."""
+    per_node = 3
     chroms = list(dict.fromkeys(block[0].chrom for block in blocks))
     sql = f'table {table}\n"" (string chrom; uint chromStart; uint chromEnd; lstring mafBlock;)\0'.encode()
     length, chroms_at = max(map(len, chroms)), 64 + len(sql)

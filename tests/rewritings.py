@@ -14,8 +14,8 @@ from tests.bigmaf import bigmaf
 from tests.taf import taf_text
 
 
-def _shuffled(items, seed=1):
-    return random.Random(seed).sample(items, len(items))
+def _shuffled(items):
+    return random.Random(1).sample(items, len(items))
 
 
 def maf_rewritings(blocks):

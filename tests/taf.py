@@ -3,7 +3,7 @@
 import re
 from itertools import groupby
 
-from tests.alignments import CHROM_SIZE, SPECIES, Row
+from tests.alignments import CHROM_SIZE, Row, species_and_chrom
 
 
 def taf_text(blocks, run_lengths=False, repeat_every=4):
@@ -98,6 +98,5 @@ def _operated(live, text):
 
 
 def _row(name, start, strand, source_size, letter):
-    species = max((tip for tip in SPECIES if f"{name}.".startswith(f"{tip}.")), key=len, default="")
     start += (strand == "-") * (CHROM_SIZE - source_size)
-    return Row(species, name[len(species) + 1 :] or name, start, letter, strand)
+    return Row(*species_and_chrom(name), start, letter, strand)

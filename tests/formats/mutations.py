@@ -24,7 +24,6 @@ from sphscan.formats.topology import read_topology
 from sphscan.pipeline.reading import shard_writer, tiles
 from tests.alignments import (
     CHROM_SIZE,
-    SPECIES,
     Row,
     bgzf,
     columns_within,
@@ -32,6 +31,7 @@ from tests.alignments import (
     ingest,
     maf_text,
     random_blocks,
+    species_and_chrom,
     stored_columns,
 )
 from tests.bigmaf import bigmaf
@@ -109,11 +109,10 @@ def plain_blocks(data):
 def _plain_row(fields, block):
     name, start, size, strand, source_size, letters = fields
     letters = re.sub(r"\\x..", "?", letters)
-    species = max((tip for tip in SPECIES if f"{name}.".startswith(f"{tip}.")), key=len, default="")
-    row = Row(species, name[len(species) + 1 :] or name, 0, letters, strand)
+    row = Row(*species_and_chrom(name), 0, letters, strand)
     if block and len(letters) != len(block[0].letters):
         return None
-    if species != "human" or any(other.species == species for other in block):
+    if row.species != "human" or any(other.species == row.species for other in block):
         return row
     if strand not in ("+", "-") or not all(re.fullmatch(r"\d{1,12}", n) for n in (start, size, source_size)):
         return None

@@ -23,9 +23,9 @@ def small_parts(monkeypatch):
     monkeypatch.setattr(zooms, "_RECORDS_AT_A_TIME", 20)
 
 
-def random_track(seed, size=20_000):
+def random_track(seed):
     """Each base's value by chromosome, and the intervals. Some reach past the end, or lie there."""
-    rng = np.random.default_rng(seed)
+    rng, size = np.random.default_rng(seed), 20_000
     expected, pieces = {}, []
     kinds = [
         (1, 1),

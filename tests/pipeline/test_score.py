@@ -11,7 +11,7 @@ from sphscan.cli.main import main
 from sphscan.formats.mod import format_model, read_model
 from sphscan.pipeline.scoring import feature_sums, pieces
 from sphscan.stats import interval_sums
-from tests.results import coding_auc
+from tests.results import coding_auc, run
 from tests.support import DATA, shared
 from tests.workflow.tables import assert_same_tables
 
@@ -28,19 +28,15 @@ FEATURES = [
 ]
 
 
-def call(*words):
-    assert main(list(map(str, words))) == 0
-
-
 def scan(model, alignment, out, *options):
-    call("scan", model, alignment, "--out", out, "--tables-only", *options)
+    run("scan", model, alignment, "--out", out, "--tables-only", *options)
     return out
 
 
 @pytest.fixture(scope="module")
 def inputs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("score")
-    call("simulate", MODEL, "--out", folder / "a.maf", "--length", 12_000, "--chromosomes", 2, "--gaps")
+    run("simulate", MODEL, "--out", folder / "a.maf", "--length", 12_000, "--chromosomes", 2, "--gaps")
     (folder / "f.bed").write_text("".join("\t".join(map(str, row)) + "\n" for row in FEATURES))
     return folder
 
@@ -186,7 +182,7 @@ def test_chicken77_ranks_its_bases_as_phylop_does(tmp_path):
 
 def test_neutral_windows_in_chicken77s_gaps_hold_their_level(tmp_path):
     model, template = shared("data/chicken77/neutral.mod"), shared("data/chicken77/alignment.maf.gz")
-    call("simulate", model, "--template", template, "--length", 1_500_000, "--out", tmp_path / "neutral.maf")
+    run("simulate", model, "--template", template, "--length", 1_500_000, "--out", tmp_path / "neutral.maf")
     windows = pd.read_parquet(scan(model, tmp_path / "neutral.maf", tmp_path / "out") / "windows" / "all")
     (tmp_path / "neutral.maf").unlink()
     for direction in ("conservation", "acceleration"):
@@ -251,7 +247,7 @@ def test_an_lrt_that_skips_scales_gets_the_results_of_all(tmp_path, scale):
     model, alignment, feature = tmp_path / "m.mod", tmp_path / "a.maf", tmp_path / "f.bed"
     model.write_text(format_model(read_model(MODEL).scaled(scale)))
     plants = ["--plant", "10:20-60:0.01", "--plant", "10:20-60:12", "--plant", "10:20-60:500"]
-    call("simulate", MODEL, "--out", alignment, "--length", 6000, "--gaps", *plants)
+    run("simulate", MODEL, "--out", alignment, "--length", 6000, "--gaps", *plants)
     feature.write_text("chr1\t0\t6000\n")
     options = ["--method", "lrt", "--no-segments", "--window", 7, "--step", 3]
     sparing = scan(model, alignment, tmp_path / "sparing", *options)

@@ -20,8 +20,8 @@ MODEL = read_model(EXAMPLE_MODEL)
 PRIMATES, HUMAN = (subtree_mask(MODEL.tree, [name]) for name in ("primates", "human"))
 
 
-def counted(inside, truth, n_intervals, length=150, seed=0, missing=()):
-    codes = simulate_columns(truth, n_intervals * length, np.random.default_rng(seed))
+def counted(inside, truth, n_intervals, length=150, missing=()):
+    codes = simulate_columns(truth, n_intervals * length, np.random.default_rng(0))
     codes[np.isin(MODEL.tree.tip_names, missing)] = MISSING
     by_interval = codes.reshape(len(codes), n_intervals, length)
 
@@ -91,8 +91,8 @@ def test_two_species_tell_no_ratio():
     assert fit_ratio(MODEL, PRIMATES, [codes], 1) is None
 
 
-def binomial_tests(log_ratios, share=0.3, trials=150, seed=0):
-    hits = np.random.default_rng(seed).binomial(trials, special.expit(special.logit(share) + log_ratios))
+def binomial_tests(log_ratios, share=0.3, trials=150):
+    hits = np.random.default_rng(0).binomial(trials, special.expit(special.logit(share) + log_ratios))
     variance = np.full(len(hits), trials * share * (1 - share))
     return hits, Conditional(
         hits - trials * share, variance, variance * (1 - 2 * share), np.full(len(hits), share)

@@ -13,13 +13,13 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-import pandas as pd
 import psutil
 import pytest
 import yaml
 
 from sphscan.cli.main import main
 from sphscan.runner.locks import locked
+from tests.results import read_bed
 from tests.support import PROJECT, absent, sphscan
 from tests.workflow.tables import assert_same_tables, contents
 
@@ -50,10 +50,6 @@ def example(tmp_path_factory):
     command = [sys.executable, "-m", *SNAKEMAKE, "--cores", "2"]
     subprocess.run(command, cwd=folder, env=os.environ | {"PATH": os.defpath}, check=True)
     return folder / "results"
-
-
-def read_bed(path):
-    return pd.read_csv(path, sep="\t", usecols=range(4), names=["chrom", "start", "end", "name"], comment="#")
 
 
 @pytest.mark.parametrize(
