@@ -56,9 +56,9 @@ def scanned(request, source):
     return request.getfixturevalue(source)
 
 
-def significant(table, column, fdr=0.05):
+def significant(table, column):
     tested = table.dropna(subset=column)
-    return tested[false_discovery_control(10.0 ** -tested[column].astype(float)) <= fdr]
+    return tested[false_discovery_control(10.0 ** -tested[column].astype(float)) <= 0.05]
 
 
 def two_sided(table):

@@ -5,7 +5,7 @@ import pytest
 
 from sphscan.cli.main import main
 from sphscan.formats.mod import read_model
-from sphscan.pipeline.schemas import VERSION_KEY
+from sphscan.pipeline.versioned import VERSION_KEY
 from sphscan.stats.power import METHODS, Experiment, run_experiment
 from tests.support import DATA
 

@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 
 from sphscan.cli.main import main
+from sphscan.errors import InputError
+from sphscan.pipeline.scoring import score
 from sphscan.runner import jobs
 
 MODEL = """\
@@ -110,3 +112,18 @@ def undisturbed(originals):
     out = originals.with_name("undisturbed")
     assert main([*map(str, words), "--out", str(out)]) == 0
     return out
+
+
+@pytest.fixture
+def fail_in_second_chunk(scan, monkeypatch):
+    def fail_on_second(settings, layout, chunk, *rest, real=score.score_chunk):
+        if chunk == 1:
+            raise InputError("broken.")
+        real(settings, layout, chunk, *rest)
+
+    def failing_scan():
+        with monkeypatch.context() as patch:
+            patch.setattr(score, "score_chunk", fail_on_second)
+            scan("--chunk-size 45000", status=1)
+
+    return failing_scan

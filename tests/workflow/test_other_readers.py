@@ -9,8 +9,6 @@ import polars as pl
 import pytest
 
 from sphscan.cli.main import main
-from sphscan.errors import InputError
-from sphscan.pipeline.scoring import score
 from sphscan.report.feature_table import read_feature_rows
 
 COUNTERS = {
@@ -25,15 +23,8 @@ COUNTERS = {
 }
 
 
-def test_no_reader_takes_an_unfinished_table_for_whole(scan, monkeypatch):
-    def fail_on_second(settings, layout, chunk, *rest, real=score.score_chunk):
-        if chunk == 1:
-            raise InputError("broken.")
-        real(settings, layout, chunk, *rest)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(score, "score_chunk", fail_on_second)
-        scan("--chunk-size 45000", status=1)
+def test_no_reader_takes_an_unfinished_table_for_whole(scan, fail_in_second_chunk):
+    fail_in_second_chunk()
     for folder in ("out/sites", "out/windows/all"):
         assert Path(folder, "part-000000.parquet").exists()
         for count in COUNTERS.values():

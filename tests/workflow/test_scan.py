@@ -15,7 +15,6 @@ import pandas as pd
 import pytest
 
 from sphscan.cli.main import main
-from sphscan.errors import InputError
 from sphscan.pipeline.layout import Layout
 from sphscan.runner import folder, jobs
 from sphscan.runner.locks import locked
@@ -65,18 +64,9 @@ def test_nothing_stale_is_left_and_nobody_elses_file_goes(scan, undisturbed):
     assert_same_tables(Path("out"), undisturbed)
 
 
-def test_a_failure_leaves_nothing_that_looks_complete(scan, undisturbed, monkeypatch):
-    from sphscan.pipeline.scoring import score
-
-    def fail_on_second(settings, layout, chunk, *rest, real=score.score_chunk):
-        if chunk == 1:
-            raise InputError("broken.")
-        real(settings, layout, chunk, *rest)
-
+def test_a_failure_leaves_nothing_that_looks_complete(scan, undisturbed, fail_in_second_chunk):
     scan("--window 20")
-    with monkeypatch.context() as patch:
-        patch.setattr(score, "score_chunk", fail_on_second)
-        scan("--chunk-size 45000", status=1)
+    fail_in_second_chunk()
     assert not {"summary.json", "elements"} & set(results("out"))
     with pytest.raises(ValueError, match="UNFINISHED"):
         pd.read_parquet("out/sites")

@@ -54,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from sphscan.pipeline.schemas import write_versioned_json, write_versioned_parquet
+    from sphscan.pipeline.versioned import write_versioned_json, write_versioned_parquet
     from sphscan.report.discrepancies import write_discrepancies
     from sphscan.stats.rate_test import rate_test
 

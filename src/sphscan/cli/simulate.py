@@ -13,13 +13,13 @@ examples:
 """
 
 import argparse
-import sys
 from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
 from sphscan.cli.arguments import add_model, add_seed, file_or_url, scale_up_to, whole_number
+from sphscan.cli.messages import tell
 from sphscan.errors import UsageError, did_you_mean
 from sphscan.formats.atomic import write_text
 from sphscan.formats.file_versions import file_versions, unchanged
@@ -146,7 +146,7 @@ def run(args: argparse.Namespace) -> None:
             reference, placements = template.reference, template.placements(args.length)
         n_bases = sum(stencil.n_bases for stencil, _, _ in placements)
         for note in template.notes:
-            print(note, file=sys.stderr)
+            tell(note)
     else:
         reference, n_bases = reference or 0, args.length or _DEFAULT_LENGTH
         placements = invent_placements(
@@ -157,10 +157,9 @@ def run(args: argparse.Namespace) -> None:
     if args.truth:
         write_text(args.truth, letters.truth())
     n_planted = sum(kind.count for kind in plantings)
-    print(
+    tell(
         f"Wrote {n_bases:,} bases of {tree.tip_names[reference]}, with {n_planted:,} planted elements, "
-        f"to {args.out}.",
-        file=sys.stderr,
+        f"to {args.out}."
     )
 
 

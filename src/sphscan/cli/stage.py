@@ -13,7 +13,7 @@ from sphscan.cli.messages import tell
 from sphscan.errors import UsageError
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.results.in_words import remark_lines
-from sphscan.pipeline.schemas import read_versioned_json
+from sphscan.pipeline.versioned import read_versioned_json
 from sphscan.runner.checks import check_run
 from sphscan.runner.jobs import run_job
 from sphscan.runner.run import load_run

@@ -11,6 +11,7 @@ import sys
 from collections.abc import Iterator
 
 from sphscan.cli.arguments import file_or_url
+from sphscan.cli.messages import tell
 from sphscan.formats.topology import read_topology
 from sphscan.phylo.tree import Tree
 
@@ -33,7 +34,7 @@ def run(args: argparse.Namespace) -> None:
     for line in _outline(tree, _LINES if sys.stdout.encoding.lower().startswith("utf") else _ASCII_LINES):
         print(line)
     for warning in warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
+        tell(f"Warning: {warning}")
 
 
 def _outline(tree: Tree, lines: str) -> Iterator[str]:

@@ -6,11 +6,13 @@ from pathlib import Path
 from sphscan.errors import UsageError
 from sphscan.formats.urls import Source, resolved
 
+NOT_TO_A_URL = "results are written to disk, not to a URL."
+
 
 def check_folder(folder: Path) -> None:
     """Refuses a place where no folder can be made."""
     if {"http:", "https:"}.intersection(folder.parts):
-        raise UsageError("results are written to disk, not to a URL.")
+        raise UsageError(NOT_TO_A_URL)
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not nearest.is_dir():
         raise UsageError("this is a file, where the results need a folder.", nearest)

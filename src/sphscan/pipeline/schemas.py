@@ -1,21 +1,11 @@
-"""Every result column of a scan, declared once, and the format version that every stored file carries."""
+"""Every result column of a scan, declared once."""
 
-import json
-from collections.abc import Iterable, Mapping
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterable
 
 import pyarrow as pa
 
-from sphscan.errors import InputError
-from sphscan.formats.atomic import atomic_path, write_text
-from sphscan.formats.stored_bytes import read_bytes
-from sphscan.formats.urls import Source
+from sphscan.pipeline.versioned import VERSION_METADATA
 from sphscan.stats.methods import METHODS
-
-FORMAT_VERSION = 1
-VERSION_KEY = b"sphscan.format_version"
-VERSION_METADATA = {VERSION_KEY: str(FORMAT_VERSION).encode()}
 
 LINEAGE_COLUMNS = {
     "lineage_expected": pa.float64(),
@@ -68,37 +58,3 @@ def result_schema(names: Iterable[str]) -> pa.Schema:
     ordered = sorted(names, key=list(COLUMN_TYPES).index)
     fields = [pa.field(name, COLUMN_TYPES[name], nullable=name not in _NEVER_NULL) for name in ordered]
     return pa.schema(fields, metadata=VERSION_METADATA)
-
-
-def check_version(version: object, path: Source) -> None:
-    if version is None:
-        raise InputError("sphscan did not write this file: it has no format version.", path)
-    if str(version) != str(FORMAT_VERSION):
-        raise InputError(f"this file has format {version}, from a newer sphscan; upgrade to read it.", path)
-
-
-def write_versioned_json(path: Path, record: Mapping[str, Any], *, for_people: bool = False) -> None:
-    """Paths are written as text."""
-    versioned = {"format_version": FORMAT_VERSION, **record}
-    write_text(path, json.dumps(versioned, indent=2 if for_people else None, default=str) + "\n")
-
-
-def write_versioned_parquet(
-    path: Path, parts: Iterable[Mapping[str, Any]], about: Mapping[bytes, bytes] | None = None
-) -> None:
-    """A small table, whose columns have the names and types that its parts give them."""
-    from sphscan.formats.parquet import write_parquet
-
-    table = pa.concat_tables(map(pa.table, parts))
-    with atomic_path(path) as temporary:
-        write_parquet(temporary, table.replace_schema_metadata({**VERSION_METADATA, **(about or {})}))
-
-
-def read_versioned_json(path: Source) -> dict[str, Any]:
-    text = read_bytes(path)
-    try:
-        record = json.loads(text)
-    except ValueError as error:
-        raise InputError("this is not whole JSON.", path, getattr(error, "lineno", None)) from None
-    check_version(record.get("format_version") if isinstance(record, dict) else None, path)
-    return record

@@ -16,7 +16,7 @@ from sphscan.formats.arrow import to_numpy
 from sphscan.formats.parquet import parquet_reader
 from sphscan.pipeline.keys import make_key
 from sphscan.pipeline.regions import Region
-from sphscan.pipeline.schemas import VERSION_KEY, check_version
+from sphscan.pipeline.versioned import VERSION_KEY, check_version
 from sphscan.stats.scorer import ResultColumns
 
 

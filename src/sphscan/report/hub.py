@@ -13,7 +13,7 @@ from sphscan.formats.printable import browser_text, one_word
 from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.layout import HUB_MARK, Layout
 from sphscan.pipeline.results.in_words import percent
-from sphscan.pipeline.schemas import read_versioned_json
+from sphscan.pipeline.versioned import read_versioned_json
 from sphscan.report.colours import ACCELERATED, COLOURS, CONSERVED, NEUTRAL, channels
 
 Stanza = dict[str, object]

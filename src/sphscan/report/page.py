@@ -18,8 +18,8 @@ from sphscan.pipeline.results import lineage_check
 from sphscan.pipeline.results.background_check import describe_backgrounds
 from sphscan.pipeline.results.in_words import branches_title, counted, describe_regions, percent
 from sphscan.pipeline.results.ranked_bed import N_STRONGEST
-from sphscan.pipeline.schemas import read_versioned_json
 from sphscan.pipeline.settings import FIT_KEYS, Settings
+from sphscan.pipeline.versioned import read_versioned_json
 from sphscan.report.close_up_shapes import Shapes
 from sphscan.report.close_ups import CloseUps
 from sphscan.report.feature_table import FeatureRow, read_feature_rows

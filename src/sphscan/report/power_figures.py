@@ -40,6 +40,12 @@ def write_power_figures(curves: Curves, folder: Path) -> list[Path]:
     return [folder / name for name in figures]
 
 
+def remove_subtree_figures(folder: Path) -> None:
+    """An earlier run's would pass for those of a run that has none."""
+    for stale in ("conditional", "conditional-by-length", "marginal"):
+        (folder / f"power-{stale}.png").unlink(missing_ok=True)
+
+
 def _write_panels(curves: Curves, test: str, by_length: bool, path: Path) -> None:
     experiment, chosen = curves.experiment, curves.experiment.branch_set
     paper = _PAPER_SUBTREE if chosen else _PAPER_ALL

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from sphscan.phylo.branches import ALL_BRANCHES
-from sphscan.pipeline.schemas import write_versioned_parquet
-from sphscan.report.power_figures import LEVEL, write_power_figures
+from sphscan.pipeline.versioned import write_versioned_parquet
+from sphscan.report.power_figures import LEVEL, remove_subtree_figures, write_power_figures
 from sphscan.stats.power import LEVELS, METHODS, Curves, curves_table
 from sphscan.version import __version__
 
@@ -16,9 +16,7 @@ _ENOUGH_POWER = 0.8
 def write_power_results(studies: list[Curves], settings: Mapping[str, object], folder: Path) -> list[Path]:
     about = {b"sphscan.power": json.dumps({"version": __version__, **settings}, default=str).encode()}
     write_versioned_parquet(folder / "power.parquet", map(curves_table, studies), about)
-    # An earlier run's subtree figures would pass for this run's.
-    for stale in ("conditional", "conditional-by-length", "marginal"):
-        (folder / f"power-{stale}.png").unlink(missing_ok=True)
+    remove_subtree_figures(folder)
     figures = [path for curves in studies for path in write_power_figures(curves, folder)]
     return [folder / "power.parquet", *figures]
 

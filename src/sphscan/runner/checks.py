@@ -24,8 +24,8 @@ from sphscan.pipeline.neutral.models import Models, read_scan_model, read_unrest
 from sphscan.pipeline.reading.ingest import SMALL_FILE_BYTES, InputPart, parts_of_run
 from sphscan.pipeline.reading.species import Species, with_reference
 from sphscan.pipeline.region_settings import chosen_regions, typed_regions
-from sphscan.pipeline.schemas import read_versioned_json
 from sphscan.pipeline.settings import Config, Settings
+from sphscan.pipeline.versioned import read_versioned_json
 from sphscan.runner.run import Run, input_files, stage_fingerprints
 from sphscan.stats.methods import METHODS
 

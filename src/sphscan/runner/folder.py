@@ -1,53 +1,21 @@
-"""The results folder: one run in it at a time, nothing stale left in it, and nobody else's files touched."""
+"""Leaves nothing stale in the results folder, and nothing unfinished that looks whole."""
 
 import glob
 import shutil
-import threading
-from collections.abc import Callable, Container, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Container, Iterable
+from contextlib import suppress
 from itertools import product
 from pathlib import Path
 
-from sphscan.errors import InputError, UsageError, some_of
+from sphscan.errors import UsageError, some_of
 from sphscan.formats.atomic import partial_path
-from sphscan.pipeline.layout import HUB_MARK, UNFINISHED, Layout, file_name
-from sphscan.runner.locks import is_locked, locked
+from sphscan.pipeline.layout import UNFINISHED, Layout, file_name
 from sphscan.runner.receipts import damaged_jobs
 from sphscan.runner.run import Run, input_files
 from sphscan.runner.stages import STAGES, datasets
 
 # The stages that can run before the plan is made. They write none of a scan's results.
 _BEFORE_RESULTS = {"example", "ingest", "plan", "model"}
-# Each folder with the thread that holds it.
-_claimed: set[tuple[Path, int]] = set()
-
-
-@contextmanager
-def claim_folder(run: Run, tell: Callable[[str], None]) -> Iterator[None]:
-    """Keeps other runs out. Within one thread, claims may nest."""
-    layout = run.layout
-    root = layout.root.resolve()
-    claim = root, threading.get_ident()
-    if claim in _claimed:
-        yield
-        return
-    _refuse_foreign_files(run)
-    with ExitStack() as stack:
-        try:
-            stack.enter_context(locked(layout.lock, wait=False))
-        except BlockingIOError:
-            raise InputError(
-                "another run is at work here; let it end, or use another folder.", root
-            ) from None
-        _await_orphans(layout, tell)
-        _claimed.add(claim)
-        stack.callback(_claimed.remove, claim)
-        try:
-            yield
-        except InputError as error:
-            if note := earlier_results_note(run):
-                raise type(error)(f"{error.cause} {note}", error.path, error.line) from error
-            raise
 
 
 def forget_damaged_jobs(run: Run, threads: int, tell: Callable[[str], None]) -> bool:
@@ -186,35 +154,3 @@ def remove(path: Path, layout: Layout) -> None:
     with suppress(OSError):
         for folder in path.relative_to(layout.root).parents[:-1]:
             (layout.root / folder).rmdir()
-
-
-def _refuse_foreign_files(run: Run) -> None:
-    layout = run.layout
-    if layout.root.exists() and not layout.root.is_dir():
-        raise UsageError("this is a file, but the results need a folder.", layout.root)
-    in_the_way = [layout.hub] if _has_foreign_hub(layout) else []
-    if not layout.lock.exists() and not layout.run.exists():
-        in_the_way += [path for top in ("work", "sites", "windows") for path in layout.root.glob(f"{top}/*")]
-        in_the_way += [path for name in STAGES for path in owned_paths(name, run)]
-    if in_the_way:
-        raise UsageError(
-            f"'{min(in_the_way).relative_to(layout.root)}' is not sphscan's, and is in the results' way; "
-            "move it, or choose another folder.",
-            layout.root.absolute(),
-        )
-
-
-def _has_foreign_hub(layout: Layout) -> bool:
-    """Users of 0.1.0, which wrote no hub, may have put their own beside its tracks."""
-    if not layout.hub.is_file() or layout.receipts("hub").exists():
-        return False
-    return HUB_MARK.encode() not in layout.hub.read_bytes()
-
-
-def _await_orphans(layout: Layout, tell: Callable[[str], None]) -> None:
-    """Jobs outlive a run that was killed alone, and would write into this one's results."""
-    for path in layout.jobs.glob("*"):
-        if is_locked(path):
-            tell(f"Waiting for job {path.name} of an earlier run to end.")
-            with locked(path, wait=True):
-                pass

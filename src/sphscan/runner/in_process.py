@@ -7,7 +7,8 @@ from typing import TextIO
 
 from sphscan.pipeline.annotations import forget_features
 from sphscan.runner.checks import check_contents
-from sphscan.runner.folder import begin_run, claim_folder, clear_logs, forget_damaged_jobs
+from sphscan.runner.claim import claim_folder
+from sphscan.runner.folder import begin_run, clear_logs, forget_damaged_jobs
 from sphscan.runner.jobs import run_job
 from sphscan.runner.progress import progress_bar
 from sphscan.runner.run import Run

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from sphscan.formats.checksums import checksum
-from sphscan.pipeline.schemas import FORMAT_VERSION, write_versioned_json
+from sphscan.pipeline.versioned import FORMAT_VERSION, write_versioned_json
 from sphscan.runner.run import Run
 from sphscan.threads import map_in_threads
 

@@ -8,7 +8,8 @@ from functools import cache
 from pathlib import Path
 
 from sphscan.formats.streams import open_stream
-from sphscan.pipeline.schemas import read_versioned_json
+from sphscan.pipeline.reading.survey import MAX_PIECE_BASES
+from sphscan.pipeline.versioned import read_versioned_json
 from sphscan.runner.run import Run, input_files
 from sphscan.runner.stages import STAGES
 from sphscan.stats.methods import METHODS
@@ -20,7 +21,6 @@ _MOST_LOCAL_THREADS = 16
 _BASE_MEGABYTES = 1000
 _BASE_MINUTES = 15
 _TIME_MARGIN = 4
-_PIECE_BASES = 1 << 17
 # For each feature: as it is read, and for its sums of one subtree test while its piece is scored.
 _FEATURE_MEGABYTES = 0.001
 _SUBTREE_SUMS_MEGABYTES = 0.008
@@ -53,8 +53,8 @@ def megabytes(run: Run, stage: str, threads: int) -> int:
     features = n_features * _FEATURE_MEGABYTES
     neutral_sites = sum(_lines_read(run, stage, key) for key in ("sites", "fourfold")) * _FEATURE_MEGABYTES
     # A thread holds one piece of the genome, and a window's length beyond it.
-    pieces = threads * (1 + settings.window / _PIECE_BASES)
-    share_in_pieces = min(1, _FEATURE_CROWDING * pieces * _PIECE_BASES / (1e6 * _megabases(run) or 1))
+    pieces = threads * (1 + settings.window / MAX_PIECE_BASES)
+    share_in_pieces = min(1, _FEATURE_CROWDING * pieces * MAX_PIECE_BASES / (1e6 * _megabases(run) or 1))
     feature_sums = n_features * share_in_pieces * (n_tests - 1) * _SUBTREE_SUMS_MEGABYTES
     tables = _table_megabytes(run)
     needs = {

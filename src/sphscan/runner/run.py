@@ -19,8 +19,8 @@ from sphscan.pipeline.configuration.options import settings_from_plain, to_plain
 from sphscan.pipeline.layout import Layout, job_name
 from sphscan.pipeline.reading.ingest import InputPart
 from sphscan.pipeline.reading.species import Species
-from sphscan.pipeline.schemas import read_versioned_json, write_versioned_json
 from sphscan.pipeline.settings import Config, Settings
+from sphscan.pipeline.versioned import read_versioned_json, write_versioned_json
 from sphscan.runner.code_digest import code_digest
 from sphscan.runner.stages import STAGES
 

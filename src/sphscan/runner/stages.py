@@ -156,7 +156,7 @@ def plan(job: Job) -> Findings:
 def fit(job: Job) -> None:
     from sphscan.pipeline.neutral.fit import fit_model
 
-    fit_model(job.settings, job.layout, job.layout.fitted_model, job.threads)
+    fit_model(job.settings, job.layout, job.threads)
 
 
 @Stage(

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from sphscan.arrays import Floats
 from sphscan.mapping.lane_pruner import LanePruner
+from sphscan.mapping.prior_means import branch_means
 from sphscan.mapping.series import substitution_count
 from sphscan.phylo.alphabet import MISSING
 from sphscan.phylo.branches import BranchSet
@@ -12,7 +13,6 @@ from sphscan.phylo.model import Model
 from sphscan.stats.gaps import BinaryTree, GapPatterns
 from sphscan.stats.lrt_grid import LikelihoodGrid, make_relative, score_gain
 from sphscan.stats.lrt_surface import two_scale_surface
-from sphscan.stats.null_model import branch_means
 from sphscan.stats.scorer import ResultColumns
 
 # Logs of the scales. A change that either side can explain adds log(a inside + b outside), which bends

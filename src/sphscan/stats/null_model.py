@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from sphscan.arrays import Floats
 from sphscan.kernels.regression import GROUP, predict
 from sphscan.kernels.simd import aligned_zeros
-from sphscan.mapping.series import Polynomials, Statistic, branch_series, substitution_count
+from sphscan.mapping.prior_means import branch_means
+from sphscan.mapping.series import Statistic, substitution_count
 from sphscan.phylo.model import Model
 from sphscan.stats.gaps import BinaryTree, GapPatterns
 from sphscan.stats.null_simulation import joint_orders
@@ -140,14 +141,3 @@ def expected_per_base(model: Model, patterns: NDArray[np.bool_]) -> float:
         return 0
     gaps = GapPatterns.of_presence(BinaryTree(model.tree), patterns)
     return float(gaps.total(branch_means(model)[None])[0, gaps.of_column].mean())
-
-
-def branch_means(model: Model) -> Floats:
-    """The prior mean count on each branch. The root need not be at equilibrium."""
-    transitions, counts = branch_series(model, [substitution_count(model)], Polynomials(1, 1))
-    tree = model.tree
-    frequencies = np.empty((len(model.category_rates), tree.n_nodes, model.n_states))
-    frequencies[:, tree.root] = model.root_frequencies
-    for node in range(tree.root - 1, -1, -1):
-        frequencies[:, node] = (frequencies[:, tree.parents[node], None] @ transitions[:, node])[:, 0]
-    return np.einsum("c,cni,cnij->n", model.category_weights, frequencies[:, tree.parents], counts)

@@ -12,12 +12,13 @@ from numpy.typing import NDArray
 from sphscan.arrays import Codes, Floats, Integers
 from sphscan.kernels.interpolation import STENCIL
 from sphscan.kernels.intervals import ROW_GROUP, add_rows
+from sphscan.mapping.prior_means import branch_means
 from sphscan.mapping.series import Statistic, efficient_score, substitution_count
 from sphscan.phylo.model import Model
 from sphscan.stats.gaps import BinaryTree, GapPatterns
 from sphscan.stats.grid import Grid
 from sphscan.stats.interval_sums import covered_sites
-from sphscan.stats.null_model import NullDesign, NullModel, branch_means
+from sphscan.stats.null_model import NullDesign, NullModel
 from sphscan.stats.scale_scan import ScaleScan
 from sphscan.stats.scorer import ResultColumns
 from sphscan.stats.tails import score_deviation

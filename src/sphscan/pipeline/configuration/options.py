@@ -12,6 +12,7 @@ from typing import Any, Literal, get_args, get_origin
 from sphscan.errors import InputError, UsageError, did_you_mean
 from sphscan.formats.alignment_formats import FORMATS
 from sphscan.formats.name_map import read_name_map
+from sphscan.formats.outputs import NOT_TO_A_URL
 from sphscan.formats.recognition import content_of
 from sphscan.formats.stored_bytes import STDIN
 from sphscan.formats.streams import open_stream
@@ -54,7 +55,7 @@ class Option:
             raise UsageError(f"{self.name} has an empty value.")
         if is_url(text) and self.takes_files:
             if self.name == "out":
-                raise UsageError("results are written to disk, not to a URL.")
+                raise UsageError(NOT_TO_A_URL)
             return Url(text)
         if self.kind is Path or (self.may_name_file and names_file(text, base)):
             # One spelling for a file, from whatever folder it was named; a link keeps its own name.

@@ -1,7 +1,6 @@
 """The fit stage: a neutral model from a topology and the ingested alignment."""
 
 from collections import Counter
-from pathlib import Path
 
 import numpy as np
 
@@ -29,8 +28,8 @@ FEW_SITES = 1000
 _SATURATED_LENGTH = 3
 
 
-def fit_model(settings: Settings, layout: Layout, out: Path, threads: int) -> None:
-    """Writes the model to `out`, and the record of the fit."""
+def fit_model(settings: Settings, layout: Layout, threads: int) -> None:
+    """Writes the model, and the record of the fit."""
     assert settings.tree
     (tree, tree_warnings), store = read_topology(settings.tree, settings.outgroup), ChunkStore(layout)
     columns, n_found, notes, warnings = _neutral_columns(settings, store, tree.n_tips, threads)
@@ -51,7 +50,7 @@ def fit_model(settings: Settings, layout: Layout, out: Path, threads: int) -> No
         "warnings": [*tree_warnings, *warnings, *_species_warnings(tree, columns), *_fit_warnings(result)],
     }
     write_fit_record(layout, record)
-    write_text(out, format_model(result.model, header))
+    write_text(layout.fitted_model, format_model(result.model, header))
 
 
 def _neutral_columns(

@@ -3,7 +3,7 @@
 from typing import Any
 
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.schemas import read_versioned_json, write_versioned_json
+from sphscan.pipeline.versioned import read_versioned_json, write_versioned_json
 
 
 def write_fit_record(layout: Layout, record: dict[str, Any]) -> None:

@@ -12,8 +12,8 @@ from sphscan.phylo.branches import BranchSet, branch_sets_to_test
 from sphscan.phylo.model import Model
 from sphscan.phylo.tree import Tree
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.schemas import read_versioned_json, write_versioned_json
 from sphscan.pipeline.settings import Settings
+from sphscan.pipeline.versioned import read_versioned_json, write_versioned_json
 
 _SHORTEST_TIP = 1e-12
 

@@ -13,7 +13,7 @@ from sphscan.pipeline.keys import chrom_of, make_key, merged_spans, position_of
 from sphscan.pipeline.reading.chromosome_numbers import ChromosomeNumbers
 from sphscan.pipeline.reading.tiles import Tile, TileReader
 from sphscan.pipeline.regions import SpansByChromosome, span_keys
-from sphscan.pipeline.schemas import read_versioned_json, write_versioned_json
+from sphscan.pipeline.versioned import read_versioned_json, write_versioned_json
 
 _UNMERGED_SPANS = 1 << 16
 

@@ -23,8 +23,8 @@ from sphscan.pipeline.reading.shards import Lane, read_shard
 from sphscan.pipeline.reading.store import INDEX_FILE, PLAN_FILE, write_index
 from sphscan.pipeline.reading.survey import Survey
 from sphscan.pipeline.reading.tiles import TileReader
-from sphscan.pipeline.schemas import write_versioned_json
 from sphscan.pipeline.settings import Settings
+from sphscan.pipeline.versioned import write_versioned_json
 
 
 def plan_chunks(

@@ -9,7 +9,7 @@ from sphscan.pipeline.reading.column_builder import Tally
 from sphscan.pipeline.reading.ingest import IndexUse
 from sphscan.pipeline.reading.species import Species
 from sphscan.pipeline.reading.tiles import Tile
-from sphscan.pipeline.schemas import read_versioned_json, write_versioned_json
+from sphscan.pipeline.versioned import read_versioned_json, write_versioned_json
 
 _RECORD = "shard.json"
 

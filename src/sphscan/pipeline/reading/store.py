@@ -17,7 +17,7 @@ from sphscan.pipeline.annotations import Chromosomes
 from sphscan.pipeline.keys import Keys, merged_spans
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.reading.tiles import Tile, TileReader
-from sphscan.pipeline.schemas import VERSION_METADATA, read_versioned_json
+from sphscan.pipeline.versioned import VERSION_METADATA, read_versioned_json
 from sphscan.stats.interval_sums import take_columns
 
 PLAN_FILE = "plan.json"

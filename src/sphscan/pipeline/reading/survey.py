@@ -16,7 +16,7 @@ from sphscan.threads import map_in_threads
 
 SAMPLE_SIZE = 8192
 _N_STRETCHES, _STRETCH_SITES, _LONGEST_STRETCH = 32, 1 << 13, 1 << 16
-_MAX_PIECE_BASES = 1 << 17
+MAX_PIECE_BASES = 1 << 17
 _MAX_PIECE_CELLS = 1 << 25
 _TILES_PER_TASK = 64
 
@@ -46,7 +46,7 @@ class Survey:
     def cuts(self, chunk_size: int) -> Iterator[tuple[int, list[int]]]:
         """Each chunk's number of bases, and the first key of each of its pieces."""
         n_bases = int(self._totals[0])
-        piece_size = min(_MAX_PIECE_BASES, 1 << (_MAX_PIECE_CELLS // self._reader.n_species).bit_length() - 1)
+        piece_size = min(MAX_PIECE_BASES, 1 << (_MAX_PIECE_CELLS // self._reader.n_species).bit_length() - 1)
         for first in range(0, n_bases, chunk_size):
             end = min(first + chunk_size, n_bases)
             yield end - first, self._keys_at(np.arange(first, end, piece_size))

@@ -5,8 +5,8 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.schemas import read_versioned_json
 from sphscan.pipeline.settings import Settings
+from sphscan.pipeline.versioned import read_versioned_json
 
 Record = Mapping[str, Any]
 

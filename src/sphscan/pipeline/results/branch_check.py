@@ -10,9 +10,9 @@ from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.neutral.models import load_models
 from sphscan.pipeline.reading.store import ChunkStore
 from sphscan.pipeline.results.segments import Segments
-from sphscan.pipeline.schemas import read_versioned_json, write_versioned_json
 from sphscan.pipeline.scoring.group_sites import GroupSites
 from sphscan.pipeline.settings import Settings
+from sphscan.pipeline.versioned import read_versioned_json, write_versioned_json
 from sphscan.stats.branch_counts import BranchCounts
 from sphscan.stats.directions import DIRECTIONS
 from sphscan.stats.interval_sums import take_columns

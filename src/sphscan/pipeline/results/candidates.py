@@ -13,11 +13,11 @@ from sphscan.pipeline.reading.store import ChunkStore
 from sphscan.pipeline.results.site_stretches import computed_moments, stored_moments
 from sphscan.pipeline.results.sorted_batches import Intervals
 from sphscan.pipeline.results.stretch_search import search_stretches, whole_candidates
-from sphscan.pipeline.schemas import write_versioned_json
 from sphscan.pipeline.scoring.group_sites import GroupSites
 from sphscan.pipeline.scoring.null_file import read_segment_null
 from sphscan.pipeline.scoring.table_writer import TableWriter, table_writer
 from sphscan.pipeline.settings import Settings
+from sphscan.pipeline.versioned import write_versioned_json
 from sphscan.stats.methods import METHODS
 from sphscan.stats.segments.search import SegmentSearch
 from sphscan.stats.segments.significance import rounded_scores

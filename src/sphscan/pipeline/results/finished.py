@@ -6,8 +6,8 @@ from sphscan.errors import InputError, UsageError
 from sphscan.formats.chromosome_names import both_sides
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.regions import CHROMOSOME_END, Region
-from sphscan.pipeline.schemas import read_versioned_json
 from sphscan.pipeline.score_tables import chromosomes_in, read_region
+from sphscan.pipeline.versioned import read_versioned_json
 
 
 def read_summary(layout: Layout) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.neutral.fit_record import describe_fit
 from sphscan.pipeline.results.background_check import SHORT_REGIONS, describe_backgrounds
 from sphscan.pipeline.results.lineage_check import LEAST_SITES, describe_segment_test
-from sphscan.pipeline.schemas import read_versioned_json
+from sphscan.pipeline.versioned import read_versioned_json
 from sphscan.stats.directions import DIRECTIONS
 
 _MOST_TYPES = 5

@@ -18,8 +18,9 @@ from sphscan.pipeline.results.lineage_check import GC_BIAS, ONE_SPECIES_SHARE
 from sphscan.pipeline.results.ranked_bed import Ranking, write_ranked_bed
 from sphscan.pipeline.results.segments import describe_sizes
 from sphscan.pipeline.results.sorted_batches import Intervals
-from sphscan.pipeline.schemas import LINEAGE_COLUMNS, read_versioned_json
+from sphscan.pipeline.schemas import LINEAGE_COLUMNS
 from sphscan.pipeline.score_tables import read_keyed
+from sphscan.pipeline.versioned import read_versioned_json
 from sphscan.stats.directions import DIRECTIONS
 from sphscan.stats.scorer import ResultColumns, joined
 

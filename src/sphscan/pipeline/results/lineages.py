@@ -13,7 +13,7 @@ from sphscan.pipeline.neutral.models import load_models
 from sphscan.pipeline.reading.store import ChunkStore
 from sphscan.pipeline.results.lineage_check import LEAST_SITES
 from sphscan.pipeline.results.lineage_segments import conditional_tests, conserved_segments
-from sphscan.pipeline.schemas import LINEAGE_COLUMNS, read_versioned_json, write_versioned_json
+from sphscan.pipeline.schemas import LINEAGE_COLUMNS
 from sphscan.pipeline.scoring.feature_store import FeatureParts, read_feature_parts
 from sphscan.pipeline.scoring.features import add_effects_and_q_values
 from sphscan.pipeline.scoring.group_sites import GroupSites
@@ -22,6 +22,7 @@ from sphscan.pipeline.scoring.null import conditional_null
 from sphscan.pipeline.scoring.span_sums import SpanSums, in_batches
 from sphscan.pipeline.scoring.table_writer import table_writer
 from sphscan.pipeline.settings import Settings
+from sphscan.pipeline.versioned import read_versioned_json, write_versioned_json
 from sphscan.stats.directions import DIRECTIONS
 from sphscan.stats.lineages.labelled_counts import LineageCounter
 from sphscan.stats.lineages.ratio import Ratio

@@ -13,9 +13,9 @@ from sphscan.pipeline.reading.store import ChunkStore
 from sphscan.pipeline.results.candidates import CANDIDATE_COLUMNS
 from sphscan.pipeline.results.ranked_bed import Ranking, write_ranked_bed
 from sphscan.pipeline.results.sorted_batches import Intervals
-from sphscan.pipeline.schemas import read_versioned_json
 from sphscan.pipeline.score_tables import read_column, read_keyed
 from sphscan.pipeline.scoring.table_writer import table_writer
+from sphscan.pipeline.versioned import read_versioned_json
 from sphscan.stats.directions import DIRECTIONS
 from sphscan.stats.scorer import ResultColumns
 from sphscan.stats.segments.significance import QValues

@@ -22,9 +22,9 @@ from sphscan.pipeline.results.background_check import (
 from sphscan.pipeline.results.lineage_check import lineage_warnings
 from sphscan.pipeline.results.model_check import check_models, misfit_warnings
 from sphscan.pipeline.results.run_warnings import result_warnings, stem_warnings, unused_species_warnings
-from sphscan.pipeline.schemas import read_versioned_json, write_versioned_json
 from sphscan.pipeline.scoring.feature_store import read_feature_record
 from sphscan.pipeline.settings import Settings
+from sphscan.pipeline.versioned import read_versioned_json, write_versioned_json
 from sphscan.version import __version__
 
 Record = dict[str, Any]

@@ -12,7 +12,7 @@ from sphscan.formats.arrow import to_arrow, to_arrow_strings
 from sphscan.formats.atomic import atomic_folder
 from sphscan.formats.parquet import parquet_reader, read_columns, write_parquet
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.schemas import VERSION_METADATA, read_versioned_json, write_versioned_json
+from sphscan.pipeline.versioned import VERSION_METADATA, read_versioned_json, write_versioned_json
 
 _ROWS, _PARTS, _RECORD = "rows.parquet", "parts.parquet", "features.json"
 

@@ -8,7 +8,8 @@ import pyarrow as pa
 from sphscan.formats.arrow import to_arrow
 from sphscan.formats.atomic import atomic_path
 from sphscan.formats.parquet import read_columns, write_parquet
-from sphscan.pipeline.schemas import LINEAGE_COLUMNS, VERSION_METADATA
+from sphscan.pipeline.schemas import LINEAGE_COLUMNS
+from sphscan.pipeline.versioned import VERSION_METADATA
 from sphscan.stats.scorer import ResultColumns
 
 _SCHEMA = pa.schema({"feature": pa.int64(), **LINEAGE_COLUMNS}, VERSION_METADATA)

@@ -6,7 +6,6 @@ from sphscan.phylo.branches import BranchSet
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.neutral.models import Models, load_models, model_record
 from sphscan.pipeline.reading.store import ChunkStore
-from sphscan.pipeline.schemas import write_versioned_json
 from sphscan.pipeline.scoring.group_sites import GroupSites
 from sphscan.pipeline.scoring.null_file import (
     Record,
@@ -17,6 +16,7 @@ from sphscan.pipeline.scoring.null_file import (
 )
 from sphscan.pipeline.scoring.segment_null import estimate_segment_null
 from sphscan.pipeline.settings import Settings
+from sphscan.pipeline.versioned import write_versioned_json
 from sphscan.stats.methods import METHODS
 from sphscan.stats.null_fit import fit_null
 from sphscan.stats.null_model import NullModel

@@ -11,8 +11,8 @@ from sphscan.errors import InputError
 from sphscan.formats.urls import Source
 from sphscan.phylo.model import Model
 from sphscan.pipeline.neutral.models import Models, model_record
-from sphscan.pipeline.schemas import read_versioned_json
 from sphscan.pipeline.settings import Settings
+from sphscan.pipeline.versioned import read_versioned_json
 from sphscan.stats.methods import METHODS
 from sphscan.stats.null_model import NullDesign, NullModel
 from sphscan.stats.segments.likelihoods import CellLikelihoods

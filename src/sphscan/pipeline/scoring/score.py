@@ -9,13 +9,13 @@ import numpy as np
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.neutral.models import load_models
 from sphscan.pipeline.reading.store import ChunkStore
-from sphscan.pipeline.schemas import write_versioned_json
 from sphscan.pipeline.scoring.feature_store import read_feature_parts
 from sphscan.pipeline.scoring.feature_sums import feature_sums_writer
 from sphscan.pipeline.scoring.pieces import PieceScorer, ScoredPiece
 from sphscan.pipeline.scoring.scorers import load_scorers
 from sphscan.pipeline.scoring.table_writer import table_writer
 from sphscan.pipeline.settings import Settings
+from sphscan.pipeline.versioned import write_versioned_json
 from sphscan.threads import work_and_deliver
 
 

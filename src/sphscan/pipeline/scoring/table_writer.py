@@ -15,7 +15,8 @@ from sphscan.arrays import Floats
 from sphscan.formats.arrow import to_arrow, to_arrow_strings
 from sphscan.formats.atomic import atomic_path
 from sphscan.formats.parquet import parquet_writer
-from sphscan.pipeline.schemas import COLUMN_TYPES, VERSION_METADATA, result_schema
+from sphscan.pipeline.schemas import COLUMN_TYPES, result_schema
+from sphscan.pipeline.versioned import VERSION_METADATA
 from sphscan.stats.scorer import ResultColumns
 
 # Counts of substitutions keep twelve digits, which is about what the recursion gets right in a variance.

@@ -9,8 +9,8 @@ from sphscan.formats.file_versions import ALWAYS_NEW, check_versions
 from sphscan.formats.urls import exists
 from sphscan.pipeline.configuration.options import settings_from_plain, to_plain
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.schemas import read_versioned_json, write_versioned_json
 from sphscan.pipeline.settings import Config
+from sphscan.pipeline.versioned import read_versioned_json, write_versioned_json
 from sphscan.runner.checks import check_contents
 from sphscan.runner.folder import begin_run, forget_damaged_jobs
 from sphscan.runner.resources import CLUSTER_THREADS, job_threads

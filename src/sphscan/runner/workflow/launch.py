@@ -18,7 +18,7 @@ from sphscan.pipeline.bundled import SNAKEFILE
 from sphscan.pipeline.configuration.files import config_values
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.settings import Config
-from sphscan.runner.folder import claim_folder
+from sphscan.runner.claim import claim_folder
 from sphscan.runner.progress import progress_bar
 from sphscan.runner.run import Run
 from sphscan.runner.work_removal import remove_work

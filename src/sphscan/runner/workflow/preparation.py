@@ -9,7 +9,8 @@ from typing import Any
 from sphscan.errors import InputError
 from sphscan.formats.urls import Source, exists
 from sphscan.runner.checks import check_files, check_run
-from sphscan.runner.folder import claim_folder, clear_logs, forget_damaged_jobs
+from sphscan.runner.claim import claim_folder
+from sphscan.runner.folder import clear_logs, forget_damaged_jobs
 from sphscan.runner.run import Run, input_files
 from sphscan.runner.stages import STAGES
 from sphscan.runner.workflow.begin import Request, begun_with

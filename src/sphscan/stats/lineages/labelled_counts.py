@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from scipy import special
 
 from sphscan.arrays import Floats, Integers
+from sphscan.mapping.prior_means import branch_means
 from sphscan.mapping.series import Summary
 from sphscan.phylo.alphabet import DNA
 from sphscan.phylo.model import Model
 from sphscan.stats.branch_counts import BranchCounts
-from sphscan.stats.null_model import branch_means
 from sphscan.stats.scorer import ResultColumns
 
 # Adds up so many terms over some of the intervals, which are given by their numbers.
