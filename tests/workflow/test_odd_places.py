@@ -35,7 +35,7 @@ def test_a_run_needs_no_writable_installation_or_home(study):
         absent("folders cannot be mounted read-only")
     command = f"{shlex.quote(sys.executable)} -m sphscan"
     # The second writes the tracks again, without the cache that `run` makes for its jobs.
-    script = f"{mount}; {command} run; rm results/tracks/*; {command} stage tracks results --threads 2"
+    script = f"{mount}; {command} run; rm results/tracks/*.bw; {command} stage tracks results --threads 2"
     variables = {name: text for name, text in os.environ.items() if "CACHE" not in name and "XDG" not in name}
     subprocess.run([*private, script], check=True, env=variables | {"HOME": str(study / "home")})
     assert main([*SCAN.split(), "--out", "plain"]) == 0

@@ -193,7 +193,7 @@ def results(originals, tmp_path_factory):
     rows = ["chr1\t0\t50\tNA", "chr1\t40\t900\t=1+1", "chr2\t5\t10\t007", 'MT\t0\t9\t"a"b', "chr3\t0\t9\t'=x"]
     (folder / "odd.bed").write_text("\n".join(rows))
     with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings(action="ignore"):
-        patch.setattr(survey, "_MAX_PIECE_BASES", 1000)
+        patch.setattr(survey, "MAX_PIECE_BASES", 1000)
         return sphscan.scan(
             originals / "model.mod",
             originals / "a.maf",

@@ -110,6 +110,7 @@ def test_run_gives_scans_tables_whatever_the_names_chunks_and_threads(study, for
     assert {line.split()[1] for line in planned.splitlines() if "rule " in line} == {
         "gather:",
         "report:",
+        "hub:",
         "all:",
     }
     assert Path(odd, "summary.json").read_text() == before

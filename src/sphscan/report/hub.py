@@ -15,14 +15,15 @@ from sphscan.pipeline.layout import HUB_MARK, Layout
 from sphscan.pipeline.results.in_words import percent
 from sphscan.pipeline.versioned import read_versioned_json
 from sphscan.report.colours import ACCELERATED, COLOURS, CONSERVED, NEUTRAL, channels
+from sphscan.stats.directions import DIRECTIONS
+from sphscan.stats.fdr import Calls
 
 Stanza = dict[str, object]
 
 # The lengths at which UCSC cuts labels.
 _SHORT, _LONG = 17, 76
-# Scores have long tails, so their axis ends this many standard deviations from their mean.
-_DEVIATIONS_SHOWN = 4
-_SIGNED = "-log10 p, up where conserved"
+# Scores have long tails. Their axis reaches so many standard deviations, or so many times the cutoff.
+_DEVIATIONS_SHOWN, _CUTOFFS_SHOWN = 4, 4
 
 
 def write_hub(layout: Layout) -> None:
@@ -51,13 +52,13 @@ def _tracks(layout: Layout, summary: Mapping[str, Any]) -> Iterator[tuple[Path, 
         for kind, found in test.get("segments", {}).items():
             if found["count"]:
                 yield layout.segment_track(label, kind), _segments(label, kind, percent(settings["fdr"]))
-    yield layout.site_track, _scores(layout.site_track, "Bases", f"Single bases: {_SIGNED}")
-    for label in tests:
+    yield layout.site_track, _scores(layout.site_track, "Bases", "Single bases", tests[ALL_BRANCHES]["sites"])
+    for label, test in tests.items():
         path, windows = layout.window_track(label), f"{settings['window']:,}-base windows"
         if label == ALL_BRANCHES:
-            yield path, _scores(path, "Windows", f"{windows}: {_SIGNED}")
+            yield path, _scores(path, "Windows", windows, test["windows"])
         else:
-            yield path, _scores(path, f"{label[:9]} windows", f"{label[:20]}, {windows}: {_SIGNED}")
+            yield path, _scores(path, f"{label[:9]} windows", f"{label[:20]}, {windows}", test["windows"])
     if not settings["no_segments"]:
         yield layout.background_track, _background(layout.background_track)
 
@@ -78,27 +79,30 @@ def _segments(label: str, kind: str, fdr: str) -> Stanza:
     }
 
 
-def _scores(path: Path, short: str, long: str) -> Stanza:
-    return _graph(path, short, long, (-1, 1), 60) | {"color": _rgb(CONSERVED), "altColor": _rgb(ACCELERATED)}
+def _scores(path: Path, short: str, long: str, calls: Mapping[str, Calls]) -> Stanza:
+    reach = _CUTOFFS_SHOWN * max(calls[direction]["cutoff"] or 0 for direction in DIRECTIONS)
+    stanza = _graph(path, short, f"{long}: -log10 p, up where conserved", (-1, 1), reach)
+    return stanza | {"color": _rgb(CONSERVED), "altColor": _rgb(ACCELERATED)}
 
 
 def _background(path: Path) -> Stanza:
-    stanza = _graph(path, "Neutral rate", "The local neutral rate over that of the model", (0, 2), 40)
+    stanza = _graph(path, "Neutral rate", "The local neutral rate over that of the model", (0, 2))
     return stanza | {"color": _rgb(NEUTRAL), "yLineOnOff": "on", "yLineMark": 1}
 
 
-def _graph(path: Path, short: str, long: str, always_shown: tuple[int, int], height: int) -> Stanza:
+def _graph(path: Path, short: str, long: str, always_shown: tuple[int, int], reach: float = 0) -> Stanza:
     least, most, mean, deviation = value_range(path)
+    reach = max(reach, _DEVIATIONS_SHOWN * deviation)
     # igv.js reads only whole numbers as limits.
-    low = min(always_shown[0], math.floor(max(least, mean - _DEVIATIONS_SHOWN * deviation)))
-    high = max(always_shown[1], math.ceil(min(most, mean + _DEVIATIONS_SHOWN * deviation)))
+    low = min(always_shown[0], math.floor(max(least, mean - reach)))
+    high = max(always_shown[1], math.ceil(min(most, mean + reach)))
     return {
         "type": f"bigWig {min(low, math.floor(least))} {max(high, math.ceil(most))}",
         **_labels(short, long),
         "visibility": "full",
         "autoScale": "off",
         "viewLimits": f"{low}:{high}",
-        "maxHeightPixels": f"128:{height}:11",
+        "maxHeightPixels": "128:60:11",
     }
 
 
