@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Written once the environment matches the pinned requirements.
 READY := .venv/.ready
 
-.PHONY: install example test lint schema
+.PHONY: install example test test-data docs lint schema
 
 install: $(READY)
 
@@ -22,6 +22,14 @@ example: $(READY)
 test: $(READY)
 	$(BIN)/python -m compileall -q src
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+
+test-data: $(READY)
+	$(BIN)/python -m tests.public_data
+
+# From scratch, or a page that has not changed would keep its warnings to itself.
+docs: $(READY)
+	rm -rf site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --builder html docs site
 
 schema: $(READY)
 	$(BIN)/python -m sphscan.pipeline.configuration.schema_and_template > workflow/schemas/config.schema.yaml

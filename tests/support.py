@@ -33,6 +33,17 @@ def peer(program):
     return shutil.which(program) or absent(f"{program} is not installed")
 
 
+def chromium(scratch, *arguments):
+    """Headless, and without its own requests to the internet. Returns what it printed."""
+    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
+    flags += ["--disable-background-networking", "--disable-component-update"]
+    flags += ["--no-sandbox"] if os.geteuid() == 0 else []
+    command = [peer("chromium"), *flags, f"--user-data-dir={scratch / 'profile'}", *arguments]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=180)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
 def sphscan(*arguments, check=True, **options):
     """Runs the command as a user would."""
     command = [sys.executable, "-m", "sphscan", *map(str, arguments)]

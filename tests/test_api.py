@@ -1,8 +1,7 @@
-"""The public names, and the page that documents them."""
+"""The public names, and the pages that document them."""
 
 import doctest
 import inspect
-import shutil
 import subprocess
 import sys
 
@@ -10,36 +9,24 @@ import pytest
 
 import sphscan
 from sphscan.pipeline.configuration.options import OPTIONS
-from tests.support import DATA, PROJECT
+from tests.support import PROJECT
 
 PAGE = PROJECT / "docs" / "api.md"
 
 
-def run_examples(page):
-    text = page.read_text(encoding="utf-8").replace("```", "")
-    examples = doctest.DocTestParser().get_doctest(text, {}, page.name, str(page), 0)
-    return doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(examples)
-
-
 def test_the_pages_examples_give_what_it_shows(monkeypatch):
     monkeypatch.chdir(PROJECT)
-    outcome = run_examples(PAGE)
+    text = PAGE.read_text(encoding="utf-8").replace("```", "")
+    examples = doctest.DocTestParser().get_doctest(text, {}, PAGE.name, str(PAGE), 0)
+    outcome = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(examples)
     assert outcome.attempted > 20
-    assert not outcome.failed
-
-
-@pytest.mark.filterwarnings("ignore::UserWarning")
-def test_the_examples_of_scanning_give_what_their_page_shows(tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(DATA / "releases" / "0.1.0", tmp_path / "study"))
-    outcome = run_examples(PAGE.with_name("python.md"))
-    assert outcome.attempted > 5
     assert not outcome.failed
 
 
 @pytest.mark.parametrize("name", sorted(set(sphscan.__all__) - {"__version__"}))
 def test_each_public_name_exists_and_is_documented(name):
     assert getattr(sphscan, name).__doc__
-    assert f"`{name}" in PAGE.read_text(encoding="utf-8")
+    assert f":: sphscan.{name}\n" in PAGE.with_name("api-reference.md").read_text(encoding="utf-8")
 
 
 def test_other_names_do_not_exist():

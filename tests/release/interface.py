@@ -1,6 +1,6 @@
 """Describes the public interface of the sphscan that is installed, using nothing private.
 
-`python -m tests.release.interface STUDY` prints a release's record; docs/development.md has the steps.
+`python -m tests.release.interface STUDY` prints a release's record; CONTRIBUTING.md has the steps.
 """
 
 import argparse
@@ -39,6 +39,7 @@ def names():
     """Each public name's parameters and, for a class, the members that the docs name."""
     pages = "".join((PROJECT / "docs" / page).read_text("utf-8") for page in ("api.md", "rate-test.md"))
     documented = set(re.findall(r"`(\w+)[`(]", pages))
+    documented |= {name for name in vars(getattr(sphscan, "Results", object)) if not name.startswith("_")}
     found = {}
     for name in sphscan.__all__:
         found[name] = _parameters(value := getattr(sphscan, name))

@@ -1,8 +1,6 @@
 import io
-import os
 import re
 import shutil
-import subprocess
 from html import unescape
 from itertools import pairwise
 from xml.etree import ElementTree
@@ -21,7 +19,7 @@ from sphscan.report.qq import quantiles, simulate_null
 from sphscan.report.style import png_bytes, styled_figure
 from sphscan.report.tree_figure import draw_tree, tree_height
 from tests.results import EXAMPLE_MODEL, read_bed, run, scan
-from tests.support import peer, random_tree
+from tests.support import chromium, random_tree
 
 # Read as mathtext, $\frac$ would stop matplotlib.
 SPECIES = r"<script>$\frac$</script>"
@@ -64,15 +62,7 @@ def oddly_named(inputs, tmp_path_factory):
 def rendered(page, folder):
     """The document as Chromium holds it after loading."""
     (folder / "page.html").write_text(page)
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]
-    flags += ["--disable-background-networking", "--disable-component-update", "--window-size=600,900"]
-    flags += ["--no-sandbox"] if os.geteuid() == 0 else []
-    command = [peer("chromium"), *flags, f"--user-data-dir={folder / 'profile'}", "--dump-dom"]
-    done = subprocess.run(
-        [*command, (folder / "page.html").as_uri()], capture_output=True, text=True, timeout=180
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+    return chromium(folder, "--window-size=600,900", "--dump-dom", (folder / "page.html").as_uri())
 
 
 def test_the_page_renders_and_names_stay_text(oddly_named, tmp_path):

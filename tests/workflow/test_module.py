@@ -91,7 +91,7 @@ def test_all_four_ways_give_the_same_tables_and_a_change_reaches_the_rule_after(
 
 
 def test_the_documented_workflow_runs_and_its_temporary_input_may_go(study, snakemake):
-    page = (PROJECT / "docs/snakemake.md").read_text()
+    page = (PROJECT / "docs/guide/workflow.md").read_text()
     Path("Snakefile").write_text(re.search(r"(?s)```python\n(.*?)```", page)[1].replace("s chimp", "s f"))
     Path("a.maf").rename("raw.maf")
     Path("model.mod").rename("neutral.mod")
