@@ -5,8 +5,7 @@ from sphscan import __version__
 project, release = "sphscan", __version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_heading_anchors = 3
-# Flags keep their two hyphens, and docstrings mark code as Markdown does.
-smartquotes = False
+# Docstrings mark code as Markdown does.
 default_role = "literal"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"

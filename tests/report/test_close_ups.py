@@ -119,6 +119,19 @@ def test_each_picture_has_the_position_that_a_browser_takes(planted):
         assert "human" in {text.text for text in ElementTree.fromstring(picture).iter("text")}
 
 
+def test_a_picture_has_the_tree_of_its_own_chromosome(planted, tmp_path):
+    folder, _ = planted
+    (tmp_path / "own.mod").write_text(
+        re.sub(r"\(human:[\d.]+,chimp:[\d.]+\)", "human", EXAMPLE_MODEL.read_text())
+    )
+    options = "--chromosome-model", f"chr2={tmp_path / 'own.mod'}", "--tables-only"
+    summary = scan(EXAMPLE_MODEL, folder / "a.maf", tmp_path / "out", *options)
+    pictures = CloseUps(load_run(Layout(tmp_path / "out")).settings, Layout(tmp_path / "out"))
+    strongest = summary["tests"]["all"]["segments"]["conserved"]["strongest"]
+    seen = {(row["chrom"], "chimp" in pictures.of("all", row).tree.tip_names) for row in strongest}
+    assert seen == {("chr1", True), ("chr2", False)}
+
+
 def test_a_real_misalignment_shows_as_a_few_species(tmp_path):
     files = shared("data/chicken77/neutral.mod"), shared("data/chicken77/alignment.maf.gz")
     _, seen = close_up(tmp_path, scan(*files, tmp_path, "--tables-only"), "all", "accelerated")

@@ -65,7 +65,7 @@ class CloseUps:
         chrom = store.chrom_names.index(segment.chrom)
         counted, shown = _framed(segment, store.chrom_sizes[chrom])
         low, high = make_key(chrom, shown.start), make_key(chrom, shown.end)
-        group = next(chunk.group for chunk in store.chunks if low < chunk.pieces[-1])
+        group = next(each.group for each in store.chunks if make_key(chrom, segment.start) < each.pieces[-1])
         sites = GroupSites(store, self._models, group)
         keys, codes = sites.read((low, high))
         places = keys - low

@@ -73,7 +73,7 @@ def megabytes(run: Run, stage: str, threads: int) -> int:
         + _subtree_tables(run),
         "gather": threads * 60 + features * (1.2 + n_tests / 2) + (tables if settings.has_features else 0),
         "tracks": threads * 60,
-        "report": 200 + tables,
+        "report": 200 + tables + features / 4 + tips / 10,
     }
     return _BASE_MEGABYTES + math.ceil(needs.get(stage, 0))
 
