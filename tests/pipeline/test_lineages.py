@@ -231,7 +231,7 @@ def test_a_lineage_that_is_down_to_one_species_is_not_marked_for_it(study, tmp_p
     found = scan(MODEL, study[0] / "a.fa", tmp_path, *options)["tests"]["apes"]["segments"]["accelerated"]
     assert any(each["top_branch"] == "gibbon" for each in found["strongest"])
     assert "one_species" not in found["marked"]
-    assert "So few may hide" in "".join(closing_lines(Layout(tmp_path)))
+    assert "Too few segments may hide" in "".join(closing_lines(Layout(tmp_path)))
 
 
 def test_a_lineage_without_data_is_said_to_have_none(study, tmp_path):

@@ -1,10 +1,12 @@
 import re
+import shutil
 from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from sphscan.cli.main import main
 from sphscan.formats.newick import parse_newick
 from sphscan.phylo.spanning import spanning_tree
 from sphscan.pipeline.layout import Layout
@@ -130,6 +132,34 @@ def test_a_picture_has_the_tree_of_its_own_chromosome(planted, tmp_path):
     strongest = summary["tests"]["all"]["segments"]["conserved"]["strongest"]
     seen = {(row["chrom"], "chimp" in pictures.of("all", row).tree.tip_names) for row in strongest}
     assert seen == {("chr1", True), ("chr2", False)}
+
+
+def test_plot_gives_any_region_the_reports_picture(planted, tmp_path):
+    folder, summary = planted
+    found = summary["tests"]["primates"]["segments"]["accelerated"]["strongest"][0]
+    region = "{chrom}:{start}-{end}".format(**found)
+    run("plot", folder / "out", region, "--close-up", "primates", "--out", tmp_path / "a.html")
+    page, report = (tmp_path / "a.html").read_text(), (folder / "out" / "report.html").read_text()
+    rows_and_tree = re.search(r"(?s)<g transform=.*</g>", page)[0]
+    assert "<title>macaque +" in rows_and_tree and rows_and_tree in report
+
+    run("plot", folder / "out", "chr1:9900-999999999", "--close-up", "all", "--out", tmp_path / "b.html")
+    assert ">chr1:9,901-10,000<" in (tmp_path / "b.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("words", "left_out", "message"),
+    [
+        (["--close-up=apes"], (), "no test 'apes'; this scan has 'all', 'primates'"),
+        (["--close-up=all", "--out=a.png"], (), "must end in .html"),
+        (["--close-up=all"], ("work",), "work/ is removed"),
+        (["--close-up=all"], ("gather",), "is not that of these results"),
+    ],
+)
+def test_a_close_up_that_cannot_be_drawn_says_why(planted, words, left_out, message, tmp_path, capsys):
+    out = shutil.copytree(planted[0] / "out", tmp_path / "out", ignore=shutil.ignore_patterns(*left_out))
+    assert main(["plot", str(out), "chr1:100-200", *words])
+    assert message in capsys.readouterr().err
 
 
 def test_a_real_misalignment_shows_as_a_few_species(tmp_path):

@@ -3,6 +3,7 @@
 examples:
   sphscan plot results chr1:10,000-12,000 --out region.pdf
   sphscan plot results chr2
+  sphscan plot results chr1:8388-8509 --close-up primates --out region.html
 """
 
 import argparse
@@ -20,7 +21,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="CHROM:START-END, 0-based and half-open, or CHROM for all of its scored bases",
     )
     parser.add_argument(
-        "--out", type=Path, metavar="FILE", help="a .png, .svg or .pdf file (default: a PNG in DIR/plots)"
+        "--close-up",
+        metavar="TEST",
+        help="picture it as the report does, with each species' row and the tree; TEST is all or a lineage",
+    )
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="FILE",
+        help="a .png, .svg or .pdf, or a close-up's .html (default: in DIR/plots)",
     )
 
 
@@ -30,6 +39,13 @@ def run(args: argparse.Namespace) -> None:
 
     layout = Layout(args.results)
     plot = region_plot(layout, parse_region(args.region))
-    out = args.out or layout.root / "plots" / f"{file_name(f'{plot.chrom}_{plot.start}-{plot.end}')}.png"
-    save_figure(plot.figure(), out)
+    name = file_name(f"{plot.chrom}_{plot.start}-{plot.end}")
+    out = args.out or layout.root / "plots" / f"{name}.{'png' if args.close_up is None else 'html'}"
+    if args.close_up is None:
+        save_figure(plot.figure(), out)
+    else:
+        from sphscan.report.region_page import write_region_page
+        from sphscan.runner.run import finished_run
+
+        write_region_page(finished_run(layout).settings, layout, plot.region, args.close_up, out)
     print(out)

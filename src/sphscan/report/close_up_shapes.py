@@ -137,12 +137,10 @@ class Shapes:
         ]
 
     def leading(self, kind: str) -> list[Branch]:
-        """The branches that do most to make the segment that kind."""
-        sign = 1 if kind == "accelerated" else -1
-        lineage = {
-            self.close_up.tree.node_names[node] for node in np.flatnonzero(self.close_up.is_in_lineage)
-        }
-        own = (
-            each for each in self.branches if sign * each.excess > 0 and (each.name in lineage or not lineage)
-        )
-        return list(own)[:_N_NAMED_BRANCHES]
+        """The tested branches that do most to make the region that kind, or else to make it what it is."""
+        tree, excess, inside = self.close_up.tree, self.close_up.excess, self.close_up.is_in_lineage
+        is_tested = inside | ~inside.any()
+        sign = {"accelerated": 1, "conserved": -1}.get(kind, np.sign(excess[is_tested].sum()))
+        tested = {tree.node_names[node] for node in np.flatnonzero(is_tested)}
+        own = [each for each in self.branches if sign * each.excess > 0 and each.name in tested]
+        return own[:_N_NAMED_BRANCHES]

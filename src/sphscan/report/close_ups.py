@@ -59,13 +59,13 @@ class CloseUps:
         )
 
     def of(self, label: str, found: Mapping[str, Any]) -> CloseUp:
-        """`found` is one of the summary's strongest segments of that test."""
+        """`found` has the place and the `background`, as do the summary's strongest segments."""
         settings, store = self._settings, self._store
-        segment = Region(found["chrom"], found["start"], found["end"])
-        chrom = store.chrom_names.index(segment.chrom)
+        chrom = store.chrom_names.index(found["chrom"])
+        segment = Region(found["chrom"], found["start"], min(found["end"], store.chrom_sizes[chrom]))
         counted, shown = _framed(segment, store.chrom_sizes[chrom])
         low, high = make_key(chrom, shown.start), make_key(chrom, shown.end)
-        group = next(each.group for each in store.chunks if make_key(chrom, segment.start) < each.pieces[-1])
+        group = next(chunk.group for chunk in store.chunks if low < chunk.pieces[-1])
         sites = GroupSites(store, self._models, group)
         keys, codes = sites.read((low, high))
         places = keys - low

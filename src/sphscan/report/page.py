@@ -5,18 +5,13 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import jinja2
-
-from sphscan.formats.atomic import write_text
 from sphscan.formats.png import png_address
 from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.neutral.fit_record import describe_fit
 from sphscan.pipeline.neutral.models import load_models
 from sphscan.pipeline.reading.store import ChunkStore
 from sphscan.pipeline.results import lineage_check
 from sphscan.pipeline.results.background_check import describe_backgrounds
-from sphscan.pipeline.results.in_words import branches_title, counted, describe_regions, percent
 from sphscan.pipeline.results.ranked_bed import N_STRONGEST
 from sphscan.pipeline.settings import FIT_KEYS, Settings
 from sphscan.pipeline.versioned import read_versioned_json
@@ -25,17 +20,16 @@ from sphscan.report.close_ups import CloseUps
 from sphscan.report.feature_table import FeatureRow, read_feature_rows
 from sphscan.report.genome_axis import GenomeAxis
 from sphscan.report.landscape import draw_landscape
-from sphscan.report.profile import cutoff_levels
 from sphscan.report.qq import draw_qq, simulate_null
 from sphscan.report.segment_figures import draw_background, draw_lengths
 from sphscan.report.style import png_bytes, styled_figure
+from sphscan.report.templating import MAX_LISTED, write_page
 from sphscan.report.tree_figure import draw_tree, tree_height
 from sphscan.stats.directions import DIRECTIONS
 from sphscan.stats.methods import METHODS
 
-# The page stays small: figures show this many tests, and lists this many names.
+# The page stays small: figures show this many tests.
 MAX_DRAWN_TESTS = 6
-MAX_LISTED = 30
 # Pictures of segments: for each list, in all, and the rows of species in all.
 _MOST_CLOSE_UPS_EACH, _MOST_CLOSE_UPS, _MOST_CLOSE_UP_ROWS = 3, 18, 5000
 
@@ -45,62 +39,25 @@ def write_report(settings: Settings, layout: Layout) -> None:
     account = summary["account"]
     n_scored = account["bases"]["scored"]
     coverage = {name: count / max(1, n_scored) for name, count in account["species"]["observed"].items()}
-    page = (
-        _templates()
-        .get_template("report.html.j2")
-        .render(
-            summary,
-            directions=DIRECTIONS,
-            figures=_figures(settings, layout, summary, coverage),
-            close_ups=_close_ups(settings, layout, summary, len(coverage)),
-            cutoff_levels=cutoff_levels,
-            fit_keys=FIT_KEYS,
-            method=METHODS[settings.method],
-            marking=lineage_check,
-            max_drawn=MAX_DRAWN_TESTS,
-            max_listed=MAX_LISTED,
-            background_sentences=describe_backgrounds(summary),
-            coverage=coverage,
-            top_features=_top_features(layout, summary) if settings.has_features else {},
-            feature_names=_names_at_strongest(layout, summary) if settings.has_features else {},
-            bed_name=lambda label, kind: layout.element_file(label, kind).relative_to(layout.root),
-            segment_bed_name=lambda label, kind: layout.segment_file(label, kind).relative_to(layout.root),
-        )
+    write_page(
+        layout.report,
+        "report.html.j2",
+        summary,
+        directions=DIRECTIONS,
+        figures=_figures(settings, layout, summary, coverage),
+        close_ups=_close_ups(settings, layout, summary, len(coverage)),
+        fit_keys=FIT_KEYS,
+        method=METHODS[settings.method],
+        marking=lineage_check,
+        max_drawn=MAX_DRAWN_TESTS,
+        max_listed=MAX_LISTED,
+        background_sentences=describe_backgrounds(summary),
+        coverage=coverage,
+        top_features=_top_features(layout, summary) if settings.has_features else {},
+        feature_names=_names_at_strongest(layout, summary) if settings.has_features else {},
+        bed_name=lambda label, kind: layout.element_file(label, kind).relative_to(layout.root),
+        segment_bed_name=lambda label, kind: layout.segment_file(label, kind).relative_to(layout.root),
     )
-    # A file's name need not be valid text.
-    write_text(layout.report, page.encode(errors="replace").decode())
-
-
-def _templates() -> jinja2.Environment:
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("sphscan.report"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        optimized=False,  # Each template is used once.
-    )
-    templates.filters.update(
-        counted=counted,
-        describe_fit=describe_fit,
-        describe_regions=describe_regions,
-        describe_segment_test=lineage_check.describe_segment_test,
-        percent=percent,
-        branches_title=branches_title,
-        listing=_listing,
-        commas="{:,}".format,
-        signed=lambda number: f"{number:+,.1f}".replace("-", "\N{MINUS SIGN}"),
-    )
-    return templates
-
-
-def _listing(value: object, limit: int = MAX_LISTED) -> str:
-    """A setting, or a list of names, as one line of bounded length."""
-    if isinstance(value, Mapping):
-        value = [f"{key} = {each}" for key, each in value.items()]
-    if not isinstance(value, list):
-        return str(value).lower() if isinstance(value, bool) else str(value)
-    return ", ".join(value[:limit]) + (f" and {len(value) - limit:,} more" if len(value) > limit else "")
 
 
 def _figures(

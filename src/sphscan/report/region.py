@@ -76,7 +76,9 @@ class RegionPlot:
         for level, (kind, colour) in zip((0.52, 0.08), COLOURS.items(), strict=True):
             spans = read_bed_spans(self.layout.segment_file(label, kind), self.chrom, self.start, self.end)
             axes.broken_barh(self._bars(spans), (level, 0.4), color=colour, linewidth=0)
-        title = "Segments" if label == ALL_BRANCHES else f"{shortened(label, 60)}, within conserved segments"
+        title = (
+            "Segments" if label == ALL_BRANCHES else f"{shortened(label, 60)}, where the others are conserved"
+        )
         axes.set(title=f"{title}, FDR {percent(self.summary['settings']['fdr'])}", ylim=(0, 1))
         axes.set_yticks((0.72, 0.28), list(COLOURS))
         axes.tick_params(axis="y", length=0)
@@ -90,18 +92,18 @@ class RegionPlot:
         draw_rates(axes, profile)
 
     @property
-    def _region(self) -> Region:
+    def region(self) -> Region:
         return Region(self.chrom, self.start, self.end)
 
     def _draw_bases(self, axes: Axes) -> None:
-        scores = score_profile([self.layout.sites], self._region)
+        scores = score_profile([self.layout.sites], self.region)
         scores.draw_scores(axes, self.summary["tests"][ALL_BRANCHES]["sites"])
         axes.set_title("Single bases")
         add_score_legend(axes, self.summary["settings"]["fdr"])
 
     def _draw_species(self, axes: Axes) -> None:
         species = Profile(self.start, self.end)
-        for rows in read_region(self.layout.sites, *self._region, ["n_species"]):
+        for rows in read_region(self.layout.sites, *self.region, ["n_species"]):
             species.add(rows["start"], rows["n_species"])
         species.fill(axes, species.means, NEUTRAL, alpha=0.6)
         axes.set(ylabel="species", ylim=(0, None))
@@ -109,7 +111,7 @@ class RegionPlot:
 
     def _draw_windows(self, label: str, axes: Axes) -> None:
         window, step = (self.summary["settings"][key] for key in ("window", "step"))
-        profile = score_profile([self.layout.windows(label)], self._region, window, step)
+        profile = score_profile([self.layout.windows(label)], self.region, window, step)
         profile.draw_scores(axes, self.summary["tests"][label]["windows"])
         axes.set_title(f"{shortened(branches_title(label), 60)}, {window:,}-base windows, with elements")
         bottom, top = axes.get_ylim()

@@ -135,6 +135,17 @@ def load_run(layout: Layout) -> Run:
     )
 
 
+def finished_run(layout: Layout) -> Run:
+    """For whoever needs the coded alignment that the results came from."""
+    if not (layout.run.exists() and (run := load_run(layout)).is_finished("gather")):
+        raise InputError(
+            "the alignment is needed, but work/ is removed or is not that of these results. "
+            "Give the scan's command again, without --remove-work.",
+            layout.root,
+        )
+    return run
+
+
 def input_files(settings: Settings, names: Iterable[str] | None = None) -> Iterator[tuple[str, Source]]:
     """Each file that the settings, or some of them, name, with its setting."""
     for name in vars(settings) if names is None else names:

@@ -57,8 +57,8 @@ def describe_segment_test(test: Record) -> list[str]:
             sentences.append(_describe(search, where))
         if 0 < search["tested"] < _FEW_SEGMENTS and search["source"] != "segments":
             sentences.append(
-                "So few may hide how much ordinary segments differ. On real data, more regions are then "
-                "false than the rate allows."
+                "Too few segments may hide how much ordinary ones differ. On real data, more regions are "
+                "then false than the rate allows."
             )
         if search["without_data"]:
             sentences.append(

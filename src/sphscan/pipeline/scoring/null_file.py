@@ -20,22 +20,22 @@ from sphscan.stats.segments.search import SegmentNull
 
 Record = dict[str, Any]
 
+_REMEDY = "Take it from a scan with the same model, method and lineages."
+
 
 def read_nulls(path: Source, settings: Settings, models: Models, group: int) -> dict[str, NullModel]:
     """The stored null of each test, found by its model and branches, whatever it was called."""
     stored = read_versioned_json(path)
     # Release 0.1.0 names no method, and had nulls for this one only.
     if (stored_for := stored.get("method", "sph")) != settings.method:
-        raise InputError(f"this is the null of method {stored_for!r}; estimate a new one.", path)
+        raise InputError(f"this is the null of method {stored_for!r}. {_REMEDY}", path)
     designs = METHODS[settings.method].designs(models.models[group], models.branch_sets(group, settings))
     with _entry_of(stored, models, group, path) as entry:
         nulls = {}
         for label, design in designs.items():
             record = next((null for null in entry["nulls"] if null["branches"] == _branches(design)), None)
             if record is None:
-                raise InputError(
-                    f"this holds no null for the branches of {label!r}; estimate a new one.", path
-                )
+                raise InputError(f"this holds no null for the branches of {label!r}. {_REMEDY}", path)
             nulls[label] = _null_of(record, design)
     return nulls
 
@@ -54,7 +54,7 @@ def _entry_of(stored: Record, models: Models, group: int, path: Source) -> Itera
             entry for entry in stored["groups"] if _same_model(entry["model"], models.models[group])
         ]
         if not candidates:
-            raise InputError("this holds no null for the model of this run; estimate a new one.", path)
+            raise InputError(f"this holds no null for the model of this run. {_REMEDY}", path)
         yield max(candidates, key=lambda entry: entry["chromosomes"] == models.patterns[group])
     except InputError:
         raise
