@@ -12,19 +12,25 @@ WITHOUT_PICTURES = (
     "import sys; from sphscan.cli.main import main; from sphscan.report import page; "
     "page._close_ups = lambda *arguments: {}; sys.exit(main())"
 )
-PLANTED = ("--plant", "20:1000-5000:0.2", "--plant", "10:500-1000:4", "--plant", "10:500-2000:2/0.2:clade")
 
 
 def cases(folder):
     data = shared("data/chicken77")
     real, genes = data / "alignment.maf.gz", ("--features", data / "genes.gff3")
     yield "chicken77, with genes and birds", [data / "neutral.mod", real, *genes, "--subtree", "birds=AVES"]
-    for n_species in (241, 447):
-        model, alignment = shared(f"data/models/zoonomia_{n_species}way.mod"), folder / "simulated.maf"
-        tips = read_model(model).tree.tip_names
-        clade = "--subtree", f"clade={tips[0]},{tips[1]}"
-        measure(*SPHSCAN, "simulate", model, "--length", 300_000, *clade, *PLANTED, "--out", alignment)
-        yield f"{n_species} species, no gaps, long elements, a lineage", [model, alignment, *clade]
+
+    # The most that a report draws: every list has a segment, and each is longer than is shown.
+    model, alignment = shared("data/models/zoonomia_447way.mod"), folder / "simulated.maf"
+    tips = read_model(model).tree.tip_names[40::80][:5]
+    lineages = [f"--subtree={tip}" for tip in tips]
+    plants = [
+        "3:6000:0.2",
+        "3:2000:4",
+        *(f"2:6000:{scales}:{tip}" for tip in tips for scales in ("6/0.2", "0/0.3")),
+    ]
+    options = *lineages, *(f"--plant={each}" for each in plants), "--length", 300_000
+    measure(*SPHSCAN, "simulate", model, *options, "--out", alignment)
+    yield "447 species without gaps, five lineages, long elements", [model, alignment, *lineages]
 
 
 def rows(folder):

@@ -25,8 +25,8 @@ from sphscan.pipeline.settings import Settings
 from sphscan.report.profile import Profile, score_profile
 from sphscan.stats.branch_excess import excess_at_rate, excess_over_the_rest
 
-# Of a longer segment, the middle is shown.
-MOST_BASES = 5000
+# Of a longer segment, the middle is shown. A large tree gets less, for the sake of time.
+MOST_BASES, _MOST_CELLS = 5000, 1_500_000
 _LEAST_FLANK = 20
 _N_BINS = 600
 _MOST_FEATURES = 100
@@ -63,10 +63,11 @@ class CloseUps:
         settings, store = self._settings, self._store
         chrom = store.chrom_names.index(found["chrom"])
         segment = Region(found["chrom"], found["start"], min(found["end"], store.chrom_sizes[chrom]))
-        counted, shown = _framed(segment, store.chrom_sizes[chrom])
-        low, high = make_key(chrom, shown.start), make_key(chrom, shown.end)
-        group = next(chunk.group for chunk in store.chunks if low < chunk.pieces[-1])
+        group = next(chunk.group for chunk in store.chunks if make_key(chrom, 0) < chunk.pieces[-1])
         sites = GroupSites(store, self._models, group)
+        most = min(MOST_BASES, _MOST_CELLS // (sites.model.tree.n_tips * len(sites.model.category_rates)))
+        counted, shown = _framed(segment, most, store.chrom_sizes[chrom])
+        low, high = make_key(chrom, shown.start), make_key(chrom, shown.end)
         keys, codes = sites.read((low, high))
         places = keys - low
         first, last = places.searchsorted([counted.start - shown.start, counted.end - shown.start])
@@ -123,19 +124,22 @@ class CloseUps:
         return named, len(distinct) - len(named)
 
 
-def _framed(segment: Region, chrom_size: int) -> tuple[Region, Region]:
+def _framed(segment: Region, most: int, chrom_size: int) -> tuple[Region, Region]:
     """What is counted, and that with its flanks."""
     chrom, start, end = segment
-    start += max(0, end - start - MOST_BASES) // 2
-    end = min(end, start + MOST_BASES)
+    start += max(0, end - start - most) // 2
+    end = min(end, start + most)
     flank = max(_LEAST_FLANK, (end - start) // 4)
     return Region(chrom, start, end), Region(chrom, max(0, start - flank), min(chrom_size, end + flank))
 
 
 def _differences(letters: Codes, is_outside: NDArray[np.bool_], bin_width: int) -> Floats:
     """A lineage that is most of the tree must not outvote the others, so it only breaks their ties."""
-    weights = np.where(is_outside, len(letters), 1)
-    commonest = np.array([weights @ (letters == base) for base in range(MISSING)]).argmax(axis=0)
+    outside, inside = (
+        np.array([(rows == base).sum(axis=0, dtype=np.int32) for base in range(MISSING)])
+        for rows in (letters[is_outside], letters[~is_outside])
+    )
+    commonest = (len(letters) * outside + inside).argmax(axis=0).astype(np.uint8)
     has_base = letters != MISSING
     n_bases, n_other = (
         each.reshape(len(letters), -1, bin_width).sum(axis=2)

@@ -7,7 +7,7 @@ from sphscan.arrays import Codes, Floats
 from sphscan.phylo.model import Model
 from sphscan.stats.branch_counts import BranchCounts
 
-_RATE_STEPS = 3
+_RATE_STEPS, _SAMPLE_COLUMNS = 2, 256
 _LEAST_RATE = 1e-3
 
 
@@ -18,12 +18,16 @@ def excess_at_rate(model: Model, codes: Codes, rate: float) -> Floats:
 
 def excess_over_the_rest(model: Model, codes: Codes, inside: NDArray[np.bool_]) -> Floats:
     """At the rate that the branches outside a lineage have in these columns."""
-    rate = 1.0
+
+    def misfit(observed: Floats, expected: Floats) -> float:
+        return observed[~inside].sum() / expected[~inside].sum() if expected[~inside].any() else 1
+
+    # The step is no multiple of 3, which would keep to one place in the codons.
+    sample, rate = np.ascontiguousarray(codes[:, :: 1 + 3 * (codes.shape[1] // (3 * _SAMPLE_COLUMNS))]), 1.0
     for _ in range(_RATE_STEPS):
-        observed, expected = _counts(model, codes, rate)
-        factor = observed[~inside].sum() / expected[~inside].sum() if expected[~inside].any() else 1
-        rate = max(rate * factor, _LEAST_RATE)
-    return observed - expected * factor
+        rate = max(rate * misfit(*_counts(model, sample, rate)), _LEAST_RATE)
+    observed, expected = _counts(model, codes, rate)
+    return observed - expected * misfit(observed, expected)
 
 
 def _counts(model: Model, codes: Codes, rate: float) -> list[Floats]:
