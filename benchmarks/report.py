@@ -8,10 +8,16 @@ from pathlib import Path
 from benchmarks.measure import SPHSCAN, fresh, measure, medians, print_table, shared
 from sphscan.formats.mod import read_model
 
-WITHOUT_PICTURES = (
-    "import sys; from sphscan.cli.main import main; from sphscan.report import page; "
-    "page._close_ups = lambda *arguments: {}; sys.exit(main())"
-)
+# The other figures are left out of both, since their time varies by more than the pictures take.
+REPORT = """
+import sys
+from sphscan.cli.main import main
+from sphscan.report import page
+page._figures = lambda *arguments: {"tree": ""}
+if sys.argv[1] == "without":
+    page._close_ups = lambda *arguments: {}
+sys.exit(main(["stage", "report", sys.argv[2]]))
+"""
 
 
 def cases(folder):
@@ -19,7 +25,7 @@ def cases(folder):
     real, genes = data / "alignment.maf.gz", ("--features", data / "genes.gff3")
     yield "chicken77, with genes and birds", [data / "neutral.mod", real, *genes, "--subtree", "birds=AVES"]
 
-    # The most that a report draws: every list has a segment, and each is longer than is shown.
+    # Nearly the most that a report draws: six tests, with segments that are longer than is shown.
     model, alignment = shared("data/models/zoonomia_447way.mod"), folder / "simulated.maf"
     tips = read_model(model).tree.tip_names[40::80][:5]
     lineages = [f"--subtree={tip}" for tip in tips]
@@ -37,23 +43,18 @@ def rows(folder):
     out = folder / "out"
     for name, arguments in cases(folder):
         fresh(out, *SPHSCAN, "scan", *arguments)
-        plain, full, hub = medians(
-            partial(measure, sys.executable, "-c", WITHOUT_PICTURES, "stage", "report", out),
-            partial(measure, *SPHSCAN, "stage", "report", out),
-            partial(measure, *SPHSCAN, "stage", "hub", out),
+        page = (out / "report.html").read_bytes()
+        whole, hub, without, pictured = medians(
+            *(partial(measure, *SPHSCAN, "stage", stage, out) for stage in ("report", "hub")),
+            *(partial(measure, sys.executable, "-c", REPORT, way, out) for way in ("without", "with")),
             rounds=5,
         )
-        page = (out / "report.html").read_bytes()
-        times = plain.seconds, full.seconds, full.seconds / plain.seconds, hub.seconds
-        yield (
-            name,
-            page.count(b'class="close-up"'),
-            *(f"{each:.2f}" for each in times),
-            f"{len(page) / 1e6:.1f}",
-        )
+        added = pictured.seconds - without.seconds
+        times = f"{whole.seconds:.1f}", f"{added:.1f}", f"{added / whole.seconds:.0%}", f"{hub.seconds:.1f}"
+        yield name, page.count(b'class="close-up"'), f"{len(page) / 1e6:.1f}", *times
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        header = ["Scan", "Pictures", "Without, s", "With, s", "Ratio", "Hub, s", "Report, MB"]
+        header = ["Scan", "Pictures", "Report, MB", "Report, s", "The pictures, s", "Their share", "Hub, s"]
         print_table(header, rows(Path(scratch)))

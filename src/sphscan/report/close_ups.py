@@ -26,7 +26,7 @@ from sphscan.report.profile import Profile, score_profile
 from sphscan.stats.branch_excess import excess_at_rate, excess_over_the_rest
 
 # Of a longer segment, the middle is shown. A large tree gets less, for the sake of time.
-MOST_BASES, _MOST_CELLS = 5000, 1_500_000
+MOST_BASES, _MOST_CELLS = 5000, 600_000
 _LEAST_FLANK = 20
 _N_BINS = 600
 _MOST_FEATURES = 100
