@@ -49,3 +49,8 @@ def test_dense_features_raise_the_memory_asked_by_more_than_they_take(study):
 
     for few, many in zip(used_and_asked(10), used_and_asked(100_000), strict=True):
         assert 0 < many[0] - few[0] < many[1] - few[1]
+
+
+def test_reading_the_snakefile_imports_no_numba():
+    code = "import sys, sphscan.runner.workflow.hooks; sys.exit('numba' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -16,6 +16,8 @@ from sphscan.stats.methods import METHODS
 
 MAX_WINDOW = 1_000_000
 MAX_STEPS_PER_WINDOW = 1_000
+# What one thread scores at a time. The workflow sizes its jobs by this, and must not wait for Numba.
+MAX_PIECE_BASES = 1 << 17
 # The settings that count only if the run fits its model.
 FIT_KEYS = (
     *("tree", "outgroup", "sites", "site_types", "fourfold"),

@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 
 from sphscan.formats.streams import open_stream
-from sphscan.pipeline.reading.survey import MAX_PIECE_BASES
+from sphscan.pipeline.settings import MAX_PIECE_BASES
 from sphscan.pipeline.versioned import read_versioned_json
 from sphscan.runner.run import Run, input_files
 from sphscan.runner.stages import STAGES

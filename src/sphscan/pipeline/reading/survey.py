@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from sphscan.arrays import Integers
 from sphscan.pipeline.reading.tiles import Tile, TileReader, scorable_columns
+from sphscan.pipeline.settings import MAX_PIECE_BASES
 from sphscan.threads import map_in_threads
 
 SAMPLE_SIZE = 8192
 _N_STRETCHES, _STRETCH_SITES, _LONGEST_STRETCH = 32, 1 << 13, 1 << 16
-MAX_PIECE_BASES = 1 << 17
 _MAX_PIECE_CELLS = 1 << 25
 _TILES_PER_TASK = 64
 
