@@ -47,5 +47,5 @@ def run(args: argparse.Namespace) -> None:
         from sphscan.report.region_page import write_region_page
         from sphscan.runner.run import finished_run
 
-        write_region_page(finished_run(layout).settings, layout, plot.region, args.close_up, out)
+        write_region_page(plot, finished_run(layout).settings, args.close_up, out)
     print(out)

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from sphscan.arrays import Floats
 from sphscan.formats.png import encode_png, png_address
 from sphscan.report.close_ups import CloseUp
-from sphscan.report.colours import ACCELERATED, CONSERVED, FAINT, INK, channels
+from sphscan.report.colours import FAINT, INK, channels
 from sphscan.report.profile import Profile
 from sphscan.report.style import shortened
 from sphscan.report.tree_figure import MAX_NAMED_TIPS, node_rows
@@ -84,13 +84,9 @@ class Shapes:
 
     def areas(self, scores: Profile) -> Iterator[Area]:
         """In bases from the picture's start, and in scores that grow downward."""
-        for extremes, means, colour in (
-            (scores.highest, scores.means.clip(min=0), CONSERVED),
-            (scores.lowest, scores.means.clip(max=0), ACCELERATED),
-        ):
-            for values, opacity in [(extremes, 0.35)] * scores.is_binned + [(means, 1)]:
-                steps = "".join(f"V{-value:.3g}h{scores.bin_width}" for value in values.round(2).tolist())
-                yield Area(f"M{scores.low - self.close_up.shown.start} 0{steps}V0z", colour, opacity)
+        for values, colour, opacity in scores.score_layers():
+            steps = "".join(f"V{-value:.3g}h{scores.bin_width}" for value in values.round(2).tolist())
+            yield Area(f"M{scores.low - self.close_up.shown.start} 0{steps}V0z", colour, opacity)
 
     @property
     def alignment(self) -> str:

@@ -56,15 +56,20 @@ class Profile:
             self.edges, np.append(values, 0), step="post", color=colour, alpha=alpha, linewidth=0
         )
 
-    def draw_scores(self, axes: Axes, calls: Mapping[str, Calls]) -> None:
-        """Means in full colour over the extremes in pale, with the FDR cutoffs as dashed lines."""
+    def score_layers(self) -> Iterator[tuple[NDArray[np.float64], str, float]]:
+        """Values, colours and opacities: the means in full colour, over the extremes in pale."""
         for extremes, means, colour in (
             (self.highest, self.means.clip(min=0), CONSERVED),
             (self.lowest, self.means.clip(max=0), ACCELERATED),
         ):
             if self.is_binned:
-                self.fill(axes, extremes, colour, alpha=0.35)
-            self.fill(axes, means, colour)
+                yield extremes, colour, 0.35
+            yield means, colour, 1
+
+    def draw_scores(self, axes: Axes, calls: Mapping[str, Calls]) -> None:
+        """With the FDR cutoffs as dashed lines."""
+        for layer in self.score_layers():
+            self.fill(axes, *layer)
         axes.axhline(0, color=NEUTRAL, linewidth=0.5)
         for level in cutoff_levels(calls):
             axes.axhline(level, **_CUTOFF_LINE)

@@ -346,9 +346,11 @@ def report(job: Job) -> None:
     is_threaded=False,
 )
 def hub(job: Job) -> None:
+    from sphscan.pipeline.reading.store import ChunkStore
     from sphscan.pipeline.results.segment_tracks import write_segment_track
     from sphscan.report.hub import write_hub
 
+    store = ChunkStore(job.layout)
     for label, kind in _segment_lists(job.settings):
-        write_segment_track(job.layout, label, kind, job.settings.fdr)
+        write_segment_track(job.layout, store, label, kind, job.settings.fdr)
     write_hub(job.layout)

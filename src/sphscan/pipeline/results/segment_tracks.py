@@ -32,8 +32,7 @@ _OF_LINEAGES = _OF_SEGMENTS | {
 _DIRECTION_OF = {kind: direction for direction, kind in DIRECTIONS.items()}
 
 
-def write_segment_track(layout: Layout, label: str, kind: str, fdr: float) -> None:
-    store = ChunkStore(layout)
+def write_segment_track(layout: Layout, store: ChunkStore, label: str, kind: str, fdr: float) -> None:
     further = _OF_ALL_BRANCHES if label == ALL_BRANCHES else _OF_LINEAGES
     batches = in_bed_order(_listed(layout, store, label, kind, fdr, list(further)), store, layout.tracks)
     found = (
