@@ -63,7 +63,7 @@ class CloseUps:
         settings, store = self._settings, self._store
         chrom = store.chrom_names.index(found["chrom"])
         segment = Region(found["chrom"], found["start"], min(found["end"], store.chrom_sizes[chrom]))
-        group = next(chunk.group for chunk in store.chunks if make_key(chrom, 0) < chunk.pieces[-1])
+        group = int(store.group_at(make_key(chrom, 0)))
         sites = GroupSites(store, self._models, group)
         most = min(MOST_BASES, _MOST_CELLS // (sites.model.tree.n_tips * len(sites.model.category_rates)))
         counted, shown = _framed(segment, most, store.chrom_sizes[chrom])

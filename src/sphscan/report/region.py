@@ -1,6 +1,6 @@
 """One region of a finished scan, drawn from its result files alone."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -21,6 +21,7 @@ from sphscan.report.feature_table import read_feature_rows
 from sphscan.report.profile import MAX_BINS, Profile, add_score_legend, score_profile
 from sphscan.report.segment_figures import BACKGROUND_SPACING, draw_rates
 from sphscan.report.style import shortened, styled_figure
+from sphscan.stats.scorer import ResultColumns
 
 # In inches.
 SCORE_HEIGHT, RATE_HEIGHT, STRIP_HEIGHT = 1.45, 0.9, 0.6
@@ -84,10 +85,18 @@ class RegionPlot:
         axes.tick_params(axis="y", length=0)
         axes.spines["left"].set_visible(False)
 
+    @property
+    def _background_start(self) -> int:
+        return self.start // BACKGROUND_SPACING * BACKGROUND_SPACING
+
+    def background_rows(self) -> Iterator[ResultColumns]:
+        return read_region(
+            self.layout.background, self.chrom, self._background_start, self.end, ["background"]
+        )
+
     def _draw_background(self, axes: Axes) -> None:
-        first = self.start // BACKGROUND_SPACING * BACKGROUND_SPACING
-        profile = Profile(first, self.end, BACKGROUND_SPACING)
-        for rows in read_region(self.layout.background, self.chrom, first, self.end, ["background"]):
+        profile = Profile(self._background_start, self.end, BACKGROUND_SPACING)
+        for rows in self.background_rows():
             profile.add(rows["start"], np.log(rows["background"]))
         draw_rates(axes, profile)
 

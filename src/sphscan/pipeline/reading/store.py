@@ -73,6 +73,11 @@ class ChunkStore:
         keys_of_tiles, codes_of_tiles = zip(*parts, strict=True)
         return np.concatenate(keys_of_tiles), np.hstack(codes_of_tiles)
 
+    def group_at(self, keys: Keys | int) -> Integers:
+        """That of the chromosome of each key."""
+        ends, groups = self._ends_and_groups
+        return groups[ends.searchsorted(keys, "right")]
+
     def pattern_sample(self, group: int) -> NDArray[np.bool_]:
         """Who is observed, `[species, base]`, at a sample of the group's bases with two or more species."""
         packed = np.frombuffer(b64decode(self._samples[group]), np.uint8).reshape(
@@ -90,6 +95,10 @@ class ChunkStore:
         return [
             Tile._make((*extent, self._files[file], offset, shift)) for *extent, file, offset, shift in rows
         ]
+
+    @cached_property
+    def _ends_and_groups(self) -> Integers:
+        return np.array([(chunk.pieces[-1], chunk.group) for chunk in self.chunks]).T
 
     @cached_property
     def _index(self) -> NDArray[np.int64]:

@@ -75,13 +75,12 @@ def _files(settings: Settings, layout: Layout, store: ChunkStore, n_shards: int)
         for file, listed in lane.tally.spans_by_file.items():
             keys = np.array(listed, np.int64).reshape(-1, 2)
             spans_of[file].append(make_key(numbers[chrom_of(keys)], position_of(keys)))
-    edges, groups = np.array([(chunk.pieces[-1], chunk.group) for chunk in store.chunks]).T
     names, found = list[str](), []
     name_of = names_after_files(settings.alignments)
     for path in settings.alignments:
         spans = np.vstack([np.zeros((0, 2), np.int64), *spans_of[str(path)]])
         spans = spans[spans[:, 0] >= 0]
-        models = groups[edges.searchsorted(spans[:, 0], "right")]
+        models = store.group_at(spans[:, 0])
         # A file with nothing to score still has its row.
         for own in [spans[models == each] for each in np.unique(models)] or [
             np.full((1, 2), make_key(-1, 0))
