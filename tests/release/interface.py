@@ -10,12 +10,15 @@ import json
 import re
 import sys
 import tempfile
+import typing
+import zlib
 from contextlib import redirect_stdout
 from pathlib import Path
 from unittest import mock
 
 import pandas as pd
 import pyarrow.parquet as pq
+import pyBigWig
 import yaml
 
 import sphscan
@@ -59,6 +62,12 @@ def _parameters(value):
         }
         for place, (name, each) in enumerate(inspect.signature(value).parameters.items())
     }
+
+
+def keywords():
+    """The settings that `scan` and `fit` take by name."""
+    hints = {name: typing.get_type_hints(getattr(sphscan, name))["settings"] for name in ("scan", "fit")}
+    return {name: sorted(typing.get_args(hint)[0].__annotations__) for name, hint in hints.items()}
 
 
 def commands():
@@ -108,7 +117,40 @@ def results(study, scratch):
     return outputs | {"moments": dict.fromkeys(header.split("\t"))}
 
 
+def segments_and_hub(folder):
+    """The same for a scan with segments, a lineage's regions and tracks, and each track's file and type."""
+    paths = [*folder.glob("segments/*"), *folder.glob("tracks/*"), folder / "background.parquet"]
+    outputs = {str(path.relative_to(folder)): _contents(path) for path in sorted(paths) if path.exists()}
+    return outputs | {"summary.json": _contents(folder / "summary.json")}
+
+
+def frames(folder):
+    """What Python reads from a scan: each table's length, and each column's kind and sum."""
+    results, found = sphscan.open_results(folder), {}
+    for region in (None, "chr1:100-9000"):
+        tables = {"sites": results.sites(region)}
+        for test, entry in results.summary["tests"].items():
+            for name in {"windows", "features", "segments"}.intersection(entry):
+                tables[f"{name} of {test}"] = getattr(results, name)(test, region)
+        for name, table in sorted(tables.items()):
+            sums = {column: _digest(values) for column, values in table.items()}
+            found[f"{name} in {region}" if region else name] = {"rows": len(table), "columns": sums}
+    return found
+
+
+def _digest(values):
+    if pd.api.types.is_numeric_dtype(values):
+        return f"{values.dtype} {values.astype(float).sum():.9g}"
+    return f"text {zlib.crc32(' '.join(values.fillna('')).encode()):08x}"
+
+
 def _contents(path):
+    if path.name == "hub.txt":
+        return dict(re.findall(r"(?m)^bigDataUrl (.*)\ntype (\w+)", path.read_text()))
+    if path.suffix == ".bb":
+        with pyBigWig.open(str(path)) as track:
+            fields = re.findall(r"(?m)^\s*(\S+)\s+(\w+);", track.SQL().decode())
+        return {name: f"{place} {kind}" for place, (kind, name) in enumerate(fields)}
     if path.suffix == ".parquet":
         return {field.name: str(field.type) for field in pq.read_schema(path)}
     if path.suffix == ".tsv":
@@ -117,11 +159,15 @@ def _contents(path):
 
 
 def _keys(value):
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        return {"each": _keys(value[0])}
     return {key: _keys(each) for key, each in value.items()} if isinstance(value, dict) else None
 
 
 if __name__ == "__main__":
+    study = Path(sys.argv[1]).resolve()
+    record = {"names": names(), "keywords": keywords(), "commands": commands(), "config_keys": config_keys()}
     with tempfile.TemporaryDirectory() as folder:
-        record = {"names": names(), "commands": commands(), "config_keys": config_keys()}
-        record["results"] = results(Path(sys.argv[1]).resolve(), Path(folder))
+        record["results"] = results(study, Path(folder))
+    record |= {"segments_and_hub": segments_and_hub(study / "results"), "frames": frames(study / "results")}
     print(yaml.safe_dump(record, sort_keys=False, default_flow_style=None, width=110), end="")

@@ -17,7 +17,8 @@ from tests.support import DATA
 from tests.support import sphscan as command
 
 RELEASES = sorted(path for path in (DATA / "releases").iterdir() if path.is_dir())
-SCAN = "scan model.mod alignment.maf.gz --subtree apes --features features.bed --chunk-size 2000"
+WITH_SEGMENTS = [path for path in RELEASES if (path / "results" / "segments").exists()]
+SCAN = "scan model.mod alignment.maf.gz --subtree apes --features features.bed"
 CONFIG = "alignments: alignment.maf.gz\nmodel: model.mod\nsubtree: apes\nfeatures: features.bed\n"
 # Processors round differently, and scores are stored in single precision.
 CLOSE = {"rtol": 1e-5, "atol": 1e-6}
@@ -28,6 +29,9 @@ def release(request, tmp_path, monkeypatch):
     """The release's own folder. The test works in a copy."""
     monkeypatch.chdir(shutil.copytree(request.param, tmp_path / "study"))
     return request.param
+
+
+from_0_2_0 = pytest.mark.parametrize("release", WITH_SEGMENTS, ids=lambda path: path.name, indirect=True)
 
 
 def lost(then, now, place=""):
@@ -48,13 +52,17 @@ def recorded(part):
 
 
 def assert_same_results(then, now):
-    for name in ("sites", "windows/all", "windows/apes", "features/all.tsv", "features/apes.tsv"):
+    names = ["sites", "windows/all", "windows/apes", "features/all.tsv", "features/apes.tsv"]
+    if (then / "segments").exists():
+        names += ["segments/all.parquet", "segments/apes.parquet", "background.parquet"]
+        assert lost(recorded("segments_and_hub"), interface.segments_and_hub(now)) == []
+    for name in names:
         read = pd.read_table if name.endswith(".tsv") else pd.read_parquet
         old, new = read(then / name), read(now / name)
         assert len(old) > 5
         pd.testing.assert_frame_equal(old, new[old.columns], obj=name, **CLOSE)
-    for path in then.glob("elements/*.bed"):
-        assert path.read_text() == (now / "elements" / path.name).read_text()
+    for path in then.glob("*/*.bed"):
+        assert path.read_text() == (now / path.relative_to(then)).read_text()
     for path in then.glob("tracks/*.bw"):
         with pyBigWig.open(str(path)) as old, pyBigWig.open(str(now / "tracks" / path.name)) as new:
             assert old.chroms() == new.chroms()
@@ -90,6 +98,19 @@ def test_its_flags_and_config_keys_are_offered(release):
 def test_its_files_and_columns_are_written(release, tmp_path):
     (tmp_path / "scratch").mkdir()
     assert lost(recorded("results"), interface.results(Path.cwd(), tmp_path / "scratch")) == []
+
+
+@from_0_2_0
+def test_python_takes_its_keywords_and_reads_what_it_read(release):
+    assert lost(recorded("keywords"), interface.keywords()) == []
+    assert lost(recorded("frames"), interface.frames("results")) == []
+
+
+@from_0_2_0
+def test_its_regions_can_be_seen_close_up(release):
+    chrom, start, end, *_ = Path("results/segments/apes.accelerated.bed").read_text().split()
+    printed("plot", "results", f"{chrom}:{start}-{end}", "--close-up", "apes", "--out", "region.html")
+    assert "The greatest excess of substitutions" in Path("region.html").read_text()
 
 
 def test_its_results_can_be_plotted(release):
