@@ -3,6 +3,7 @@
 import re
 
 from sphscan.formats.newick import NUMBER
+from sphscan.formats.printable import escape_controls
 
 # With apostrophes before it too, so that `unguarded` is exact. Some spreadsheets take the full-width signs.
 _FORMULA = re.compile("'*[-+=@\uff0d\uff0b\uff1d\uff20].", re.DOTALL)
@@ -15,7 +16,8 @@ def number_cell(value: float, digits: int) -> str:
 
 
 def guarded(text: str) -> str:
-    """With an apostrophe in front if a spreadsheet would run it as a formula."""
+    """Without control characters, and with an apostrophe in front if a spreadsheet would run it."""
+    text = escape_controls(text)
     return f"'{text}" if _FORMULA.match(text) and not NUMBER.fullmatch(text) else text
 
 

@@ -8,8 +8,11 @@ from sphscan.formats.annotations.cells import split_at
 from sphscan.formats.text import read_lines
 from sphscan.formats.urls import Source
 
-# UCSC's older table has an alias, the chromosome, and one or more of these.
-_SOURCES = re.compile(r"(?i)((ensembl|genbank|refseq|assembly|ucsc|ncbi|custom|insdc),?)+")
+_KNOWN_SOURCE = re.compile(r"(?i)\b(ensembl|genbank|refseq|assembly|ucsc|ncbi|custom|insdc)\b")
+_SOURCES = re.compile(r"[\w-]+(,[\w-]+)*")
+# In NCBI's reports, a chromosome's scaffolds carry its name too.
+_WHOLE_CHROMOSOME = "assembled-molecule"
+_SCAFFOLD = re.compile(r"(un(localized|placed)|alt)-scaffold|(fix|novel)-patch")
 _NO_NAME = ("", "na", "NA", "n/a", ".", "-")
 
 
@@ -22,9 +25,10 @@ def read_aliases(path: Source) -> dict[str, tuple[str, ...]]:
             cells = [cell for cell in split_at(line, separator) if cell not in _NO_NAME]
             # That older table's header has no comment sign in some copies.
             if len(cells) > 1 and cells != ["alias", "chrom", "source"]:
-                rows.append([cells[1], cells[0]] if _SOURCES.fullmatch(",".join(cells[2:])) else cells)
+                rows.append(cells)
     if not rows:
         raise InputError("no line of this file has two or more names for a chromosome.", path)
+    rows = [[row[1], row[0]] for row in rows] if _end_in_sources(rows) else _without_borrowed_names(rows)
     if all(len(row) == 2 for row in rows):
         rows = _joined(rows)
     counts, firsts = Counter(name for row in rows for name in set(row)), Counter(row[0] for row in rows)
@@ -35,6 +39,21 @@ def read_aliases(path: Source) -> dict[str, tuple[str, ...]]:
         for row in rows
     ]
     return {name: names for names in lines for name in names}
+
+
+def _end_in_sources(rows: list[list[str]]) -> bool:
+    """As in UCSC's older table: an alias, its chromosome, and who uses it. Names would not repeat."""
+    tails = Counter(",".join(row[2:]) for row in rows if row[2:])
+    n_sources = sum(count for tail, count in tails.items() if count > 1 or _KNOWN_SOURCE.search(tail))
+    return all(map(_SOURCES.fullmatch, tails)) and 2 * n_sources >= len(rows)
+
+
+def _without_borrowed_names(rows: list[list[str]]) -> list[list[str]]:
+    of_chromosomes = {name for row in rows if _WHOLE_CHROMOSOME in row for name in row}
+    return [
+        [name for name in row if name not in of_chromosomes] if any(map(_SCAFFOLD.fullmatch, row)) else row
+        for row in rows
+    ]
 
 
 def _joined(pairs: list[list[str]]) -> list[list[str]]:

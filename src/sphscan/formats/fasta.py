@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from sphscan.errors import InputError
 from sphscan.formats.fasta_blocks import Row, in_blocks
 from sphscan.formats.printable import decode
+from sphscan.formats.recognition import not_read
 from sphscan.formats.sequences import (
     BLANKS,
     Sequences,
@@ -27,6 +28,7 @@ from sphscan.formats.stored_bytes import Stream
 MAX_HEADER_BYTES = 1 << 20
 _MARKS = (b">", b";", b"#")
 _HEADER = re.compile(rb">(.*)\n")
+_END_OF_XMFA_BLOCK = re.compile(rb"\n=(?![-=A-Za-z])")
 _TAIL_BYTES = 16  # Enough to see a blank line before a header.
 
 
@@ -58,6 +60,9 @@ def _rows(stream: Stream, spool: BinaryIO, path: str | Path) -> Iterator[Row]:
             if not title:
                 raise InputError("this sequence has no name after its '>'.", path, line)
         elif not is_marked:
+            # No other sign tells the XMFA of BIGSdb or ClonalFrame from FASTA.
+            if b"=" in text and (found := _END_OF_XMFA_BLOCK.search((tail[-1:] or b"\n") + text)):
+                raise InputError(not_read("XMFA"), path, line + text.count(b"\n", 0, found.start()))
             tail = (tail + text[-_TAIL_BYTES:])[-_TAIL_BYTES:]
             if letters := text.translate(None, BLANKS):
                 if not title:

@@ -17,6 +17,8 @@ QUOTED = r"""'(?:[^']|'')*+'|"[^"]*+\""""
 # Blanks and comments, or a token: a quoted name, a word, or one other character.
 _TOKEN = re.compile(rf"""\s+|{COMMENT}|({QUOTED}|[^\s()\[\],:;'"][^\s()\[\],:;]*|.)""", re.DOTALL)
 NUMBER = re.compile(r"[-+]?(\d++\.?\d*+|\.\d++)([eE][-+]?\d+)?", re.ASCII)
+# What R, Python and C write for a length that they do not have, or the token after an empty one.
+_NO_LENGTH = re.compile(r"(?i)[-+]?(nan?|inf(inity)?|none|null)|[,);]")
 _SUPPORT = re.compile(r"[\d.]+([eE][-+]?\d+)?%?(/[\d.]+)*")
 
 
@@ -42,7 +44,7 @@ def parse_newick(
 
 
 def parse_topology(text: str, path: Source, first_line: int = 1) -> tuple[Tree, list[int]]:
-    """The tree with 0 for each length that is missing or negative, and the nodes below the negative ones."""
+    """The tree with 0 for each length that is missing, NaN or negative, and the nodes below the negative."""
     negative: list[int] = []
     return _parse(text, 0, path, first_line, negative), negative
 
@@ -54,7 +56,7 @@ def _parse(
     first_line: int,
     negative: list[int] | None,
 ) -> Tree:
-    """Given a list, it notes negative lengths there in place of refusing them."""
+    """Given a list, it notes negative lengths there in place of refusing them, and allows NaN."""
 
     def fail(cause: str, offset: int) -> InputError:
         near = " ".join(text[max(0, offset - 20) : offset + 20].split())
@@ -98,7 +100,9 @@ def _parse(
         if not name and not children:
             raise fail("a tip has no name", tokens[at][1])
         length = default_length
-        if tokens[at][0] == ":":
+        if tokens[at][0] == ":" and negative is not None and _NO_LENGTH.fullmatch(tokens[at + 1][0]):
+            at += 1 + _is_name(tokens[at + 1][0])
+        elif tokens[at][0] == ":":
             if not NUMBER.fullmatch(tokens[at + 1][0]):
                 raise fail(f"{tokens[at + 1][0][:40]!r} is not a branch length", tokens[at][1])
             length = float(tokens[at + 1][0])

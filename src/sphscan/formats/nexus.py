@@ -35,7 +35,8 @@ def read_nexus(stream: Stream, spool: BinaryIO, path: str | Path) -> Sequences:
         raise InputError(f"this NEXUS file cannot be read ({detail}). Was it cut short?", path) from None
     if not nexus.matrix:
         raise InputError("this NEXUS file has no DATA or CHARACTERS block with a whole matrix.", path)
-    symbols = str.maketrans({nexus.gap or "-": "-", nexus.missing or "?": "?"})
+    # Where one symbol is declared as both, it is a gap.
+    symbols = str.maketrans({nexus.missing or "?": "?", nexus.gap or "-": "-"})
     rows = [str(row).translate(symbols).encode("ascii", "replace") for row in nexus.matrix.values()]
     # Biopython tells repeated names apart by a suffix.
     return from_rows([re.sub(r"\.copy\d*$", "", name) for name in nexus.matrix], rows, path)

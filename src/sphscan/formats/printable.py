@@ -2,10 +2,17 @@
 
 import re
 
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+
 
 def decode(name: bytes) -> str:
     """Any bytes as text that can be printed and stored."""
     return name.decode(errors="backslashreplace")
+
+
+def escape_controls(text: str) -> str:
+    """With Python's escapes for control characters, which would end a line or a cell, or drive a terminal."""
+    return text if text.isprintable() else _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def one_word(name: str) -> str:

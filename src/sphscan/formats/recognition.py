@@ -23,12 +23,34 @@ _BINARY = {
 }
 # The first line that is no comment decides.
 _COMMENTS = re.compile(rb"(?:\s+|(?:#|;|track\b|browser\b)[^\n]*)*+")
+# PAML and PHYLIP put the numbers of species and of trees, or one of them, before a tree.
+TREE_COUNTS = r"\d+([ \t]+\d+)?\s+(?=\()"
+# These are tried first, since some start like a format that is read.
 _OTHER_FIRST_LINES = {
     "model": rb"(ALPHABET|ORDER|SUBST_MOD|BACKGROUND|RATE_MAT|TREE):",
-    "tree": rb"(\[[^\]]*\]\s*)?\(",
+    "tree": rb"(\[[^\]]*\]\s*|%s)?\(" % TREE_COUNTS.encode(),
     "Clustal": rb"CLUSTAL",
+    "XMFA": rb"> ?\d+:\d+-\d+ [-+]\s",
+    "PIR": rb">(DL|DC|RL|RC|P1|F1);",
+    "AXT": rb"\d+ (\S+ \d+ \d+ ){2}[-+] -?\d",
+    "chain": rb"chain \d",
+    "PAF": rb"\S+(\t\d+){3}\t[-+]\t\S+(\t\d+){6}",
+    "SAM": rb"@(HD|SQ)\t",
 }
-_OTHER_HEADERS = {"Stockholm": b"# stockholm"}
+_OTHER_HEADERS = {
+    "Stockholm": b"# stockholm",
+    "XMFA": b"#formatversion mauve",
+    "MEGA": b"#mega",
+    "EMF": b"##format (compara",
+    "VCF": b"##fileformat=vcf",
+}
+_TO_FASTA = "Save it as aligned FASTA, for example with Biopython's AlignIO.convert."
+_PAIRWISE = "It holds pairwise alignments. Convert them to MAF, and join those, for example with multiz."
+_CONVERSIONS = {
+    "XMFA": "Convert it to MAF, for example with Mauve's xmfa2maf.",
+    **dict.fromkeys(("Clustal", "Stockholm"), _TO_FASTA),
+    **dict.fromkeys(("AXT", "chain", "PAF", "SAM"), _PAIRWISE),
+}
 
 
 def content_of(head: bytes, path: str | Path) -> str | None:
@@ -50,9 +72,9 @@ def content_of(head: bytes, path: str | Path) -> str | None:
         if header and text[: len(header)].lower() == header:
             return name
     text = _COMMENTS.sub(b"", text, count=1)
-    first_lines = {
+    first_lines = _OTHER_FIRST_LINES | {
         row.name: row.first_line for row in FORMATS.values() if row.first_line
-    } | _OTHER_FIRST_LINES
+    }
     return next((name for name, pattern in first_lines.items() if re.match(pattern, text)), None)
 
 
@@ -94,5 +116,10 @@ def alignment_format(head: bytes, path: str | Path) -> AlignmentFormat:
         raise InputError(
             f"this is a {content}, not an alignment. The {content} comes first, then alignments.", path
         )
-    found = f"{content} is not" if content else f"this starts with {quoted(head.lstrip())}, which is not"
-    raise InputError(f"{found} an alignment format that sphscan reads ({', '.join(FORMATS)}).", path)
+    raise InputError(not_read(content or f"this starts with {quoted(head.lstrip())}, which"), path)
+
+
+def not_read(name: str) -> str:
+    """The refusal of a format, with the way to convert it if one is known."""
+    refusal = f"{name} is not an alignment format that sphscan reads ({', '.join(FORMATS)})."
+    return f"{refusal} {_CONVERSIONS[name]}" if name in _CONVERSIONS else refusal

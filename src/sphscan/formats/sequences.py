@@ -13,10 +13,11 @@ from sphscan.errors import InputError
 from sphscan.formats.species_names import SpeciesNames
 
 BLANKS = b" \t\r\n\v\f"
-# As samtools and bedtools (name:1-9), Galaxy (name(+):0-9|id) and Jalview (name/1-9) write it.
+# As samtools and bedtools (name:1-9, then /rc or (-)), Galaxy (name(+):0-9|id), Jalview (name/1-9),
+# NCBI (name:c9-1) and R (name:1-9:-) write it.
 NAME_WITH_RANGE = re.compile(
-    r"(?P<name>.+?)(\((?P<strand>[-+])\))?[:/](?P<start>\d[\d,]{0,11})-(?P<end>\d[\d,]{0,11})"
-    r"(\((?P<last_strand>[-+.])\))?(\|.*)?",
+    r"(?P<name>.+?)(\((?P<strand>[-+])\))?[:/]c?(?P<start>\d[\d,]{0,11})-(?P<end>\d[\d,]{0,11})"
+    r"(\((?P<last_strand>[-+.])\)|:(?P<strand_after_colon>[-+.*])|(?P<reversed>/rc))?(\|.*)?",
     re.ASCII,
 )
 UNORDERED = (
@@ -25,7 +26,7 @@ UNORDERED = (
 )
 _WINDOW_CELLS = 1 << 23
 _DOT = ord(".")
-_IS_BASE = np.isin(np.arange(256), list(b"ACGTUacgtu"))
+IS_BASE = np.isin(np.arange(256), list(b"ACGTUacgtu"))
 _LOWER_CASE = 0x20
 # With fewer dots than this, it may be chance that no base matches.
 _ENOUGH_DOTS = 20
@@ -61,7 +62,7 @@ def with_matches_spelt_out(sequences: Sequences) -> Sequences:
     n_dots = 0
     # The first window settles it for nearly every file.
     for window in sequences.windows():
-        is_base, first = _IS_BASE[window[0]], window[0] | _LOWER_CASE
+        is_base, first = IS_BASE[window[0]], window[0] | _LOWER_CASE
         for row in window[1:]:
             if (is_base & (row | _LOWER_CASE == first)).any():
                 return sequences

@@ -12,6 +12,8 @@ from sphscan.kernels.byte_vectors import PADDING
 
 MAX_UNKNOWN_NAMES = 2000
 OTHER_NAMES = "(further names)"
+# GenBank's and RefSeq's, without the version. A sample such as HG00438 has one digit too few.
+ACCESSION = re.compile(r"[A-Z]\d{5}|[A-Z]{2}\d{6,8}|[A-Z]{4,6}\d{8,11}|[A-Z]{2}_[A-Z]{0,6}\d{6,11}")
 
 
 class SpeciesNames:
@@ -35,6 +37,7 @@ class SpeciesNames:
             slot = self._enter(name)
             self.table[slot, table.SPECIES] = known.get(name, table.PREFIX_ONLY)
             self.table[slot, table.LONGER] = name in prefixes
+            self.table[slot, table.IS_CONTIG] = name in self._rename and bool(ACCESSION.fullmatch(name))
         self._known, self._species = known, species
 
     def _enter(self, name: str) -> int:
@@ -67,7 +70,16 @@ class SpeciesNames:
         """The species, by the tree's name if the tree has it, and the contig."""
         found = self._species_part(row_name)
         number = self._known.get(found, table.NO_SPECIES)
-        return found if number < 0 else self._species[number], row_name[len(found) + 1 :] or row_name
+        return found if number < 0 else self._species[number], self._after(found, row_name) or row_name
+
+    def contig(self, row_name: str, slot: int) -> str:
+        """What the row's name says of its chromosome, if anything."""
+        return self._after(self.name(slot), row_name)
+
+    def _after(self, species: str, row_name: str) -> str:
+        rest = row_name[len(species) + 1 :]
+        is_contig = species in self._slots and self.table[self._slots[species], table.IS_CONTIG]
+        return row_name if rest and is_contig else rest
 
     def _species_part(self, name: str) -> str:
         starts = _starts(name)

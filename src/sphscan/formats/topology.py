@@ -10,7 +10,7 @@ from sphscan.formats.mod import read_model
 from sphscan.formats.newick import parse_topology
 from sphscan.formats.nexus_trees import numbered_taxa, only_tree, read_translation, translated
 from sphscan.formats.printable import decode
-from sphscan.formats.recognition import content_of, has_blocks
+from sphscan.formats.recognition import TREE_COUNTS, content_of, has_blocks
 from sphscan.formats.streams import open_stream
 from sphscan.formats.text import read_text
 from sphscan.formats.urls import Source
@@ -47,7 +47,17 @@ def read_topology(path: Source, outgroup: Sequence[str] = ()) -> Topology:
             f"{tree.node_names[tops[-1]]!r}, and the stem of the rest has no length. That suits the "
             "all-branch test, but for a lineage's, root the tree with `--outgroup`."
         )
+    elif (lone := set(tops).intersection(tree.tips)) and _has_only_inner_lengths(tree):
+        warnings.append(
+            f"The tree is rooted on {tree.names[min(lone)]!r}, and only its inner branches have lengths. "
+            "ASTRAL writes such trees, and roots them on any species. That suits the all-branch test, but "
+            "for a lineage's, root the tree with `--outgroup`."
+        )
     return Topology(tree, warnings)
+
+
+def _has_only_inner_lengths(tree: Tree) -> bool:
+    return bool(tree.lengths.any() and not tree.lengths[tree.tips].any())
 
 
 def ancestors_in_header(head: bytes, path: Source) -> list[str]:
@@ -67,7 +77,10 @@ def _read(path: Source) -> tuple[Tree, list[int]]:
         return read_model(path).tree, []
     if content == "NEXUS":
         return _tree_in_nexus(read_text(path), path)
-    return parse_topology(read_text(path, if_alignment="The tree comes first, then alignments."), path)
+    text = read_text(path, if_alignment="The tree comes first, then alignments.")
+    # Blanks keep the lines and characters that an error names.
+    text = re.sub(rf"\A\s*{TREE_COUNTS}", lambda found: re.sub(r"\d", " ", found[0]), text)
+    return parse_topology(text, path)
 
 
 def _tree_in_nexus(text: str, path: Source) -> tuple[Tree, list[int]]:

@@ -17,7 +17,7 @@ from sphscan.kernels.byte_vectors import (
 )
 from sphscan.kernels.fields import end_of_field
 from sphscan.kernels.jit import helper, kernel
-from sphscan.kernels.names import LENGTH, N_ROWS, SPECIES, Table, Text, hash_text
+from sphscan.kernels.names import IS_CONTIG, LENGTH, N_ROWS, SPECIES, Table, Text, hash_text
 
 # SLOT is the name's in the table of names. TARGET is the species, or -1 for a row that is left out, or
 # -2 - species for a further copy that is merged into the first.
@@ -121,7 +121,7 @@ def place_block(
     blocks[block, START], blocks[block, MINUS] = max(beyond, -1) if is_minus else start, is_minus
     name = rows[row, NAME_AT]
     chrom, end = name + names[rows[row, SLOT], LENGTH] + 1, end_of_field(text, name)
-    chrom = chrom if chrom < end else name
+    chrom = chrom if chrom < end and not names[rows[row, SLOT], IS_CONTIG] else name
     blocks[block, CHROM_AT], blocks[block, CHROM_END] = chrom, end
     blocks[block, CHROM_HASH] = hash_text(text, chrom, end)
 

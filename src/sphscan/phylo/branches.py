@@ -1,5 +1,6 @@
 """Sets of branches, chosen by name. A set is a `bool[n_nodes]` mask over the branches' lower nodes."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -42,6 +43,16 @@ def stemless_clades(tree: Tree, mask: NDArray[np.bool_]) -> list[str]:
     """The ancestors at the top of the set whose branches have no length, as in a resolved polytomy."""
     tops = np.flatnonzero(mask & ~mask[tree.parents] & (tree.lengths == 0))
     return [tree.node_names[node] for node in tops if tree.children[node]]
+
+
+def halved_stem(tree: Tree, mask: NDArray[np.bool_]) -> int | None:
+    """The set's node below the root, if the other is outside the set and has a branch of the same length.
+
+    A fit cannot place the root on the branch between the two, and so puts it in the middle.
+    """
+    tops = list(tree.children[tree.root])
+    is_halved = len(tops) == 2 and mask[tops].sum() == 1 and math.isclose(*tree.lengths[tops], rel_tol=1e-4)
+    return tops[mask[tops].argmax()] if is_halved else None
 
 
 def subtree_mask(tree: Tree, names: Iterable[str]) -> NDArray[np.bool_]:

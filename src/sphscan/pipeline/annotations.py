@@ -1,15 +1,17 @@
 """The files of features that settings name, and their places on the alignment's chromosomes."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 
 from sphscan.arrays import Integers
 from sphscan.errors import InputError
+from sphscan.formats.annotations.cells import MAX_POSITION
 from sphscan.formats.annotations.features import Features, Wanted
 from sphscan.formats.chromosome_aliases import read_aliases
 from sphscan.formats.chromosome_names import Spellings, both_sides, respelling_notes
@@ -20,6 +22,10 @@ from sphscan.pipeline.keys import make_key
 from sphscan.pipeline.settings import Settings
 
 ALIASES_HINT = "`--chromosome-aliases` takes a table of other names."
+_COUNTING_HINT = (
+    "If the file counts from 1, give it a header that names the columns chrom, start and end, and use "
+    "`--tables-from 1`."
+)
 
 
 class Chromosomes(NamedTuple):
@@ -28,6 +34,8 @@ class Chromosomes(NamedTuple):
     reference: str
     names: Sequence[str]
     others: Sequence[str] = ()
+    ends: Mapping[str, int] = MappingProxyType({})  # Where the alignment tells them.
+    widths: Mapping[str, int] = MappingProxyType({})  # The columns of those that are one file with gaps.
 
 
 class Placed(NamedTuple):
@@ -66,7 +74,10 @@ def _remembered(path: Source, version: str, wanted: Wanted) -> Features:
     # Every job imports this module, and few read such a file.
     from sphscan.formats.annotations.reader import read_features
 
-    return read_features(path, wanted)
+    features = read_features(path, wanted)
+    if (features.starts == features.ends).all():
+        raise InputError(f"every feature ends where it starts, and so holds no base. {_COUNTING_HINT}", path)
+    return features
 
 
 forget_features = _remembered.cache_clear
@@ -93,6 +104,42 @@ def place_annotation(settings: Settings, key: str, chromosomes: Chromosomes) -> 
         )
     if respelt := respelling_notes(matches, path.name):
         features = replace(features, chroms=[matches.get(name, name) for name in features.chroms])
+    warnings += _length_warnings(features, path) + _end_warnings(features, path, chromosomes)
     numbers = np.array([number_of.get(name, -1) for name in features.chroms], np.int64)
     lows, highs = make_key(numbers, features.starts), make_key(numbers, features.ends)
     return Placed(features, lows, highs, [*features.notes, *respelt], warnings)
+
+
+def _length_warnings(features: Features, path: Source) -> list[str]:
+    if not len(rows := np.flatnonzero(features.starts == features.ends)):
+        return []
+    hint = f" {_COUNTING_HINT}" if features.format in ("BED", "this table") and features.ends[rows[0]] else ""
+    return [
+        f"{len(rows):,} of {len(features):,} features of {path.name} have no length, and so hold no base. "
+        f"The first is {_place(features, rows[0])}.{hint}"
+    ]
+
+
+def _end_warnings(features: Features, path: Source, chromosomes: Chromosomes) -> list[str]:
+    """A feature past the end of its chromosome casts doubt on the positions of all."""
+
+    def limits(by_chromosome: Mapping[str, int], otherwise: int) -> Integers:
+        return np.fromiter((by_chromosome.get(name, otherwise) for name in features.chroms), np.int64)
+
+    if not len(rows := np.flatnonzero(features.ends > limits(chromosomes.ends, MAX_POSITION))):
+        return []
+    chrom, cause = features.chroms[rows[0]], "Are they positions on another assembly or species?"
+    if (features.ends <= limits(chromosomes.widths, 0))[rows].all():
+        cause = (
+            f"They fit the alignment's {chromosomes.widths[chrom]:,} columns, so they may count columns, as "
+            "partitions do. Positions must count the reference's bases, without its gaps."
+        )
+    return [
+        f"{len(rows):,} of {len(features):,} features of {path.name} reach past the end of their chromosome, "
+        f"so the others may be misplaced too. The first is {_place(features, rows[0])}, where the reference "
+        f"has {chromosomes.ends[chrom]:,} bases. {cause}"
+    ]
+
+
+def _place(features: Features, row: int) -> str:
+    return repr(f"{features.chroms[row]}:{features.starts[row]}-{features.ends[row]}")

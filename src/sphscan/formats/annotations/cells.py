@@ -20,6 +20,8 @@ _SCIENTIFIC = re.compile(r"\d\.?(\d{0,30})[eE]\+?(\d\d?)", re.ASCII)
 _NUMBER_LIKE = re.compile(r"[-+]?\d[\d,.]*([eE][-+]?\d+)?", re.ASCII)
 _SPACED_NUMBER = re.compile(r"\d{1,3}( \d{3})+")
 _WORD = re.compile(r'"((?:[^"\\]|\\.|"")*+)"(?!\S)|(\S+)')
+# Of positions that are not in bases.
+UNIT = r"[kmg]bp?|cm|(?:kilo|mega)bases?"
 _IN_RANGE = r"\s*(\d{1,3}(?:,\d{3})+|\d+)"
 # As browsers, samtools and R write a range. What follows it is a name.
 LOCATION = re.compile(
@@ -82,6 +84,8 @@ def position(text: str, name: str) -> int:
         value = Decimal(text.replace(",", ""))
         if value < MAX_POSITION and value == int(value):
             return int(value)
+    elif re.fullmatch(rf"(?i)[\d.,]+ ?({UNIT})", text):
+        raise not_in_bases(text)
     elif scientific:
         hint = " A spreadsheet has rounded it: format the column as plain numbers, and save it again."
     raise InputError(f"the {name} is {text[:40]!r}, not a whole number from 0 to {MAX_POSITION:,}.{hint}")
@@ -98,6 +102,14 @@ def interval(start_text: str, end_text: str, first_position: int, source: str) -
             "Swap them, whatever the strand."
         )
     return start, end
+
+
+def not_in_bases(text: str) -> InputError:
+    """`text` holds the unit."""
+    return InputError(
+        f"{text[:60]!r} gives positions in another unit than bases. Convert them to whole bases, and remove "
+        "the unit."
+    )
 
 
 def checked_name(name: str) -> str:

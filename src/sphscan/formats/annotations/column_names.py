@@ -1,10 +1,10 @@
 """A table's header: which column has which role."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
-from sphscan.formats.annotations.cells import split_at
+from sphscan.formats.annotations.cells import UNIT, split_at
 
 # Names are in lower case, without all but letters and digits, and without a last "bp". The first counts.
 ONE_BASED_CHROMS = ("seqnames", "chromosomescaffoldname", "chromosomename", "chrname", "seqid")
@@ -35,7 +35,9 @@ _NAMES_OF = {
     "id": ("id",),
     "parent": ("parent",),
     "ref": ("ref",),
+    "alt": ("alt",),
     "info": ("info",),
+    "sequence_type": ("seqtype", "sequencerole"),
     "coding_start": ("cdsstart", "thickstart"),
     "coding_end": ("cdsend", "thickend"),
     "n_exons": ("exoncount", "blockcount"),
@@ -47,7 +49,12 @@ _NAMES_OF = {
 }
 _LOCATIONS = ("position", "location", "coordinates", "coords", "locus", "region", "range", "pos")
 _MAY_BE_HEADER = re.compile("(?i)start|begin|from|pos|bp|loc|coord|r[ae][ng]")
+_PLACE = "start|begin|end|stop|from|to|pos|position|loc|location|coord|coordinate|region|interval|range"
+_WITH_UNIT = re.compile(rf"(.*({_PLACE})s?(in)?)?({UNIT})|({UNIT})({_PLACE})s?")
+_MAY_HAVE_UNIT = re.compile(f"(?i){UNIT}")
+_BLANK_BEFORE_UNIT = re.compile(rf"(?i) +(?=[(\[]({UNIT})[)\]])")
 _LONGEST_NAME = 100
+IN_UNITS = "?"  # The key of every such column, so that none is taken for a position.
 UCSC, BIOMART = "UCSC", "BioMart"
 
 
@@ -142,16 +149,29 @@ class Header(NamedTuple):
 
 def read_header(line: str) -> Header | None:
     """If the line names a chromosome's column and those of coordinates, or a column of browser positions."""
-    text = line.rstrip("\n").lstrip("# ")
-    for separator in "\t,;| " if _MAY_BE_HEADER.search(text) else ():
-        cells = split_at(text, separator)
-        header = Header(line, separator, cells, list(map(_key, cells)))
-        if header.pairs() or (cells[1:] and separator != " " and header.place(_LOCATIONS) is not None):
+    for header in _readings(line) if _MAY_BE_HEADER.search(line) else ():
+        is_divided = header.cells[1:] and header.separator != " "
+        if header.pairs() or (is_divided and header.place(_LOCATIONS) is not None):
             return header
     return None
+
+
+def header_with_unit(line: str) -> Header | None:
+    """If the line names a chromosome's column, and positions only in kb, Mb or cM."""
+    if not _MAY_HAVE_UNIT.search(line) or re.search(r"[\s,;]\d", line) or read_header(line):
+        return None
+    return next((each for each in _readings(line) if IN_UNITS in each.keys and each.chrom is not None), None)
+
+
+def _readings(line: str) -> Iterator[Header]:
+    """With each separator in turn. Between blanks, `Start (Mb)` is still one name."""
+    text = line.rstrip("\n").lstrip("# ")
+    for separator in "\t,;| ":
+        cells = split_at(_BLANK_BEFORE_UNIT.sub("", text) if separator == " " else text, separator)
+        yield Header(line, separator, cells, list(map(_key, cells)))
 
 
 def _key(cell: str) -> str:
     """R turns BioMart's "Gene start (bp)" into Gene.start..bp.; UCSC may write hg38.rmsk.bin for `bin`."""
     key = re.sub(r"^[a-z_]+\d\w*\.\w+\.| \(cmd=.*|[^a-z0-9]", "", cell[:_LONGEST_NAME].lower())
-    return key.removesuffix("bp") or key
+    return IN_UNITS if _WITH_UNIT.fullmatch(key) else key.removesuffix("bp") or key

@@ -7,18 +7,18 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from sphscan.errors import InputError
+from sphscan.formats.annotations.accessions import sequence_names, sequence_of
 from sphscan.formats.annotations.cells import LOCATION, checked_name, interval, position, split_line
-from sphscan.formats.annotations.features import Container, Feature, Wanted
+from sphscan.formats.annotations.features import Container, Feature, Features, Wanted
 from sphscan.formats.annotations.gene_types import GENE, PART, level_of
 from sphscan.formats.annotations.layout import Layout
 from sphscan.formats.annotations.transcripts import PART_TYPES, read_transcript
+from sphscan.formats.annotations.variants import variant_end
 
-BASES = re.compile(r"[ACGTNacgtn]+")
 _STRAND_OF = dict.fromkeys(("+", "1", "+1", "1.0", "plus", "forward"), "+") | dict.fromkeys(
-    ("-", "-1", "-1.0", "\u22121", "\u2212", "\u2013", "(1)", "1-", "minus", "reverse"), "-"
+    ("-", "-1", "-1.0", "\u22121", "\u2212", "\u2013", "(1)", "1-", "minus", "reverse", "C"), "-"
 )
 _PHASE_OF = {"0": 0, "1": 1, "2": 2}
-_VCF_END = re.compile(r"(?:^|;)END=(\d+)(?:;|$)")
 _TIDY_BED = re.compile(
     r"([\w.-]{1,99})\t([0-9]{1,12})\t([0-9]{1,12})"
     r'(?:\t(?!NA\b)(\w[\w.:-]{0,99})(?:\t[\d.]+(?:\t([-+])(?:\t[^"]*)?)?)?)?\n'
@@ -38,6 +38,8 @@ class Columns(NamedTuple):
     split: Callable[[str], list[str]] = split_line
     type: str = ""  # Of all rows, where the names of the coordinates' columns tell it.
     notes: Sequence[str] = ()
+    # Whether a position of 0 stands for no base, as for VCF's telomeres and PLINK's unmapped variants.
+    allows_zero: bool = False
 
     def row(self, line: str) -> Row:
         cells = self.split(line)
@@ -50,27 +52,26 @@ class Columns(NamedTuple):
             )
         return row
 
-    def place_of(self, row: Row, line: str) -> tuple[str, int, int]:
+    def place_of(self, row: Row, line: str) -> tuple[str, int, int | None]:
+        """The chromosome, the start, and the end if the row tells it."""
         if "location" in self.places:
             found = LOCATION.fullmatch(row.get("location", ""))
             if not found or found[5]:
                 raise InputError(f"{line.strip()[:60]!r} has no position such as chr1:1,101-1,200.")
             first_position = self.first_position if found[3] else 1
             return found[1], *interval(found[2], found[3] or found[2], first_position, "a browser")
-        if not row.get("chrom") or "start" not in row or ("end" in self.places and "end" not in row):
+        chrom = row.get("chrom") or row.get("accession")
+        if not chrom or "start" not in row or ("end" in self.places and "end" not in row):
             raise InputError(
                 f"{' '.join(line.split())[:60]!r} is not a feature: {self.title} needs a chromosome"
                 f"{', a start and an end' if 'end' in self.places else ' and a position'}."
             )
         if "end" in row:
-            return row["chrom"], *interval(row["start"], row["end"], self.first_position, self.title)
+            return chrom, *interval(row["start"], row["end"], self.first_position, self.title)
         start = position(row["start"], "position") - self.first_position
-        if start < 0:
+        if start < 0 and not self.allows_zero:
             raise InputError(f"the position is 0, but {self.title} counts from 1.")
-        end = start + (len(row["ref"]) if BASES.fullmatch(row.get("ref", "")) else 1)
-        if "END=" in row.get("info", "") and (found := _VCF_END.search(row["info"])):
-            end = max(end, position(found[1], "END"))
-        return row["chrom"], start, end
+        return chrom, max(start, 0), variant_end(row, start)
 
 
 class Rows(Layout):
@@ -81,6 +82,7 @@ class Rows(Layout):
                 "looks like a browser's positions, but `--regions` counts from 0; `--positions` from 1."
             ]
         self._columns, self._has_exons = columns, not _LISTS.isdisjoint(columns.places)
+        self._n_without_end = 0
         is_bed = columns.title == "BED" and columns.places["chrom"] == 0
         self._is_plain_bed = is_bed and not (self._has_exons or wanted.types)
         self._part_types = [kind for kind in PART_TYPES if self._has_exons and self.takes(kind)]
@@ -103,10 +105,13 @@ class Rows(Layout):
             and row.get("end", "") in _NOTHING
         ):
             return ()
-        chrom, start, end = self._columns.place_of(row, line)
+        chrom, start, stated_end = self._columns.place_of(row, line)
         if not self._has_exons and (kind or self.wanted.types) and not (kind and self.takes(kind)):
             return ()
-        chrom, strand = sys.intern(checked_name(chrom)), _STRAND_OF.get(row.get("strand", ""), ".")
+        end = start + 1 if stated_end is None else stated_end
+        self._n_without_end += stated_end is None
+        chrom = checked_name(chrom) if row.get("accession", "") in _NOTHING else sequence_of(row)
+        chrom, strand = sys.intern(chrom), _STRAND_OF.get(row.get("strand", ""), ".")
         names = _names(row)
         if "parent" in row and "transcript" not in row:
             names = self._as_in_gff3(row, kind, names)
@@ -123,6 +128,17 @@ class Rows(Layout):
             with suppress(InputError):
                 self.n_with_introns += len(read_transcript(row, start, end, strand).exons) > 1
         return (Feature(chrom, start, end, kind, strand, _PHASE_OF.get(row.get("phase", ""), -1), 0, *names),)
+
+    def finish(self, features: Features) -> None:
+        if self._n_without_end:
+            self.notes = [
+                *self.notes,
+                "has structural variants with neither END nor SVLEN, which were taken as their first base: "
+                f"{self._n_without_end:,}.",
+            ]
+        if "accession" in self._columns.places:
+            name_of = sequence_names(dict.fromkeys(features.chroms))
+            features.chroms = [name_of.get(each, each) for each in features.chroms]
 
     def _as_in_gff3(self, row: Row, kind: str, names: Names) -> Names:
         """For the columns ID and Parent that R makes of its attributes."""

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from sphscan.errors import InputError
-from sphscan.formats.annotations.cells import NOT_A_FEATURE, split_line
-from sphscan.formats.annotations.column_names import Header, read_header
+from sphscan.formats.annotations.cells import NOT_A_FEATURE, UNIT, not_in_bases, split_line
+from sphscan.formats.annotations.column_names import IN_UNITS, Header, header_with_unit, read_header
 from sphscan.formats.annotations.columns import Rows
 from sphscan.formats.annotations.features import Wanted
 from sphscan.formats.annotations.gff import Gff
-from sphscan.formats.annotations.headless import bed_after_first_column, layout_by_first_line
+from sphscan.formats.annotations.headless import REPEAT_MASKER, bed_after_first_column, layout_by_first_lines
 from sphscan.formats.annotations.layout import Layout
 from sphscan.formats.annotations.tables import table_columns
 
@@ -28,7 +28,9 @@ def read_headings(lines: Iterator[Line], path: str | Path) -> tuple[list[Line], 
     headings, n_plain, doubtful = [], 0, list[Line]()
     for number, line in lines:
         header = read_header(line) if n_plain < _MAX_HEADINGS else None
-        if NOT_A_FEATURE.match(line) and not (doubtful and header and header.pairs()):
+        if not (header or doubtful) and n_plain < _MAX_HEADINGS and header_with_unit(line):
+            headings.append((number, line))
+        elif NOT_A_FEATURE.match(line) and not (doubtful and header and header.pairs()):
             headings += [(number, line)] if header else []
         elif header and header.pairs():
             headings, n_plain, doubtful = [*headings, *doubtful, (number, line)], _MAX_HEADINGS, []
@@ -58,11 +60,12 @@ def _is_title(line: str, names_positions: bool) -> bool:
 
 
 def title_notes(headings: list[Line]) -> list[str]:
-    """One with a number in it may have been meant for a feature."""
+    """One with a number in it may have been meant for a feature, and one with a unit for the positions."""
     return [
         f"has a line {number}, {line.strip()[:40]!r}, that was passed over as a title."
         for number, line in headings
-        if re.search(r"\d{3}", line) and not (NOT_A_FEATURE.match(line) or read_header(line))
+        if re.search(rf"(?i)\d{{3}}|\b({UNIT})\b", line)
+        and not (NOT_A_FEATURE.match(line) or read_header(line))
     ]
 
 
@@ -70,8 +73,15 @@ def choose_layout(
     headings: list[Line], sample: list[str], wanted: Wanted, path: str | Path
 ) -> tuple[Layout, list[str]]:
     """With notes on what the header could not tell."""
-    layout = layout_by_first_line(sample[0], wanted)
+    layout = layout_by_first_lines(sample, wanted)
+    if layout.title == REPEAT_MASKER:
+        return layout, []
     for number, line in reversed(headings):
+        # A title may hold the same words, but hardly as many as the rows have cells.
+        if (header := header_with_unit(line)) and (
+            header.separator == "\t" or 0 <= len(split_line(sample[0])) - len(header.cells) <= 1
+        ):
+            raise InputError(not_in_bases(header.cells[header.keys.index(IN_UNITS)]).cause, path, number)
         if (header := read_header(line)) and not (isinstance(layout, Gff) and header.is_gffs):
             is_comment = bool(NOT_A_FEATURE.match(line)) and header.separator != "\t"
             try:

@@ -1,13 +1,22 @@
-"""Tells the format of a file without a header from its first line."""
+"""Tells the format of a file without a header from its first lines."""
 
 import re
 
-from sphscan.formats.annotations.cells import LOCATION, is_gff, looks_like_number, split_line
-from sphscan.formats.annotations.columns import BASES, Columns, Rows
+from sphscan.formats.annotations.cells import (
+    LOCATION,
+    UNIT,
+    is_gff,
+    looks_like_number,
+    not_in_bases,
+    split_line,
+)
+from sphscan.formats.annotations.columns import Columns, Rows
 from sphscan.formats.annotations.features import Wanted
 from sphscan.formats.annotations.gff import Gff
 from sphscan.formats.annotations.layout import Layout
+from sphscan.formats.annotations.variants import BASES, alleles_count_from_one
 
+REPEAT_MASKER = "RepeatMasker's .out"
 _BED = ("chrom", "start", "end", "name", "", "strand")
 _BLOCKS = ("coding_start", "coding_end", "", "n_exons", "block_sizes", "block_starts")
 _GENE_PRED = (
@@ -15,33 +24,40 @@ _GENE_PRED = (
     *("n_exons", "exon_starts", "exon_ends"),
 )
 _GENE_PRED_EXTENSION = ("", "gene_name", "", "", "frames")
-_VCF = ("chrom", "start", "name", "ref", "", "", "", "info")
+_VCF = ("chrom", "start", "name", "ref", "alt", "", "", "info")
 _BIM = ("chrom", "name", "", "start")
 _RMSK = (*[""] * 5, "chrom", "start", "end", "", "strand", "name", "type")
+_REPEAT_MASKER = (*[""] * 4, "chrom", "start", "end", "", "strand", "name", "type")
+_IS_REPEAT_MASKERS = re.compile(r"\s*\d+(\s+-?[\d.]+){3}\s+\S+\s+\d+\s+\d+\s+\(-?\d+\)\s+[+C]\s")
 _ALLELE = re.compile(r"[ACGTID]+|[0*]")
 _LIST = re.compile(r"\d+(,\s?\d+)*+,?", re.ASCII)
 
 
-def layout_by_first_line(line: str, wanted: Wanted) -> Layout:
-    fields = split_line(line)
+def layout_by_first_lines(sample: list[str], wanted: Wanted) -> Layout:
+    fields = split_line(line := sample[0])
+    if _IS_REPEAT_MASKERS.match(line):
+        return Rows(wanted, Columns(REPEAT_MASKER, _places(_REPEAT_MASKER), 1, str.split))
     if (found := LOCATION.fullmatch(line.strip())) and not _starts_with_range((found[5] or "").split()):
         columns = Columns("a list", {"location": 0, "name": 1}, wanted.ranges_from, _location_and_name)
         return Rows(wanted, columns)
     if roles := _gene_pred_roles(fields):
         return Rows(wanted, Columns("genePred", _places(roles)))
     if _is_vcf(fields):
-        return Rows(wanted, Columns("VCF", _places(_VCF), first_position=1))
+        return Rows(wanted, Columns("VCF", _places(_VCF), first_position=1, allows_zero=True))
     if (
         len(fields) == 6
         and not looks_like_number(fields[1])
         and fields[3].isdigit()
         and all(map(_ALLELE.fullmatch, fields[4:]))
     ):
-        return Rows(wanted, Columns("PLINK's .bim", _places(_BIM), first_position=1))
+        return Rows(wanted, Columns("PLINK's .bim", _places(_BIM), first_position=1, allows_zero=True))
     if len(fields) == 17 and fields[9] in ("+", "-") and all(map(str.isdigit, [*fields[:5], *fields[6:8]])):
         return Rows(wanted, Columns("UCSC's rmsk", _places(_RMSK)))
     if fields[0].isdigit() and _starts_with_range(fields[2:]) and not re.match(r"rs\d|[\d.]", fields[1]):
         return bed_after_first_column(line, wanted, "UCSC's `bin`")
+    if alleles_count_from_one(list(map(split_line, sample))):
+        note = "was taken to count from 1, as the lengths of its alleles show."
+        return Rows(wanted, Columns("a list of variants", _places(_BED[:3]), first_position=1, notes=[note]))
     return Gff(wanted, fields) if is_gff(fields) else Rows(wanted, Columns("BED", bed_places(fields)))
 
 
@@ -70,6 +86,8 @@ def _location_and_name(line: str) -> list[str]:
     # What follows is no name if it is the rest of a range that was cut at its commas.
     if not (found and found[5]) or (not found[3] and re.search(r"\b\d{3}-\d", found[5])):
         return [line.rstrip(",;")]
+    if re.fullmatch(f"(?i){UNIT}", found[5].split()[0]) and line[found.start(5) - 1] == " ":
+        raise not_in_bases(line)
     return [line[: found.start(5)].rstrip(",; \t"), re.split(r"\t", found[5])[0].strip('" ')]
 
 

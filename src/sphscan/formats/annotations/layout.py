@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sphscan.formats.annotations.features import Container, Feature, Wanted
+from sphscan.formats.annotations.features import Container, Feature, Features, Wanted
 
 
 class Layout:
@@ -17,6 +17,9 @@ class Layout:
 
     def parse(self, line: str, number: int) -> Sequence[Feature]:
         raise NotImplementedError
+
+    def finish(self, features: Features) -> None:
+        """Settles what only the whole file can tell."""
 
     def takes(self, kind: str) -> bool:
         if kind not in self.is_taken:

@@ -20,10 +20,14 @@ _SAMPLE_ROWS = 100
 def read_features(path: str | Path, wanted: Wanted = Wanted()) -> Features:  # noqa: B008 (It cannot change.)
     lines = enumerate(read_lines(path), 1)
     headings, first = read_headings(lines, path)
-    rows = chain(first, _rows(lines, [line for _, line in headings[-1:]]))
+    rows = chain(first, _rows(lines, [line for _, line in headings[-2:]]))
     sample = list(islice(rows, _SAMPLE_ROWS))
     layout, notes = choose_layout(headings, [line for _, line in sample], wanted, path)
     features = Features.of(_parsed(layout, chain(sample, rows), path))
+    try:
+        layout.finish(features)
+    except InputError as error:
+        raise InputError(error.cause, path) from None
     _check_types(layout, features, path)
     features.format = layout.title
     features.containers, features.n_with_introns = layout.containers, layout.n_with_introns

@@ -4,11 +4,13 @@ import re
 from collections.abc import Sequence
 
 from sphscan.errors import InputError
+from sphscan.formats.annotations.accessions import GENOMIC_ACCESSION
 from sphscan.formats.annotations.cells import LOCATION, looks_like_number, position, split_at, split_line
 from sphscan.formats.annotations.column_names import BIOMART, ONE_BASED_CHROMS, UCSC, Header, Pair
-from sphscan.formats.annotations.columns import BASES, Columns
+from sphscan.formats.annotations.columns import Columns
 from sphscan.formats.annotations.features import Wanted
 from sphscan.formats.annotations.headless import bed_places
+from sphscan.formats.annotations.variants import BASES
 
 _NO_NAMES = {"score", "value", "bin", "strand", "width", "length", "size", "len", "ref"}
 # Of GFF, HOMER, StringTie and the Mutation Annotation Format.
@@ -30,6 +32,7 @@ def table_columns(header: Header, sample: Sequence[str], wanted: Wanted) -> Colu
         beyond = {role: at for role, at in bed_places(rows[0]).items() if at >= len(header.cells)}
         places = beyond | places | ({"name": 3} if _is_named_as_bed(header, places, rows[0]) else {})
     places = ({"name": 0} if first_is_name else {}) | {role: at + shift for role, at in places.items()}
+    places |= _accession_place(header, rows, shift) if pairs else {}
     width = len(header.cells) + shift
 
     def split(line: str) -> list[str]:
@@ -53,7 +56,19 @@ def table_columns(header: Header, sample: Sequence[str], wanted: Wanted) -> Colu
             repr(header.cells[places[role] - shift]) for role in ("start", "end") if role in places
         )
         notes.append(f"has several columns that could give the places, of which {used} did.")
-    return columns._replace(first_position=first_position, type=pairs[0].type, notes=notes)
+    return columns._replace(
+        first_position=first_position, type=pairs[0].type, notes=notes, allows_zero="info" in places
+    )
+
+
+def _accession_place(header: Header, rows: list[list[str]], shift: int) -> dict[str, int]:
+    """That of the sequence which the positions are on. Other accessions are of genes, proteins or studies."""
+    for at, key in enumerate(header.keys, shift):
+        if re.search("acc(essio)?n", key) and not re.search("start|end|stop", key):
+            cells = (cell for row in rows for cell in row[at : at + 1])
+            if "genomic" in key or any(map(GENOMIC_ACCESSION.fullmatch, cells)):
+                return {"accession": at}
+    return {}
 
 
 def _is_in_bed_order(places: dict[str, int]) -> bool:
@@ -124,6 +139,8 @@ def _first_position(
         first, reason = by_width, "as the lengths in its rows show"
     elif chrom_key in ONE_BASED_CHROMS or any(_ONE_BASED_SIGNS.get(key) == chrom_key for key in header.keys):
         first, reason = 1, "as is usual with its columns' names"
+    elif chrom_key == "chromosome" and "accession" in rows[0]:
+        first, reason = 1, "as NCBI's tables do"
     elif not pair.end:
         first, reason = 1, "as is usual for single positions, though its header does not say"
     elif 2 * sum(row.get("start") == row.get("end") for row in rows) > len(rows):

@@ -1,12 +1,17 @@
 """The account of every block, row and reference base, and what users should hear about it."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
+import numpy as np
+
+from sphscan.arrays import Integers
 from sphscan.errors import InputError, near_misses, some_of, suggestion
 from sphscan.kernels.blocks import ODDITIES, ROW_FATES
 from sphscan.pipeline.reading.ingest import IndexUse
+from sphscan.pipeline.reading.placement import DOUBTS
 from sphscan.pipeline.reading.planned_regions import PlannedRegions
 from sphscan.pipeline.reading.shards import Lane
 from sphscan.pipeline.reading.species import Species
@@ -14,6 +19,8 @@ from sphscan.pipeline.settings import Settings
 
 # Comparing every name with every other is slow for thousands.
 _MAX_COMPARISONS = 200_000
+# Over the bases that were kept. Blocks that overlap at their edges cost a species far less.
+_NOTABLE_LOSS = 0.05
 _COUNTED_WARNINGS = {
     "blocks.without_reference": "Blocks left out for lack of a row of the reference",
     "bases.in_an_earlier_block": "Reference bases left out because an earlier block holds them too",
@@ -53,7 +60,12 @@ class Account:
         self._counts: Counter[str] = Counter()
         self._rows_of_tip, self._rows_of_stranger = dict.fromkeys(species.names, 0), Counter[str]()
         self._kept_of_file: Counter[str] = Counter()
+        self._letters_lost = np.zeros(len(species.names), np.int64)
+        self._doubts: dict[str, dict[str, str]] = defaultdict(dict)
         for lane in lanes:
+            self._letters_lost += lane.tally.letters_lost
+            for kind, files in lane.tally.doubts.items():
+                self._doubts[kind] |= files
             self._counts.update(lane.tally.counts)
             self._kept_of_file.update(lane.tally.blocks_kept_by_file)
             for name, (number, n_rows) in lane.tally.rows_by_name.items():
@@ -72,8 +84,9 @@ class Account:
         self._check_species()
         self._check_bases(regions)
 
-    def record_merge(self, n_kept: int, n_only_in_further_rows: int) -> None:
+    def record_merge(self, n_kept: int, n_only_in_further_rows: int, letters_lost: Integers) -> None:
         counts = self._counts
+        self._letters_lost += letters_lost
         counts["bases.only_in_further_rows"] = n_only_in_further_rows
         counts["bases.kept"] = n_kept
         counts["bases.in_an_earlier_block"] = counts["bases.read"] - counts["bases.outside_regions"] - n_kept
@@ -111,6 +124,14 @@ class Account:
             for name, sentence in _COUNTED_WARNINGS.items()
             if self._counts[name]
         ]
+        is_lost = self._letters_lost > _NOTABLE_LOSS * self._counts["bases.kept"]
+        if losers := [name for name in compress(self._species.names, is_lost) if name not in self._excluded]:
+            found.append(
+                f"Species that lost much of their data, because an earlier block without them holds the same "
+                f"bases of the reference: {some_of(losers)}. Separate alignments to one reference, such as "
+                "pairwise ones, must first be joined into one, for example with multiz."
+            )
+        found += self._describe_doubts("warning")
         if self._strangers:
             found.append(f"Species that the tree lacks, and that were left out: {some_of(self._strangers)}.")
         if self._absent:
@@ -123,7 +144,7 @@ class Account:
         return found
 
     def notes(self) -> list[str]:
-        notes = [text for use in self._index_uses for text in use.notes]
+        notes = [text for use in self._index_uses for text in use.notes] + self._describe_doubts("note")
         if self._indexed:
             n_read, size = (sum(each[key] for each in self._indexed) for key in ("bytes_read", "bytes"))
             notes.append(
@@ -139,6 +160,15 @@ class Account:
             f"The reference, {self._reference}, is not in the tree. It gives the coordinates, and only the "
             f"other species' bases count.{hint}",
         ]
+
+    def _describe_doubts(self, level: str) -> list[str]:
+        sentences = []
+        for kind, (own_level, sentence) in DOUBTS.items():
+            if own_level == level and (files := self._doubts.get(kind)):
+                first, detail = next(iter(files.items()))
+                more = f" and {len(files) - 1:,} more files" if len(files) > 1 else ""
+                sentences.append(f"In {first!r}{more}, {sentence.format(repr(detail))}")
+        return sentences
 
     def _balance(self, unit: str, reasons: Sequence[str]) -> dict[str, Any]:
         kept, skipped = (

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from sphscan.errors import InputError
 from sphscan.formats.alignment_formats import BlockFormat
 from sphscan.formats.block_reader import Batch
+from sphscan.formats.sequences import IS_BASE
 from sphscan.formats.species_names import SpeciesNames
 from sphscan.formats.stored_bytes import Stream
 from sphscan.formats.urls import Source
@@ -18,9 +19,10 @@ from sphscan.kernels import blocks as kernel
 from sphscan.pipeline.annotations import spellings_of
 from sphscan.pipeline.keys import make_key, merged_spans
 from sphscan.pipeline.reading.chromosome_numbers import ChromosomeNumbers
+from sphscan.pipeline.reading.chromosome_sizes import ChromosomeSizes
 from sphscan.pipeline.reading.further_rows import FurtherRows
 from sphscan.pipeline.reading.species import Species
-from sphscan.pipeline.reading.tiles import TileWriter, first_of_each_key
+from sphscan.pipeline.reading.tiles import TileWriter, first_of_each_key, letters_lost
 from sphscan.pipeline.region_settings import chosen_regions
 from sphscan.pipeline.regions import RegionFilter
 from sphscan.pipeline.settings import Settings
@@ -34,13 +36,17 @@ class Tally:
     """What one lane held. Its tiles number the chromosomes as `chrom_names` does."""
 
     chrom_names: list[str] = field(default_factory=list)
-    chrom_sizes: list[int] = field(default_factory=list)
+    chrom_sizes: list[list[int]] = field(default_factory=list)  # As `ChromosomeSizes` stores them.
     counts: Counter[str] = field(default_factory=Counter)
     # By the name, as renamed: the species' number, negative if the tree lacks it, and the rows.
     rows_by_name: dict[str, tuple[int, int]] = field(default_factory=dict)
     blocks_kept_by_file: dict[str, int] = field(default_factory=dict)
     # The first and the end key of each stretch of its blocks, if the files are to be tested.
     spans_by_file: dict[str, list[int]] = field(default_factory=dict)
+    # By each species' number: its letters that were left out where an earlier block lacks it.
+    letters_lost: list[int] = field(default_factory=list)
+    # By each kind of doubt about the reference's positions: the files, each with what raised it.
+    doubts: dict[str, dict[str, str]] = field(default_factory=dict)
 
 
 class ColumnBuilder:
@@ -49,7 +55,7 @@ class ColumnBuilder:
     def __init__(self, writer: TileWriter, settings: Settings, species: Species, reference: int) -> None:
         self.names = SpeciesNames(species.names, settings.rename)
         self.chromosomes, self.further_rows = ChromosomeNumbers(), FurtherRows()
-        self.tally = Tally(self.chromosomes.names)
+        self.sizes, self.tally = ChromosomeSizes(), Tally(self.chromosomes.names)
         self._writer, self._reference = writer, reference
         self._excluded_rows = np.flatnonzero(np.isin(species.names, species.excluded))
         self._policy = kernel.POLICIES.index(settings.duplicates)
@@ -58,7 +64,7 @@ class ColumnBuilder:
             spellings = spellings_of(settings, species.names[reference])
             self._regions = RegionFilter(spans_of, spellings.candidates_among(spans_of))
         self._is_voting, self._notes_spans = settings.duplicates == "consensus", settings.group_by == "file"
-        self._sizes = np.zeros(1, dtype=np.int64)
+        self._letters_lost = np.zeros(len(species.names), dtype=np.int64)
         self._chosen = np.empty(len(species.names), dtype=np.int64)
         self._runs = np.empty((writer.cells.shape[1], 2), dtype=np.int64)
         self._n_columns = 0
@@ -134,10 +140,8 @@ class ColumnBuilder:
     def add_columns(self, batch: Batch, chroms: NDArray[np.int64]) -> None:
         """Takes blocks whose rows are chosen and whose places are known."""
         blocks, writer = batch.blocks, self._writer
-        if len(self._sizes) < (n_chroms := len(self.chromosomes.names)):
-            self._sizes = np.pad(self._sizes, (0, n_chroms))
         ends = blocks[:, kernel.START] + blocks[:, kernel.N_BASES]
-        np.maximum.at(self._sizes, chroms, np.maximum(ends, blocks[:, kernel.SOURCE_SIZE]))
+        self.sizes.add_blocks(chroms, ends, blocks[:, kernel.SOURCE_SIZE])
         blocks[:, kernel.START] = make_key(chroms, blocks[:, kernel.START])
         if self._notes_spans:
             spans = merged_spans(np.column_stack([blocks[:, kernel.START], make_key(chroms, ends)]))
@@ -157,7 +161,8 @@ class ColumnBuilder:
                 self._write_tile()
 
     def finish(self) -> Tally:
-        self.tally.chrom_sizes = self._sizes[: len(self.tally.chrom_names)].tolist()
+        self.tally.chrom_sizes = self.sizes.rows(len(self.tally.chrom_names))
+        self.tally.letters_lost = self._letters_lost.tolist()
         self.tally.rows_by_name = self.names.row_counts()
         return self.tally
 
@@ -170,7 +175,9 @@ class ColumnBuilder:
             self.tally.counts["bases.outside_regions"] += len(keys) - len(inside)
             keys = self._select(keys, inside) if len(inside) < len(keys) else keys
         if (keys[1:] <= keys[:-1]).any():
-            keys = self._select(keys, first_of_each_key(keys))
+            kept = first_of_each_key(keys)
+            self._letters_lost += letters_lost(keys, kept, writer.cells[:-1], IS_BASE)
+            keys = self._select(keys, kept)
         if len(keys):
             writer.cells[self._excluded_rows] = kernel.GAP
             writer.write(len(keys))

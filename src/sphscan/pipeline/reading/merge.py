@@ -8,13 +8,22 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sphscan.arrays import Codes
+from sphscan.arrays import Codes, Integers
 from sphscan.kernels.packing import CODES
+from sphscan.phylo.alphabet import MISSING
 from sphscan.pipeline.keys import Keys, chrom_of, make_key, position_of
-from sphscan.pipeline.reading.tiles import NO_KEY, Tile, TileReader, TileWriter, first_of_each_key
+from sphscan.pipeline.reading.tiles import (
+    NO_KEY,
+    Tile,
+    TileReader,
+    TileWriter,
+    first_of_each_key,
+    letters_lost,
+)
 
 # The tiles in memory at a time. Shuffled input is rewritten once for each such factor in its size.
 FAN_IN = 32
+_IS_BASE = np.arange(256) < MISSING
 
 
 class Source(NamedTuple):
@@ -34,27 +43,30 @@ def renumbered(tile: Tile, chrom_numbers: NDArray[np.int64]) -> Source:
     return Source(tile._replace(first=tile.first + shift, last=tile.last + shift, shift=shift))
 
 
-def merge_tiles(sources: Sequence[Source], reader: TileReader, folder: Path) -> list[Tile]:
-    """Sorted tiles that hold each key once, from the first source that has it. New ones go to `folder`."""
-    runs = [[source] for source in sources]
+def merge_tiles(sources: Sequence[Source], reader: TileReader, folder: Path) -> tuple[list[Tile], Integers]:
+    """Sorted tiles that hold each key once, from the first source that has it. New ones go to `folder`.
+
+    Also returns each species' `letters_lost`.
+    """
+    runs, lost = [[source] for source in sources], np.zeros(reader.n_species, np.int64)
     level = 0
     while len(runs) > 1 or (runs and not level):
         with TileWriter(folder / f"merged{level}", reader.n_species, CODES) as writer:
             runs = [
-                _Merge(reader, writer).run(list(chain(*runs[at : at + FAN_IN])))
+                _Merge(reader, writer, lost).run(list(chain(*runs[at : at + FAN_IN])))
                 for at in range(0, len(runs), FAN_IN)
             ]
         for file in set(folder.glob("merged*")) - {source.tile.file for run in runs for source in run}:
             file.unlink()
         level += 1
-    return [source.tile for run in runs for source in run]
+    return [source.tile for run in runs for source in run], lost
 
 
 class _Merge:
     """Sweeps up the keys, holding the tiles that the sweep is inside of."""
 
-    def __init__(self, reader: TileReader, writer: TileWriter) -> None:
-        self._reader, self._writer = reader, writer
+    def __init__(self, reader: TileReader, writer: TileWriter, lost: Integers) -> None:
+        self._reader, self._writer, self._lost = reader, writer, lost
         self._open: dict[int, tuple[Keys, Codes]] = {}
         self._merged: list[Source] = []
         self._n_columns = 0
@@ -99,8 +111,9 @@ class _Merge:
                 if cut < len(keys):
                     self._open[rank] = keys[cut:], codes[:, cut:]
             keys = np.concatenate([keys for keys, _ in taken])
-            order = first_of_each_key(keys)
-            self._append(keys[order], np.hstack([codes for _, codes in taken]).take(order, axis=1))
+            order, codes = first_of_each_key(keys), np.hstack([codes for _, codes in taken])
+            self._lost += letters_lost(keys, order, codes, _IS_BASE)
+            self._append(keys[order], codes.take(order, axis=1))
 
     def _append(self, keys: Keys, codes: Codes) -> None:
         writer = self._writer

@@ -15,8 +15,8 @@ from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.reading.account import Account
 from sphscan.pipeline.reading.chromosome_groups import group_chromosomes
 from sphscan.pipeline.reading.chromosome_numbers import check_chromosome_count
+from sphscan.pipeline.reading.chromosome_sizes import RunSizes
 from sphscan.pipeline.reading.further_rows import count_bases_only_in
-from sphscan.pipeline.reading.ingest import IndexUse
 from sphscan.pipeline.reading.merge import Source, merge_tiles, renumbered
 from sphscan.pipeline.reading.planned_regions import PlannedRegions
 from sphscan.pipeline.reading.shards import Lane, read_shard
@@ -36,7 +36,11 @@ def plan_chunks(
     assert shards[0].reference is not None
     reference, reader = species.names[shards[0].reference], TileReader(len(species.names))
     index_uses = [shard.index_use for shard in shards if shard.index_use]
-    sizes, spellings = _chromosome_sizes(lanes, index_uses), spellings_of(settings, reference)
+    measured = RunSizes(
+        (row for lane in lanes for row in zip(lane.tally.chrom_names, lane.tally.chrom_sizes, strict=True)),
+        (name for use in index_uses for name in use.chrom_names),
+    )
+    sizes, spellings = measured.sizes, spellings_of(settings, reference)
     regions = PlannedRegions(settings, spellings, list(sizes))
     check_chromosome_count(len(regions.chrom_names))
     others = [name for name in sizes if name not in regions.chrom_names]
@@ -49,10 +53,10 @@ def plan_chunks(
     with atomic_folder(layout.plan) as folder:
         lanes = regions.narrowed(lanes, reader, folder)
         account = Account(settings, species, reference, lanes, regions, index_uses)
-        tiles = merge_tiles(list(_sources(lanes, names)), reader, folder)
+        tiles, letters_lost = merge_tiles(list(_sources(lanes, names)), reader, folder)
         further_rows = [lane.further_rows for lane in lanes if lane.further_rows]
         n_further = count_bases_only_in(further_rows, names, regions.spans_of, tiles, reader)
-        account.record_merge(sum(tile.n_bases for tile in tiles), n_further)
+        account.record_merge(sum(tile.n_bases for tile in tiles), n_further, letters_lost)
         group_edges = (group_starts << POSITION_BITS).tolist()
         surveys = [Survey(tiles, reader, low, high) for low, high in pairwise(group_edges)]
         files = write_index(folder / INDEX_FILE, tiles)
@@ -62,6 +66,8 @@ def plan_chunks(
             "chrom_names": names,
             "other_chrom_names": others,
             "chrom_sizes": [sizes[name] for name in names],
+            "chrom_ends": measured.known_ends(names),
+            "chrom_widths": measured.widths(names),
             "files": [
                 str((layout.plan / file.name if file.parent == folder else file).relative_to(layout.work))
                 for file in files
@@ -73,17 +79,14 @@ def plan_chunks(
             "stretch_samples": [each.stretch_sample() for each in surveys],
             "account": account.record(),
             "notes": [*account.notes(), *regions.notes, *groups.notes],
-            "warnings": [*account.warnings(), *regions.warnings(names, tiles, reader), *groups.warnings],
+            "warnings": [
+                *account.warnings(),
+                *measured.warnings(),
+                *regions.warnings(names, tiles, reader),
+                *groups.warnings,
+            ],
         }
         write_versioned_json(folder / PLAN_FILE, record)
-
-
-def _chromosome_sizes(lanes: Sequence[Lane], index_uses: Sequence[IndexUse]) -> dict[str, int]:
-    sizes = {name: 1 for use in index_uses for name in use.chrom_names}
-    for lane in lanes:
-        for name, size in zip(lane.tally.chrom_names, lane.tally.chrom_sizes, strict=True):
-            sizes[name] = max(size, sizes.get(name, 1))
-    return sizes
 
 
 def _natural_order(name: str) -> list[str | int]:

@@ -10,7 +10,7 @@ from pathlib import Path
 from sphscan.errors import InputError, UsageError, did_you_mean, near_misses, suggestion
 from sphscan.formats.printable import one_word
 from sphscan.formats.recognition import open_alignment
-from sphscan.formats.species_names import SpeciesNames
+from sphscan.formats.species_names import ACCESSION, SpeciesNames
 from sphscan.formats.stored_bytes import is_pipe
 from sphscan.formats.streams import open_stream
 from sphscan.formats.topology import ancestors_in_header
@@ -64,9 +64,12 @@ def _default_reference(
         if not (name in ancestors or _ANCESTOR.search(name) or _ANCESTRAL_SEQUENCE.fullmatch(row)):
             close = suggestion(near_misses(name, species))
             hint = close or f" The tips are {', '.join(map(repr, species[:3]))}, ..."
+            advice = "Map it to a tip with `rename`, or choose any species with `reference`."
+            if ACCESSION.fullmatch(name):
+                name, advice = row, "Map the accession of each sequence to its species with `rename`."
             raise InputError(
                 f"the first row, {row[:80]!r}, would be the reference, but {name[:80]!r} is not a tip "
-                f"of the tree.{hint} Map it to a tip with `rename`, or choose any species with `reference`.",
+                f"of the tree.{hint} {advice}",
                 path,
             )
     raise InputError(

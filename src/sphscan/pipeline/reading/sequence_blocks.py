@@ -1,19 +1,16 @@
 """Gives a FASTA, PHYLIP, NEXUS or SS alignment a place in the genome, and feeds it on as blocks."""
 
-from collections.abc import Callable
-from contextlib import suppress
-
 import numpy as np
 
-from sphscan.arrays import Integers
 from sphscan.errors import InputError
 from sphscan.formats.block_reader import Batch
 from sphscan.formats.printable import one_word
-from sphscan.formats.sequences import NAME_WITH_RANGE, Sequences
+from sphscan.formats.sequences import Sequences
 from sphscan.formats.urls import Source
 from sphscan.kernels import blocks as kernel
 from sphscan.kernels.byte_vectors import PADDING
 from sphscan.pipeline.reading.column_builder import ColumnBuilder
+from sphscan.pipeline.reading.placement import Placement, letter_counts, place_row
 
 
 def add_sequences(
@@ -32,77 +29,60 @@ def add_sequences(
     if not len(blocks):
         return
 
-    def chromosome(row: int) -> str:
+    def chromosome(row: int, is_whole: bool, of_piece: str = "") -> str:
+        own = builder.names.contig(one_word(names[row]), rows[row, kernel.SLOT])
+        is_apart = keep_apart and is_whole and not sequences.needs_range
         species = builder.names.name(rows[row, kernel.SLOT])
-        own = one_word(names[row])[len(species) + 1 :]
-        is_placed = (
-            sequences.offset or sequences.needs_range or NAME_WITH_RANGE.fullmatch(sequences.names[row])
-        )
-        return (file_name if keep_apart and not is_placed else own) or own or file_name or species
+        return (file_name if is_apart else own) or own or of_piece or file_name or species
 
     if len(further):
         copies = further[:, kernel.REFERENCE_ROW].tolist()
-        numbers = [builder.further_rows.chromosomes.add(chromosome(row), path) for row in copies]
-        builder.further_rows.add(np.array(numbers), *_extents(sequences, copies, path))
+        starts, counts, are_whole = zip(*(_extent(sequences, row, path) for row in copies), strict=True)
+        chroms_of_copies = map(chromosome, copies, are_whole)
+        numbers = [builder.further_rows.chromosomes.add(name, path) for name in chroms_of_copies]
+        builder.further_rows.add(np.array(numbers), np.array(starts), np.array(counts))
     reference = int(blocks[0, kernel.REFERENCE_ROW])
+    placed = place_row(sequences, reference, path, "" if keep_apart else file_name or "")
     if sequences.needs_range and sequences.names[reference] == builder.names.name(
         rows[reference, kernel.SLOT]
     ):
-        if not _bases_in(sequences, [reference])[0]:
+        if not placed.n_bases:
             return
         cause = f"in this block, the reference {names[reference]!r} has no single range, so no place."
         raise InputError(cause, path, sequences.lines[reference])
-    chroms = np.array([builder.chromosomes.add(chromosome(reference), path)])
-    at, minus = _place(sequences, reference, lambda: int(_bases_in(sequences, [reference])[0]), path)
+    chrom = builder.chromosomes.add(chromosome(reference, placed.is_whole, placed.chrom), path)
+    if placed.is_whole:
+        builder.sizes.add_whole(chrom, placed.n_bases, sequences.width)
+    for kind, detail in placed.doubts.items():
+        builder.tally.doubts.setdefault(kind, {})[path.name] = detail
+    _add_windows(builder, sequences, Batch(bytearray(), rows, blocks), placed, chrom)
+
+
+def _add_windows(
+    builder: ColumnBuilder, sequences: Sequences, batch: Batch, placed: Placement, chrom: int
+) -> None:
+    """`batch` has the chosen rows and their one block, but no text."""
+    rows, blocks, minus = batch.rows, batch.blocks, placed.is_minus
+    at = placed.start + minus * placed.n_bases
     for window in sequences.windows():
         text = bytearray(window.size + PADDING)
-        np.frombuffer(text, np.uint8, window.size).reshape(window.shape)[:] = window
+        letters = np.frombuffer(text, np.uint8, window.size).reshape(window.shape)
+        letters[:] = window
+        reference = letters[blocks[0, kernel.REFERENCE_ROW]]
+        for gap in placed.gaps:
+            reference[reference == gap] = kernel.GAP
         rows[:, kernel.LETTERS_AT] = np.arange(len(rows)) * window.shape[1]
-        n_bases = int(np.count_nonzero(window[reference] != kernel.GAP))
+        n_bases = int(np.count_nonzero(reference != kernel.GAP))
         start, at = (at - n_bases, at - n_bases) if minus else (at, at + n_bases)
         blocks[0, [kernel.START, kernel.N_BASES, kernel.MINUS]] = start, n_bases, minus
         blocks[0, kernel.WIDTH] = window.shape[1]
-        builder.add_columns(Batch(text, rows, blocks), chroms)
+        builder.add_columns(Batch(text, rows, blocks), np.array([chrom]))
 
 
-def _bases_in(sequences: Sequences, rows: list[int]) -> Integers:
-    return np.sum([(window[rows] != kernel.GAP).sum(axis=1) for window in sequences.windows()], axis=0)
-
-
-def _extents(sequences: Sequences, rows: list[int], path: Source) -> tuple[Integers, Integers]:
-    """Each row's lowest position, or -1 if its name has a wrong range, and its number of bases."""
-    starts, counts = np.full(len(rows), -1), _bases_in(sequences, rows)
-    for place, (row, count) in enumerate(zip(rows, counts, strict=True)):
-        with suppress(InputError):
-            at, minus = _place(sequences, row, count.item, path)
-            starts[place] = at - minus * count
-    return starts, counts
-
-
-def _place(
-    sequences: Sequences, reference: int, count_bases: Callable[[], int], path: Source
-) -> tuple[int, bool]:
-    """Where the first column's base starts (or ends, on the minus strand), and whether the strand is minus.
-
-    The number of bases tells whether a range counts from 0 or from 1; its end is the same either way.
-    """
-    found = NAME_WITH_RANGE.fullmatch(sequences.names[reference])
-    if not found:
-        return sequences.offset, False
-    first, last = (int(found[key].replace(",", "")) for key in ("start", "end"))
-    start, end = sorted((first, last))
-    n_bases = count_bases()
-    if end - n_bases not in (start, max(start - 1, 0)):
-        is_protein = abs(end - start - 3 * n_bases) <= 5 < n_bases
-        raise InputError(
-            f"the reference {found[0]!r} has {n_bases:,} bases, which do not fill the range in its name. "
-            + (
-                "Are these amino acids? A scan needs DNA."
-                if is_protein
-                else "Correct the range, or remove it."
-            ),
-            path,
-            sequences.lines[reference] if sequences.lines else None,
-        )
-    minus = "-" in (found["strand"], found["last_strand"]) or first > last
-    return end if minus else end - n_bases, minus
+def _extent(sequences: Sequences, row: int, path: Source) -> tuple[int, int, bool]:
+    """A row's lowest position, or -1 if its name has a wrong range; its bases; and whether it is whole."""
+    try:
+        placed = place_row(sequences, row, path)
+    except InputError:
+        return -1, sequences.width - letter_counts(sequences, row)[kernel.GAP], False
+    return placed.start, placed.n_bases, placed.is_whole

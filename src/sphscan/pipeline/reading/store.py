@@ -46,7 +46,11 @@ class ChunkStore:
         ]
         self.account: dict[str, Any] = record["account"]
         self.excluded: list[str] = self.account["species"]["excluded"]
-        self.chromosomes = Chromosomes(self.reference, self.chrom_names, record["other_chrom_names"])
+        # A close-up may be asked of a folder of 0.2.0, which lacks these two.
+        extents = record.get("chrom_ends", {}), record.get("chrom_widths", {})
+        self.chromosomes = Chromosomes(
+            self.reference, self.chrom_names, record["other_chrom_names"], *extents
+        )
         self.notes: list[str] = record["notes"]
         self.warnings: list[str] = record["warnings"]
         self._samples = record["pattern_samples"]

@@ -13,7 +13,7 @@ import pyarrow as pa
 from isal.isal_zlib import crc32
 from numpy.typing import NDArray
 
-from sphscan.arrays import Codes, places_in
+from sphscan.arrays import Codes, Integers, places_in
 from sphscan.errors import InputError
 from sphscan.kernels import packing
 from sphscan.kernels.blocks import GAP
@@ -61,6 +61,13 @@ def first_of_each_key(keys: Keys) -> NDArray[np.intp]:
     """The order that sorts the keys and keeps only the first of equal ones."""
     order = np.argsort(keys, kind="stable")
     return order[np.diff(keys[order], prepend=-1) > 0]
+
+
+def letters_lost(keys: Keys, kept: NDArray[np.intp], cells: Codes, is_base: NDArray[np.bool_]) -> Integers:
+    """For each species, its bases in columns that `first_of_each_key` drops, where the kept one has none."""
+    dropped = np.delete(np.arange(len(keys)), kept)
+    winners = kept[keys[kept].searchsorted(keys[dropped])]
+    return (is_base[cells.take(dropped, axis=1)] > is_base[cells.take(winners, axis=1)]).sum(axis=1)
 
 
 class TileWriter:

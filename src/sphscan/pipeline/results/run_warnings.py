@@ -6,7 +6,7 @@ import numpy as np
 
 from sphscan.errors import some_of
 from sphscan.formats.bigwig import MAX_CHROM_SIZE
-from sphscan.phylo.branches import ALL_BRANCHES, BranchSet, stemless_clades
+from sphscan.phylo.branches import ALL_BRANCHES, BranchSet, halved_stem, stemless_clades
 from sphscan.phylo.tree import Tree
 from sphscan.pipeline.neutral.models import Models
 from sphscan.pipeline.reading.store import ChunkStore
@@ -18,10 +18,20 @@ Record = dict[str, Any]
 MAX_ACCELERATED_SHARE, MAX_ACCELERATED_WINDOWS = 0.2, 1000
 # Nor is more conservation than this, in share and in bases, outside genes and the most compact genomes.
 MAX_CONSERVED_SHARE, MAX_CONSERVED_BASES = 0.5, 10_000
+# Of the length of a set of branches.
+_NOTABLE_STEM_SHARE = 0.25
 
 
 def stem_warnings(tree: Tree, sets: list[BranchSet]) -> list[str]:
-    return [
+    halved = [
+        f"The root cuts the branch above {tree.node_names[node]!r} in half, so the test of {chosen.label!r} "
+        "counts only half of its substitutions. If that lineage is not the outgroup of all the others, fit "
+        "the model again with `--outgroup`."
+        for chosen in sets
+        if (node := halved_stem(tree, chosen.mask)) is not None
+        and tree.lengths[node] > _NOTABLE_STEM_SHARE * tree.lengths[chosen.mask].sum()
+    ]
+    return halved + [
         f"The test of {chosen.label!r} lacks a stem: the branch above {some_of(clades)} has no length, as "
         "one that a fit makes up in an unrooted tree or a polytomy. If the tree was unrooted, fit it again "
         "with `--outgroup`."
@@ -41,6 +51,18 @@ def unused_species_warnings(store: ChunkStore, models: Models) -> list[str]:
                 f"{some_of([store.species[row] for row in unused])}."
             )
     return warnings
+
+
+def empty_species_warnings(settings: Settings, species: Record) -> list[str]:
+    """`species` is that part of the account. Under regions, a species' rows may all lie elsewhere."""
+    names = [
+        name
+        for name, n_rows in species["rows"].items()
+        if n_rows and not species["observed"][name] and name not in species["excluded"]
+    ]
+    if settings.has_regions or not names or not any(species["observed"].values()):
+        return []
+    return [f"Species that have rows, but no letter at any scored base: {some_of(names)}."]
 
 
 def result_warnings(

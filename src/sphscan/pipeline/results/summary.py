@@ -21,7 +21,12 @@ from sphscan.pipeline.results.background_check import (
 )
 from sphscan.pipeline.results.lineage_check import lineage_warnings
 from sphscan.pipeline.results.model_check import check_models, misfit_warnings
-from sphscan.pipeline.results.run_warnings import result_warnings, stem_warnings, unused_species_warnings
+from sphscan.pipeline.results.run_warnings import (
+    empty_species_warnings,
+    result_warnings,
+    stem_warnings,
+    unused_species_warnings,
+)
 from sphscan.pipeline.scoring.feature_store import read_feature_record
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.versioned import read_versioned_json, write_versioned_json
@@ -63,6 +68,7 @@ def write_summary(
         "settings": asdict(settings) | {"reference": store.reference},
         "warnings": warnings
         + unused_species_warnings(store, models)
+        + empty_species_warnings(settings, account["species"])
         + result_warnings(settings, store, tests, account["bases"]["scored"]),
         "notes": [
             *store.notes,

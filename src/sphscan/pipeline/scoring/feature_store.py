@@ -11,6 +11,7 @@ from sphscan.arrays import Integers
 from sphscan.formats.arrow import to_arrow, to_arrow_strings
 from sphscan.formats.atomic import atomic_folder
 from sphscan.formats.parquet import parquet_reader, read_columns, write_parquet
+from sphscan.formats.printable import escape_controls
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.versioned import VERSION_METADATA, read_versioned_json, write_versioned_json
 
@@ -65,7 +66,7 @@ def feature_namer(layout: Layout) -> Callable[[int], str]:
 
 
 def shown_name(name: str, gene: str = "") -> str:
-    return name if gene in ("", name) else f"{gene} ({name})"
+    return escape_controls(name if gene in ("", name) else f"{gene} ({name})")
 
 
 def read_feature_parts(layout: Layout) -> FeatureParts:

@@ -1,0 +1,46 @@
+"""The reference bases that a variant covers, in VCF and in the plain lists that annotation programs take."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+from sphscan.formats.annotations.cells import position
+
+BASES = re.compile(r"[ACGTNacgtn]+")
+_INFO = re.compile(r"(?:^|;)(END|SVLEN|SVTYPE|CHR2)=([^;]*)")
+_SYMBOL = re.compile(r"<([A-Z]+)")
+# Of the others, an insertion's length is not the reference's, and a breakend's END is that of its mate.
+_SPANNING, _BREAKENDS = {"DEL", "DUP", "INV", "CNV", "CN"}, {"TRA", "BND", "CTX"}
+_ALLELE = r"[ACGTNacgtn]+|[-0*]"
+# ANNOVAR has a column for each allele, and VEP one for both.
+_ALLELES = re.compile(rf"({_ALLELE})[\t/>](?:{_ALLELE})(?:[\t/]|$)")
+
+
+def variant_end(row: Mapping[str, str], start: int) -> int | None:
+    """The end of a record that starts at `start`, or None for a structural variant that states none."""
+    end = start + (len(row["ref"]) if BASES.fullmatch(row.get("ref", "")) else 1)
+    alt, text = row.get("alt", ""), row.get("info", "")
+    if "END=" not in text and BASES.fullmatch(alt):
+        return end
+    info = dict(_INFO.findall(text))
+    kinds = {*_SYMBOL.findall(alt), info.get("SVTYPE")}
+    if kinds & _BREAKENDS or "[" in alt or "]" in alt or info.get("CHR2", row["chrom"]) != row["chrom"]:
+        return end
+    if info.get("END", "").isdigit():
+        return max(end, position(info["END"], "END"))
+    if not kinds & _SPANNING:
+        return end
+    lengths = [each.removeprefix("-") for each in info.get("SVLEN", "").split(",")]
+    longest = max((position(each, "SVLEN") for each in lengths if each.isdigit()), default=None)
+    # POS is the base before the variant.
+    return None if longest is None else max(end, start + 1 + longest)
+
+
+def alleles_count_from_one(rows: Sequence[list[str]]) -> bool:
+    """Whether rows that begin like BED go on with alleles, whose lengths show that both ends are included."""
+    excesses = set()
+    for fields in rows:
+        if not (found := _ALLELES.match("\t".join(fields[3:5]))) or not "".join(fields[1:3]).isdecimal():
+            return False
+        if BASES.fullmatch(found[1]):
+            excesses.add(len(found[1]) - (int(fields[2][:20] or 0) - int(fields[1][:20] or 0)))
+    return excesses == {1}
