@@ -15,6 +15,7 @@ from tests.public_data import data_folder, why_missing
 PROJECT = Path(__file__).resolve().parent.parent
 DATA = PROJECT / "tests" / "data"
 SHARED = data_folder()
+R_FOLDER = PROJECT / ".venv" / "R" / "bin"
 
 
 def absent(reason):
@@ -31,6 +32,14 @@ def shared(relative):
 
 def peer(program):
     return shutil.which(program) or absent(f"{program} is not installed")
+
+
+def r_with(package):
+    """An Rscript that has the package: that of `.ci/r`, or the user's own."""
+    for rscript in filter(None, (shutil.which("Rscript", path=folder) for folder in (R_FOLDER, None))):
+        if not subprocess.run([rscript, "-e", f"library({package})"], capture_output=True).returncode:
+            return rscript
+    return absent(f"R's package {package} is not installed")
 
 
 def chromium(scratch, *arguments):

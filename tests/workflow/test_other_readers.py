@@ -1,15 +1,19 @@
-"""The results as DuckDB, polars and spreadsheets see them."""
+"""The results as R, DuckDB, polars and spreadsheets see them."""
 
 import csv
+import subprocess
+import unicodedata
 from pathlib import Path
 
 import duckdb
 import pandas as pd
 import polars as pl
+import pyarrow.parquet as pq
 import pytest
 
 from sphscan.cli.main import main
 from sphscan.report.feature_table import read_feature_rows
+from tests.support import r_with
 
 COUNTERS = {
     "pandas": lambda folder: len(pd.read_parquet(folder)),
@@ -21,6 +25,58 @@ COUNTERS = {
         duckdb.sql(f"from '{folder}/part-*.parquet' limit 3").fetchall()
     ),
 }
+
+
+# For each file that it is given, it writes the table beside it as text.
+R_SCRIPT = (
+    "for (path in commandArgs(TRUE)) "
+    "write.csv(nanoparquet::read_parquet(path), paste0(path, '.csv'), row.names = FALSE)"
+)
+
+
+@pytest.fixture(scope="module")
+def tables(originals, tmp_path_factory):
+    """Every Parquet result of a scan with a lineage. Chromosomes change within a file, so positions leap."""
+    out = tmp_path_factory.mktemp("tables")
+    words = ["scan", originals / "model.mod", originals / "a.maf", "--subtree", "ab", "--tables-only"]
+    assert main([*map(str, words), "--out", str(out)]) == 0
+    paths = [path for path in out.rglob("*.parquet") if not path.is_relative_to(out / "work")]
+    assert len(paths) == 6 and all(pq.read_metadata(path).num_rows for path in paths)
+    return paths
+
+
+def test_integers_have_the_encoding_that_every_reader_knows(tables):
+    for path in tables:
+        for column in pq.read_metadata(path).row_group(0).to_dict()["columns"]:
+            assert not column["physical_type"].startswith("INT") or set(column["encodings"]) <= {
+                "PLAIN",
+                "RLE",
+            }
+
+
+@pytest.mark.parametrize("reader", ["nanoparquet", "DuckDB", "polars"])
+def test_other_readers_get_every_value(tables, reader):
+    if reader == "nanoparquet":
+        subprocess.run([r_with("nanoparquet"), "-e", R_SCRIPT, *tables], check=True)
+    read = {
+        "nanoparquet": lambda path: pd.read_csv(f"{path}.csv"),
+        "DuckDB": lambda path: duckdb.read_parquet(str(path)).df(),
+        "polars": lambda path: pl.read_parquet(path).to_pandas(),
+    }[reader]
+    for path in tables:
+        found, wanted = read(path), pd.read_parquet(path)
+        assert found.start.tolist() == wanted.start.tolist()
+        pd.testing.assert_frame_equal(found, wanted, check_dtype=False, rtol=1e-9)
+
+
+def test_no_control_character_reaches_the_table(scan):
+    names = {"a%1B[2Jb": r"a\x1b[2Jb", "a%00b": r"a\x00b", "a%7F%C2%9Bb": r"a\x7f\x9bb", "a%0D%0A%09b": "a b"}
+    lines = [f"chr1\t.\tgene\t1\t90\t.\t+\t.\tName={name}\n" for name in names]
+    Path("f.gff").write_text("".join(lines) + "c%07\t.\tgene\t1\t90\t.\t+\t.\t.\n")
+    scan("--features f.gff")
+    text = Path("out/features/all.tsv").read_bytes().decode()
+    assert {letter for letter in text if unicodedata.category(letter) == "Cc"} == {"\t", "\n"}
+    assert pd.read_table("out/features/all.tsv").name.tolist() == [*names.values(), r"c\x07:0-90"]
 
 
 def test_no_reader_takes_an_unfinished_table_for_whole(scan, fail_in_second_chunk):

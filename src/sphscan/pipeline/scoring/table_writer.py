@@ -71,19 +71,19 @@ def table_writer(path: Path, names: Sequence[str], chrom_names: Sequence[str]) -
     # Handing over a dictionary spares Arrow from hashing a name per row. Readers see plain strings.
     schema = schema.set(0, schema.field("chrom").with_type(pa.dictionary(pa.int32(), pa.string())))
     counts = [name for name in names if name in _COUNTS]  # Scores hardly compress.
+    # These are stored plainly. R's nanoparquet misreads their differences (DELTA_BINARY_PACKED) without an
+    # error, and DuckDB 1.4 refuses their bytes apart.
+    integers = [name for name in names if pa.types.is_integer(COLUMN_TYPES[name])]
     with (
         atomic_path(path) as temporary,
         parquet_writer(
             temporary,
             schema,
             store_schema=False,
-            compression=dict.fromkeys(counts, "zstd"),
+            compression=dict.fromkeys(counts + integers, "zstd"),
             use_dictionary=["chrom"],
-            column_encoding={
-                **{name: "DELTA_BINARY_PACKED" for name in names if pa.types.is_integer(COLUMN_TYPES[name])},
-                # Only their leading bytes compress, and the rounded ones.
-                **dict.fromkeys(counts, "BYTE_STREAM_SPLIT"),
-            },
+            # Only their leading bytes compress, and the rounded ones.
+            column_encoding=dict.fromkeys(counts, "BYTE_STREAM_SPLIT"),
             write_statistics=["chrom", "start"],
             write_batch_size=_PAGE_ROWS,
             **_LONG_PAGES,
