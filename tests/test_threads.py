@@ -5,7 +5,7 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from sphscan.threads import alongside, end_pauses_on, pause, work_and_deliver
+from sphscan.threads import alongside, end_pauses_on, map_in_threads, pause, work_and_deliver
 
 
 @pytest.mark.parametrize("threads", [1, 2, 8])
@@ -25,6 +25,20 @@ def test_results_are_delivered_in_order_one_at_a_time_and_do_not_pile_up(threads
 
     work_and_deliver(work, deliver, range(500), threads)
     assert delivered == list(range(500))
+
+
+def test_maps_that_feed_each_other_share_their_threads_and_leave_none():
+    workers, n_before = set(), threading.active_count()
+
+    def work(item):
+        workers.add(threading.current_thread())
+        time.sleep(1e-3)
+        return item + 1
+
+    assert list(map_in_threads(work, map_in_threads(work, range(50), 2), 2)) == list(range(2, 52))
+    assert len(workers) == 2 and threading.active_count() == n_before
+    with pytest.raises(ZeroDivisionError):
+        list(map_in_threads(lambda item: 1 / (item - 9), map_in_threads(work, range(50), 2), 2))
 
 
 def test_a_failed_delivery_is_raised_and_is_the_last():

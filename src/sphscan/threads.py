@@ -4,7 +4,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from itertools import pairwise
 from typing import TypeVar
@@ -39,21 +39,38 @@ def divide(start: int, end: int, count: int) -> list[tuple[int, int]]:
 
 
 def map_in_threads(work: Callable[[Item], Result], items: Iterable[Item], threads: int) -> Iterator[Result]:
-    """Like `map`, in order, with few results held at a time however many items there are."""
+    """Like `map`, in order, with few results held at a time however many items there are.
+
+    Maps that one thread runs at the same time, as when one feeds another, share their `threads`.
+    """
     if threads <= 1:
         yield from map(work, items)
         return
-    pool = ThreadPoolExecutor(threads)
     pending: deque[Future[Result]] = deque()
-    try:
-        for item in items:
-            pending.append(pool.submit(work, item))
-            if len(pending) > threads + 1:
+    with _shared_pool(threads) as pool:
+        try:
+            for item in items:
+                pending.append(pool.submit(work, item))
+                if len(pending) > threads + 1:
+                    yield pending.popleft().result()
+            while pending:
                 yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
+        finally:
+            wait([future for future in pending if not future.cancel()])
+
+
+@contextmanager
+def _shared_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
+    """This thread's pool of that size, which ends when its last user does."""
+    users: list[tuple[int, ThreadPoolExecutor]] = vars(_own).setdefault("pools", [])
+    pool = dict(users).get(threads) or ThreadPoolExecutor(threads)
+    users.append((threads, pool))
+    try:
+        yield pool
     finally:
-        pool.shutdown(cancel_futures=True)
+        users.remove((threads, pool))
+        if (threads, pool) not in users:
+            pool.shutdown()
 
 
 @contextmanager
