@@ -1,6 +1,7 @@
 """The errors that users can cause, and help in wording them."""
 
 import difflib
+import os
 import re
 import signal
 import string
@@ -53,6 +54,13 @@ class Stopped(KeyboardInterrupt):
 
     def __init__(self, number: int) -> None:
         self.signal = signal.Signals(number)
+
+
+def describe_os_error(error: OSError) -> str:
+    """The path if there is one, the system's words, and any advice that was added on the way."""
+    place = f"{error.filename}: " if error.filename else ""
+    cause = f"{os.strerror(error.errno) if error.errno else error}."
+    return " ".join([place + cause, *getattr(error, "__notes__", ())])
 
 
 def without_secrets(text: str) -> str:

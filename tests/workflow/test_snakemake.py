@@ -171,9 +171,15 @@ def test_after_a_full_disk_the_same_command_does_the_rest(study, undisturbed, co
     )
     subprocess.run([*private, script], check=True)
     (said,) = Path("said").read_text().splitlines()
-    assert "No space left on device" in said
+    assert re.search(r"out/\S+: No space left on device. .*the same command carries on", said)
     assert "null.json" in Path("left").read_text() and "summary.json" not in Path("left").read_text()
     assert_same_tables(Path("kept"), undisturbed)
+
+
+def test_a_dry_run_stops_at_a_wrong_chromosome(study, forked):
+    Path("config.yaml").write_text(CONFIG + "regions: chr9\n")
+    said = forked("sphscan", "run", "config.yaml", "--", "--dry-run", status=1).stderr
+    assert "no aligned base is in the regions ('chr9')" in said and not Path("out/work/shards").exists()
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])

@@ -2,6 +2,7 @@
 
 import argparse
 import atexit
+import errno
 import gc
 import io
 import os
@@ -10,7 +11,7 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
-from sphscan.errors import InputError, Stopped, UsageError, did_you_mean, without_secrets
+from sphscan.errors import InputError, Stopped, UsageError, describe_os_error, did_you_mean, without_secrets
 from sphscan.version import __version__
 
 # Each has a module of its name here, with `add_arguments(parser)`, `run(args)`, and a docstring that ends in
@@ -116,8 +117,10 @@ def _explain(error: BaseException) -> tuple[str, int]:
     if isinstance(error, KeyboardInterrupt):
         return "interrupted.", 130
     if isinstance(error, OSError):
-        place = f"{error.filename}: " if error.filename else ""
-        return f"{place}{os.strerror(error.errno) if error.errno else error}.", 1
+        # Whatever else is written names its path.
+        if error.errno == errno.ENOSPC and not error.filename:
+            error.filename = "standard output"
+        return describe_os_error(error), 1
     if isinstance(error, MemoryError):
         return "out of memory.", 1
     return f"{type(error).__name__}: {error}. This is a bug in sphscan; --debug shows where.", 1

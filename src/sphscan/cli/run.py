@@ -61,7 +61,9 @@ def _divide_rest(args: argparse.Namespace) -> None:
     cut = args.rest.index("--") if "--" in args.rest else len(args.rest)
     ours, args.passed_on = args.rest[:cut], args.rest[cut + 1 :]
     args.config = Path(ours[0]) if ours else None
-    if args.parser.parse_args(ours[1:], namespace=args).rest:
+    if unknown := args.parser.parse_known_args(ours[1:], namespace=args)[1]:
+        raise UsageError(f"{unknown[0]!r} is no option of `sphscan run`. Snakemake's own go after --.")
+    if args.rest:
         raise UsageError(f"{args.rest[0]!r} is one word too many: give one config, and Snakemake's after --.")
 
 

@@ -1,9 +1,24 @@
 """Files and folders that appear whole or not at all."""
 
+import errno
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+# A full disk, a full quota, or a limit on a file's size.
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+@contextmanager
+def writing_to(path: Path) -> Iterator[None]:
+    """Names the path if there is no room, since the system names none for a failed write."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in NO_ROOM:
+            error.filename = error.filename or str(path)
+        raise
 
 
 def partial_path(path: Path) -> Path:
@@ -21,7 +36,8 @@ def atomic_path(path: Path) -> Iterator[Path]:
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = partial_path(path)
     try:
-        yield temporary
+        with writing_to(path):
+            yield temporary
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
@@ -40,7 +56,8 @@ def atomic_folder(folder: Path) -> Iterator[Path]:
         shutil.rmtree(stale, ignore_errors=True)
     temporary.mkdir(parents=True)
     try:
-        yield temporary
+        with writing_to(folder):
+            yield temporary
         temporary.replace(folder)
     finally:
         shutil.rmtree(temporary, ignore_errors=True)

@@ -35,6 +35,11 @@ class _QuickCache(FunctionCache):
         load = getattr(self, "_load_overload", super().load_overload)  # A later Numba may lack the first.
         return load(sig, target_context)
 
+    def save_overload(self, sig: Any, data: Any) -> None:
+        """A full home folder costs only the next run's time."""
+        with suppress(OSError):
+            super().save_overload(sig, data)
+
 
 def processor_features() -> str:
     """Those that kernels are compiled for, such as "+avx2,-sse4a"."""

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sphscan.errors import InputError, UsageError
 from sphscan.pipeline.layout import HUB_MARK, Layout
-from sphscan.runner.folder import earlier_results_note, owned_paths
+from sphscan.runner.folder import advice_on_full_disk, earlier_results_note, owned_paths
 from sphscan.runner.locks import is_locked, locked
 from sphscan.runner.run import Run
 from sphscan.runner.stages import STAGES
@@ -26,7 +26,7 @@ def claim_folder(run: Run, tell: Callable[[str], None]) -> Iterator[None]:
         yield
         return
     _refuse_foreign_files(run)
-    with ExitStack() as stack:
+    with advice_on_full_disk(run), ExitStack() as stack:
         try:
             stack.enter_context(locked(layout.lock, wait=False))
         except BlockingIOError:

@@ -2,13 +2,13 @@
 
 import glob
 import shutil
-from collections.abc import Callable, Container, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Container, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from itertools import product
 from pathlib import Path
 
 from sphscan.errors import UsageError, some_of
-from sphscan.formats.atomic import partial_path
+from sphscan.formats.atomic import NO_ROOM, partial_path, writing_to
 from sphscan.pipeline.layout import UNFINISHED, Layout, file_name
 from sphscan.runner.receipts import damaged_jobs
 from sphscan.runner.run import Run, input_files
@@ -16,6 +16,7 @@ from sphscan.runner.stages import STAGES, datasets
 
 # The stages that can run before the plan is made. They write none of a scan's results.
 _BEFORE_RESULTS = {"example", "ingest", "plan", "model"}
+MAKE_ROOM = "Make room there, and the same command carries on where it stopped."
 
 
 def forget_damaged_jobs(run: Run, threads: int, tell: Callable[[str], None]) -> bool:
@@ -103,6 +104,18 @@ def earlier_results_note(run: Run) -> str:
     if run.layout.summary.exists() and not (run.has_begun("gather") and run.receipt("gather").exists()):
         return f"{run.layout.root.resolve()} still holds the earlier run's results."
     return ""
+
+
+@contextmanager
+def advice_on_full_disk(run: Run) -> Iterator[None]:
+    """A fit's scratch folder is removed, so only a scan carries on."""
+    try:
+        with writing_to(run.layout.root):
+            yield
+    except OSError as error:
+        if error.errno in NO_ROOM and "score" in run.fingerprints and not hasattr(error, "__notes__"):
+            error.add_note(MAKE_ROOM)
+        raise
 
 
 def mark_unfinished(run: Run) -> None:

@@ -1,11 +1,14 @@
 """A whole scan in this process."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from importlib import import_module
+from pathlib import Path
 from typing import TextIO
 
 from sphscan.pipeline.annotations import forget_features
+from sphscan.pipeline.layout import Layout
 from sphscan.runner.checks import check_contents
 from sphscan.runner.claim import claim_folder
 from sphscan.runner.folder import begin_run, clear_logs, forget_damaged_jobs
@@ -45,6 +48,16 @@ def run_in_process(
                 remove_work(run, tell)
     finally:
         forget_features()
+
+
+def run_in_scratch(
+    run: Run, stages: Sequence[str], scratch: Path, threads: int, bar: TextIO | None = None
+) -> Layout:
+    """Only the first few stages, in an empty folder in place of the run's own."""
+    fingerprints = {name: run.fingerprints[name] for name in stages}
+    run = replace(run, layout=Layout(scratch), fingerprints=fingerprints)
+    run_in_process(run, threads, lambda sentence: None, bar)  # Nothing there needs mending.
+    return run.layout
 
 
 def _run_stages(run: Run, threads: int) -> None:

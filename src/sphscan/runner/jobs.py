@@ -10,7 +10,7 @@ from sphscan.errors import InputError
 from sphscan.formats.file_versions import check_versions, unchanged
 from sphscan.pipeline.layout import job_name
 from sphscan.runner.checks import check_annotations
-from sphscan.runner.folder import clear_stages, mark_finished, mark_unfinished
+from sphscan.runner.folder import advice_on_full_disk, clear_stages, mark_finished, mark_unfinished
 from sphscan.runner.locks import locked
 from sphscan.runner.receipts import write_receipt
 from sphscan.runner.run import Run
@@ -18,7 +18,8 @@ from sphscan.runner.stages import ENTRY_POINTS, STAGES, Findings, Job
 
 
 def run_job(run: Run, stage: str, job: int, threads: int) -> None:
-    with locked(run.layout.jobs / f"{stage}.{job_name(job)}", wait=True) as progress_file:
+    lock = run.layout.jobs / f"{stage}.{job_name(job)}"
+    with advice_on_full_disk(run), locked(lock, wait=True) as progress_file:
         run.receipt(stage, job).unlink(missing_ok=True)
         if stage == "score":
             mark_unfinished(run)

@@ -1,17 +1,15 @@
 """A fit without a scan: the stages up to `fit` in a scratch folder, of which only the model is kept."""
 
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, TextIO
 
 from sphscan.formats.outputs import check_outputs
-from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.neutral.fit_record import read_fit_record
 from sphscan.pipeline.reading.store import ChunkStore
 from sphscan.pipeline.settings import FIT_KEYS, Config
 from sphscan.runner.checks import check_run
-from sphscan.runner.in_process import run_in_process
+from sphscan.runner.in_process import run_in_scratch
 from sphscan.runner.run import input_files
 from sphscan.threads import available_threads
 
@@ -30,13 +28,11 @@ def fit_in_scratch(config: Config, out: Path, bar: TextIO | None) -> dict[str, A
     check_outputs([out], [path for _, path in input_files(config.settings)])
     out.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix="sphscan-fit-", dir=out.parent.absolute()) as scratch:
-        layout, told = Layout(Path(scratch)), list[str]()
-        run = replace(run, layout=layout, fingerprints={name: run.fingerprints[name] for name in _STAGES})
-        run_in_process(run, config.threads or available_threads(), told.append, bar)
+        layout = run_in_scratch(run, _STAGES, Path(scratch), config.threads or available_threads(), bar)
         layout.fitted_model.replace(out)
         record = read_fit_record(layout)
         store = ChunkStore(layout)
         return record | {
             "notes": [*store.notes, *record["notes"]],
-            "warnings": [*told, *store.warnings, *record["warnings"]],
+            "warnings": [*store.warnings, *record["warnings"]],
         }

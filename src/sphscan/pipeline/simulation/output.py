@@ -11,7 +11,7 @@ import numpy as np
 from isal import igzip
 
 from sphscan.errors import UsageError
-from sphscan.formats.atomic import atomic_path
+from sphscan.formats.atomic import atomic_path, writing_to
 from sphscan.pipeline.simulation.letters import Letters
 from sphscan.pipeline.simulation.template import Placement
 
@@ -54,7 +54,8 @@ def _write_fasta(
         widths, n_bases = [], 0
         for stencil, _, _ in placements:
             codes = letters.draw(stencil, chrom, n_bases + np.arange(stencil.n_bases))
-            spool.write(stencil.matrix(codes).data)
+            with writing_to(Path(tempfile.gettempdir())):
+                spool.write(stencil.matrix(codes).data)
             widths.append(codes.shape[1])
             n_bases += stencil.n_bases
         for tip in sorted(range(len(names)), key=lambda tip: tip != reference):

@@ -13,12 +13,13 @@ from typing import TextIO
 import yaml
 
 from sphscan.errors import InputError, without_secrets
-from sphscan.formats.atomic import write_text
+from sphscan.formats.atomic import NO_ROOM, write_text
 from sphscan.pipeline.bundled import SNAKEFILE
 from sphscan.pipeline.configuration.files import config_values
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.settings import Config
 from sphscan.runner.claim import claim_folder
+from sphscan.runner.folder import MAKE_ROOM
 from sphscan.runner.progress import progress_bar
 from sphscan.runner.run import Run
 from sphscan.runner.work_removal import remove_work
@@ -115,8 +116,9 @@ def _failure(said: str, run: Run) -> InputError:
     """The one line that matters, out of all that Snakemake and the jobs said."""
     if ours := re.search(f"^{ERROR_PREFIX}(.*)", said, re.MULTILINE):
         return InputError(ours[1])
-    if system := re.search(r"\[Errno \d+\] ([\w /]+)", said):
-        return InputError(f"{system[1]}.", run.layout.root)
+    if system := re.search(r"\[Errno (\d+)\] ([\w /]+)", said):
+        advice = f" {MAKE_ROOM}" if int(system[1]) in NO_ROOM else ""
+        return InputError(f"{system[2]}.{advice}", run.layout.root)
     if rule := re.search(r"Error in (?:rule|checkpoint) (\w+)", said):
         return InputError(
             f"a {rule[1]} job ended without a message: it was killed, or ran out of memory or disk. "

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from sphscan.errors import InputError
+from sphscan.errors import InputError, describe_os_error
 from sphscan.pipeline.layout import Layout
 
 ERROR_PREFIX = "sphscan: error: "
@@ -21,7 +21,7 @@ def errors_as_one_line() -> Iterator[None]:
     try:
         yield
     except (InputError, OSError) as error:
-        sys.exit(f"{ERROR_PREFIX}{error}")
+        sys.exit(f"{ERROR_PREFIX}{describe_os_error(error) if isinstance(error, OSError) else error}")
 
 
 def job_messages(layout: Layout) -> list[str]:

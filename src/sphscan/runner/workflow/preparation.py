@@ -42,6 +42,12 @@ class Preparation:
         self.must_begin = is_damaged or not begun or self._may_remake_an_input(workflow.dag, begun)
         # Snakemake calls `onsuccess`, which removes the work, only if some job has run.
         self.must_begin |= is_live and request.config.remove_work
+        if workflow.dryrun and checked and not self.awaited:
+            # It reads alignments, which takes Numba.
+            from sphscan.runner.dry_run import try_alignments
+
+            for doubt in try_alignments(checked):
+                note(doubt)
         # Where no job will run, as in a dry run: the run that `begin` would leave, if that is known.
         self.forecast = expected if self.must_begin and not is_live else None
 

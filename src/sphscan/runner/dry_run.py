@@ -1,0 +1,74 @@
+"""What a dry run can tell of the reference and the chromosomes, which only the alignment itself shows."""
+
+import tempfile
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+from sphscan.errors import some_of
+from sphscan.formats.species_names import SpeciesNames
+from sphscan.pipeline.annotations import place_annotation, read_annotation, spellings_of
+from sphscan.pipeline.reading.file_names import names_after_files
+from sphscan.pipeline.reading.reference import first_row_names, reference_of_run
+from sphscan.pipeline.reading.store import ChunkStore
+from sphscan.pipeline.region_settings import chosen_regions
+from sphscan.runner.checks import check_contents
+from sphscan.runner.in_process import run_in_scratch
+from sphscan.runner.run import Run
+from sphscan.threads import available_threads
+
+# So much takes seconds to read, even if it is compressed.
+MOST_BYTES_READ = 1 << 27
+# Of more, only the start of each file is looked at.
+_MOST_ROWS, _LEAST_ROWS_OF_A_FILE = 100_000, 1000
+
+
+def try_alignments(run: Run) -> list[str]:
+    """Raises what the run would, if that takes little reading. Returns the doubts that remain."""
+    check_contents(run)
+    if run.is_finished("plan") or "example" in run.fingerprints:
+        return []
+    if not all(run.part_sizes) or sum(run.part_sizes) > MOST_BYTES_READ:
+        return list(_doubts_from_first_rows(run))
+    with tempfile.TemporaryDirectory(prefix="sphscan-dry-run-") as scratch:
+        store = ChunkStore(run_in_scratch(run, ("ingest", "plan"), Path(scratch), available_threads()))
+        placed = (place_annotation(run.settings, key, store.chromosomes) for key in _annotation_keys(run))
+        return [*store.warnings, *(warning for each in placed for warning in each.warnings)]
+
+
+def _doubts_from_first_rows(run: Run) -> Iterator[str]:
+    settings = run.settings
+    reference = run.species.names[reference_of_run(settings, run.species)]
+    names, n_rows = SpeciesNames(run.species.names, settings.rename), _MOST_ROWS // len(settings.alignments)
+    rows = {
+        row: None
+        for path in settings.alignments
+        for row in islice(first_row_names(path, names), max(n_rows, _LEAST_ROWS_OF_A_FILE))
+    }
+    chroms = [chrom for species, chrom in map(names.split, rows) if species == reference]
+    unread = "The alignment is too large for a dry run to read, so only the run can tell."
+    if not chroms:
+        yield f"The reference, {reference}, is not in the first rows of any file. {unread}"
+        return
+    chroms += [name for part in run.parts if part.index_use for name in part.index_use.chrom_names]
+    chroms += list(names_after_files(settings.alignments).values()) if reference in chroms else []
+    chroms, spellings = list(dict.fromkeys(chroms)), spellings_of(settings, reference)
+    regions = list(chosen_regions(settings).spans_of)
+    found = spellings.match(regions, chroms)
+    unseen = {"the regions": [name for name in regions if name not in found]}
+    for key in _annotation_keys(run):
+        asked = list(dict.fromkeys(read_annotation(settings, key).chroms))
+        unseen[getattr(settings, key).name] = [] if spellings.match(asked, chroms) else asked
+    unseen["chromosome_models"] = [
+        pattern for pattern in settings.chromosome_models if not spellings.match_pattern(pattern, chroms)
+    ]
+    for source, asked in unseen.items():
+        if asked:
+            yield (
+                f"Chromosomes of {source} were not seen: {some_of(asked, 3)}. The alignment starts with "
+                f"{some_of(chroms, 3)}. {unread}"
+            )
+
+
+def _annotation_keys(run: Run) -> list[str]:
+    return [key for key in ("features", "sites", "fourfold") if getattr(run.settings, key)]
