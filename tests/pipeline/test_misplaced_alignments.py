@@ -96,6 +96,13 @@ def test_which_letters_of_the_reference_have_positions(letter, name, n_bases, no
     assert [note in each for each in summary.notes] == [True] * bool(note)
 
 
+def test_dots_beside_dashes_are_bases_with_a_warning(monkeypatch):
+    monkeypatch.chdir("fasta-other-gap-letters")
+    edit("locus.fa", r"\.", "-", count=1)
+    summary = scan(inputs="neutral.mod locus.fa")
+    assert summary.account["bases"]["read"] == 929 and "both '-' and '.'" in summary.warnings[0]
+
+
 @pytest.mark.parametrize("kind", ["SS", "FASTA"])
 def test_the_pieces_of_msa_split_give_the_wholes_scores(kind, monkeypatch):
     monkeypatch.chdir("partitions-in-columns")

@@ -163,14 +163,16 @@ def test_a_deletion_of_unknown_length_is_noted():
 def test_an_assembly_reports_chromosome_keeps_the_name_that_its_scaffolds_share(monkeypatch, capsys):
     said("simulate neutral.mod --out a.maf --length 5000 --chromosomes 2", capsys)
     write("a.maf", Path("a.maf").read_text().replace(".chr", ".SUPER_"))
-    options = "--chromosome-aliases aliases/assembly_report.txt --features aliases/ensembl_names.bed"
+    options = (
+        "--chromosome-aliases other-aliases/assembly_report.txt --features other-aliases/ensembl_names.bed"
+    )
     assert not scan(options, "neutral.mod a.maf").warnings
     assert feature_rows() == [("SUPER_1", 1000, 2000, "on1", 1000), ("SUPER_2", 1000, 2000, "on2", 1000)]
 
 
 @pytest.mark.parametrize("sources", ["ensembl,flybase|genbank|refseq", "flybase|ena|dm6"])
 def test_ucscs_older_aliases_may_have_any_source(sources):
-    text = Path("aliases/alias_flybase.txt").read_text()
+    text = Path("other-aliases/alias_flybase.txt").read_text()
     for old, new in zip(("ensembl,flybase", "genbank", "refseq"), sources.split("|"), strict=True):
         text = text.replace(old, new)
     write("a.txt", text)

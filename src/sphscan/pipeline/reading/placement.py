@@ -18,6 +18,11 @@ DOUBTS = {
         "the reference's {} were read as unknown bases, so its positions count them. If they are gaps, "
         "write '-'.",
     ),
+    "dots_and_gaps": (
+        "warning",
+        "the reference has both '-' and {}. The dots were read as unknown bases, so its positions count "
+        "them. If they are gaps, write '-'; if not, write N.",
+    ),
     "piece": (
         "note",
         "the name was read as msa_split writes it, so the file is a piece of the chromosome {}.",
@@ -35,7 +40,7 @@ DOUBTS = {
 }
 # Editors and aligners write these where others write '-'.
 _OTHER_GAPS = b".~_="
-_GAP, _UNKNOWN = b"-?"
+_GAP, _UNKNOWN, _DOT = b"-?."
 _PIECE = re.compile(r"(.+)\.(\d{1,12})-(\d{1,12})")
 _TWO_NUMBERS = re.compile(r"(?<![\d,])(?=(\d[\d,]{0,14})(?:[-_:\u2013]|\.\.)(\d[\d,]{0,14}))", re.ASCII)
 # A shorter range may fit by chance.
@@ -73,7 +78,11 @@ def place_row(sequences: Sequences, row: int, path: Source, file_name: str = "")
         is_minus = "-" in marks or bool(found["reversed"]) or first > last
         return Placement(max(first, last) - n_bases, n_bases, is_minus, gaps, False, "", {})
 
-    doubts = {"other_gaps": gaps.decode()} if gaps else {}
+    doubts = {}
+    if counts[_DOT] and counts[_GAP]:
+        gaps, n_bases = gaps.replace(b".", b""), n_bases + int(counts[_DOT])
+        doubts["dots_and_gaps"] = "."
+    doubts |= {"other_gaps": gaps.decode()} if gaps else {}
     doubts |= {"unknown_bases": "?"} if counts[_UNKNOWN] else {}
     start, chrom = sequences.offset, ""
     if piece := _PIECE.fullmatch(file_name):
