@@ -9,6 +9,7 @@ import pytest
 from scipy.stats import false_discovery_control
 
 import sphscan
+from sphscan.mapping.simulate import simulate_columns
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.results.in_words import closing_lines
 from sphscan.pipeline.scoring import span_sums
@@ -153,7 +154,8 @@ def test_long_branches_are_seen_and_allowed_for(study):
     assert (
         min(ratios[name] for name in APES) > 1.05 > 1 > max(ratios[name] for name in ("mouse", "dog", "cow"))
     )
-    unmatched, warning = summary["warnings"]
+    unmatched, without_length, past_the_end, warning = summary["warnings"]
+    assert "'a:500-500'" in without_length and "'a:89990-99999999'" in past_the_end
     assert "'elsewhere' against the alignment's 'a'" in unmatched
     assert "does not fit the branches of 'apes'" in warning and "overstate acceleration" in warning
     (search,) = summary["tests"]["apes"]["segment_test"]["models"]
@@ -210,6 +212,23 @@ def test_each_models_chromosomes_are_tested_under_it(tmp_path):
     assert "chimp" not in set(features.top_branch[features.chrom == "chr2"])
     scan(MODEL, tmp_path / "a.maf", tmp_path / "chunks", *options, "--chunk-size", 7000, "--tables-only")
     assert_same_tables(tmp_path / "out", tmp_path / "chunks")
+
+
+def test_a_neutral_stretch_where_the_lineage_is_alone_is_not_its_acceleration(tmp_path):
+    """Each segment bridges 80 bases that no other species has. Under one scale, all would be called."""
+    model, rng = sphscan.read_model(MODEL), np.random.default_rng(0)
+    slow, neutral = (simulate_columns(model.scaled(rate), 40 * 400, rng) for rate in (0.05, 1))
+    place, is_ape = np.arange(40 * 400) % 400, np.isin(model.tree.tip_names, APES)[:, None]
+    is_alone = (place >= 80) & (place < 160)
+    letters = np.array(list("ACGT"))[np.where((place < 240) & ~is_alone, slow, neutral)]
+    letters[~is_ape & (is_alone | (place >= 240))] = "N"
+    rows = zip(model.tree.tip_names, letters, strict=True)
+    (tmp_path / "a.fa").write_text("".join(f">{name}\n{''.join(row)}\n" for name, row in rows))
+    scan(MODEL, tmp_path / "a.fa", tmp_path, "--subtree", "apes", "--tables-only")
+    table = pd.read_parquet(tmp_path / "segments/apes.parquet")
+    assert len(table) == 40 and (table.n_sites > 200).all()
+    assert table.marginal_acceleration.median() > 3 and abs(table.z.mean()) < 0.6
+    assert not (table.q_acceleration <= 0.05).any()
 
 
 def test_a_rest_of_the_tree_that_is_too_short_is_said_to_be(tmp_path):

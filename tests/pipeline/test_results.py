@@ -160,8 +160,8 @@ def test_a_gene_rich_region_is_no_misfit_but_its_many_fast_windows_are_named(chi
     [
         ([], None),
         (["--plant", "12:1000:0.15"], None),
-        (["--rho", 0.78], "conservation is overstated"),
-        (["--rho", 0.5], "conservation is overstated"),
+        (["--rho", 0.78], "overstate conservation"),
+        (["--rho", 0.5], "overstate conservation"),
         (["--rho", 1.6], "acceleration is overstated"),
     ],
 )
@@ -186,7 +186,10 @@ def test_a_mostly_conserved_genome_gets_a_warning_though_some_of_it_keeps_pace(t
         tmp_path / "a.maf",
     )
     warnings = scan(EXAMPLE_MODEL, tmp_path / "a.maf", tmp_path / "out", "--tables-only")["warnings"]
-    assert ["a neutral rate below the model's" in warning for warning in warnings] == [True] * is_warned
+    assert [warning.partition(" cover ")[0] for warning in warnings] == [
+        "Conserved segments",
+        "Conserved elements",
+    ] * is_warned
 
 
 def test_the_models_check_is_that_of_its_description(simulated):
@@ -216,7 +219,7 @@ def test_each_model_is_checked_on_its_own_chromosomes(tmp_path):
             both.write((tmp_path / "one.maf").read_text().replace(".chr1 ", f".{name} "))
     options = ["--chromosome-model", f"chrX={EXAMPLE_MODEL}"]
     misfit, too_many = scan(EXAMPLE_MODEL, tmp_path / "a.maf", tmp_path / "out", *options)["warnings"]
-    assert "model for chromosomes 'chrX' does not fit" in misfit
+    assert "slower than the neutral model for chromosomes 'chrX'" in misfit
     assert "Conserved elements cover" in too_many
 
 

@@ -1,6 +1,7 @@
 """The two promises: what a release offered is still offered, and what it stored still opens."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -22,6 +23,8 @@ SCAN = "scan model.mod alignment.maf.gz --subtree apes --features features.bed"
 CONFIG = "alignments: alignment.maf.gz\nmodel: model.mod\nsubtree: apes\nfeatures: features.bed\n"
 # Processors round differently, and scores are stored in single precision.
 CLOSE = {"rtol": 1e-5, "atol": 1e-6}
+# 0.2.0 understated these, and the BED scores, for a lineage's segment that ends where the alignment does.
+CORRECTED = ["z", "acceleration", "q_acceleration"]
 
 
 @pytest.fixture(params=RELEASES, ids=lambda path: path.name)
@@ -60,9 +63,15 @@ def assert_same_results(then, now):
         read = pd.read_table if name.endswith(".tsv") else pd.read_parquet
         old, new = read(then / name), read(now / name)
         assert len(old) > 5
+        if name == "segments/apes.parquet":
+            assert (new.z - old.z).between(-1e-4, 0.5).all() and (new.z - old.z).median() < 1e-4
+            old = old.drop(columns=CORRECTED)
         pd.testing.assert_frame_equal(old, new[old.columns], obj=name, **CLOSE)
     for path in then.glob("*/*.bed"):
-        assert path.read_text() == (now / path.relative_to(then)).read_text()
+        old, new = (each.read_text() for each in (path, now / path.relative_to(then)))
+        if path.match("segments/apes.*"):
+            old, new = (re.sub(r"\t\d+\n", "\n", each) for each in (old, new))
+        assert old == new
     for path in then.glob("tracks/*.bw"):
         with pyBigWig.open(str(path)) as old, pyBigWig.open(str(now / "tracks" / path.name)) as new:
             assert old.chroms() == new.chroms()

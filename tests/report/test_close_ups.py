@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import sphscan
 from sphscan.cli.main import main
 from sphscan.formats.newick import parse_newick
 from sphscan.phylo.spanning import spanning_tree
@@ -160,6 +161,16 @@ def test_a_close_up_that_cannot_be_drawn_says_why(planted, words, left_out, mess
     out = shutil.copytree(planted[0] / "out", tmp_path / "out", ignore=shutil.ignore_patterns(*left_out))
     assert main(["plot", str(out), "chr1:100-200", *words])
     assert message in capsys.readouterr().err
+
+
+def test_the_caption_counts_the_species_inside_the_region_and_not_those_of_its_flanks(tmp_path):
+    tips = sphscan.read_model(EXAMPLE_MODEL).tree.tip_names
+    blocks = [(0, tips), (100, tips[:3]), (200, tips)]
+    rows = ("".join(f"s {tip}.c {at} 100 + 999 {'ACGTA' * 20}\n" for tip in some) for at, some in blocks)
+    (tmp_path / "a.maf").write_text("".join(f"a\n{block}\n" for block in rows))
+    scan(EXAMPLE_MODEL, tmp_path / "a.maf", tmp_path / "out", "--tables-only", "--no-segments")
+    run("plot", tmp_path / "out", "c:95-205", "--close-up", "all", "--out", tmp_path / "a.html")
+    assert re.search(r" 3 of 30 species are aligned.\s+The 30 that", (tmp_path / "a.html").read_text())
 
 
 def test_a_real_misalignment_shows_as_a_few_species(tmp_path):

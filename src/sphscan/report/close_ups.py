@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median_low
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,8 @@ class CloseUp:
     n_features_left_out: int
     bases: Profile
     windows: Profile
-    tree: Tree  # Of the species that are aligned here.
+    median_species: int  # At the scored bases that are counted; 0 without any.
+    tree: Tree  # Of the species that have a base in what is shown.
     excess: Floats
     is_in_lineage: NDArray[np.bool_]
     # `[tip, bin]`: the share of a species' bases that differ from the commonest, or NaN where it has none.
@@ -94,6 +96,7 @@ class CloseUps:
             *self._features_in(low, high),
             bases=score_profile(self._tables(self._layout.sites, low, high), shown, n_bins=_N_BINS),
             windows=score_profile(windows, shown, settings.window, settings.step, _N_BINS),
+            median_species=median_low((own != MISSING).sum(axis=0).tolist() or [0]),
             tree=tree,
             excess=merged(excess, owners),
             is_in_lineage=merged(lineage, owners) > 0,

@@ -9,7 +9,7 @@ import jinja2
 from sphscan.formats.atomic import write_text
 from sphscan.pipeline.neutral.fit_record import describe_fit
 from sphscan.pipeline.results import lineage_check
-from sphscan.pipeline.results.in_words import branches_title, counted, describe_regions, percent
+from sphscan.pipeline.results.in_words import bases_wanted, branches_title, counted, describe_regions, percent
 from sphscan.report.profile import cutoff_levels
 
 MAX_LISTED = 30
@@ -32,6 +32,7 @@ def _templates() -> jinja2.Environment:
         optimized=False,  # Each template is used once.
     )
     templates.filters.update(
+        bases_wanted=bases_wanted,
         counted=counted,
         describe_fit=describe_fit,
         describe_regions=describe_regions,

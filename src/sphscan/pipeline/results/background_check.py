@@ -14,10 +14,14 @@ Record = Mapping[str, Any]
 MIN_RATE = 0.55
 # Constraint that no segment takes up raises the fitted dispersion of a compact genome nearly this far.
 MAX_DISPERSION = 0.9
+# More of the scored bases than this are hardly under selection in a whole genome, unless it is compact.
+_MOST_COVERED, _FEW_SITES = {"conserved": 0.5, "accelerated": 0.2}, 5000
+_FAST_BACKGROUND = 1.25
 # What changes the meaning of the scores: a factor in the rate, or this standard deviation of its logarithm.
 _NOTABLE_FACTOR, _NOTABLE_DRIFT = 1.1, 0.1
 _DEVIATIONS_FROM_LOW_TO_HIGH = 3.29
-
+# Local rates that spread by less than so many standard errors show mostly noise.
+_BEYOND_NOISE = 1.3
 
 SHORT_REGIONS = (
     "The regions have too little data for a background, so segments were judged against the model's rate. "
@@ -68,6 +72,44 @@ def background_warnings(background: Record, is_one_of_several: bool) -> list[str
     return []
 
 
+def dispersion_notes(backgrounds: Collection[Record], most_allowed: float) -> list[str]:
+    """Beyond `MAX_DISPERSION` there is a warning instead."""
+    return [
+        f"Outside segments, the log of the rate has an SD of {each['dispersion']:.2f} between sites. "
+        f"Segments allow for at most {most_allowed:.2f}, and take the rest for constraint, as suits a "
+        "compact genome. If it is neutral, more short segments are false than the rate allows."
+        for each in backgrounds
+        if each["is_local"] and most_allowed < each["dispersion"] <= MAX_DISPERSION
+    ]
+
+
+def coverage_warnings(segments: Record, backgrounds: Collection[Record], n_scored: int) -> list[str]:
+    """`segments` is the summary's entry for all branches."""
+    rates = [each["median"] for each in backgrounds if each["is_local"]]
+    warnings = []
+    for kind, most in _MOST_COVERED.items():
+        if (n_sites := segments[kind]["n_sites"]) <= max(_FEW_SITES, most * n_scored):
+            continue
+        found = f"{kind.title()} segments cover {n_sites / n_scored:.0%} of the scored bases."
+        if kind == "accelerated":
+            doubt = "So much points to misalignment, or to a neutral rate above the one that was used."
+        elif not rates:
+            doubt = "Unless the input is mostly constrained, the neutral rate is below the model's."
+        elif (rate := max(rates)) > _FAST_BACKGROUND:
+            doubt = (
+                f"They stand out only from a background of {rate:.2f} times the model's rate, which may be "
+                "misaligned rather than neutral. If the input holds little neutral sequence, as a set of "
+                "enhancers or exons does, use `--background none`."
+            )
+        else:
+            doubt = (
+                "That suits a compact genome. If the input is instead a set of exons or other constrained "
+                "regions, use `--background none`."
+            )
+        warnings.append(f"{found} {doubt}")
+    return warnings
+
+
 def describe_backgrounds(summary: Record) -> list[str]:
     """For each model: how far the data stands from it, and what follows for segments and scores."""
     settings, sentences = summary["settings"], []
@@ -86,13 +128,16 @@ def _describe(background: Record, wants_local: bool) -> str:
         found = f" Neutral sequence changes at {rate:.2f} times that." if rate else ""
         why = " There is too little data to find the local one; `--null` can lend a genome's."
         return f"Segments were judged against the model's rate.{why if wants_local else found}"
-    found = f"Neutral sequence changes at {rate:.2f} times the model's rate, mostly {low:.2f} to {high:.2f}."
-    spread = math.log(high / low) / _DEVIATIONS_FROM_LOW_TO_HIGH
+    spread, noise = math.log(high / low) / _DEVIATIONS_FROM_LOW_TO_HIGH, background["standard_error"]
+    varies = spread > _BEYOND_NOISE * noise
+    found = f"Neutral sequence changes at {rate:.2f} times the model's rate, " + (
+        f"mostly {low:.2f} to {high:.2f}." if varies else "with no variation that stands out from noise."
+    )
     if rate > _NOTABLE_FACTOR:
         effect = "overstate acceleration and miss conservation"
     elif rate < 1 / _NOTABLE_FACTOR:
         effect = "overstate conservation and miss acceleration"
-    elif spread > math.hypot(_NOTABLE_DRIFT, background["standard_error"]):
+    elif varies and spread > math.hypot(_NOTABLE_DRIFT, noise):
         effect = "overstate conservation where it is slow, and acceleration where it is fast"
     else:
         return f"{found} So the model also suits the scores of bases and windows."

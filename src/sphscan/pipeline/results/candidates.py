@@ -44,15 +44,16 @@ def find_candidates(settings: Settings, layout: Layout, threads: int) -> None:
                 else computed_moments(GroupSites(store, models, group), threads)
             )
             by_rate = np.zeros(int(_RATE_STEPS * np.exp(LOG_RATES[-1])) + 2, np.int64)
-            by_cell = np.zeros(len(null.likelihoods.codes), np.int64)
+            by_cell, noise = np.zeros(len(null.likelihoods.codes), np.int64), 0.0
             for searched in search_stretches(search, moments, threads):
                 starts, ends, rates = searched.background
                 background.write([_places(starts, ends) | {"background": rates}])
                 np.add.at(by_rate, np.rint(_RATE_STEPS * rates).astype(int), searched.sites_by_bin)
                 by_cell += searched.sites_by_cell
+                noise += searched.noise
                 yield searched.candidates
             if by_cell.any():
-                error = round(search.background_error(by_cell), 3)
+                error = round(float(noise / by_cell.sum()) ** 0.5, 3)
                 rates_found = {"is_local": search.is_local, **_quantiles(by_rate), "standard_error": error}
                 records.append(
                     {"group": group, "by_chance": search.by_chance(by_cell).tolist(), "rates": rates_found}
@@ -63,7 +64,7 @@ def find_candidates(settings: Settings, layout: Layout, threads: int) -> None:
         table_writer(layout.candidates, CANDIDATE_COLUMNS, store.chrom_names) as candidates,
     ):
         for starts, ends, values in whole_candidates(search_groups(rates)):
-            n_sites, expected, observed, at_background, scores = values.T
+            n_sites, expected, observed, at_background, scores, _ = values.T
             columns = n_sites, expected, observed, at_background / expected, rounded_scores(scores)
             candidates.write([_places(starts, ends) | dict(zip(CANDIDATE_COLUMNS[3:], columns, strict=True))])
     write_versioned_json(layout.searched, {"groups": records})

@@ -21,11 +21,9 @@ def closing_lines(layout: Layout) -> list[str]:
     summary = read_versioned_json(layout.summary)
     settings, bases = summary["settings"], summary["account"]["bases"]
     lines = [describe_fit(summary["fit"])] if summary["fit"] else []
-    n_bases, where = bases["read"], settings["reference"]
-    if summary["account"]["indexed_files"]:  # How much more was read is up to the index.
-        n_bases, where = n_bases - bases["skipped"]["outside_regions"], f"{where} in the regions"
+    where = settings["reference"] + " in the regions" * bool(settings["regions"] or settings["positions"])
     lines += [
-        f"Scored {bases['scored']:,} of {counted(n_bases, 'base')} of {where}. "
+        f"Scored {bases['scored']:,} of {counted(bases_wanted(bases), 'base')} of {where}. "
         f"At a false discovery rate of {percent(settings['fdr'])}:"
     ]
     if segments := summary["tests"][ALL_BRANCHES].get("segments"):
@@ -47,21 +45,30 @@ def closing_lines(layout: Layout) -> list[str]:
             + (f" ({counted(elements['bases'], 'base')})" if elements["count"] else "")
             for kind, elements in test["elements"].items()
         ]
-        lines.append(f"  {branches_title(label)}: {', '.join(found)}")
+        is_tested = test["windows"]["conservation"]["tested"]
+        lines.append(
+            f"  {branches_title(label)}: {', '.join(found) if is_tested else 'no window could be tested'}"
+        )
         if "features" in test:
             called = [f"{test['features'][key]['significant']:,} {kind}" for key, kind in DIRECTIONS.items()]
             n_tested = test["features"]["conservation"]["tested"]
             n_untested = summary["account"]["features"]["n_features"] - n_tested
             untested = f"; {n_untested:,} more had no data to test" if n_untested else ""
-            lines.append(f"    of {counted(n_tested, 'tested feature')}: {', '.join(called)}{untested}")
+            tested = f"of {counted(n_tested, 'tested feature')}: {', '.join(called)}{untested}"
+            lines.append(f"    {tested if n_tested else 'no feature could be tested'}")
     lines.append(f"Results: {layout.root}")
     lines.append(f"Summary: {layout.summary}" if settings["tables_only"] else f"Report:  {layout.report}")
     return lines + remark_lines(summary)
 
 
+def bases_wanted(bases: Mapping[str, Any]) -> int:
+    """The bases that the summary's account says were read, within the regions if there are any."""
+    return bases["read"] - bases["skipped"]["outside_regions"]
+
+
 def _segments(kind: str, found: Mapping[str, Any], n_scored: int) -> str:
     if not found["count"]:
-        return f"No {kind} segment"
+        return f"No {kind} segment" + " could be sought" * (not n_scored)
     return (
         f"{counted(found['count'], f'{kind} segment')}: {percent(found['n_sites'] / n_scored)} of the scored "
         f"bases; median length {found['median_length']:,}, longest {found['longest']:,}"

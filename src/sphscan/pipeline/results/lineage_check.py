@@ -35,6 +35,7 @@ def lineage_warnings(branch_checks: list[Record], tests: Record, is_allowed_for:
                     f"find any but very long conserved segments; {search['tested']:,} could be tested. "
                     "To test regions of your own, give them as `--features`."
                 )
+            warnings += [_limit_warning(name, search, f"{label!r}{where}") for name in search["at_limit"]]
         for check in branch_checks:
             if (found := check["lineages"].get(label)) and _is_off(**found):
                 overstated = "acceleration" if found["ratio"] > 1 else "conservation"
@@ -45,6 +46,20 @@ def lineage_warnings(branch_checks: list[Record], tests: Record, is_allowed_for:
                     f"tree predicts. So its windows and features overstate {overstated}.{spared}"
                 )
     return warnings
+
+
+def _limit_warning(name: str, search: Record, lineage: str) -> str:
+    if name == "ratio":
+        kind = "accelerated" if search["ratio"] > 1 else "slowed"
+        return (
+            f"The baseline ratio of {lineage} is at its limit of {search['ratio']:.2f}, so most of its "
+            f"conserved segments may lie beyond it. Typical ones are then called {kind}."
+        )
+    return (
+        f"The rate of {lineage} varies so much between conserved segments that its scatter is at the limit "
+        f"of {search['scatter']:.2f} (the SD of the log ratio). Its regions may be just the tail of that "
+        "variation, so take them as a ranking, and do not rely on their false discovery rate."
+    )
 
 
 def describe_segment_test(test: Record) -> list[str]:

@@ -1,13 +1,20 @@
 """Conserved segments that are found without a lineage's species, and then tested whole on its branches."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from sphscan.arrays import Codes, Floats, Integers, places_in
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.results.site_stretches import computed_moments
-from sphscan.pipeline.results.stretch_search import search_stretches, whole_candidates
+from sphscan.pipeline.results.stretch_search import (
+    FREE_ENDS,
+    N_SITES,
+    SCORE,
+    search_stretches,
+    whole_candidates,
+)
 from sphscan.pipeline.scoring.group_sites import GroupSites
 from sphscan.pipeline.scoring.null_file import read_segment_null
 from sphscan.pipeline.scoring.segment_null import estimate_segment_null
@@ -22,9 +29,17 @@ from sphscan.stats.sph_subtree import Conditional, SubtreeScorer
 from sphscan.threads import map_in_threads
 
 
-def conserved_segments(settings: Settings, layout: Layout, sites: GroupSites, threads: int) -> Integers:
-    """For each that the visible species show: its first key, its end, and its number of sites."""
-    found = [np.zeros((0, 3), np.int64)]
+class ConservedSegments(NamedTuple):
+    spans: Integers  # Of keys.
+    n_sites: Floats
+    free_ends: Floats  # From 0 to 2.
+
+
+def conserved_segments(
+    settings: Settings, layout: Layout, sites: GroupSites, threads: int
+) -> ConservedSegments:
+    """Those that the visible species show."""
+    found = [ConservedSegments(np.zeros((0, 2), np.int64), np.zeros(0), np.zeros(0))]
     if not (null := estimate_segment_null(sites, settings.seed, threads)):
         return found[0]
     # All species together, or a whole genome, may tell the rate where these cannot.
@@ -36,12 +51,13 @@ def conserved_segments(settings: Settings, layout: Layout, sites: GroupSites, th
     for searched in search_stretches(search, computed_moments(sites, threads), threads):
         parts.append(searched.candidates)
         by_cell += searched.sites_by_cell
-    candidates = [each.select(each.values[:, -1] > 0) for each in whole_candidates(parts)]
-    scores = [rounded_scores(each.values[:, -1]) for each in candidates]
+    candidates = [each.select(each.values[:, SCORE] > 0) for each in whole_candidates(parts)]
+    scores = [rounded_scores(each.values[:, SCORE]) for each in candidates]
     q_values = QValues(scores, search.by_chance(by_cell)[0])
-    for (starts, ends, values), own in zip(candidates, scores, strict=True):
-        found.append(np.column_stack([starts, ends, values[:, 0].astype(int)])[q_values(own) <= WORKING_FDR])
-    return np.vstack(found)
+    for each, own in zip(candidates, scores, strict=True):
+        starts, ends, values = each.select(q_values(own) <= WORKING_FDR)
+        found.append(ConservedSegments(np.column_stack([starts, ends]), *values.T[[N_SITES, FREE_ENDS]]))
+    return ConservedSegments(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def conditional_tests(

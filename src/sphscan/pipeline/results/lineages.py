@@ -94,24 +94,26 @@ def _test_segments(
     """For one model's chromosomes: the table, empty if there was nothing to test, and the summary's entry."""
     others = replace(sites, hidden=species_below(sites.model.tree, chosen.mask))
     found = conserved_segments(settings, layout, others, threads)
-    spans = found[found[:, 2] >= LEAST_SITES, :2]
+    is_long = found.n_sites >= LEAST_SITES
+    spans = found.spans[is_long]
     table, ordinary, n_tested = {}, Ordinary(), 0
     if len(spans):
         null = conditional_null(settings, layout, sites, chosen, threads)
         columns, test = conditional_tests(sites, spans, null, threads)
         has_test = np.isfinite(test.variance + test.residual)
         test, n_tested = Conditional._make(each[has_test] for each in test), int(has_test.sum())
+        free_ends = found.free_ends[is_long][has_test]
         if settings.background == "local":
-            ordinary = ordinary_ratio(test, _neutral_ratio(layout, sites, chosen.label))
+            ordinary = ordinary_ratio(test, _neutral_ratio(layout, sites, chosen.label), free_ends)
         table = {"spans": spans[has_test]} | {name: values[has_test] for name, values in columns.items()}
-        table |= score_segments(test, ordinary) | _labelled_counts(
+        table |= score_segments(test, ordinary, free_ends) | _labelled_counts(
             sites, chosen, spans[has_test], np.arange(n_tested), threads
         )
     return table, {
         "chromosomes": sites.models.patterns[sites.group],
         "expected_without": round(expected_per_base(sites.model, others.pattern_sample()), 4),
-        "conserved_without": len(found),
-        "too_short": len(found) - len(spans),
+        "conserved_without": len(is_long),
+        "too_short": len(is_long) - len(spans),
         "without_data": len(spans) - n_tested,
         "tested": n_tested,
         "longest": int(np.diff(table["spans"]).max()) if n_tested else None,

@@ -17,6 +17,7 @@ from sphscan.pipeline.neutral.models import Models
 from sphscan.pipeline.reading.store import ChunkStore
 from sphscan.pipeline.results.sorted_batches import Intervals, merge_touching
 from sphscan.pipeline.score_tables import read_keyed
+from sphscan.pipeline.settings import Settings
 
 STRETCH_BITS = 8
 # A stretch with fewer expected substitutions, or a run with fewer stretches, is too noisy to judge by.
@@ -30,6 +31,7 @@ MIN_NEUTRAL_RATE = 0.8
 # On longer branches the letters say nothing of the substitutions, and any alignment has a rate of 1.
 MAX_MEDIAN_BRANCH = 2
 
+_REFIT = "Check that it was made for this alignment, or fit one with `sphscan fit`."
 _RATES = np.arange(1001) / 100
 
 
@@ -71,38 +73,63 @@ def check_models(
 
 
 def misfit_warnings(
-    checks: Sequence[dict[str, Any]], models: Models, neutral_rates: Mapping[int, float | None]
+    settings: Settings,
+    checks: Sequence[dict[str, Any]],
+    models: Models,
+    neutral_rates: Mapping[int, float | None],
 ) -> list[str]:
     """`neutral_rates` are those that segments found, by group."""
     warnings = []
     for group, (check, model) in enumerate(zip(checks, models.models, strict=True)):
-        if (length := _median_branch(model)) > MAX_MEDIAN_BRANCH:
-            evidence = f"a typical branch has {length:.3g} substitutions per site, as if lengths were times"
-            effect = "no result can be trusted"
-        elif check["median_rate"] is None:
-            continue
-        elif check["median_rate"] > MAX_MEDIAN_RATE:
-            evidence = (
-                f"a typical stretch has {check['median_rate']:.2f} times the substitutions that it expects"
-            )
-            effect = "acceleration is overstated and conservation missed"
-        elif check["fast_rate"] < MIN_FAST_RATE:
-            evidence = (
-                f"{FAST_QUANTILE:.0%} of the alignment has at most {check['fast_rate']:.2f} times the "
-                "substitutions that it expects"
-            )
-            effect = "conservation is overstated, unless nearly all of this sequence is under selection"
-        elif (rate := neutral_rates.get(group) or 1) < MIN_NEUTRAL_RATE:
-            evidence = f"outside conserved segments, the alignment has {rate:.2f} times its rate"
-            effect = "the scores of bases and windows overstate conservation"
-        else:
-            continue
         which = f" for chromosomes {check['chromosomes']!r}" if len(checks) > 1 else ""
-        warnings.append(
-            f"The neutral model{which} does not fit: {evidence}, so {effect}. "
-            "Check that it was made for this alignment, or fit one with `sphscan fit`."
-        )
+        is_own = bool(settings.tree) and group == len(checks) - 1
+        if fault := _fault(check, model):
+            advice = "Check the tree, and the sites that it was fitted on." if is_own else _REFIT
+            warnings.append(f"The neutral model{which} does not fit: {fault}. {advice}")
+        elif evidence := _slowness(check, neutral_rates.get(group)):
+            warnings.append(
+                f"The alignment is slower than the neutral model{which}: {evidence}. "
+                + _advice_on_slowness(settings, is_own)
+            )
     return warnings
+
+
+def _fault(check: Mapping[str, Any], model: Model) -> str:
+    if (length := _median_branch(model)) > MAX_MEDIAN_BRANCH:
+        return (
+            f"a typical branch has {length:.3g} substitutions per site, as if lengths were times, so no "
+            "result can be trusted"
+        )
+    if (check["median_rate"] or 0) > MAX_MEDIAN_RATE:
+        return (
+            f"a typical stretch has {check['median_rate']:.2f} times the substitutions that it expects, so "
+            "acceleration is overstated and conservation missed"
+        )
+    return ""
+
+
+def _slowness(check: Mapping[str, Any], neutral_rate: float | None) -> str:
+    if check["median_rate"] is None:
+        return ""
+    if check["fast_rate"] < MIN_FAST_RATE:
+        return (
+            f"{FAST_QUANTILE:.0%} of it has at most {check['fast_rate']:.2f} times the expected substitutions"
+        )
+    if neutral_rate and neutral_rate < MIN_NEUTRAL_RATE:
+        return f"outside conserved segments, it has {neutral_rate:.2f} times the model's rate"
+    return ""
+
+
+def _advice_on_slowness(settings: Settings, is_own: bool) -> str:
+    """Slow sequence may be constrained, and the data cannot tell that from a model that is too fast."""
+    constrained = "That is to be expected if it holds little but genes or other constrained sequence."
+    if settings.background == "local" and not settings.no_segments:
+        constrained += " Then use `--background none`, or segments miss what is as slow as its surroundings."
+    check = "that the sites of its fit are neutral" if is_own else "that it was made for this alignment"
+    return (
+        f"{constrained} Otherwise the model does not fit, and the scores of bases and windows overstate "
+        f"conservation: check {check}."
+    )
 
 
 def _median_branch(model: Model) -> float:

@@ -94,9 +94,10 @@ def result_warnings(
     n_conserved = tests[ALL_BRANCHES]["elements"]["conserved"]["bases"] * max(
         1, settings.step / settings.window
     )
-    if n_conserved > max(MAX_CONSERVED_BASES, MAX_CONSERVED_SHARE * n_scored):
+    n_tested = max(n_scored, fast["tested"] * settings.step)
+    if n_conserved > max(MAX_CONSERVED_BASES, MAX_CONSERVED_SHARE * n_tested):
         warnings.append(
-            f"Conserved elements cover {min(1, n_conserved / n_scored):.0%} of the scored sequence. "
+            f"Conserved elements cover {min(1, n_conserved / n_tested):.0%} of the scored sequence. "
             "Unless it is mostly genes, so much points to a neutral rate below the model's rather than "
             "to selection."
         )

@@ -13,14 +13,17 @@ from sphscan.stats.segments.runs import Runs, Sites
 from sphscan.stats.segments.search import SegmentSearch
 from sphscan.threads import map_in_threads
 
+# A candidate's values, which all add up across a seam. An accelerated one's score is negative.
+N_SITES, EXPECTED, OBSERVED, EXPECTED_AT_BACKGROUND, SCORE, FREE_ENDS, _N_VALUES = range(7)
+
 
 class Searched(NamedTuple):
-    # Each ends at its last site, or at the next stretch's first if it goes on there. The values are the
-    # number of sites, and the sums of expected, mean, expected times background, and signed score.
+    # Each ends at its last site, or at the next stretch's first if it goes on there.
     candidates: Intervals
     background: Intervals
     sites_by_bin: Integers
     sites_by_cell: Integers
+    noise: float  # The variance that chance gives the log of the background, summed over the sites.
 
 
 def search_stretches(search: SegmentSearch, moments: Moments, threads: int) -> Iterator[Searched]:
@@ -30,7 +33,7 @@ def search_stretches(search: SegmentSearch, moments: Moments, threads: int) -> I
 
 def whole_candidates(batches: Iterable[Intervals]) -> Iterator[Intervals]:
     """Joined across the seams of stretches, and ending after their last site."""
-    for starts, lasts, values in merge_touching(batches, [np.add] * 5):
+    for starts, lasts, values in merge_touching(batches, [np.add] * _N_VALUES):
         yield Intervals(starts, lasts + 1, values)
 
 
@@ -52,7 +55,8 @@ def _search(search: SegmentSearch, stretch: tuple[SiteBatch, slice]) -> Searched
             expected * rates,
             sign * site_scores[inside],
         ]
-        sums = np.add.reduceat(terms, offsets[:-1], axis=1).T
+        free_ends = (sites.free_ends(spans) * (spans == np.column_stack([firsts, ends]))).sum(axis=1)
+        sums = np.column_stack([*np.add.reduceat(terms, offsets[:-1], axis=1), free_ends])
         return Intervals(batch.keys[firsts], batch.keys[ends - (spans[:, 1] == ends)], sums)
 
     site_rates = sites.per_site(found.rates)
@@ -66,4 +70,5 @@ def _search(search: SegmentSearch, stretch: tuple[SiteBatch, slice]) -> Searched
         Intervals(batch.keys[bounds[:-1]], batch.keys[bounds[1:] - 1] + 1, rates),
         np.diff(bounds),
         np.bincount(batch.cells[own], minlength=len(search.likelihoods.codes)),
+        float(found.noise[low:high] @ np.diff(bounds)),
     )

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.neutral.fit_record import read_fit_record
 from sphscan.pipeline.neutral.models import load_models
@@ -15,6 +16,8 @@ from sphscan.pipeline.reading.store import ChunkStore
 from sphscan.pipeline.results.background_check import (
     SHORT_REGIONS,
     background_warnings,
+    coverage_warnings,
+    dispersion_notes,
     own_rate,
     read_backgrounds,
     regions_are_short,
@@ -30,6 +33,7 @@ from sphscan.pipeline.results.run_warnings import (
 from sphscan.pipeline.scoring.feature_store import read_feature_record
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.versioned import read_versioned_json, write_versioned_json
+from sphscan.stats.segments.search import MOST_DISPERSION
 from sphscan.version import __version__
 
 Record = dict[str, Any]
@@ -54,13 +58,17 @@ def write_summary(
     backgrounds = {} if settings.no_segments else read_backgrounds(layout, null)
     branch_checks = [] if settings.no_segments else read_versioned_json(layout.branch_check)["checks"]
     of_features = read_feature_record(layout) if features else {}
+    segments = tests[ALL_BRANCHES].get("segments")
     warnings = [
         *store.warnings,
         *(fit.pop("warnings") if fit else ()),
         *of_features.get("warnings", ()),
         *stem_warnings(models.models[-1].tree, sets),
-        *misfit_warnings(checks, models, {group: own_rate(each) for group, each in backgrounds.items()}),
+        *misfit_warnings(
+            settings, checks, models, {group: own_rate(each) for group, each in backgrounds.items()}
+        ),
         *(text for each in backgrounds.values() for text in background_warnings(each, len(checks) > 1)),
+        *(coverage_warnings(segments, backgrounds.values(), account["bases"]["scored"]) if segments else ()),
         *lineage_warnings(branch_checks, tests, settings.background == "local"),
     ]
     summary = {
@@ -74,6 +82,7 @@ def write_summary(
             *store.notes,
             *(fit.pop("notes") if fit else ()),
             *of_features.get("notes", ()),
+            *dispersion_notes(backgrounds.values(), MOST_DISPERSION),
             *[SHORT_REGIONS] * regions_are_short(settings, backgrounds.values()),
         ],
         "tests": tests,

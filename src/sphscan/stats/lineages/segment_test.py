@@ -21,6 +21,8 @@ STRATUM_BASES = 20
 # A segment begins and ends where the other species happen to have few substitutions. So they may lack from
 # none to this many, and each direction takes the number that is least in its favour.
 MOST_UNSEEN = 8
+# Half of that is their average. Where the alignment sets both ends, simulations show this share of it.
+_UNSEEN_AT_FIXED_ENDS = 0.15
 # With fewer segments, a few accelerated ones could pass for the ordinary.
 _LEAST_SEGMENTS = 10
 _MOST_FITTED = 2_000
@@ -45,6 +47,7 @@ class Ordinary(NamedTuple):
     ratio: float = 1
     scatter: float = 0  # The standard deviation of its logarithm among them.
     source: str = "model"  # Or "branch_check", or "segments".
+    at_limit: tuple[str, ...] = ()  # Those of the first two that the fit was not allowed to take further.
 
 
 class _Binomials(NamedTuple):
@@ -87,7 +90,7 @@ def pooled(strata: Conditional, firsts: Integers) -> Conditional:
     return Conditional(residual, variance, third, weighted / variance)
 
 
-def _binomials(test: Conditional, unseen: float) -> _Binomials:
+def _binomials(test: Conditional, unseen: Floats | float) -> _Binomials:
     """With that many more substitutions outside the lineage."""
     share = test.share.clip(_LEAST_SHARE, 1 - _LEAST_SHARE)
     trials = test.variance / (share * (1 - share))
@@ -96,24 +99,29 @@ def _binomials(test: Conditional, unseen: float) -> _Binomials:
     return _Binomials(hits, trials + unseen, special.logit(share), skew)
 
 
-def ordinary_ratio(test: Conditional, neutral: Ratio | None) -> Ordinary:
+def _average_unseen(free_ends: Floats | float) -> Floats | float:
+    return MOST_UNSEEN / 2 * (_UNSEEN_AT_FIXED_ENDS + (1 - _UNSEEN_AT_FIXED_ENDS) * free_ends / 2)
+
+
+def ordinary_ratio(test: Conditional, neutral: Ratio | None, free_ends: Floats | float = 2) -> Ordinary:
     """That of neutral sequence, unless most segments plainly have another, or differ among themselves."""
     start = np.log(neutral.ratio) / (1 + (neutral.standard_error / _PRIOR_WIDTH) ** 2) if neutral else 0.0
     if len(test.residual) >= _LEAST_SEGMENTS:
         step = -(-len(test.residual) // _MOST_FITTED)
-        counts = _binomials(Conditional._make(each[::step] for each in test), MOST_UNSEEN / 2)
-        centre, scatter, gain = _fit_segments(counts, start)
+        counts = _Binomials._make(each[::step] for each in _binomials(test, _average_unseen(free_ends)))
+        bounds = min(start, 0) - _FARTHEST, max(start, 0) + _FARTHEST
+        centre, scatter, gain = _fit_segments(counts, start, *bounds)
         if gain > _PRICE:
-            return Ordinary(round(float(np.exp(centre)), 3), scatter, "segments")
+            at_limit = ("ratio",) * (centre in bounds) + ("scatter",) * (scatter == _SCATTERS[-1])
+            return Ordinary(round(float(np.exp(centre)), 3), scatter, "segments", at_limit)
     return Ordinary(round(float(np.exp(start)), 3), 0, "branch_check") if neutral else Ordinary()
 
 
-def _fit_segments(counts: _Binomials, start: float) -> tuple[float, float, float]:
+def _fit_segments(counts: _Binomials, start: float, low: float, high: float) -> tuple[float, float, float]:
     """The centre and scatter of the log ratios, outliers apart, and their gain over `start` alone."""
     outliers = [
         counts.log_likelihoods(start + offset, abs(offset) / 6) - _OUTLIER_PRICE for offset in _OUTLIERS
     ]
-    low, high = min(start, 0) - _FARTHEST, max(start, 0) + _FARTHEST
 
     def fit(centre: float, scatter: float) -> float:
         kinds = np.array([counts.log_likelihoods(centre, scatter), *outliers])
@@ -140,14 +148,14 @@ def _best_mixture(log_likelihoods: Floats) -> float:
     return float((np.log(shares @ likelihoods) + highest).sum())
 
 
-def score_segments(test: Conditional, ordinary: Ordinary) -> ResultColumns:
+def score_segments(test: Conditional, ordinary: Ordinary, free_ends: Floats | float = 2) -> ResultColumns:
     """`z`, `conservation` and `acceleration`. Every segment must have a test."""
     centre, scatter = float(np.log(ordinary.ratio)), ordinary.scatter
-    columns = {}
+    columns, average = {}, _average_unseen(free_ends)
     for name, sign, unseen in (
-        ("z", 1, MOST_UNSEEN / 2),
+        ("z", 1, average),
         ("conservation", -1, 0),
-        ("acceleration", 1, MOST_UNSEEN),
+        ("acceleration", 1, average + MOST_UNSEEN / 2),
     ):
         counts = _binomials(test, unseen)
         own = counts.likeliest(centre, scatter)

@@ -42,16 +42,17 @@ class Background(NamedTuple):
     local: Floats
     lower: Floats  # What conservation is judged against,
     upper: Floats  # and acceleration.
+    noise: Floats  # The variance that `local` would have if the rate were the same everywhere.
     is_neutral: NDArray[np.bool_]  # For each site: whether it is outside the segments that were set aside.
 
 
 def constant_background(sites: Sites, log_rate: float) -> Background:
     rates = np.full(len(sites.bins), log_rate)
-    return Background(rates, rates, rates, np.ones(len(sites.keys), dtype=bool))
+    return Background(rates, rates, rates, np.zeros(len(rates)), np.ones(len(sites.keys), dtype=bool))
 
 
 def estimate_background(sites: Sites, scores: SiteScores, run_log_rate: float) -> Background:
-    local, lower, upper, is_neutral = constant_background(sites, run_log_rate)
+    local, lower, upper, _, is_neutral = constant_background(sites, run_log_rate)
     for n_widths, sets_aside in _STEPS:
         if sets_aside:
             found = sites.segments(sites.look_up(scores.conserved, level_of(lower)))
@@ -77,12 +78,27 @@ def estimate_background(sites: Sites, scores: SiteScores, run_log_rate: float) -
         lower = np.minimum(local - margin, regional - scores.dispersion**2 / 2)
         # Acceleration is not set aside, so a narrow or unbounded rate would swallow all but the shortest.
         upper = np.minimum(np.max(rates[:2], axis=0), regional + np.log(_MOST_EXCESS))
-    return Background(local, lower, upper, is_neutral)
+    return Background(local, lower, upper, _noise(sites.bins, neutral, prior), is_neutral)
 
 
-def local_error(information_per_site: float) -> float:
-    """About the standard error of the log of a local rate."""
-    return float((_PRIOR_INFORMATION + 2 * np.sqrt(np.pi) * _WIDTHS[-1] * information_per_site) ** -0.5)
+def _noise(bins: Integers, neutral: Floats, prior: Floats) -> Floats:
+    """The local rate is a sum of the bins' gradients under two Gaussians, so its variance is one under three.
+
+    The regional rate rests on so many sites that it adds little.
+    """
+    wide, narrow = (width >> BIN_BITS for width in _WIDTHS[1:])
+
+    def around(*widths: int) -> Floats:
+        """The information under the product of those Gaussians."""
+        return _smooth(bins, neutral, sum(width**-2.0 for width in widths) ** -0.5)[1]
+
+    of_narrow = 1 / (around(narrow) + prior)
+    of_wide = prior * of_narrow / (around(wide) + prior)
+    return (
+        of_narrow**2 * around(narrow, narrow)
+        + 2 * of_narrow * of_wide * around(narrow, wide)
+        + of_wide**2 * around(wide, wide)
+    )
 
 
 def _long_constraint(bins: Integers, gradient: Floats, information: Floats) -> NDArray[np.bool_]:
@@ -112,7 +128,7 @@ def _drawn_to(wider: Floats | float, prior: Floats | float, sums: Floats) -> Flo
     return ((sums[0] + prior * wider) / (sums[1] + prior)).clip(LOG_RATES[0], LOG_RATES[-1])
 
 
-def _smooth(places: Integers, values: Floats, width: int) -> Floats:
+def _smooth(places: Integers, values: Floats, width: float) -> Floats:
     sums = np.empty_like(values, order="C")
     smooth(places, np.ascontiguousarray(values), np.exp(-0.5 * (np.arange(4 * width) / width) ** 2), sums)
     return sums

@@ -17,6 +17,8 @@ BIN_BITS = 7
 PENALTY = 8.0
 # A segment ends at more unscored bases than this.
 LONGEST_GAP = 100
+# With so many sites beyond it, a segment's end is as freely chosen as in endless sequence.
+_FREE_END_SITES = 12
 
 
 class Runs(NamedTuple):
@@ -75,6 +77,12 @@ class Sites:
 
     def segments(self, scores: NDArray[np.float32]) -> Runs:
         return find_runs(scores, self._limits, PENALTY)
+
+    def free_ends(self, spans: Integers) -> Floats:
+        """`[segment, 2]`: 1 for an end that the scores chose, down to 0 for one where the sites run out."""
+        after = self._limits.searchsorted(spans[:, 0], "right")
+        room = np.column_stack([spans[:, 0] - self._limits[after - 1], self._limits[after] - spans[:, 1]])
+        return (room / _FREE_END_SITES).clip(max=1)
 
     @cached_property
     def _limits(self) -> Integers:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sphscan.arrays import Floats, Integers
-from sphscan.stats.segments.background import constant_background, estimate_background, local_error
+from sphscan.stats.segments.background import constant_background, estimate_background
 from sphscan.stats.segments.likelihoods import CellLikelihoods
 from sphscan.stats.segments.runs import PENALTY, Runs, Sites
 from sphscan.stats.segments.site_scores import (
@@ -26,7 +26,7 @@ _LEAST_INFORMATION = 1_000
 # What a dispersion must gain in log-likelihood over a lower one, since few species hardly show it.
 _DISPERSION_PRICE = 3
 # To allow for more would pass constraint off as scatter. The higher ones are fitted only to warn of.
-_MOST_DISPERSION = 0.5
+MOST_DISPERSION = 0.5
 _DISPERSIONS = np.append(np.arange(11) / 20, [0.65, 0.8, 1])
 _MOST_ROUNDS = 5
 
@@ -53,7 +53,7 @@ def fit_segment_null(
     n_cells, choice = log_chances.shape[2], len(_DISPERSIONS) // 2
     log_rate = LOG_RATES[(log_chances[choice] @ np.bincount(sample.cells, minlength=n_cells)).argmax()]
     for _ in range(_MOST_ROUNDS):
-        before = level_of(log_rate), min(_DISPERSIONS[choice], _MOST_DISPERSION)
+        before = level_of(log_rate), min(_DISPERSIONS[choice], MOST_DISPERSION)
         scores = SiteScores(mixtures, before[1])
         local, *_, is_neutral = estimate_background(sample, scores, log_rate)
         order = local.argsort(kind="stable")
@@ -62,7 +62,7 @@ def fit_segment_null(
         counts = np.bincount(entries, minlength=log_chances[0].size)
         fits = log_chances.reshape(len(_DISPERSIONS), -1) @ counts
         choice = int(np.argmax(fits >= fits.max() - _DISPERSION_PRICE))
-        if (level_of(log_rate), min(_DISPERSIONS[choice], _MOST_DISPERSION)) == before:
+        if (level_of(log_rate), min(_DISPERSIONS[choice], MOST_DISPERSION)) == before:
             break
     information = n_sites * scores.slopes[level_of(log_rate), sample.cells, 1].mean()
     is_known = n_sites >= _LEAST_SITES and information >= _LEAST_INFORMATION
@@ -73,7 +73,8 @@ def fit_segment_null(
 class Candidates(NamedTuple):
     runs: tuple[Runs, Runs]  # Conserved, then accelerated. No two overlap.
     site_scores: tuple[np.ndarray, np.ndarray]
-    rates: Floats  # The background of each bin.
+    rates: Floats  # The background of each bin,
+    noise: Floats  # and the variance that chance gives its logarithm.
 
 
 class SegmentSearch:
@@ -82,12 +83,12 @@ class SegmentSearch:
     def __init__(self, null: SegmentNull, is_local: bool) -> None:
         self.likelihoods, self.is_local = null.likelihoods, is_local and null.rate is not None
         self._log_rate = float(np.log(null.rate)) if null.rate and is_local else 0.0
-        self._scores = SiteScores(SiteLikelihoods(null.likelihoods), min(null.dispersion, _MOST_DISPERSION))
+        self._scores = SiteScores(SiteLikelihoods(null.likelihoods), min(null.dispersion, MOST_DISPERSION))
         self._level = int(level_of(self._log_rate))
 
     def __call__(self, sites: Sites) -> Candidates:
         scores = self._scores
-        local, lower, upper, _ = (
+        local, lower, upper, noise, _ = (
             estimate_background(sites, scores, self._log_rate)
             if self.is_local
             else constant_background(sites, 0)
@@ -96,13 +97,9 @@ class SegmentSearch:
         fast = sites.look_up(scores.accelerated, level_of(upper))
         conserved = sites.segments(slow)
         fast[conserved.cover(slice(None), len(fast))] = -2 * PENALTY
-        return Candidates((conserved, sites.segments(fast)), (slow, fast), np.exp(local))
+        return Candidates((conserved, sites.segments(fast)), (slow, fast), np.exp(local), noise)
 
     def by_chance(self, cell_counts: Integers) -> Floats:
         """K N of so many sites in each cell, for each direction."""
         constants = [self._scores.chance_constants(of, self._level) for of in (CONSERVED, ACCELERATED)]
         return np.array(constants) @ cell_counts
-
-    def background_error(self, cell_counts: Integers) -> float:
-        information = self._scores.slopes[self._level, :, 1] @ cell_counts / cell_counts.sum()
-        return local_error(information) if self.is_local else 0
