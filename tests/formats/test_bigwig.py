@@ -1,4 +1,7 @@
+import struct
 import tracemalloc
+import zlib
+from pathlib import Path
 
 import numpy as np
 import pybigtools
@@ -76,6 +79,33 @@ def test_dense_sparse_wide_and_small_pieces_read_back(seed, tmp_path, request):
             file.seek(0)
             np.testing.assert_array_equal(BigWigFile(file).get_as_array(chrom.encode(), 0, size), values)
     assert [each.name for each in tmp_path.iterdir()] == ["t.bw"]
+
+
+def sections_in(path):
+    """Each section's chromosome, start and end as its header gives them, and its intervals."""
+    data = Path(path).read_bytes()
+    first, end = struct.unpack_from("<QQ", data, 16)
+    (count,), rest = struct.unpack_from("<Q", data, first), data[first + 8 : end]
+    for _ in range(count):
+        section, rest = (inflater := zlib.decompressobj()).decompress(rest), inflater.unused_data
+        chrom, start, end, step, span, kind, n_items = struct.unpack_from("<5I2H", section)
+        items = np.frombuffer(section, "<u4", offset=24).reshape(n_items, -1)
+        starts = start + step * np.arange(n_items) if kind == 3 else items[:, 0]
+        yield chrom, start, end, starts, items[:, 1] if kind == 1 else starts + span
+
+
+def test_each_section_reaches_its_last_base_in_its_header_and_in_the_index(tmp_path, small_parts):
+    expected, intervals = random_track(1)
+    path = write(tmp_path / "t.bw", expected, intervals)
+    sections, track = list(sections_in(path)), pybigtools.open(path)
+    assert len(sections) > 50
+    with pyBigWig.open(path) as other:
+        for number, start, end, starts, ends in sections:
+            assert (start, end) == (starts[0], ends[-1])
+            chrom = list(expected)[number]
+            for at in (start, end - 1):
+                assert [value for *_, value in track.records(chrom, at, at + 1)] == [expected[chrom][at]]
+                assert other.values(chrom, at, at + 1) == [expected[chrom][at]]
 
 
 def statistics(values):

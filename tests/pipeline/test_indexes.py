@@ -4,6 +4,7 @@ import gzip
 import os
 import random
 import shutil
+from itertools import product
 from pathlib import Path
 
 import pybigtools
@@ -28,6 +29,7 @@ from tests.alignments import (
     stored_columns,
 )
 from tests.bigmaf import bigmaf
+from tests.rewritings import contiguous_blocks
 from tests.support import shared
 from tests.taf import taf_text
 
@@ -81,6 +83,22 @@ def test_random_regions_by_any_jobs_and_threads(form, tmp_path, monkeypatch):
         shares.append(share_read(store))
     assert max(shares[::3]) < 0.3 and len(list((tmp_path / "out/work/shards").iterdir())) > 2
     assert stored_columns(ingest(tmp_path, path, threads=3)) == COLUMNS
+
+
+@pytest.mark.parametrize("form", [*WRITERS, "bigMaf"])
+def test_the_first_and_the_last_base_of_every_block_are_found(form, tmp_path, monkeypatch):
+    """Blocks abut, and each has an entry. The regions of one run lie so far apart that none helps another."""
+    monkeypatch.setattr(indexes, "_JOINED_BYTES", (1, 1))
+    blocks = contiguous_blocks()
+    path, columns = indexed(tmp_path, form, blocks), expected_columns(blocks)
+    if form != "bigMaf":
+        write_tai(path, spacing=1)
+    starts = [block[0].start for block in blocks[1:]]
+    for first, shift in product(range(4), (-1, 0)):
+        regions = tuple(f"chr1:{at + shift}-{at + shift + 1}" for at in starts[first::4])
+        store = ingest(tmp_path, path, regions=regions)
+        assert stored_columns(store) == columns_within(columns, regions) and store.account["indexed_files"]
+        assert len(stored_columns(store)) == len(set(regions))
 
 
 def moved(block, chrom=None, by=0):

@@ -68,6 +68,16 @@ def test_both_tests_are_those_of_the_likelihoods_slopes():
             assert_tails_of(lambda each, at=(rho, branches): slopes(*at, each), codes, rho, found, prefix)
 
 
+@pytest.mark.parametrize("base", range(3))
+def test_both_cumulants_follow_the_dwelling_time_of_unchanged_columns(base):
+    (whole,) = sph_scorers(fit_nulls(SMALL, statistic=efficient_score))
+    codes = np.full((5, 30), base, np.uint8)
+    found = window(whole, codes, "all")
+    exposure = np.sqrt((found["observed"] - slopes(1, 1, codes).sum()) / found["expected"])
+    assert abs(np.log(exposure)) > 0.2
+    assert_tails_of(lambda columns: slopes(1, 1, columns), codes, 1, found, exposure=exposure)
+
+
 def test_it_holds_its_level_in_gaps():
     whole, subtree = sph_scorers(fit_nulls(MODEL, [CLADE], GAPS[:, ::15] == 0, statistic=efficient_score))
     found = false_positives(whole, MODEL, [1, 10], 1_500_000, [0.01, 0.001], GAPS)
