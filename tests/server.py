@@ -1,6 +1,9 @@
 """A web server for a folder, on loopback, that can be told to misbehave."""
 
+import os
 import re
+import socket
+import struct
 import threading
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -9,14 +12,22 @@ from urllib.parse import unquote, urlsplit
 
 
 class Server(ThreadingHTTPServer):
-    """`interfere(handler)` sees each request first, and returns True if it has answered."""
+    """`interfere(handler)` sees each request first, and returns True if it has answered.
+
+    Connections beyond `most_connections` get `refusal`: a status, or None for a reset.
+    """
+
+    request_queue_size = 64
 
     def __init__(self, folder):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.folder, self.url = Path(folder), f"http://127.0.0.1:{self.server_port}"
         self.has_ranges = self.has_length = True
         self.interfere = lambda handler: False
-        self.requests, self.sent = [], []
+        self.marks = lambda path: {"ETag": f'"{path.stat().st_mtime_ns}"'}
+        self.most_connections, self.refusal, self.n_refused = None, 503, 0
+        self.admitted, self.changed = set(), threading.Condition()
+        self.requests, self.sent, self.spans = [], [], []
 
     def handle_error(self, request, client_address):
         """Clients hang up when they have what they need."""
@@ -25,12 +36,35 @@ class Server(ThreadingHTTPServer):
 class _Handler(BaseHTTPRequestHandler):
     protocol_version, disable_nagle_algorithm = "HTTP/1.1", True
 
+    def handle(self):
+        server = self.server
+        with server.changed:
+            self.is_admitted = len(server.admitted) != server.most_connections
+            server.admitted |= {self} if self.is_admitted else set()
+            server.n_refused += not self.is_admitted
+        try:
+            super().handle()
+        finally:
+            with server.changed:
+                server.admitted.discard(self)
+                server.changed.notify_all()
+
     def do_GET(self):
         self.most_bytes = None  # After which the reply is cut.
         self.server.requests.append((self.path, self.headers))
-        if not self.server.interfere(self):
+        if not self.is_admitted:
+            self.answer(self.server.refusal, Connection="close") if self.server.refusal else self.reset()
+        elif not self.server.interfere(self):
             path = self.server.folder / unquote(urlsplit(self.path).path).lstrip("/")
             self._send(path) if path.is_file() else self.answer(404)
+
+    do_HEAD = do_CONNECT = do_GET
+
+    def reset(self):
+        self.connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+        os.close(self.connection.detach())
+        self.close_connection = True
+        return True
 
     def answer(self, status, **headers):
         self._start(
@@ -39,8 +73,8 @@ class _Handler(BaseHTTPRequestHandler):
         return True
 
     def _send(self, path):
-        size, changed = path.stat().st_size, path.stat().st_mtime_ns
-        start, end, headers = 0, size, {"ETag": f'"{changed}"'}
+        size = path.stat().st_size
+        start, end, headers = 0, size, self.server.marks(path)
         if asked := self.server.has_ranges and re.fullmatch(
             r"bytes=(\d+)-(\d+)", self.headers["Range"] or ""
         ):
@@ -51,6 +85,9 @@ class _Handler(BaseHTTPRequestHandler):
             headers["Content-Range"] = f"bytes {start}-{end - 1}/{size}"
         headers |= {"Content-Length": end - start} if self.server.has_length else {"Connection": "close"}
         self._start(206 if asked else 200, headers)
+        if self.command == "HEAD":
+            return
+        self.server.spans.append((path.name, start, end))
         if self.most_bytes is not None:
             end, self.close_connection = min(end, start + self.most_bytes), True
         with path.open("rb") as file, suppress(ConnectionError):
@@ -67,6 +104,11 @@ class _Handler(BaseHTTPRequestHandler):
 
     def log_message(self, *_):
         pass
+
+
+def forget_proxies(monkeypatch):
+    for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
+        monkeypatch.delenv(name)
 
 
 @contextmanager

@@ -26,6 +26,17 @@ def pause(seconds: float) -> None:
         raise CancelledError
 
 
+def stop_if_cancelled() -> None:
+    if hasattr(_own, "cancelled") and _own.cancelled.is_set():
+        raise CancelledError
+
+
+def wait_on(condition: threading.Condition) -> None:
+    """For a notice, or only a moment, so that a cancelled thread ends. The caller holds it, and loops."""
+    condition.wait(0.1)
+    stop_if_cancelled()
+
+
 def available_threads() -> int:
     """The cores that this process may use, which on a cluster are fewer than the machine's."""
     if hasattr(os, "sched_getaffinity"):

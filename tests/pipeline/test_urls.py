@@ -10,7 +10,7 @@ import yaml
 
 import sphscan
 from sphscan.errors import InputError
-from sphscan.formats import remote
+from sphscan.formats import remote, remote_file, replies
 from sphscan.formats.file_versions import file_versions
 from sphscan.formats.stored_bytes import read_bytes
 from sphscan.formats.tai_writer import write_tai
@@ -28,7 +28,7 @@ from tests.alignments import (
     stored_columns,
 )
 from tests.bigmaf import bigmaf
-from tests.server import serving
+from tests.server import forget_proxies, serving
 from tests.taf import taf_text
 from tests.workflow.tables import contents
 
@@ -45,10 +45,11 @@ FILES = {
 
 @pytest.fixture
 def server(tmp_path, monkeypatch):
-    for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
-        monkeypatch.delenv(name)
+    forget_proxies(monkeypatch)
     monkeypatch.setattr(remote, "PAUSE_SECONDS", (0, 0, 0))
-    monkeypatch.setattr(remote, "_FIRST_REQUEST", 1000)
+    monkeypatch.setattr(remote_file, "_FIRST_REQUEST", 1000)
+    monkeypatch.setattr(remote_file, "_START_BYTES", 1000)
+    monkeypatch.setattr(replies, "_PIECE", 1000)
     monkeypatch.setattr(shard_writer, "MIN_BYTES_PER_THREAD", 1)
     monkeypatch.setattr(ingest_stage, "BGZF_PART_BYTES", 9000)
     for name, content in FILES.items():
@@ -137,7 +138,7 @@ def test_a_pause_that_the_server_asks_for_is_kept(server, monkeypatch):
 
 
 def test_a_silent_server_is_given_up(server, monkeypatch):
-    monkeypatch.setattr(remote, "TIMEOUT_SECONDS", (1, 0.02))
+    monkeypatch.setattr(replies, "TIMEOUT_SECONDS", (1, 0.02))
     with socket.create_server(("127.0.0.1", 0)) as silent, pytest.raises(InputError, match="answer in time"):
         read_bytes(Url(f"http://127.0.0.1:{silent.getsockname()[1]}/a.maf"))
 
@@ -157,7 +158,7 @@ def test_a_file_whose_changes_would_not_show_is_new_each_time(server, tmp_path, 
     before = file_versions(urls)
     os.utime(tmp_path / "small", (5, 5))
     assert file_versions(urls) == before
-    monkeypatch.setattr(remote, "_marks", lambda reply: ("", ""))
+    monkeypatch.setattr(replies.Reply, "marks", ("", ""))
     one, other = file_versions(urls), file_versions(urls)
     assert one[large] != other[large] and one[small] == other[small]
 

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from sphscan.cli.messages import tell
 from sphscan.errors import UsageError
+from sphscan.formats.data_flow import share_data_flow
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.results.in_words import remark_lines
 from sphscan.pipeline.versioned import read_versioned_json
@@ -62,6 +63,7 @@ def _run_job(layout: Layout, args: argparse.Namespace) -> None:
         raise UsageError(f"this run has no {args.stage} stage.", args.folder)
     if args.job not in begun.jobs(args.stage):
         raise UsageError(f"{args.stage} has jobs 0 to {len(begun.jobs(args.stage)) - 1}, not {args.job}.")
+    share_data_flow(layout.jobs)
     run_job(begun, args.stage, args.job, max(1, args.threads))
     if args.verbose and layout.summary in begun.outputs(args.stage, args.job):
         for line in remark_lines(read_versioned_json(layout.summary)):

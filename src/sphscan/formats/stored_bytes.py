@@ -100,12 +100,10 @@ def size_of(path: Source) -> int:
 def open_bytes(
     path: Source, start: int = 0, end: int | None = None, progress: Progress | None = None
 ) -> Iterator[Stream]:
-    """As they are stored. With an `end`, a server is asked for all of it at once."""
+    """As they are stored. With an `end`, a server is asked for much of it at once."""
     size = sys.maxsize if end is None else max(0, end - start)
     if isinstance(path, Url):
-        from sphscan.formats.remote import fetch
-
-        with closing(fetch(path, path.look(), start, end)) as pieces:
+        with closing(path.look().read(start, end)) as pieces:
             yield read_stretch(Stream.of_buffers(pieces), size, progress)
     elif path == STDIN:
         yield read_stretch(sys.stdin.buffer, size, progress)

@@ -3,20 +3,31 @@
 import hashlib
 import os
 import re
+from dataclasses import dataclass
 from itertools import count
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING, Self
 from urllib.parse import unquote, urlsplit
+from weakref import WeakValueDictionary
 
 from sphscan.errors import HIDDEN, UsageError
 
 if TYPE_CHECKING:
-    from sphscan.formats.remote import RemoteFile
+    from sphscan.formats.remote_file import RemoteFile
 
 _SCHEME = re.compile(r"\s*([A-Za-z][A-Za-z0-9+.-]+)://")
 _HAS_HIDDEN = re.compile(r"://\*{3}\d*@|\?\*{3}\d*$")
 # The whole address of each URL that has a secret, by the name of the variable that hands it to jobs.
 _secrets: dict[str, str] = {}
+# Orders the making of URLs and the looks at their files.
+_clock = count()
+_latest_looks: "WeakValueDictionary[str, _Look]" = WeakValueDictionary()
+
+
+@dataclass(frozen=True)
+class _Look:
+    moment: int
+    file: "RemoteFile"
 
 
 class Url(str):
@@ -25,7 +36,7 @@ class Url(str):
     That text stands for the whole address in this process, and in those that `share_secrets` precedes.
     """
 
-    _seen: "RemoteFile | None" = None
+    _look: _Look | None = None
 
     def __new__(cls, text: str) -> Self:
         address = text.strip().partition("#")[0].removesuffix("?")
@@ -39,6 +50,12 @@ class Url(str):
         return super().__new__(
             cls, next(name for name in names if _secrets.setdefault(_variable(name), address) == address)
         )
+
+    def __init__(self, text: str) -> None:
+        self._made_at = next(_clock)
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
 
     @property
     def address(self) -> str:
@@ -58,12 +75,17 @@ class Url(str):
         return unquote(PurePosixPath(urlsplit(self).path).name)
 
     def look(self, afresh: bool = False) -> "RemoteFile":
-        """What the server says of the file. Every later reply must agree with it."""
-        if afresh or not self._seen:
-            from sphscan.formats.remote import look_at
+        """The file as it was at some time since this object was made, or `afresh` as it is now.
 
-            self._seen = look_at(self)
-        return self._seen
+        So the settings of one run share a look, and a later call from Python takes its own.
+        """
+        if not self._look and (latest := _latest_looks.get(self)) and latest.moment > self._made_at:
+            self._look = latest
+        if not self._look or (afresh and not self._look.file.is_current()):
+            from sphscan.formats.remote_file import RemoteFile
+
+            self._look = _latest_looks[str(self)] = _Look(next(_clock), RemoteFile(self))
+        return self._look.file
 
     def with_ending(self, ending: str) -> "Url":
         """That of a file beside it, with the same password and query."""

@@ -26,7 +26,7 @@ from sphscan.pipeline.reading.species import Species, with_reference
 from sphscan.pipeline.region_settings import chosen_regions, typed_regions
 from sphscan.pipeline.settings import Config, Settings
 from sphscan.pipeline.versioned import read_versioned_json
-from sphscan.runner.run import Run, input_files, stage_fingerprints
+from sphscan.runner.run import Run, input_files, recorded_versions, stage_fingerprints
 from sphscan.stats.methods import METHODS
 
 
@@ -37,9 +37,10 @@ def check_run(config: Config, allow_streams: bool = False) -> tuple[Run, list[st
     # The example's alignment is not there yet.
     to_be_made = settings.alignments if config.example else ()
     versions: dict[Source, str] = {}
+    earlier = recorded_versions(Layout(config.out))
     for name in vars(settings):
         versions |= file_versions(
-            [path for _, path in input_files(settings, [name]) if path not in to_be_made]
+            [path for _, path in input_files(settings, [name]) if path not in to_be_made], earlier
         )
     trees, tips, n_categories = _read_trees(settings)
     excluded = excluded_species(list(trees.values()), settings.exclude, settings.keep, settings.rename)

@@ -7,6 +7,7 @@ them has that name. Their own names are fixed, since Snakemake wants them before
 import hashlib
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -14,6 +15,7 @@ from typing import Any
 
 from sphscan.errors import InputError
 from sphscan.formats.file_versions import Versions
+from sphscan.formats.remote_versions import version_label
 from sphscan.formats.urls import Source, as_source
 from sphscan.pipeline.configuration.options import settings_from_plain, to_plain
 from sphscan.pipeline.layout import Layout, job_name
@@ -135,6 +137,13 @@ def load_run(layout: Layout) -> Run:
     )
 
 
+def recorded_versions(layout: Layout) -> dict[str, str]:
+    """Those of the inputs of the folder's last run, if it has one."""
+    with suppress(InputError, OSError, KeyError, TypeError, ValueError):
+        return dict(read_versioned_json(layout.run)["versions"])
+    return {}
+
+
 def finished_run(layout: Layout) -> Run:
     """For whoever needs the coded alignment that the results came from."""
     if not (layout.run.exists() and (run := load_run(layout)).is_finished("gather")):
@@ -175,7 +184,7 @@ def stage_fingerprints(
                 from_models.get(name),
                 [fingerprints.get(earlier) for earlier in stage.after],
                 [to_plain(getattr(settings, key)) for key in keys],
-                [versions.get(path) for _, path in input_files(settings, keys)],
+                [version_label(versions.get(path, "")) for _, path in input_files(settings, keys)],
             ]
             fingerprints[name] = hashlib.sha256(json.dumps(causes).encode()).hexdigest()[:16]
     return fingerprints
