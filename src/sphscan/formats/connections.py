@@ -1,5 +1,6 @@
 """This process's connections to each server: shared by its threads, and no more than the server allows."""
 
+import atexit
 import math
 import os
 import threading
@@ -117,15 +118,18 @@ class Host:
 
     def _sweep_later(self) -> None:
         if self._idle and not self._sweeper:
-            self._sweeper = threading.Timer(
-                self._idle[0].unused_since + IDLE_SECONDS - time.monotonic(), self._sweep
-            )
+            delay = self._idle[0].unused_since + IDLE_SECONDS - time.monotonic()
+            self._sweeper = threading.Timer(delay, self.sweep, [IDLE_SECONDS])
             self._sweeper.daemon = True
             self._sweeper.start()
+            # A sweep would disturb urllib3's own cleaning up at exit. What is registered later runs sooner.
+            atexit.unregister(_close_idle)
+            atexit.register(_close_idle)
 
-    def _sweep(self) -> None:
+    def sweep(self, least_seconds: float) -> None:
+        """Closes the connections that have been unused for so long."""
         with self._changed:
-            while self._idle and time.monotonic() - self._idle[0].unused_since >= IDLE_SECONDS:
+            while self._idle and time.monotonic() - self._idle[0].unused_since >= least_seconds:
                 self._idle.pop(0).close()
             self._sweeper = None
             self._sweep_later()
@@ -140,6 +144,11 @@ def _must_give_way(connection: Connection) -> bool:
 
 _hosts: dict[str, Host] = {}
 os.register_at_fork(after_in_child=_hosts.clear)
+
+
+def _close_idle() -> None:
+    for host in list(_hosts.values()):
+        host.sweep(0)
 
 
 def host_named(name: str) -> Host:
