@@ -7,6 +7,7 @@ import struct
 import threading
 from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from itertools import pairwise
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
@@ -28,6 +29,11 @@ class Server(ThreadingHTTPServer):
         self.most_connections, self.refusal, self.n_refused = None, 503, 0
         self.admitted, self.changed = set(), threading.Condition()
         self.requests, self.sent, self.spans = [], [], []
+
+    def fetched_twice(self):
+        """But for the one byte that asks whether a file has changed."""
+        spans = sorted(span for span in self.spans if span[2] - span[1] > 1)
+        return [(one, other) for one, other in pairwise(spans) if one[0] == other[0] and other[1] < one[2]]
 
     def handle_error(self, request, client_address):
         """Clients hang up when they have what they need."""

@@ -1,6 +1,7 @@
 """Servers that limit connections, redirect to mirrors or stand behind a proxy, and what is asked of them."""
 
 import os
+import pickle
 import subprocess
 import sys
 import threading
@@ -9,7 +10,7 @@ import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from email.utils import formatdate
-from itertools import cycle, pairwise, repeat
+from itertools import cycle, repeat
 from pathlib import Path
 from random import Random
 from urllib.parse import urlsplit
@@ -83,12 +84,6 @@ def edit(server, at=5 * MIB, when=None):
         file.seek(at)
         file.write(bytes([DATA[at] ^ 1]))
     os.utime(path, when and (when, when))
-
-
-def fetched_twice(server):
-    """But for the one byte that asks whether a file has changed."""
-    spans = sorted(span for span in server.spans if span[2] - span[1] > 1)
-    return [(one, other) for one, other in pairwise(spans) if one[0] == other[0] and other[1] < one[2]]
 
 
 # Limits on connections.
@@ -227,8 +222,9 @@ def test_a_change_behind_a_kept_target_is_reported(mirrored):
     origin, first, _ = mirrored
     (url := Url(f"{origin.url}/a")).look()
     edit(first)
-    with pytest.raises(InputError, match="changed on the server"):
+    with pytest.raises(InputError, match="changed on the server") as caught:
         read_bytes(url)
+    assert pickle.loads(pickle.dumps(caught.value)).path == url
 
 
 def test_a_kept_target_gets_only_the_login_that_its_redirect_got(mirrored, tmp_path, monkeypatch):
@@ -308,7 +304,7 @@ def test_no_byte_of_an_alignment_is_fetched_twice(name, regions, alignments, ser
     server = serve(alignments[0])
     store = ingest(tmp_path, Url(f"{server.url}/{name}"), regions=regions, threads=3)
     assert bool(store.account["indexed_files"]) == bool(regions)
-    assert fetched_twice(server) == []
+    assert server.fetched_twice() == []
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
@@ -324,7 +320,7 @@ def test_a_scan_fetches_each_input_once_and_the_next_sees_a_change(has_ranges, s
         Path("genes.bed").write_text(f"chr1\t1000\t{end}\tone\n")
         options = {"tables_only": True, "no_segments": True, "chromosome_models": {"chr2": model}}
         results = sphscan.scan(model, maf, "out", features=genes, regions=genes, method="gerp", **options)
-        assert results.features().n_sites.tolist() == [end - 1000] and fetched_twice(server) == []
+        assert results.features().n_sites.tolist() == [end - 1000] and server.fetched_twice() == []
 
 
 @pytest.mark.parametrize("has_ranges", [True, False])
@@ -351,7 +347,7 @@ def test_threads_that_want_the_same_bytes_fetch_them_once(serve):
 
     with ThreadPoolExecutor(4) as pool:
         assert all(pool.map(read, [MIB, MIB, MIB + 9, MIB - 9]))
-    assert fetched_twice(server) == []
+    assert server.fetched_twice() == []
 
 
 def test_a_long_read_keeps_few_bytes_and_displaces_no_probe(serve, monkeypatch):
@@ -368,7 +364,7 @@ def test_a_long_read_keeps_few_bytes_and_displaces_no_probe(serve, monkeypatch):
         assert tracemalloc.get_traced_memory()[1] < 12 * MIB
     finally:
         tracemalloc.stop()
-    assert fetched_twice(server) == []
+    assert server.fetched_twice() == []
 
 
 # Proxies.

@@ -225,6 +225,7 @@ def test_every_input_may_be_a_url_and_its_secrets_stay_out_of_sight(guarded, ser
     web = "".join(guarded(part) if number % 2 else part for number, part in enumerate(parts)).format("web")
     said = cases.said(web, capsys)
     assert_no_secret("web", said)
+    assert server.fetched_twice() == []
     on_disk = contents(Path("disk"))
     differing = {path.name for path, content in contents(Path("web")).items() if content != on_disk[path]}
     assert differing == {"summary.json", "report.html"}

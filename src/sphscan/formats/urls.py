@@ -54,8 +54,9 @@ class Url(str):
     def __init__(self, text: str) -> None:
         self._made_at = next(_clock)
 
-    def __deepcopy__(self, memo: object) -> Self:
-        return self
+    def __reduce__(self) -> tuple[type[Self], tuple[str]]:
+        """A copy leaves the look behind, whose locks cannot be copied."""
+        return type(self), (str(self),)
 
     @property
     def address(self) -> str:
