@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Written once the environment matches the pinned requirements.
 READY := .venv/.ready
 
-.PHONY: install example test test-data docs lint schema
+.PHONY: install example test test-slow test-data docs lint schema
 
 install: $(READY)
 
@@ -19,9 +19,11 @@ example: $(READY)
 	$(BIN)/sphscan run --example --out results
 
 # The tests start hundreds of processes, which should not each compile the edited modules.
-test: $(READY)
+test: CHOSEN := not slow
+test-slow: CHOSEN := slow
+test test-slow: $(READY)
 	$(BIN)/python -m compileall -q src
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest -m "$(CHOSEN)" --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 test-data: $(READY)
 	$(BIN)/python -m tests.public_data

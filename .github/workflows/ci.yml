@@ -25,8 +25,8 @@ jobs:
       - run: make lint
       - run: make docs
       - run: make test-data
-      # The tests whose data is not published skip here.
-      - run: make test
+      # The tests whose data is not published skip here, as does the one that needs R.
+      - run: make test test-slow
       - run: .ci/manual
       - run: .ci/wheel
       - uses: actions/upload-artifact@v4

@@ -4,6 +4,8 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from tests.support import PROJECT
 
 OVERRUN = """
@@ -24,6 +26,7 @@ def test_bounds_checks_reach_the_vector_instructions(tmp_path):
     assert "IndexError: vector out of bounds" in run_checked(tmp_path, "-c", OVERRUN).stderr
 
 
+@pytest.mark.slow
 def test_a_mutated_file_gives_a_right_answer_or_a_clean_error(tmp_path):
     done = run_checked(tmp_path, "-m", "tests.formats.mutations", tmp_path, 250)
     assert done.returncode == 0 and not done.stderr, done.stderr

@@ -128,7 +128,7 @@ def test_its_results_can_be_plotted(release):
     assert "apes, 10-base windows" in drawn and "whole chr1" in drawn
 
 
-@pytest.mark.parametrize("way", ["scan", "run"])
+@pytest.mark.parametrize("way", ["scan", pytest.param("run", marks=pytest.mark.slow)])
 def test_a_rerun_in_its_folder_gives_the_same_results(release, way):
     Path("config.yaml").write_text(CONFIG)
     command(*(f"{SCAN} --out results" if way == "scan" else "run config.yaml").split())

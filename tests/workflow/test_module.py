@@ -17,7 +17,7 @@ from sphscan.runner.locks import locked
 from tests.support import PROJECT
 from tests.workflow.tables import assert_same_tables, contents
 
-pytestmark = pytest.mark.usefixtures("nulls_simulated_once")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("nulls_simulated_once")]
 
 HEAD = "from sphscan import SNAKEFILE\n"
 INCLUDE = "include: str(SNAKEFILE)\n"

@@ -13,7 +13,7 @@ from tests.release.interface import MRBAYES
 from tests.support import PROJECT, absent, sphscan
 from tests.workflow.tables import contents
 
-pytestmark = pytest.mark.usefixtures("nulls_simulated_once")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("nulls_simulated_once")]
 
 NOT_UTF8 = os.fsdecode(b"caf\xe9")
 CONFIG = "alignments: a.maf\nmodel: model.mod\nfeatures: planted.bed\nregions: chr1:0-5000\n"

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from sphscan import hky85
 from sphscan.cli.main import main
@@ -26,6 +27,7 @@ def peak_megabytes(stage):
     return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) / 1000
 
 
+@pytest.mark.slow
 def test_a_subtree_test_on_a_large_tree_takes_less_than_it_adds_to_the_request(study):
     def used_and_asked(n_tips):
         model = hky85(random_tree(n_tips, mean_length=0.002), 3, [0.25] * 4)
@@ -38,6 +40,7 @@ def test_a_subtree_test_on_a_large_tree_takes_less_than_it_adds_to_the_request(s
     assert 0 < used < min(asked, 0.25 * 1300)
 
 
+@pytest.mark.slow
 def test_dense_features_raise_the_memory_asked_by_more_than_they_take(study):
     def used_and_asked(n_features):
         lines = (f"chr1\t{number % 19_000}\t{number % 19_000 + 30}\n" for number in range(n_features))

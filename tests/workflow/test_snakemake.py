@@ -23,7 +23,7 @@ from tests.results import read_bed
 from tests.support import PROJECT, absent, sphscan
 from tests.workflow.tables import assert_same_tables, contents
 
-pytestmark = pytest.mark.usefixtures("nulls_simulated_once")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("nulls_simulated_once")]
 
 SPHSCAN = [sys.executable, "-m", "sphscan"]
 SNAKEMAKE = ["snakemake", "--snakefile", PROJECT / "Snakefile"]
