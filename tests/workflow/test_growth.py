@@ -5,9 +5,12 @@ import pstats
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 from sphscan.pipeline.scoring import pieces
 from sphscan.stats import interval_sums
+
+pytestmark = pytest.mark.slow
 
 
 def test_each_further_file_costs_the_same(scan):

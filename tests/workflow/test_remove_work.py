@@ -11,7 +11,7 @@ from sphscan.runner import stages
 from tests.support import PROJECT
 from tests.workflow.tables import contents
 
-pytestmark = pytest.mark.usefixtures("nulls_simulated_once")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("nulls_simulated_once")]
 
 QUICK = "--method gerp --no-segments --regions chr1:0-3000"
 CONFIG = "{alignments: a.maf, model: model.mod, method: gerp, no_segments: true, tables_only: true, out: out}"

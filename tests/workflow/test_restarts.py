@@ -14,7 +14,7 @@ from sphscan.runner import jobs
 from tests.support import PROJECT, sphscan
 from tests.workflow.tables import contents
 
-pytestmark = pytest.mark.usefixtures("nulls_simulated_once")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("nulls_simulated_once")]
 
 FULL = "--features planted.bed --chunk-size 45000 --threads 1"
 
