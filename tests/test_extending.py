@@ -11,6 +11,8 @@ import pytest
 from tests.support import DATA, PROJECT, sphscan
 from tests.workflow.tables import assert_same_tables
 
+pytestmark = pytest.mark.slow
+
 METHOD = """
 import numpy as np
 from sphscan.stats.tails import score_deviation

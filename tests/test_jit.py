@@ -3,7 +3,11 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 from tests.support import PROJECT
+
+pytestmark = pytest.mark.slow
 
 CALL = """
 import numpy as np

@@ -279,6 +279,7 @@ def test_har1_is_all_weak_to_strong(tmp_path, capsys):
     assert_counts_are_those_of_moments(features, model, alignment, "hg18", capsys)
 
 
+@pytest.mark.slow
 def test_real_birds_are_not_accelerated_nearly_everywhere(tmp_path):
     data = shared("data/chicken77")
     options = ["--subtree", "AVES", "--tables-only", "--window", 100, "--step", 100, "--threads", 2]

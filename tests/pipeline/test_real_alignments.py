@@ -13,6 +13,8 @@ from sphscan.pipeline.reading import shard_writer
 from tests.alignments import CHROM_SIZE, Row, expected_columns, ingest, stored_columns
 from tests.support import peer, shared
 
+pytestmark = pytest.mark.slow
+
 # The reference is the first row's species unless it is given.
 FILES = {
     "maf_dialects/cactus_duplicates.maf.gz": None,

@@ -16,7 +16,7 @@ from tests.server import serving
 from tests.support import shared
 from tests.workflow.tables import assert_same_tables
 
-pytestmark = pytest.mark.usefixtures("nulls_simulated_once")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("nulls_simulated_once")]
 
 CHICKEN = "chicken77/alignment.maf.gz"
 MAF_OF = {

@@ -180,6 +180,7 @@ def test_chicken77_ranks_its_bases_as_phylop_does(tmp_path):
     assert both.score.corr(-both.z, method="spearman") >= 0.95
 
 
+@pytest.mark.slow
 def test_neutral_windows_in_chicken77s_gaps_hold_their_level(tmp_path):
     model, template = shared("data/chicken77/neutral.mod"), shared("data/chicken77/alignment.maf.gz")
     run("simulate", model, "--template", template, "--length", 1_500_000, "--out", tmp_path / "neutral.maf")

@@ -372,6 +372,7 @@ def test_real_chicken_exons_are_found_whatever_the_models_scale(factor, tmp_path
     assert found["accelerated"]["bases"] <= 9000
 
 
+@pytest.mark.slow
 def test_real_ancestral_repeats_are_left_alone_and_a_model_that_is_too_fast_is_warned_of(tmp_path):
     data, model = shared("data/encode500k"), tmp_path / "repeats.mod"
     annotation = data / "gencode.ENr334.gff"

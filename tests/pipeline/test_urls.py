@@ -281,6 +281,7 @@ def test_urls_that_differ_only_in_their_secrets_stay_apart():
     assert one != other and Url(str(other)).address.endswith("=b") and "file" not in one + other
 
 
+@pytest.mark.slow
 def test_the_workflows_jobs_get_the_secrets_but_its_files_do_not(guarded):
     config = {"model": guarded("neutral.mod"), "regions": "chr1:1000-1200", "tables_only": True}
     Path("run.yaml").write_text(yaml.safe_dump(config | {"no_segments": True, "method": "gerp"}))

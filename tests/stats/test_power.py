@@ -9,6 +9,8 @@ from sphscan.pipeline.versioned import VERSION_KEY
 from sphscan.stats.power import METHODS, Experiment, run_experiment
 from tests.support import DATA
 
+pytestmark = pytest.mark.slow
+
 MODEL = DATA / "tips12" / "model.mod"
 
 

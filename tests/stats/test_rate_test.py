@@ -14,6 +14,8 @@ from sphscan import InputError
 from sphscan.cli.main import main
 from tests.support import peer, random_tree, shared
 
+pytestmark = pytest.mark.slow
+
 TREES = """#NEXUS
 [ID: 1]
 begin trees;

@@ -43,6 +43,7 @@ def test_the_keywords_are_the_configs_keys():
         )
 
 
+@pytest.mark.slow
 def test_a_real_scan_and_fit_equal_the_commands_and_print_nothing(tmp_path):
     model, alignment = shared("data/chicken77/neutral.mod"), shared("data/chicken77/alignment.maf.gz")
     command(

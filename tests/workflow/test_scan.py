@@ -135,6 +135,7 @@ def test_input_that_fails_in_the_reading_costs_no_finished_result(scan, undistur
     assert_same_tables(Path("out"), undisturbed)
 
 
+@pytest.mark.slow
 def test_a_stop_at_any_deletion_mixes_nothing_and_is_finished_by_the_same_command(
     scan, undisturbed, monkeypatch
 ):
