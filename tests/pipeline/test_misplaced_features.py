@@ -69,6 +69,7 @@ def test_a_list_of_variants_counts_from_one_if_its_alleles_show_that(monkeypatch
     assert [row[1:3] for row in feature_rows()] == [(300, 301), (650, 651), (800, 803)]
     assert "count from 1" in summary.notes[0] and not summary.warnings
     assert places_in("1 301 301 T/C + rs1\n1 401 402 TA/- + rs2\n") == [("1", 300, 301), ("1", 400, 402)]
+    assert places_in("1 301.0 301.0 A G\n1 7 7 C T\n1 9 9 ? ?\n")[0] == ("1", 300, 301)
     assert places_in("1\t300\t301\tA\tG\n") == [("1", 300, 301)]
     assert places_in("1\t300\t302\tCAT\t900\n") == [("1", 300, 302)]
 
@@ -78,6 +79,7 @@ def test_a_gene_on_a_scaffold_is_not_put_on_its_chromosome(monkeypatch):
     summary = scan("--features feature_table.txt", "neutral.mod a.maf")
     assert feature_rows() == [("chr1", 100, 220, "geneA", 120), ("NW_900009.1", 600, 720, "geneB", 0)]
     assert "'NW_900009.1'" in summary.warnings[0]
+    assert places_in(Path("feature_table.txt").read_text().replace("\t", ",")) == places("feature_table.txt")
 
 
 @pytest.mark.parametrize(
@@ -160,7 +162,7 @@ def test_a_deletion_of_unknown_length_is_noted():
     assert "neither END nor SVLEN" in read_features("f.txt").notes[0]
 
 
-def test_an_assembly_reports_chromosome_keeps_the_name_that_its_scaffolds_share(monkeypatch, capsys):
+def test_an_assembly_reports_chromosome_keeps_the_name_that_its_scaffolds_share(capsys):
     said("simulate neutral.mod --out a.maf --length 5000 --chromosomes 2", capsys)
     write("a.maf", Path("a.maf").read_text().replace(".chr", ".SUPER_"))
     options = (
@@ -168,6 +170,8 @@ def test_an_assembly_reports_chromosome_keeps_the_name_that_its_scaffolds_share(
     )
     assert not scan(options, "neutral.mod a.maf").warnings
     assert feature_rows() == [("SUPER_1", 1000, 2000, "on1", 1000), ("SUPER_2", 1000, 2000, "on2", 1000)]
+    write("part.txt", Path("other-aliases/assembly_report.txt").read_text().splitlines()[-1])
+    assert "1" not in read_aliases(Path("part.txt"))
 
 
 @pytest.mark.parametrize("sources", ["ensembl,flybase|genbank|refseq", "flybase|ena|dm6"])

@@ -43,13 +43,15 @@ def read_aliases(path: Source) -> dict[str, tuple[str, ...]]:
 
 def _end_in_sources(rows: list[list[str]]) -> bool:
     """As in UCSC's older table: an alias, its chromosome, and who uses it. Names would not repeat."""
-    tails = Counter(",".join(row[2:]) for row in rows if row[2:])
+    tails = Counter(tail for row in rows if _SOURCES.fullmatch(tail := ",".join(row[2:])))
     n_sources = sum(count for tail, count in tails.items() if count > 1 or _KNOWN_SOURCE.search(tail))
-    return all(map(_SOURCES.fullmatch, tails)) and 2 * n_sources >= len(rows)
+    return 2 * n_sources >= len(rows)
 
 
 def _without_borrowed_names(rows: list[list[str]]) -> list[list[str]]:
+    """A report may lack a chromosome's own row. Its scaffolds still name it, right after their role."""
     of_chromosomes = {name for row in rows if _WHOLE_CHROMOSOME in row for name in row}
+    of_chromosomes |= {row[2] for row in rows if row[2:] and row[1] == "unlocalized-scaffold"}
     return [
         [name for name in row if name not in of_chromosomes] if any(map(_SCAFFOLD.fullmatch, row)) else row
         for row in rows

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from sphscan.errors import InputError
-from sphscan.formats.annotations.cells import NOT_A_FEATURE, UNIT, not_in_bases, split_line
+from sphscan.formats.annotations.cells import NOT_A_FEATURE, UNIT, not_in_bases, split_at, split_line
 from sphscan.formats.annotations.column_names import IN_UNITS, Header, header_with_unit, read_header
 from sphscan.formats.annotations.columns import Rows
 from sphscan.formats.annotations.features import Wanted
@@ -36,6 +36,8 @@ def read_headings(lines: Iterator[Line], path: str | Path) -> tuple[list[Line], 
             headings, n_plain, doubtful = [*headings, *doubtful, (number, line)], _MAX_HEADINGS, []
         elif doubtful:
             return headings, [*doubtful, (number, line)]
+        elif headings and _is_row_under(headings[-1][1], line):
+            return headings, [(number, line)]
         elif n_plain < _MAX_HEADINGS and _is_title(line, bool(header)):
             headings.append((number, line))
             n_plain += 1
@@ -47,6 +49,14 @@ def read_headings(lines: Iterator[Line], path: str | Path) -> tuple[list[Line], 
     if not doubtful:
         raise InputError("the file has no features.", path)
     return headings, doubtful
+
+
+def _is_row_under(heading: str, line: str) -> bool:
+    """A row whose positions stand far to the right would otherwise pass for a title."""
+    if not ((header := read_header(heading)) and (pairs := header.pairs())):
+        return False
+    cells = split_at(line, header.separator)
+    return len(cells) == len(header.cells) and cells[header.keys.index(pairs[0].start)].isdigit()
 
 
 def _is_title(line: str, names_positions: bool) -> bool:

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
+from sphscan.errors import InputError
 from sphscan.formats.annotations.cells import position
 
 BASES = re.compile(r"[ACGTNacgtn]+")
@@ -37,10 +39,11 @@ def variant_end(row: Mapping[str, str], start: int) -> int | None:
 
 def alleles_count_from_one(rows: Sequence[list[str]]) -> bool:
     """Whether rows that begin like BED go on with alleles, whose lengths show that both ends are included."""
-    excesses = set()
+    excesses, n_variants = set(), 0
     for fields in rows:
-        if not (found := _ALLELES.match("\t".join(fields[3:5]))) or not "".join(fields[1:3]).isdecimal():
-            return False
-        if BASES.fullmatch(found[1]):
-            excesses.add(len(found[1]) - (int(fields[2][:20] or 0) - int(fields[1][:20] or 0)))
-    return excesses == {1}
+        if found := _ALLELES.match("\t".join(fields[3:5])):
+            n_variants += 1
+            with suppress(InputError):  # The reader names the line.
+                if BASES.fullmatch(found[1]):
+                    excesses.add(len(found[1]) - (position(fields[2], "") - position(fields[1], "")))
+    return excesses == {1} and 2 * n_variants > len(rows)
