@@ -57,6 +57,14 @@ def test_marks_of_the_minus_strand(place, monkeypatch):
     pd.testing.assert_frame_equal(sites(), wanted)
 
 
+@pytest.mark.parametrize("mark", [" (-)", " -", "|-", " strand=-", " reverse complement"])
+def test_a_mark_of_the_strand_in_an_unknown_form_is_warned_of(mark, monkeypatch):
+    monkeypatch.chdir("fasta-strand-mark")
+    edit("minus.fa", "/rc", mark)
+    (warning,) = scan(inputs="neutral.mod minus.fa").warnings
+    assert "seems to name the minus strand" in warning
+
+
 @pytest.mark.parametrize(
     ("name", "file"),
     [
@@ -64,6 +72,10 @@ def test_marks_of_the_minus_strand(place, monkeypatch):
         ("ape range=chr1:1001-1900 strand=-", "a.fa"),
         ("ape.chr1:1001:1900:-1", "a.fa"),
         ("ape.chr1:1001..1900", "a.fa"),
+        ("ape.chr1 1001 1900", "a.fa"),
+        ("ape.chr1 1000 900 - 50000", "a.fa"),
+        ("ape.chr1:1000+900", "a.fa"),
+        ("ape chr1:1-900(-)", "a.fa"),
         ("ape", "chr1_1000_1900.fa"),
     ],
 )
@@ -132,6 +144,18 @@ def test_only_an_accession_keeps_its_version(name, chrom):
     inputs = "fasta-other-gap-letters/neutral.mod fasta-other-gap-letters/twin/locus.fa"
     scan(f"--rename {name}=ape", inputs)
     assert scored() == [(chrom, 0, 900)]
+
+
+def test_a_sample_that_looks_like_an_accession_keeps_its_chromosomes():
+    edit("alignment.maf", "s ape", "s PI594527")
+    scan("--rename PI594527=ape")
+    assert scored() == [("chr1", 1000, 1900), ("chr2", 0, 900)]
+
+
+def test_other_contigs_that_rename_joins_by_their_version_are_warned_of():
+    edit("alignment.maf", r"s ape.chr(\d)", r"s tig\1.1")
+    (warning,) = scan("--rename tig1=ape --rename tig2=ape").warnings
+    assert "joined from rows of several names: '1'" in warning
 
 
 def test_a_chromosome_of_two_sizes_is_warned_of():

@@ -71,6 +71,8 @@ def test_a_list_of_variants_counts_from_one_if_its_alleles_show_that(monkeypatch
     assert places_in("1 301 301 T/C + rs1\n1 401 402 TA/- + rs2\n") == [("1", 300, 301), ("1", 400, 402)]
     assert places_in("1 301.0 301.0 A G\n1 7 7 C T\n1 9 9 ? ?\n")[0] == ("1", 300, 301)
     assert places_in("1\t300\t301\tA\tG\n") == [("1", 300, 301)]
+    assert places_in("1\t100\t101\tCG\t0\t+\n") == [("1", 100, 101)]
+    assert places_in("1 801 803 CTT -\n") == [("1", 800, 803)]
     assert places_in("1\t300\t302\tCAT\t900\n") == [("1", 300, 302)]
 
 
@@ -87,6 +89,8 @@ def test_a_gene_on_a_scaffold_is_not_put_on_its_chromosome(monkeypatch):
     [
         (["1,NT_900009.1", "1,NC_900001.1", ",NW_900002.1"], ["NT_900009.1", "1", "NW_900002.1"]),
         (["1,CM900001.1", "1,KI900001.1"], ["1", "KI900001.1"]),
+        (["1,OX000001.1", "1,CAAAAA010000001.1"], ["1", "CAAAAA010000001.1"]),
+        (["scaffold_1,NW_900009.1"], ["scaffold_1"]),
         (["2L,NT_033779.5", "2L,NT_033779.5"], ["2L", "2L"]),
         (["1,NW_900009.1"], ["NW_900009.1"]),
         (["1,NM_900001.1", "1,NM_900002.1"], ["1", "1"]),
@@ -95,6 +99,11 @@ def test_a_gene_on_a_scaffold_is_not_put_on_its_chromosome(monkeypatch):
 def test_accessions_tell_chromosomes_from_scaffolds(rows, chroms):
     text = "Chromosome,Accession,Begin,End\n" + "".join(f"{row},101,200\n" for row in rows)
     assert [chrom for chrom, *_ in places_in(text)] == chroms
+
+
+def test_an_accession_after_the_place_is_of_something_else():
+    text = "chromosome,start,end,hit_accession\n1,1,9,NC_001802.1\n1,1,9,NC_001422.1\n"
+    assert places_in(text) == [("1", 1, 9)] * 2
 
 
 def test_a_chromosome_with_two_accessions_is_refused():
@@ -111,6 +120,10 @@ def test_a_chromosome_with_two_accessions_is_refused():
         ("Chr Start (Mb) End (Mb)\n1 10 12\n", r"Start\(Mb\)"),
         ("Markers\nmarker;chr;cM\nm1;1;12\n", ":2: 'cM'"),
         ('"chr" "from.Mb" "to.Mb"\n"1" 1 10 12\n', "from.Mb"),
+        ("chr,left_Mb_hg38,right_Mb_hg38\n1,10,12\n", "left_Mb"),
+        ("chr,start (centimorgans),end (centimorgans)\n1,10,12\n", "centimorgans"),
+        ("# positions in Mb\nchr,start,end\n1,10,12\n", "positions in Mb"),
+        ("chr1:10-12 (Mb)\n", "10-12"),
         ("chr1\t10kb\t12kb\n", "10kb"),
         ("chr1:10-12 Mb\n", "10-12 Mb"),
     ],
@@ -124,6 +137,8 @@ def test_other_units_are_refused_by_name(text, unit):
     "text",
     [
         "chr,start_Mb,end_Mb,start_bp,end_bp\n1,0,1,10,12\n",
+        "CHR BP1 BP2 KB\n1 10 12 0.002\n",
+        "# chr windows per Mb\n1\t10\t12\tx\n",
         "chr,start,end,size_kb\n1,10,12,0.002\n",
         "# Regions by chromosome, with their sizes in kb\n1\t10\t12\n",
     ],
@@ -132,7 +147,12 @@ def test_a_unit_elsewhere_does_no_harm(text):
     assert places_in(text) == [("1", 10, 12)]
 
 
+def test_a_gene_may_be_called_like_a_unit():
+    assert places_in("chr22:35606764-35623354 MB\n") == [("chr22", 35_606_763, 35_623_354)]
+
+
 def test_structural_variants():
+    assert places_in("CHROM,POS,REF,ALT,END\n1,100,A,<DEL>,500\n") == [("1", 99, 500)]
     assert places("structural-variants/svlen.vcf") == [("chr1", 999, 6000)] * 2 + [("chr1", 19_999, 23_000)]
     assert places("structural-variants/tra.vcf") == [("chr1", 999, 1000)]
     assert places("structural-variants/telomere.vcf") == [("chr1", 0, 0), ("chr1", 999, 1000)]
@@ -144,12 +164,12 @@ def test_structural_variants():
     [
         ("A\t<DEL:ME:ALU>", "SVLEN=-300", 301),
         ("A\t<INV>,<CN0>", "CIEND=-5,5;SVLEN=30,70", 71),
-        ("A\t<DEL>", "CHR2=chr1;END=150", 51),
+        ("A\t<DEL>", "CHR2=1;END=1.5e+02", 51),
         ("A\t<NON_REF>", "END=150", 51),
         ("A\t<INS>", "SVLEN=300", 1),
         ("ACGT\tA", "SVTYPE=DEL;SVLEN=-3", 4),
         ("A\tA[chr1:900[", "SVTYPE=BND;END=900", 1),
-        ("A\t<INV>", "CHR2=chr2;END=900", 1),
+        ("A\t<SV>", "CHR2=chr2;END=900", 1),
     ],
 )
 def test_a_variant_covers_only_bases_of_its_own_chromosome(alleles, info, length):
@@ -174,7 +194,7 @@ def test_an_assembly_reports_chromosome_keeps_the_name_that_its_scaffolds_share(
     assert "1" not in read_aliases(Path("part.txt"))
 
 
-@pytest.mark.parametrize("sources", ["ensembl,flybase|genbank|refseq", "flybase|ena|dm6"])
+@pytest.mark.parametrize("sources", ["ensembl,flybase|genbank|refseq", "flybase|ena|refseq"])
 def test_ucscs_older_aliases_may_have_any_source(sources):
     text = Path("other-aliases/alias_flybase.txt").read_text()
     for old, new in zip(("ensembl,flybase", "genbank", "refseq"), sources.split("|"), strict=True):
@@ -184,6 +204,20 @@ def test_ucscs_older_aliases_may_have_any_source(sources):
     spellings = Spellings(aliases=read_aliases(Path("a.txt")))
     assert spellings.match(names, ["chr2L", "chr2R"]) == dict.fromkeys(names, "chr2L")
     assert spellings.match(names, ["AE014134.6", "AE013599.5"]) == dict.fromkeys(names, "AE014134.6")
+
+
+@pytest.mark.parametrize(
+    ("table", "matches"),
+    [
+        ("S1,1,yes\nS1_unloc,1,no\nS2,2,yes\n", {}),
+        ("ucsc ensembl refseq\nS1 MT NC_012920.1\n", {"NC_012920.1": "S1"}),
+        ("S1 chr1 NC_012920.1 refseq\n", {"NC_012920.1": "S1"}),
+    ],
+)
+def test_other_tables_of_three_columns_are_not_taken_for_that(table, matches):
+    write("a.txt", table)
+    spellings = Spellings(aliases=read_aliases(Path("a.txt")))
+    assert spellings.match(["S1_unloc", "NC_012920.1"], ["S1"]) == matches
 
 
 def test_repeatmaskers_out(monkeypatch, capsys):

@@ -9,10 +9,10 @@ from sphscan.formats.text import read_lines
 from sphscan.formats.urls import Source
 
 _KNOWN_SOURCE = re.compile(r"(?i)\b(ensembl|genbank|refseq|assembly|ucsc|ncbi|custom|insdc)\b")
-_SOURCES = re.compile(r"[\w-]+(,[\w-]+)*")
+_SOURCES = re.compile(r"[A-Za-z_-]+(,[A-Za-z_-]+)*")
 # In NCBI's reports, a chromosome's scaffolds carry its name too.
 _WHOLE_CHROMOSOME = "assembled-molecule"
-_SCAFFOLD = re.compile(r"(un(localized|placed)|alt)-scaffold|(fix|novel)-patch")
+_SCAFFOLD = re.compile(r"(un(locali[sz]ed|placed)|alt)-scaffold|(fix|novel)-patch")
 _NO_NAME = ("", "na", "NA", "n/a", ".", "-")
 
 
@@ -42,16 +42,15 @@ def read_aliases(path: Source) -> dict[str, tuple[str, ...]]:
 
 
 def _end_in_sources(rows: list[list[str]]) -> bool:
-    """As in UCSC's older table: an alias, its chromosome, and who uses it. Names would not repeat."""
-    tails = Counter(tail for row in rows if _SOURCES.fullmatch(tail := ",".join(row[2:])))
-    n_sources = sum(count for tail, count in tails.items() if count > 1 or _KNOWN_SOURCE.search(tail))
-    return 2 * n_sources >= len(rows)
+    """As in UCSC's older table: an alias, its chromosome, and the databases that use the alias."""
+    tails = [tail for row in rows if _SOURCES.fullmatch(tail := ",".join(row[2:]))]
+    return 2 * len(tails) > len(rows) and any(map(_KNOWN_SOURCE.search, tails))
 
 
 def _without_borrowed_names(rows: list[list[str]]) -> list[list[str]]:
     """A report may lack a chromosome's own row. Its scaffolds still name it, right after their role."""
     of_chromosomes = {name for row in rows if _WHOLE_CHROMOSOME in row for name in row}
-    of_chromosomes |= {row[2] for row in rows if row[2:] and row[1] == "unlocalized-scaffold"}
+    of_chromosomes |= {row[2] for row in rows if row[2:] and _SCAFFOLD.fullmatch(row[1])}
     return [
         [name for name in row if name not in of_chromosomes] if any(map(_SCAFFOLD.fullmatch, row)) else row
         for row in rows

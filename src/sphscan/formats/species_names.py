@@ -79,7 +79,7 @@ class SpeciesNames:
     def _after(self, species: str, row_name: str) -> str:
         rest = row_name[len(species) + 1 :]
         is_contig = species in self._slots and self.table[self._slots[species], table.IS_CONTIG]
-        return row_name if rest and is_contig else rest
+        return row_name if is_contig and rest.isdigit() and len(rest) <= table.VERSION_DIGITS else rest
 
     def _species_part(self, name: str) -> str:
         starts = _starts(name)

@@ -17,7 +17,7 @@ from sphscan.kernels.byte_vectors import (
 )
 from sphscan.kernels.fields import end_of_field
 from sphscan.kernels.jit import helper, kernel
-from sphscan.kernels.names import IS_CONTIG, LENGTH, N_ROWS, SPECIES, Table, Text, hash_text
+from sphscan.kernels.names import IS_CONTIG, LENGTH, N_ROWS, SPECIES, VERSION_DIGITS, Table, Text, hash_text
 
 # SLOT is the name's in the table of names. TARGET is the species, or -1 for a row that is left out, or
 # -2 - species for a further copy that is merged into the first.
@@ -26,6 +26,7 @@ SLOT, NAME_AT, LETTERS_AT, TARGET, N_ROW_FIELDS = range(5)
 # TEXT_AT is where the block starts in the whole input, or -1 if a reader could not start there.
 FIRST_ROW, END_ROW, WIDTH, TEXT_AT, REFERENCE_ROW, START, N_BASES, MINUS, OTHER_GAP = range(9)
 SOURCE_SIZE, CHROM_AT, CHROM_END, CHROM_HASH, N_BLOCK_FIELDS = range(9, 14)
+_ZERO, _NINE = b"09"
 
 POLICIES = ("mask", "first", "last", "consensus")
 _FIRST, _LAST = POLICIES.index("first"), POLICIES.index("last")
@@ -121,7 +122,9 @@ def place_block(
     blocks[block, START], blocks[block, MINUS] = max(beyond, -1) if is_minus else start, is_minus
     name = rows[row, NAME_AT]
     chrom, end = name + names[rows[row, SLOT], LENGTH] + 1, end_of_field(text, name)
-    chrom = chrom if chrom < end and not names[rows[row, SLOT], IS_CONTIG] else name
+    is_short = 0 < end - chrom <= VERSION_DIGITS and names[rows[row, SLOT], IS_CONTIG]
+    if chrom >= end or (is_short and _ZERO <= text[chrom] <= _NINE and _ZERO <= text[end - 1] <= _NINE):
+        chrom = name
     blocks[block, CHROM_AT], blocks[block, CHROM_END] = chrom, end
     blocks[block, CHROM_HASH] = hash_text(text, chrom, end)
 

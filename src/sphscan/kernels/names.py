@@ -14,9 +14,10 @@ Text = NDArray[np.uint8]
 Table = NDArray[np.int64]
 
 # LONGER: a known name starts with this one and a separator. FOUND_AT: where in the text a new name stands.
-# IS_CONTIG: the name is a sequence's accession, so what follows it is its version and not a chromosome.
+# IS_CONTIG: the name is a sequence's accession, so a short number after it is its version, not a chromosome.
 HASH, SPECIES, LONGER, LENGTH, FOUND_AT, N_ROWS, IS_CONTIG, N_NAME_FIELDS = range(8)
 NO_SPECIES, PREFIX_ONLY = -1, -2
+VERSION_DIGITS = 2
 ROOM = (-2, N_ROWS)
 
 _DOT, _SPACE, _POUND = b". #"

@@ -128,7 +128,10 @@ def _end_warnings(features: Features, path: Source, chromosomes: Chromosomes) ->
 
     if not len(rows := np.flatnonzero(features.ends > limits(chromosomes.ends, MAX_POSITION))):
         return []
-    chrom, cause = features.chroms[rows[0]], "Are they positions on another assembly or species?"
+    chrom, cause = (
+        features.chroms[rows[0]],
+        "Are they positions on another assembly or species? Only a circular one has features past its end.",
+    )
     if (features.ends <= limits(chromosomes.widths, 0))[rows].all():
         cause = (
             f"They fit the alignment's {chromosomes.widths[chrom]:,} columns, so they may count columns, as "

@@ -9,7 +9,8 @@ from sphscan.formats.annotations.cells import checked_name
 
 # RefSeq's and GenBank's prefixes for whole chromosomes. An NT_ may be one or a scaffold, but an NW_ is never.
 _OF_CHROMOSOME, _OF_SCAFFOLD = ("NC_", "AC_", "CM"), "NW_"
-GENOMIC_ACCESSION = re.compile(r"(N[CTWZ]_|AC_|CM)[A-Z]*\d{6,}(\.\d+)?")
+GENOMIC_ACCESSION = re.compile(r"(N[CTWZ]_|AC_|[A-Z])[A-Z]{0,6}\d{5,}(\.\d+)?")
+_OF_SHOTGUN_CONTIG = re.compile(r"(NZ_)?[A-Z]{4}")
 _NO_CHROMOSOME = re.compile(r"(?i).*(scaffold|contig|patch).*")
 
 
@@ -17,7 +18,8 @@ def sequence_of(row: Mapping[str, str]) -> str:
     """The row's chromosome and its accession, with a tab between. A scaffold gets no chromosome."""
     chrom, accession = checked_name(row.get("chrom", "")), checked_name(row["accession"])
     is_scaffold = accession.startswith(_OF_SCAFFOLD) or _NO_CHROMOSOME.fullmatch(row.get("sequence_type", ""))
-    return f"{'' if is_scaffold else chrom}\t{accession}"
+    # A scaffold's own name is the one that the alignment is likely to have.
+    return f"{'' if is_scaffold and not _NO_CHROMOSOME.fullmatch(chrom) else chrom}\t{accession}"
 
 
 def sequence_names(sequences: Iterable[str]) -> dict[str, str]:
@@ -29,6 +31,7 @@ def sequence_names(sequences: Iterable[str]) -> dict[str, str]:
     names: dict[str, str] = {}
     for chrom, accessions in accessions_of.items():
         whole = [each for each in accessions if len(accessions) == 1 or each.startswith(_OF_CHROMOSOME)]
+        whole = whole or [each for each in accessions if not _OF_SHOTGUN_CONTIG.match(each)]
         if chrom and len(whole) != 1:
             raise InputError(
                 f"chromosome {chrom!r} has several accessions, {some_of(accessions, 3)}, so its positions "

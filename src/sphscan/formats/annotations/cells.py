@@ -21,7 +21,7 @@ _NUMBER_LIKE = re.compile(r"[-+]?\d[\d,.]*([eE][-+]?\d+)?", re.ASCII)
 _SPACED_NUMBER = re.compile(r"\d{1,3}( \d{3})+")
 _WORD = re.compile(r'"((?:[^"\\]|\\.|"")*+)"(?!\S)|(\S+)')
 # Of positions that are not in bases.
-UNIT = r"[kmg]bp?|cm|(?:kilo|mega)bases?"
+UNIT = r"[kmg]b(?:p|ases?)?|cm|(?:kilo|mega)bases?|centimorgans?"
 _IN_RANGE = r"\s*(\d{1,3}(?:,\d{3})+|\d+)"
 # As browsers, samtools and R write a range. What follows it is a name.
 LOCATION = re.compile(

@@ -36,6 +36,7 @@ _NAMES_OF = {
     "parent": ("parent",),
     "ref": ("ref",),
     "alt": ("alt",),
+    "variant_end": ("end",),
     "info": ("info",),
     "sequence_type": ("seqtype", "sequencerole"),
     "coding_start": ("cdsstart", "thickstart"),
@@ -49,8 +50,9 @@ _NAMES_OF = {
 }
 _LOCATIONS = ("position", "location", "coordinates", "coords", "locus", "region", "range", "pos")
 _MAY_BE_HEADER = re.compile("(?i)start|begin|from|pos|bp|loc|coord|r[ae][ng]")
-_PLACE = "start|begin|end|stop|from|to|pos|position|loc|location|coord|coordinate|region|interval|range"
-_WITH_UNIT = re.compile(rf"(.*({_PLACE})s?(in)?)?({UNIT})|({UNIT})({_PLACE})s?")
+_WORD = re.compile(r"cM|[A-Z]?[a-z]+|[A-Z]+")
+_JOINED_UNIT = re.compile(rf"(start|begin|end|stop|pos|position)(in)?({UNIT})")
+_NO_PLACE = {"length", "len", "size", "width", "span", "dist", "distance", "per", "rate", "window", "bin"}
 _MAY_HAVE_UNIT = re.compile(f"(?i){UNIT}")
 _BLANK_BEFORE_UNIT = re.compile(rf"(?i) +(?=[(\[]({UNIT})[)\]])")
 _LONGEST_NAME = 100
@@ -160,7 +162,15 @@ def header_with_unit(line: str) -> Header | None:
     """If the line names a chromosome's column, and positions only in kb, Mb or cM."""
     if not _MAY_HAVE_UNIT.search(line) or re.search(r"[\s,;]\d", line) or read_header(line):
         return None
-    return next((each for each in _readings(line) if IN_UNITS in each.keys and each.chrom is not None), None)
+    for header in _readings(line):
+        keys = header.keys
+        # Beside other positions, a column that is called KB has lengths.
+        has_others = (header.chrom == 0 and IN_UNITS not in keys[:3]) or re.search(
+            r"\b(bp|pos)\d", " ".join(keys)
+        )
+        if IN_UNITS in keys and header.chrom is not None and not has_others:
+            return header
+    return None
 
 
 def _readings(line: str) -> Iterator[Header]:
@@ -174,4 +184,10 @@ def _readings(line: str) -> Iterator[Header]:
 def _key(cell: str) -> str:
     """R turns BioMart's "Gene start (bp)" into Gene.start..bp.; UCSC may write hg38.rmsk.bin for `bin`."""
     key = re.sub(r"^[a-z_]+\d\w*\.\w+\.| \(cmd=.*|[^a-z0-9]", "", cell[:_LONGEST_NAME].lower())
-    return IN_UNITS if _WITH_UNIT.fullmatch(key) else key.removesuffix("bp") or key
+    return IN_UNITS if _has_unit(cell[:_LONGEST_NAME], key) else key.removesuffix("bp") or key
+
+
+def _has_unit(cell: str, key: str) -> bool:
+    words = [word.lower() for word in _WORD.findall(cell)]
+    has_unit = any(map(_MAY_HAVE_UNIT.fullmatch, words)) or _JOINED_UNIT.fullmatch(key)
+    return bool(has_unit) and _NO_PLACE.isdisjoint(word.removesuffix("s") for word in words)

@@ -18,6 +18,7 @@ _NAME_OF_START = re.compile("start|begin|from|pos", re.IGNORECASE)
 _DATA = re.compile(r"[-+]?\d|\S+:\d[\d,]*-\d")
 # What R and pandas call columns that have no names.
 _NUMBERED_COLUMNS = re.compile(r'[\s",;]*(V1[\s",;]+V2[\s",;]+V3|0[,;\t]1[,;\t]2(?=\s*$|[,;\t]3))\b')
+_STATED_UNIT = re.compile(rf"(?i)\b(position|coordinate)s (are )?(given )?in ({UNIT})\b")
 _MAX_HEADINGS = 3
 
 Line = tuple[int, str]
@@ -28,6 +29,8 @@ def read_headings(lines: Iterator[Line], path: str | Path) -> tuple[list[Line], 
     headings, n_plain, doubtful = [], 0, list[Line]()
     for number, line in lines:
         header = read_header(line) if n_plain < _MAX_HEADINGS else None
+        if found := _STATED_UNIT.search(line):
+            raise InputError(not_in_bases(found[0]).cause, path, number)
         if not (header or doubtful) and n_plain < _MAX_HEADINGS and header_with_unit(line):
             headings.append((number, line))
         elif NOT_A_FEATURE.match(line) and not (doubtful and header and header.pairs()):

@@ -86,7 +86,8 @@ def _location_and_name(line: str) -> list[str]:
     # What follows is no name if it is the rest of a range that was cut at its commas.
     if not (found and found[5]) or (not found[3] and re.search(r"\b\d{3}-\d", found[5])):
         return [line.rstrip(",;")]
-    if re.fullmatch(f"(?i){UNIT}", found[5].split()[0]) and line[found.start(5) - 1] == " ":
+    # After larger numbers, MB is myoglobin.
+    if re.fullmatch(rf"(?i)\(?({UNIT})\)?", found[5].split()[0]) and len(found[2].replace(",", "")) <= 6:
         raise not_in_bases(line)
     return [line[: found.start(5)].rstrip(",; \t"), re.split(r"\t", found[5])[0].strip('" ')]
 

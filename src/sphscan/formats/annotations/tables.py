@@ -32,7 +32,7 @@ def table_columns(header: Header, sample: Sequence[str], wanted: Wanted) -> Colu
         beyond = {role: at for role, at in bed_places(rows[0]).items() if at >= len(header.cells)}
         places = beyond | places | ({"name": 3} if _is_named_as_bed(header, places, rows[0]) else {})
     places = ({"name": 0} if first_is_name else {}) | {role: at + shift for role, at in places.items()}
-    places |= _accession_place(header, rows, shift) if pairs else {}
+    places |= _accession_place([""] * shift + header.keys, places["start"], rows) if pairs else {}
     width = len(header.cells) + shift
 
     def split(line: str) -> list[str]:
@@ -61,14 +61,11 @@ def table_columns(header: Header, sample: Sequence[str], wanted: Wanted) -> Colu
     )
 
 
-def _accession_place(header: Header, rows: list[list[str]], shift: int) -> dict[str, int]:
-    """That of the sequence which the positions are on. Other accessions are of genes, proteins or studies."""
-    for at, key in enumerate(header.keys, shift):
-        if re.search("acc(essio)?n", key) and not re.search("start|end|stop", key):
-            cells = (cell for row in rows for cell in row[at : at + 1])
-            if "genomic" in key or any(map(GENOMIC_ACCESSION.fullmatch, cells)):
-                return {"accession": at}
-    return {}
+def _accession_place(keys: list[str], start: int, rows: list[list[str]]) -> dict[str, int]:
+    """NCBI puts the sequence's accession right before the start. Others are of genes, hits or studies."""
+    cells = (cell for row in rows for cell in row[start - 1 : start])
+    is_named = start and re.search("acc(essio)?n", keys[start - 1])
+    return {"accession": start - 1} if is_named and any(map(GENOMIC_ACCESSION.fullmatch, cells)) else {}
 
 
 def _is_in_bed_order(places: dict[str, int]) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 from sphscan.errors import InputError
-from sphscan.formats.annotations.cells import position
+from sphscan.formats.annotations.cells import looks_like_number, position
 
 BASES = re.compile(r"[ACGTNacgtn]+")
 _INFO = re.compile(r"(?:^|;)(END|SVLEN|SVTYPE|CHR2)=([^;]*)")
@@ -14,7 +14,7 @@ _SYMBOL = re.compile(r"<([A-Z]+)")
 _SPANNING, _BREAKENDS = {"DEL", "DUP", "INV", "CNV", "CN"}, {"TRA", "BND", "CTX"}
 _ALLELE = r"[ACGTNacgtn]+|[-0*]"
 # ANNOVAR has a column for each allele, and VEP one for both.
-_ALLELES = re.compile(rf"({_ALLELE})[\t/>](?:{_ALLELE})(?:[\t/]|$)")
+_ALLELES = re.compile(rf"({_ALLELE})[\t/>]({_ALLELE})(?:[\t/]|$)")
 
 
 def variant_end(row: Mapping[str, str], start: int) -> int | None:
@@ -25,25 +25,35 @@ def variant_end(row: Mapping[str, str], start: int) -> int | None:
         return end
     info = dict(_INFO.findall(text))
     kinds = {*_SYMBOL.findall(alt), info.get("SVTYPE")}
-    if kinds & _BREAKENDS or "[" in alt or "]" in alt or info.get("CHR2", row["chrom"]) != row["chrom"]:
+    is_spanning = bool(kinds & _SPANNING)
+    is_elsewhere = not is_spanning and info.get("CHR2", row["chrom"]) != row["chrom"]
+    if is_elsewhere or kinds & _BREAKENDS or "[" in alt or "]" in alt:
         return end
-    if info.get("END", "").isdigit():
-        return max(end, position(info["END"], "END"))
-    if not kinds & _SPANNING:
+    if (
+        looks_like_number(stated := info.get("END", row.get("variant_end", "") * is_spanning))
+        and stated[0] != "-"
+    ):
+        return max(end, position(stated, "END"))
+    if not is_spanning:
         return end
-    lengths = [each.removeprefix("-") for each in info.get("SVLEN", "").split(",")]
-    longest = max((position(each, "SVLEN") for each in lengths if each.isdigit()), default=None)
+    lengths = filter(looks_like_number, info.get("SVLEN", "").split(","))
+    longest = max((position(each.removeprefix("-"), "SVLEN") for each in lengths), default=None)
     # POS is the base before the variant.
     return None if longest is None else max(end, start + 1 + longest)
 
 
 def alleles_count_from_one(rows: Sequence[list[str]]) -> bool:
-    """Whether rows that begin like BED go on with alleles, whose lengths show that both ends are included."""
-    excesses, n_variants = set(), 0
+    """Whether rows that begin like BED go on with alleles, whose lengths show that both ends are included.
+
+    A BED file's name and score, such as `CG 0`, may look the same. So a row must also be one that would be
+    empty in BED, unless all are deletions.
+    """
+    excesses, lengths, alternatives = set(), [], set()
     for fields in rows:
         if found := _ALLELES.match("\t".join(fields[3:5])):
-            n_variants += 1
             with suppress(InputError):  # The reader names the line.
-                if BASES.fullmatch(found[1]):
-                    excesses.add(len(found[1]) - (position(fields[2], "") - position(fields[1], "")))
-    return excesses == {1} and 2 * n_variants > len(rows)
+                lengths.append(position(fields[2], "") - position(fields[1], ""))
+                alternatives.add(found[2])
+                if BASES.fullmatch(found[1]) or lengths[-1] < 0:
+                    excesses.add(len(found[1].strip("-")) - lengths[-1])
+    return excesses == {1} and 2 * len(lengths) > len(rows) and (min(lengths) <= 0 or alternatives == {"-"})

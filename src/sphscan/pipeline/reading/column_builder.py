@@ -141,7 +141,8 @@ class ColumnBuilder:
         """Takes blocks whose rows are chosen and whose places are known."""
         blocks, writer = batch.blocks, self._writer
         ends = blocks[:, kernel.START] + blocks[:, kernel.N_BASES]
-        self.sizes.add_blocks(chroms, ends, blocks[:, kernel.SOURCE_SIZE])
+        slots = batch.rows[blocks[:, kernel.REFERENCE_ROW], kernel.SLOT]
+        self.sizes.add_blocks(chroms, ends, blocks[:, kernel.SOURCE_SIZE], slots)
         blocks[:, kernel.START] = make_key(chroms, blocks[:, kernel.START])
         if self._notes_spans:
             spans = merged_spans(np.column_stack([blocks[:, kernel.START], make_key(chroms, ends)]))

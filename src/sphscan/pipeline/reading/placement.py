@@ -25,12 +25,17 @@ DOUBTS = {
     ),
     "piece": (
         "note",
-        "the name was read as msa_split writes it, so the file is a piece of the chromosome {}.",
+        "the name {} was read as msa_split writes it, so the file is a piece of a chromosome.",
     ),
     "unused_range": (
         "warning",
-        "{} seems to hold a range, which was not used: positions count from the alignment's start. To place "
-        "it, name the reference as in hg38.chr1:1001-1900, with (-) after that for the minus strand.",
+        "{} seems to hold a range, which was not used, so the alignment is not at that place. To put it "
+        "there, name the reference as in hg38.chr1:1001-1900, with (-) after that for the minus strand.",
+    ),
+    "unused_strand": (
+        "warning",
+        "{} seems to name the minus strand, but was read as plus. If the letters are those of the minus "
+        "strand, write (-) right after the range, as in hg38.chr1:1001-1900(-).",
     ),
     "range_of_columns": (
         "warning",
@@ -42,7 +47,10 @@ DOUBTS = {
 _OTHER_GAPS = b".~_="
 _GAP, _UNKNOWN, _DOT = b"-?."
 _PIECE = re.compile(r"(.+)\.(\d{1,12})-(\d{1,12})")
-_TWO_NUMBERS = re.compile(r"(?<![\d,])(?=(\d[\d,]{0,14})(?:[-_:\u2013]|\.\.)(\d[\d,]{0,14}))", re.ASCII)
+_TWO_NUMBERS = re.compile(
+    r"(?<![\d,])(?=(\d[\d,]{0,14})([-_:+\s\u2013]|\.\.)(\d[\d,]{0,14})(\s[-+]\s)?)", re.ASCII
+)
+_MINUS_STRAND = re.compile(r"(?i)\(-\)|[\s|=:]-1?\s*$|[\d:]-:|strand[=:]\s?-|reverse[ _]compl|revcomp|minus")
 # A shorter range may fit by chance.
 _SHORTEST_RANGE = 10
 
@@ -64,7 +72,7 @@ def letter_counts(sequences: Sequences, row: int) -> NDArray[np.int64]:
 
 def place_row(sequences: Sequences, row: int, path: Source, file_name: str = "") -> Placement:
     """A range that fits only if dots are bases makes them bases, as a MAF's size does."""
-    counts = letter_counts(sequences, row)
+    counts, title = letter_counts(sequences, row), (sequences.titles or sequences.names)[row]
     gaps = bytes(letter for letter in _OTHER_GAPS if counts[letter])
     n_letters = int(sequences.width - counts[_GAP])
     n_bases = n_letters - int(counts[list(gaps)].sum())
@@ -76,7 +84,8 @@ def place_row(sequences: Sequences, row: int, path: Source, file_name: str = "")
             raise InputError(_misfit(found[0], abs(last - first), n_bases), path, _line(sequences, row))
         marks = (found["strand"], found["last_strand"], found["strand_after_colon"])
         is_minus = "-" in marks or bool(found["reversed"]) or first > last
-        return Placement(max(first, last) - n_bases, n_bases, is_minus, gaps, False, "", {})
+        doubts = {"unused_strand": title[:100]} if not is_minus and _MINUS_STRAND.search(title) else {}
+        return Placement(max(first, last) - n_bases, n_bases, is_minus, gaps, False, "", doubts)
 
     doubts = {}
     if counts[_DOT] and counts[_GAP]:
@@ -90,15 +99,23 @@ def place_row(sequences: Sequences, row: int, path: Source, file_name: str = "")
         if first and last + 1 - first == n_bases:
             # An SS file's own offset is in the genome; the name's counts from the start of what was split.
             start, chrom = start or first - 1, piece[1]
-            doubts["piece"] = chrom
+            doubts["piece"] = file_name
         elif last + 1 - first == sequences.width:
             doubts["range_of_columns"] = file_name
-    is_whole = not (start or chrom)
-    for text in ((sequences.titles or sequences.names)[row], file_name) if is_whole else ():
-        ranges = (_numbers(*each) for each in _TWO_NUMBERS.findall(text))
-        if n_bases >= _SHORTEST_RANGE and any(min(each) > 1 and _fills(*each, n_bases) for each in ranges):
+    for text in () if chrom else (title, file_name):
+        if n_bases >= _SHORTEST_RANGE and _has_range(text, n_bases):
             doubts["unused_range"] = text[:100]
-    return Placement(start, n_bases, False, gaps, is_whole, chrom, doubts)
+    return Placement(start, n_bases, False, gaps, not (start or chrom), chrom, doubts)
+
+
+def _has_range(text: str, n_bases: int) -> bool:
+    """A start and an end or a length. One from the first base changes no position, unless it is reversed."""
+    for first, between, second, strand in _TWO_NUMBERS.findall(text):
+        start, other = _numbers(first, second)
+        is_length = (between == "+" or strand) and other == n_bases
+        if (is_length or _fills(start, other, n_bases)) and (start > 1 or _MINUS_STRAND.search(text)):
+            return True
+    return False
 
 
 def _numbers(first: str, last: str) -> tuple[int, int]:
