@@ -17,7 +17,11 @@ _NO_CHROMOSOME = re.compile(r"(?i).*(scaffold|contig|patch).*")
 def sequence_of(row: Mapping[str, str]) -> str:
     """The row's chromosome and its accession, with a tab between. A scaffold gets no chromosome."""
     chrom, accession = checked_name(row.get("chrom", "")), checked_name(row["accession"])
-    is_scaffold = accession.startswith(_OF_SCAFFOLD) or _NO_CHROMOSOME.fullmatch(row.get("sequence_type", ""))
+    is_scaffold = (
+        chrom == "Un"
+        or accession.startswith(_OF_SCAFFOLD)
+        or _NO_CHROMOSOME.fullmatch(row.get("sequence_type", ""))
+    )
     # A scaffold's own name is the one that the alignment is likely to have.
     return f"{'' if is_scaffold and not _NO_CHROMOSOME.fullmatch(chrom) else chrom}\t{accession}"
 
