@@ -136,6 +136,32 @@ def test_zoom_levels_and_the_total_summarise_the_bases(seed, tmp_path, small_par
     np.testing.assert_allclose(found, [*statistics(everything)[:4], np.nanstd(everything, ddof=1)], 1e-9)
 
 
+def checked_zoom_extents(data, node):
+    """Those of a node of a zoom level's index. Each must be exactly that of the records or nodes below it."""
+    is_leaf, count = struct.unpack_from("<BxH", data, node)
+    item, extents = struct.Struct("<4IQQ" if is_leaf else "<4IQ"), []
+    for fields in item.iter_unpack(data[node + 4 : node + 4 + count * item.size]):
+        if is_leaf:
+            records = struct.iter_unpack("<3I20x", zlib.decompress(data[fields[4] : fields[4] + fields[5]]))
+            below = [(chrom, start, chrom, end) for chrom, start, end in records]
+        else:
+            below = checked_zoom_extents(data, fields[4])
+        assert fields[:4] == below[0][:2] + below[-1][2:]
+        extents.append(fields[:4])
+    return extents
+
+
+def test_each_zoom_levels_index_reaches_its_records_first_and_last_bases(tmp_path, small_parts):
+    """It is read here by itself, since pybigtools also fetches the blocks that only touch a query."""
+    data = Path(write(tmp_path / "t.bw", *random_track(0))).read_bytes()
+    (n_levels,) = struct.unpack_from("<H", data, 6)
+    indexes = [struct.unpack_from("<16xQ", data, 64 + 24 * level)[0] for level in range(n_levels)]
+    assert n_levels > 2 and struct.unpack_from("<8xQ", data, indexes[0])[0] > trees._MOST_CHILDREN**2
+    for at in indexes:
+        extents = checked_zoom_extents(data, at + 48)
+        assert struct.unpack_from("<16x4I", data, at) == extents[0][:2] + extents[-1][2:]
+
+
 def test_the_bytes_depend_on_neither_batches_nor_threads(tmp_path, small_parts):
     track = random_track(0)
     for n_batches, threads in ((1, 1), (7, 3), (500, 2)):

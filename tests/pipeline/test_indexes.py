@@ -4,14 +4,15 @@ import gzip
 import os
 import random
 import shutil
-from itertools import product
+from itertools import groupby, product
+from operator import itemgetter
 from pathlib import Path
 
 import pybigtools
 import pytest
 
 from sphscan.errors import InputError
-from sphscan.formats import indexes
+from sphscan.formats import indexes, line_buffer
 from sphscan.formats.tai import format_tai
 from sphscan.formats.tai_writer import write_tai
 from sphscan.pipeline.reading import index_use, shard_writer
@@ -101,6 +102,19 @@ def test_the_first_and_the_last_base_of_every_block_are_found(form, tmp_path, mo
         assert len(stored_columns(store)) == len(set(regions))
 
 
+@pytest.mark.parametrize("form", ["MAF", "bigMaf"])
+def test_every_chromosome_is_found_under_any_mix_of_its_spellings(form, tmp_path):
+    """There are so many that the inner nodes of a bigMaf's index reach from one into another."""
+    blocks = random_blocks(n_blocks=10, chroms=[f"chr{number}" for number in range(1, 6)], longest=60)
+    path, columns = indexed(tmp_path, form, blocks), expected_columns(blocks)
+    for chrom, places in groupby(columns, itemgetter(0)):
+        positions = [at for _, at in places]
+        first, middle, last = positions[0], positions[len(positions) // 2], positions[-1]
+        regions = [f"{chrom}:{at}-{at + 1}" for at in (first, middle, last)]
+        store = ingest(tmp_path, path, regions=(regions[0], regions[1].removeprefix("chr"), regions[2]))
+        assert stored_columns(store) == columns_within(columns, regions) and share_read(store) < 0.5
+
+
 def moved(block, chrom=None, by=0):
     return [block[0]._replace(chrom=chrom or block[0].chrom, start=block[0].start + by), *block[1:]]
 
@@ -153,6 +167,54 @@ def test_blocks_that_taffy_does_not_index_are_found_at_their_chromosomes_end(tmp
     (tmp_path / "a.tai").write_text("".join(format_tai(kept, is_bgzf=False)))
     store = ingest(tmp_path, path, regions=regions)
     assert stored_columns(store) == columns_within(COLUMNS, regions) and "out of order" in store.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("number", "chrom", "by"),
+    [(19, "chr1", 1), (15, "chr2", 0), *((number, "chr1", -41) for number in range(12, 20))],
+)
+def test_one_block_that_is_out_of_place_within_an_excerpt_is_noticed(
+    number, chrom, by, tmp_path, monkeypatch
+):
+    """It reaches a base into the next entry, is on another chromosome, or steps back. No byte moves.
+
+    The excerpt has blocks 10 to 19, and is read in several batches.
+    """
+    monkeypatch.setattr(line_buffer, "BUFFER_BYTES", 512)
+    blocks = [
+        [Row(name, "chr1", 1000 + 40 * n, "ACGT" * 10) for name in ("human", "chimp")] for n in range(40)
+    ]
+    path, regions = indexed(tmp_path, "MAF", blocks), ("chr1:1400-1800",)
+    write_tai(path, spacing=400)
+    assert share_read(ingest(tmp_path, path, regions=regions)) < 0.6
+    blocks[number] = moved(blocks[number], chrom, by)
+    path.write_bytes(WRITERS["MAF"](blocks))
+    store = ingest(tmp_path, path, regions=regions)
+    assert any("out of order, overlap, or were added" in warning for warning in store.warnings)
+    assert stored_columns(store) == columns_within(expected_columns(blocks), regions)
+
+
+@pytest.mark.parametrize("buffer_bytes", [512, 2000, 1 << 21])
+@pytest.mark.parametrize("spacing", [1, 150])
+def test_entries_stand_where_they_are_due_and_no_earlier_block_reaches(
+    spacing, buffer_bytes, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(line_buffer, "BUFFER_BYTES", buffer_bytes)
+    rng, blocks = random.Random(2), []
+    for chrom, start in product(("chr1", "chr2"), [*range(0, 2000, 20), *range(500, 1500, 20)]):
+        letters = "A" * rng.choice([20] * 8 + [21, 150])
+        blocks.append([Row(name, chrom, start, letters) for name in ("human", "chimp")])
+    wanted, last = [], None
+    for row, _ in blocks:
+        if starts_run := not last or row.chrom != last.chrom or row.start < last.start:
+            reach = due = 0
+        if row.start >= max(reach, due):
+            wanted.append((f"human.{row.chrom}", row.start, starts_run))
+            due = row.start + spacing
+        reach, last = max(reach, row.start + row.size), row
+    entries = write_tai(indexed(tmp_path, "MAF", blocks), spacing)
+    assert [(each.sequence, each.position, each.starts_run) for each in entries] == wanted
+    assert 20 < len(wanted) < 0.7 * len(blocks)
 
 
 def test_an_empty_block_and_a_region_of_the_reference_alone(tmp_path):

@@ -1,5 +1,7 @@
 """The hub, against the rules of UCSC's Track Hub help and its Track Database Definition."""
 
+import json
+import math
 import re
 import shutil
 
@@ -9,6 +11,7 @@ import pyBigWig
 import pytest
 
 from sphscan.cli.main import main
+from sphscan.pipeline.layout import Layout
 from tests.results import EXAMPLE_MODEL, read_bed, run, scan
 
 # Each would break a stanza, or be taken for HTML. The last two differ only in their punctuation.
@@ -78,6 +81,20 @@ def test_its_ranges_hold_the_values_and_show_most(out):
         low, high = map(int, track["viewLimits"].split(":"))
         assert least <= values.min() and values.max() <= most
         assert least <= low < high <= most and ((low <= values) & (values <= high)).mean() > 0.95
+
+
+def test_each_axis_of_scores_follows_its_own_tracks_values_and_cutoff(out):
+    tests, layout = json.loads((out / "summary.json").read_text())["tests"], Layout(out)
+    calls_of = {layout.window_track(label): test["windows"] for label, test in tests.items()}
+    limits = {track["bigDataUrl"]: track.get("viewLimits") for track in stanzas(out)[2:]}
+    for path, calls in (calls_of | {layout.site_track: tests["all"]["sites"]}).items():
+        with pyBigWig.open(str(path)) as reader:
+            values = np.concatenate([reader.values(name, 0, size) for name, size in reader.chroms().items()])
+        values = values[~np.isnan(values)]
+        cutoffs = [calls[direction]["cutoff"] or 0 for direction in ("conservation", "acceleration")]
+        reach = 4 * max(values.std(), *cutoffs)
+        low, high = np.clip([values.mean() - reach, values.mean() + reach], values.min(), values.max())
+        assert limits[path.name] == f"{min(-1, math.floor(low))}:{max(1, math.ceil(high))}"
 
 
 def test_a_bigbed_has_the_bed_files_rows_and_the_tables_values(out):
