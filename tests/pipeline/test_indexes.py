@@ -148,6 +148,20 @@ def test_a_stale_index_is_noticed(change, form, tmp_path):
     assert "does not fit it" in store.warnings[0] and not store.account["indexed_files"]
 
 
+@pytest.mark.parametrize("others", [(), ("chr1:0-300",), ("chr1:0-300", "1:300-600", "chr8:0-300")])
+@pytest.mark.parametrize("renamed", range(2, 8))
+def test_a_renamed_chromosome_is_found_whatever_other_regions_are_asked_for(renamed, others, tmp_path):
+    """No byte moves, and most of them lie far from the other regions and from the file's ends."""
+    blocks = random_blocks(n_blocks=6, chroms=[f"chr{number}" for number in range(1, 9)], longest=60)
+    path = indexed(tmp_path, "MAF", blocks)
+    blocks = [moved(block, "chrX") if block[0].chrom == f"chr{renamed}" else block for block in blocks]
+    path.write_bytes(WRITERS["MAF"](blocks))
+    store = ingest(tmp_path, path, regions=(*others, "chrX:0-300"))
+    regions = [f"chr{each.removeprefix('chr')}" for each in (*others, "chrX:0-300")]
+    assert stored_columns(store) == columns_within(expected_columns(blocks), regions)
+    assert "does not fit it" in store.warnings[0]
+
+
 def test_an_index_that_fails_one_of_several_jobs_stops_the_run(tmp_path, monkeypatch):
     monkeypatch.setattr(ingest_stage, "PLAIN_PART_BYTES", 4000)
     path = indexed(tmp_path, "MAF")

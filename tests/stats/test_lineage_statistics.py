@@ -3,9 +3,10 @@
 import mpmath
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import optimize, special, stats
 
 from sphscan import Model, read_model
+from sphscan.mapping.pruner import Pruner
 from sphscan.mapping.simulate import simulate_columns
 from sphscan.phylo.alphabet import MISSING
 from sphscan.phylo.branches import subtree_mask
@@ -83,6 +84,25 @@ def test_a_lineages_ratio_is_recovered_whatever_the_trees_rate(ratio):
     fitted = fit_ratio(MODEL, PRIMATES, np.hsplit(codes, 3), 1)
     assert abs(np.log(fitted.ratio / ratio)) < 3 * fitted.standard_error < 0.05
     assert fit_ratio(MODEL, HUMAN, [codes[:, :50]], 1) is None
+
+
+@pytest.mark.parametrize("inside", [PRIMATES, ~PRIMATES], ids=["the shorter side", "the longer side"])
+def test_the_ratio_is_the_likelihoods_peak_and_its_error_the_peaks_width(inside):
+    codes = simulate_columns(MODEL.scaled(np.where(inside, 1.2, 0.8)), 6000, np.random.default_rng(4))
+
+    def profile(log_ratio):
+        """The log-likelihood, at the best scale of the whole tree."""
+
+        def loss(log_scale):
+            return -Pruner(MODEL.scaled(np.exp(log_scale + log_ratio * inside))).run(codes)[0].sum()
+
+        return -optimize.minimize_scalar(loss, bounds=(-1, 1), options={"xatol": 1e-4}).fun
+
+    ratio, error = fit_ratio(MODEL, inside, [codes], 1)
+    below, peak, above = (profile(np.log(ratio) + steps * error) for steps in (-1, 0, 1))
+    # A standard error to either side of its peak, a log-likelihood is lower by a half.
+    assert abs(above - below) / 2 < 0.1
+    assert 2 * peak - above - below == pytest.approx(1, abs=0.08)
 
 
 def test_two_species_tell_no_ratio():
@@ -169,6 +189,26 @@ def test_the_allowance_for_selection_favours_neither_direction():
         plain = score_segments(tests, Ordinary())
     assert (allowed["acceleration"] < plain["acceleration"]).all()
     np.testing.assert_array_equal(allowed["conservation"], plain["conservation"])
+
+
+@pytest.mark.parametrize("scatter", [0, 0.3])
+@pytest.mark.parametrize(("free_ends", "unseen"), [(2, 4), (1, 2.3), (0, 0.6)])
+def test_the_allowance_for_selection_is_so_many_more_substitutions_in_the_other_species(
+    free_ends, unseen, scatter, monkeypatch
+):
+    """Two for an end that the scores chose, and 0.3 for one that the alignment set."""
+    share, trials, ordinary = 0.4, 40, Ordinary(1.2, scatter)
+    hits, tests = binomial_tests(np.linspace(-0.2, 1, 60), share, trials)
+    scores, fitted = score_segments(tests, ordinary, free_ends), ordinary_ratio(tests, None, free_ends)
+
+    def with_more(count):
+        variance = np.full(len(hits), (trials + count) * share * (1 - share))
+        return Conditional(hits - (trials + count) * share, variance, variance * (1 - 2 * share), tests.share)
+
+    monkeypatch.setattr(segment_test, "MOST_UNSEEN", 0)
+    for name, count in (("conservation", 0), ("z", unseen), ("acceleration", unseen + 4)):
+        np.testing.assert_allclose(scores[name], score_segments(with_more(count), ordinary)[name], atol=1e-5)
+    assert fitted == ordinary_ratio(with_more(unseen), None) and fitted.source == "segments"
 
 
 def test_strata_without_a_test_add_nothing():
