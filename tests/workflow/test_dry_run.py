@@ -1,5 +1,6 @@
 """What a dry run says of the reference and the chromosomes."""
 
+import tracemalloc
 from pathlib import Path
 
 import pytest
@@ -57,6 +58,19 @@ def test_what_the_first_rows_show_is_an_error_at_any_size(settings, error, size)
 
 def test_right_names_raise_no_doubt(size):
     assert doubts(regions="1,chr2:0-50", features="two_spellings.bed", reference="ape") == []
+
+
+def test_little_of_a_large_file_with_few_rows_is_held(monkeypatch):
+    monkeypatch.setattr(dry_run, "MOST_BYTES_READ", 0)
+    monkeypatch.setattr(dry_run, "_MOST_BYTES_OF_A_FILE", 1 << 17)
+    Path("a.fa").write_text("".join(f">{name}\n{'ACGT' * 10**6}\n" for name in ("ape", "vole", "goat")))
+    run = check_run(load_config(overrides=SIMPLEST | {"alignments": "a.fa"}))[0]
+    dry_run.try_alignments(run)  # Loads the kernels.
+    tracemalloc.start()
+    found = dry_run.try_alignments(run)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert found == [] and peak < Path("a.fa").stat().st_size / 3
 
 
 def test_a_flag_of_snakemakes_is_said_to_go_after_the_dashes(capsys):

@@ -29,6 +29,7 @@ class Stream(io.RawIOBase):
         self._readinto = readinto
         self._ahead = b""
         self.is_recoded = False
+        self.most_looked_ahead = _MAX_LOOK_AHEAD  # By `matches`, which holds all that it has seen.
 
     @classmethod
     def of_buffers(cls, buffers: Iterator[bytes | memoryview]) -> "Stream":
@@ -58,7 +59,7 @@ class Stream(io.RawIOBase):
     def matches(self, pattern: re.Pattern[bytes]) -> Iterator[re.Match[bytes]]:
         """In what lies ahead, and stays to be read. It looks only as far as they are asked for."""
         size, at = HEAD_BYTES, 0
-        while size <= _MAX_LOOK_AHEAD:
+        while size <= self.most_looked_ahead:
             head = self.head(size)
             for found in pattern.finditer(head, at):
                 at = found.end()

@@ -21,6 +21,8 @@ from sphscan.threads import available_threads
 MOST_BYTES_READ = 1 << 27
 # Of more, only the start of each file is looked at.
 _MOST_ROWS, _LEAST_ROWS_OF_A_FILE = 100_000, 1000
+# A FASTA file has few rows, however large it is.
+_MOST_BYTES_OF_A_FILE = 1 << 24
 
 
 def try_alignments(run: Run) -> list[str]:
@@ -39,11 +41,12 @@ def try_alignments(run: Run) -> list[str]:
 def _doubts_from_first_rows(run: Run) -> Iterator[str]:
     settings = run.settings
     reference = run.species.names[reference_of_run(settings, run.species)]
-    names, n_rows = SpeciesNames(run.species.names, settings.rename), _MOST_ROWS // len(settings.alignments)
+    names = SpeciesNames(run.species.names, settings.rename)
+    n_rows = max(_MOST_ROWS // len(settings.alignments), _LEAST_ROWS_OF_A_FILE)
     rows = {
         row: None
         for path in settings.alignments
-        for row in islice(first_row_names(path, names), max(n_rows, _LEAST_ROWS_OF_A_FILE))
+        for row in islice(first_row_names(path, names, most_bytes=_MOST_BYTES_OF_A_FILE), n_rows)
     }
     chroms = [chrom for species, chrom in map(names.split, rows) if species == reference]
     unread = "The alignment is too large for a dry run to read, so only the run can tell."

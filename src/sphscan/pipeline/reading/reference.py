@@ -77,9 +77,12 @@ def _default_reference(
     )
 
 
-def first_row_names(path: Source, names: SpeciesNames, folder: Path | None = None) -> Iterator[str]:
-    """Letters may be spooled in `folder`."""
+def first_row_names(
+    path: Source, names: SpeciesNames, folder: Path | None = None, most_bytes: int | None = None
+) -> Iterator[str]:
+    """Letters may be spooled in `folder`. `most_bytes` cannot bound a format that must be read whole."""
     with open_alignment(path) as (kind, stream), tempfile.TemporaryFile(dir=folder) as spool:
+        stream.most_looked_ahead = most_bytes or stream.most_looked_ahead
         yield from kind.row_names(stream, names, spool, path)
 
 
