@@ -104,8 +104,8 @@ def place_annotation(settings: Settings, key: str, chromosomes: Chromosomes) -> 
         )
     if respelt := respelling_notes(matches, path.name):
         features = replace(features, chroms=[matches.get(name, name) for name in features.chroms])
-    warnings += _length_warnings(features, path) + _end_warnings(features, path, chromosomes)
     numbers = np.array([number_of.get(name, -1) for name in features.chroms], np.int64)
+    warnings += _length_warnings(features, path) + _end_warnings(features, numbers, path, chromosomes)
     lows, highs = make_key(numbers, features.starts), make_key(numbers, features.ends)
     return Placed(features, lows, highs, [*features.notes, *respelt], warnings)
 
@@ -120,11 +120,13 @@ def _length_warnings(features: Features, path: Source) -> list[str]:
     ]
 
 
-def _end_warnings(features: Features, path: Source, chromosomes: Chromosomes) -> list[str]:
+def _end_warnings(features: Features, numbers: Integers, path: Source, chromosomes: Chromosomes) -> list[str]:
     """A feature past the end of its chromosome casts doubt on the positions of all."""
 
     def limits(by_chromosome: Mapping[str, int], otherwise: int) -> Integers:
-        return np.fromiter((by_chromosome.get(name, otherwise) for name in features.chroms), np.int64)
+        """For each feature. The number -1, of no chromosome of the run, takes the last entry."""
+        by_number = [by_chromosome.get(name, otherwise) for name in chromosomes.names]
+        return np.array([*by_number, otherwise])[numbers]
 
     if not len(rows := np.flatnonzero(features.ends > limits(chromosomes.ends, MAX_POSITION))):
         return []

@@ -29,6 +29,9 @@ from sphscan.pipeline.versioned import read_versioned_json
 from sphscan.runner.run import Run, input_files, recorded_versions, stage_fingerprints
 from sphscan.stats.methods import METHODS
 
+# The settings that name a file of features, each with the stage that reads it.
+ANNOTATION_STAGES = {"features": "features", "sites": "fit", "fourfold": "fit"}
+
 
 def check_run(config: Config, allow_streams: bool = False) -> tuple[Run, list[str]]:
     """The run, and lines on its excluded species, sets of branches and unused indexes. Nothing is written."""
@@ -88,7 +91,7 @@ def check_contents(run: Run) -> None:
 def check_annotations(run: Run, is_planned: bool) -> None:
     """Reads those that a stage has yet to use. Only the plan tells if they are on the right chromosomes."""
     settings = run.settings
-    for stage, key in ("features", "features"), ("fit", "sites"), ("fit", "fourfold"):
+    for key, stage in ANNOTATION_STAGES.items():
         if getattr(settings, key) and not run.is_finished(stage):
             if is_planned:
                 from sphscan.pipeline.reading.store import ChunkStore

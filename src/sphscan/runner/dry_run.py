@@ -12,7 +12,7 @@ from sphscan.pipeline.reading.file_names import names_after_files
 from sphscan.pipeline.reading.reference import first_row_names, reference_of_run
 from sphscan.pipeline.reading.store import ChunkStore
 from sphscan.pipeline.region_settings import chosen_regions
-from sphscan.runner.checks import check_contents
+from sphscan.runner.checks import ANNOTATION_STAGES, check_contents
 from sphscan.runner.in_process import run_in_scratch
 from sphscan.runner.run import Run
 from sphscan.threads import available_threads
@@ -27,11 +27,10 @@ _MOST_BYTES_OF_A_FILE = 1 << 24
 
 def try_alignments(run: Run) -> list[str]:
     """Raises what the run would, if that takes little reading. Returns the doubts that remain."""
-    check_contents(run)
-    if run.is_finished("plan") or "example" in run.fingerprints:
-        return []
-    if not all(run.part_sizes) or sum(run.part_sizes) > MOST_BYTES_READ:
-        return list(_doubts_from_first_rows(run))
+    is_settled = run.is_finished("plan") or "example" in run.fingerprints
+    if is_settled or not all(run.part_sizes) or sum(run.part_sizes) > MOST_BYTES_READ:
+        check_contents(run)  # The run in a scratch folder does this itself.
+        return [] if is_settled else list(_doubts_from_first_rows(run))
     with tempfile.TemporaryDirectory(prefix="sphscan-dry-run-") as scratch:
         store = ChunkStore(run_in_scratch(run, ("ingest", "plan"), Path(scratch), available_threads()))
         placed = (place_annotation(run.settings, key, store.chromosomes) for key in _annotation_keys(run))
@@ -74,4 +73,4 @@ def _doubts_from_first_rows(run: Run) -> Iterator[str]:
 
 
 def _annotation_keys(run: Run) -> list[str]:
-    return [key for key in ("features", "sites", "fourfold") if getattr(run.settings, key)]
+    return [key for key in ANNOTATION_STAGES if getattr(run.settings, key)]

@@ -21,7 +21,7 @@ def variant_end(row: Mapping[str, str], start: int) -> int | None:
     """The end of a record that starts at `start`, or None for a structural variant that states none."""
     end = start + (len(row["ref"]) if BASES.fullmatch(row.get("ref", "")) else 1)
     alt, text = row.get("alt", ""), row.get("info", "")
-    if "END=" not in text and BASES.fullmatch(alt):
+    if not (alt or text) or ("END=" not in text and BASES.fullmatch(alt)):
         return end
     info = dict(_INFO.findall(text))
     kinds = {*_SYMBOL.findall(alt), info.get("SVTYPE")}
@@ -29,10 +29,8 @@ def variant_end(row: Mapping[str, str], start: int) -> int | None:
     is_elsewhere = not is_spanning and info.get("CHR2", row["chrom"]) != row["chrom"]
     if is_elsewhere or kinds & _BREAKENDS or "[" in alt or "]" in alt:
         return end
-    if (
-        looks_like_number(stated := info.get("END", row.get("variant_end", "") * is_spanning))
-        and stated[0] != "-"
-    ):
+    stated = info.get("END", row.get("variant_end", "") if is_spanning else "")
+    if looks_like_number(stated) and stated[0] != "-":
         return max(end, position(stated, "END"))
     if not is_spanning:
         return end

@@ -65,6 +65,8 @@ def first_of_each_key(keys: Keys) -> NDArray[np.intp]:
 
 def letters_lost(keys: Keys, kept: NDArray[np.intp], cells: Codes, is_base: NDArray[np.bool_]) -> Integers:
     """For each species, its bases in columns that `first_of_each_key` drops, where the kept one has none."""
+    if len(kept) == len(keys):
+        return np.zeros(len(cells), np.int64)
     dropped = np.delete(np.arange(len(keys)), kept)
     winners = kept[keys[kept].searchsorted(keys[dropped])]
     return (is_base[cells.take(dropped, axis=1)] > is_base[cells.take(winners, axis=1)]).sum(axis=1)
