@@ -26,6 +26,11 @@ def read_bed(path):
     return pd.read_csv(path, sep="\t", names=["chrom", "start", "end", "name", "score"])
 
 
+def segments_of(out, kind=None):
+    table = pd.read_parquet(out / "segments" / "all.parquet")
+    return table[table.direction == kind] if kind else table
+
+
 def annotated(annotation, kind):
     """The features of one type in a GFF file, 0-based."""
     rows = pd.read_table(

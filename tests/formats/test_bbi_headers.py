@@ -1,13 +1,13 @@
 """What the headers of a bigWig or bigBed say of its content, which readers trust without a check."""
 
 import struct
-import zlib
 
 import numpy as np
 import pytest
 
 from sphscan.formats.bigbed_writer import Row, write_bigbed
 from sphscan.formats.bigwig import value_range, write_bigwig
+from tests.formats.bbi_blocks import blocks_between
 
 SIZES = {"c": 10**7}
 # Starts and ends. One long interval fills many zoom records, and many short ones share a few.
@@ -15,14 +15,6 @@ INTERVALS = {
     "largest in the data": (np.arange(1500) * 3, np.arange(1500) * 3 + 2),
     "largest in a zoom level": (np.array([0, 1, 2, 3]), np.array([1, 2, 3, 300_000])),
 }
-
-
-def blocks_between(data, first, end):
-    rest, blocks = data[first:end], []
-    while rest:
-        blocks.append((inflater := zlib.decompressobj()).decompress(rest))
-        rest = inflater.unused_data
-    return blocks
 
 
 @pytest.mark.parametrize("form", ["bigWig", "bigBed"])

@@ -13,6 +13,7 @@ from sphscan.formats import bigwig
 from sphscan.formats.bbi import blocks, trees, zooms
 from sphscan.formats.bigwig import MAX_CHROM_SIZE, write_bigwig
 from sphscan.pipeline.keys import make_key
+from tests.formats.bbi_blocks import blocks_between
 
 
 @pytest.fixture
@@ -85,9 +86,7 @@ def sections_in(path):
     """Each section's chromosome, start and end as its header gives them, and its intervals."""
     data = Path(path).read_bytes()
     first, end = struct.unpack_from("<QQ", data, 16)
-    (count,), rest = struct.unpack_from("<Q", data, first), data[first + 8 : end]
-    for _ in range(count):
-        section, rest = (inflater := zlib.decompressobj()).decompress(rest), inflater.unused_data
+    for section in blocks_between(data, first + 8, end):
         chrom, start, end, step, span, kind, n_items = struct.unpack_from("<5I2H", section)
         items = np.frombuffer(section, "<u4", offset=24).reshape(n_items, -1)
         starts = start + step * np.arange(n_items) if kind == 3 else items[:, 0]

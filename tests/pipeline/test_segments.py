@@ -15,7 +15,7 @@ from sphscan.pipeline.results import site_stretches
 from sphscan.pipeline.results.background_check import own_rate
 from sphscan.pipeline.results.in_words import closing_lines
 from tests.regions import base_f1, bases_within, count_false, n_bases
-from tests.results import EXAMPLE_MODEL, annotated, bases_of, read_bed, run, scan
+from tests.results import EXAMPLE_MODEL, annotated, bases_of, read_bed, run, scan, segments_of
 from tests.support import DATA, shared
 
 pytestmark = pytest.mark.usefixtures("nulls_simulated_once")
@@ -32,11 +32,6 @@ def simulate(folder, *options, name="a.maf", model=EXAMPLE_MODEL):
 def scaled_model(path, factor, folder):
     (folder / "scaled.mod").write_text(format_model(read_model(path).scaled(factor)))
     return folder / "scaled.mod"
-
-
-def segments_of(out, kind=None):
-    table = pd.read_parquet(out / "segments" / "all.parquet")
-    return table[table.direction == kind] if kind else table
 
 
 @pytest.fixture(scope="module")

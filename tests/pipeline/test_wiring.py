@@ -21,7 +21,7 @@ from sphscan.stats.segments.site_scores import (
     karlin_constant,
     level_of,
 )
-from tests.results import EXAMPLE_MODEL, annotated, bases_of, run, scan
+from tests.results import EXAMPLE_MODEL, annotated, bases_of, run, scan, segments_of
 from tests.support import DATA
 
 pytestmark = pytest.mark.usefixtures("nulls_simulated_once")
@@ -58,18 +58,13 @@ def hypotheses_by_chromosome(out, direction):
         yield own.assign(site_class=found), classes.depths, without, within
 
 
-def segments_of(out, direction):
-    table = pd.read_parquet(out / "segments/all.parquet")
-    return table[table.direction == direction].sort_values("score", ascending=False)
-
-
 @pytest.mark.parametrize("direction", MIXTURES)
 def test_q_is_benjamini_and_hochbergs_on_the_runs_that_chance_gives(out, direction):
     by_chance = 0
     for sites, depths, without, within in hypotheses_by_chromosome(out, direction):
         for depth, n_sites in pd.Series(depths[sites.site_class]).value_counts().items():
             by_chance += n_sites * karlin_constant(without[depths == depth], within[depths == depth])
-    table = segments_of(out, direction)
+    table = segments_of(out, direction).sort_values("score", ascending=False)
     rates = by_chance * np.exp(-table.score) / table.score.rank(method="max", ascending=False)
     assert table.q.max() > 0.01 and len(table) > 30
     np.testing.assert_allclose(table.q, rates[::-1].cummin()[::-1], rtol=1e-9)
@@ -128,7 +123,7 @@ def test_the_branch_check_is_of_each_models_sites_outside_all_segments(lineage, 
     model, check = model.scaled(summary["background"][group]["median"]), summary["branch_check"][group]
     names, letters = read_alignment(folder / "a.maf")
     letters = np.hsplit(letters[[names.index(tip) for tip in model.tree.tip_names]], 2)[chrom == "chr2"]
-    segments = pd.read_parquet(folder / "out/segments/all.parquet").query("chrom == @chrom")
+    segments = segments_of(folder / "out").query("chrom == @chrom")
     assert set(segments.direction) == set(MIXTURES)
     letters = np.delete(letters, [at for _, at in bases_of(segments)], axis=1)
     codes = np.frombuffer(b"ACGT", np.uint8).searchsorted(letters).astype(np.uint8, order="C")
@@ -154,7 +149,7 @@ def test_a_lineages_segments_have_the_q_values_of_a_scan_without_it(lineage, tmp
     """They are not written, so the fixed rate is moved to just either side of one."""
     inputs, options = (SMALL_MODEL, lineage[0] / "a.maf"), ["--regions", "chr1", "--tables-only"]
     scan(*inputs, tmp_path / "others", *options, "--exclude", "apes", "--fdr", 0.5)
-    others = segments_of(tmp_path / "others", "conserved").sort_values("start")
+    others = segments_of(tmp_path / "others", "conserved")
     edge = others.q[others.q <= 0.05].max()
     assert edge > 1e-4
     for name, fdr in (("below", 0.999 * edge), ("above", 1.001 * edge)):
