@@ -6,7 +6,7 @@ from pathlib import Path
 
 import sphscan
 from benchmarks.measure import SCORES_ONLY, SPHSCAN, measure, medians, print_table, shared
-from sphscan.formats.mod import format_model
+from sphscan.formats.trees.mod import format_model
 from sphscan.pipeline.layout import Layout
 from sphscan.runner.resources import megabytes
 from sphscan.runner.run import load_run

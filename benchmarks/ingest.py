@@ -22,13 +22,13 @@ MODEL, TEMPLATE = "data/chicken77/neutral.mod", "data/chicken77/alignment.maf.gz
 
 def ingest(alignment: Path, out: Path, threads: int) -> None:
     """Prints the CPU seconds of each step, which leave out the process's start."""
-    from sphscan.formats.mod import read_model
+    from sphscan.formats.trees.mod import read_model
+    from sphscan.pipeline.ingest.parts import ingest_part, split_inputs
+    from sphscan.pipeline.ingest.species import Species
     from sphscan.pipeline.layout import Layout
-    from sphscan.pipeline.reading.ingest import ingest_part, split_inputs
-    from sphscan.pipeline.reading.plan import plan_chunks
-    from sphscan.pipeline.reading.species import Species
-    from sphscan.pipeline.reading.store import ChunkStore
+    from sphscan.pipeline.plan.stage import plan_chunks
     from sphscan.pipeline.settings import Settings
+    from sphscan.pipeline.store.chunks import ChunkStore
 
     species, layout = read_model(shared(MODEL)).tree.tip_names, Layout(out)
     # The first round loads the kernels.

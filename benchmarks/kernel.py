@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sphscan.formats.mod import read_model
+from sphscan.formats.trees.mod import read_model
 from sphscan.kernels.jit import kernel
 from sphscan.kernels.machine import END_TIP, EXTEND, FIRST_TIP, JOIN_SLOT, JOIN_TABLE, OPERATION
 from sphscan.kernels.simd import DOUBLES, address, fma, load, splat, store
@@ -17,7 +17,7 @@ from sphscan.mapping.series import substitution_count
 from sphscan.phylo.alphabet import MISSING
 from sphscan.phylo.model import Model
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.reading.store import ChunkStore
+from sphscan.pipeline.store.chunks import ChunkStore
 
 ROUNDS = 20_000_000
 # Vector multiply-adds for one column at second order, and the tips in a table.

@@ -8,8 +8,8 @@ import numpy as np
 
 import sphscan
 from benchmarks.measure import measure, print_table, shared
-from sphscan.formats.alignment import read_alignment
-from sphscan.formats.mrbayes import MrBayesRun
+from sphscan.formats.alignments.whole_alignment import read_alignment
+from sphscan.formats.trees.mrbayes import MrBayesRun
 from tests.support import random_tree
 
 TIPS = (50, 150, 500, 1500, 5000)

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.measure import SPHSCAN, fresh, measure, medians, print_table, shared
-from sphscan.formats.mod import read_model
+from sphscan.formats.trees.mod import read_model
 
 # The other figures are left out of both, since their time varies by more than the pictures take.
 REPORT = """

@@ -44,7 +44,8 @@ def nulls_simulated_once(simulated_nulls):
 
     Not for a file that patches those simulations' insides, or that tests whether they repeat.
     """
-    from sphscan.pipeline.scoring import null, segment_null
+    from sphscan.pipeline import null
+    from sphscan.pipeline.segments import null as segment_null
 
     def once(function):
         def remembered(*arguments):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sphscan.cli.main import main
-from sphscan.stats.directions import DIRECTIONS
+from sphscan.stats.scorer import DIRECTIONS
 from tests.support import PROJECT
 
 EXAMPLE_MODEL = PROJECT / "config" / "example" / "neutral.mod"

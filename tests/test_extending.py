@@ -38,9 +38,9 @@ METHOD_ROW = """Method(
 
 # A binary format: its magic, then MAF with every bit flipped.
 FORMAT = """
-from sphscan.formats.block_reader import BlockReader
-from sphscan.formats.maf import MafReader
-from sphscan.formats.stored_bytes import Stream
+from sphscan.formats.alignments.block_reader import BlockReader
+from sphscan.formats.alignments.maf import MafReader
+from sphscan.formats.io.stored_bytes import Stream
 
 def as_maf(data):
     return Stream.of_buffers(iter([bytes(255 - byte for byte in data[4:])]))

@@ -4,10 +4,10 @@ import argparse
 from functools import partial
 
 from benchmarks.measure import print_table, shared
-from sphscan.formats.mod import read_model
+from sphscan.formats.trees.mod import read_model
 from sphscan.mapping.series import efficient_score, substitution_count
 from sphscan.phylo.branches import branch_sets_to_test
-from sphscan.stats.sph import fit_nulls, sph_scorers
+from sphscan.stats.sph.scorers import fit_nulls, sph_scorers
 from sphscan.threads import available_threads
 from tests.stats.false_positives import false_positives, far_false_positives
 from validation.gaps import genome_gaps

@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.measure import print_table
 from sphscan.pipeline.layout import Layout
-from sphscan.stats.directions import DIRECTIONS
+from sphscan.stats.scorer import DIRECTIONS
 from tests.results import EXAMPLE_MODEL, count_false_windows, run, scan
 
 PLANTED = ("--plant", "10:120:0.15", "--plant", "5:120:3")

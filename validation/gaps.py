@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import SPHSCAN, measure
-from sphscan.formats.mod import read_model
+from sphscan.formats.trees.mod import read_model
 from sphscan.phylo.alphabet import MISSING, gap_codes
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.neutral.models import load_models
-from sphscan.pipeline.reading.store import ChunkStore
-from sphscan.pipeline.scoring.group_sites import GroupSites
+from sphscan.pipeline.model.models import load_models
+from sphscan.pipeline.model.sites import GroupSites
+from sphscan.pipeline.store.chunks import ChunkStore
 from validation.genomes import GENOMES
 
 _MOST_PIECES = 64

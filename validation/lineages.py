@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measure import print_table, shared
-from sphscan.formats.mod import format_model, read_model
+from sphscan.formats.trees.mod import format_model, read_model
 from sphscan.phylo.branches import subtree_mask
 from sphscan.pipeline.keys import make_key
-from sphscan.pipeline.neutral.models import load_models
-from sphscan.pipeline.reading.store import ChunkStore
-from sphscan.pipeline.results.lineage_segments import conditional_tests
-from sphscan.pipeline.scoring.group_sites import GroupSites
-from sphscan.pipeline.scoring.null import conditional_null
+from sphscan.pipeline.lineages.segment_tests import conditional_tests
+from sphscan.pipeline.model.models import load_models
+from sphscan.pipeline.model.sites import GroupSites
+from sphscan.pipeline.null import conditional_null
+from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.runner.run import load_run
 from sphscan.stats.fdr import q_values
 from sphscan.stats.lineages.segment_test import Ordinary, score_segments

@@ -7,8 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.measure import SPHSCAN, measure, print_table, shared
-from sphscan.formats.mod import read_model
-from sphscan.stats.sph import fit_nulls
+from sphscan.formats.trees.mod import read_model
+from sphscan.stats.sph.scorers import fit_nulls
 from tests.results import coding_auc, coding_shares
 
 

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measure import measure, peer, print_table
-from sphscan.formats.mod import format_model, read_model
+from sphscan.formats.trees.mod import format_model, read_model
 from sphscan.phylo.alphabet import DNA
 from sphscan.pipeline.keys import make_key, merged_spans, position_of
-from sphscan.pipeline.reading.store import ChunkStore
+from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.threads import available_threads, map_in_threads
 from tests.regions import base_f1, bases_within, count_false, n_bases
 from tests.results import annotated, read_bed

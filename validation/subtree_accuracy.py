@@ -4,10 +4,10 @@ import numpy as np
 from scipy.stats import norm
 
 from benchmarks.measure import print_table, shared
-from sphscan.formats.mod import read_model
+from sphscan.formats.trees.mod import read_model
 from sphscan.mapping.simulate import simulate_columns
 from sphscan.phylo.branches import branch_sets_to_test
-from sphscan.stats.sph import fit_nulls, sph_scorers
+from sphscan.stats.sph.scorers import fit_nulls, sph_scorers
 from sphscan.threads import available_threads, map_in_threads
 from tests.stats.direct_subtree import direct_test
 from validation.gaps import genome_gaps

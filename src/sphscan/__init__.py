@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from sphscan.api.results import Results, open_results
     from sphscan.api.scanning import fit, scan
     from sphscan.errors import InputError
-    from sphscan.formats.mod import read_model
-    from sphscan.formats.newick import parse_newick
+    from sphscan.formats.trees.mod import read_model
+    from sphscan.formats.trees.newick import parse_newick
     from sphscan.mapping.histories import Histories, sample_histories
     from sphscan.mapping.moments import count_distribution, covariance, moments
     from sphscan.mapping.monte_carlo import NullMoments, null_moments, simulate_alignment
@@ -59,8 +59,8 @@ _NAMES_BY_MODULE = {
     "api.results": ("Results", "open_results"),
     "api.scanning": ("fit", "scan"),
     "errors": ("InputError",),
-    "formats.mod": ("read_model",),
-    "formats.newick": ("parse_newick",),
+    "formats.trees.mod": ("read_model",),
+    "formats.trees.newick": ("parse_newick",),
     "mapping.histories": ("Histories", "sample_histories"),
     "mapping.moments": ("count_distribution", "covariance", "moments"),
     "mapping.monte_carlo": ("NullMoments", "null_moments", "simulate_alignment"),

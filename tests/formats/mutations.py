@@ -11,17 +11,18 @@ from functools import partial
 from pathlib import Path
 
 from sphscan.errors import InputError
-from sphscan.formats import line_buffer
-from sphscan.formats.alignment import read_alignment
+from sphscan.formats.alignments import line_buffer
+from sphscan.formats.alignments.tai import format_tai
+from sphscan.formats.alignments.tai_writer import write_tai
+from sphscan.formats.alignments.whole_alignment import read_alignment
 from sphscan.formats.annotations.features import Wanted
 from sphscan.formats.annotations.grouping import group_features
 from sphscan.formats.annotations.reader import read_features
-from sphscan.formats.mod import format_model, read_model
-from sphscan.formats.newick import format_newick, parse_newick
-from sphscan.formats.tai import format_tai
-from sphscan.formats.tai_writer import write_tai
-from sphscan.formats.topology import read_topology
-from sphscan.pipeline.reading import shard_writer, tiles
+from sphscan.formats.trees.mod import format_model, read_model
+from sphscan.formats.trees.newick import format_newick, parse_newick
+from sphscan.formats.trees.topology import read_topology
+from sphscan.pipeline.ingest import shard_writer
+from sphscan.pipeline.store import tiles
 from tests.alignments import (
     CHROM_SIZE,
     Row,

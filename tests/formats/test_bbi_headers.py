@@ -5,8 +5,8 @@ import struct
 import numpy as np
 import pytest
 
-from sphscan.formats.bigbed_writer import Row, write_bigbed
-from sphscan.formats.bigwig import value_range, write_bigwig
+from sphscan.formats.tracks.bigbed import Row, write_bigbed
+from sphscan.formats.tracks.bigwig import value_range, write_bigwig
 from tests.formats.bbi_blocks import blocks_between
 
 SIZES = {"c": 10**7}

@@ -6,9 +6,9 @@ import pyBigWig
 import pytest
 from bx.bbi.bigbed_file import BigBedFile
 
-from sphscan.formats import bigbed_writer
-from sphscan.formats.bbi import trees
-from sphscan.formats.bigbed_writer import Column, Row, write_bigbed
+from sphscan.formats.tracks import bbi_container as trees
+from sphscan.formats.tracks import bigbed as bigbed_writer
+from sphscan.formats.tracks.bigbed import Column, Row, write_bigbed
 
 SIZES = {"c1": 300_000, "c10": 50, "c2": 9000, "empty": 7, "z": 100_000}
 FURTHER = {"effect": Column("float", "An effect")}

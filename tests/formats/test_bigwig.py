@@ -9,9 +9,11 @@ import pyBigWig
 import pytest
 from bx.bbi.bigwig_file import BigWigFile
 
-from sphscan.formats import bigwig
-from sphscan.formats.bbi import blocks, trees, zooms
-from sphscan.formats.bigwig import MAX_CHROM_SIZE, write_bigwig
+from sphscan.formats.tracks import bbi_blocks as blocks
+from sphscan.formats.tracks import bbi_container as trees
+from sphscan.formats.tracks import bbi_zooms as zooms
+from sphscan.formats.tracks import bigwig
+from sphscan.formats.tracks.bigwig import MAX_CHROM_SIZE, write_bigwig
 from sphscan.pipeline.keys import make_key
 from tests.formats.bbi_blocks import blocks_between
 

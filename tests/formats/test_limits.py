@@ -8,7 +8,7 @@ from sphscan.cli.main import main
 from sphscan.errors import InputError
 from sphscan.formats.annotations.cells import MAX_NAME_LENGTH
 from sphscan.formats.annotations.reader import read_features
-from sphscan.formats.mod import read_model
+from sphscan.formats.trees.mod import read_model
 from sphscan.pipeline.configuration.files import load_config
 from tests.formats.mutations import MODEL
 

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from sphscan.errors import UsageError
-from sphscan.formats.newick import format_newick, parse_newick
-from sphscan.phylo.bifurcation import bifurcate
-from sphscan.phylo.rooting import rooted_on
+from sphscan.formats.trees.newick import format_newick, parse_newick
+from sphscan.phylo.derived_trees import bifurcate, rooted_on
 from tests.support import random_tree
 
 

@@ -8,8 +8,8 @@ import pytest
 import zstandard
 
 from sphscan.errors import InputError, UsageError
-from sphscan.formats import line_buffer
-from sphscan.formats.streams import BGZF_END
+from sphscan.formats.alignments import line_buffer
+from sphscan.formats.io.streams import BGZF_END
 from sphscan.pipeline.regions import CHROMOSOME_END, parse_region
 from tests.alignments import Row, bgzf, ingest, maf_text, random_blocks
 from tests.bigmaf import bigmaf

@@ -6,8 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from sphscan.formats.chromosome_aliases import read_aliases
-from sphscan.formats.chromosome_names import Spellings
+from sphscan.formats.annotations.chromosome_names import Spellings, read_aliases
 from tests.cases import feature_rows, said, scan, scored, write
 
 pytestmark = pytest.mark.usefixtures("in_cases")

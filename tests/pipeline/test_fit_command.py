@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from sphscan.cli.main import main
-from sphscan.formats.alignment import read_alignment
-from sphscan.formats.mod import read_model
-from sphscan.formats.newick import format_newick
-from sphscan.formats.topology import read_topology
+from sphscan.formats.alignments.whole_alignment import read_alignment
+from sphscan.formats.trees.mod import read_model
+from sphscan.formats.trees.newick import format_newick
+from sphscan.formats.trees.topology import read_topology
 from sphscan.stats.fit import RATE_CLASSES
 from tests.support import DATA, peer, shared
 

@@ -11,7 +11,7 @@ import sphscan
 from sphscan.formats.annotations.features import Wanted
 from sphscan.formats.annotations.grouping import group_features
 from sphscan.formats.annotations.reader import read_features
-from sphscan.pipeline.scoring import span_sums
+from sphscan.pipeline.model import span_sums
 from tests.cases import QUICK, feature_rows, features, scan, write
 from tests.support import shared
 

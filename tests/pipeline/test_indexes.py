@@ -12,11 +12,11 @@ import pybigtools
 import pytest
 
 from sphscan.errors import InputError
-from sphscan.formats import indexes, line_buffer
-from sphscan.formats.tai import format_tai
-from sphscan.formats.tai_writer import write_tai
-from sphscan.pipeline.reading import index_use, shard_writer
-from sphscan.pipeline.reading import ingest as ingest_stage
+from sphscan.formats.alignments import indexes, line_buffer
+from sphscan.formats.alignments.tai import format_tai
+from sphscan.formats.alignments.tai_writer import write_tai
+from sphscan.pipeline.ingest import index_use, shard_writer
+from sphscan.pipeline.ingest import parts as ingest_stage
 from tests import cases
 from tests.alignments import (
     CHROM_SIZE,

@@ -14,12 +14,15 @@ import numpy as np
 import pytest
 
 from sphscan.errors import InputError
-from sphscan.formats import line_buffer, sequences
-from sphscan.formats.alignment import read_alignment
-from sphscan.formats.parquet import read_columns
+from sphscan.formats.alignments import line_buffer, sequences
+from sphscan.formats.alignments.whole_alignment import read_alignment
+from sphscan.formats.io.parquet import read_columns
+from sphscan.pipeline.ingest import duplicate_rows as further_rows
+from sphscan.pipeline.ingest import parts as ingest_stage
+from sphscan.pipeline.ingest import shard_writer
 from sphscan.pipeline.keys import make_key
-from sphscan.pipeline.reading import further_rows, merge, shard_writer, survey, tiles
-from sphscan.pipeline.reading import ingest as ingest_stage
+from sphscan.pipeline.plan import merge, survey
+from sphscan.pipeline.store import tiles
 from tests.alignments import (
     CHROM_SIZE,
     SPECIES,
@@ -393,6 +396,6 @@ def test_a_named_pipe_among_files(pipe_is_first, tmp_path):
 
 def test_splitting_the_inputs_imports_nothing_slow():
     code = (
-        "import sys, sphscan.pipeline.reading.ingest; sys.exit(bool({'numba', 'pyarrow'} & set(sys.modules)))"
+        "import sys, sphscan.pipeline.ingest.parts; sys.exit(bool({'numba', 'pyarrow'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

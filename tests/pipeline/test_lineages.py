@@ -11,8 +11,8 @@ from scipy.stats import false_discovery_control
 import sphscan
 from sphscan.mapping.simulate import simulate_columns
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.results.in_words import closing_lines
-from sphscan.pipeline.scoring import span_sums
+from sphscan.pipeline.model import span_sums
+from sphscan.pipeline.summary.in_words import closing_lines
 from tests.regions import bases_within, count_false
 from tests.results import read_bed, run, scan
 from tests.support import DATA, shared

@@ -6,9 +6,8 @@ from pathlib import Path
 import pytest
 
 import sphscan
+from sphscan.formats.annotations.chromosome_names import Spellings, read_aliases
 from sphscan.formats.annotations.reader import read_features
-from sphscan.formats.chromosome_aliases import read_aliases
-from sphscan.formats.chromosome_names import Spellings
 from tests.cases import QUICK, feature_rows, features, said, scan, write
 
 pytestmark = pytest.mark.usefixtures("in_cases", "nulls_simulated_once")

@@ -10,15 +10,15 @@ from Bio.Seq import reverse_complement, translate
 
 from sphscan.mapping.derivatives import pack_columns
 from sphscan.pipeline.annotations import place_annotation
+from sphscan.pipeline.ingest.parts import ingest_part, split_inputs
+from sphscan.pipeline.ingest.species import Species
 from sphscan.pipeline.keys import chrom_of, make_key, position_of
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.neutral.fourfold import Fourfold
-from sphscan.pipeline.neutral.sample import InFeatures, sample_sites
-from sphscan.pipeline.reading.ingest import ingest_part, split_inputs
-from sphscan.pipeline.reading.plan import plan_chunks
-from sphscan.pipeline.reading.species import Species
-from sphscan.pipeline.reading.store import ChunkStore
+from sphscan.pipeline.model.fourfold import Fourfold
+from sphscan.pipeline.model.sample import InFeatures, sample_sites
+from sphscan.pipeline.plan.stage import plan_chunks
 from sphscan.pipeline.settings import Settings
+from sphscan.pipeline.store.chunks import ChunkStore
 
 SPECIES = ("other", "ref", "far")
 SIZE, HOLE = 60_000, range(1500, 1600)

@@ -7,9 +7,9 @@ import subprocess
 import bx.align.maf
 import pytest
 
-from sphscan.formats.alignment import read_alignment
+from sphscan.formats.alignments.whole_alignment import read_alignment
+from sphscan.pipeline.ingest import shard_writer
 from sphscan.pipeline.keys import make_key
-from sphscan.pipeline.reading import shard_writer
 from tests.alignments import CHROM_SIZE, Row, expected_columns, ingest, stored_columns
 from tests.support import peer, shared
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from sphscan.errors import InputError
-from sphscan.formats.alignment import read_alignment
-from sphscan.formats.maf_template import read_blocks
-from sphscan.formats.urls import Url
+from sphscan.formats.alignments.maf_template import read_blocks
+from sphscan.formats.alignments.whole_alignment import read_alignment
+from sphscan.formats.io.urls import Url
 from sphscan.pipeline.keys import chrom_of, position_of
 from tests import results
 from tests.alignments import ingest

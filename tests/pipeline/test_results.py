@@ -5,10 +5,10 @@ import pytest
 from bx.bbi.bigwig_file import BigWigFile
 from scipy.stats import false_discovery_control
 
-from sphscan.formats.mod import format_model, read_model
+from sphscan.formats.trees.mod import format_model, read_model
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.results.in_words import closing_lines
 from sphscan.pipeline.simulation.example import simulate_example
+from sphscan.pipeline.summary.in_words import closing_lines
 from tests.results import EXAMPLE_MODEL, bases_of, coding_shares, count_false_windows, read_bed, run, scan
 from tests.support import shared
 

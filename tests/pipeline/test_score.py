@@ -8,8 +8,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from sphscan.cli.main import main
-from sphscan.formats.mod import format_model, read_model
-from sphscan.pipeline.scoring import feature_sums, pieces
+from sphscan.formats.trees.mod import format_model, read_model
+from sphscan.pipeline.features import sums as feature_sums
+from sphscan.pipeline.score import pieces
 from sphscan.stats import interval_sums
 from tests.results import coding_auc, run
 from tests.support import DATA, shared

@@ -9,11 +9,11 @@ import pytest
 
 import sphscan
 from sphscan.cli.main import main
-from sphscan.formats.mod import format_model, read_model
+from sphscan.formats.trees.mod import format_model, read_model
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.results import site_stretches
-from sphscan.pipeline.results.background_check import own_rate
-from sphscan.pipeline.results.in_words import closing_lines
+from sphscan.pipeline.segments import blocks as site_stretches
+from sphscan.pipeline.summary.background_check import own_rate
+from sphscan.pipeline.summary.in_words import closing_lines
 from tests.regions import base_f1, bases_within, count_false, n_bases
 from tests.results import EXAMPLE_MODEL, annotated, bases_of, read_bed, run, scan, segments_of
 from tests.support import DATA, shared
@@ -168,7 +168,7 @@ def test_methods_chunks_threads_and_the_order_of_files_change_nothing(drifting, 
 
 def test_segments_run_through_the_seams_between_stretches(drifting, tmp_path, monkeypatch):
     folder, _, _ = drifting
-    monkeypatch.setattr(site_stretches, "STRETCH_SITES", 3000)
+    monkeypatch.setattr(site_stretches, "BLOCK_SITES", 3000)
     monkeypatch.setattr(site_stretches, "CONTEXT_SITES", 250_000)
     scan(EXAMPLE_MODEL, folder / "a.maf", tmp_path, "--tables-only")
     pd.testing.assert_frame_equal(segments_of(tmp_path), segments_of(folder / "out"), rtol=1e-9)
@@ -176,7 +176,7 @@ def test_segments_run_through_the_seams_between_stretches(drifting, tmp_path, mo
 
 def test_stretches_need_little_context(drifting, tmp_path, monkeypatch):
     folder, _, _ = drifting
-    monkeypatch.setattr(site_stretches, "STRETCH_SITES", 9000)
+    monkeypatch.setattr(site_stretches, "BLOCK_SITES", 9000)
     monkeypatch.setattr(site_stretches, "CONTEXT_SITES", 30_000)
     scan(EXAMPLE_MODEL, folder / "a.maf", tmp_path, "--tables-only")
     cut, whole = segments_of(tmp_path), segments_of(folder / "out")
@@ -184,7 +184,7 @@ def test_stretches_need_little_context(drifting, tmp_path, monkeypatch):
 
 
 def test_stretches_do_not_depend_on_how_the_sites_arrive(monkeypatch):
-    monkeypatch.setattr(site_stretches, "STRETCH_SITES", 700)
+    monkeypatch.setattr(site_stretches, "BLOCK_SITES", 700)
     monkeypatch.setattr(site_stretches, "CONTEXT_SITES", 300)
     keys = np.random.default_rng(0).geometric(0.7, 9000).cumsum()
 

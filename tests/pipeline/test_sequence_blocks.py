@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from sphscan.errors import InputError
-from sphscan.formats.alignment import read_alignment
+from sphscan.formats.alignments.whole_alignment import read_alignment
 from tests.alignments import (
     CHROM_SIZE,
     SPECIES,

@@ -19,12 +19,12 @@ import pytest
 
 import sphscan
 from sphscan.errors import InputError
-from sphscan.formats import remote
-from sphscan.formats.file_versions import check_versions, file_versions
-from sphscan.formats.stored_bytes import open_bytes, read_bytes
-from sphscan.formats.tai_writer import write_tai
-from sphscan.formats.urls import Url
-from sphscan.pipeline.reading import shard_writer
+from sphscan.formats.alignments.tai_writer import write_tai
+from sphscan.formats.io.file_versions import check_versions, file_versions
+from sphscan.formats.io.http import download as remote
+from sphscan.formats.io.stored_bytes import open_bytes, read_bytes
+from sphscan.formats.io.urls import Url
+from sphscan.pipeline.ingest import shard_writer
 from sphscan.threads import divide
 from tests import cases
 from tests.alignments import bgzf, expected_columns, ingest, maf_text, random_blocks, stored_columns
@@ -143,7 +143,7 @@ def test_a_job_waits_while_another_job_gets_data(serve, tmp_path, monkeypatch):
         "flow.share_data_flow(pathlib.Path(sys.argv[1]))\n"
         "for _ in sys.stdin: flow.DataFlow(sys.argv[2]).note_piece(); print(flush=True)"
     )
-    monkeypatch.setattr("sphscan.formats.data_flow._shared_folder", tmp_path)
+    monkeypatch.setattr("sphscan.formats.io.http.data_flow._shared_folder", tmp_path)
     command = [sys.executable, "-c", other_job, tmp_path, server.url]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0) as job:
 
@@ -351,9 +351,9 @@ def test_threads_that_want_the_same_bytes_fetch_them_once(serve):
 
 
 def test_a_long_read_keeps_few_bytes_and_displaces_no_probe(serve, monkeypatch):
-    from sphscan.formats.byte_cache import ByteCache
+    from sphscan.formats.io.http.remote_file import ByteCache
 
-    monkeypatch.setattr("sphscan.formats.remote_file._cache", ByteCache(2 * MIB))
+    monkeypatch.setattr("sphscan.formats.io.http.remote_file._cache", ByteCache(2 * MIB))
     server = serve(content=DATA * 3)
     url = Url(f"{server.url}/a")
     read_bytes(url, 30 * MIB, 30 * MIB + 999)

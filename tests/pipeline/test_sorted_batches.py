@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sphscan.pipeline.keys import make_key
-from sphscan.pipeline.results.sorted_batches import Intervals, by_chromosome, in_name_order, merge_touching
+from sphscan.pipeline.tables.intervals import Intervals, by_chromosome, in_name_order, merge_touching
 
 
 def flattened(pieces):

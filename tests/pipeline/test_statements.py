@@ -14,9 +14,9 @@ import sphscan
 from sphscan.mapping.simulate import simulate_columns
 from sphscan.phylo.branches import subtree_mask
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.results import site_stretches
-from sphscan.pipeline.results.in_words import closing_lines
-from sphscan.pipeline.scoring.table_writer import TableWriter
+from sphscan.pipeline.segments import blocks as site_stretches
+from sphscan.pipeline.summary.in_words import closing_lines
+from sphscan.pipeline.tables.writing import TableWriter
 from tests import cases
 from tests.results import scan
 from tests.support import DATA
@@ -154,7 +154,7 @@ def test_no_stage_has_more_workers_than_threads(method, monkeypatch):
         return future
 
     monkeypatch.setattr(ThreadPoolExecutor, "submit", counted)
-    monkeypatch.setattr(site_stretches, "STRETCH_SITES", 500)
+    monkeypatch.setattr(site_stretches, "BLOCK_SITES", 500)
     monkeypatch.setattr(site_stretches, "CONTEXT_SITES", 200)
     options = ["--subtree", "apes", "--threads", 2, "--chunk-size", 2000, "--method", method]
     scan_blocks([(5, 0.15), (75, 1)], 200, *options)

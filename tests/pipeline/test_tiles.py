@@ -5,7 +5,7 @@ import pytest
 from sphscan.errors import InputError
 from sphscan.kernels import bit_fields
 from sphscan.kernels.packing import CODES
-from sphscan.pipeline.reading.tiles import TileReader, TileWriter
+from sphscan.pipeline.store.tiles import TileReader, TileWriter
 
 
 def written(folder, *all_codes):

@@ -10,13 +10,15 @@ import yaml
 
 import sphscan
 from sphscan.errors import InputError
-from sphscan.formats import remote, remote_file, replies
-from sphscan.formats.file_versions import file_versions
-from sphscan.formats.stored_bytes import read_bytes
-from sphscan.formats.tai_writer import write_tai
-from sphscan.formats.urls import Url
-from sphscan.pipeline.reading import ingest as ingest_stage
-from sphscan.pipeline.reading import shard_writer
+from sphscan.formats.alignments.tai_writer import write_tai
+from sphscan.formats.io.file_versions import file_versions
+from sphscan.formats.io.http import download as remote
+from sphscan.formats.io.http import remote_file
+from sphscan.formats.io.http import requests as replies
+from sphscan.formats.io.stored_bytes import read_bytes
+from sphscan.formats.io.urls import Url
+from sphscan.pipeline.ingest import parts as ingest_stage
+from sphscan.pipeline.ingest import shard_writer
 from tests import cases, support
 from tests.alignments import (
     bgzf,

@@ -6,26 +6,20 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sphscan.formats.alignment import read_alignment
-from sphscan.formats.mod import format_model, read_model
+from sphscan.formats.alignments.whole_alignment import read_alignment
+from sphscan.formats.trees.mod import format_model, read_model
 from sphscan.phylo.branches import subtree_mask
-from sphscan.pipeline.results import lineage_segments
+from sphscan.pipeline.lineages import segment_tests as lineage_segments
 from sphscan.stats.branch_counts import BranchCounts
+from sphscan.stats.constants import ACCELERATED_MIXTURE, CONSERVED_MIXTURE, ISOLATED_SITE_SHARE
 from sphscan.stats.lineages.ratio import fit_ratio
 from sphscan.stats.segments.likelihoods import CellLikelihoods
-from sphscan.stats.segments.site_scores import (
-    ACCELERATED,
-    CONSERVED,
-    LONE_SHARE,
-    SiteLikelihoods,
-    karlin_constant,
-    level_of,
-)
+from sphscan.stats.segments.site_scores import SiteLikelihoods, karlin_constant, level_of
 from tests.results import EXAMPLE_MODEL, annotated, bases_of, run, scan, segments_of
 from tests.support import DATA
 
 pytestmark = pytest.mark.usefixtures("nulls_simulated_once")
-MIXTURES = {"conserved": CONSERVED, "accelerated": ACCELERATED}
+MIXTURES = {"conserved": CONSERVED_MIXTURE, "accelerated": ACCELERATED_MIXTURE}
 SMALL_MODEL = DATA / "releases" / "0.1.0" / "model.mod"
 
 
@@ -53,7 +47,9 @@ def hypotheses_by_chromosome(out, direction):
         classes = CellLikelihoods(np.array(null["cells"]), np.array(null["log_chances"]))
         level, mixtures = level_of(np.log(null["rate"]) * is_local), SiteLikelihoods(classes)
         within = mixtures.chances(null["dispersion"], MIXTURES[direction])[level]
-        without = (1 - LONE_SHARE) * mixtures.chances(null["dispersion"])[level] + LONE_SHARE * within
+        without = (1 - ISOLATED_SITE_SHARE) * mixtures.chances(null["dispersion"])[
+            level
+        ] + ISOLATED_SITE_SHARE * within
         found = classes.cells(*own[["expected", "mean", "variance"]].to_numpy().T)
         yield own.assign(site_class=found), classes.depths, without, within
 

@@ -8,8 +8,8 @@ import pytest
 
 import sphscan
 from sphscan.cli.main import main
-from sphscan.formats.newick import parse_newick
-from sphscan.phylo.spanning import spanning_tree
+from sphscan.formats.trees.newick import parse_newick
+from sphscan.phylo.derived_trees import spanning_tree
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.regions import parse_region
 from sphscan.report import close_ups

@@ -12,8 +12,8 @@ from matplotlib.image import imread
 
 from sphscan.cli.main import main
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.reading.store import ChunkStore
 from sphscan.pipeline.settings import Settings
+from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.report.profile import Profile
 from sphscan.report.qq import quantiles, simulate_null
 from sphscan.report.style import png_bytes, styled_figure

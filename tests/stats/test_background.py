@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from sphscan.formats.mod import read_model
+from sphscan.formats.trees.mod import read_model
 from sphscan.mapping.simulate import simulate_columns
 from sphscan.phylo.alphabet import MISSING
 from sphscan.stats.observed_counts import ObservedCounts

@@ -6,7 +6,7 @@ from scipy.stats import binom, poisson
 from sphscan.mapping.count_distribution import log_count_distribution
 from sphscan.mapping.series import substitution_count
 from sphscan.phylo.model import Model
-from sphscan.stats.count_tails import CountSum
+from sphscan.stats.phylop.count_tails import CountSum
 from tests.support import random_tree
 
 JUKES_CANTOR = (np.ones((4, 4)) - 4 * np.eye(4)) / 3

@@ -9,11 +9,11 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp
 
 from sphscan.errors import InputError
-from sphscan.formats.newick import parse_newick
+from sphscan.formats.trees.newick import parse_newick
 from sphscan.mapping.derivatives import DistinctColumns, pack_columns
 from sphscan.mapping.simulate import simulate_columns
 from sphscan.phylo.alphabet import MISSING
-from sphscan.phylo.bifurcation import bifurcate
+from sphscan.phylo.derived_trees import bifurcate
 from sphscan.phylo.dna_models import gamma_rates, gtr
 from sphscan.stats.fit import MAX_ALPHA, RATE_CLASSES, Likelihood, fit
 from sphscan.stats.quasi_newton import Evaluation, maximize

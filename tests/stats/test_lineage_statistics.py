@@ -14,7 +14,7 @@ from sphscan.stats.lineages import segment_test
 from sphscan.stats.lineages.labelled_counts import LineageCounter, binomial_score
 from sphscan.stats.lineages.ratio import Ratio, fit_ratio
 from sphscan.stats.lineages.segment_test import Ordinary, ordinary_ratio, pooled, score_segments
-from sphscan.stats.sph_subtree import Conditional
+from sphscan.stats.sph.subtree import Conditional
 from tests.results import EXAMPLE_MODEL
 
 MODEL = read_model(EXAMPLE_MODEL)
@@ -122,7 +122,7 @@ def binomial_tests(log_ratios, share=0.3, trials=150):
 @pytest.fixture
 def unselected(monkeypatch):
     """These counts were not chosen for being low."""
-    monkeypatch.setattr(segment_test, "MOST_UNSEEN", 0)
+    monkeypatch.setattr(segment_test, "ASCERTAINMENT_PSEUDOCOUNT", 0)
 
 
 def test_at_another_ratio_the_scores_are_the_binomials(unselected):
@@ -185,7 +185,7 @@ def test_the_allowance_for_selection_favours_neither_direction():
     _, tests = binomial_tests(np.linspace(-1, 1, 30), share=0.7)
     allowed = score_segments(tests, Ordinary())
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(segment_test, "MOST_UNSEEN", 0)
+        patch.setattr(segment_test, "ASCERTAINMENT_PSEUDOCOUNT", 0)
         plain = score_segments(tests, Ordinary())
     assert (allowed["acceleration"] < plain["acceleration"]).all()
     np.testing.assert_array_equal(allowed["conservation"], plain["conservation"])
@@ -205,7 +205,7 @@ def test_the_allowance_for_selection_is_so_many_more_substitutions_in_the_other_
         variance = np.full(len(hits), (trials + count) * share * (1 - share))
         return Conditional(hits - (trials + count) * share, variance, variance * (1 - 2 * share), tests.share)
 
-    monkeypatch.setattr(segment_test, "MOST_UNSEEN", 0)
+    monkeypatch.setattr(segment_test, "ASCERTAINMENT_PSEUDOCOUNT", 0)
     for name, count in (("conservation", 0), ("z", unseen), ("acceleration", unseen + 4)):
         np.testing.assert_allclose(scores[name], score_segments(with_more(count), ordinary)[name], atol=1e-5)
     assert fitted == ordinary_ratio(with_more(unseen), None) and fitted.source == "segments"

@@ -4,7 +4,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from sphscan.formats.mod import read_model
+from sphscan.formats.trees.mod import read_model
 from sphscan.mapping.pruner import Pruner
 from sphscan.mapping.series import substitution_count
 from sphscan.mapping.simulate import simulate_columns
@@ -12,11 +12,11 @@ from sphscan.phylo.branches import subtree_mask
 from sphscan.phylo.dna_models import gamma_rates, hky85
 from sphscan.stats.gaps import BinaryTree, GapPatterns
 from sphscan.stats.grid import Grid
-from sphscan.stats.null_fit import fit_null
-from sphscan.stats.null_model import NullDesign
-from sphscan.stats.null_simulation import joint_orders, simulate_cumulants
-from sphscan.stats.sph import fit_nulls
-from sphscan.stats.sph_subtree import interpolate_null, subtree_design
+from sphscan.stats.null.fit import fit_null
+from sphscan.stats.null.model import NullDesign
+from sphscan.stats.null.simulation import joint_orders, simulate_cumulants
+from sphscan.stats.sph.scorers import fit_nulls
+from sphscan.stats.sph.subtree import interpolate_null, subtree_design
 from tests.support import DATA, random_tree, shared
 
 SMALL = hky85(random_tree(6, seed=5, mean_length=0.15), 3, [0.3, 0.2, 0.2, 0.3])

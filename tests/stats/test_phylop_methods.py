@@ -10,18 +10,18 @@ from scipy.stats import chi2, poisson
 
 from sphscan import Count, covariance, moments
 from sphscan.cli.main import main
-from sphscan.formats.alignment import read_alignment
-from sphscan.formats.mod import format_model, read_model
-from sphscan.formats.newick import parse_newick
+from sphscan.formats.alignments.whole_alignment import read_alignment
+from sphscan.formats.trees.mod import format_model, read_model
+from sphscan.formats.trees.newick import parse_newick
 from sphscan.mapping.pruner import Pruner
 from sphscan.mapping.simulate import simulate_columns
 from sphscan.phylo.branches import branch_sets_to_test
 from sphscan.phylo.model import Model
-from sphscan.stats.count_tails import CountSum
-from sphscan.stats.gerp import gerp_scorers
-from sphscan.stats.lrt import lrt_scorers
-from sphscan.stats.lrt_surface import BranchSetSurface, CladeSurface, two_scale_surface
-from sphscan.stats.sph_original import OriginalScorer, original_scorers
+from sphscan.stats.phylop.count_tails import CountSum
+from sphscan.stats.phylop.gerp import gerp_scorers
+from sphscan.stats.phylop.lrt import lrt_scorers
+from sphscan.stats.phylop.lrt_subtree import BranchSetSurface, CladeSurface, two_scale_surface
+from sphscan.stats.phylop.sph_original import OriginalScorer, original_scorers
 from tests.support import DATA, peer, random_tree, shared
 
 JUKES_CANTOR = (np.ones((4, 4)) - 4 * np.eye(4)) / 3

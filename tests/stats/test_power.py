@@ -4,7 +4,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from sphscan.cli.main import main
-from sphscan.formats.mod import read_model
+from sphscan.formats.trees.mod import read_model
 from sphscan.pipeline.versioned import VERSION_KEY
 from sphscan.stats.power import METHODS, Experiment, run_experiment
 from tests.support import DATA

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 
-from sphscan.formats.newick import parse_newick
+from sphscan.formats.trees.newick import parse_newick
 from sphscan.mapping.pruner import Pruner
 from sphscan.mapping.series import efficient_score, substitution_count
 from sphscan.mapping.simulate import simulate_columns
 from sphscan.phylo.branches import branch_sets_to_test
 from sphscan.phylo.dna_models import gamma_rates, hky85
-from sphscan.stats.sph import fit_nulls, sph_scorers
+from sphscan.stats.sph.scorers import fit_nulls, sph_scorers
 from sphscan.stats.tails import score_deviation
 from tests.stats.false_positives import false_positives, far_false_positives
 from tests.stats.test_sph import CLADE, GAPS, MODEL, window

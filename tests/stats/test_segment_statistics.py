@@ -6,24 +6,23 @@ import numpy as np
 import pytest
 from scipy.stats import false_discovery_control, norm
 
-from sphscan.formats.mod import read_model
+from sphscan.formats.trees.mod import read_model
 from sphscan.kernels.segments import smooth
 from sphscan.mapping.pruner import Pruner
 from sphscan.mapping.simulate import simulate_columns
 from sphscan.phylo.alphabet import MISSING
+from sphscan.stats.constants import (
+    ACCELERATED_MIXTURE,
+    CONSERVED_MIXTURE,
+    ISOLATED_SITE_SHARE,
+    SEGMENT_PENALTY,
+)
 from sphscan.stats.observed_counts import ObservedCounts
 from sphscan.stats.segments.likelihoods import simulate_likelihoods
-from sphscan.stats.segments.runs import PENALTY, Sites, find_runs
+from sphscan.stats.segments.runs import Sites, find_runs
 from sphscan.stats.segments.search import SegmentNull, SegmentSearch, fit_segment_null
 from sphscan.stats.segments.significance import QValues, rounded_scores
-from sphscan.stats.segments.site_scores import (
-    ACCELERATED,
-    CONSERVED,
-    LONE_SHARE,
-    SiteLikelihoods,
-    karlin_constant,
-    level_of,
-)
+from sphscan.stats.segments.site_scores import SiteLikelihoods, karlin_constant, level_of
 from tests.results import EXAMPLE_MODEL
 
 
@@ -113,7 +112,9 @@ def found_over_predicted(likelihoods, cells):
     """For each direction."""
     search = SegmentSearch(SegmentNull(likelihoods, None, 0), is_local=False)
     found = [len(runs.totals) for runs in search(Sites(np.arange(len(cells)), cells)).runs]
-    predicted = search.by_chance(np.bincount(cells, minlength=len(likelihoods.codes))) * np.exp(-PENALTY)
+    predicted = search.by_chance(np.bincount(cells, minlength=len(likelihoods.codes))) * np.exp(
+        -SEGMENT_PENALTY
+    )
     assert predicted.min() > 150
     return found / predicted
 
@@ -125,12 +126,12 @@ def test_neutral_sites_in_gaps_have_no_more_segments_than_predicted(columns):
     assert (found_over_predicted(columns.likelihoods, cells) < 1.15).all()
 
 
-@pytest.mark.parametrize(("direction", "mixture"), [(0, CONSERVED), (1, ACCELERATED)])
+@pytest.mark.parametrize(("direction", "mixture"), [(0, CONSERVED_MIXTURE), (1, ACCELERATED_MIXTURE)])
 def test_the_prediction_is_right_for_complete_columns_with_lone_sites_of_the_other_kind(direction, mixture):
     model, rng = read_model(EXAMPLE_MODEL), np.random.default_rng(2)
     counts = ObservedCounts(model)
     likelihoods = simulate_likelihoods(model, counts, np.ones((model.tree.n_tips, 1), bool), seed=1)
-    shares = [(1 - LONE_SHARE, 1), *((LONE_SHARE * share, rate) for share, rate in mixture)]
+    shares = [(1 - ISOLATED_SITE_SHARE, 1), *((ISOLATED_SITE_SHARE * share, rate) for share, rate in mixture)]
     codes = np.hstack(
         [simulate_columns(model.scaled(rate), round(1e6 * share), rng) for share, rate in shares]
     )

@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from sphscan.formats.mod import read_model
-from sphscan.formats.newick import parse_newick
+from sphscan.formats.trees.mod import read_model
+from sphscan.formats.trees.newick import parse_newick
 from sphscan.mapping import lane_pruner
 from sphscan.mapping.pruner import Pruner
 from sphscan.mapping.series import substitution_count
 from sphscan.mapping.simulate import simulate_columns
 from sphscan.phylo.branches import branch_sets_to_test
 from sphscan.phylo.dna_models import gamma_rates, hky85
-from sphscan.stats import scale_scan
-from sphscan.stats.sph import fit_nulls, sph_scorers
+from sphscan.stats.sph import scale_scan
+from sphscan.stats.sph.scorers import fit_nulls, sph_scorers
 from sphscan.stats.tails import score_deviation
 from tests.stats.direct_subtree import direct_test
 from tests.stats.false_positives import false_positives

@@ -10,7 +10,7 @@ import pytest
 
 from sphscan.cli.main import main
 from sphscan.errors import InputError
-from sphscan.pipeline.scoring import score
+from sphscan.pipeline.score import stage as score
 from sphscan.runner import jobs
 
 MODEL = """\

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from sphscan.pipeline.scoring import pieces
+from sphscan.pipeline.score import pieces
 from sphscan.stats import interval_sums
 
 pytestmark = pytest.mark.slow

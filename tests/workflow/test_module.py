@@ -13,7 +13,7 @@ import yaml
 
 import sphscan
 from sphscan.cli.main import main
-from sphscan.runner.locks import locked
+from sphscan.runner.claim import locked
 from tests.support import PROJECT
 from tests.workflow.tables import assert_same_tables, contents
 

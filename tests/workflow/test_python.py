@@ -19,7 +19,7 @@ import sphscan
 from sphscan.api.keywords import FitSettings, ScanSettings
 from sphscan.cli.main import main
 from sphscan.pipeline.configuration.options import OPTIONS
-from sphscan.pipeline.reading import survey
+from sphscan.pipeline.plan import survey
 from sphscan.runner import jobs
 from sphscan.runner.scratch_fit import FIT_OPTIONS
 from tests.support import DATA, shared

@@ -11,7 +11,7 @@ import pytest
 
 from sphscan import hky85
 from sphscan.cli.main import main
-from sphscan.formats.mod import format_model
+from sphscan.formats.trees.mod import format_model
 from sphscan.pipeline.layout import Layout
 from sphscan.runner.resources import megabytes
 from sphscan.runner.run import load_run

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from sphscan.cli.main import main
-from sphscan.formats import checksums
-from sphscan.pipeline.reading import plan
+from sphscan.formats.io import checksums
+from sphscan.pipeline.plan import stage as plan
 from sphscan.pipeline.simulation import template
 from sphscan.runner import jobs
 from tests.support import PROJECT, sphscan

@@ -17,9 +17,9 @@ import pytest
 from sphscan.cli.main import main
 from sphscan.pipeline.layout import Layout
 from sphscan.runner import folder, jobs
-from sphscan.runner.locks import locked
+from sphscan.runner.claim import locked
 from sphscan.runner.run import load_run
-from sphscan.runner.warm_up import warm_up
+from sphscan.runner.workflow.begin import warm_up
 from tests.support import sphscan
 from tests.workflow.tables import assert_same_tables, contents
 

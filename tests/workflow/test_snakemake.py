@@ -18,7 +18,7 @@ import pytest
 import yaml
 
 from sphscan.cli.main import main
-from sphscan.runner.locks import locked
+from sphscan.runner.claim import locked
 from tests.results import read_bed
 from tests.support import PROJECT, absent, sphscan
 from tests.workflow.tables import assert_same_tables, contents

@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from sphscan.errors import UsageError
-from sphscan.formats.alignment_formats import format_names
-from sphscan.formats.urls import Source, as_source
+from sphscan.formats.alignments.registry import format_names
+from sphscan.formats.io.urls import Source, as_source
 from sphscan.pipeline.configuration.options import OPTIONS
 from sphscan.threads import available_threads
 

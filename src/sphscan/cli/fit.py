@@ -17,8 +17,8 @@ from sphscan.cli.arguments import add_alignments
 from sphscan.cli.flags import add_flags, parse_flag
 from sphscan.cli.messages import tell, terminal
 from sphscan.pipeline.configuration.options import OPTIONS, make_config
-from sphscan.pipeline.neutral.fit_record import describe_fit
-from sphscan.pipeline.results.in_words import remark_lines
+from sphscan.pipeline.model.fit_record import describe_fit
+from sphscan.pipeline.summary.in_words import remark_lines
 from sphscan.runner.scratch_fit import FIT_OPTIONS, fit_in_scratch
 
 # In place of words that suit a scan only.

@@ -16,12 +16,12 @@ from tqdm import tqdm
 from sphscan.cli.arguments import file_or_url, whole_number
 from sphscan.cli.messages import tell, terminal
 from sphscan.errors import UsageError
-from sphscan.formats.file_versions import file_versions, unchanged
-from sphscan.formats.outputs import check_outputs
-from sphscan.formats.stored_bytes import STDIN, size_of
-from sphscan.formats.tai import tai_path
-from sphscan.formats.tai_writer import write_tai
-from sphscan.pipeline.results.in_words import counted
+from sphscan.formats.alignments.tai import tai_path
+from sphscan.formats.alignments.tai_writer import write_tai
+from sphscan.formats.io.file_versions import file_versions, unchanged
+from sphscan.formats.io.outputs import check_outputs
+from sphscan.formats.io.stored_bytes import STDIN, size_of
+from sphscan.pipeline.summary.in_words import counted
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -27,7 +27,7 @@ from sphscan.cli.arguments import (
     file_or_url,
 )
 from sphscan.cli.messages import printed_warnings
-from sphscan.formats.alignment_formats import format_names
+from sphscan.formats.alignments.registry import format_names
 
 _ROWS_AT_ONCE = 1 << 16
 _DIGITS = 13
@@ -61,7 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from sphscan.formats.mod import read_model
+    from sphscan.formats.trees.mod import read_model
     from sphscan.mapping.columns import code_columns
     from sphscan.mapping.cumulants import covariances, cumulant_names, cumulants
     from sphscan.mapping.summaries import Count, Dwell, resolve
@@ -83,7 +83,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _print_table(names: Sequence[str], labels: Sequence[Any], values: Sequence[Any]) -> None:
-    from sphscan.formats.cells import number_cell
+    from sphscan.formats.io.tsv import number_cell
 
     print("column", *names, sep="\t")
     for start in range(0, len(labels), _ROWS_AT_ONCE):

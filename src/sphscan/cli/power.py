@@ -27,7 +27,7 @@ from sphscan.cli.arguments import (
     whole_number,
 )
 from sphscan.errors import UsageError
-from sphscan.formats.outputs import check_folder
+from sphscan.formats.io.outputs import check_folder
 
 _ALL_LENGTHS, _ALL_RHOS = [1, *range(2, 51, 2)], [0.1, 0.3, 0.5, 0.7, 0.9, 1.0]
 _SUBTREE_LENGTHS, _SUBTREE_SCALES = [1, *range(5, 51, 5)], [0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 1.0]
@@ -81,7 +81,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from tqdm import tqdm
 
-    from sphscan.formats.mod import read_model
+    from sphscan.formats.trees.mod import read_model
     from sphscan.phylo.branches import branch_sets_to_test
     from sphscan.report.power_results import shortest_lengths, write_power_results
     from sphscan.stats.power import Experiment, run_experiment

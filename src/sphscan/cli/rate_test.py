@@ -15,8 +15,8 @@ from typing import Any
 from sphscan.cli.arguments import add_seed, add_threads, file_or_url, whole_number
 from sphscan.cli.messages import printed_warnings
 from sphscan.errors import UsageError
-from sphscan.formats.mod import MAX_CATEGORIES
-from sphscan.formats.outputs import check_folder
+from sphscan.formats.io.outputs import check_folder
+from sphscan.formats.trees.mod import MAX_CATEGORIES
 from sphscan.version import __version__
 
 

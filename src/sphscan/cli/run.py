@@ -51,7 +51,7 @@ def run(args: argparse.Namespace) -> None:
         tell(line)
     launch(config, checked, args.cores, args.passed_on, tell, terminal())
     if not args.passed_on:
-        from sphscan.pipeline.results.in_words import closing_lines
+        from sphscan.pipeline.summary.in_words import closing_lines
 
         print(*closing_lines(checked.layout), sep="\n")
 

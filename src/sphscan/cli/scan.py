@@ -41,6 +41,6 @@ def run(args: argparse.Namespace) -> None:
         tell(line)
     run_in_process(checked, config.threads or available_threads(), tell, terminal(), config.remove_work)
 
-    from sphscan.pipeline.results.in_words import closing_lines
+    from sphscan.pipeline.summary.in_words import closing_lines
 
     print(*closing_lines(checked.layout), sep="\n")

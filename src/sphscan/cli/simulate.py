@@ -21,10 +21,10 @@ import numpy as np
 from sphscan.cli.arguments import add_model, add_seed, file_or_url, scale_up_to, whole_number
 from sphscan.cli.messages import tell
 from sphscan.errors import UsageError, did_you_mean
-from sphscan.formats.atomic import write_text
-from sphscan.formats.file_versions import file_versions, unchanged
-from sphscan.formats.mod import read_model
-from sphscan.formats.outputs import check_outputs
+from sphscan.formats.io.atomic import write_text
+from sphscan.formats.io.file_versions import file_versions, unchanged
+from sphscan.formats.io.outputs import check_outputs
+from sphscan.formats.trees.mod import read_model
 from sphscan.phylo.branches import BranchSet, branch_sets_to_test
 from sphscan.phylo.model import Model
 from sphscan.phylo.tree import Tree

@@ -11,9 +11,9 @@ from pathlib import Path
 
 from sphscan.cli.messages import tell
 from sphscan.errors import UsageError
-from sphscan.formats.data_flow import share_data_flow
+from sphscan.formats.io.http.data_flow import share_data_flow
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.results.in_words import remark_lines
+from sphscan.pipeline.summary.in_words import remark_lines
 from sphscan.pipeline.versioned import read_versioned_json
 from sphscan.runner.checks import check_run
 from sphscan.runner.jobs import run_job

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 
 from sphscan.cli.arguments import file_or_url
 from sphscan.cli.messages import tell
-from sphscan.formats.topology import read_topology
+from sphscan.formats.trees.topology import read_topology
 from sphscan.phylo.tree import Tree
 
 # Deeper nodes are not indented further, so that a ladder-shaped tree stays on the screen.

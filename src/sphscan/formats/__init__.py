@@ -1,1 +1,1 @@
-"""A module per file format."""
+"""Readers and writers of file formats, in a package for each kind of content."""

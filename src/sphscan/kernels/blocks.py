@@ -188,7 +188,7 @@ def fill_columns(
         count = min(total - done, len(keys) - filled)
         reference = rows[blocks[block, REFERENCE_ROW], LETTERS_AT]
 
-        # Stretches without a gap in the reference, each short enough for one copy.
+        # ByteRanges without a gap in the reference, each short enough for one copy.
         n_runs = found = 0
         while found < count:
             gaps = matching(text, reference + column, 0xFF, GAP)

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from sphscan.arrays import Floats
 from sphscan.errors import NAMES_SHOWN, InputError, near_misses, some_of
-from sphscan.formats.alignment import read_alignment
-from sphscan.formats.urls import Source, as_source
+from sphscan.formats.alignments.whole_alignment import read_alignment
+from sphscan.formats.io.urls import Source, as_source
 from sphscan.mapping.symbols import Symbols
 from sphscan.phylo.model import Model
 

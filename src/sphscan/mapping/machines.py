@@ -8,10 +8,9 @@ from numpy.typing import NDArray
 from sphscan.arrays import Floats
 from sphscan.kernels.machine import BOTTOM, EXTEND, JOIN_TABLE, LOAD_TABLE, NODE, OPERATION, Machine
 from sphscan.kernels.simd import DOUBLES, aligned_zeros
-from sphscan.mapping.clade_tables import clade_tables
-from sphscan.mapping.ladder_tables import branch_tables, ladder_steps, ladder_table
+from sphscan.mapping.lookup_tables import branch_tables, clade_tables, ladder_steps, ladder_table
+from sphscan.mapping.program import find_shortcuts
 from sphscan.mapping.series import Polynomials, Summary, branch_series
-from sphscan.mapping.shortcuts import find_shortcuts
 from sphscan.phylo.model import Model
 from sphscan.phylo.tree import Tree
 

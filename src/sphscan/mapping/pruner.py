@@ -9,9 +9,8 @@ from sphscan.arrays import Floats
 from sphscan.kernels.machine import make_workspace
 from sphscan.kernels.pruning import prune
 from sphscan.mapping.machines import compile_model, mix_categories, plain_tip_partials
-from sphscan.mapping.program import compile_tree
+from sphscan.mapping.program import compile_tree, has_fast_paths
 from sphscan.mapping.series import Polynomials, Summary
-from sphscan.mapping.shortcuts import has_fast_paths
 from sphscan.phylo.model import Model
 from sphscan.threads import map_in_threads
 

@@ -12,12 +12,11 @@ import numpy as np
 from sphscan.arrays import Integers
 from sphscan.errors import InputError
 from sphscan.formats.annotations.cells import MAX_POSITION
+from sphscan.formats.annotations.chromosome_names import Spellings, both_sides, read_aliases, respelling_notes
 from sphscan.formats.annotations.features import Features, Wanted
-from sphscan.formats.chromosome_aliases import read_aliases
-from sphscan.formats.chromosome_names import Spellings, both_sides, respelling_notes
-from sphscan.formats.file_versions import file_versions
-from sphscan.formats.printable import one_word
-from sphscan.formats.urls import Source
+from sphscan.formats.io.file_versions import file_versions
+from sphscan.formats.io.printable import one_word
+from sphscan.formats.io.urls import Source
 from sphscan.pipeline.keys import make_key
 from sphscan.pipeline.settings import Settings
 

@@ -10,7 +10,7 @@ from dataclasses import MISSING, dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from sphscan.formats.urls import Source
+from sphscan.formats.io.urls import Source
 from sphscan.phylo.branches import ALL_BRANCHES, split_spec
 from sphscan.stats.methods import METHODS
 

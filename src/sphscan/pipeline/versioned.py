@@ -8,9 +8,9 @@ from typing import Any
 import pyarrow as pa
 
 from sphscan.errors import InputError
-from sphscan.formats.atomic import atomic_path, write_text
-from sphscan.formats.stored_bytes import read_bytes
-from sphscan.formats.urls import Source
+from sphscan.formats.io.atomic import atomic_path, write_text
+from sphscan.formats.io.stored_bytes import read_bytes
+from sphscan.formats.io.urls import Source
 
 FORMAT_VERSION = 1
 VERSION_KEY = b"sphscan.format_version"
@@ -34,7 +34,7 @@ def write_versioned_parquet(
     path: Path, parts: Iterable[Mapping[str, Any]], about: Mapping[bytes, bytes] | None = None
 ) -> None:
     """A small table, whose columns have the names and types that its parts give them."""
-    from sphscan.formats.parquet import write_parquet
+    from sphscan.formats.io.parquet import write_parquet
 
     table = pa.concat_tables(map(pa.table, parts))
     with atomic_path(path) as temporary:

@@ -13,16 +13,16 @@ from numpy.typing import NDArray
 from sphscan.arrays import Codes, Floats
 from sphscan.phylo.alphabet import MISSING
 from sphscan.phylo.branches import ALL_BRANCHES, species_below
-from sphscan.phylo.spanning import merged, spanning_tree
+from sphscan.phylo.derived_trees import merged, spanning_tree
 from sphscan.phylo.tree import Tree
+from sphscan.pipeline.features.store import feature_namer, read_feature_parts
 from sphscan.pipeline.keys import make_key
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.neutral.models import load_models
-from sphscan.pipeline.reading.store import ChunkStore
+from sphscan.pipeline.model.models import load_models
+from sphscan.pipeline.model.sites import GroupSites
 from sphscan.pipeline.regions import Region
-from sphscan.pipeline.scoring.feature_store import feature_namer, read_feature_parts
-from sphscan.pipeline.scoring.group_sites import GroupSites
 from sphscan.pipeline.settings import Settings
+from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.report.profile import Profile, score_profile
 from sphscan.stats.branch_excess import excess_at_rate, excess_over_the_rest
 

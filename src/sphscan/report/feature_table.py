@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from sphscan.formats.cells import unguarded
-from sphscan.pipeline.scoring.feature_store import shown_name
+from sphscan.formats.io.tsv import unguarded
+from sphscan.pipeline.features.store import shown_name
 
 
 class FeatureRow(NamedTuple):

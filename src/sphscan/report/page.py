@@ -8,25 +8,24 @@ from typing import Any
 from sphscan.formats.png import png_address
 from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.neutral.models import load_models
-from sphscan.pipeline.reading.store import ChunkStore
-from sphscan.pipeline.results import lineage_check
-from sphscan.pipeline.results.background_check import describe_backgrounds
-from sphscan.pipeline.results.ranked_bed import N_STRONGEST
+from sphscan.pipeline.model.models import load_models
 from sphscan.pipeline.settings import FIT_KEYS, Settings
+from sphscan.pipeline.store.chunks import ChunkStore
+from sphscan.pipeline.summary.background_check import describe_backgrounds
+from sphscan.pipeline.tables.ranked_bed import N_STRONGEST
 from sphscan.pipeline.versioned import read_versioned_json
 from sphscan.report.close_up_shapes import Shapes
 from sphscan.report.close_ups import CloseUps
 from sphscan.report.feature_table import FeatureRow, read_feature_rows
-from sphscan.report.genome_axis import GenomeAxis
-from sphscan.report.landscape import draw_landscape
+from sphscan.report.landscape import GenomeAxis, draw_landscape
 from sphscan.report.qq import draw_qq, simulate_null
 from sphscan.report.segment_figures import draw_background, draw_lengths
 from sphscan.report.style import png_bytes, styled_figure
 from sphscan.report.templating import MAX_LISTED, write_page
 from sphscan.report.tree_figure import draw_tree, tree_height
-from sphscan.stats.directions import DIRECTIONS
+from sphscan.stats import constants
 from sphscan.stats.methods import METHODS
+from sphscan.stats.scorer import DIRECTIONS
 
 # The page stays small: figures show this many tests.
 MAX_DRAWN_TESTS = 6
@@ -48,7 +47,7 @@ def write_report(settings: Settings, layout: Layout) -> None:
         close_ups=_close_ups(settings, layout, summary, len(coverage)),
         fit_keys=FIT_KEYS,
         method=METHODS[settings.method],
-        marking=lineage_check,
+        marking=constants,
         max_drawn=MAX_DRAWN_TESTS,
         max_listed=MAX_LISTED,
         background_sentences=describe_backgrounds(summary),

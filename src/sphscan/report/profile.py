@@ -12,13 +12,13 @@ from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
 from sphscan.pipeline.regions import Region
-from sphscan.pipeline.results.in_words import percent
-from sphscan.pipeline.results.tracks import window_centre
-from sphscan.pipeline.score_tables import read_region, signed_scores
+from sphscan.pipeline.summary.in_words import percent
+from sphscan.pipeline.tables.reading import read_region, signed_scores
+from sphscan.pipeline.tracks import window_centre
 from sphscan.report.colours import ACCELERATED, CONSERVED, INK, NEUTRAL
 from sphscan.report.style import LOG_P
-from sphscan.stats.directions import DIRECTIONS
 from sphscan.stats.fdr import Calls
+from sphscan.stats.scorer import DIRECTIONS
 
 MAX_BINS = 1200
 _CUTOFF_LINE: dict[str, Any] = {"color": INK, "linewidth": 0.6, "linestyle": (0, (4, 3))}

@@ -10,17 +10,16 @@ from numpy.typing import NDArray
 from sphscan.mapping.simulate import simulate_columns
 from sphscan.phylo.alphabet import MISSING
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.neutral.models import load_models
-from sphscan.pipeline.reading.store import ChunkStore
-from sphscan.pipeline.results.in_words import branches_title
-from sphscan.pipeline.score_tables import read_column
-from sphscan.pipeline.scoring.group_sites import GroupSites
-from sphscan.pipeline.scoring.scorers import load_scorers
+from sphscan.pipeline.model.models import load_models
+from sphscan.pipeline.model.sites import GroupSites
+from sphscan.pipeline.score.scorers import load_scorers
 from sphscan.pipeline.settings import Settings
+from sphscan.pipeline.store.chunks import ChunkStore
+from sphscan.pipeline.summary.in_words import branches_title
+from sphscan.pipeline.tables.reading import read_column
 from sphscan.report.colours import ACCELERATED, CONSERVED, INK, NEUTRAL
 from sphscan.report.style import LOG_P, shortened
-from sphscan.stats.directions import DIRECTIONS
-from sphscan.stats.scorer import ResultColumns
+from sphscan.stats.scorer import DIRECTIONS, ResultColumns
 
 # The simulation's size is bounded in columns and in letters, so that it takes a second or so on any tree.
 MAX_COLUMNS = 200_000

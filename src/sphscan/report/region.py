@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.regions import Region
-from sphscan.pipeline.results.finished import read_summary, scored_region
-from sphscan.pipeline.results.in_words import branches_title, percent
-from sphscan.pipeline.results.ranked_bed import read_bed_spans
-from sphscan.pipeline.score_tables import read_region
+from sphscan.pipeline.summary.finished import read_summary, scored_region
+from sphscan.pipeline.summary.in_words import branches_title, percent
+from sphscan.pipeline.tables.ranked_bed import read_bed_spans
+from sphscan.pipeline.tables.reading import read_region
 from sphscan.report.colours import COLOURS, INK, NEUTRAL
 from sphscan.report.feature_table import read_feature_rows
 from sphscan.report.profile import MAX_BINS, Profile, add_score_legend, score_profile

@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.score_tables import read_keyed
+from sphscan.pipeline.tables.reading import read_keyed
 from sphscan.report.colours import COLOURS, INK, NEUTRAL
-from sphscan.report.genome_axis import GenomeAxis
+from sphscan.report.landscape import GenomeAxis
 from sphscan.report.profile import Profile
-from sphscan.stats.segments.runs import BIN_BITS
+from sphscan.stats.constants import BIN_BITS
 
 # The background has a value for about this many bases.
 BACKGROUND_SPACING = 1 << BIN_BITS

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from sphscan.errors import UsageError
-from sphscan.formats.atomic import atomic_path
+from sphscan.formats.io.atomic import atomic_path
 from sphscan.formats.png import encode_png
 from sphscan.report.colours import FAINT, INK, NEUTRAL, SERIES
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import jinja2
 
-from sphscan.formats.atomic import write_text
-from sphscan.pipeline.neutral.fit_record import describe_fit
-from sphscan.pipeline.results import lineage_check
-from sphscan.pipeline.results.in_words import bases_wanted, branches_title, counted, describe_regions, percent
+from sphscan.formats.io.atomic import write_text
+from sphscan.pipeline.model.fit_record import describe_fit
+from sphscan.pipeline.summary import lineage_check
+from sphscan.pipeline.summary.in_words import bases_wanted, branches_title, counted, describe_regions, percent
 from sphscan.report.profile import cutoff_levels
 
 MAX_LISTED = 30

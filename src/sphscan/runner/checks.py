@@ -7,22 +7,22 @@ from pathlib import Path
 import numpy as np
 
 from sphscan.errors import NAMES_SHOWN, InputError, UsageError, did_you_mean, some_of
-from sphscan.formats.chromosome_aliases import read_aliases
-from sphscan.formats.file_versions import file_versions
-from sphscan.formats.recognition import open_alignment
-from sphscan.formats.stored_bytes import STDIN, is_pipe
-from sphscan.formats.topology import read_topology
-from sphscan.formats.urls import Source, Url, resolved
-from sphscan.phylo.bifurcation import bifurcate
+from sphscan.formats.alignments.recognition import open_alignment
+from sphscan.formats.annotations.chromosome_names import read_aliases
+from sphscan.formats.io.file_versions import file_versions
+from sphscan.formats.io.stored_bytes import STDIN, is_pipe
+from sphscan.formats.io.urls import Source, Url, resolved
+from sphscan.formats.trees.topology import read_topology
 from sphscan.phylo.branches import BranchSet, ancestor_names, branch_sets_to_test
 from sphscan.phylo.chosen_species import check_observable, excluded_species
+from sphscan.phylo.derived_trees import bifurcate
 from sphscan.phylo.model import Model
 from sphscan.phylo.tree import Tree
 from sphscan.pipeline.annotations import place_annotation, read_annotation
+from sphscan.pipeline.ingest.parts import SMALL_FILE_BYTES, InputPart, parts_of_run
+from sphscan.pipeline.ingest.species import Species, with_reference
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.neutral.models import Models, read_scan_model, read_unrestricted_model
-from sphscan.pipeline.reading.ingest import SMALL_FILE_BYTES, InputPart, parts_of_run
-from sphscan.pipeline.reading.species import Species, with_reference
+from sphscan.pipeline.model.models import Models, read_scan_model, read_unrestricted_model
 from sphscan.pipeline.region_settings import chosen_regions, typed_regions
 from sphscan.pipeline.settings import Config, Settings
 from sphscan.pipeline.versioned import read_versioned_json
@@ -94,7 +94,7 @@ def check_annotations(run: Run, is_planned: bool) -> None:
     for key, stage in ANNOTATION_STAGES.items():
         if getattr(settings, key) and not run.is_finished(stage):
             if is_planned:
-                from sphscan.pipeline.reading.store import ChunkStore
+                from sphscan.pipeline.store.chunks import ChunkStore
 
                 place_annotation(settings, key, ChunkStore(run.layout).chromosomes)
             else:
@@ -108,13 +108,13 @@ def _check_alignments(run: Run) -> None:
             with open_alignment(path):
                 pass
     if run.species.has_outside_reference and "example" not in run.fingerprints:
-        from sphscan.pipeline.reading.reference import check_outside_reference
+        from sphscan.pipeline.ingest.reference import check_outside_reference
 
         check_outside_reference(run.settings, run.species.names)
 
 
 def _check_null_file(path: Source, settings: Settings) -> None:
-    from sphscan.pipeline.scoring.null_file import read_nulls, read_segment_null
+    from sphscan.pipeline.model.null_file import read_nulls, read_segment_null
 
     read_versioned_json(path)
     if settings.model:

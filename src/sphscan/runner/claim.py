@@ -1,19 +1,41 @@
 """Takes the results folder for one run at a time, and only if nobody else's files are in the way."""
 
+import fcntl
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from sphscan.errors import InputError, UsageError
 from sphscan.pipeline.layout import HUB_MARK, Layout
 from sphscan.runner.folder import advice_on_full_disk, earlier_results_note, owned_paths
-from sphscan.runner.locks import is_locked, locked
 from sphscan.runner.run import Run
 from sphscan.runner.stages import STAGES
 
 # Each folder with the thread that holds it.
 _claimed: set[tuple[Path, int]] = set()
+
+
+@contextmanager
+def locked(path: Path, wait: bool) -> Iterator[BinaryIO]:
+    """The open file. Without `wait`, raises BlockingIOError if another process has it."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.touch()
+    with path.open("r+b", buffering=0) as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+        except BlockingIOError:
+            raise
+        except OSError:
+            pass  # Some cluster file systems have no locks; that must not stop a run.
+        yield file
+
+
+def is_locked(path: Path) -> bool:
+    with suppress(BlockingIOError), locked(path, wait=False):
+        return False
+    return True
 
 
 @contextmanager

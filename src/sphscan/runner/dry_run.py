@@ -6,12 +6,12 @@ from itertools import islice
 from pathlib import Path
 
 from sphscan.errors import some_of
-from sphscan.formats.species_names import SpeciesNames
+from sphscan.formats.alignments.species_names import SpeciesNames
 from sphscan.pipeline.annotations import place_annotation, read_annotation, spellings_of
-from sphscan.pipeline.reading.file_names import names_after_files
-from sphscan.pipeline.reading.reference import first_row_names, reference_of_run
-from sphscan.pipeline.reading.store import ChunkStore
+from sphscan.pipeline.ingest.file_names import names_after_files
+from sphscan.pipeline.ingest.reference import first_row_names, reference_of_run
 from sphscan.pipeline.region_settings import chosen_regions
+from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.runner.checks import ANNOTATION_STAGES, check_contents
 from sphscan.runner.in_process import run_in_scratch
 from sphscan.runner.run import Run

@@ -8,7 +8,7 @@ from itertools import product
 from pathlib import Path
 
 from sphscan.errors import UsageError, some_of
-from sphscan.formats.atomic import NO_ROOM, partial_path, writing_to
+from sphscan.formats.io.atomic import NO_ROOM, partial_path, writing_to
 from sphscan.pipeline.layout import UNFINISHED, Layout, file_name
 from sphscan.runner.receipts import damaged_jobs
 from sphscan.runner.run import Run, input_files
@@ -17,6 +17,9 @@ from sphscan.runner.stages import STAGES, datasets
 # The stages that can run before the plan is made. They write none of a scan's results.
 _BEFORE_RESULTS = {"example", "ingest", "plan", "model"}
 MAKE_ROOM = "Make room there, and the same command carries on where it stopped."
+
+# A given object is named by 16 digits of its checksum.
+_GIVEN = "[0-9a-f]" * 16 + ".*"
 
 
 def forget_damaged_jobs(run: Run, threads: int, tell: Callable[[str], None]) -> bool:
@@ -167,3 +170,29 @@ def remove(path: Path, layout: Layout) -> None:
     with suppress(OSError):
         for folder in path.relative_to(layout.root).parents[:-1]:
             (layout.root / folder).rmdir()
+
+
+def remove_work(run: Run, tell: Callable[[str], None]) -> None:
+    """The caller holds the claim on the folder. Nothing is removed while a stage is unfinished."""
+    if all(map(run.is_finished, run.fingerprints)):
+        try:
+            _remove_work(run)
+        except OSError as error:  # The results are whole, so this is no failure.
+            tell(f"Some of {run.layout.work} could not be removed: {error.strerror or error}.")
+
+
+def _remove_work(run: Run) -> None:
+    layout = run.layout
+    for name in run.fingerprints:
+        if STAGES[name].makes_input:
+            layout.made_by(name).touch()
+    owned = [path for name in STAGES for path in owned_paths(name, run) if path.is_relative_to(layout.work)]
+    records = [layout.run, layout.request, layout.resolved_config]
+    # Last stage first, and receipts before files: a kill at any point leaves nothing that looks done.
+    receipts = map(layout.receipts, reversed(STAGES))
+    for path in (*records, *map(partial_path, records), *receipts, *owned, *layout.given.glob(_GIVEN)):
+        remove(path, layout)
+    clear_logs(layout)
+    for folder in (layout.logs, layout.work):
+        with suppress(OSError):  # It holds somebody else's files, or is gone already.
+            folder.rmdir()

@@ -11,19 +11,18 @@ from sphscan.pipeline.annotations import forget_features
 from sphscan.pipeline.layout import Layout
 from sphscan.runner.checks import check_contents
 from sphscan.runner.claim import claim_folder
-from sphscan.runner.folder import begin_run, clear_logs, forget_damaged_jobs
+from sphscan.runner.folder import begin_run, clear_logs, forget_damaged_jobs, remove_work
 from sphscan.runner.jobs import run_job
 from sphscan.runner.progress import progress_bar
 from sphscan.runner.run import Run
 from sphscan.runner.stages import STAGES
-from sphscan.runner.work_removal import remove_work
 from sphscan.threads import alongside, map_in_threads
 
 _IMPORTED_DURING = {
-    "ingest": {"plan": "pipeline.reading.plan", "score": "pipeline.scoring.score"},
+    "ingest": {"plan": "pipeline.plan.stage", "score": "pipeline.score.stage"},
     "score": {
-        "lineages": "pipeline.results.lineages",
-        "gather": "pipeline.results.gather",
+        "lineages": "pipeline.lineages.correction",
+        "gather": "pipeline.summary.gather",
         "report": "report.page",
     },
 }

@@ -7,11 +7,11 @@ from contextlib import contextmanager
 from typing import BinaryIO
 
 from sphscan.errors import InputError
-from sphscan.formats.file_versions import check_versions, unchanged
+from sphscan.formats.io.file_versions import check_versions, unchanged
 from sphscan.pipeline.layout import job_name
 from sphscan.runner.checks import check_annotations
+from sphscan.runner.claim import locked
 from sphscan.runner.folder import advice_on_full_disk, clear_stages, mark_finished, mark_unfinished
-from sphscan.runner.locks import locked
 from sphscan.runner.receipts import write_receipt
 from sphscan.runner.run import Run
 from sphscan.runner.stages import ENTRY_POINTS, STAGES, Findings, Job

@@ -7,7 +7,7 @@ import math
 from functools import cache
 from pathlib import Path
 
-from sphscan.formats.streams import open_stream
+from sphscan.formats.io.streams import open_stream
 from sphscan.pipeline.settings import MAX_PIECE_BASES
 from sphscan.pipeline.versioned import read_versioned_json
 from sphscan.runner.run import Run, input_files

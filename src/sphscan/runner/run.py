@@ -9,22 +9,37 @@ import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
 from sphscan.errors import InputError
-from sphscan.formats.file_versions import Versions
-from sphscan.formats.remote_versions import version_label
-from sphscan.formats.urls import Source, as_source
+from sphscan.formats.io.file_versions import Versions
+from sphscan.formats.io.http.versions import version_label
+from sphscan.formats.io.urls import Source, as_source
+from sphscan.pipeline.bundled import PACKAGE
 from sphscan.pipeline.configuration.options import settings_from_plain, to_plain
+from sphscan.pipeline.ingest.parts import InputPart
+from sphscan.pipeline.ingest.species import Species
 from sphscan.pipeline.layout import Layout, job_name
-from sphscan.pipeline.reading.ingest import InputPart
-from sphscan.pipeline.reading.species import Species
 from sphscan.pipeline.settings import Config, Settings
 from sphscan.pipeline.versioned import read_versioned_json, write_versioned_json
-from sphscan.runner.code_digest import code_digest
 from sphscan.runner.stages import STAGES
+
+_SOURCES = (".py", ".j2", ".css")
+
+
+@cache
+def code_digest() -> str:
+    digest = hashlib.sha256()
+    for path in sorted(filter(_is_source, PACKAGE.rglob("*"))):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def _is_source(path: Path) -> bool:
+    """An editor's hidden files are not."""
+    return path.suffix in _SOURCES and not path.name.startswith(".")
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ import tempfile
 from pathlib import Path
 from typing import Any, TextIO
 
-from sphscan.formats.outputs import check_outputs
-from sphscan.pipeline.neutral.fit_record import read_fit_record
-from sphscan.pipeline.reading.store import ChunkStore
+from sphscan.formats.io.outputs import check_outputs
+from sphscan.pipeline.model.fit_record import read_fit_record
 from sphscan.pipeline.settings import FIT_KEYS, Config
+from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.runner.checks import check_run
 from sphscan.runner.in_process import run_in_scratch
 from sphscan.runner.run import input_files

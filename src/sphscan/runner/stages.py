@@ -10,12 +10,12 @@ from itertools import product
 from pathlib import Path
 from typing import Any, Literal
 
+from sphscan.pipeline.ingest.parts import InputPart, ingest_part
+from sphscan.pipeline.ingest.species import Species
 from sphscan.pipeline.layout import UNFINISHED, Layout
-from sphscan.pipeline.reading.ingest import InputPart, ingest_part
-from sphscan.pipeline.reading.species import Species
 from sphscan.pipeline.settings import FIT_KEYS, Config, Settings
-from sphscan.stats.directions import DIRECTIONS
 from sphscan.stats.methods import METHODS
+from sphscan.stats.scorer import DIRECTIONS
 
 _KINDS = tuple(DIRECTIONS.values())
 _REGIONS = ("regions", "positions")
@@ -133,8 +133,8 @@ def ingest(job: Job) -> None:
     is_threaded=False,
 )
 def plan(job: Job) -> Findings:
-    from sphscan.pipeline.reading.plan import plan_chunks
-    from sphscan.pipeline.reading.store import ChunkStore
+    from sphscan.pipeline.plan.stage import plan_chunks
+    from sphscan.pipeline.store.chunks import ChunkStore
 
     plan_chunks(job.settings, job.layout, len(job.parts), job.settings.group_patterns, job.threads)
     return {"chunk_sizes": [int(chunk.n_bases) for chunk in ChunkStore(job.layout).chunks]}
@@ -154,7 +154,7 @@ def plan(job: Job) -> Findings:
     report_category="Model",
 )
 def fit(job: Job) -> None:
-    from sphscan.pipeline.neutral.fit import fit_model
+    from sphscan.pipeline.model.fit import fit_model
 
     fit_model(job.settings, job.layout, job.threads)
 
@@ -171,7 +171,7 @@ def fit(job: Job) -> None:
     is_local=True,
 )
 def model(job: Job) -> None:
-    from sphscan.pipeline.neutral.models import prepare_models
+    from sphscan.pipeline.model.models import prepare_models
 
     prepare_models(job.settings.model or job.layout.fitted_model, job.settings, job.layout)
 
@@ -190,7 +190,7 @@ def model(job: Job) -> None:
     outputs=lambda layout, settings, job: [layout.null],
 )
 def null(job: Job) -> None:
-    from sphscan.pipeline.scoring.null import estimate_null
+    from sphscan.pipeline.null import estimate_null
 
     estimate_null(job.settings, job.layout, job.threads)
 
@@ -206,7 +206,7 @@ def null(job: Job) -> None:
     is_threaded=False,
 )
 def features(job: Job) -> Findings:
-    from sphscan.pipeline.scoring.given_features import prepare_features
+    from sphscan.pipeline.features.prepare import prepare_features
 
     return {"n_parts": prepare_features(job.settings, job.layout, len(job.parts))}
 
@@ -231,7 +231,7 @@ def features(job: Job) -> Findings:
     job_for_each="chunk",
 )
 def score(job: Job) -> None:
-    from sphscan.pipeline.scoring.score import score_chunk
+    from sphscan.pipeline.score.stage import score_chunk
 
     score_chunk(job.settings, job.layout, job.number, job.threads, job.progress)
 
@@ -250,8 +250,8 @@ def score(job: Job) -> None:
     is_needed=lambda config: not config.settings.no_segments,
 )
 def segments(job: Job) -> None:
-    from sphscan.pipeline.results.branch_check import count_by_branch
-    from sphscan.pipeline.results.candidates import find_candidates
+    from sphscan.pipeline.segments.branch_check import count_by_branch
+    from sphscan.pipeline.segments.candidates import find_candidates
 
     find_candidates(job.settings, job.layout, job.threads)
     count_by_branch(job.settings, job.layout, job.threads)
@@ -271,7 +271,7 @@ def segments(job: Job) -> None:
     ),
 )
 def lineages(job: Job) -> None:
-    from sphscan.pipeline.results.lineages import examine_lineages
+    from sphscan.pipeline.lineages.correction import examine_lineages
 
     examine_lineages(job.settings, job.layout, job.threads)
 
@@ -296,7 +296,7 @@ def lineages(job: Job) -> None:
     report_category="Results",
 )
 def gather(job: Job) -> None:
-    from sphscan.pipeline.results.gather import gather
+    from sphscan.pipeline.summary.gather import gather
 
     gather(job.settings, job.layout, job.threads)
 
@@ -313,7 +313,7 @@ def gather(job: Job) -> None:
     is_needed=lambda config: not config.settings.tables_only,
 )
 def tracks(job: Job) -> None:
-    from sphscan.pipeline.results.tracks import write_tracks
+    from sphscan.pipeline.tracks import write_tracks
 
     write_tracks(job.settings, job.layout, job.threads)
 
@@ -346,8 +346,8 @@ def report(job: Job) -> None:
     is_threaded=False,
 )
 def hub(job: Job) -> None:
-    from sphscan.pipeline.reading.store import ChunkStore
-    from sphscan.pipeline.results.segment_tracks import write_segment_track
+    from sphscan.pipeline.store.chunks import ChunkStore
+    from sphscan.pipeline.tracks import write_segment_track
     from sphscan.report.hub import write_hub
 
     store = ChunkStore(job.layout)

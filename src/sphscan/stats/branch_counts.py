@@ -8,9 +8,8 @@ import numpy as np
 from sphscan.arrays import Codes, Floats, Integers
 from sphscan.kernels.branch_means import SCRATCH_PER_NODE, Tallies, add_branch_means
 from sphscan.kernels.simd import DOUBLES, aligned_zeros
-from sphscan.mapping.prior_means import branch_means
 from sphscan.mapping.pruner import likelihood_pruner
-from sphscan.mapping.series import Polynomials, Summary, branch_series, substitution_count
+from sphscan.mapping.series import Polynomials, Summary, branch_means, branch_series, substitution_count
 from sphscan.phylo.alphabet import MISSING
 from sphscan.phylo.model import Model, without_categories
 from sphscan.stats.gaps import BinaryTree

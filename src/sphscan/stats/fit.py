@@ -12,7 +12,7 @@ from sphscan.arrays import Floats
 from sphscan.errors import InputError
 from sphscan.mapping.derivatives import Derivatives, Differentiator, DistinctColumns
 from sphscan.mapping.series import Polynomials, Summary, branch_series
-from sphscan.phylo.bifurcation import bifurcate
+from sphscan.phylo.derived_trees import bifurcate
 from sphscan.phylo.dna_models import gamma_rates, gtr
 from sphscan.phylo.model import Model, without_categories
 from sphscan.phylo.tree import Tree

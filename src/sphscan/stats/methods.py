@@ -10,7 +10,7 @@ from sphscan.phylo.model import Model
 from sphscan.stats.scorer import Scorer
 
 if TYPE_CHECKING:
-    from sphscan.stats.null_model import NullDesign, NullModel
+    from sphscan.stats.null.model import NullDesign, NullModel
 
 
 def _one_pruner_each(size: int, n_subtrees: int, n_branch_sets: int) -> float:
@@ -65,28 +65,28 @@ _ROWS = (
     Method(
         name="sph",
         title="the modified SPH test of Dhar and Minin (2017)",
-        scorers="sphscan.stats.sph:sph_scorers",
-        null_designs="sphscan.stats.sph:null_designs",
+        scorers="sphscan.stats.sph.scorers:sph_scorers",
+        null_designs="sphscan.stats.sph.scorers:null_designs",
         counts_observed_branches=True,
         megabytes=_pruners_of_two_counts,
     ),
     Method(
         name="score",
         title="a score test, from the stochastic mapping moments of Dhar and Minin (2017)",
-        scorers="sphscan.stats.sph:sph_scorers",
-        null_designs="sphscan.stats.sph:score_designs",
+        scorers="sphscan.stats.sph.scorers:sph_scorers",
+        null_designs="sphscan.stats.sph.scorers:score_designs",
         counts_observed_branches=True,
         megabytes=_pruners_of_scores,
     ),
     Method(
         name="sph-original",
         title="the SPH test of Siepel, Pollard and Haussler (2006)",
-        scorers="sphscan.stats.sph_original:original_scorers",
+        scorers="sphscan.stats.phylop.sph_original:original_scorers",
     ),
     Method(
         name="lrt",
         title="a likelihood ratio test",
-        scorers="sphscan.stats.lrt:lrt_scorers",
+        scorers="sphscan.stats.phylop.lrt:lrt_scorers",
         counts_observed_branches=True,
         columns=("subtree_scale",),
         seconds=0.2,
@@ -95,7 +95,7 @@ _ROWS = (
     Method(
         name="gerp",
         title="GERP's rejected substitutions",
-        scorers="sphscan.stats.gerp:gerp_scorers",
+        scorers="sphscan.stats.phylop.gerp:gerp_scorers",
         tests_subtrees=False,
         counts_observed_branches=True,
         columns=("rejected_substitutions",),

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sphscan.arrays import Codes, Floats
-from sphscan.mapping.prior_means import branch_means
 from sphscan.mapping.pruner import Pruner
-from sphscan.mapping.series import substitution_count
+from sphscan.mapping.series import branch_means, substitution_count
 from sphscan.phylo.model import Model
 from sphscan.stats.gaps import BinaryTree, GapPatterns
 

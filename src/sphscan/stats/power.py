@@ -13,12 +13,11 @@ from sphscan.mapping.series import efficient_score, substitution_count
 from sphscan.mapping.simulate import Simulator
 from sphscan.phylo.branches import ALL_BRANCHES, BranchSet
 from sphscan.phylo.model import Model
-from sphscan.stats.directions import DIRECTIONS
-from sphscan.stats.lrt import LrtScorer
-from sphscan.stats.lrt_subtree import SubtreeLrtScorer
-from sphscan.stats.scorer import ResultColumns, Scorer, joined
-from sphscan.stats.sph import fit_nulls, sph_scorers
-from sphscan.stats.sph_original import original_scorers
+from sphscan.stats.phylop.lrt import LrtScorer
+from sphscan.stats.phylop.lrt_subtree import SubtreeLrtScorer
+from sphscan.stats.phylop.sph_original import original_scorers
+from sphscan.stats.scorer import DIRECTIONS, ResultColumns, Scorer, joined
+from sphscan.stats.sph.scorers import fit_nulls, sph_scorers
 from sphscan.threads import map_in_threads
 
 METHODS = ("sph-original", "sph-normal", "sph-skew", "lrt", "score")

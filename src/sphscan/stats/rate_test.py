@@ -11,8 +11,8 @@ import pandas as pd
 
 from sphscan.arrays import Floats
 from sphscan.errors import InputError, UsageError, some_of
-from sphscan.formats.mrbayes import MrBayesRun, Sample
-from sphscan.formats.urls import Source, as_source, resolved
+from sphscan.formats.io.urls import Source, as_source, resolved
+from sphscan.formats.trees.mrbayes import MrBayesRun, Sample
 from sphscan.mapping.arguments import Seed, check_count, generator
 from sphscan.mapping.columns import Alignment, code_columns, named_rows
 from sphscan.mapping.cumulants import raw_moments

@@ -6,6 +6,9 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
+# The result column of each direction, and the word for what it finds.
+DIRECTIONS = {"conservation": "conserved", "acceleration": "accelerated"}
+
 ResultColumns = dict[str, NDArray[Any]]
 
 

@@ -10,9 +10,8 @@ from sphscan.errors import InputError
 from sphscan.formats.annotations.accessions import sequence_names, sequence_of
 from sphscan.formats.annotations.cells import LOCATION, checked_name, interval, position, split_line
 from sphscan.formats.annotations.features import Container, Feature, Features, Wanted
-from sphscan.formats.annotations.gene_types import GENE, PART, level_of
 from sphscan.formats.annotations.layout import Layout
-from sphscan.formats.annotations.transcripts import PART_TYPES, read_transcript
+from sphscan.formats.annotations.transcripts import GENE, PART, PART_TYPES, level_of, read_transcript
 from sphscan.formats.annotations.variants import variant_end
 
 _STRAND_OF = dict.fromkeys(("+", "1", "+1", "1.0", "plus", "forward"), "+") | dict.fromkeys(

@@ -9,8 +9,8 @@ from urllib.parse import unquote
 from sphscan.errors import InputError
 from sphscan.formats.annotations.cells import STRANDS, checked_name, interval, split_line
 from sphscan.formats.annotations.features import Container, Feature, Wanted
-from sphscan.formats.annotations.gene_types import GENE, PART, TRANSCRIPT, level_of
 from sphscan.formats.annotations.layout import Layout
+from sphscan.formats.annotations.transcripts import GENE, PART, TRANSCRIPT, level_of
 
 _NAME_KEYS = ("Name", "ID", "name", "gene_name", "transcript_id", "gene_id", "Parent")
 _TRANSCRIPT_KEYS = ("Parent", "transcript_id", "proteinId", "transcriptId", "ID", "name", "gene_id")

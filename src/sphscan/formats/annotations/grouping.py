@@ -9,7 +9,7 @@ import numpy as np
 from sphscan.arrays import Integers, places_in
 from sphscan.errors import some_of
 from sphscan.formats.annotations.features import Container, Features
-from sphscan.formats.annotations.gene_types import GENE, OTHER, PART, TRANSCRIPT, level_of
+from sphscan.formats.annotations.transcripts import GENE, OTHER, PART, TRANSCRIPT, level_of
 
 # A cycle of parents must end too.
 _DEEPEST = 8

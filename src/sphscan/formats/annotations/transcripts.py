@@ -1,13 +1,28 @@
-"""A transcript on one line, as BED12 and genePred give it, and its parts by GFF's types."""
+"""The parts of a transcript: their types in GFF and GTF, and the one-line forms of BED12 and genePred."""
 
+import re
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
 from sphscan.errors import InputError
 from sphscan.formats.annotations.cells import position
 
+PART, TRANSCRIPT, GENE, OTHER = range(4)
+_PATTERNS = {
+    PART: r".*exon|cds|.*utr.?|(start|stop)_codon",
+    TRANSCRIPT: r".*(rna|transcript|gene_segment)",
+    GENE: r".*gene",
+}
+
 PART_TYPES = ("transcript", "exon", "intron", "CDS", "UTR", "five_prime_UTR", "three_prime_UTR")
+
+
+@lru_cache(1 << 10)
+def level_of(kind: str) -> int:
+    name = kind[-100:].casefold()
+    return next((level for level, pattern in _PATTERNS.items() if re.fullmatch(pattern, name)), OTHER)
 
 
 class Transcript(NamedTuple):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sphscan.formats.atomic import write_text
-from sphscan.formats.mod import read_model
+from sphscan.formats.io.atomic import write_text
+from sphscan.formats.trees.mod import read_model
 from sphscan.phylo.branches import ALL_BRANCHES, BranchSet, branch_sets_to_test
 from sphscan.pipeline.bundled import EXAMPLE_FILES
 from sphscan.pipeline.layout import Layout

@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import places_in
-from sphscan.formats.maf_template import GAP, LETTER, Row
-from sphscan.formats.stencil import Block, make_stencils
+from sphscan.formats.alignments.maf_template import GAP, LETTER, Block, Row, make_stencils
+from sphscan.phylo.derived_trees import edges_from
 from sphscan.phylo.tree import Tree
-from sphscan.phylo.walk import edges_from
 from sphscan.pipeline.simulation.template import Placement
 
 _MEAN_BLOCK = 80

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from sphscan.arrays import Floats, Integers
 from sphscan.errors import UsageError
-from sphscan.formats.cells import number_cell
-from sphscan.formats.stencil import Stencil
+from sphscan.formats.alignments.maf_template import Stencil
+from sphscan.formats.io.tsv import number_cell
 from sphscan.mapping.simulate import Simulator
 from sphscan.phylo.branches import BranchSet
 from sphscan.phylo.model import Model

@@ -9,13 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from sphscan.errors import InputError, UsageError, some_of
-from sphscan.formats.maf_template import GAP, Row, read_blocks
-from sphscan.formats.species_names import SpeciesNames
-from sphscan.formats.stencil import Block, Stencil, make_stencils
-from sphscan.formats.stored_bytes import STDIN
-from sphscan.formats.urls import Source
+from sphscan.formats.alignments.maf_template import GAP, Block, Row, Stencil, make_stencils, read_blocks
+from sphscan.formats.alignments.species_names import SpeciesNames
+from sphscan.formats.io.stored_bytes import STDIN
+from sphscan.formats.io.urls import Source
+from sphscan.phylo.derived_trees import edges_from
 from sphscan.phylo.tree import Tree
-from sphscan.phylo.walk import edges_from
 
 MAX_TEMPLATE_BYTES = 500_000_000
 _BLOCKS_TO_SURVEY = 20_000

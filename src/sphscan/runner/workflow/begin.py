@@ -1,23 +1,29 @@
 """The workflow's first job, which checks the inputs once they exist and readies the folder for the stages."""
 
+import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 from sphscan.errors import InputError
-from sphscan.formats.file_versions import ALWAYS_NEW, check_versions
-from sphscan.formats.urls import exists
+from sphscan.formats.io.file_versions import ALWAYS_NEW, check_versions
+from sphscan.formats.io.urls import exists
+from sphscan.pipeline.bundled import EXAMPLE_FILES
 from sphscan.pipeline.configuration.options import settings_from_plain, to_plain
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.settings import Config
+from sphscan.pipeline.settings import Config, Settings
 from sphscan.pipeline.versioned import read_versioned_json, write_versioned_json
-from sphscan.runner.checks import check_contents
+from sphscan.runner.checks import check_contents, check_run
 from sphscan.runner.folder import begin_run, forget_damaged_jobs
+from sphscan.runner.jobs import run_job
 from sphscan.runner.resources import CLUSTER_THREADS, job_threads
 from sphscan.runner.run import Run, load_run, stage_fingerprints
 from sphscan.threads import available_threads
 
 BEGIN = "begin"
+
+_ALIGNMENT = "a\n" + "".join(f"s {name}.chr1 0 4 + 4 ACGT\n" for name in ("human", "chimp", "mouse", "dog"))
 
 
 @dataclass(frozen=True)
@@ -51,8 +57,6 @@ def begin(run: Run, request: Request, tell: Callable[[str], None]) -> None:
     begin_run(run)
     threads = job_threads(run, "ingest", request.config.threads, request.cores)
     if (not request.cores or request.cores > 2 * threads) and not run.is_finished("score"):
-        from sphscan.runner.warm_up import warm_up
-
         warm_up(run.settings)
 
 
@@ -66,3 +70,22 @@ def begun_with(config: Config) -> Run | None:
         if stage_fingerprints(config, run.species, run.versions, run.parts) == run.fingerprints:
             return run
     return None
+
+
+def warm_up(settings: Settings) -> None:
+    """Compiles what the ingest and score jobs of these settings will call."""
+    with tempfile.TemporaryDirectory() as name:
+        alignment = Path(name) / "tiny.maf"
+        alignment.write_text(_ALIGNMENT)
+        tiny = Settings(
+            alignments=(alignment,),
+            model=EXAMPLE_FILES / "neutral.mod",
+            subtree=("human",) if settings.labels[1:] else (),
+            method=settings.method,
+            tail=settings.tail,
+            no_segments=True,
+        )
+        run, _ = check_run(Config(settings=tiny, out=Path(name)))
+        begin_run(run)
+        for stage in ("ingest", "plan", "model", "null", "score"):
+            run_job(run, stage, 0, threads=1)

@@ -11,7 +11,7 @@ from snakemake.common.configfile import load_configfile
 from snakemake.utils import update_config
 
 from sphscan.errors import UsageError
-from sphscan.formats.urls import is_url
+from sphscan.formats.io.urls import is_url
 from sphscan.pipeline.configuration.files import load_config, map_values
 from sphscan.pipeline.configuration.options import OPTIONS, find_option, names_file
 from sphscan.pipeline.layout import Layout

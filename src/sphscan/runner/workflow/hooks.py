@@ -15,13 +15,12 @@ from typing import Any, NoReturn
 from snakemake.io import ancient, flag
 
 from sphscan.errors import UsageError, some_of
-from sphscan.formats.urls import share_secrets
+from sphscan.formats.io.urls import share_secrets
 from sphscan.pipeline.layout import Layout
-from sphscan.runner.folder import earlier_results_note, leftover_results
+from sphscan.runner.folder import earlier_results_note, leftover_results, remove_work
 from sphscan.runner.resources import job_threads, megabytes, minutes
 from sphscan.runner.run import Run, load_run, outline
 from sphscan.runner.stages import STAGES, datasets
-from sphscan.runner.work_removal import remove_work
 from sphscan.runner.workflow.begin import Request, load_request
 from sphscan.runner.workflow.given_config import GivenConfig, is_nameable
 from sphscan.runner.workflow.messages import errors_as_one_line, job_messages, note
@@ -123,7 +122,7 @@ class Scan:
     def end_with_success(self) -> None:
         with self._claim:
             if self._has_begun and self._run.is_finished("gather"):
-                from sphscan.pipeline.results.in_words import closing_lines
+                from sphscan.pipeline.summary.in_words import closing_lines
 
                 print(*job_messages(self.layout), *closing_lines(Layout(self.config.out)), sep="\n")
                 if self.config.remove_work and self._prepared.is_live:

@@ -13,16 +13,15 @@ from typing import TextIO
 import yaml
 
 from sphscan.errors import InputError, without_secrets
-from sphscan.formats.atomic import NO_ROOM, write_text
+from sphscan.formats.io.atomic import NO_ROOM, write_text
 from sphscan.pipeline.bundled import SNAKEFILE
 from sphscan.pipeline.configuration.files import config_values
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.settings import Config
 from sphscan.runner.claim import claim_folder
-from sphscan.runner.folder import MAKE_ROOM
+from sphscan.runner.folder import MAKE_ROOM, remove_work
 from sphscan.runner.progress import progress_bar
 from sphscan.runner.run import Run
-from sphscan.runner.work_removal import remove_work
 from sphscan.runner.workflow.begin import Request, begin
 from sphscan.runner.workflow.messages import ERROR_PREFIX, NOTE_PREFIX, job_messages
 from sphscan.runner.workflow.stopping import stopped_by_signals

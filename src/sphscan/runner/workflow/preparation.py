@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from sphscan.errors import InputError
-from sphscan.formats.urls import Source, exists
+from sphscan.formats.io.urls import Source, exists
 from sphscan.runner.checks import check_files, check_run
 from sphscan.runner.claim import claim_folder
 from sphscan.runner.folder import clear_logs, forget_damaged_jobs

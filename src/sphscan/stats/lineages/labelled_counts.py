@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from sphscan.arrays import Floats, Integers
-from sphscan.mapping.prior_means import branch_means
-from sphscan.mapping.series import Summary
+from sphscan.mapping.series import Summary, branch_means
 from sphscan.phylo.alphabet import DNA
 from sphscan.phylo.model import Model
 from sphscan.stats.branch_counts import BranchCounts

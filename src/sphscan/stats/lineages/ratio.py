@@ -9,12 +9,11 @@ from numpy.typing import NDArray
 from sphscan.arrays import Codes, Floats
 from sphscan.mapping.pruner import likelihood_pruner
 from sphscan.phylo.model import Model
+from sphscan.stats.constants import MAX_RATIO_ERROR
 from sphscan.threads import map_in_threads
 
 _MOST_STEPS, _LONGEST_STEP, _CLOSE_ENOUGH = 15, 0.7, 0.003
 _NUDGE = 1e-5
-# Beyond this the sites hardly tell the two sides apart, as with few substitutions or only two species.
-_LARGEST_ERROR = 0.3
 
 
 class Ratio(NamedTuple):
@@ -46,4 +45,4 @@ def fit_ratio(
         if abs(contrast @ change) < _CLOSE_ENOUGH:
             break
     error = float(np.sqrt(contrast @ covariance @ contrast))
-    return Ratio(float(np.exp(contrast @ log_scales)), error) if error < _LARGEST_ERROR else None
+    return Ratio(float(np.exp(contrast @ log_scales)), error) if error < MAX_RATIO_ERROR else None

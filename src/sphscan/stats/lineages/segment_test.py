@@ -10,34 +10,24 @@ import numpy as np
 from scipy import special
 
 from sphscan.arrays import Floats, Integers
+from sphscan.stats.constants import (
+    ASCERTAINMENT_AT_FIXED_ENDS,
+    ASCERTAINMENT_PSEUDOCOUNT,
+    MAX_BASELINE_SEGMENTS,
+    MAX_BASELINE_SHIFT,
+    MIN_BASELINE_GAIN,
+    MIN_BASELINE_SEGMENTS,
+    OUTLIER_LOG_RATIOS,
+    OUTLIER_PENALTY,
+    RATIO_PRIOR_SD,
+    SCATTERS,
+)
 from sphscan.stats.lineages.ratio import Ratio
 from sphscan.stats.scorer import ResultColumns
-from sphscan.stats.sph_subtree import Conditional
+from sphscan.stats.sph.subtree import Conditional
 from sphscan.stats.tails import score_deviation
 
-# Each part of a segment this long gets its own scale. Otherwise a neutral flank, where too few other species
-# are aligned to show it, would pass for the lineage's acceleration.
-STRATUM_BASES = 20
-# A segment begins and ends where the other species happen to have few substitutions. So they may lack from
-# none to this many, and each direction takes the number that is least in its favour.
-MOST_UNSEEN = 8
-# Half of that is their average. Where the alignment sets both ends, simulations show this share of it.
-_UNSEEN_AT_FIXED_ENDS = 0.15
-# With fewer segments, a few accelerated ones could pass for the ordinary.
-_LEAST_SEGMENTS = 10
-_MOST_FITTED = 2_000
-# The standard deviation of a log ratio: of neutral sequence around the model's, and of conserved around that.
-_PRIOR_WIDTH = 0.3
-# Ordinary segments are within a factor of 2 of the model or of neutral sequence, and scatter by no more.
-_FARTHEST = np.log(2)
-_SCATTERS = (0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5, 0.6, 0.7)
-# Any share of the segments may instead have log ratios around these, give or take a sixth.
-_OUTLIERS = (-3.5, -2.3, -1.6, -1.1, -0.75, 0.75, 1.05, 1.4, 1.9, 2.6, 3.6, 5)
 _SHARE_ROUNDS = 20
-# What each of those pays in log-likelihood. Without it, they would take the place of the scatter.
-_OUTLIER_PRICE = 0.4
-# What the segments' own ratio and scatter must gain in log-likelihood.
-_PRICE = 4
 _LEAST_SHARE = 1e-9
 
 
@@ -100,19 +90,23 @@ def _binomials(test: Conditional, unseen: Floats | float) -> _Binomials:
 
 
 def _average_unseen(free_ends: Floats | float) -> Floats | float:
-    return MOST_UNSEEN / 2 * (_UNSEEN_AT_FIXED_ENDS + (1 - _UNSEEN_AT_FIXED_ENDS) * free_ends / 2)
+    return (
+        ASCERTAINMENT_PSEUDOCOUNT
+        / 2
+        * (ASCERTAINMENT_AT_FIXED_ENDS + (1 - ASCERTAINMENT_AT_FIXED_ENDS) * free_ends / 2)
+    )
 
 
 def ordinary_ratio(test: Conditional, neutral: Ratio | None, free_ends: Floats | float = 2) -> Ordinary:
     """That of neutral sequence, unless most segments plainly have another, or differ among themselves."""
-    start = np.log(neutral.ratio) / (1 + (neutral.standard_error / _PRIOR_WIDTH) ** 2) if neutral else 0.0
-    if len(test.residual) >= _LEAST_SEGMENTS:
-        step = -(-len(test.residual) // _MOST_FITTED)
+    start = np.log(neutral.ratio) / (1 + (neutral.standard_error / RATIO_PRIOR_SD) ** 2) if neutral else 0.0
+    if len(test.residual) >= MIN_BASELINE_SEGMENTS:
+        step = -(-len(test.residual) // MAX_BASELINE_SEGMENTS)
         counts = _Binomials._make(each[::step] for each in _binomials(test, _average_unseen(free_ends)))
-        bounds = min(start, 0) - _FARTHEST, max(start, 0) + _FARTHEST
+        bounds = min(start, 0) - MAX_BASELINE_SHIFT, max(start, 0) + MAX_BASELINE_SHIFT
         centre, scatter, gain = _fit_segments(counts, start, *bounds)
-        if gain > _PRICE:
-            at_limit = ("ratio",) * (centre in bounds) + ("scatter",) * (scatter == _SCATTERS[-1])
+        if gain > MIN_BASELINE_GAIN:
+            at_limit = ("ratio",) * (centre in bounds) + ("scatter",) * (scatter == SCATTERS[-1])
             return Ordinary(round(float(np.exp(centre)), 3), scatter, "segments", at_limit)
     return Ordinary(round(float(np.exp(start)), 3), 0, "branch_check") if neutral else Ordinary()
 
@@ -120,12 +114,13 @@ def ordinary_ratio(test: Conditional, neutral: Ratio | None, free_ends: Floats |
 def _fit_segments(counts: _Binomials, start: float, low: float, high: float) -> tuple[float, float, float]:
     """The centre and scatter of the log ratios, outliers apart, and their gain over `start` alone."""
     outliers = [
-        counts.log_likelihoods(start + offset, abs(offset) / 6) - _OUTLIER_PRICE for offset in _OUTLIERS
+        counts.log_likelihoods(start + offset, abs(offset) / 6) - OUTLIER_PENALTY
+        for offset in OUTLIER_LOG_RATIOS
     ]
 
     def fit(centre: float, scatter: float) -> float:
         kinds = np.array([counts.log_likelihoods(centre, scatter), *outliers])
-        return _best_mixture(kinds) - ((centre - start) / _PRIOR_WIDTH) ** 2 / 2
+        return _best_mixture(kinds) - ((centre - start) / RATIO_PRIOR_SD) ** 2 / 2
 
     def best_at(scatter: float) -> tuple[float, float, float]:
         centre = start
@@ -134,7 +129,7 @@ def _fit_segments(counts: _Binomials, start: float, low: float, high: float) -> 
             best, centre = max((fit(each, scatter), each) for each in tried.tolist())
         return centre, scatter, best
 
-    centre, scatter, best = max(map(best_at, _SCATTERS), key=lambda found: found[2])
+    centre, scatter, best = max(map(best_at, SCATTERS), key=lambda found: found[2])
     return centre, scatter, best - fit(start, 0)
 
 
@@ -142,7 +137,7 @@ def _best_mixture(log_likelihoods: Floats) -> float:
     """Of `[kind, segment]`, with the kinds' shares found by expectation and maximisation."""
     highest = log_likelihoods.max(axis=0)
     likelihoods = np.exp(log_likelihoods - highest)
-    shares = np.append(0.9, np.full(len(_OUTLIERS), 0.1 / len(_OUTLIERS)))
+    shares = np.append(0.9, np.full(len(OUTLIER_LOG_RATIOS), 0.1 / len(OUTLIER_LOG_RATIOS)))
     for _ in range(_SHARE_ROUNDS):
         shares *= (likelihoods / (shares @ likelihoods)).mean(axis=1)
     return float((np.log(shares @ likelihoods) + highest).sum())
@@ -155,7 +150,7 @@ def score_segments(test: Conditional, ordinary: Ordinary, free_ends: Floats | fl
     for name, sign, unseen in (
         ("z", 1, average),
         ("conservation", -1, 0),
-        ("acceleration", 1, average + MOST_UNSEEN / 2),
+        ("acceleration", 1, average + ASCERTAINMENT_PSEUDOCOUNT / 2),
     ):
         counts = _binomials(test, unseen)
         own = counts.likeliest(centre, scatter)

@@ -11,25 +11,24 @@ from numpy.typing import NDArray
 
 from sphscan.arrays import Floats, Integers
 from sphscan.kernels.segments import smooth
-from sphscan.stats.segments.runs import BIN_BITS, Sites, find_runs, limits_at_steps
+from sphscan.stats.constants import (
+    BACKGROUND_ROUNDS,
+    BACKGROUND_WIDTHS,
+    BIN_BITS,
+    LOCAL_PRIOR_SITES,
+    LONG_CONSTRAINT_BASES,
+    LONG_CONSTRAINT_GAP,
+    LONG_CONSTRAINT_PENALTY,
+    LONG_CONSTRAINT_RATE,
+    MAX_RATE_OVER_REGIONAL,
+    MIN_EXCLUDED_SCORE,
+    RATE_PRIOR_INFORMATION,
+    REGIONAL_PRIOR_SITES,
+)
+from sphscan.stats.segments.runs import Sites, find_runs, limits_at_steps
 from sphscan.stats.segments.site_scores import LOG_RATES, SiteScores, level_of
 
-# Standard deviations of the Gaussian weights, in bases, from the region's down.
-_WIDTHS = (30_000, 1_500, 400)
-# For each scoring step: how many of the widths it uses, and whether it sets conserved sequence aside.
-_STEPS = ((1, False), (1, False), (1, True), (1, True), (2, True), (3, True), (3, True))
 _REGION_BITS = 5  # A region's rate is taken on bins this many bits larger.
-# The run's rate counts for as many sites as this in a region's, which is how a small contig borrows it.
-_BORROWED_SITES = 10_000
-# Each rate is otherwise drawn to the wider one by a prior with a standard deviation of 0.3 in the logarithm.
-_PRIOR_INFORMATION = 1 / 0.3**2
-# And by so many sites, or the few that a segment leaves over on a small contig would set its rate.
-_PRIOR_SITES = 30
-_SURE_SCORE = 10
-# Acceleration is judged against at most this many times the regional rate.
-_MOST_EXCESS = 1.4
-# Long constraint is set aside whole, or its weakest parts would become the background of the rest.
-_LONG_BASES, _LONG_RATE, _LONG_PENALTY, _LONG_GAP = 5_000, 0.45, 20.0, 2_000
 
 
 class Background(NamedTuple):
@@ -53,10 +52,10 @@ def constant_background(sites: Sites, log_rate: float) -> Background:
 
 def estimate_background(sites: Sites, scores: SiteScores, run_log_rate: float) -> Background:
     local, lower, upper, _, is_neutral = constant_background(sites, run_log_rate)
-    for n_widths, sets_aside in _STEPS:
+    for n_widths, sets_aside in BACKGROUND_ROUNDS:
         if sets_aside:
             found = sites.segments(sites.look_up(scores.conserved, level_of(lower)))
-            is_neutral = ~found.cover(found.totals >= _SURE_SCORE, len(is_neutral))
+            is_neutral = ~found.cover(found.totals >= MIN_EXCLUDED_SCORE, len(is_neutral))
         levels = level_of(local)
         everything, neutral = sites.sum_bins(scores.slopes, levels, is_neutral)
         # Information times the rate that one Newton step would give a bin by itself.
@@ -67,17 +66,17 @@ def estimate_background(sites: Sites, scores: SiteScores, run_log_rate: float) -
             is_long = _long_constraint(sites.bins, *everything)
             neutral[:, is_long] = 0
             # Where few species are aligned, a dip in the rate is hard to follow. So allow a standard error.
-            information = _smooth(sites.bins, everything, _WIDTHS[-1] >> BIN_BITS)[1]
-            margin[~is_long] = (information[~is_long] + _PRIOR_INFORMATION) ** -0.5
+            information = _smooth(sites.bins, everything, BACKGROUND_WIDTHS[-1] >> BIN_BITS)[1]
+            margin[~is_long] = (information[~is_long] + RATE_PRIOR_INFORMATION) ** -0.5
             # A long stretch must follow its flanks, however far away, in case it is only a dip.
-            prior = _PRIOR_INFORMATION + _PRIOR_SITES * per_site * ~is_long
-            for width in _WIDTHS[1:n_widths]:
+            prior = RATE_PRIOR_INFORMATION + LOCAL_PRIOR_SITES * per_site * ~is_long
+            for width in BACKGROUND_WIDTHS[1:n_widths]:
                 rates.append(_drawn_to(rates[-1], prior, _smooth(sites.bins, neutral, width >> BIN_BITS)))
         local = rates[-1]
         # The median site's rate. Against the mean, a compact genome would lose ever more to its segments.
         lower = np.minimum(local - margin, regional - scores.dispersion**2 / 2)
         # Acceleration is not set aside, so a narrow or unbounded rate would swallow all but the shortest.
-        upper = np.minimum(np.max(rates[:2], axis=0), regional + np.log(_MOST_EXCESS))
+        upper = np.minimum(np.max(rates[:2], axis=0), regional + np.log(MAX_RATE_OVER_REGIONAL))
     return Background(local, lower, upper, _noise(sites.bins, neutral, prior), is_neutral)
 
 
@@ -86,7 +85,7 @@ def _noise(bins: Integers, neutral: Floats, prior: Floats) -> Floats:
 
     The regional rate rests on so many sites that it adds little.
     """
-    wide, narrow = (width >> BIN_BITS for width in _WIDTHS[1:])
+    wide, narrow = (width >> BIN_BITS for width in BACKGROUND_WIDTHS[1:])
 
     def around(*widths: int) -> Floats:
         """The information under the product of those Gaussians."""
@@ -103,10 +102,16 @@ def _noise(bins: Integers, neutral: Floats, prior: Floats) -> Floats:
 
 def _long_constraint(bins: Integers, gradient: Floats, information: Floats) -> NDArray[np.bool_]:
     """A bin is scored as a Poisson count with that gradient and information."""
-    scores = (information + gradient) * np.log(_LONG_RATE) + information * (1 - _LONG_RATE)
-    found = find_runs(scores.astype(np.float32), limits_at_steps(bins, _LONG_GAP >> BIN_BITS), _LONG_PENALTY)
+    scores = (information + gradient) * np.log(LONG_CONSTRAINT_RATE) + information * (
+        1 - LONG_CONSTRAINT_RATE
+    )
+    found = find_runs(
+        scores.astype(np.float32),
+        limits_at_steps(bins, LONG_CONSTRAINT_GAP >> BIN_BITS),
+        LONG_CONSTRAINT_PENALTY,
+    )
     lengths = (bins[found.spans[:, 1] - 1] + 1 - bins[found.spans[:, 0]]) << BIN_BITS
-    return found.cover(lengths >= _LONG_BASES, len(bins))
+    return found.cover(lengths >= LONG_CONSTRAINT_BASES, len(bins))
 
 
 def _regional_rates(sites: Sites, neutral: Floats, all_information: Floats, run_log_rate: float) -> Floats:
@@ -116,11 +121,11 @@ def _regional_rates(sites: Sites, neutral: Floats, all_information: Floats, run_
 
     def around(values: Floats) -> Floats:
         sums = np.add.reduceat(values, bounds[:-1], axis=1)
-        return _smooth(larger[bounds[:-1]], sums, _WIDTHS[0] >> BIN_BITS + _REGION_BITS)
+        return _smooth(larger[bounds[:-1]], sums, BACKGROUND_WIDTHS[0] >> BIN_BITS + _REGION_BITS)
 
     information, n_sites = around(np.array([all_information, np.diff(sites.bounds)]))
     per_site = information / n_sites
-    rates = _drawn_to(run_log_rate, _PRIOR_INFORMATION + _BORROWED_SITES * per_site, around(neutral))
+    rates = _drawn_to(run_log_rate, RATE_PRIOR_INFORMATION + REGIONAL_PRIOR_SITES * per_site, around(neutral))
     return np.repeat([rates, per_site], np.diff(bounds), axis=1)
 
 

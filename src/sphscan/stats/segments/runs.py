@@ -9,16 +9,9 @@ from numpy.typing import NDArray
 
 from sphscan.arrays import Floats, Integers
 from sphscan.kernels.segments import best_runs, fill_runs, look_up, sum_bins
+from sphscan.stats.constants import BIN_BITS, FREE_END_SITES, MAX_UNSCORED_GAP, SEGMENT_PENALTY
 from sphscan.stats.segments.likelihoods import Cells
 from sphscan.stats.segments.site_scores import Table
-
-BIN_BITS = 7
-# What a segment must score, and what a gap must lose to split one in two.
-PENALTY = 8.0
-# A segment ends at more unscored bases than this.
-LONGEST_GAP = 100
-# With so many sites beyond it, a segment's end is as freely chosen as in endless sequence.
-_FREE_END_SITES = 12
 
 
 class Runs(NamedTuple):
@@ -76,14 +69,14 @@ class Sites:
         return by_bin.repeat(np.diff(self.bounds))
 
     def segments(self, scores: NDArray[np.float32]) -> Runs:
-        return find_runs(scores, self._limits, PENALTY)
+        return find_runs(scores, self._limits, SEGMENT_PENALTY)
 
     def free_ends(self, spans: Integers) -> Floats:
         """`[segment, 2]`: 1 for an end that the scores chose, down to 0 for one where the sites run out."""
         after = self._limits.searchsorted(spans[:, 0], "right")
         room = np.column_stack([spans[:, 0] - self._limits[after - 1], self._limits[after] - spans[:, 1]])
-        return (room / _FREE_END_SITES).clip(max=1)
+        return (room / FREE_END_SITES).clip(max=1)
 
     @cached_property
     def _limits(self) -> Integers:
-        return limits_at_steps(self.keys, LONGEST_GAP + 1)
+        return limits_at_steps(self.keys, MAX_UNSCORED_GAP + 1)

@@ -6,27 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from sphscan.arrays import Floats, Integers
+from sphscan.stats.constants import (
+    ACCELERATED_MIXTURE,
+    CONSERVED_MIXTURE,
+    MAX_NEUTRAL_DISPERSION,
+    MIN_BACKGROUND_INFORMATION,
+    MIN_BACKGROUND_SITES,
+    MIN_DISPERSION_GAIN,
+    SEGMENT_PENALTY,
+)
 from sphscan.stats.segments.background import constant_background, estimate_background
 from sphscan.stats.segments.likelihoods import CellLikelihoods
-from sphscan.stats.segments.runs import PENALTY, Runs, Sites
-from sphscan.stats.segments.site_scores import (
-    ACCELERATED,
-    CONSERVED,
-    LOG_RATES,
-    SiteLikelihoods,
-    SiteScores,
-    level_of,
-)
+from sphscan.stats.segments.runs import Runs, Sites
+from sphscan.stats.segments.site_scores import LOG_RATES, SiteLikelihoods, SiteScores, level_of
 from sphscan.threads import map_in_threads
 
-# With fewer sites, a slow background cannot be told from constraint.
-_LEAST_SITES = 50_000
-# With less, as among close strains, the run's rate would have a standard error of over 3%.
-_LEAST_INFORMATION = 1_000
-# What a dispersion must gain in log-likelihood over a lower one, since few species hardly show it.
-_DISPERSION_PRICE = 3
-# To allow for more would pass constraint off as scatter. The higher ones are fitted only to warn of.
-MOST_DISPERSION = 0.5
 _DISPERSIONS = np.append(np.arange(11) / 20, [0.65, 0.8, 1])
 _MOST_ROUNDS = 5
 
@@ -53,7 +47,7 @@ def fit_segment_null(
     n_cells, choice = log_chances.shape[2], len(_DISPERSIONS) // 2
     log_rate = LOG_RATES[(log_chances[choice] @ np.bincount(sample.cells, minlength=n_cells)).argmax()]
     for _ in range(_MOST_ROUNDS):
-        before = level_of(log_rate), min(_DISPERSIONS[choice], MOST_DISPERSION)
+        before = level_of(log_rate), min(_DISPERSIONS[choice], MAX_NEUTRAL_DISPERSION)
         scores = SiteScores(mixtures, before[1])
         local, *_, is_neutral = estimate_background(sample, scores, log_rate)
         order = local.argsort(kind="stable")
@@ -61,11 +55,11 @@ def fit_segment_null(
         entries = (sample.per_site(level_of(local) * n_cells) + sample.cells)[is_neutral]
         counts = np.bincount(entries, minlength=log_chances[0].size)
         fits = log_chances.reshape(len(_DISPERSIONS), -1) @ counts
-        choice = int(np.argmax(fits >= fits.max() - _DISPERSION_PRICE))
-        if (level_of(log_rate), min(_DISPERSIONS[choice], MOST_DISPERSION)) == before:
+        choice = int(np.argmax(fits >= fits.max() - MIN_DISPERSION_GAIN))
+        if (level_of(log_rate), min(_DISPERSIONS[choice], MAX_NEUTRAL_DISPERSION)) == before:
             break
     information = n_sites * scores.slopes[level_of(log_rate), sample.cells, 1].mean()
-    is_known = n_sites >= _LEAST_SITES and information >= _LEAST_INFORMATION
+    is_known = n_sites >= MIN_BACKGROUND_SITES and information >= MIN_BACKGROUND_INFORMATION
     rate = round(float(np.exp(log_rate)), 4) if is_known else None
     return SegmentNull(likelihoods, rate, float(_DISPERSIONS[choice]))
 
@@ -83,7 +77,9 @@ class SegmentSearch:
     def __init__(self, null: SegmentNull, is_local: bool) -> None:
         self.likelihoods, self.is_local = null.likelihoods, is_local and null.rate is not None
         self._log_rate = float(np.log(null.rate)) if null.rate and is_local else 0.0
-        self._scores = SiteScores(SiteLikelihoods(null.likelihoods), min(null.dispersion, MOST_DISPERSION))
+        self._scores = SiteScores(
+            SiteLikelihoods(null.likelihoods), min(null.dispersion, MAX_NEUTRAL_DISPERSION)
+        )
         self._level = int(level_of(self._log_rate))
 
     def __call__(self, sites: Sites) -> Candidates:
@@ -96,10 +92,12 @@ class SegmentSearch:
         slow = sites.look_up(scores.conserved, level_of(lower))
         fast = sites.look_up(scores.accelerated, level_of(upper))
         conserved = sites.segments(slow)
-        fast[conserved.cover(slice(None), len(fast))] = -2 * PENALTY
+        fast[conserved.cover(slice(None), len(fast))] = -2 * SEGMENT_PENALTY
         return Candidates((conserved, sites.segments(fast)), (slow, fast), np.exp(local), noise)
 
     def by_chance(self, cell_counts: Integers) -> Floats:
         """K N of so many sites in each cell, for each direction."""
-        constants = [self._scores.chance_constants(of, self._level) for of in (CONSERVED, ACCELERATED)]
+        constants = [
+            self._scores.chance_constants(of, self._level) for of in (CONSERVED_MIXTURE, ACCELERATED_MIXTURE)
+        ]
         return np.array(constants) @ cell_counts

@@ -6,8 +6,6 @@ import numpy as np
 
 from sphscan.arrays import Floats, Integers
 
-# Of the segments that other results build on, so that those do not depend on the setting `fdr`.
-WORKING_FDR = 0.05
 _STEPS_PER_UNIT = 100
 # Beyond this, exp(-score) is 0 in double precision.
 _HIGHEST_SCORE = 750

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sphscan.arrays import Floats, Integers
+from sphscan.stats.constants import ACCELERATED_MIXTURE, CONSERVED_MIXTURE, ISOLATED_SITE_SHARE
 from sphscan.stats.grid import Grid
 from sphscan.stats.segments.likelihoods import SCALES, CellLikelihoods
 
@@ -18,11 +19,6 @@ LOG_RATES = _STEP * np.arange(-_STEPS_EACH_WAY, _STEPS_EACH_WAY + 1)
 _LOG_SCALES = np.arange(np.log(SCALES[0]), np.log(SCALES[-1]), _STEP)
 
 _NEUTRAL: Mixture = ((1, 1),)
-# Without its neutral share, exons would shatter at third positions.
-CONSERVED: Mixture = ((0.25, 0.1), (0.3, 0.25), (0.3, 0.45), (0.15, 1))
-ACCELERATED: Mixture = ((1, 3),)
-# Neutral sequence holds this share of lone sites of either kind, so that no site makes a segment by itself.
-LONE_SHARE = 0.01
 _FAR_BELOW_PEAK = -300
 
 
@@ -62,11 +58,11 @@ class SiteScores:
 
     @cached_property
     def conserved(self) -> Table:
-        return self._scores(CONSERVED)
+        return self._scores(CONSERVED_MIXTURE)
 
     @cached_property
     def accelerated(self) -> Table:
-        return self._scores(ACCELERATED)
+        return self._scores(ACCELERATED_MIXTURE)
 
     @cached_property
     def slopes(self) -> Table:
@@ -84,7 +80,7 @@ class SiteScores:
 
     def _hypotheses(self, mixture: Mixture) -> tuple[Floats, Floats]:
         other = self._likelihoods.chances(self.dispersion, mixture)
-        return (1 - LONE_SHARE) * self._neutral + LONE_SHARE * other, other
+        return (1 - ISOLATED_SITE_SHARE) * self._neutral + ISOLATED_SITE_SHARE * other, other
 
     def _scores(self, mixture: Mixture) -> Table:
         null, other = self._hypotheses(mixture)

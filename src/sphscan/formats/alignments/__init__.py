@@ -1,0 +1,1 @@
+"""MAF, TAF, bigMaf, FASTA, PHYLIP, NEXUS and SS, and their indexes."""

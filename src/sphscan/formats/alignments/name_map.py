@@ -1,0 +1,23 @@
+"""A table that renames species."""
+
+from sphscan.errors import InputError
+from sphscan.formats.io.text import read_text
+from sphscan.formats.io.urls import Source
+
+
+def read_name_map(path: Source) -> dict[str, str]:
+    """Two columns, the alignment's name and the tree's, parted by a tab, a comma, a semicolon or spaces."""
+    names: dict[str, str] = {}
+    for number, line in enumerate(map(str.strip, read_text(path).split("\n")), 1):
+        separator = next((mark for mark in "\t,;" if mark in line), None)
+        words = [word for cell in line.split(separator) if (word := cell.strip().strip('"'))]
+        if not words or words[0].startswith("#"):
+            continue
+        if len(words) != 2:
+            raise InputError(f"{line[:60]!r} is not two names, the alignment's and the tree's.", path, number)
+        old, new = words
+        if names.setdefault(old, new) != new:
+            raise InputError(f"{old!r} is renamed to both {names[old]!r} and {new!r}.", path, number)
+    if not names:
+        raise InputError("there are no names in this file.", path)
+    return names

@@ -1,0 +1,1 @@
+"""Bytes, text and tables in files, pipes and URLs, whatever they hold."""

@@ -1,0 +1,66 @@
+"""Tells when an input that is read more than once has changed in between."""
+
+import uuid
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from sphscan.errors import InputError
+from sphscan.formats.io.checksums import checksum
+from sphscan.formats.io.stored_bytes import is_pipe
+from sphscan.formats.io.urls import Source, Url, exists
+
+Versions = Mapping[Source, str]
+ALWAYS_NEW = "pipe"
+
+# An edit can keep a file's size and time. Beyond this many bytes, reading to find out costs too much.
+_MOST_CHECKSUMMED = 1 << 26
+
+
+def file_versions(paths: Sequence[Source], earlier: Mapping[str, str] | None = None) -> dict[Source, str]:
+    """Sizes and times, with checksums if the files are small taken together.
+
+    A URL keeps its `earlier` version if the file is the same, though another mirror may send it now.
+    """
+    files = (path for path in paths if isinstance(path, Path) and not is_pipe(path))
+    are_small = sum(path.stat().st_size for path in files) <= _MOST_CHECKSUMMED
+    return {path: _version(path, are_small, (earlier or {}).get(str(path), "")) for path in paths}
+
+
+def _version(path: Source, with_checksum: bool, earlier: str = "") -> str:
+    """What comes down a pipe, or from a server that gives it no time or tag, is new each time."""
+    if isinstance(path, Url) and (file := path.look(afresh=True)).version:
+        return file.recognise(earlier) or file.version
+    if isinstance(path, Url) or is_pipe(path):
+        return f"{ALWAYS_NEW} {uuid.uuid4().hex}"
+    status = path.stat()
+    return f"{status.st_size} {status.st_mtime_ns}" + (
+        f" checksum {checksum([path])}" if with_checksum else ""
+    )
+
+
+@contextmanager
+def unchanged(versions: Versions) -> Iterator[None]:
+    """Raises at the end if a file no longer has its version, and so explains any other failure within."""
+    try:
+        yield
+    except Exception:
+        check_versions(versions)
+        raise
+    check_versions(versions)
+
+
+def _has_version(path: Source, version: str) -> bool:
+    if isinstance(path, Url):
+        return path.look(afresh=True).recognise(version) is not None
+    return _version(path, "checksum" in version) == version
+
+
+def check_versions(versions: Versions) -> None:
+    for path, version in versions.items():
+        if not version.startswith(ALWAYS_NEW) and not _has_version(path, version):
+            raise InputError(
+                f"this file {'changed' if exists(path) else 'was removed'} during the run, which reads it "
+                "more than once. Give the same command again when it is ready.",
+                path,
+            )

@@ -1,0 +1,1 @@
+"""Reads a file at a URL. Only `formats.io` calls this."""

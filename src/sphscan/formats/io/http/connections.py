@@ -1,0 +1,155 @@
+"""This process's connections to each server: shared by its threads, and no more than the server allows."""
+
+import atexit
+import math
+import os
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import requests
+
+from sphscan.formats.io.http.data_flow import DataFlow
+from sphscan.threads import wait_on
+
+# An unused connection may keep another process out.
+IDLE_SECONDS = 1.0
+# A server may have been busy only for a moment.
+_LIMIT_SECONDS = 60.0
+# After so long, a reply that nobody reads gives way to any thread that waits.
+_UNREAD_SECONDS = 30.0
+
+
+class Connection:
+    """A session that makes one request at a time to one server, and so has one socket."""
+
+    def __init__(self) -> None:
+        self.session = requests.Session()
+        self.reply: requests.Response | None = None
+        self.unused_since = 0.0
+        self.absent_reader: int | None = None  # The thread that has left the reply half read.
+        self.n_pieces_before = 0  # The server's, when this was taken.
+        self.was_closed = False
+
+    def close(self) -> None:
+        """`Session.close` would leave the socket to the garbage collector."""
+        self.was_closed = True
+        if self.reply is not None:
+            self.reply.close()
+        for adapter in self.session.adapters.values():
+            assert isinstance(adapter, requests.adapters.HTTPAdapter)
+            for manager in adapter.poolmanager, *adapter.proxy_manager.values():
+                for key in manager.pools.keys():  # noqa: SIM118 (It cannot be iterated.)
+                    manager.pools.pop(key).close()
+
+
+class Host:
+    """Learns the server's limit from its refusals."""
+
+    def __init__(self, name: str) -> None:
+        self.flow = DataFlow(name)
+        self._changed = threading.Condition()
+        self._busy: set[Connection] = set()
+        self._idle: list[Connection] = []
+        self._limit, self._limited_until = 0, -math.inf
+        self._sweeper: threading.Timer | None = None
+
+    @property
+    def is_limited(self) -> bool:
+        return time.monotonic() < self._limited_until
+
+    def take(self) -> Connection:
+        with self._changed:
+            while self.is_limited and len(self._busy) >= self._limit:
+                if unread := next(filter(_must_give_way, self._busy), None):
+                    self._discard(unread)
+                else:
+                    wait_on(self._changed)
+            connection = self._idle.pop() if self._idle else Connection()
+            connection.n_pieces_before = self.flow.n_pieces
+            self._busy.add(connection)
+            return connection
+
+    def give_back(self, connection: Connection) -> None:
+        with self._changed:
+            if connection in self._busy:
+                if connection.reply is not None:
+                    connection.reply.close()
+                self._busy.remove(connection)
+                connection.reply, connection.unused_since = None, time.monotonic()
+                self._idle.append(connection)
+                self._sweep_later()
+                self._changed.notify_all()
+
+    def note_refusal(self, connection: Connection, was_silent: bool) -> bool:
+        """Whether our other connections may be the cause. If so, their number is the limit.
+
+        That number falls with each refusal, so a server that is down is soon refusing a lone connection.
+        """
+        with self._changed:
+            self._discard(connection)
+            is_serving = self.flow.n_pieces > connection.n_pieces_before
+            if was_silent and not (is_serving or any(each.absent_reader for each in self._busy)):
+                self._limited_until = -math.inf  # Or threads would sit out their timeouts one by one.
+                return False
+            if not (n_others := len(self._busy) + len(self._idle)):
+                return False
+            if not self.is_limited:
+                self._limit, self._limited_until = n_others, time.monotonic() + _LIMIT_SECONDS
+            self._limit = min(self._limit, n_others)
+            return True
+
+    @contextmanager
+    def left_unread(self, connection: Connection) -> Iterator[None]:
+        """Meanwhile the reply may be closed, to make room for another."""
+        connection.unused_since = time.monotonic()
+        connection.absent_reader = threading.get_ident()
+        try:
+            yield
+        finally:
+            with self._changed:
+                connection.absent_reader = None
+
+    def _discard(self, connection: Connection) -> None:
+        self._busy.discard(connection)
+        connection.close()
+        self._changed.notify_all()
+
+    def _sweep_later(self) -> None:
+        if self._idle and not self._sweeper:
+            delay = self._idle[0].unused_since + IDLE_SECONDS - time.monotonic()
+            self._sweeper = threading.Timer(delay, self.sweep, [IDLE_SECONDS])
+            self._sweeper.daemon = True
+            self._sweeper.start()
+            # A sweep would disturb urllib3's own cleaning up at exit. What is registered later runs sooner.
+            atexit.unregister(_close_idle)
+            atexit.register(_close_idle)
+
+    def sweep(self, least_seconds: float) -> None:
+        """Closes the connections that have been unused for so long."""
+        with self._changed:
+            while self._idle and time.monotonic() - self._idle[0].unused_since >= least_seconds:
+                self._idle.pop(0).close()
+            self._sweeper = None
+            self._sweep_later()
+
+
+def _must_give_way(connection: Connection) -> bool:
+    """A thread must not wait for a reply that only it would finish."""
+    if connection.absent_reader in (None, threading.get_ident()):
+        return connection.absent_reader is not None
+    return time.monotonic() - connection.unused_since > _UNREAD_SECONDS
+
+
+_hosts: dict[str, Host] = {}
+os.register_at_fork(after_in_child=_hosts.clear)
+
+
+def _close_idle() -> None:
+    for host in list(_hosts.values()):
+        host.sweep(0)
+
+
+def host_named(name: str) -> Host:
+    return _hosts.get(name) or _hosts.setdefault(name, Host(name))

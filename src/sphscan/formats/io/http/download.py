@@ -1,0 +1,225 @@
+"""Downloads one file from its server or a mirror, through failures that pass, and notices if it changes."""
+
+import sys
+import threading
+import zlib
+from collections.abc import Generator, Sequence
+from contextlib import closing, suppress
+
+from sphscan.errors import ServerError
+from sphscan.formats.io.http.connections import Host
+from sphscan.formats.io.http.failures import CUT_SHORT, PassingFailure
+from sphscan.formats.io.http.requests import Reply, Route, Span
+from sphscan.formats.io.http.versions import Mirror
+from sphscan.formats.io.urls import Url
+from sphscan.threads import pause, stop_if_cancelled
+
+# After each failure in a row. Any new byte from the server starts them afresh.
+PAUSE_SECONDS = (0.5, 1.0, 2.0, 4.0, 8.0)
+LONGEST_PAUSE_SECONDS = 120.0
+_MOST_SKIPPED = 1 << 22
+# Of what has been read, a new mirror must repeat so much.
+_MOST_COMPARED_SPANS, _MOST_COMPARED_BYTES = 32, 1 << 22
+# To reach one mirror among several.
+_REDIRECTS_TRIED = 8
+_OTHER_BYTES = "the server sent other bytes than were asked for."
+_CHANGED, _MIRRORS_DIFFER = (
+    "this file changed on the server during the run",
+    "this file changed on the server during the run, or the mirrors that it redirects to differ",
+)
+
+
+class FileChangedError(ServerError):
+    pass
+
+
+class _Tries:
+    """The pauses between one reader's failures, and their end."""
+
+    def __init__(self, route: Route) -> None:
+        self._route, self.n_failures = route, 0
+        self._flows: dict[Host, object] = {}
+
+    def pause_after(self, failure: PassingFailure) -> None:
+        if failure.is_from_crowding:
+            # The next try waits for a connection, and is told again if that was not the trouble.
+            pause(failure.pause if failure.pause <= LONGEST_PAUSE_SECONDS else 0)
+            return
+        if failure.pause > LONGEST_PAUSE_SECONDS:
+            cause = f"{failure.cause}, and asks for a pause of {failure.pause:,.0f} s."
+            raise ServerError(cause, self._route.url) from None
+        if host := failure.host:
+            flow = host.flow.state()
+            if self._flows.get(host, flow) != flow:
+                self.n_failures = 0
+            self._flows[host] = flow
+        if self.n_failures == len(PAUSE_SECONDS):
+            cause = f"{failure.cause}, in {self.n_failures + 1} tries. Try again later."
+            raise ServerError(cause, self._route.url) from None
+        if self.n_failures:
+            self._route.target = None  # Another mirror may be up.
+        pause(max(PAUSE_SECONDS[self.n_failures], failure.pause))
+        self.n_failures += 1
+
+
+class Downloader:
+    """Holds what the first reply said of the file. Every later reply must agree with it."""
+
+    def __init__(self, route: Route, first: Reply) -> None:
+        start, self.size = first.extent()
+        if start:
+            raise ServerError(_OTHER_BYTES, route.url)
+        self.route, self.is_redirected = route, bool(route.target)
+        self.has_ranges = first.is_range and bool(self.size)
+        self.end = sys.maxsize if self.size is None else self.size  # Or as found by reading.
+        self.mirrors, self.has_tag = [first.mirror], bool(first.marks[0])
+        self.seen_at, self._modified_at = first.time("Date"), first.time("Last-Modified")
+        self._checksums: dict[int, tuple[int, int]] = {}  # The start and CRC of spans, by their ends.
+        self._noting, self._comparing = threading.Lock(), threading.Lock()
+
+    @classmethod
+    def begin(cls, url: Url, n_wanted: int, n_without_ranges: int) -> tuple["Downloader", bytes]:
+        """With the file's first bytes. By a GET, since a signed URL does not hold for HEAD."""
+        tries, data = _Tries(route := Route(url)), b""
+        while True:
+            try:
+                with closing(route.ask((0, n_wanted))) as reply, closing(reply.pieces()) as pieces:
+                    downloader = cls(route, reply)
+                    with suppress(PassingFailure):
+                        for piece in pieces:
+                            reply.host.flow.note_piece()
+                            if len(data := data + piece) >= n_without_ranges:
+                                break
+                        else:
+                            downloader._note_end(reply, len(data))
+                return downloader, data + b"".join(downloader.download(len(data), n_wanted))
+            except PassingFailure as failure:
+                tries.pause_after(failure)
+
+    def download(self, at: int, end: int, senders: set[Mirror] | None = None) -> Generator[bytes, None, None]:
+        """Resumes a reply that is cut short. With `senders`, a new mirror will do, and each is added."""
+        tries, n_new_mirrors = _Tries(self.route), 0
+        while at < (end := min(end, self.end)):
+            before, last = at, b""
+            try:
+                with closing(self.route.ask((at, end) if self.has_ranges else None)) as reply:
+                    if senders is not None:
+                        senders.add(reply.mirror)
+                    if is_usable := self._is_known(reply) or senders is not None:
+                        with closing(self._pieces(reply, at, end)) as pieces:
+                            for piece in pieces:
+                                at, tries.n_failures = at + len(piece), 0
+                                if at < end:
+                                    yield piece
+                                else:
+                                    last = piece
+                if last:
+                    yield last  # The connection is free by now.
+                elif not is_usable:
+                    if (n_new_mirrors := n_new_mirrors + 1) > _REDIRECTS_TRIED:
+                        raise self._changed(_MIRRORS_DIFFER)
+                    self._compare(reply.mirror)
+                elif at == before < self.end:
+                    raise PassingFailure(CUT_SHORT)
+            except PassingFailure as failure:
+                tries.pause_after(failure)
+
+    def note_read(self, at: int, piece: bytes) -> None:
+        """So that a mirror can be tested on the bytes that were used."""
+        with self._noting:
+            spans = self._checksums
+            has_room = at in spans or len(spans) < _MOST_COMPARED_SPANS
+            if has_room and sum(end - start for end, (start, _) in spans.items()) < _MOST_COMPARED_BYTES:
+                start, checksum = spans.pop(at, (at, 0))
+                spans[at + len(piece)] = start, zlib.crc32(piece, checksum)
+
+    def is_unchanged(self) -> bool:
+        """As far as the size, ETag and time tell."""
+        if not self.has_ranges:
+            # Such a server answers any GET with all of the file.
+            with suppress(ServerError, PassingFailure), closing(self.route.ask(None, "HEAD")) as reply:
+                if self._is_known(reply):
+                    return True
+        try:
+            return bool(list(self.download(*self._one_byte)))
+        except FileChangedError:
+            return False
+
+    @property
+    def has_telling_marks(self) -> bool:
+        """A second edit within the second of the first would leave the time as it is."""
+        return self.has_tag or (bool(self.mirrors[0].marks) and not 0 < self.seen_at == self._modified_at)
+
+    def has_file_of(self, mirrors: Sequence[Mirror], seen_at: int) -> bool | None:
+        """Whether it is still the file that these had at that time. None if only its bytes can tell."""
+        own = self.mirrors[0]
+        if (verdict := own.has_same_file_as(mirrors)) is not None:
+            return verdict
+        if own.marks and any(each.marks == own.marks for each in mirrors):
+            return True
+        for _ in range(_REDIRECTS_TRIED if self.is_redirected else 0):
+            try:
+                with closing((route := Route(self.route.url)).ask(self._one_byte)) as reply:
+                    if (verdict := reply.mirror.has_same_file_as(mirrors)) is not None:
+                        self.route = route
+                        return verdict
+            except (ServerError, PassingFailure) as failure:
+                if isinstance(failure, PassingFailure) and failure.is_silence:
+                    break
+        return False if 0 < seen_at < self._modified_at <= self.seen_at else None
+
+    @property
+    def _one_byte(self) -> Span:
+        return (self.end - 1, self.end) if self.has_ranges else (0, 1)
+
+    def _is_known(self, reply: Reply) -> bool:
+        """False for a new mirror that may have the same file. Raises if the file is another."""
+        verdict, size = reply.mirror.has_same_file_as(self.mirrors), reply.extent()[1]
+        is_edited = verdict is None and 0 < self.seen_at < reply.time("Last-Modified") <= reply.time("Date")
+        if verdict is False or is_edited or (None not in (size, self.size) and size != self.size):
+            raise self._changed(_MIRRORS_DIFFER if verdict is None else _CHANGED)
+        return bool(verdict)
+
+    def _compare(self, mirror: Mirror) -> None:
+        """Adds it to those that are known, unless the redirects no longer lead to it."""
+        with self._comparing:
+            if mirror.has_same_file_as(self.mirrors):
+                return
+            for end, (start, checksum) in self._checksums.copy().items():
+                for _ in range(_REDIRECTS_TRIED):
+                    senders: set[Mirror] = set()
+                    if zlib.crc32(b"".join(self.download(start, end, senders))) != checksum:
+                        raise self._changed(_MIRRORS_DIFFER)
+                    if all(each.has_same_file_as([mirror]) for each in senders):
+                        break
+                else:
+                    return
+            self.mirrors.append(mirror)
+
+    def _pieces(self, reply: Reply, start: int, end: int) -> Generator[bytes, None, None]:
+        at = reply.extent()[0]
+        if self.has_ranges and start - at > _MOST_SKIPPED:
+            raise PassingFailure("the server has stopped sending parts of the file")
+        if at > start:
+            raise ServerError(_OTHER_BYTES, self.route.url)
+        with closing(reply.pieces()) as pieces:
+            for piece in pieces:
+                stop_if_cancelled()
+                if wanted := piece[max(0, start - at) : end - at]:
+                    reply.host.flow.note_piece()
+                    yield wanted
+                if (at := at + len(piece)) >= end:
+                    if reply.is_range:
+                        # Only a reply that is read to its end leaves its connection open.
+                        with suppress(PassingFailure):
+                            next(pieces, None)
+                    return
+        self._note_end(reply, at)
+
+    def _note_end(self, reply: Reply, at: int) -> None:
+        if self.size is None and not reply.is_range:
+            self.end = at
+
+    def _changed(self, cause: str) -> FileChangedError:
+        advice = "Give the command again; if the server's answers keep changing, fetch the file first."
+        return FileChangedError(f"{cause}. {advice}", self.route.url)

@@ -1,0 +1,155 @@
+"""The text of a file, a pipe or a URL, whatever its compression and encoding."""
+
+import bz2
+import codecs
+import io
+import lzma
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from sphscan.errors import InputError
+from sphscan.formats.io.stored_bytes import (
+    HEAD_BYTES,
+    Progress,
+    Stream,
+    is_seekable,
+    open_bytes,
+    read_bytes,
+    size_of,
+)
+from sphscan.formats.io.urls import Source, as_source
+
+# The empty block with which bgzip ends a file. Every block starts like it, apart from the time and system.
+BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
+_ZSTD_FEED = 1 << 14
+
+
+def can_start_anywhere(path: Source) -> bool:
+    """Other compression than BGZF has to be undone from the start."""
+    if not is_seekable(path):
+        return False
+    head = read_bytes(path, 0, len(BGZF_END))
+    return is_bgzf(head) or not compression_of(head)
+
+
+def is_bgzf(head: bytes) -> bool:
+    return head[:4] == BGZF_END[:4] and head[10:16] == BGZF_END[10:16]
+
+
+def compression_of(head: bytes) -> str | None:
+    if head.startswith(b"\x1f\x8b"):
+        return "gzip"
+    if head.startswith(b"BZh") and head[4:10] in (b"1AY&SY", b"\x17rE8P\x90"):
+        return "bzip2"
+    if head.startswith(b"\xfd7zXZ\0"):
+        return "xz"
+    # pzstd starts with a skippable frame.
+    return "zstd" if head.startswith((b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18")) else None
+
+
+def unusual_encoding(head: bytes) -> str | None:
+    """The codec of text that is not plain bytes in lines that end in a line feed."""
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    for codec, high_bytes, low_bytes in (
+        ("utf-16-le", head[1:64:2], head[:64:2]),
+        ("utf-16-be", head[:64:2], head[1:64:2]),
+    ):
+        if len(head) > 3 and not any(high_bytes) and all(low_bytes):
+            return codec
+    return "utf-8" if b"\r" in head[:-1] and b"\n" not in head else None
+
+
+@contextmanager
+def open_stream(path: str | Path, progress: Progress | None = None) -> Iterator[Stream]:
+    """A file's text as UTF-8, or standard input's for "-". `progress` is told of the file's own bytes."""
+    source = as_source(path)
+    with open_bytes(source, progress=progress) as stream:
+        if is_bgzf(stream.head(len(BGZF_END))):
+            if is_seekable(source):
+                size = size_of(source)
+                _check_bgzf_end(read_bytes(source, max(0, size - len(BGZF_END)), size), path)
+            else:
+                stream = Stream.of_buffers(_checked_bgzf(stream, path))
+        stream = decompressed(stream, path)
+        if codec := unusual_encoding(stream.head()):
+            stream = Stream.of_buffers(_recoded(stream, codec, path))
+            stream.is_recoded = True
+        yield stream
+
+
+def decompressed(stream: Stream, path: str | Path) -> Stream:
+    kind = compression_of(stream.head(10))
+    reader: Any
+    damage: Any
+    if kind is None:
+        return stream
+    if kind == "gzip":
+        from isal import igzip, isal_zlib
+
+        reader, damage = igzip.IGzipFile(fileobj=stream, mode="rb"), isal_zlib.error
+    elif kind == "zstd":
+        from zstandard import ZstdError
+
+        reader, damage = Stream.of_buffers(_zstd_buffers(stream)), ZstdError
+    else:
+        opener: Any = bz2.BZ2File if kind == "bzip2" else lzma.LZMAFile
+        reader, damage = opener(stream), lzma.LZMAError
+
+    def readinto(buffer: memoryview) -> int:
+        try:
+            return reader.readinto(buffer)
+        except EOFError:
+            raise InputError(f"the {kind} data ends too early. Was the file cut short?", path) from None
+        except (OSError, damage) as error:
+            if getattr(error, "errno", None):
+                raise
+            raise InputError(f"the {kind} data is damaged ({error}). Fetch the file again.", path) from None
+
+    return Stream(readinto)
+
+
+def _check_bgzf_end(tail: bytes, path: str | Path) -> None:
+    """A BGZF file that is cut between two blocks is still valid gzip; only the marker shows the loss."""
+    if tail != BGZF_END:
+        raise InputError(
+            "the BGZF data has no end marker. Was the file cut short? If it is whole, decompress it first.",
+            path,
+        )
+
+
+def _checked_bgzf(stream: Stream, path: str | Path) -> Iterator[bytes]:
+    tail = b""
+    for data in stream.buffers():
+        tail = (tail + data[-len(BGZF_END) :])[-len(BGZF_END) :]
+        yield data
+    _check_bgzf_end(tail, path)
+
+
+def _zstd_buffers(stream: Stream) -> Iterator[bytes]:
+    """The library's own stream reader takes a file that was cut short for a whole one."""
+    from zstandard import ZstdDecompressor
+
+    decompressor = ZstdDecompressor(max_window_size=1 << 31)
+    frame = None
+    for data in stream.buffers(_ZSTD_FEED):
+        while data:
+            frame = frame or decompressor.decompressobj()
+            yield frame.decompress(data)
+            data, frame = (frame.unused_data, None) if frame.eof else (b"", frame)
+    if frame:
+        raise EOFError
+
+
+def _recoded(stream: Stream, codec: str, path: str | Path) -> Iterator[bytes]:
+    errors = "surrogateescape" if codec == "utf-8" else "strict"
+    text = io.TextIOWrapper(io.BufferedReader(stream), codec, errors)
+    try:
+        while data := text.read(HEAD_BYTES):
+            yield data.encode(errors=errors)
+    except UnicodeError:
+        raise InputError(f"this starts as {codec.upper()} text, but is damaged or cut short.", path) from None

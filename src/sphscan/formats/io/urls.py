@@ -1,0 +1,143 @@
+"""Addresses on the web in place of paths, with their passwords and tokens kept out of sight."""
+
+import hashlib
+import os
+import re
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path, PurePosixPath
+from typing import TYPE_CHECKING, Self
+from urllib.parse import unquote, urlsplit
+from weakref import WeakValueDictionary
+
+from sphscan.errors import HIDDEN, UsageError
+
+if TYPE_CHECKING:
+    from sphscan.formats.io.http.remote_file import RemoteFile
+
+_SCHEME = re.compile(r"\s*([A-Za-z][A-Za-z0-9+.-]+)://")
+_HAS_HIDDEN = re.compile(r"://\*{3}\d*@|\?\*{3}\d*$")
+# The whole address of each URL that has a secret, by the name of the variable that hands it to jobs.
+_secrets: dict[str, str] = {}
+# Orders the making of URLs and the looks at their files.
+_clock = count()
+_latest_looks: "WeakValueDictionary[str, _Look]" = WeakValueDictionary()
+
+
+@dataclass(frozen=True)
+class _Look:
+    moment: int
+    file: "RemoteFile"
+
+
+class Url(str):
+    """As text it lacks its user, password and query, so whatever prints or stores it gives nothing away.
+
+    That text stands for the whole address in this process, and in those that `share_secrets` precedes.
+    """
+
+    _look: _Look | None = None
+
+    def __new__(cls, text: str) -> Self:
+        address = text.strip().partition("#")[0].removesuffix("?")
+        _check(address)
+        place, _, query = address.partition("?")
+        shown = re.sub(r"(?<=://)[^/]*@", f"{HIDDEN}@", place, count=1) + f"?{HIDDEN}" * bool(query)
+        if shown == address or _HAS_HIDDEN.search(address):
+            return super().__new__(cls, address)
+        # Addresses that differ only in their secrets are numbered.
+        names = (shown.replace(HIDDEN, f"{HIDDEN}{number}") if number > 1 else shown for number in count(1))
+        return super().__new__(
+            cls, next(name for name in names if _secrets.setdefault(_variable(name), address) == address)
+        )
+
+    def __init__(self, text: str) -> None:
+        self._made_at = next(_clock)
+
+    def __reduce__(self) -> tuple[type[Self], tuple[str]]:
+        """A copy leaves the look behind, whose locks cannot be copied."""
+        return type(self), (str(self),)
+
+    @property
+    def address(self) -> str:
+        variable = _variable(self)
+        if found := _secrets.get(variable) or os.environ.get(variable):
+            return found
+        if _HAS_HIDDEN.search(self):
+            raise UsageError(
+                "this URL's password or token is not stored. Give the run's command again; on a cluster, "
+                "jobs must inherit its environment.",
+                self,
+            )
+        return str(self)
+
+    @property
+    def name(self) -> str:
+        return unquote(PurePosixPath(urlsplit(self).path).name)
+
+    def look(self, afresh: bool = False) -> "RemoteFile":
+        """The file as it was at some time since this object was made, or `afresh` as it is now.
+
+        So the settings of one run share a look, and a later call from Python takes its own.
+        """
+        if not self._look and (latest := _latest_looks.get(self)) and latest.moment > self._made_at:
+            self._look = latest
+        if not self._look or (afresh and not self._look.file.is_current()):
+            from sphscan.formats.io.http.remote_file import RemoteFile
+
+            self._look = _latest_looks[str(self)] = _Look(next(_clock), RemoteFile(self))
+        return self._look.file
+
+    def with_ending(self, ending: str) -> "Url":
+        """That of a file beside it, with the same password and query."""
+        parts = urlsplit(self.address)
+        return Url(parts._replace(path=(parts.path or "/") + ending).geturl())
+
+
+Source = Path | Url
+
+
+def is_url(text: object) -> bool:
+    """Of any scheme. A `Path` never is one."""
+    return isinstance(text, str) and bool(_SCHEME.match(text))
+
+
+def as_source(given: str | os.PathLike[str]) -> Source:
+    if isinstance(given, Url):
+        return given
+    return Url(given) if isinstance(given, str) and is_url(given) else Path(given)
+
+
+def resolved(source: Source) -> Source:
+    return source if isinstance(source, Url) else source.resolve()
+
+
+def exists(source: Source) -> bool:
+    """Of a URL, only reading it will tell."""
+    return isinstance(source, Url) or source.exists()
+
+
+def share_secrets() -> None:
+    """With the processes that this one starts. They reach no file and no command line."""
+    os.environ.update(_secrets)
+
+
+def _variable(shown: str) -> str:
+    return f"SPHSCAN_URL_{hashlib.sha256(os.fsencode(shown)).hexdigest()[:16]}"
+
+
+def _check(address: str) -> None:
+    scheme = address.partition(":")[0].lower()
+    if scheme not in ("http", "https"):
+        raise UsageError(f"sphscan reads http and https URLs, not {scheme}. Fetch the file first.")
+    try:
+        parts = urlsplit(address)
+        is_whole = parts.hostname and parts.port != 0 and address.isprintable()
+    except ValueError:
+        is_whole = False
+    if not is_whole:
+        # None of it is shown: where its password ends is not known.
+        raise UsageError(
+            f"one of the {scheme} URLs has no valid host and port. In a password, write /, ? and # as "
+            "%2F, %3F and %23."
+        )

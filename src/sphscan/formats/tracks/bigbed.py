@@ -1,0 +1,66 @@
+"""Writes bigBed files of intervals that have BED's first six columns, and further ones."""
+
+import struct
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import groupby, islice
+from operator import attrgetter
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from sphscan.arrays import POSITION_BITS
+from sphscan.formats.alignments.registry import BIGBED_MAGIC
+from sphscan.formats.tracks.bbi_blocks import compress_blocks
+from sphscan.formats.tracks.bbi_container import Content, Table, write_container
+from sphscan.formats.tracks.bbi_zooms import summarise
+
+_BLOCK_ROWS = 512
+_ZOOM_BITS = 12
+_PLACE = struct.Struct("<III")
+
+
+class Column(NamedTuple):
+    kind: str  # Its type in autoSql.
+    meaning: str
+
+
+class Row(NamedTuple):
+    chrom: str
+    start: int
+    end: int
+    rest: str  # The columns from the name on, parted by tabs.
+
+
+BED_COLUMNS = {
+    "chrom": Column("string", "Chromosome"),
+    "chromStart": Column("uint", "Start"),
+    "chromEnd": Column("uint", "End"),
+    "name": Column("string", "Name"),
+    "score": Column("uint", "Score, from 0 to 1000"),
+    # Some readers take the sixth column for this, whatever the header says.
+    "strand": Column("char[1]", "Strand"),
+}
+
+
+def write_bigbed(
+    path: Path, chrom_sizes: Mapping[str, int], further: Mapping[str, Column], rows: Iterable[Row]
+) -> None:
+    """The rows come in the order of `chrom_sizes`, ascend, and do not overlap."""
+    columns = BED_COLUMNS | dict(further)
+    fields = "".join(f'    {kind} {name}; "{meaning}"\n' for name, (kind, meaning) in columns.items())
+    table = Table(len(columns), len(BED_COLUMNS), f'table regions\n"Regions"\n(\n{fields})\n\0'.encode())
+    magic = int.from_bytes(BIGBED_MAGIC[0], "little")
+    write_container(path, magic, chrom_sizes, _ZOOM_BITS, _contents(chrom_sizes, rows), table)
+
+
+def _contents(chrom_sizes: Mapping[str, int], rows: Iterable[Row]) -> Iterator[Content]:
+    number_of = {name: number for number, name in enumerate(chrom_sizes)}
+    for chrom, own in groupby(rows, attrgetter("chrom")):
+        number, size = number_of[chrom], chrom_sizes[chrom]
+        inside = ((start, min(end, size), rest) for _, start, end, rest in own if start < size)
+        while block := list(islice(inside, _BLOCK_ROWS)):
+            data = b"".join(_PLACE.pack(number, *row[:2]) + row[2].encode() + b"\0" for row in block)
+            starts, ends = np.array([row[:2] for row in block]).T + (number << POSITION_BITS)
+            depths = summarise(starts, ends, np.ones(len(block), np.float32), _ZOOM_BITS)
+            yield Content(compress_blocks([data], starts[:1], ends[-1:]), depths, len(block))

@@ -1,0 +1,150 @@
+"""Writes bigWig files: each block is a section, which holds intervals of one chromosome and their values."""
+
+import math
+import struct
+from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
+from itertools import chain, islice
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sphscan.arrays import POSITION_BITS, Integers, places_in
+from sphscan.formats.tracks.bbi_blocks import compress_blocks
+from sphscan.formats.tracks.bbi_container import Content, Table, write_container
+from sphscan.formats.tracks.bbi_layout import HEADER, PLACE, TOTAL_SUMMARY, record_type
+from sphscan.formats.tracks.bbi_zooms import WIDEST_BITS, summarise
+from sphscan.threads import map_in_threads
+
+MAX_CHROM_SIZE = 2**32 - 1
+
+# The keys of the intervals' starts and ends, and their values.
+Scores = tuple[Integers, Integers, NDArray[np.float32]]
+
+_MAGIC = 0x888FFC26
+_SECTION_HEADER = record_type([*PLACE, ("step", "u4"), ("span", "u4"), ("kind", "u2"), ("count", "u2")])
+# An interval takes its start, its end and its value; its start and its value; or its value alone.
+_BED_GRAPH, _VARIABLE_STEP, _FIXED_STEP = 1, 2, 3
+_SECTION_ITEMS = 1 << 13
+# A shorter row saves less by dropping its positions than a section of its own costs.
+_SHORTEST_ROW = 128
+# Smaller batches suit the cache better, but then wait for the interpreter while the report is drawn.
+_BATCH_ITEMS = 1 << 17
+_MOST_ITEMS_A_BIN = 256
+
+
+class ValueRange(NamedTuple):
+    least: float
+    most: float
+    mean: float
+    deviation: float
+
+
+def write_bigwig(
+    path: Path, chrom_sizes: Mapping[str, int], batches: Iterable[Scores], threads: int = 1
+) -> None:
+    """Keys number the chromosomes in the order of `chrom_sizes`. Intervals ascend and do not overlap.
+
+    Those with the value NaN are left out, as is what lies past a chromosome's end. The file's bytes depend
+    neither on how the batches are cut nor on `threads`.
+    """
+    end_keys = (np.arange(len(chrom_sizes)) << POSITION_BITS) + np.fromiter(chrom_sizes.values(), np.int64)
+    even = _even_batches(_drawable(batch, end_keys) for batch in batches if len(batch[0]))
+    head = list(islice(even, 1))
+    bits = _zoom_bits(head[0]) if head else WIDEST_BITS
+    contents = map_in_threads(partial(_encode, zoom_bits=bits), chain(head, even), threads)
+    write_container(path, _MAGIC, chrom_sizes, bits, contents, Table())
+
+
+def value_range(path: Path) -> ValueRange:
+    """Of a file that `write_bigwig` wrote. It is all 0 for one without values."""
+    with path.open("rb") as file:
+        file.seek(_unpack(file, HEADER)[9])
+        bases, least, most, total, squares = _unpack(file, TOTAL_SUMMARY)
+    mean = total / (bases or 1)
+    return ValueRange(least, most, mean, math.sqrt(max(0, squares / (bases or 1) - mean**2)))
+
+
+def _unpack(file: IO[bytes], fields: str) -> tuple[Any, ...]:
+    return struct.unpack("<" + fields, file.read(struct.calcsize("<" + fields)))
+
+
+def _drawable(batch: Scores, end_keys: Integers) -> Scores:
+    starts, ends, values = batch
+    is_kept = ~np.isnan(values)
+    if ends[-1] > end_keys[starts[0] >> POSITION_BITS]:
+        ends = np.minimum(ends, end_keys[starts >> POSITION_BITS])
+        is_kept &= starts < ends
+    return (starts, ends, values) if is_kept.all() else (starts[is_kept], ends[is_kept], values[is_kept])
+
+
+def _even_batches(batches: Iterable[Scores]) -> Iterator[Scores]:
+    parts: list[Scores] = []
+    room = _BATCH_ITEMS
+    for starts, ends, values in batches:
+        while len(starts) >= room:
+            yield _joined([*parts, (starts[:room], ends[:room], values[:room])])
+            starts, ends, values = starts[room:], ends[room:], values[room:]
+            parts, room = [], _BATCH_ITEMS
+        if len(starts):
+            parts.append((starts, ends, values))
+            room -= len(starts)
+    if parts:
+        yield _joined(parts)
+
+
+def _joined(parts: list[Scores]) -> Scores:
+    starts, ends, values = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+    return starts, ends, np.ascontiguousarray(values, "<f4")
+
+
+def _zoom_bits(sample: Scores) -> int:
+    """Of the finest bins, from the usual distance between intervals."""
+    starts, ends, _ = sample
+    steps = np.diff(starts)[np.diff(starts >> POSITION_BITS) == 0]
+    usual = int(np.median(steps if len(steps) else ends - starts))
+    return min((usual * _MOST_ITEMS_A_BIN).bit_length() - 1, WIDEST_BITS)
+
+
+def _encode(batch: Scores, zoom_bits: int) -> Content:
+    starts, ends, values = batch
+    widths = ends - starts
+    edges, is_row = _sections(starts, ends, widths)
+    firsts, lasts = edges[:-1], edges[1:] - 1
+    is_even = np.minimum.reduceat(widths, firsts) == np.maximum.reduceat(widths, firsts)
+
+    headers = np.empty(len(firsts), _SECTION_HEADER)
+    headers["chrom"] = starts[firsts] >> POSITION_BITS
+    headers["start"], headers["end"] = starts[firsts], ends[lasts]
+    headers["step"], headers["span"] = widths[firsts] * is_row, widths[firsts] * is_even
+    headers["kind"] = np.where(is_row, _FIXED_STEP, np.where(is_even, _VARIABLE_STEP, _BED_GRAPH))
+    headers["count"] = np.diff(edges)
+
+    def contents() -> Iterator[bytes]:
+        heads, size, words = headers.tobytes(), headers.itemsize, values.view("<u4")
+        columns = {_VARIABLE_STEP: (starts, words), _BED_GRAPH: (starts, ends, words)}
+        sections = zip(headers["kind"].tolist(), firsts.tolist(), edges[1:].tolist(), strict=True)
+        for number, (kind, first, end) in enumerate(sections):
+            items = words[first:end]
+            if kind != _FIXED_STEP:
+                items = np.array([column[first:end] for column in columns[kind]]).astype("<u4").T
+            yield heads[number * size : (number + 1) * size] + items.tobytes()
+
+    blocks = compress_blocks(contents(), starts[firsts], ends[lasts])
+    return Content(blocks, summarise(starts, ends, values, zoom_bits), len(firsts))
+
+
+def _sections(starts: Integers, ends: Integers, widths: Integers) -> tuple[Integers, NDArray[np.bool_]]:
+    """Their edges among the intervals, and whether each is a row: of one width, and without gaps."""
+    breaks = np.flatnonzero((starts[1:] != ends[:-1]) | (widths[1:] != widths[:-1])) + 1
+    rows = np.concatenate([[0], breaks, [len(starts)]])
+    is_long = np.diff(rows) >= _SHORTEST_ROW
+    # Short rows that follow each other on a chromosome share a section.
+    is_apart = is_long[1:] | is_long[:-1] | (np.diff(starts[rows[:-1]] >> POSITION_BITS) > 0)
+    groups = np.concatenate([[0], breaks[is_apart], [len(starts)]])
+    n_sections = -(-np.diff(groups) // _SECTION_ITEMS)
+    numbers = places_in(np.zeros_like(n_sections), n_sections)
+    edges = np.append(np.repeat(groups[:-1], n_sections) + numbers * _SECTION_ITEMS, len(starts))
+    return edges, rows[rows.searchsorted(edges[:-1], "right")] >= edges[1:]

@@ -1,0 +1,1 @@
+"""Trees and models: Newick, NEXUS, PHAST's `.mod` and MrBayes' samples."""

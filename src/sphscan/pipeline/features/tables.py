@@ -1,0 +1,104 @@
+"""Tests of given features: from the sums of all chunks to a table for each test."""
+
+import csv
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sphscan.formats.io.atomic import atomic_path
+from sphscan.formats.io.tsv import guarded, number_cell
+from sphscan.phylo.branches import ALL_BRANCHES
+from sphscan.pipeline.features.lineage_counts import read_lineage_counts
+from sphscan.pipeline.features.store import read_feature_places
+from sphscan.pipeline.features.sums import read_feature_sums
+from sphscan.pipeline.layout import Layout
+from sphscan.pipeline.score.scorers import interval_results, load_scorers
+from sphscan.pipeline.settings import Settings
+from sphscan.pipeline.store.chunks import ChunkStore
+from sphscan.pipeline.tables.schemas import result_schema
+from sphscan.stats.fdr import Calls, find_calls, q_values
+from sphscan.stats.scorer import DIRECTIONS, ResultColumns, Scorer
+
+_DIGITS = 7
+
+
+def gather_features(settings: Settings, layout: Layout) -> dict[str, Any]:
+    """Writes a row for every feature, in the file's order, and returns what the summary says of them."""
+    store = ChunkStore(layout)
+    places = read_feature_places(layout)
+    n_features = len(places["name"])
+    n_sites = np.zeros(n_features, np.int64)
+    tables: dict[str, ResultColumns] = {label: {} for label in settings.labels}
+    for group in sorted({chunk.group for chunk in store.chunks}):
+        scorers = load_scorers(settings, layout, group)
+        paths = [
+            layout.feature_parts(place) for place, chunk in enumerate(store.chunks) if chunk.group == group
+        ]
+        for numbers, sums in read_feature_sums(
+            paths, n_features, 1 + sum(scorer.n_terms for scorer in scorers)
+        ):
+            n_sites[numbers] = sums[:, 0]
+            for label, columns in _results(scorers, sums[:, 1:]).items():
+                for name, values in columns.items():
+                    if name not in tables[label]:
+                        tables[label][name] = np.full(
+                            n_features, 0.0 if name in ("expected", "observed") else np.nan
+                        )
+                    tables[label][name][numbers] = values
+
+    calls = {}
+    for label, table in tables.items():
+        table = add_effects_and_q_values(table)
+        if label != ALL_BRANCHES:
+            table |= read_lineage_counts(layout.lineage_counts(label), n_features)
+        calls[label] = {
+            direction: _calls_as_written(table[direction], settings.fdr) for direction in DIRECTIONS
+        }
+        _write_table(layout.features(label), places | {"n_sites": n_sites} | table)
+    return {"n_features": n_features, "without_sites": int((n_sites == 0).sum()), "tests": calls}
+
+
+def add_effects_and_q_values(table: ResultColumns) -> ResultColumns:
+    """The q-values are those of the scores as they are stored."""
+    scores = {direction: table[direction].astype(np.float32) for direction in DIRECTIONS}
+    effects = table["observed"] / np.where(table["expected"] > 0, table["expected"], np.nan)
+    return (
+        table
+        | scores
+        | {"effect_size": effects}
+        | {f"q_{name}": q_values(each) for name, each in scores.items()}
+    )
+
+
+def _calls_as_written(scores: NDArray[np.float32], fdr: float) -> Calls:
+    """The cutoff is rounded as the table's text is, so that it still admits the row that set it."""
+    calls = find_calls([scores].__iter__, fdr)
+    if calls["cutoff"] is not None:
+        calls["cutoff"] = float(number_cell(calls["cutoff"], _DIGITS))
+    return calls
+
+
+def _results(scorers: Sequence[Scorer], sums: NDArray[np.float64]) -> dict[str, ResultColumns]:
+    by_scorer = np.hsplit(sums, np.cumsum([scorer.n_terms for scorer in scorers[:-1]], dtype=int))
+    results: dict[str, ResultColumns] = {}
+    for scorer, own in zip(scorers, by_scorer, strict=True):
+        results |= interval_results(scorer, np.ascontiguousarray(own.T))
+    return results
+
+
+def _write_table(path: Path, table: dict[str, Any]) -> None:
+    """A cell with no value is empty."""
+
+    def cells(values: Any) -> Iterator[object]:
+        if not isinstance(values, np.ndarray) or values.dtype == object:
+            return map(guarded, values)
+        return (number_cell(value, _DIGITS) for value in values) if values.dtype.kind == "f" else iter(values)
+
+    names = result_schema(table).names
+    with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, delimiter="\t", lineterminator="\n")
+        writer.writerow(names)
+        writer.writerows(zip(*(cells(table[name]) for name in names), strict=True))

@@ -1,0 +1,1 @@
+"""The ingest stage: from alignment files to shards of coded columns."""

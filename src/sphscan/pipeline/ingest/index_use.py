@@ -1,0 +1,123 @@
+"""Chooses, through its index, the excerpts of an alignment that hold the regions, and checks their order."""
+
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from sphscan.arrays import Integers
+from sphscan.formats.alignments.block_reader import Batch
+from sphscan.formats.alignments.indexes import Excerpt, Index, StaleIndexError
+from sphscan.formats.alignments.recognition import byte_ranges_of, open_alignment
+from sphscan.formats.alignments.registry import BlockFormat
+from sphscan.formats.alignments.species_names import SpeciesNames
+from sphscan.formats.io.stored_bytes import is_seekable, size_of
+from sphscan.formats.io.urls import Source
+from sphscan.kernels.blocks import N_BASES, START
+from sphscan.pipeline.annotations import spellings_of
+from sphscan.pipeline.ingest.parts import IndexUse
+from sphscan.pipeline.ingest.reference import reference_of_run
+from sphscan.pipeline.ingest.species import Species
+from sphscan.pipeline.region_settings import chosen_regions
+from sphscan.pipeline.regions import CHROMOSOME_END
+from sphscan.pipeline.settings import Settings
+
+# A smaller file is read so soon that an index is not worth a word.
+NOTABLE_BYTES = 1 << 25
+_EVERYWHERE = np.array([[0, CHROMOSOME_END]])
+_CLOCK_SECONDS = 60
+
+
+class IndexUser:
+    def __init__(self, settings: Settings, species: Species) -> None:
+        self._settings, self._species = settings, species
+
+    def choose(self, path: Source) -> tuple[list[Excerpt], IndexUse | None]:
+        """Without excerpts, the whole file is to be read."""
+        try:
+            divided = byte_ranges_of(path)
+            if index := divided and divided[1].index():
+                return self._through(index, path)
+        except StaleIndexError as error:
+            return [], not_trusted(path, error)
+        if 0 < size_of(path) < NOTABLE_BYTES or not (why := _why_no_index(path, bool(divided))):
+            return [], None
+        return [], IndexUse(notes=(f"All of {path} is read for the regions, as {why}.",))
+
+    def _through(self, index: Index, path: Source) -> tuple[list[Excerpt], IndexUse]:
+        names = SpeciesNames(self._species.names, self._settings.rename)
+        reference, given, candidates = self._wanted
+        spans_of, chroms, matched = {}, [], set[str]()
+        for sequence in dict.fromkeys(index.sequences):
+            species, chrom = names.split(sequence)
+            if species != reference:
+                # The reference may be a later row of these blocks, at any place.
+                spans_of[sequence] = _EVERYWHERE
+                continue
+            chroms.append(chrom)
+            if asked := candidates(chrom):
+                spans_of[sequence] = np.vstack([given[name] for name in asked])
+                matched |= asked
+        if not chroms:
+            note = (
+                f"All of {path} is read, as its index is of another species than the reference, {reference}."
+            )
+            return [], IndexUse(notes=(note,))
+        excerpts = index.excerpts(spans_of, is_in_doubt=len(matched) < len(given))
+        n_read, size = sum(excerpt.n_bytes for excerpt in excerpts), size_of(path)
+        record = {"file": str(path), "index": str(index.path), "bytes": size, "bytes_read": n_read}
+        notes = [f"{index.path} is older than its alignment, but fits it wherever it was tested."]
+        return excerpts, IndexUse(record, tuple(chroms), tuple(notes * _is_older(index.path, path)))
+
+    @cached_property
+    def _wanted(self) -> tuple[str, dict[str, Integers], Callable[[str], set[str]]]:
+        """The reference, the regions, and which of their names may stand for a chromosome."""
+        reference = self._species.names[reference_of_run(self._settings, self._species)]
+        given = dict(chosen_regions(self._settings).spans_of)
+        return reference, given, spellings_of(self._settings, reference).candidates_among(given)
+
+
+def not_trusted(path: Source, error: StaleIndexError) -> IndexUse:
+    hint = " `sphscan index` renews a .tai." * isinstance(path, Path)
+    return IndexUse(warnings=(f"The index of {path} does not fit it: {error}. So all of it is read.{hint}",))
+
+
+def _why_no_index(path: Source, is_divisible: bool) -> str:
+    with open_alignment(path) as (kind, _):
+        if not isinstance(kind, BlockFormat):
+            return ""
+    if not is_seekable(path):
+        return "its server does not send parts of it"
+    if not is_divisible:
+        return "only plain or BGZF text can have an index"
+    return "it has no .tai beside it" + "; `sphscan index` writes one" * isinstance(path, Path)
+
+
+def _is_older(index: Source, path: Source) -> bool:
+    """Copying changes times too, so this alone is no reason to read a terabyte."""
+    if isinstance(index, Path) and isinstance(path, Path):
+        return index.stat().st_mtime < path.stat().st_mtime - _CLOCK_SECONDS
+    return False
+
+
+class OrderCheck:
+    """Blocks that are not where the index implies show that others may lie in what is not read."""
+
+    def __init__(self, excerpt: Excerpt, names: SpeciesNames, reference: str) -> None:
+        sequence, self._low = excerpt.first or ("", 0)
+        species, self._chrom = names.split(sequence)
+        self._applies, self._limit = species == reference, excerpt.limit or CHROMOSOME_END
+
+    def __call__(self, batch: Batch, chroms: list[str]) -> None:
+        """`chroms` are those of its blocks, which have been located."""
+        starts, sizes = batch.blocks[:, [START, N_BASES]].T
+        if self._applies and len(starts):
+            is_sorted = (np.diff(starts, prepend=self._low) >= 0).all() and (
+                starts + sizes
+            ).max() <= self._limit
+            if not is_sorted or chroms != [self._chrom]:
+                raise StaleIndexError(
+                    f"blocks after {self._chrom[:80]}:{self._low:,} are out of order, overlap, or were added"
+                )
+            self._low = int(starts[-1])

@@ -1,0 +1,152 @@
+"""The ingest stage: from alignment files to shards of coded columns, a job for each part."""
+
+import errno
+import os
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from sphscan.errors import UsageError
+from sphscan.formats.alignments.indexes import Excerpt, in_shares
+from sphscan.formats.alignments.registry import BIGBED_MAGIC
+from sphscan.formats.io.stored_bytes import STDIN, Progress, is_pipe, read_bytes, size_of
+from sphscan.formats.io.streams import BGZF_END, can_start_anywhere, is_bgzf
+from sphscan.formats.io.urls import Source, as_source
+from sphscan.pipeline.ingest.species import Species
+from sphscan.pipeline.layout import Layout
+from sphscan.pipeline.settings import Settings
+from sphscan.threads import divide
+
+# Large enough that a job's start-up does not count. Within a job, threads divide a part further.
+PLAIN_PART_BYTES = 1 << 32
+BGZF_PART_BYTES = 1 << 29
+# Small files share a part, up to so many bytes or files.
+SMALL_FILE_BYTES = 1 << 24
+SHARED_PART_BYTES, SHARED_PART_FILES = 1 << 29, 5000
+# A file that is read through its index takes a job. Among more than these, a small one is not worth that.
+_FEW_FILES = 32
+
+
+class IndexUse(NamedTuple):
+    """What came of looking for a file's index."""
+
+    record: dict[str, Any] | None = None  # For the account, if the index was used.
+    chrom_names: Sequence[str] = ()  # All that the reference has there, read or not.
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class InputPart:
+    """Several whole files; or one from offset `start` to `end`, or its `excerpts`, of so many bytes.
+
+    Threads can share a `divisible` part. Only a file's first part has its `index_use`.
+    """
+
+    paths: tuple[Source, ...]
+    start: int
+    end: int
+    divisible: bool = False
+    excerpts: tuple[Excerpt, ...] = ()
+    index_use: IndexUse | None = None
+
+    @classmethod
+    def of_record(cls, record: dict[str, Any]) -> "InputPart":
+        """From its fields, once they have been through JSON."""
+        paths, excerpts = (
+            tuple(map(as_source, record["paths"])),
+            tuple(map(Excerpt._make, record["excerpts"])),
+        )
+        use = record["index_use"] and IndexUse(*record["index_use"])
+        return cls(paths, record["start"], record["end"], record["divisible"], excerpts, use)
+
+    @property
+    def n_bytes(self) -> int:
+        """Pipes count for nothing."""
+        return self.end - self.start
+
+
+Chooser = Callable[[Source], tuple[list[Excerpt], IndexUse | None]]
+
+
+def parts_of_run(settings: Settings, species: Species) -> list[InputPart]:
+    # A file that is a feature needs its first and last base.
+    if not settings.has_regions or settings.no_index or settings.group_by == "file":
+        return split_inputs(settings.alignments)
+    from sphscan.pipeline.ingest.index_use import IndexUser
+
+    return split_inputs(settings.alignments, IndexUser(settings, species).choose)
+
+
+def split_inputs(paths: Sequence[Source], choose: Chooser | None = None) -> list[InputPart]:
+    """The parts, in the order in which they win a base. It opens no pipe."""
+    if paths.count(STDIN) > 1:
+        raise UsageError("standard input ('-') can be read only once.")
+    if paths and is_pipe(paths[0]):
+        # Every part learns the default reference from the first file, and a pipe has one reader.
+        return [InputPart(tuple(paths), 0, sum(part.n_bytes for path in paths for part in _split_file(path)))]
+    parts = []
+    for path in paths:
+        whole = _split_file(path)
+        if choose and not is_pipe(path) and (len(paths) <= _FEW_FILES or not _is_small_file(whole[0])):
+            excerpts, use = choose(path)
+            first, *others = _split_excerpts(path, excerpts) if excerpts else whole
+            whole = [replace(first, index_use=use), *others]
+        parts += whole
+    runs = groupby(parts, _is_small_file)
+    return [part for are_small, run in runs for part in (_shared(run) if are_small else run)]
+
+
+def _split_file(path: Source) -> list[InputPart]:
+    size = size_of(path)
+    if isinstance(path, Path) and path != STDIN and path.is_dir():
+        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), str(path))
+    if not can_start_anywhere(path):
+        return [InputPart((path,), 0, 0 if is_pipe(path) else size)]
+    return [InputPart((path,), *share, divisible=True) for share in divide(0, size, _n_parts(path, size))]
+
+
+def _split_excerpts(path: Source, excerpts: list[Excerpt]) -> list[InputPart]:
+    shares = in_shares(excerpts, _n_parts(path, sum(excerpt.n_bytes for excerpt in excerpts)))
+    return [InputPart((path,), 0, sum(each.n_bytes for each in share), True, share) for share in shares]
+
+
+def _n_parts(path: Source, n_bytes: int) -> int:
+    if n_bytes <= min(BGZF_PART_BYTES, PLAIN_PART_BYTES):
+        return 1  # Thousands of small files need not be opened again.
+    head = read_bytes(path, 0, len(BGZF_END))
+    is_compressed = is_bgzf(head) or head.startswith(BIGBED_MAGIC)
+    return -(-n_bytes // (BGZF_PART_BYTES if is_compressed else PLAIN_PART_BYTES))
+
+
+def _is_small_file(part: InputPart) -> bool:
+    is_whole = part.n_bytes == size_of(part.paths[0]) and not (part.excerpts or part.index_use)
+    return 0 < part.n_bytes <= SMALL_FILE_BYTES and is_whole
+
+
+def _shared(files: Iterator[InputPart]) -> Iterator[InputPart]:
+    for first in files:
+        paths, n_bytes = [*first.paths], first.n_bytes
+        while len(paths) < SHARED_PART_FILES and n_bytes < SHARED_PART_BYTES and (more := next(files, None)):
+            paths += more.paths
+            n_bytes += more.n_bytes
+        yield InputPart(tuple(paths), 0, n_bytes, divisible=True) if paths[1:] else first
+
+
+def ingest_part(
+    settings: Settings,
+    layout: Layout,
+    species: Species,
+    number: int,
+    part: InputPart,
+    threads: int = 1,
+    progress: Progress | None = None,
+    needs_places: bool = True,
+) -> None:
+    """Fills `layout.shard(number)`. `progress` is told of the files' bytes, from any thread."""
+    # The Snakefile imports this module, and should not wait for Numba.
+    from sphscan.pipeline.ingest.shard_writer import ShardWriter
+
+    ShardWriter(settings, species, threads, progress, needs_places).write(layout.shard(number), part)

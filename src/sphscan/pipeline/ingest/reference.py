@@ -1,0 +1,104 @@
+"""Which species gives the coordinates: the same one for every file and part of a run."""
+
+import re
+import tempfile
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+from sphscan.errors import InputError, UsageError, did_you_mean, near_misses, suggestion
+from sphscan.formats.alignments.recognition import open_alignment
+from sphscan.formats.alignments.species_names import ACCESSION, SpeciesNames
+from sphscan.formats.io.printable import one_word
+from sphscan.formats.io.stored_bytes import is_pipe
+from sphscan.formats.io.streams import open_stream
+from sphscan.formats.io.urls import Source
+from sphscan.formats.trees.topology import ancestors_in_header
+from sphscan.pipeline.ingest.species import Species, named_reference
+from sphscan.pipeline.settings import Settings
+
+# Cactus, PRANK and Ensembl name their ancestors so: Anc0, fullTreeAnc12, #3#, ancestral_sequences.
+# A species' name ends before its second #.
+_ANCESTOR = re.compile(r"(?i)anc(\d|estor|estral|$)|^root$|^node_?\d+$|^#\d+$")
+# Whatever an ancestor is called, Cactus names its sequences after it.
+_ANCESTRAL_SEQUENCE = re.compile(r"(.{1,200})\.\1refChr\d+")
+_ROWS_TO_SEARCH = 100_000
+
+
+def reference_of_run(
+    settings: Settings,
+    species: Species,
+    rows: Callable[[SpeciesNames], Iterable[str]] | None = None,
+    head: bytes = b"",
+    folder: Path | None = None,
+) -> int:
+    """If the first alignment is open already, `rows` names its rows, and it starts with `head`."""
+    if (named := named_reference(settings, species.names)) is not None:
+        return named
+    first, names = settings.alignments[0], SpeciesNames(species.names, settings.rename)
+    if not rows:
+        rows = partial(first_row_names, first, folder=folder)
+        with open_stream(first) as stream:
+            head = stream.head()
+    ancestors = {*map(one_word, (*species.ancestors, *ancestors_in_header(head, first)))}
+    return _default_reference(rows(names), names, species.names, ancestors, first)
+
+
+def _default_reference(
+    row_names: Iterable[str],
+    names: SpeciesNames,
+    species: Sequence[str],
+    ancestors: Container[str],
+    path: Source,
+) -> int:
+    """The species of the first row, passing over `ancestors` and those that are named like one.
+
+    To pass over any other name would answer a misspelt reference with another genome's coordinates.
+    """
+    for row in row_names:
+        slot = names.slot_of(row)
+        if names.species(slot) >= 0:
+            return names.species(slot)
+        name = names.new_name(slot)
+        if not (name in ancestors or _ANCESTOR.search(name) or _ANCESTRAL_SEQUENCE.fullmatch(row)):
+            close = suggestion(near_misses(name, species))
+            hint = close or f" The tips are {', '.join(map(repr, species[:3]))}, ..."
+            advice = "Map it to a tip with `rename`, or choose any species with `reference`."
+            if ACCESSION.fullmatch(name):
+                name, advice = row, "Map the accession of each sequence to its species with `rename`."
+            raise InputError(
+                f"the first row, {row[:80]!r}, would be the reference, but {name[:80]!r} is not a tip "
+                f"of the tree.{hint} {advice}",
+                path,
+            )
+    raise InputError(
+        "there is no sequence row of a tip of the tree, so the reference is unknown. Set `reference`.", path
+    )
+
+
+def first_row_names(
+    path: Source, names: SpeciesNames, folder: Path | None = None, most_bytes: int | None = None
+) -> Iterator[str]:
+    """Letters may be spooled in `folder`. `most_bytes` cannot bound a format that must be read whole."""
+    with open_alignment(path) as (kind, stream), tempfile.TemporaryFile(dir=folder) as spool:
+        stream.most_looked_ahead = most_bytes or stream.most_looked_ahead
+        yield from kind.row_names(stream, names, spool, path)
+
+
+def check_outside_reference(settings: Settings, species: Sequence[str]) -> None:
+    """A reference that is not a tip is the last of `species`. A misspelt one should not cost a whole pass."""
+    if any(map(is_pipe, settings.alignments)):
+        return
+    names = SpeciesNames(species, settings.rename)
+    rows = (row for path in settings.alignments for row in first_row_names(path, names))
+    others = dict.fromkeys(species[:-1])
+    for slot in map(names.slot_of, islice(rows, _ROWS_TO_SEARCH)):
+        if names.species(slot) == len(species) - 1:
+            return
+        others[one_word(names.name(slot))] = None
+    hint = did_you_mean(species[-1], others) or " `sphscan tree MODEL` lists the tips."
+    raise UsageError(
+        f"the reference {settings.reference!r} is not a tip of the tree, nor in the alignment's first "
+        f"rows.{hint}"
+    )

@@ -1,0 +1,226 @@
+"""Reads one part of the input into a shard, with a lane for each thread."""
+
+import tempfile
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import nullcontext
+from functools import cache, cached_property, partial
+from itertools import chain
+from pathlib import Path
+from typing import BinaryIO, TypeVar
+
+from sphscan.errors import InputError
+from sphscan.formats.alignments.block_reader import ByteRanges
+from sphscan.formats.alignments.indexes import Excerpt, StaleIndexError, in_shares
+from sphscan.formats.alignments.recognition import byte_ranges_of, open_alignment
+from sphscan.formats.alignments.registry import BlockFormat
+from sphscan.formats.alignments.sequences import UNORDERED, Sequences
+from sphscan.formats.alignments.species_names import SpeciesNames
+from sphscan.formats.io.atomic import atomic_folder
+from sphscan.formats.io.stored_bytes import Progress, is_pipe, read_ahead, size_of
+from sphscan.formats.io.urls import Source, Url
+from sphscan.kernels.packing import LETTERS
+from sphscan.pipeline.ingest.column_builder import ColumnBuilder
+from sphscan.pipeline.ingest.file_names import names_after_files
+from sphscan.pipeline.ingest.index_use import OrderCheck, not_trusted
+from sphscan.pipeline.ingest.parts import InputPart
+from sphscan.pipeline.ingest.reference import reference_of_run
+from sphscan.pipeline.ingest.sequence_blocks import add_sequences
+from sphscan.pipeline.ingest.shards import Lane, Shard, write_shard
+from sphscan.pipeline.ingest.species import Species, named_reference
+from sphscan.pipeline.settings import Settings
+from sphscan.pipeline.store.tiles import TileWriter
+from sphscan.threads import divide, end_pauses_on
+
+MIN_BYTES_PER_THREAD = 1 << 22
+# Smaller files are mostly the interpreter's work, which threads only hinder.
+MIN_FILE_BYTES_FOR_THREADS = 1 << 17
+# To number the line of an error, or to do without an index that has failed.
+_MOST_FETCHED_UNASKED = 1 << 28
+
+Share = TypeVar("Share")
+
+
+class ShardWriter:
+    """Writes one shard. Without the setting `reference`, the first row of the run's first file gives it."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        species: Species,
+        threads: int,
+        progress: Progress | None,
+        needs_places: bool,
+    ) -> None:
+        self._settings, self._species, self._needs_places = settings, species, needs_places
+        self._threads, self._progress = threads, progress
+        self._cancelled = threading.Event()
+        self._reference = named_reference(settings, species.names)
+
+    def write(self, folder: Path, part: InputPart) -> None:
+        try:
+            self._write(folder, part)
+        except StaleIndexError as error:
+            path, record = part.paths[0], part.index_use and part.index_use.record
+            # The file's other jobs may have trusted it, and nobody expects a huge download of a region.
+            is_huge = isinstance(path, Url) and size_of(path) > _MOST_FETCHED_UNASKED
+            if is_huge or not record or record["bytes_read"] > part.n_bytes:
+                raise InputError(
+                    f"its index does not fit it: {error}. `--no-index` reads all of the file, and `sphscan "
+                    "index` renews a .tai.",
+                    path,
+                ) from None
+            self._cancelled.clear()
+            self._write(folder, InputPart(part.paths, 0, size_of(path), True, (), not_trusted(path, error)))
+
+    def _write(self, folder: Path, part: InputPart) -> None:
+        paths = part.paths
+        with atomic_folder(folder) as self._folder:
+            if part.divisible and paths[1:]:
+                lanes = self._share_files(paths, part.n_bytes)
+            elif part.divisible and (divided := byte_ranges_of(paths[0])):
+                lanes = (self._share_excerpts if part.excerpts else self._share_stretch)(part, *divided)
+            elif part.start:
+                lanes = []  # Of a large file that cannot be divided after all, the first part reads all.
+            else:
+                lanes = [self._read_files(0, paths, has_spare_thread=self._threads > 1)]
+            write_shard(self._folder, Shard(self._species, self._reference, lanes, part.index_use))
+
+    def _share_files(self, paths: Sequence[Source], n_bytes: int) -> list[Lane]:
+        most = len(paths) if n_bytes >= len(paths) * MIN_FILE_BYTES_FOR_THREADS else 1
+        shares = divide(0, len(paths), min(most, self._n_lanes(n_bytes)))
+        return self._side_by_side(
+            lambda number, share: self._read_files(number, paths[slice(*share)]), shares
+        )
+
+    def _share_stretch(self, part: InputPart, kind: BlockFormat, stretches: ByteRanges) -> list[Lane]:
+        path = part.paths[0]
+
+        def read(builder: ColumnBuilder, share: tuple[int, int]) -> None:
+            try:
+                with stretches.open(*share, self._progress) as stream:
+                    builder.add_blocks(kind, stream, self._stop_if_cancelled)
+            except InputError as error:
+                if error.line is None or not share[0]:
+                    raise
+                if isinstance(path, Url) and share[0] > _MOST_FETCHED_UNASKED:
+                    raise InputError(f"after byte {share[0]:,}, {error.cause}", path) from None
+                raise InputError(error.cause, path, error.line + stretches.lines_before(share[0])) from None
+
+        return self._share_file(path, read, divide(part.start, part.end, self._n_lanes(part.n_bytes)))
+
+    def _share_excerpts(self, part: InputPart, kind: BlockFormat, stretches: ByteRanges) -> list[Lane]:
+        path = part.paths[0]
+
+        def read(builder: ColumnBuilder, excerpts: Sequence[Excerpt]) -> None:
+            assert self._reference is not None
+            for excerpt in excerpts:
+                check = OrderCheck(excerpt, self._names, self._species.names[self._reference])
+                try:
+                    with stretches.open_excerpt(excerpt, self._progress) as stream:
+                        builder.add_blocks(kind, stream, self._stop_if_cancelled, check)
+                except InputError as error:
+                    if error.line is None or not excerpt.first:
+                        raise
+                    where = f"{error.line:,} lines into the blocks of {excerpt.first[0][:80]!r}"
+                    raise InputError(f"{where} from {excerpt.first[1]:,}, {error.cause}", path) from None
+
+        return self._share_file(path, read, in_shares(part.excerpts, self._n_lanes(part.n_bytes)))
+
+    def _share_file(
+        self, path: Source, read: Callable[[ColumnBuilder, Share], None], shares: Sequence[Share]
+    ) -> list[Lane]:
+        def lane(number: int, share: Share) -> Lane:
+            with self._writer(number) as writer:
+                builder = self._builder(writer)
+                with builder.reading(path):
+                    read(builder, share)
+                return self._lane(number, builder, writer)
+
+        return self._side_by_side(lane, shares)
+
+    def _n_lanes(self, n_bytes: int) -> int:
+        return max(1, min(self._threads, n_bytes // MIN_BYTES_PER_THREAD))
+
+    def _side_by_side(self, read: Callable[[int, Share], Lane], shares: Sequence[Share]) -> list[Lane]:
+        self._settle_reference()
+        with ThreadPoolExecutor(len(shares), initializer=end_pauses_on, initargs=(self._cancelled,)) as pool:
+            try:
+                others = [pool.submit(read, number, shares[number]) for number in range(1, len(shares))]
+                return [read(0, shares[0]), *(lane.result() for lane in others)]
+            finally:
+                self._cancelled.set()
+
+    def _read_files(self, number: int, paths: Sequence[Source], has_spare_thread: bool = False) -> Lane:
+        with self._writer(number) as writer, tempfile.TemporaryFile(dir=self._folder) as spool:
+            # A pipe's first rows must be seen before the reference, and so the builder, can be had.
+            builder = cache(lambda: self._builder(writer))
+            for path in paths:
+                self._stop_if_cancelled()
+                self._read_file(path, builder, spool, has_spare_thread)
+            return self._lane(number, builder(), writer)
+
+    def _read_file(
+        self, path: Source, builder: Callable[[], ColumnBuilder], spool: BinaryIO, has_spare_thread: bool
+    ) -> None:
+        with open_alignment(path, self._progress) as (kind, stream):
+            if isinstance(kind, BlockFormat):
+                self._settle_reference(path, partial(kind.reader_class.first_names, stream), stream.head())
+                # After an error, a thread that waits on a pipe could not be ended.
+                reading = read_ahead if has_spare_thread and not is_pipe(path) else nullcontext
+                with builder().reading(path), reading(stream) as text:
+                    builder().add_blocks(kind, text, self._stop_if_cancelled)
+            else:
+                spool.seek(0)
+                self._read_sequences(path, kind.read(stream, spool, path, self._names), builder)
+
+    def _read_sequences(
+        self, path: Source, blocks: Iterator[Sequences], builder: Callable[[], ColumnBuilder]
+    ) -> None:
+        first = next(blocks)
+        if self._needs_places and not first.is_ordered:
+            raise InputError(UNORDERED, path)
+        self._settle_reference(path, first.row_names)
+        name = None if is_pipe(path) else self._file_names[path]
+        # Columns without places must not be taken for those of another file.
+        keep_apart = self._settings.group_by == "file" or not first.is_ordered
+        with builder().reading(path):
+            for sequences in chain([first], blocks):
+                self._stop_if_cancelled()
+                add_sequences(builder(), sequences, path, name, keep_apart)
+
+    def _stop_if_cancelled(self) -> None:
+        if self._cancelled.is_set():
+            raise CancelledError
+
+    def _settle_reference(
+        self,
+        path: Source | None = None,
+        rows: Callable[[SpeciesNames], Iterable[str]] | None = None,
+        head: bytes = b"",
+    ) -> None:
+        """`rows` names those of `path`, which starts with `head`. Only the run's first file counts."""
+        if self._reference is None:
+            rows = rows if path == self._settings.alignments[0] else None
+            self._reference = reference_of_run(self._settings, self._species, rows, head, self._folder)
+
+    @cached_property
+    def _names(self) -> SpeciesNames:
+        """Only to look names up in, which threads may do together."""
+        return SpeciesNames(self._species.names, self._settings.rename)
+
+    @cached_property
+    def _file_names(self) -> dict[Source, str]:
+        return names_after_files(self._settings.alignments)
+
+    def _writer(self, number: int) -> TileWriter:
+        return TileWriter(self._folder / str(number), len(self._species.names), LETTERS)
+
+    def _builder(self, writer: TileWriter) -> ColumnBuilder:
+        assert self._reference is not None
+        return ColumnBuilder(writer, self._settings, self._species, self._reference)
+
+    def _lane(self, number: int, builder: ColumnBuilder, writer: TileWriter) -> Lane:
+        further_rows = builder.further_rows.save(self._folder / f"{number}-further-rows.json")
+        return Lane(builder.finish(), writer.tiles, further_rows)

@@ -1,0 +1,116 @@
+"""The nulls as null.json holds them, and the search there for those of a run's model and branches."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sphscan.errors import InputError
+from sphscan.formats.io.urls import Source
+from sphscan.phylo.model import Model
+from sphscan.pipeline.model.models import Models, model_record
+from sphscan.pipeline.settings import Settings
+from sphscan.pipeline.versioned import read_versioned_json
+from sphscan.stats.methods import METHODS
+from sphscan.stats.null.model import NullDesign, NullModel
+from sphscan.stats.segments.likelihoods import CellLikelihoods
+from sphscan.stats.segments.search import SegmentNull
+
+Record = dict[str, Any]
+
+_REMEDY = "Take it from a scan with the same model, method and lineages."
+
+
+def read_nulls(path: Source, settings: Settings, models: Models, group: int) -> dict[str, NullModel]:
+    """The stored null of each test, found by its model and branches, whatever it was called."""
+    stored = read_versioned_json(path)
+    # Release 0.1.0 names no method, and had nulls for this one only.
+    if (stored_for := stored.get("method", "sph")) != settings.method:
+        raise InputError(f"this is the null of method {stored_for!r}. {_REMEDY}", path)
+    designs = METHODS[settings.method].designs(models.models[group], models.branch_sets(group, settings))
+    with _entry_of(stored, models, group, path) as entry:
+        nulls = {}
+        for label, design in designs.items():
+            record = next((null for null in entry["nulls"] if null["branches"] == _branches(design)), None)
+            if record is None:
+                raise InputError(f"this holds no null for the branches of {label!r}. {_REMEDY}", path)
+            nulls[label] = _null_of(record, design)
+    return nulls
+
+
+def read_segment_null(path: Source, models: Models, group: int) -> SegmentNull | None:
+    """It is the same for every method."""
+    with _entry_of(read_versioned_json(path), models, group, path) as entry:
+        return _segment_null_of(record) if (record := entry.get("segments")) else None
+
+
+@contextmanager
+def _entry_of(stored: Record, models: Models, group: int, path: Source) -> Iterator[Record]:
+    """That of the group's model. Whatever proves malformed while it is read is the file's fault."""
+    try:
+        candidates = [
+            entry for entry in stored["groups"] if _same_model(entry["model"], models.models[group])
+        ]
+        if not candidates:
+            raise InputError(f"this holds no null for the model of this run. {_REMEDY}", path)
+        yield max(candidates, key=lambda entry: entry["chromosomes"] == models.patterns[group])
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, OverflowError):
+        raise InputError("this is not the null.json of a scan.", path) from None
+
+
+def _same_model(record: Record, model: Model) -> bool:
+    """To within the rounding that differs between machines."""
+    return all(
+        record[key] == value
+        or (
+            key != "names"
+            and np.shape(record[key]) == np.shape(value)
+            and np.allclose(record[key], value, 1e-9, 0)
+        )
+        for key, value in model_record(model).items()
+    )
+
+
+def _branches(design: NullDesign) -> list[int] | None:
+    return None if design.inside is None else np.flatnonzero(design.inside).tolist()
+
+
+def null_record(null: NullModel) -> Record:
+    return {
+        "branches": _branches(null.design),
+        "scales": null.design.scales.tolist(),
+        "common_patterns": ["".join("01"[int(seen)] for seen in pattern) for pattern in null.common_patterns],
+        "common_cumulants": null.common_cumulants.tolist(),
+        "coefficients": null.coefficients.tolist(),
+        "bounds": null.bounds.tolist(),
+        "diagnostics": null.diagnostics,
+    }
+
+
+def _null_of(record: Record, design: NullDesign) -> NullModel:
+    return NullModel(
+        replace(design, scales=np.array(record["scales"], dtype=float)),
+        np.array([[seen == "1" for seen in pattern] for pattern in record["common_patterns"]], dtype=bool),
+        np.array(record["common_cumulants"], dtype=float),
+        np.array(record["coefficients"], dtype=float),
+        np.array(record["bounds"], dtype=float),
+        record["diagnostics"],
+    )
+
+
+def segment_null_record(null: SegmentNull) -> Record:
+    return {
+        "rate": null.rate,
+        "dispersion": null.dispersion,
+        "cells": null.likelihoods.codes.tolist(),
+        "log_chances": null.likelihoods.log_chances.tolist(),
+    }
+
+
+def _segment_null_of(record: Record) -> SegmentNull:
+    likelihoods = CellLikelihoods(np.array(record["cells"], np.int64), np.array(record["log_chances"], float))
+    return SegmentNull(likelihoods, record["rate"], record["dispersion"])

@@ -1,1 +1,0 @@
-"""The neutral models: the fit and model stages, and the columns that a model is fitted on."""

@@ -1,0 +1,96 @@
+"""The regions once all of the alignment's chromosomes are known, and what users should hear about them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from sphscan.arrays import Integers
+from sphscan.errors import InputError, some_of
+from sphscan.formats.annotations.chromosome_names import Spellings, both_sides, respelling_notes
+from sphscan.formats.io.urls import Source
+from sphscan.kernels.packing import CODES
+from sphscan.pipeline.annotations import ALIASES_HINT
+from sphscan.pipeline.ingest.shards import Lane
+from sphscan.pipeline.keys import chrom_of, position_of
+from sphscan.pipeline.region_settings import chosen_regions
+from sphscan.pipeline.regions import Region, RegionFilter, span_keys
+from sphscan.pipeline.settings import Settings
+from sphscan.pipeline.store.tiles import NO_KEY, Tile, TileReader, TileWriter
+
+
+class PlannedRegions:
+    """`spans_of` has the alignment's spellings, and is empty if the whole alignment is wanted."""
+
+    def __init__(self, settings: Settings, spellings: Spellings, chrom_names: Sequence[str]) -> None:
+        self._settings, self._spellings, self._chrom_names = settings, spellings, chrom_names
+        self._given, notes = chosen_regions(settings)
+        self._matches = spellings.match(self._given, chrom_names)
+        self._unmatched = [name for name in self._given if name not in self._matches]
+        self.notes = notes + respelling_notes(self._matches, "the regions")
+        self.chrom_names = set(self._matches.values() if self._given else chrom_names)
+        self.spans_of: dict[str, Integers] = {}
+        for name, spans in self._given.items():
+            own = self._matches.get(name, name)
+            self.spans_of[own] = np.vstack([self.spans_of[own], spans]) if own in self.spans_of else spans
+
+    def narrowed(self, lanes: list[Lane], reader: TileReader, folder: Path) -> list[Lane]:
+        """Ingest must keep `chr1` for a region on `1`, as it cannot know that the alignment has a `1` too."""
+        candidates = self._spellings.candidates_among(self._given)
+        if not self._given or sum(len(candidates(name)) for name in self._chrom_names) == len(self._matches):
+            return lanes
+        return [
+            self._narrowed(lane, reader, folder / f"narrowed{number}") for number, lane in enumerate(lanes)
+        ]
+
+    def _narrowed(self, lane: Lane, reader: TileReader, stem: Path) -> Lane:
+        exact = RegionFilter(self.spans_of, lambda chrom: [chrom])
+        with TileWriter(stem, reader.n_species, CODES) as writer:
+            for tile in lane.tiles:
+                keys, codes = reader.read([tile])
+                inside = np.flatnonzero(exact.contains(keys, lane.tally.chrom_names))
+                lane.tally.counts["bases.outside_regions"] += len(keys) - len(inside)
+                if count := len(inside):
+                    writer.keys[:count], writer.cells[:-1, :count] = keys[inside], codes[:, inside]
+                    writer.write(count)
+        return replace(lane, tiles=writer.tiles)
+
+    def nothing_inside(self, path: Source | None) -> InputError:
+        hint = ". Positions are those of the reference."
+        if self._unmatched:
+            hint = f": {both_sides(self._unmatched, self._chrom_names)} {ALIASES_HINT}"
+            if files := [
+                name for name in self._unmatched[:1] if name.isidentifier() and Path(name).is_file()
+            ]:
+                hint = f". If that is a file of regions, write ./{files[0]}."
+        given = [str(each) for each in (*self._settings.regions, *self._settings.positions)]
+        return InputError(f"no aligned base is in the regions ({some_of(given, 3)}){hint}", path)
+
+    def warnings(self, names: Sequence[str], tiles: Sequence[Tile], reader: TileReader) -> list[str]:
+        """`names` are the run's chromosomes, in the order of their numbers."""
+        keys = span_keys(self.spans_of, {name: number for number, name in enumerate(names)})
+        warnings = []
+        if self._unmatched:
+            count = sum(map(len, self._given.values()))
+            warnings.append(
+                f"{count - len(keys):,} of {count:,} regions are on no chromosome of the alignment: "
+                f"{both_sides(self._unmatched, self._chrom_names)} {ALIASES_HINT}"
+            )
+        empty = keys[_first_keys_from(keys[:, 0], tiles, reader) >= keys[:, 1]].tolist()
+        if texts := [
+            str(Region(names[chrom_of(low)], position_of(low), position_of(high))) for low, high in empty
+        ]:
+            warnings.append(f"Regions that hold no aligned base of the reference: {some_of(texts)}.")
+        return warnings
+
+
+def _first_keys_from(lows: Integers, tiles: Sequence[Tile], reader: TileReader) -> Integers:
+    """The lowest stored key that is not below each."""
+    order, found = lows.argsort(), np.full(len(lows), NO_KEY)
+    ends = lows[order].searchsorted([tile.last for tile in tiles], "right")
+    for tile, rows in zip(tiles, np.split(order, ends), strict=False):
+        if len(rows):
+            keys = reader.keys(tile)
+            found[rows] = keys[keys.searchsorted(lows[rows])]
+    return found

@@ -1,0 +1,142 @@
+"""The plan stage: puts the shards' tiles in order, cuts them into chunks, and takes samples for the null."""
+
+import re
+from base64 import b64encode
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sphscan.formats.annotations.chromosome_names import Spellings, both_sides, fits_pattern, respelling_notes
+from sphscan.formats.io.atomic import atomic_folder
+from sphscan.pipeline.annotations import ALIASES_HINT, Chromosomes, spellings_of
+from sphscan.pipeline.ingest.chromosomes import RunSizes, check_chromosome_count
+from sphscan.pipeline.ingest.duplicate_rows import count_bases_only_in
+from sphscan.pipeline.ingest.shards import Lane, read_shard
+from sphscan.pipeline.keys import POSITION_BITS
+from sphscan.pipeline.layout import Layout
+from sphscan.pipeline.plan.input_statistics import Account
+from sphscan.pipeline.plan.merge import Source, merge_tiles, renumbered
+from sphscan.pipeline.plan.regions import PlannedRegions
+from sphscan.pipeline.plan.survey import Survey
+from sphscan.pipeline.settings import Settings
+from sphscan.pipeline.store.chunks import INDEX_FILE, PLAN_FILE, write_index
+from sphscan.pipeline.store.tiles import TileReader
+from sphscan.pipeline.versioned import write_versioned_json
+
+
+class ChromosomeGroups(NamedTuple):
+    group_of: dict[str, int]
+    notes: list[str]
+    warnings: list[str]
+
+
+def group_chromosomes(
+    patterns: Sequence[str], chromosomes: Chromosomes, spellings: Spellings
+) -> ChromosomeGroups:
+    """A chromosome's group is the first name or shell pattern that matches it; the last takes the rest."""
+    group_of, respelt = dict.fromkeys(chromosomes.names, len(patterns) - 1), dict[str, str]()
+    for group, pattern in reversed(list(enumerate(patterns[:-1]))):
+        for name in spellings.match_pattern(pattern, [*chromosomes.names, *chromosomes.others]):
+            if name in group_of:
+                group_of[name] = group
+                respelt |= {} if fits_pattern(name, pattern) else {pattern: name}
+    used, warnings = set(group_of.values()), []
+    if unused := [pattern for group, pattern in enumerate(patterns[:-1]) if group not in used]:
+        warnings.append(
+            f"{len(unused):,} of {len(patterns) - 1:,} `chromosome_models` were used for no chromosome: "
+            f"{both_sides(unused, chromosomes.names)} {ALIASES_HINT}"
+        )
+    return ChromosomeGroups(group_of, respelling_notes(respelt, "`chromosome_models`"), warnings)
+
+
+def plan_chunks(
+    settings: Settings, layout: Layout, n_parts: int, group_patterns: Sequence[str], threads: int = 1
+) -> None:
+    """`group_patterns` has a name or a shell pattern for each model's chromosomes."""
+    shards = [read_shard(layout.shard(part)) for part in range(n_parts)]
+    species, lanes = shards[0].species, [lane for shard in shards for lane in shard.lanes]
+    assert shards[0].reference is not None
+    reference, reader = species.names[shards[0].reference], TileReader(len(species.names))
+    index_uses = [shard.index_use for shard in shards if shard.index_use]
+    measured = RunSizes(
+        (row for lane in lanes for row in zip(lane.tally.chrom_names, lane.tally.chrom_sizes, strict=True)),
+        (name for use in index_uses for name in use.chrom_names),
+    )
+    sizes, spellings = measured.sizes, spellings_of(settings, reference)
+    regions = PlannedRegions(settings, spellings, list(sizes))
+    check_chromosome_count(len(regions.chrom_names))
+    others = [name for name in sizes if name not in regions.chrom_names]
+    chromosomes = Chromosomes(reference, [name for name in sizes if name in regions.chrom_names], others)
+    groups = group_chromosomes(group_patterns, chromosomes, spellings)
+    group_of = groups.group_of
+    names = sorted(group_of, key=lambda name: (group_of[name], _natural_order(name), name))
+    group_starts = np.searchsorted([group_of[name] for name in names], range(len(group_patterns) + 1))
+
+    with atomic_folder(layout.plan) as folder:
+        lanes = regions.narrowed(lanes, reader, folder)
+        account = Account(settings, species, reference, lanes, regions, index_uses)
+        tiles, letters_lost = merge_tiles(list(_sources(lanes, names)), reader, folder)
+        further_rows = [lane.further_rows for lane in lanes if lane.further_rows]
+        n_further = count_bases_only_in(further_rows, names, regions.spans_of, tiles, reader)
+        account.record_merge(sum(tile.n_bases for tile in tiles), n_further, letters_lost)
+        group_edges = (group_starts << POSITION_BITS).tolist()
+        surveys = [Survey(tiles, reader, low, high) for low, high in pairwise(group_edges)]
+        files = write_index(folder / INDEX_FILE, tiles)
+        record = {
+            "species": species.names,
+            "reference": reference,
+            "chrom_names": names,
+            "other_chrom_names": others,
+            "chrom_sizes": [sizes[name] for name in names],
+            "chrom_ends": measured.known_ends(names),
+            "chrom_widths": measured.widths(names),
+            "files": [
+                str((layout.plan / file.name if file.parent == folder else file).relative_to(layout.work))
+                for file in files
+            ],
+            "chunks": _chunks(surveys, group_edges, settings.chunk_size),
+            "pattern_samples": [
+                b64encode(each.pattern_sample(threads).tobytes()).decode() for each in surveys
+            ],
+            "stretch_samples": [each.stretch_sample() for each in surveys],
+            "account": account.record(),
+            "notes": [*account.notes(), *regions.notes, *groups.notes],
+            "warnings": [
+                *account.warnings(),
+                *measured.warnings(),
+                *regions.warnings(names, tiles, reader),
+                *groups.warnings,
+            ],
+        }
+        write_versioned_json(folder / PLAN_FILE, record)
+
+
+def _natural_order(name: str) -> list[str | int]:
+    """chr2 before chr10."""
+    return [int(part) if index % 2 else part for index, part in enumerate(re.split("([0-9]{1,30})", name))]
+
+
+def _sources(lanes: Sequence[Lane], names: Sequence[str]) -> Iterator[Source]:
+    number_of = {name: number for number, name in enumerate(names)}
+    for lane in lanes:
+        # A chromosome outside the regions has no bases, so any number will do.
+        numbers = np.array(
+            [number_of.get(name, len(names) - 1) for name in lane.tally.chrom_names], dtype=np.int64
+        )
+        yield from (renumbered(tile, numbers) for tile in lane.tiles)
+
+
+def _chunks(surveys: Sequence[Survey], group_edges: Sequence[int], chunk_size: int) -> list[dict[str, Any]]:
+    chunks: list[dict[str, Any]] = []
+    for group, survey in enumerate(surveys):
+        for number, (n_bases, pieces) in enumerate(survey.cuts(chunk_size)):
+            if not number:
+                # Windows start before a chromosome's first base, and belong to its group.
+                pieces[0] = group_edges[group] if chunks else 0
+            if chunks:
+                chunks[-1]["pieces"].append(pieces[0])
+            chunks.append({"group": group, "n_bases": n_bases, "pieces": pieces})
+    chunks[-1]["pieces"].append(group_edges[-1])
+    return chunks

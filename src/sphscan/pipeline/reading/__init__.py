@@ -1,1 +1,0 @@
-"""From alignment files to coded columns in genome order: the ingest and plan stages, and their store."""

@@ -1,0 +1,1 @@
+"""The scores of bases and windows against the model."""

@@ -1,1 +1,0 @@
-"""From coded columns to scores: the null and score stages, and the tests of features."""

@@ -1,0 +1,1 @@
+"""The search for conserved and accelerated segments. `stats.segments` has its statistics."""

@@ -1,0 +1,1 @@
+"""The coded alignment on disk, which every stage after the plan reads."""

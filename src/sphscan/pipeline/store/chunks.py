@@ -1,0 +1,120 @@
+"""The coded columns of a run, by key: what every stage after the plan reads."""
+
+from base64 import b64decode
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from sphscan.arrays import Codes, Integers, places_in
+from sphscan.formats.io.parquet import read_columns, to_arrow, write_parquet
+from sphscan.pipeline.annotations import Chromosomes
+from sphscan.pipeline.keys import Keys, merged_spans
+from sphscan.pipeline.layout import Layout
+from sphscan.pipeline.store.tiles import Tile, TileReader
+from sphscan.pipeline.versioned import VERSION_METADATA, read_versioned_json
+from sphscan.stats.interval_sums import take_columns
+
+PLAN_FILE = "plan.json"
+INDEX_FILE = "tiles.parquet"
+
+
+class Chunk(NamedTuple):
+    """A score job. `pieces` are ascending keys; between two lies one thread's unit of work."""
+
+    group: int
+    n_bases: int
+    pieces: tuple[int, ...]
+
+
+class ChunkStore:
+    """Chromosomes are numbered by group, then in natural order. Chunks cover the keys from 0 up."""
+
+    def __init__(self, layout: Layout) -> None:
+        record = read_versioned_json(layout.plan / PLAN_FILE)
+        self.species: tuple[str, ...] = tuple(record["species"])
+        self.reference: str = record["reference"]
+        self.chrom_names: list[str] = record["chrom_names"]
+        self.chrom_sizes: list[int] = record["chrom_sizes"]
+        self.chunks = [
+            Chunk(chunk["group"], chunk["n_bases"], tuple(chunk["pieces"])) for chunk in record["chunks"]
+        ]
+        self.account: dict[str, Any] = record["account"]
+        self.excluded: list[str] = self.account["species"]["excluded"]
+        # A close-up may be asked of a folder of 0.2.0, which lacks these two.
+        extents = record.get("chrom_ends", {}), record.get("chrom_widths", {})
+        self.chromosomes = Chromosomes(
+            self.reference, self.chrom_names, record["other_chrom_names"], *extents
+        )
+        self.notes: list[str] = record["notes"]
+        self.warnings: list[str] = record["warnings"]
+        self._samples = record["pattern_samples"]
+        self._stretches = record["stretch_samples"]
+        self._files = [layout.work / name for name in record["files"]]
+        self._index_file = layout.plan / INDEX_FILE
+        self.reader = TileReader(len(self.species))
+
+    def read(self, low_key: int, high_key: int) -> tuple[Keys, Codes]:
+        """Every reference base from `low_key` up to `high_key`, in order. It is safe in threads."""
+        return self.reader.read(self.tiles_between(low_key, high_key), low_key, max(low_key, high_key))
+
+    def tiles_between(self, low_key: int, high_key: int) -> list[Tile]:
+        """The tiles that overlap a range of keys, in order."""
+        firsts, lasts = self._index[:2]
+        return self._tiles(lasts.searchsorted(low_key), firsts.searchsorted(high_key))
+
+    def read_spans(self, spans: Integers) -> tuple[Keys, Codes]:
+        """Likewise for ascending rows of a low and a high key, however far apart they lie."""
+        firsts, lasts = self._index[:2]
+        touched = np.column_stack([lasts.searchsorted(spans[:, 0]), firsts.searchsorted(spans[:, 1])])
+        parts = [self.reader.read([])]
+        for tile in (tile for first, end in merged_spans(touched) for tile in self._tiles(first, end)):
+            keys, codes = self.reader.read([tile], spans[0, 0], spans[-1, 1])
+            inside = places_in(*keys.searchsorted(spans.T))
+            parts.append((keys[inside], take_columns(codes, inside)))
+        keys_of_tiles, codes_of_tiles = zip(*parts, strict=True)
+        return np.concatenate(keys_of_tiles), np.hstack(codes_of_tiles)
+
+    def group_at(self, keys: Keys | int) -> Integers:
+        """That of the chromosome of each key."""
+        ends, groups = self._ends_and_groups
+        return groups[ends.searchsorted(keys, "right")]
+
+    def pattern_sample(self, group: int) -> NDArray[np.bool_]:
+        """Who is observed, `[species, base]`, at a sample of the group's bases with two or more species."""
+        packed = np.frombuffer(b64decode(self._samples[group]), np.uint8).reshape(
+            -1, -(-len(self.species) // 8)
+        )
+        return np.unpackbits(packed, axis=1, count=len(self.species)).T.astype(bool, order="C")
+
+    def stretch_sample(self, group: int) -> tuple[int, list[tuple[int, int]]]:
+        """How many such bases the group has, and the spans of keys of a sample of its stretches."""
+        n_scorable, spans = self._stretches[group]
+        return n_scorable, spans
+
+    def _tiles(self, first: int, end: int) -> list[Tile]:
+        rows = self._index[:, first:end].T.tolist()
+        return [
+            Tile._make((*extent, self._files[file], offset, shift)) for *extent, file, offset, shift in rows
+        ]
+
+    @cached_property
+    def _ends_and_groups(self) -> Integers:
+        return np.array([(chunk.pieces[-1], chunk.group) for chunk in self.chunks]).T
+
+    @cached_property
+    def _index(self) -> NDArray[np.int64]:
+        return np.array(list(read_columns(self._index_file).values()))
+
+
+def write_index(path: Path, tiles: Sequence[Tile]) -> list[Path]:
+    """Writes a row for each tile, and returns the files that it numbers."""
+    number_of = {file: number for number, file in enumerate(dict.fromkeys(tile.file for tile in tiles))}
+    fields = np.array([(*tile[:4], number_of[tile.file], *tile[5:]) for tile in tiles], dtype=np.int64)
+    columns = [to_arrow(field, pa.int64()) for field in fields.T]
+    write_parquet(path, pa.Table.from_arrays(columns, Tile._fields, metadata=VERSION_METADATA))
+    return list(number_of)

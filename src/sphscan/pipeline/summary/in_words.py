@@ -1,0 +1,116 @@
+"""A run's results in words, for the terminal and the report. Quick to import: no Numba."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sphscan.phylo.branches import ALL_BRANCHES
+from sphscan.pipeline.layout import Layout
+from sphscan.pipeline.model.fit_record import describe_fit
+from sphscan.pipeline.summary.background_check import SHORT_REGIONS, describe_backgrounds
+from sphscan.pipeline.summary.lineage_check import describe_segment_test
+from sphscan.pipeline.versioned import read_versioned_json
+from sphscan.stats.constants import MIN_TESTED_SITES
+from sphscan.stats.scorer import DIRECTIONS
+
+_MOST_TYPES = 5
+
+
+def closing_lines(layout: Layout) -> list[str]:
+    """What was found and where it is, then the notes and warnings."""
+    summary = read_versioned_json(layout.summary)
+    settings, bases = summary["settings"], summary["account"]["bases"]
+    lines = [describe_fit(summary["fit"])] if summary["fit"] else []
+    where = settings["reference"] + " in the regions" * bool(settings["regions"] or settings["positions"])
+    lines += [
+        f"Scored {bases['scored']:,} of {counted(bases_wanted(bases), 'base')} of {where}. "
+        f"At a false discovery rate of {percent(settings['fdr'])}:"
+    ]
+    if segments := summary["tests"][ALL_BRANCHES].get("segments"):
+        lines += [f"  {_segments(kind, found, bases['scored'])}" for kind, found in segments.items()]
+        lines += [
+            f"    {_overlap(each, segments)}" for each in (summary["feature_overlaps"] or [])[:_MOST_TYPES]
+        ]
+        lines += [] if SHORT_REGIONS in summary["notes"] else describe_backgrounds(summary)
+        for label, test in summary["tests"].items():
+            if "segment_test" in test:
+                lines += [
+                    f"{label}: {describe_regions(test)}.",
+                    *(f"  {each}" for each in describe_segment_test(test)),
+                ]
+        lines.append("Significant windows, merged:")
+    for label, test in summary["tests"].items():
+        found = [
+            counted(elements["count"], f"{kind} element")
+            + (f" ({counted(elements['bases'], 'base')})" if elements["count"] else "")
+            for kind, elements in test["elements"].items()
+        ]
+        is_tested = test["windows"]["conservation"]["tested"]
+        lines.append(
+            f"  {branches_title(label)}: {', '.join(found) if is_tested else 'no window could be tested'}"
+        )
+        if "features" in test:
+            called = [f"{test['features'][key]['significant']:,} {kind}" for key, kind in DIRECTIONS.items()]
+            n_tested = test["features"]["conservation"]["tested"]
+            n_untested = summary["account"]["features"]["n_features"] - n_tested
+            untested = f"; {n_untested:,} more had no data to test" if n_untested else ""
+            tested = f"of {counted(n_tested, 'tested feature')}: {', '.join(called)}{untested}"
+            lines.append(f"    {tested if n_tested else 'no feature could be tested'}")
+    lines.append(f"Results: {layout.root}")
+    lines.append(f"Summary: {layout.summary}" if settings["tables_only"] else f"Report:  {layout.report}")
+    return lines + remark_lines(summary)
+
+
+def bases_wanted(bases: Mapping[str, Any]) -> int:
+    """The bases that the summary's account says were read, within the regions if there are any."""
+    return bases["read"] - bases["skipped"]["outside_regions"]
+
+
+def _segments(kind: str, found: Mapping[str, Any], n_scored: int) -> str:
+    if not found["count"]:
+        return f"No {kind} segment" + " could be sought" * (not n_scored)
+    return (
+        f"{counted(found['count'], f'{kind} segment')}: {percent(found['n_sites'] / n_scored)} of the scored "
+        f"bases; median length {found['median_length']:,}, longest {found['longest']:,}"
+    )
+
+
+def describe_regions(test: Mapping[str, Any]) -> str:
+    """Those of a lineage."""
+    if not (n_tested := test["segment_test"]["tested"]):
+        return f"No conserved segment of {MIN_TESTED_SITES} sites or more could be tested"
+    fast, slow = test["segments"]["accelerated"], test["segments"]["conserved"]
+    marked = "; ".join(f"{count:,} like {mark.replace('_', ' ')}" for mark, count in fast["marked"].items())
+    return (
+        f"Of {counted(n_tested, 'conserved segment')} tested, {fast['count']:,} accelerated"
+        f"{f' ({marked})' if marked else ''} and {slow['count']:,} slowed further"
+    )
+
+
+def _overlap(overlap: Mapping[str, Any], segments: Mapping[str, Any]) -> str:
+    conserved, in_segments = overlap["conserved"], segments["conserved"]["n_sites"]
+    name = overlap["type"] or "Features"
+    return (
+        f"{name if name.isprintable() else repr(name)}: {percent(conserved / overlap['n_sites'])} conserved, "
+        f"{percent(overlap['accelerated'] / overlap['n_sites'])} accelerated"
+        + (f"; {percent(conserved / in_segments)} of all conserved bases" if in_segments else "")
+    )
+
+
+def remark_lines(record: Mapping[str, Any]) -> list[str]:
+    return [f"{kind.title()}: {text}" for kind in ("note", "warning") for text in record[f"{kind}s"]]
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def percent(share: float) -> str:
+    """Three digits, or more if those would round up to the whole."""
+    digits = next(n for n in range(3, 18) if share >= 1 or float(f"{share:.{n}g}") < 1)
+    return f"{np.format_float_positional(100 * share, digits, fractional=False, trim='-')}%"
+
+
+def branches_title(label: str) -> str:
+    return "All branches" if label == ALL_BRANCHES else label

@@ -1,0 +1,112 @@
+"""The constants that decide which segments are found and how a lineage is judged, each with its reason.
+
+docs/segments.md and docs/lineages.md give the methods. Rates are relative to the neutral model's. Grids and
+tolerances, which only set the precision of a computation, stay beside it.
+"""
+
+import math
+
+# --- The scores of sites ---
+
+# The alternatives to neutrality, as shares of sites with their rates over the local neutral one.
+# Without a neutral share in conserved sequence, exons would break up at third codon positions.
+CONSERVED_MIXTURE = ((0.25, 0.1), (0.3, 0.25), (0.3, 0.45), (0.15, 1))
+ACCELERATED_MIXTURE = ((1, 3),)
+# Neutral sequence has this share of isolated sites of either kind, so that no site alone makes a segment.
+ISOLATED_SITE_SHARE = 0.01
+# The largest SD of the log rate between neutral sites. More would pass constraint off as rate variation.
+MAX_NEUTRAL_DISPERSION = 0.5
+# Few species hardly show a dispersion, so it must gain this much log-likelihood over any lower one.
+MIN_DISPERSION_GAIN = 3
+
+# --- Segments ---
+
+# The score that a segment must reach, and that a dip must lose to split a segment in two. A lower one lists
+# many more candidates that the false discovery rate then rejects.
+SEGMENT_PENALTY = 8.0
+# A segment ends at a longer run of unscored bases, about which the alignment says nothing.
+MAX_UNSCORED_GAP = 100
+# The search takes a block of this many sites at a time, so that memory stays flat.
+BLOCK_SITES = 1 << 19
+# It also sees this many sites on each side, which is about twice the widest of BACKGROUND_WIDTHS.
+CONTEXT_SITES = 1 << 16
+# The false discovery rate of the segments that other results build on, so that `--fdr` cannot change those.
+WORKING_FDR = 0.05
+
+# --- The background: the local neutral rate ---
+
+# With fewer sites, a slow background cannot be told from constraint.
+MIN_BACKGROUND_SITES = 50_000
+# With less Fisher information, as among close strains, the run's rate has a standard error of over 3%.
+MIN_BACKGROUND_INFORMATION = 1_000
+# One rate serves a bin of 128 bases, which is well under the narrowest smoothing width.
+BIN_BITS = 7
+# The SDs of the Gaussian smoothing weights, in bases. The first gives the regional rate.
+BACKGROUND_WIDTHS = (30_000, 1_500, 400)
+# For each round: how many of those widths it uses, and whether it leaves conserved segments out. Wide comes
+# before narrow, so that constraint is found before it can pass for a slow background.
+BACKGROUND_ROUNDS = ((1, False), (1, False), (1, True), (1, True), (2, True), (3, True), (3, True))
+# A conserved segment is left out of the background from this score up. Leaving out weaker ones, many of
+# which are chance, would bias the rate upwards.
+MIN_EXCLUDED_SCORE = 10
+# The run's rate counts for this many sites in a regional rate, so a small contig gets nearly the run's rate.
+REGIONAL_PRIOR_SITES = 10_000
+# Each rate is shrunk towards the next wider one, by a prior with an SD of 0.3 in the logarithm.
+RATE_PRIOR_INFORMATION = 1 / 0.3**2
+# That prior also counts for this many sites, or a few beside a segment would set a small contig's rate.
+LOCAL_PRIOR_SITES = 30
+# Accelerated sequence stays in the background, and would hide itself if it could raise the rate that it is
+# judged against to more than this many times the regional rate.
+MAX_RATE_OVER_REGIONAL = 1.4
+# Long constraint is left out whole, or its weakest parts would become the background of the rest. It is a
+# run of bins of this length, scored for this rate, with this penalty, and without a longer gap than this.
+LONG_CONSTRAINT_BASES = 5_000
+LONG_CONSTRAINT_RATE = 0.45
+LONG_CONSTRAINT_PENALTY = 20.0
+LONG_CONSTRAINT_GAP = 2_000
+
+# --- The test of a conserved segment on a lineage ---
+
+# A segment needs this many sites without the lineage. Shorter ones have little power, and would only add to
+# the number of tests.
+MIN_TESTED_SITES = 50
+# Each part of a segment of this length gets its own rate. Otherwise a neutral flank, where too few other
+# species are aligned to show it, would pass for the lineage's acceleration.
+STRATUM_BASES = 20
+# A segment begins and ends where the other species happen to have few substitutions, so their count is too
+# low by anything from 0 to this. Each direction of the test adds the number that is least in its favour.
+ASCERTAINMENT_PSEUDOCOUNT = 8
+# The mean deficit is half of that. Where the alignment sets both ends, simulations show this share of it.
+ASCERTAINMENT_AT_FIXED_ENDS = 0.15
+# With this many sites beyond it, a segment's end is as freely chosen as in endless sequence.
+FREE_END_SITES = 12
+
+# --- The baseline ratio: the lineage's rate over the rest's, in segments without a change of selection ---
+
+# The neutral ratio needs this many sites. In fewer, one region scanned for its acceleration could set it.
+MIN_NEUTRAL_SITES = 10_000
+# With a larger standard error in its logarithm, the sites hardly tell the two sides of the tree apart.
+MAX_RATIO_ERROR = 0.3
+# The segments' own ratio needs this many of them. Among fewer, a few accelerated ones could set it.
+MIN_BASELINE_SEGMENTS = 10
+# It is fitted on at most this many, evenly spread, which bounds the time.
+MAX_BASELINE_SEGMENTS = 2_000
+# It replaces the neutral ratio only if it and its scatter gain this much log-likelihood.
+MIN_BASELINE_GAIN = 4
+# The prior SD of a log ratio: of neutral sequence around the model, and of conserved around neutral.
+RATIO_PRIOR_SD = 0.3
+# The baseline stays within a factor of 2 of the model or of neutral sequence, and scatters by no more.
+# Otherwise a set of segments that are mostly accelerated would become its own baseline.
+MAX_BASELINE_SHIFT = math.log(2)
+SCATTERS = (0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5, 0.6, 0.7)
+# Any share of the segments may be outliers, with log ratios around these and an SD of a sixth of each.
+OUTLIER_LOG_RATIOS = (-3.5, -2.3, -1.6, -1.1, -0.75, 0.75, 1.05, 1.4, 1.9, 2.6, 3.6, 5)
+# What an outlier pays in log-likelihood. Without it, outliers would take the place of the scatter.
+OUTLIER_PENALTY = 0.4
+
+# --- The flags of a lineage's accelerated segments ---
+
+# Possible GC-biased gene conversion (gBGC): an excess of A/T to G/C changes with a p-value below 0.01.
+MIN_GC_BIAS = 2
+# Driven by one species, as a paralogue or a bad contig is: one tip has this share of the excess.
+ONE_SPECIES_SHARE = 0.7

@@ -1,0 +1,1 @@
+"""phyloP's tests: the likelihood ratio test, GERP and the original SPH test."""

@@ -1,0 +1,48 @@
+"""phyloP's GERP score: the substitutions per site that selection rejected, from the likelihood-ratio fit."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sphscan.arrays import Floats
+from sphscan.phylo.alphabet import MISSING
+from sphscan.phylo.branches import ALL_BRANCHES, BranchSet
+from sphscan.phylo.model import Model
+from sphscan.stats.phylop.lrt import LrtScorer
+from sphscan.stats.scorer import ResultColumns, Scorer
+
+_LEAST_SPECIES = 3
+
+
+def gerp_scorers(model: Model, branch_sets: Sequence[BranchSet] = ()) -> list[Scorer]:
+    """The settings allow this method no sets of branches."""
+    return [GerpScorer(model)]
+
+
+class GerpScorer:
+    """The likelihood-ratio test's columns, and `rejected_substitutions`."""
+
+    labels: tuple[str, ...] = (ALL_BRANCHES,)
+
+    def __init__(self, model: Model) -> None:
+        self._tree, self._lrt = model.tree, LrtScorer(model)
+        self.n_terms = self._lrt.n_terms + 2
+
+    def terms(self, codes: NDArray[np.uint8]) -> Floats:
+        tree = self._tree
+        has_data = np.zeros((tree.n_nodes, codes.shape[1]), dtype=bool)
+        has_data[tree.tips] = codes < MISSING
+        enough = np.count_nonzero(has_data, axis=0) >= _LEAST_SPECIES
+        # Unlike the observed branches, these run all the way up to the root.
+        neutral_length = np.zeros(codes.shape[1])
+        for node in range(tree.root):
+            has_data[tree.parents[node]] |= has_data[node]
+            neutral_length += tree.lengths[node] * has_data[node]
+        return np.vstack([enough, neutral_length * enough, self._lrt.terms(codes)])
+
+    def results(self, sums: Floats) -> dict[str, ResultColumns]:
+        n_sites, neutral_length = sums[:2]
+        columns = self._lrt.results(sums[2:])[ALL_BRANCHES]
+        rejected = np.where(n_sites > 0, neutral_length / n_sites.clip(1) * (1 - columns["rho"]), 0)
+        return {ALL_BRANCHES: {**columns, "rejected_substitutions": rejected}}

@@ -1,0 +1,1 @@
+"""The tests with a simulated null: the modified SPH tests, and the score test."""
