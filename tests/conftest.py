@@ -45,7 +45,7 @@ def nulls_simulated_once(simulated_nulls):
     Not for a file that patches those simulations' insides, or that tests whether they repeat.
     """
     from sphscan.pipeline import null
-    from sphscan.pipeline.segments import null as segment_null
+    from sphscan.pipeline.segments import setup
 
     def once(function):
         def remembered(*arguments):
@@ -59,7 +59,7 @@ def nulls_simulated_once(simulated_nulls):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(null, "fit_null", once(null.fit_null))
         for name in ("simulate_likelihoods", "fit_segment_null"):
-            patch.setattr(segment_null, name, once(getattr(segment_null, name)))
+            patch.setattr(setup, name, once(getattr(setup, name)))
         yield
 
 

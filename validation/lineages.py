@@ -20,7 +20,7 @@ from sphscan.pipeline.null import conditional_null
 from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.runner.run import load_run
 from sphscan.stats.fdr import q_values
-from sphscan.stats.lineages.segment_test import Ordinary, score_segments
+from sphscan.stats.lineages.segment_test import Baseline, score_segments
 from tests.regions import base_f1, bases_within, count_false
 from tests.results import read_bed
 from validation.genomes import GENOMES, chicken
@@ -125,8 +125,8 @@ def real_rows(folder):
             ratio = summary["branch_check"][0]["lineages"][chosen.label]["ratio"]
             (search,) = summary["tests"][chosen.label]["segment_test"]["models"]
             yield (
-                *(genome.name, chosen.label, f"{len(table):,}", described(score_segments(tests, Ordinary()))),
-                *(f"{ratio:.2f}", described(score_segments(tests, Ordinary(ratio)))),
+                *(genome.name, chosen.label, f"{len(table):,}", described(score_segments(tests, Baseline()))),
+                *(f"{ratio:.2f}", described(score_segments(tests, Baseline(ratio)))),
                 *(f"{search['ratio']:.2f}, {search['scatter']}", described(table)),
             )
 
@@ -164,7 +164,7 @@ TABLES = {
             "Against the model",
             "Ratio",
             "Against that",
-            "Ordinary",
+            "Baseline",
             "As reported",
         ],
     ),

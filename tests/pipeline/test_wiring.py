@@ -13,7 +13,7 @@ from sphscan.pipeline.lineages import segment_tests as lineage_segments
 from sphscan.stats.branch_counts import BranchCounts
 from sphscan.stats.constants import ACCELERATED_MIXTURE, CONSERVED_MIXTURE, ISOLATED_SITE_SHARE
 from sphscan.stats.lineages.ratio import fit_ratio
-from sphscan.stats.segments.likelihoods import CellLikelihoods
+from sphscan.stats.segments.likelihoods import ClassLikelihoods
 from sphscan.stats.segments.site_scores import SiteLikelihoods, karlin_constant, level_of
 from tests.results import EXAMPLE_MODEL, annotated, bases_of, run, scan, segments_of
 from tests.support import DATA
@@ -44,24 +44,26 @@ def hypotheses_by_chromosome(out, direction):
         ("chr2", "chr1"), json.loads((out / "null.json").read_text())["groups"], strict=True
     ):
         null, own = group["segments"], sites[sites.chrom == chrom]
-        classes = CellLikelihoods(np.array(null["cells"]), np.array(null["log_chances"]))
+        classes = ClassLikelihoods(np.array(null["cells"]), np.array(null["log_chances"]))
         level, mixtures = level_of(np.log(null["rate"]) * is_local), SiteLikelihoods(classes)
         within = mixtures.chances(null["dispersion"], MIXTURES[direction])[level]
         without = (1 - ISOLATED_SITE_SHARE) * mixtures.chances(null["dispersion"])[
             level
         ] + ISOLATED_SITE_SHARE * within
-        found = classes.cells(*own[["expected", "mean", "variance"]].to_numpy().T)
+        found = classes.classes(*own[["expected", "mean", "variance"]].to_numpy().T)
         yield own.assign(site_class=found), classes.depths, without, within
 
 
 @pytest.mark.parametrize("direction", MIXTURES)
 def test_q_is_benjamini_and_hochbergs_on_the_runs_that_chance_gives(out, direction):
-    by_chance = 0
+    expected_neutral_runs = 0
     for sites, depths, without, within in hypotheses_by_chromosome(out, direction):
         for depth, n_sites in pd.Series(depths[sites.site_class]).value_counts().items():
-            by_chance += n_sites * karlin_constant(without[depths == depth], within[depths == depth])
+            expected_neutral_runs += n_sites * karlin_constant(
+                without[depths == depth], within[depths == depth]
+            )
     table = segments_of(out, direction).sort_values("score", ascending=False)
-    rates = by_chance * np.exp(-table.score) / table.score.rank(method="max", ascending=False)
+    rates = expected_neutral_runs * np.exp(-table.score) / table.score.rank(method="max", ascending=False)
     assert table.q.max() > 0.01 and len(table) > 30
     np.testing.assert_allclose(table.q, rates[::-1].cummin()[::-1], rtol=1e-9)
 

@@ -39,7 +39,7 @@ def genome():
     codes[::2, keys // 1000 % 2 == 1] = MISSING
     counts = ObservedCounts(model)
     likelihoods = simulate_likelihoods(model, counts, codes[:, :2000] != MISSING, seed=1)
-    sites = Sites(keys, likelihoods.cells(*counts(codes)[:3]))
+    sites = Sites(keys, likelihoods.classes(*counts(codes)[:3]))
     return sites, likelihoods, SiteScores(SiteLikelihoods(likelihoods), DISPERSION)
 
 
@@ -71,10 +71,10 @@ def reference_background(sites, scores):
     for step, local_weights in enumerate([[], [], [], [], [wide], [wide, narrow], [wide, narrow]]):
         if step >= 2:
             is_neutral = np.ones(len(bin_of), bool)
-            spans, totals = sites.segments(scores.conserved[level_of(lower)[bin_of], sites.cells])
+            spans, totals = sites.segments(scores.conserved[level_of(lower)[bin_of], sites.classes])
             for first, end in spans[totals >= 10]:
                 is_neutral[first:end] = False
-        rates, slopes = LOG_RATES[level_of(local)], scores.slopes[level_of(local)[bin_of], sites.cells].T
+        rates, slopes = LOG_RATES[level_of(local)], scores.slopes[level_of(local)[bin_of], sites.classes].T
         gradient, information = (np.bincount(bin_of, each) for each in slopes)
         kept_gradient, kept = (np.bincount(bin_of, each * is_neutral) for each in slopes)
         per_site = region @ information / (region @ n_sites)
@@ -110,6 +110,6 @@ def test_each_direction_is_scored_against_its_own_rate(genome):
     for runs, table, name in zip(
         found.runs, (scores.conserved, scores.accelerated), ("lower", "upper"), strict=True
     ):
-        by_site = table[sites.per_site(level_of(wanted[name])), sites.cells]
+        by_site = table[sites.per_site(level_of(wanted[name])), sites.classes]
         assert len(runs.spans)
         np.testing.assert_allclose(runs.totals, [by_site[first:end].sum() for first, end in runs.spans], 1e-5)

@@ -13,7 +13,7 @@ from sphscan.phylo.branches import subtree_mask
 from sphscan.stats.lineages import segment_test
 from sphscan.stats.lineages.labelled_counts import LineageCounter, binomial_score
 from sphscan.stats.lineages.ratio import Ratio, fit_ratio
-from sphscan.stats.lineages.segment_test import Ordinary, ordinary_ratio, pooled, score_segments
+from sphscan.stats.lineages.segment_test import Baseline, fit_baseline, pooled, score_segments
 from sphscan.stats.sph.subtree import Conditional
 from tests.results import EXAMPLE_MODEL
 
@@ -47,7 +47,7 @@ def test_the_binomial_tail_is_exact_and_never_underflows():
     "inside, factor", [(HUMAN, 40), (PRIMATES, 2), (PRIMATES, 0.4)], ids=["human", "primates", "still slow"]
 )
 @pytest.mark.parametrize(
-    "root", [None, [0.45, 0.05, 0.05, 0.45], [0.1, 0.4, 0.4, 0.1]], ids=["ordinary", "AT", "GC"]
+    "root", [None, [0.45, 0.05, 0.05, 0.45], [0.1, 0.4, 0.4, 0.1]], ids=["baseline", "AT", "GC"]
 )
 def test_unbiased_acceleration_seldom_looks_like_gene_conversion(inside, factor, root):
     truth = Model(MODEL.tree, MODEL.rate_matrix, root_frequencies=root).scaled(np.where(inside, factor, 0.2))
@@ -127,7 +127,7 @@ def unselected(monkeypatch):
 
 def test_at_another_ratio_the_scores_are_the_binomials(unselected):
     hits, tests = binomial_tests(np.linspace(-0.2, 1, 40), share=0.1, trials=400)
-    scores = score_segments(tests, Ordinary(1.5))
+    scores = score_segments(tests, Baseline(1.5))
     share = special.expit(special.logit(0.1) + np.log(1.5))
     for name, exact in (
         ("acceleration", stats.binom.sf(hits - 1, 400, share)),
@@ -141,16 +141,16 @@ def test_ordinary_scatter_is_measured_and_allowed_for(unselected):
     log_ratios = np.random.default_rng(1).normal(0.35, 0.4, 20_000)
     log_ratios[:200] = 3
     _, tests = binomial_tests(log_ratios)
-    fits = [ordinary_ratio(Conditional._make(each[at::20] for each in tests), None) for at in range(5)]
-    ordinary = Ordinary(*np.mean([fit[:2] for fit in fits], axis=0))
-    assert ordinary[:2] == pytest.approx((1.42, 0.4), abs=0.03)
+    fits = [fit_baseline(Conditional._make(each[at::20] for each in tests), None) for at in range(5)]
+    baseline = Baseline(*np.mean([fit[:2] for fit in fits], axis=0))
+    assert baseline[:2] == pytest.approx((1.42, 0.4), abs=0.03)
     assert {fit.source for fit in fits} == {"segments"}
-    scores = score_segments(tests, ordinary)
+    scores = score_segments(tests, baseline)
     assert scores["acceleration"][:200].min() > 4
     assert abs(scores["z"][200:].mean()) < 0.1 and scores["z"][200:].std() == pytest.approx(1, abs=0.05)
     for direction in ("conservation", "acceleration"):
         assert 0.005 < (scores[direction][200:] > 2).mean() < 0.013
-    assert (score_segments(tests, Ordinary())["acceleration"][200:] > 2).mean() > 0.3
+    assert (score_segments(tests, Baseline())["acceleration"][200:] > 2).mean() > 0.3
 
 
 @pytest.mark.parametrize(
@@ -170,45 +170,45 @@ def test_accelerated_segments_do_not_become_the_ordinary(
 ):
     is_fast = np.arange(n_segments) < share_accelerated * n_segments
     _, tests = binomial_tests(np.log(1.2) + log_ratio * is_fast, share=share, trials=300)
-    ordinary = ordinary_ratio(tests, Ratio(1.2, 0.01))
-    assert ordinary.ratio == pytest.approx(1.2, abs=0.03) and ordinary.scatter <= 0.1
-    assert (score_segments(tests, ordinary)["acceleration"][is_fast] > 3).all()
+    baseline = fit_baseline(tests, Ratio(1.2, 0.01))
+    assert baseline.ratio == pytest.approx(1.2, abs=0.03) and baseline.scatter <= 0.1
+    assert (score_segments(tests, baseline)["acceleration"][is_fast] > 3).all()
 
 
 def test_a_rough_ratio_counts_for_less():
     _, tests = binomial_tests(np.zeros(5))
-    assert ordinary_ratio(tests, Ratio(4, 0.3)).ratio == 2
-    assert ordinary_ratio(tests, None) == Ordinary()
+    assert fit_baseline(tests, Ratio(4, 0.3)).ratio == 2
+    assert fit_baseline(tests, None) == Baseline()
 
 
 def test_the_allowance_for_selection_favours_neither_direction():
     _, tests = binomial_tests(np.linspace(-1, 1, 30), share=0.7)
-    allowed = score_segments(tests, Ordinary())
+    allowed = score_segments(tests, Baseline())
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(segment_test, "ASCERTAINMENT_PSEUDOCOUNT", 0)
-        plain = score_segments(tests, Ordinary())
+        plain = score_segments(tests, Baseline())
     assert (allowed["acceleration"] < plain["acceleration"]).all()
     np.testing.assert_array_equal(allowed["conservation"], plain["conservation"])
 
 
 @pytest.mark.parametrize("scatter", [0, 0.3])
-@pytest.mark.parametrize(("free_ends", "unseen"), [(2, 4), (1, 2.3), (0, 0.6)])
+@pytest.mark.parametrize(("free_ends", "pseudocount"), [(2, 4), (1, 2.3), (0, 0.6)])
 def test_the_allowance_for_selection_is_so_many_more_substitutions_in_the_other_species(
-    free_ends, unseen, scatter, monkeypatch
+    free_ends, pseudocount, scatter, monkeypatch
 ):
     """Two for an end that the scores chose, and 0.3 for one that the alignment set."""
-    share, trials, ordinary = 0.4, 40, Ordinary(1.2, scatter)
+    share, trials, baseline = 0.4, 40, Baseline(1.2, scatter)
     hits, tests = binomial_tests(np.linspace(-0.2, 1, 60), share, trials)
-    scores, fitted = score_segments(tests, ordinary, free_ends), ordinary_ratio(tests, None, free_ends)
+    scores, fitted = score_segments(tests, baseline, free_ends), fit_baseline(tests, None, free_ends)
 
     def with_more(count):
         variance = np.full(len(hits), (trials + count) * share * (1 - share))
         return Conditional(hits - (trials + count) * share, variance, variance * (1 - 2 * share), tests.share)
 
     monkeypatch.setattr(segment_test, "ASCERTAINMENT_PSEUDOCOUNT", 0)
-    for name, count in (("conservation", 0), ("z", unseen), ("acceleration", unseen + 4)):
-        np.testing.assert_allclose(scores[name], score_segments(with_more(count), ordinary)[name], atol=1e-5)
-    assert fitted == ordinary_ratio(with_more(unseen), None) and fitted.source == "segments"
+    for name, count in (("conservation", 0), ("z", pseudocount), ("acceleration", pseudocount + 4)):
+        np.testing.assert_allclose(scores[name], score_segments(with_more(count), baseline)[name], atol=1e-5)
+    assert fitted == fit_baseline(with_more(pseudocount), None) and fitted.source == "segments"
 
 
 def test_strata_without_a_test_add_nothing():

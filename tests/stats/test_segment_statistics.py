@@ -65,9 +65,9 @@ def test_karlins_constant_for_normal_scores_is_that_of_its_series(shift):
 
 def test_q_values_are_benjamini_and_hochbergs():
     scores = rounded_scores(np.append(8 + np.random.default_rng(0).exponential(3, 300), [9, 9, 5000]))
-    by_chance, n_tests = 4e5, 1000
-    p = np.append(by_chance * np.exp(-scores) / n_tests, np.ones(n_tests - len(scores)))
-    q = QValues(np.array_split(scores, 7), by_chance)(scores)
+    expected_neutral_runs, n_tests = 4e5, 1000
+    p = np.append(expected_neutral_runs * np.exp(-scores) / n_tests, np.ones(n_tests - len(scores)))
+    q = QValues(np.array_split(scores, 7), expected_neutral_runs)(scores)
     np.testing.assert_allclose(q, false_discovery_control(p)[: len(scores)], rtol=1e-9)
     assert q.min() == 0 and q.max() > 0.05
 
@@ -85,8 +85,8 @@ class Columns:
         letters = simulate_columns(self.model.scaled(rate), n_sites, self.rng)
         return np.where(self.patterns[:, np.arange(n_sites) // 100 % 200], letters, MISSING).astype(np.uint8)
 
-    def cells(self, codes):
-        return self.likelihoods.cells(*self.counts(codes)[:3])
+    def classes(self, codes):
+        return self.likelihoods.classes(*self.counts(codes)[:3])
 
 
 @pytest.fixture(scope="module", params=["one rate", "gamma"])
@@ -97,22 +97,22 @@ def columns(request):
 
 
 @pytest.mark.parametrize("rate", [0.33, 2.2])
-def test_cells_give_true_likelihood_ratios_that_keep_most_of_the_information(columns, rate):
+def test_classes_give_true_likelihood_ratios_that_keep_most_of_the_information(columns, rate):
     chances = SiteLikelihoods(columns.likelihoods).chances(0)
     ratios = chances[level_of(np.log(rate))] / chances[level_of(0)]
     # Under the other hypothesis, the mean of the inverse ratio is 1 too; the slower one has the lighter tail.
-    faster = columns.cells(columns.codes(100_000, max(rate, 1)))
+    faster = columns.classes(columns.codes(100_000, max(rate, 1)))
     assert (ratios[faster] ** (1 if rate < 1 else -1)).mean() == pytest.approx(1, abs=0.02)
     codes = columns.codes(100_000, rate)
     other, neutral = (Pruner(columns.model.scaled(each)).run(codes)[0] for each in (rate, 1))
-    assert 0.85 < np.log(ratios[columns.cells(codes)]).mean() / (other - neutral).mean() < 1.01
+    assert 0.85 < np.log(ratios[columns.classes(codes)]).mean() / (other - neutral).mean() < 1.01
 
 
-def found_over_predicted(likelihoods, cells):
+def found_over_predicted(likelihoods, classes):
     """For each direction."""
     search = SegmentSearch(SegmentNull(likelihoods, None, 0), is_local=False)
-    found = [len(runs.totals) for runs in search(Sites(np.arange(len(cells)), cells)).runs]
-    predicted = search.by_chance(np.bincount(cells, minlength=len(likelihoods.codes))) * np.exp(
+    found = [len(runs.totals) for runs in search(Sites(np.arange(len(classes)), classes)).runs]
+    predicted = search.expected_neutral_runs(np.bincount(classes, minlength=len(likelihoods.codes))) * np.exp(
         -SEGMENT_PENALTY
     )
     assert predicted.min() > 150
@@ -120,10 +120,12 @@ def found_over_predicted(likelihoods, cells):
 
 
 def test_neutral_sites_in_gaps_have_no_more_segments_than_predicted(columns):
-    cells = columns.cells(columns.codes(200_000)).reshape(10, -1)
+    classes = columns.classes(columns.codes(200_000)).reshape(10, -1)
     # Sites of the same gaps are exchangeable, so redrawing among them gives many more.
-    cells = np.take_along_axis(cells, columns.rng.integers(10, size=(300, cells.shape[1])), axis=0).ravel()
-    assert (found_over_predicted(columns.likelihoods, cells) < 1.15).all()
+    classes = np.take_along_axis(
+        classes, columns.rng.integers(10, size=(300, classes.shape[1])), axis=0
+    ).ravel()
+    assert (found_over_predicted(columns.likelihoods, classes) < 1.15).all()
 
 
 @pytest.mark.parametrize(("direction", "mixture"), [(0, CONSERVED_MIXTURE), (1, ACCELERATED_MIXTURE)])
@@ -135,17 +137,17 @@ def test_the_prediction_is_right_for_complete_columns_with_lone_sites_of_the_oth
     codes = np.hstack(
         [simulate_columns(model.scaled(rate), round(1e6 * share), rng) for share, rate in shares]
     )
-    cells = rng.choice(likelihoods.cells(*counts(codes)[:3]), 10_000_000)
-    assert found_over_predicted(likelihoods, cells)[direction] == pytest.approx(1, abs=0.15)
+    classes = rng.choice(likelihoods.classes(*counts(codes)[:3]), 10_000_000)
+    assert found_over_predicted(likelihoods, classes)[direction] == pytest.approx(1, abs=0.15)
 
 
 def test_the_runs_rate_and_dispersion_are_recovered(columns):
     quantiles = norm.ppf((np.arange(15) + 0.5) / 15)
     factors = np.exp(0.35 * quantiles / quantiles.std())
-    cells = np.array(
-        [columns.cells(columns.codes(20_000, 0.6 * factor / factors.mean())) for factor in factors]
+    classes = np.array(
+        [columns.classes(columns.codes(20_000, 0.6 * factor / factors.mean())) for factor in factors]
     )
-    cells = columns.rng.permuted(cells, axis=0).ravel()
-    null = fit_segment_null(columns.likelihoods, Sites(np.arange(len(cells)), cells), len(cells))
+    classes = columns.rng.permuted(classes, axis=0).ravel()
+    null = fit_segment_null(columns.likelihoods, Sites(np.arange(len(classes)), classes), len(classes))
     assert null.rate == pytest.approx(0.6, rel=0.02)
     assert null.dispersion == pytest.approx(0.35, abs=0.051)

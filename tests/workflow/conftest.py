@@ -12,6 +12,7 @@ from sphscan.cli.main import main
 from sphscan.errors import InputError
 from sphscan.pipeline.score import stage as score
 from sphscan.runner import jobs
+from sphscan.runner.stages import STAGES
 
 MODEL = """\
 ALPHABET: A C G T
@@ -90,7 +91,7 @@ def study(originals, tmp_path, monkeypatch):
 
 @pytest.fixture
 def scan(study, monkeypatch):
-    """Runs a scan, and returns the stage of each job that it did."""
+    """Runs a scan, and returns the stage of each job that it did, in the stages' order."""
     done, work = [], jobs._work
     monkeypatch.setattr(
         jobs, "_work", lambda run, stage, *rest: done.append(stage) or work(run, stage, *rest)
@@ -100,7 +101,7 @@ def scan(study, monkeypatch):
         done.clear()
         words = ["scan", *shlex.split(f"{files} --out out {options}"), *["--tables-only"] * tables_only]
         assert main(words) == status
-        return list(done)
+        return sorted(done, key=list(STAGES).index)
 
     return scan
 

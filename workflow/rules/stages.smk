@@ -42,27 +42,33 @@ checkpoint begin:
         COMMAND
 
 
-checkpoint plan:
-    """Divides the genome into chunks; only then is the number of score jobs known."""
-    input:
-        SCAN.inputs("plan"),
-    output:
-        receipt=SCAN.receipt("plan"),
-    log:
-        SCAN.log("plan"),
-    params:
-        python=python,
-        stage="plan",
-        folder=SCAN.layout.root,
-        job=0,
-    resources:
-        mem_mb=SCAN.megabytes("plan"),
-        runtime=SCAN.minutes("plan"),
-    shell:
-        COMMAND
+# Jobs that wait for a checkpoint are not rerun with it. Only after the plan is the number of chunks known.
+for stage in (stage for stage in SCAN.stages if STAGES[stage].is_awaited):
+
+    checkpoint:
+        name:
+            stage
+        input:
+            SCAN.inputs(stage),
+        output:
+            outputs(stage),
+            receipt=SCAN.receipt(stage),
+        log:
+            SCAN.log(stage),
+        params:
+            python=python,
+            stage=stage,
+            folder=SCAN.layout.root,
+            job=0,
+        threads: SCAN.threads(stage)
+        resources:
+            mem_mb=SCAN.megabytes(stage),
+            runtime=SCAN.minutes(stage),
+        shell:
+            COMMAND
 
 
-for stage in (stage for stage in SCAN.stages if stage != "plan"):
+for stage in (stage for stage in SCAN.stages if not STAGES[stage].is_awaited):
 
     rule:
         name:

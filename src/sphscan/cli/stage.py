@@ -28,7 +28,7 @@ _PURPOSES = {BEGIN: "check the inputs of a workflow"} | {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument_group(
-        "stages", "\n".join(f"{name:<9}{purpose}" for name, purpose in _PURPOSES.items())
+        "stages", "\n".join(f"{name:<17}{purpose}" for name, purpose in _PURPOSES.items())
     )
     parser.add_argument("stage", metavar="NAME", choices=_PURPOSES, help="one of the stages below")
     parser.add_argument("folder", metavar="DIR", type=Path, help="the run's folder of results")

@@ -1,7 +1,7 @@
 """The passes over sites that segments and their background need.
 
 Sites come in bins: bin b has the sites from `bounds[b]` up to `bounds[b + 1]`, and reads row `levels[b]` of a
-table, in which each site has the column `cells[site]`.
+table, in which each site has the column `classes[site]`.
 """
 
 import numpy as np
@@ -14,32 +14,32 @@ from sphscan.kernels.jit import kernel
 def look_up(
     bounds: NDArray[np.int64],
     levels: NDArray[np.int64],
-    cells: NDArray[np.uint16],
+    classes: NDArray[np.uint16],
     table: NDArray[np.float32],
     out: NDArray[np.float32],
 ) -> None:
-    """Each site's entry of `table[level, cell]`."""
+    """Each site's entry of `table[level, class]`."""
     for place in range(len(levels)):
         row = table[levels[place]]
         for site in range(np.uint64(bounds[place]), np.uint64(bounds[place + 1])):
-            out[site] = row[cells[site]]
+            out[site] = row[classes[site]]
 
 
 @kernel
 def sum_bins(
     bounds: NDArray[np.int64],
     levels: NDArray[np.int64],
-    cells: NDArray[np.uint16],
+    classes: NDArray[np.uint16],
     table: NDArray[np.float32],
     is_kept: NDArray[np.bool_],
     out: NDArray[np.float64],
 ) -> None:
-    """Adds up `table[level, cell, 2]` in `out[2, 2, bin]`: over all sites, and then over the kept ones."""
+    """Adds up `table[level, class, 2]` in `out[2, 2, bin]`: over all sites, and then over the kept ones."""
     for place in range(len(levels)):
         row = table[levels[place]]
         first = second = first_kept = second_kept = 0.0
         for site in range(np.uint64(bounds[place]), np.uint64(bounds[place + 1])):
-            one, other = row[cells[site], 0], row[cells[site], 1]
+            one, other = row[classes[site], 0], row[classes[site], 1]
             first, second = first + one, second + other
             if is_kept[site]:
                 first_kept, second_kept = first_kept + one, second_kept + other
@@ -61,10 +61,10 @@ def best_runs(
     and an end, and `totals[run]` as far as they go, and returns the number of runs.
     """
     count = 0
-    for stretch in range(len(limits) - 1):
-        place, stop = limits[stretch], limits[stretch + 1]
+    for interval in range(len(limits) - 1):
+        place, stop = limits[interval], limits[interval + 1]
         while place < stop:
-            # Until a run has paid its penalty, only the best start matters. This loop has no branch to guess.
+            # Until a run exceeds the penalty, only the best start matters. This loop has no branch to guess.
             height, lowest, first = 0.0, 0.0, place
             while place < stop and height - lowest <= penalty:
                 height += scores[np.uint64(place)]

@@ -5,7 +5,9 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-# The files in a dataset that lacks some chunks. Readers of a pattern meet the second, ahead of any chunk.
+from sphscan.phylo.branches import ALL_BRANCHES
+
+# These mark a table that lacks some chunks. A reader of part-*.parquet meets the second before any chunk.
 UNFINISHED = ("UNFINISHED", "part--UNFINISHED.parquet")
 # Tells a scan's hub from one that a user wrote for its tracks.
 HUB_MARK = "# Written by sphscan"
@@ -65,7 +67,7 @@ class Layout:
         return self.work / "done" / stage
 
     def made_by(self, stage: str) -> Path:
-        """Once the receipts are removed, says that a file such as `fitted.mod` is not the user's own."""
+        """Once the receipts are removed, this mark says that sphscan wrote a file such as `fitted.mod`."""
         return self.root / f".sphscan.{stage}"
 
     @property
@@ -116,12 +118,26 @@ class Layout:
     def null(self) -> Path:
         return self.root / "null.json"
 
+    def search_setup(self, label: str) -> Path:
+        """The null and the blocks of the search for one test's segments."""
+        return self.work / "null" / f"{file_name(label)}.json"
+
     def scored(self, chunk: int | str) -> Path:
-        """A score job's JSON record, written after all its other files."""
+        """A score job's counts of bases and species."""
         return self.work / "scored" / f"{job_name(chunk)}.json"
 
-    def feature_parts(self, chunk: int | str) -> Path:
-        return self.work / "scored" / f"{job_name(chunk)}.features.parquet"
+    def feature_sums(self, chunk: int | str) -> Path:
+        return self.work / "score_features" / f"{job_name(chunk)}.parquet"
+
+    def lineage_counts(self, label: str, chunk: int | str) -> Path:
+        """A lineage's substitutions in the features that start in a chunk."""
+        return self.work / "score_features" / f"{job_name(chunk)}.{file_name(label)}.parquet"
+
+    def searched(self, label: str, chunk: int | str) -> Path:
+        """The folder with what the search for one test's segments found in a chunk."""
+        if label == ALL_BRANCHES:
+            return self.work / "search" / job_name(chunk)
+        return self.work / "search_lineages" / f"{job_name(chunk)}.{file_name(label)}"
 
     @property
     def sites(self) -> Path:
@@ -144,8 +160,8 @@ class Layout:
         return self.work / "segments" / "candidates.parquet"
 
     @property
-    def searched(self) -> Path:
-        """The segments stage's JSON record."""
+    def segment_record(self) -> Path:
+        """For each model: the neutral rates that the search found, and the candidates expected by chance."""
         return self.work / "segments" / "searched.json"
 
     @property
@@ -158,10 +174,6 @@ class Layout:
 
     def tested_segments(self, label: str) -> Path:
         return self.work / "lineages" / f"{file_name(label)}.segments.parquet"
-
-    def lineage_counts(self, label: str) -> Path:
-        """Those of the features."""
-        return self.work / "lineages" / f"{file_name(label)}.features.parquet"
 
     @property
     def background(self) -> Path:

@@ -51,7 +51,7 @@ class Track:
 
 
 def window_centre(window: int, step: int) -> tuple[int, int]:
-    """The offset and width of the middle of a window that it shares with no other window's middle."""
+    """The offset and width of a window's middle, which overlaps no other window's middle."""
     width = min(window, step)
     return (window - width) // 2, width
 
@@ -108,7 +108,7 @@ def write_segment_track(layout: Layout, store: ChunkStore, label: str, kind: str
 def _listed(
     layout: Layout, store: ChunkStore, label: str, kind: str, fdr: float, names: Sequence[str]
 ) -> Iterator[Intervals]:
-    """The rows of the table that the BED file has."""
+    """The rows of the table of segments that the BED file lists."""
     is_lineage = label != ALL_BRANCHES
     stored = [f"q_{_DIRECTION_OF[kind]}" if name == "q" and is_lineage else name for name in names]
     wanted = ["end", *stored, *([] if is_lineage else ["direction"])]

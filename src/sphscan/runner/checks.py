@@ -29,8 +29,8 @@ from sphscan.pipeline.versioned import read_versioned_json
 from sphscan.runner.run import Run, input_files, recorded_versions, stage_fingerprints
 from sphscan.stats.methods import METHODS
 
-# The settings that name a file of features, each with the stage that reads it.
-ANNOTATION_STAGES = {"features": "features", "sites": "fit", "fourfold": "fit"}
+# The settings that name a file of features.
+ANNOTATION_KEYS = ("features", "sites", "fourfold")
 
 
 def check_run(config: Config, allow_streams: bool = False) -> tuple[Run, list[str]]:
@@ -76,38 +76,38 @@ def check_run(config: Config, allow_streams: bool = False) -> tuple[Run, list[st
 
 
 def check_contents(run: Run) -> None:
-    """Checks that can take seconds, so only for work that is to be done."""
+    """Checks the inputs that a stage has yet to read, since that can take seconds."""
     settings = run.settings
-    if not run.is_finished("ingest"):
+    if run.has_yet_to_read("alignments"):
         _check_alignments(run)
         chosen_regions(settings)
     if settings.chromosome_aliases:
         read_aliases(settings.chromosome_aliases)
-    if settings.null_file and not run.is_finished("null"):
+    if settings.null_file and run.has_yet_to_read("null_file"):
         _check_null_file(settings.null_file, settings)
-    check_annotations(run, is_planned=run.is_finished("plan"))
+    check_annotations(run, run.is_planned)
 
 
 def check_annotations(run: Run, is_planned: bool) -> None:
-    """Reads those that a stage has yet to use. Only the plan tells if they are on the right chromosomes."""
-    settings = run.settings
-    for key, stage in ANNOTATION_STAGES.items():
-        if getattr(settings, key) and not run.is_finished(stage):
-            if is_planned:
-                from sphscan.pipeline.store.chunks import ChunkStore
+    """Reads the annotations that a stage has yet to use. Only the plan tells if their chromosomes exist."""
+    for key in filter(run.has_yet_to_read, ANNOTATION_KEYS):
+        if is_planned:
+            from sphscan.pipeline.store.chunks import ChunkStore
 
-                place_annotation(settings, key, ChunkStore(run.layout).chromosomes)
-            else:
-                read_annotation(settings, key)
+            place_annotation(run.settings, key, ChunkStore(run.layout).chromosomes)
+        else:
+            read_annotation(run.settings, key)
 
 
 def _check_alignments(run: Run) -> None:
-    """By their first bytes. A pipe can be read only once, and the example's is made by the run."""
+    """Checks their first bytes. A pipe can be read only once, and the run has yet to make the example."""
+    if run.makes_example:
+        return
     for path in run.settings.alignments:
-        if "example" not in run.fingerprints and not is_pipe(path):
+        if not is_pipe(path):
             with open_alignment(path):
                 pass
-    if run.species.has_outside_reference and "example" not in run.fingerprints:
+    if run.species.has_outside_reference:
         from sphscan.pipeline.ingest.reference import check_outside_reference
 
         check_outside_reference(run.settings, run.species.names)
@@ -126,7 +126,7 @@ def _check_null_file(path: Source, settings: Settings) -> None:
 
 
 def check_files(config: Config, allow_streams: bool = False, awaited: Container[Source] = ()) -> None:
-    """Those that are `awaited` need not be there yet."""
+    """Checks that the inputs can be opened. Those that are `awaited` need not exist yet."""
     seen: set[Source] = set()
     for name, path in input_files(config.settings):
         if name == "alignments":

@@ -9,6 +9,7 @@ from typing import BinaryIO
 
 from sphscan.errors import InputError, UsageError
 from sphscan.pipeline.layout import HUB_MARK, Layout
+from sphscan.runner import stages
 from sphscan.runner.folder import advice_on_full_disk, earlier_results_note, owned_paths
 from sphscan.runner.run import Run
 from sphscan.runner.stages import STAGES
@@ -19,7 +20,10 @@ _claimed: set[tuple[Path, int]] = set()
 
 @contextmanager
 def locked(path: Path, wait: bool) -> Iterator[BinaryIO]:
-    """The open file. Without `wait`, raises BlockingIOError if another process has it."""
+    """Yields the open file, under a lock that the system frees however a process ends.
+
+    Without `wait`, it raises BlockingIOError if another process holds the lock.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     path.touch()
     with path.open("r+b", buffering=0) as file:
@@ -84,7 +88,7 @@ def _refuse_foreign_files(run: Run) -> None:
 
 def _has_foreign_hub(layout: Layout) -> bool:
     """Users of 0.1.0, which wrote no hub, may have put their own beside its tracks."""
-    if not layout.hub.is_file() or layout.receipts("hub").exists():
+    if not layout.hub.is_file() or layout.receipts(stages.hub).exists():
         return False
     return HUB_MARK.encode() not in layout.hub.read_bytes()
 

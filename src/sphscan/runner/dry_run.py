@@ -12,27 +12,28 @@ from sphscan.pipeline.ingest.file_names import names_after_files
 from sphscan.pipeline.ingest.reference import first_row_names, reference_of_run
 from sphscan.pipeline.region_settings import chosen_regions
 from sphscan.pipeline.store.chunks import ChunkStore
-from sphscan.runner.checks import ANNOTATION_STAGES, check_contents
+from sphscan.runner import stages
+from sphscan.runner.checks import ANNOTATION_KEYS, check_contents
 from sphscan.runner.in_process import run_in_scratch
 from sphscan.runner.run import Run
 from sphscan.threads import available_threads
 
-# So much takes seconds to read, even if it is compressed.
-MOST_BYTES_READ = 1 << 27
-# Of more, only the start of each file is looked at.
-_MOST_ROWS, _LEAST_ROWS_OF_A_FILE = 100_000, 1000
+# This much takes seconds to read, even if it is compressed.
+MAX_BYTES_READ = 1 << 27
+# Of a larger input, only the start of each file is read.
+_MAX_ROWS, _MIN_ROWS_OF_A_FILE = 100_000, 1000
 # A FASTA file has few rows, however large it is.
-_MOST_BYTES_OF_A_FILE = 1 << 24
+_MAX_BYTES_OF_A_FILE = 1 << 24
 
 
 def try_alignments(run: Run) -> list[str]:
     """Raises what the run would, if that takes little reading. Returns the doubts that remain."""
-    is_settled = run.is_finished("plan") or "example" in run.fingerprints
-    if is_settled or not all(run.part_sizes) or sum(run.part_sizes) > MOST_BYTES_READ:
+    is_settled = run.is_planned or run.makes_example
+    if is_settled or not all(run.part_sizes) or sum(run.part_sizes) > MAX_BYTES_READ:
         check_contents(run)  # The run in a scratch folder does this itself.
         return [] if is_settled else list(_doubts_from_first_rows(run))
     with tempfile.TemporaryDirectory(prefix="sphscan-dry-run-") as scratch:
-        store = ChunkStore(run_in_scratch(run, ("ingest", "plan"), Path(scratch), available_threads()))
+        store = ChunkStore(run_in_scratch(run, stages.plan, Path(scratch), available_threads()))
         placed = (place_annotation(run.settings, key, store.chromosomes) for key in _annotation_keys(run))
         return [*store.warnings, *(warning for each in placed for warning in each.warnings)]
 
@@ -41,11 +42,11 @@ def _doubts_from_first_rows(run: Run) -> Iterator[str]:
     settings = run.settings
     reference = run.species.names[reference_of_run(settings, run.species)]
     names = SpeciesNames(run.species.names, settings.rename)
-    n_rows = max(_MOST_ROWS // len(settings.alignments), _LEAST_ROWS_OF_A_FILE)
+    n_rows = max(_MAX_ROWS // len(settings.alignments), _MIN_ROWS_OF_A_FILE)
     rows = {
         row: None
         for path in settings.alignments
-        for row in islice(first_row_names(path, names, most_bytes=_MOST_BYTES_OF_A_FILE), n_rows)
+        for row in islice(first_row_names(path, names, most_bytes=_MAX_BYTES_OF_A_FILE), n_rows)
     }
     chroms = [chrom for species, chrom in map(names.split, rows) if species == reference]
     unread = "The alignment is too large for a dry run to read, so only the run can tell."
@@ -73,4 +74,4 @@ def _doubts_from_first_rows(run: Run) -> Iterator[str]:
 
 
 def _annotation_keys(run: Run) -> list[str]:
-    return [key for key in ANNOTATION_STAGES if getattr(run.settings, key)]
+    return [key for key in ANNOTATION_KEYS if getattr(run.settings, key)]

@@ -9,13 +9,13 @@ from pathlib import Path
 
 from sphscan.errors import UsageError, some_of
 from sphscan.formats.io.atomic import NO_ROOM, partial_path, writing_to
+from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.layout import UNFINISHED, Layout, file_name
+from sphscan.runner import stages
 from sphscan.runner.receipts import damaged_jobs
 from sphscan.runner.run import Run, input_files
-from sphscan.runner.stages import STAGES, datasets
+from sphscan.runner.stages import STAGES
 
-# The stages that can run before the plan is made. They write none of a scan's results.
-_BEFORE_RESULTS = {"example", "ingest", "plan", "model"}
 MAKE_ROOM = "Make room there, and the same command carries on where it stopped."
 
 # A given object is named by 16 digits of its checksum.
@@ -23,7 +23,7 @@ _GIVEN = "[0-9a-f]" * 16 + ".*"
 
 
 def forget_damaged_jobs(run: Run, threads: int, tell: Callable[[str], None]) -> bool:
-    """Withdraws their receipts, and says whether there were any. It must precede asking what is done."""
+    """Withdraws the receipts of damaged jobs, before `is_done` is asked. Returns whether there were any."""
     damaged = dict(damaged_jobs(run, threads))
     for receipt in damaged:
         receipt.unlink()
@@ -57,16 +57,16 @@ def begin_run(run: Run) -> None:
     for name in reversed(stale):
         for path in list(layout.receipts(name).glob("*")):
             _delete(path, layout)
-    clear_stages(run, _BEFORE_RESULTS & run.fingerprints.keys() if "plan" in unfinished else STAGES)
-    if "score" in unfinished and run.has_begun("score"):
-        mark_unfinished(run)
-    elif run.has_begun("score"):
-        mark_finished(run)
+    early = [name for name in run.fingerprints if STAGES[name].precedes_results]
+    clear_stages(run, early if stages.plan in unfinished else STAGES)
+    begun = set(filter(run.has_begun, STAGES))
+    mark_unfinished(run.tables(begun & unfinished))
+    mark_finished(run.tables(begun - unfinished))
     run.save()
 
 
 def clear_logs(layout: Layout) -> None:
-    """What an earlier run's jobs said, and their progress."""
+    """Removes the logs and the progress of an earlier run's jobs."""
     for path in (layout.jobs, *layout.logs.glob("*.log")):
         remove(path, layout)
 
@@ -79,7 +79,7 @@ def clear_stages(run: Run, names: Container[str] = STAGES) -> None:
         # The summary marks a folder as finished, so it goes first. The opposite marks go last.
         tables = {path.parent for path in paths if path.match("part-*.parquet")}
         with suppress(OSError):  # On a full disk, deleting must still be possible.
-            _mark(tables)
+            mark_unfinished(tables)
         marks = [table / mark for table in tables for mark in UNFINISHED]
         for path in [*sorted(set(paths).difference(marks), key=layout.summary.__ne__), *marks]:
             if path.resolve() not in inputs:
@@ -91,20 +91,23 @@ def clear_stages(run: Run, names: Container[str] = STAGES) -> None:
 
 
 def leftover_results(run: Run) -> list[Path]:
-    """Those of earlier settings that these do not make again."""
+    """The results of earlier settings that the present ones do not make again."""
     if not run.layout.lock.exists():
         return []
     layout = run.layout
-    stages = [name for name, stage in STAGES.items() if stage.job_for_each == "run" and not stage.makes_input]
-    found = {*layout.root.glob("windows/*"), *(path for name in stages for path in owned_paths(name, run))}
-    made = {path for name in stages if name in run.fingerprints for path in run.outputs(name)}
-    made |= set(datasets(layout, run.settings.labels))
+    names = [name for name, stage in STAGES.items() if stage.job_for_each == "run" and not stage.makes_input]
+    found = {*layout.root.glob("windows/*"), *(path for name in names for path in owned_paths(name, run))}
+    made = {path for name in names if name in run.fingerprints for path in run.outputs(name)} | {
+        *run.tables()
+    }
     return sorted(path for path in found - made if not path.is_relative_to(layout.work))
 
 
 def earlier_results_note(run: Run) -> str:
     """For a run that has failed: a sentence if the finished results in its folder are another run's."""
-    if run.layout.summary.exists() and not (run.has_begun("gather") and run.receipt("gather").exists()):
+    if run.layout.summary.exists() and not (
+        run.has_begun(stages.gather) and run.receipt(stages.gather).exists()
+    ):
         return f"{run.layout.root.resolve()} still holds the earlier run's results."
     return ""
 
@@ -116,21 +119,17 @@ def advice_on_full_disk(run: Run) -> Iterator[None]:
         with writing_to(run.layout.root):
             yield
     except OSError as error:
-        if error.errno in NO_ROOM and "score" in run.fingerprints and not hasattr(error, "__notes__"):
+        if error.errno in NO_ROOM and run.is_scan and not hasattr(error, "__notes__"):
             error.add_note(MAKE_ROOM)
         raise
 
 
-def mark_unfinished(run: Run) -> None:
-    _mark(datasets(run.layout, run.settings.labels))
+def mark_finished(tables: Iterable[Path]) -> None:
+    for table, mark in product(tables, UNFINISHED):
+        (table / mark).unlink(missing_ok=True)
 
 
-def mark_finished(run: Run) -> None:
-    for dataset, mark in product(datasets(run.layout, run.settings.labels), UNFINISHED):
-        (dataset / mark).unlink(missing_ok=True)
-
-
-def _mark(tables: Iterable[Path]) -> None:
+def mark_unfinished(tables: Iterable[Path]) -> None:
     """Parquet readers stop at these files, and so cannot take some chunks for the whole genome."""
     for table, mark in product(tables, UNFINISHED):
         table.mkdir(parents=True, exist_ok=True)
@@ -145,14 +144,18 @@ def _resolved_inputs(run: Run) -> set[Path]:
 
 
 def owned_paths(name: str, run: Run) -> list[Path]:
-    """What is there of a stage's results, whole or partial."""
+    """The files of a stage that exist, whole or partial."""
     layout, stage = run.layout, STAGES[name]
     has_run = layout.receipts(name).exists() or layout.made_by(name).exists()
     if stage.makes_input and name not in run.fingerprints and not has_run:
         return []
     # The labels of earlier settings survive as the names of folders.
     labels = {*map(file_name, run.settings.labels), *(path.name for path in layout.root.glob("windows/*"))}
-    patterns = {Path(pattern.format(label=glob.escape(label))) for pattern in stage.owns for label in labels}
+    patterns = {
+        Path(pattern.format(label=glob.escape(label), lineage=glob.escape(label)))
+        for pattern, label in product(stage.owns, labels)
+        if label != ALL_BRANCHES or "{lineage}" not in pattern
+    }
     patterns |= set(map(partial_path, patterns))
     return [path for pattern in patterns for path in layout.root.glob(str(pattern))]
 
@@ -165,7 +168,7 @@ def _delete(path: Path, layout: Layout) -> None:
 
 
 def remove(path: Path, layout: Layout) -> None:
-    """Also removes the folders that this leaves empty."""
+    """Deletes a path, and the folders that this leaves empty."""
     _delete(path, layout)
     with suppress(OSError):
         for folder in path.relative_to(layout.root).parents[:-1]:
@@ -173,7 +176,7 @@ def remove(path: Path, layout: Layout) -> None:
 
 
 def remove_work(run: Run, tell: Callable[[str], None]) -> None:
-    """The caller holds the claim on the folder. Nothing is removed while a stage is unfinished."""
+    """Empties `work/` of what sphscan wrote there, if all stages are done. The caller holds the claim."""
     if all(map(run.is_finished, run.fingerprints)):
         try:
             _remove_work(run)

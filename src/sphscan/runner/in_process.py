@@ -1,6 +1,6 @@
 """A whole scan in this process."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
@@ -15,17 +15,9 @@ from sphscan.runner.folder import begin_run, clear_logs, forget_damaged_jobs, re
 from sphscan.runner.jobs import run_job
 from sphscan.runner.progress import progress_bar
 from sphscan.runner.run import Run
+from sphscan.runner.stage import modules_of, prerequisites
 from sphscan.runner.stages import STAGES
 from sphscan.threads import alongside, map_in_threads
-
-_IMPORTED_DURING = {
-    "ingest": {"plan": "pipeline.plan.stage", "score": "pipeline.score.stage"},
-    "score": {
-        "lineages": "pipeline.lineages.correction",
-        "gather": "pipeline.summary.gather",
-        "report": "report.page",
-    },
-}
 
 
 def run_in_process(
@@ -49,11 +41,10 @@ def run_in_process(
         forget_features()
 
 
-def run_in_scratch(
-    run: Run, stages: Sequence[str], scratch: Path, threads: int, bar: TextIO | None = None
-) -> Layout:
-    """Only the first few stages, in an empty folder in place of the run's own."""
-    fingerprints = {name: run.fingerprints[name] for name in stages}
+def run_in_scratch(run: Run, last: str, scratch: Path, threads: int, bar: TextIO | None = None) -> Layout:
+    """Runs one stage and those before it, in an empty folder in place of the run's own."""
+    wanted = prerequisites(last, run.settings) | {last}
+    fingerprints = {name: value for name, value in run.fingerprints.items() if name in wanted}
     run = replace(run, layout=Layout(scratch), fingerprints=fingerprints)
     run_in_process(run, threads, lambda sentence: None, bar)  # Nothing there needs mending.
     return run.layout
@@ -61,25 +52,36 @@ def run_in_scratch(
 
 def _run_stages(run: Run, threads: int) -> None:
     """Work that is mostly the interpreter's runs beside kernels, since alone it would leave cores idle."""
-    hosts = {stage: STAGES[stage].beside(run.settings) for stage in run.fingerprints}
-    beside = {host: stage for stage, host in hosts.items() if host and threads > 1}
+    pending = [stage for stage in run.fingerprints if not run.is_finished(stage)]
 
-    def do_chores(running: str) -> None:
-        if running in beside:
-            _finish(run, beside[running], 1)
-        for stage, module in _IMPORTED_DURING.get(running, {}).items():
-            if threads > 1 and stage in run.fingerprints:
-                import_module(f"sphscan.{module}")
+    def do_chores(running: str, guest: str | None) -> None:
+        if guest:
+            _finish(run, guest, 1)
+        if threads > 1 and STAGES[running].job_for_each != "run":
+            for module in _modules_needed_next(pending):
+                import_module(module)
 
-    for stage in (stage for stage in run.fingerprints if stage not in beside.values()):
-        with alongside(partial(do_chores, stage), threads) as await_chores:
-            # The report draws for as long as the tracks take, so it keeps a core.
-            _finish(run, stage, threads - (beside.get(stage) == "report"))
+    while pending:
+        ready = [stage for stage in pending if prerequisites(stage, run.settings).isdisjoint(pending)]
+        light = [stage for stage in ready if threads > 1 and STAGES[stage].runs_beside(run.settings)]
+        host = next((stage for stage in ready if stage not in light), ready[0])
+        guest = next((stage for stage in light if stage != host and STAGES[host].is_threaded), None)
+        pending = [stage for stage in pending if stage not in (host, guest)]
+        with alongside(partial(do_chores, host, guest), threads) as await_chores:
+            _finish(run, host, threads - bool(guest and STAGES[guest].keeps_a_core))
             await_chores()
 
 
+def _modules_needed_next(pending: Sequence[str]) -> Iterator[str]:
+    """The modules of the stages up to the next one of many jobs, which has time to import the rest."""
+    for stage in pending:
+        yield from modules_of(stage)
+        if STAGES[stage].job_for_each != "run":
+            return
+
+
 def _finish(run: Run, stage: str, threads: int) -> None:
-    """Chunks go one at a time, which keeps memory flat."""
+    """Does the jobs of a stage that are left. Chunks go one at a time, which keeps memory flat."""
     jobs = [job for job in run.jobs(stage) if not run.is_done(stage, job)]
     most = run.parts_at_once if STAGES[stage].job_for_each == "part" else 1
     at_once = max(1, min(len(jobs), threads, most))

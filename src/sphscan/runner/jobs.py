@@ -9,22 +9,22 @@ from typing import BinaryIO
 from sphscan.errors import InputError
 from sphscan.formats.io.file_versions import check_versions, unchanged
 from sphscan.pipeline.layout import job_name
+from sphscan.runner import stages
 from sphscan.runner.checks import check_annotations
 from sphscan.runner.claim import locked
 from sphscan.runner.folder import advice_on_full_disk, clear_stages, mark_finished, mark_unfinished
 from sphscan.runner.receipts import write_receipt
 from sphscan.runner.run import Run
-from sphscan.runner.stages import ENTRY_POINTS, STAGES, Findings, Job
+from sphscan.runner.stage import Findings, Job
+from sphscan.runner.stages import ENTRY_POINTS, STAGES
 
 
 def run_job(run: Run, stage: str, job: int, threads: int) -> None:
     lock = run.layout.jobs / f"{stage}.{job_name(job)}"
     with advice_on_full_disk(run), locked(lock, wait=True) as progress_file:
         run.receipt(stage, job).unlink(missing_ok=True)
-        if stage == "score":
-            mark_unfinished(run)
-        elif "score" in STAGES[stage].after:
-            mark_finished(run)
+        mark_unfinished(run.tables([stage]))
+        mark_finished(run.tables(STAGES[stage].after))
         inputs = run.inputs(stage, job)
         check_versions(inputs)
         with _withdrawn_on_failure(run, stage, job), unchanged(inputs):
@@ -58,19 +58,9 @@ def _counter(file: BinaryIO) -> Callable[[int], None]:
 
 
 def _work(run: Run, stage: str, job: int, threads: int, progress: Callable[[int], None]) -> Findings:
-    findings = ENTRY_POINTS[stage](
-        Job(
-            run.settings,
-            run.layout,
-            run.species,
-            "score" in run.fingerprints,
-            run.parts,
-            job,
-            threads,
-            progress,
-        )
-    )
-    if stage == "plan":
+    given = Job(run.settings, run.layout, run.species, run.is_scan, run.parts, job, threads, progress)
+    findings = ENTRY_POINTS[stage](given)
+    if stage == stages.plan:
         check_annotations(run, is_planned=True)
         clear_stages(run)  # The input is sound, so an earlier run's results can go.
     return findings or {}

@@ -29,10 +29,9 @@ def progress_bar(run: Run, terminal: TextIO | None) -> Iterator[None]:
 def _watch(run: Run, terminal: TextIO, stop: threading.Event) -> None:
     from tqdm import tqdm
 
-    for number, stage in enumerate(run.fingerprints, 1):
-        if run.is_finished(stage):
-            continue
-        total = _total(run, stage)
+    pending = list(run.fingerprints)
+    while stage := _stage_to_show(run, pending):
+        number, total = list(run.fingerprints).index(stage) + 1, _total(run, stage)
         with tqdm(
             desc=f"[{number}/{len(run.fingerprints)}] {STAGES[stage].purpose}",
             total=total,
@@ -44,10 +43,18 @@ def _watch(run: Run, terminal: TextIO, stop: threading.Event) -> None:
             miniters=0,
             dynamic_ncols=True,
         ) as bar:
-            while not run.is_finished(stage):
+            while stage == _stage_to_show(run, pending):
                 if stop.wait(_SECONDS_BETWEEN_LOOKS):
                     return
                 bar.update(max(0, min(_amount_done(run, stage), total or 0) - bar.n))
+
+
+def _stage_to_show(run: Run, pending: list[str]) -> str | None:
+    """Drops the finished stages from `pending`. Of those at work, one that counts its progress is shown."""
+    pending[:] = [stage for stage in pending if not run.is_finished(stage)]
+    begun = {path.stem for path in run.layout.jobs.glob("*")}
+    counting = (stage for stage in pending if stage in begun and STAGES[stage].job_for_each != "run")
+    return next(counting, pending[0] if pending else None)
 
 
 def _total(run: Run, stage: str) -> int | None:

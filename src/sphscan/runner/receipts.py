@@ -46,6 +46,6 @@ def _damaged_file(run: Run, stage: str, job: int, threads: int) -> Path | None:
 
 
 def _checksum(path: Path, about: object, threads: int) -> str:
-    """Of a file or a folder, without hidden files. It vouches for what is said `about` it too."""
+    """The checksum of a file, or of a folder without its hidden files, and of what is said `about` it."""
     files = sorted(path.glob("[!.]*")) if path.is_dir() else [path]
     return f"{checksum(files, threads)}{zlib.crc32(json.dumps(about).encode()):08x}"

@@ -11,7 +11,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any
 
 from sphscan.errors import InputError
 from sphscan.formats.io.file_versions import Versions
@@ -24,22 +23,11 @@ from sphscan.pipeline.ingest.species import Species
 from sphscan.pipeline.layout import Layout, job_name
 from sphscan.pipeline.settings import Config, Settings
 from sphscan.pipeline.versioned import read_versioned_json, write_versioned_json
+from sphscan.runner import stages
+from sphscan.runner.stage import Findings
 from sphscan.runner.stages import STAGES
 
 _SOURCES = (".py", ".j2", ".css")
-
-
-@cache
-def code_digest() -> str:
-    digest = hashlib.sha256()
-    for path in sorted(filter(_is_source, PACKAGE.rglob("*"))):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()
-
-
-def _is_source(path: Path) -> bool:
-    """An editor's hidden files are not."""
-    return path.suffix in _SOURCES and not path.name.startswith(".")
 
 
 @dataclass(frozen=True)
@@ -66,6 +54,28 @@ class Run:
         """How many ingest jobs should share one machine's cores."""
         return 1 if self.parts_divisible else len(self.parts)
 
+    @property
+    def is_scan(self) -> bool:
+        """Whether the run makes results, unlike the first few stages that a fit or a dry run takes."""
+        return stages.gather in self.fingerprints
+
+    @property
+    def is_planned(self) -> bool:
+        return self.is_done(stages.plan, 0)
+
+    @property
+    def has_results(self) -> bool:
+        return self.is_done(stages.gather, 0)
+
+    @property
+    def makes_example(self) -> bool:
+        return stages.example in self.fingerprints
+
+    def has_yet_to_read(self, key: str) -> bool:
+        """Whether the stage that works on the files of a setting is still to run."""
+        users = (name for name, stage in STAGES.items() if key in stage.reads and key in stage.settings)
+        return bool(getattr(self.settings, key)) and not all(map(self.is_finished, users))
+
     def mark(self, stage: str) -> Path:
         return self.layout.receipts(stage) / self.fingerprints[stage]
 
@@ -85,15 +95,20 @@ class Run:
         ]
 
     def inputs(self, stage: str, job: int) -> Versions:
-        """Those files as they should be."""
+        """The versions that the files which a job opens must still have."""
         return {path: self.versions[path] for path in self.input_paths(stage, job) if path in self.versions}
 
     def outputs(self, stage: str, job: int | str = 0) -> list[Path]:
-        return STAGES[stage].outputs(self.layout, self.settings, job_name(job))
+        parts = [Layout.part(table, job) for table in self.tables([stage])]
+        return parts + STAGES[stage].outputs(self.layout, self.settings, job_name(job))
 
-    def chunk_sizes(self) -> list[int]:
-        """Each chunk's reference bases, once the plan is made."""
-        return read_versioned_json(self.receipt("plan"))["findings"]["chunk_sizes"]
+    def tables(self, names: Iterable[str] = STAGES) -> list[Path]:
+        """The folders of Parquet files that these stages fill chunk by chunk."""
+        return [table for name in names for table in STAGES[name].tables(self.layout, self.settings)]
+
+    def findings(self, stage: str) -> Findings:
+        """What the receipt of a stage of one job holds, or nothing while that job is not done."""
+        return read_versioned_json(self.receipt(stage))["findings"] if self.is_done(stage, 0) else {}
 
     def jobs(self, stage: str) -> range:
         return range(1 if STAGES[stage].job_for_each == "run" else len(self.job_sizes(stage)))
@@ -101,14 +116,16 @@ class Run:
     def job_sizes(self, stage: str) -> list[int]:
         """The bytes of each part or the bases of each chunk; none for a stage of one job."""
         unit = STAGES[stage].job_for_each
-        return self.chunk_sizes() if unit == "chunk" else self.part_sizes if unit == "part" else []
+        if unit == "chunk":
+            return read_versioned_json(self.receipt(stages.plan))["findings"]["chunk_sizes"]
+        return self.part_sizes if unit == "part" else []
 
     def is_done(self, stage: str, job: int) -> bool:
         paths = self.receipt(stage, job), *self.outputs(stage, job)
         return self.has_begun(stage) and all(path.exists() for path in paths)
 
     def is_finished(self, stage: str) -> bool:
-        if STAGES[stage].job_for_each == "chunk" and not self.is_done("plan", 0):
+        if STAGES[stage].job_for_each == "chunk" and not self.is_planned:
             return False
         return all(self.is_done(stage, job) for job in self.jobs(stage))
 
@@ -153,15 +170,15 @@ def load_run(layout: Layout) -> Run:
 
 
 def recorded_versions(layout: Layout) -> dict[str, str]:
-    """Those of the inputs of the folder's last run, if it has one."""
+    """The versions of the inputs of the folder's last run, if it has one."""
     with suppress(InputError, OSError, KeyError, TypeError, ValueError):
         return dict(read_versioned_json(layout.run)["versions"])
     return {}
 
 
 def finished_run(layout: Layout) -> Run:
-    """For whoever needs the coded alignment that the results came from."""
-    if not (layout.run.exists() and (run := load_run(layout)).is_finished("gather")):
+    """A folder's run, for a caller who needs the coded alignment that the results came from."""
+    if not (layout.run.exists() and (run := load_run(layout)).has_results):
         raise InputError(
             "the alignment is needed, but work/ is removed or is not that of these results. "
             "Give the scan's command again, without --remove-work.",
@@ -183,23 +200,32 @@ def input_files(settings: Settings, names: Iterable[str] | None = None) -> Itera
 def stage_fingerprints(
     config: Config, species: Species, versions: Versions, parts: Sequence[InputPart]
 ) -> dict[str, str]:
-    """In the stages' order, and only for those that the config needs."""
+    """The fingerprints of the stages that the config needs, in their order."""
     settings = config.settings
-    # A new model with the same tips, for the same chromosomes, needs no new pass over the alignment.
-    from_models: dict[str, Any] = {
-        "ingest": [species.names, species.excluded, [(part.excerpts, part.index_use) for part in parts]],
-        "plan": list(settings.chromosome_models),
-    }
     fingerprints: dict[str, str] = {}
     for name, stage in STAGES.items():
         if stage.is_needed(config):
             keys = stage.settings + stage.further_settings(settings)
             causes = [
-                code_digest(),
-                from_models.get(name),
+                _code_digest(),
+                stage.further_causes(settings, species, tuple(parts)),
                 [fingerprints.get(earlier) for earlier in stage.after],
                 [to_plain(getattr(settings, key)) for key in keys],
                 [version_label(versions.get(path, "")) for _, path in input_files(settings, keys)],
             ]
             fingerprints[name] = hashlib.sha256(json.dumps(causes).encode()).hexdigest()[:16]
     return fingerprints
+
+
+@cache
+def _code_digest() -> str:
+    """Two commits can share a version number and give different results."""
+    digest = hashlib.sha256()
+    for path in sorted(filter(_is_source, PACKAGE.rglob("*"))):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def _is_source(path: Path) -> bool:
+    """An editor's hidden files do not count."""
+    return path.suffix in _SOURCES and not path.name.startswith(".")

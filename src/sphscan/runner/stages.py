@@ -1,100 +1,82 @@
-"""The stages in order, each with its entry point, inputs, settings and outputs.
+"""The stages in order, each declared once: its causes, its files, its resources and its entry point.
 
 Fingerprints, restarts, the order of jobs and Snakemake's rules all follow from this file. An entry point
 imports what it needs when it runs: a job should not pay for the others' libraries.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from itertools import product
-from pathlib import Path
-from typing import Any, Literal
 
-from sphscan.pipeline.ingest.parts import InputPart, ingest_part
-from sphscan.pipeline.ingest.species import Species
-from sphscan.pipeline.layout import UNFINISHED, Layout
-from sphscan.pipeline.settings import FIT_KEYS, Config, Settings
+from sphscan.phylo.branches import ALL_BRANCHES
+from sphscan.pipeline.ingest.parts import ingest_part
+from sphscan.pipeline.layout import UNFINISHED
+from sphscan.pipeline.settings import FIT_KEYS, MAX_PIECE_BASES, Settings
+from sphscan.runner.stage import ENTRY_POINTS, STAGES, Findings, Job, Stage, Workload
 from sphscan.stats.methods import METHODS
 from sphscan.stats.scorer import DIRECTIONS
 
+__all__ = ["ENTRY_POINTS", "STAGES"]
+
 _KINDS = tuple(DIRECTIONS.values())
 _REGIONS = ("regions", "positions")
+_LINEAGES = ("subtree", "branches", "clades")
 # How files of features, sites and regions are read.
 _READING = ("chromosome_aliases", "tables_from")
-# Snakemake leaves this in a folder that a rule names.
-_SNAKEMAKE_MARK = ".snakemake_timestamp"
-
-Findings = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Job:
-    settings: Settings
-    layout: Layout
-    species: Species
-    is_scan: bool  # Else only a model is fitted.
-    parts: tuple[InputPart, ...]
-    number: int
-    threads: int
-    progress: Callable[[int], None]
-
-
-EntryPoint = Callable[[Job], Findings | None]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Stage:
-    """As a decorator, it enters itself in STAGES, with the function as its entry point and its name."""
-
-    purpose: str
-    after: tuple[str, ...] = ()  # The stages whose results its own depend on.
-    # Whether it reads through the plan, though what it gets does not depend on how that cuts the genome.
-    uses_plan: bool = False
-    settings: tuple[str, ...] = ()  # Those that its results depend on, with the files that they name.
-    # Those that count only beside others. A table of aliases for the features should not cost a new ingest.
-    further_settings: Callable[[Settings], tuple[str, ...]] = lambda settings: ()
-    reads: tuple[str, ...] = ()  # The settings whose files a job opens. Of alignments, only its own part's.
-    # Glob patterns for whatever it may have written under any settings. Nothing else is ever deleted.
-    owns: tuple[str, ...]
-    outputs: Callable[[Layout, Settings, str], list[Path]]  # What one job writes, given its number.
-    is_needed: Callable[[Config], bool] = lambda config: True
-    job_for_each: Literal["run", "part", "chunk"] = "run"
-    makes_input: bool = False  # Whether a later run may be given its file.
-    is_threaded: bool = True
-    # In one process, it takes one thread beside this stage, since alone it would leave cores idle.
-    beside: Callable[[Settings], str | None] = lambda settings: None
-    is_local: bool = False  # Too short to be sent to a cluster.
-    report_category: str = ""  # Under which Snakemake's report shows its files.
-
-    def __call__(self, entry_point: EntryPoint) -> EntryPoint:
-        STAGES[entry_point.__name__], ENTRY_POINTS[entry_point.__name__] = self, entry_point
-        return entry_point
-
-
-STAGES: dict[str, Stage] = {}
-# Each returns what its receipt should hold, if anything.
-ENTRY_POINTS: dict[str, EntryPoint] = {}
-
-
-def datasets(layout: Layout, labels: tuple[str, ...]) -> list[Path]:
-    return [layout.sites, *map(layout.windows, labels)]
+# Snakemake leaves the last in a folder that a rule names.
+_FILES_OF_A_TABLE = ("part-*.parquet", *UNFINISHED, ".snakemake_timestamp")
 
 
 def _aliases_for_models(settings: Settings) -> tuple[str, ...]:
     return ("chromosome_aliases",) if settings.chromosome_models else ()
 
 
+def _has_simulated_null(settings: Settings) -> bool:
+    return bool(METHODS[settings.method].null_designs)
+
+
+def _settings_of_simulated_null(settings: Settings) -> tuple[str, ...]:
+    return ("seed", "null_file", "tail") * _has_simulated_null(settings)
+
+
+def _simulated_null(settings: Settings) -> tuple[str, ...]:
+    return (null,) * _has_simulated_null(settings)
+
+
+def _has_lineage_segments(settings: Settings) -> bool:
+    return bool(settings.labels[1:]) and not settings.no_segments
+
+
 def _segment_lists(settings: Settings) -> list[tuple[str, str]]:
-    """The label and the kind of each."""
+    """The label and the kind of each BED file of segments."""
     return [] if settings.no_segments else list(product(settings.labels, _KINDS))
+
+
+def _piece_megabytes(size: Workload, n_tests: int, halo: int = 0) -> float:
+    """Each thread holds one piece of the genome with its halo of further bases, and the tests' rows."""
+    return size.threads * (1 + halo / MAX_PIECE_BASES) * (60 * n_tests + min(size.tips / 4, 70))
+
+
+def _pruning_seconds(size: Workload, per_megabase_and_tip: float, megabases: float = 0) -> float:
+    """For one chunk, or for so many megabases if those are more."""
+    work = max(size.chunk_megabases, megabases) * size.tips * size.categories
+    return work * per_megabase_and_tip / size.threads
+
+
+def _segment_test_megabytes(size: Workload) -> float:
+    """A lineage's segments get the default method's test, one lineage at a time."""
+    return size.threads * (100 + size.tips / 5) + METHODS["sph"].megabytes(size.tips * size.categories, 1, 0)
+
+
+# --- From the user's files to tiles, models and nulls ---
 
 
 @Stage(
     purpose="simulate the example's alignment",
-    owns=("example/alignment.maf", "example/truth.bed"),
-    outputs=lambda layout, settings, job: [layout.example_alignment, layout.example_truth],
     is_needed=lambda config: config.example,
+    outputs=lambda layout, settings, job: [layout.example_alignment, layout.example_truth],
+    owns=("example/alignment.maf", "example/truth.bed"),
     makes_input=True,
+    precedes_results=True,
     is_threaded=False,
     is_local=True,
 )
@@ -106,15 +88,28 @@ def example(job: Job) -> None:
 
 @Stage(
     purpose="read the alignment",
-    after=("example",),
+    job_for_each="part",
+    after=(example,),
     settings=("alignments", "reference", "duplicates", "rename", "exclude", "keep", *_REGIONS),
+    # A table of aliases for the features should not cost a new pass over the alignment.
     further_settings=lambda settings: (
         (*_READING, "no_index") * settings.has_regions + ("group_by",) * (settings.group_by == "file")
     ),
+    # Nor should a new model with the same tips.
+    further_causes=lambda settings, species, parts: [
+        species.names,
+        species.excluded,
+        [(part.excerpts, part.index_use) for part in parts],
+    ],
     reads=("alignments", *_REGIONS, "chromosome_aliases"),
-    owns=("work/shards",),
     outputs=lambda layout, settings, job: [layout.shard(job)],
-    job_for_each="part",
+    owns=("work/shards",),
+    precedes_results=True,
+    megabytes=lambda size: size.threads * (40 + size.tips / 10 + size.regions),
+    # A file that cannot be divided may be as slow to inflate as bzip2.
+    seconds=lambda size: (
+        max(size.part_sizes, default=0) / (5e7 * size.threads if size.parts_divisible else 3e6)
+    ),
 )
 def ingest(job: Job) -> None:
     settings, part = job.settings, job.parts[job.number]
@@ -124,13 +119,17 @@ def ingest(job: Job) -> None:
 
 @Stage(
     purpose="divide the genome into chunks",
-    after=("ingest",),
+    after=(ingest,),
     settings=("chunk_size",),
     further_settings=_aliases_for_models,
+    further_causes=lambda settings, species, parts: list(settings.chromosome_models),
+    is_awaited=True,
     reads=("features", "sites", "fourfold", *_REGIONS, "chromosome_aliases"),
-    owns=("work/plan",),
     outputs=lambda layout, settings, job: [layout.plan],
-    is_threaded=False,
+    owns=("work/plan",),
+    precedes_results=True,
+    megabytes=lambda size: size.threads * 80 + size.tips + size.features + size.neutral_sites + size.regions,
+    seconds=lambda size: sum(size.part_sizes) / 5e8 / size.threads,
 )
 def plan(job: Job) -> Findings:
     from sphscan.pipeline.plan.stage import plan_chunks
@@ -142,16 +141,24 @@ def plan(job: Job) -> Findings:
 
 @Stage(
     purpose="fit the neutral model",
-    after=("ingest",),
-    uses_plan=True,
+    is_needed=lambda config: bool(config.settings.tree),
+    after=(ingest,),
     settings=(*FIT_KEYS, "seed"),
     further_settings=lambda settings: _READING if settings.sites or settings.fourfold else (),
+    waits_for=lambda settings: (plan,),
     reads=("tree", "sites", "fourfold", "chromosome_aliases"),
-    owns=("fitted.mod", "work/fit.json"),
     outputs=lambda layout, settings, job: [layout.fitted_model, layout.fit_record],
-    is_needed=lambda config: bool(config.settings.tree),
+    owns=("fitted.mod", "work/fit.json"),
     makes_input=True,
     report_category="Model",
+    megabytes=lambda size: (
+        size.threads * 100 + 4e-6 * size.settings.max_fit_sites * size.tips + size.neutral_sites
+    ),
+    seconds=lambda size: (
+        (0.005 * size.megabases + 5e-6 * size.settings.max_fit_sites * size.categories)
+        * size.tips
+        / size.threads
+    ),
 )
 def fit(job: Job) -> None:
     from sphscan.pipeline.model.fit import fit_model
@@ -161,12 +168,13 @@ def fit(job: Job) -> None:
 
 @Stage(
     purpose="read the neutral models",
-    after=("fit",),
+    after=(fit,),
     settings=("model", "chromosome_models"),
     further_settings=_aliases_for_models,
     reads=("model", "chromosome_models"),
-    owns=("work/models.json",),
     outputs=lambda layout, settings, job: [layout.models],
+    owns=("work/models.json",),
+    precedes_results=True,
     is_threaded=False,
     is_local=True,
 )
@@ -177,17 +185,28 @@ def model(job: Job) -> None:
 
 
 @Stage(
-    purpose="estimate the null distribution",
-    after=("ingest", "model"),
-    uses_plan=True,
-    settings=("subtree", "branches", "clades", "method", "seed", "null_file", "no_segments"),
+    purpose="estimate the null distributions",
+    after=(ingest, model),
+    settings=(*_LINEAGES, "method", "seed", "null_file", "no_segments"),
+    waits_for=lambda settings: (plan,),
+    is_awaited=True,
     reads=("null_file",),
-    # For some methods only the segments need it.
-    beside=lambda settings: (
-        None if settings.no_segments or METHODS[settings.method].null_designs else "score"
+    outputs=lambda layout, settings, job: [
+        layout.null,
+        *([] if settings.no_segments else map(layout.search_setup, settings.labels)),
+    ],
+    owns=("null.json", "work/null"),
+    megabytes=lambda size: (
+        100
+        + size.threads * (10 + size.tips / 20) * (1 + size.lineages)
+        + size.tips * (size.categories + 1) / 5
     ),
-    owns=("null.json",),
-    outputs=lambda layout, settings, job: [layout.null],
+    seconds=lambda size: (
+        (0.1 * len(size.settings.group_patterns) + 0.0002 * size.megabases)
+        * (size.tips * (1 + size.lineages) / size.threads)
+    ),
+    # Then only the search needs it, and no lineage's null is simulated.
+    runs_beside=lambda settings: not (_has_simulated_null(settings) or settings.labels[1:]),
 )
 def null(job: Job) -> None:
     from sphscan.pipeline.null import estimate_null
@@ -197,38 +216,128 @@ def null(job: Job) -> None:
 
 @Stage(
     purpose="read the features",
-    after=("plan",),
+    is_needed=lambda config: config.settings.has_features,
+    after=(plan,),
     settings=("features", "feature_types", "group_by", *_READING),
     reads=("features", "chromosome_aliases"),
-    owns=("work/features",),
     outputs=lambda layout, settings, job: [layout.feature_store],
-    is_needed=lambda config: config.settings.has_features,
+    owns=("work/features",),
+    megabytes=lambda size: 1.5 * size.features,
     is_threaded=False,
+    runs_beside=lambda settings: True,
 )
 def features(job: Job) -> Findings:
     from sphscan.pipeline.features.prepare import prepare_features
 
-    return {"n_parts": prepare_features(job.settings, job.layout, len(job.parts))}
+    parts = prepare_features(job.settings, job.layout, len(job.parts))
+    return {"n_parts": len(parts.numbers), "longest": parts.longest_feature}
+
+
+# --- Results adjusted to the genome: segments, of all branches and of lineages ---
 
 
 @Stage(
-    purpose="score bases, windows and features",
-    after=("plan", "null", "features"),
-    settings=("tail", "window", "step"),
+    purpose="search for segments",
+    is_needed=lambda config: not config.settings.no_segments,
+    job_for_each="chunk",
+    after=(plan, model),
+    settings=("background", "seed", "null_file"),
+    waits_for=lambda settings: (null,),
+    outputs=lambda layout, settings, job: [layout.searched(ALL_BRANCHES, job)],
+    owns=("work/search",),
+    megabytes=lambda size: 100 + _piece_megabytes(size, 1) + size.chunk_megabases,
+    seconds=lambda size: _pruning_seconds(size, 0.01),
+)
+def search(job: Job) -> None:
+    from sphscan.pipeline.segments.search import search_chunk
+
+    search_chunk(job.settings, job.layout, job.number, job.threads, job.progress)
+
+
+@Stage(
+    purpose="join the background and the segments",
+    is_needed=lambda config: not config.settings.no_segments,
+    after=(search,),
+    outputs=lambda layout, settings, job: [
+        layout.background,
+        layout.candidates,
+        layout.segment_record,
+        layout.branch_check,
+    ],
+    owns=("work/segments", "background.parquet"),
+    megabytes=lambda size: 100 + size.threads * 30 + size.tips / 2 + size.megabases / 10,
+    seconds=lambda size: 0.01 * size.megabases,
+    runs_beside=lambda settings: True,
+)
+def segments(job: Job) -> None:
+    from sphscan.pipeline.segments.branch_check import check_branches
+    from sphscan.pipeline.segments.candidates import join_chunks
+
+    join_chunks(job.settings, job.layout)
+    check_branches(job.layout, job.threads)
+
+
+@Stage(
+    purpose="find and test the lineages' segments",
+    is_needed=lambda config: _has_lineage_segments(config.settings),
+    job_for_each="chunk",
+    after=(plan, model),
+    settings=(*_LINEAGES, "background", "seed", "null_file"),
+    # Only the default method takes the null of the segments' test from a given file.
+    further_settings=lambda settings: ("method",) * bool(settings.null_file),
+    waits_for=lambda settings: (null,),
+    outputs=lambda layout, settings, job: [layout.searched(label, job) for label in settings.labels[1:]],
+    owns=("work/search_lineages",),
+    megabytes=lambda size: 200 + _segment_test_megabytes(size) + 2 * size.chunk_megabases,
+    seconds=lambda size: _pruning_seconds(size, 0.05 * size.lineages),
+)
+def search_lineages(job: Job) -> None:
+    from sphscan.pipeline.lineages.segment_tests import search_lineages_of_chunk
+
+    search_lineages_of_chunk(job.settings, job.layout, job.number, job.threads, job.progress)
+
+
+@Stage(
+    purpose="fit the lineages' baseline ratios",
+    is_needed=lambda config: _has_lineage_segments(config.settings),
+    after=(segments, search_lineages),
+    outputs=lambda layout, settings, job: [
+        layout.lineage_record,
+        *map(layout.tested_segments, settings.labels[1:]),
+    ],
+    owns=("work/lineages",),
+    # Up to a segment in each kilobase, with its row.
+    megabytes=lambda size: 200 + _segment_test_megabytes(size) + size.megabases / 2,
+    seconds=lambda size: size.lineages * (0.1 * size.tips / size.threads + 0.02 * size.megabases),
+    runs_beside=lambda settings: True,
+)
+def lineages(job: Job) -> None:
+    from sphscan.pipeline.lineages.baseline import fit_baselines
+
+    fit_baselines(job.settings, job.layout, job.threads)
+
+
+# --- Results against the model: sites, windows and features ---
+
+
+@Stage(
+    purpose="score bases and windows",
+    job_for_each="chunk",
+    after=(plan, model),
+    settings=("method", "window", "step"),
+    further_settings=_settings_of_simulated_null,
+    waits_for=_simulated_null,
+    outputs=lambda layout, settings, job: [layout.scored(job)],
+    tables=lambda layout, settings: [layout.sites, layout.windows(ALL_BRANCHES)],
     owns=(
         "work/scored",
-        *(
-            f"{folder}/{name}"
-            for folder in ("sites", "windows/*")
-            for name in ("part-*.parquet", *UNFINISHED, _SNAKEMAKE_MARK)
-        ),
+        *(f"{table}/{name}" for table in ("sites", f"windows/{ALL_BRANCHES}") for name in _FILES_OF_A_TABLE),
     ),
-    outputs=lambda layout, settings, job: [
-        *(layout.part(dataset, job) for dataset in datasets(layout, settings.labels)),
-        layout.scored(job),
-        *([layout.feature_parts(job)] if settings.has_features else []),
-    ],
-    job_for_each="chunk",
+    megabytes=lambda size: (
+        _piece_megabytes(size, 1, size.settings.window)
+        + METHODS[size.settings.method].megabytes(size.tips * size.categories, 0, 0)
+    ),
+    seconds=lambda size: _pruning_seconds(size, METHODS[size.settings.method].seconds),
 )
 def score(job: Job) -> None:
     from sphscan.pipeline.score.stage import score_chunk
@@ -237,55 +346,63 @@ def score(job: Job) -> None:
 
 
 @Stage(
-    purpose="find the background and segments",
-    after=("score",),
-    settings=("background",),
-    owns=("work/segments", "background.parquet"),
-    outputs=lambda layout, settings, job: [
-        layout.background,
-        layout.candidates,
-        layout.searched,
-        layout.branch_check,
-    ],
-    is_needed=lambda config: not config.settings.no_segments,
+    purpose="score the lineages' windows",
+    is_needed=lambda config: bool(config.settings.labels[1:]),
+    job_for_each="chunk",
+    after=(plan, model),
+    settings=(*_LINEAGES, "method", "window", "step"),
+    further_settings=_settings_of_simulated_null,
+    waits_for=_simulated_null,
+    outputs=lambda layout, settings, job: [],
+    tables=lambda layout, settings: list(map(layout.windows, settings.labels[1:])),
+    owns=tuple(f"windows/{{lineage}}/{name}" for name in _FILES_OF_A_TABLE),
+    megabytes=lambda size: _piece_megabytes(size, 1 + size.lineages, size.settings.window) + size.tables,
+    seconds=lambda size: _pruning_seconds(
+        size, METHODS[size.settings.method].lineage_seconds * size.lineages
+    ),
 )
-def segments(job: Job) -> None:
-    from sphscan.pipeline.segments.branch_check import count_by_branch
-    from sphscan.pipeline.segments.candidates import find_candidates
+def score_lineages(job: Job) -> None:
+    from sphscan.pipeline.score.stage import score_lineage_windows
 
-    find_candidates(job.settings, job.layout, job.threads)
-    count_by_branch(job.settings, job.layout, job.threads)
+    score_lineage_windows(job.settings, job.layout, job.number, job.threads, job.progress)
+
+
+def _feature_seconds(size: Workload) -> float:
+    """Features may cover a whole chunk, and the chunk where one starts counts substitutions in all of it."""
+    method = METHODS[size.settings.method]
+    sums = _pruning_seconds(size, method.seconds + method.feature_seconds * size.lineages)
+    return sums + _pruning_seconds(size, 0.05 * size.lineages, size.longest_feature_megabases)
 
 
 @Stage(
-    purpose="test segments and count substitutions on the lineages",
-    after=("score", "segments"),
-    owns=("work/lineages",),
+    purpose="score the features",
+    is_needed=lambda config: config.settings.has_features,
+    job_for_each="chunk",
+    after=(plan, model, features),
+    settings=(*_LINEAGES, "method"),
+    further_settings=_settings_of_simulated_null,
+    waits_for=_simulated_null,
     outputs=lambda layout, settings, job: [
-        layout.lineage_record,
-        *([] if settings.no_segments else map(layout.tested_segments, settings.labels[1:])),
-        *(map(layout.lineage_counts, settings.labels[1:]) if settings.has_features else []),
+        layout.feature_sums(job),
+        *(layout.lineage_counts(label, job) for label in settings.labels[1:]),
     ],
-    is_needed=lambda config: bool(
-        config.settings.labels[1:] and (config.settings.has_features or not config.settings.no_segments)
-    ),
+    owns=("work/score_features",),
+    megabytes=lambda size: _piece_megabytes(size, 1 + size.lineages) + size.tables + 1.5 * size.features,
+    seconds=_feature_seconds,
 )
-def lineages(job: Job) -> None:
-    from sphscan.pipeline.lineages.correction import examine_lineages
+def score_features(job: Job) -> None:
+    from sphscan.pipeline.features.stage import score_features_of_chunk
 
-    examine_lineages(job.settings, job.layout, job.threads)
+    score_features_of_chunk(job.settings, job.layout, job.number, job.threads, job.progress)
+
+
+# --- What people read ---
 
 
 @Stage(
     purpose="control the FDR and list the findings",
-    after=("score", "segments", "lineages"),
+    after=(null, segments, lineages, score, score_lineages, score_features),
     settings=tuple(each.name for each in fields(Settings)),  # The summary records them all.
-    owns=(
-        "summary.json",
-        *(f"elements/*.{kind}.bed" for kind in _KINDS),
-        *(f"segments/{{label}}.{ending}" for ending in ("parquet", *(f"{kind}.bed" for kind in _KINDS))),
-        "features/{label}.tsv",
-    ),
     outputs=lambda layout, settings, job: [
         *([] if settings.no_segments else map(layout.segments, settings.labels)),
         *(layout.segment_file(*each) for each in _segment_lists(settings)),
@@ -293,7 +410,19 @@ def lineages(job: Job) -> None:
         layout.summary,
         *(map(layout.features, settings.labels) if settings.has_features else []),
     ],
+    owns=(
+        "summary.json",
+        *(f"elements/*.{kind}.bed" for kind in _KINDS),
+        *(f"segments/{{label}}.{ending}" for ending in ("parquet", *(f"{kind}.bed" for kind in _KINDS))),
+        "features/{label}.tsv",
+    ),
     report_category="Results",
+    megabytes=lambda size: (
+        size.threads * 60
+        + size.features * (1.7 + size.lineages / 2)
+        + size.tables * size.settings.has_features
+    ),
+    seconds=lambda size: size.megabases * (0.1 + 0.05 * size.lineages),
 )
 def gather(job: Job) -> None:
     from sphscan.pipeline.summary.gather import gather
@@ -303,14 +432,16 @@ def gather(job: Job) -> None:
 
 @Stage(
     purpose="write the bigWig tracks",
-    after=("score", "segments"),
-    owns=("tracks/sites.bw", "tracks/windows.*.bw", "tracks/background.bw"),
+    is_needed=lambda config: not config.settings.tables_only,
+    after=(segments, score, score_lineages),
     outputs=lambda layout, settings, job: [
         layout.site_track,
         *map(layout.window_track, settings.labels),
         *([] if settings.no_segments else [layout.background_track]),
     ],
-    is_needed=lambda config: not config.settings.tables_only,
+    owns=("tracks/sites.bw", "tracks/windows.*.bw", "tracks/background.bw"),
+    megabytes=lambda size: size.threads * 60,
+    seconds=lambda size: size.megabases * (0.15 + 0.05 * size.lineages),
 )
 def tracks(job: Job) -> None:
     from sphscan.pipeline.tracks import write_tracks
@@ -320,13 +451,16 @@ def tracks(job: Job) -> None:
 
 @Stage(
     purpose="write the report",
-    beside=lambda settings: "tracks",
-    after=("gather",),
-    owns=("report.html",),
-    outputs=lambda layout, settings, job: [layout.report],
     is_needed=lambda config: not config.settings.tables_only,
-    is_threaded=False,
+    after=(gather,),
+    outputs=lambda layout, settings, job: [layout.report],
+    owns=("report.html",),
     report_category="Results",
+    megabytes=lambda size: 200 + size.tables + size.features / 4 + size.tips / 10,
+    seconds=lambda size: size.megabases * 0.05 * (1 + size.lineages),
+    is_threaded=False,
+    runs_beside=lambda settings: True,
+    keeps_a_core=True,  # It draws for as long as the tracks take.
 )
 def report(job: Job) -> None:
     from sphscan.report.page import write_report
@@ -336,13 +470,14 @@ def report(job: Job) -> None:
 
 @Stage(
     purpose="write the segments' tracks and the hub",
-    after=("gather", "tracks"),
-    owns=("tracks/hub.txt", *(f"tracks/segments.{{label}}.{kind}.bb" for kind in _KINDS)),
+    is_needed=lambda config: not config.settings.tables_only,
+    after=(gather, tracks),
     outputs=lambda layout, settings, job: [
         *(layout.segment_track(*each) for each in _segment_lists(settings)),
         layout.hub,
     ],
-    is_needed=lambda config: not config.settings.tables_only,
+    owns=("tracks/hub.txt", *(f"tracks/segments.{{label}}.{kind}.bb" for kind in _KINDS)),
+    seconds=lambda size: size.megabases * 0.01 * (1 + size.lineages),
     is_threaded=False,
 )
 def hub(job: Job) -> None:

@@ -18,18 +18,18 @@ def _one_pruner_each(size: int, n_subtrees: int, n_branch_sets: int) -> float:
 
 
 def _pruners_of_two_counts(size: int, n_subtrees: int, n_branch_sets: int) -> float:
-    """The whole tree's count is one of them. On a large tree a pruner's tables are smaller."""
+    """A pruner takes two counts, the whole tree's among them. On a large tree its tables are smaller."""
     n_sets = n_subtrees + n_branch_sets
     return size * 0.05 + ((n_sets // 2 + 1) * min(size, 300 + size / 5) if n_sets else 0)
 
 
 def _pruners_of_scores(size: int, n_subtrees: int, n_branch_sets: int) -> float:
-    """A set has its score and its count."""
+    """Each lineage needs a pruner for its score and one for its count."""
     return _pruners_of_two_counts(size, 2 * n_subtrees, 2 * n_branch_sets)
 
 
 def _pruners_for_a_grid(size: int, n_subtrees: int, n_branch_sets: int) -> float:
-    """Each scale of the tree, or pair of scales, has one."""
+    """Each scale of the tree, or pair of scales, has a pruner."""
     return size * (0.15 + 0.4 * n_subtrees + 1.8 * n_branch_sets)
 
 
@@ -43,12 +43,12 @@ class Method:
     # the fitted nulls and the setting `tail` in their place.
     null_designs: str = ""
     tests_subtrees: bool = True
-    # Whether a site's moments are those of `ObservedCounts`. If not, segments must compute these anew.
-    counts_observed_branches: bool = False
-    columns: tuple[str, ...] = ()  # Those of its results that `pipeline.schemas` lacks.
-    # What a cluster job asks for: processor seconds for each megabase and tip, and the megabytes of tables
-    # for so many tips times rate categories, subtrees and other sets of branches.
-    seconds: float = 0.035
+    columns: tuple[str, ...] = ()  # Its result columns that `pipeline.tables.schemas` lacks.
+    # Processor seconds for each megabase and tip: of sites, and of one lineage's windows and features.
+    seconds: float = 0.02
+    lineage_seconds: float = 0.1
+    feature_seconds: float = 0.1
+    # The megabytes of lookup tables, given tips times rate categories, subtrees and other lineages.
     megabytes: Callable[[int, int, int], float] = _one_pruner_each
 
     def designs(self, model: Model, branch_sets: Sequence[BranchSet]) -> "dict[str, NullDesign]":
@@ -67,7 +67,6 @@ _ROWS = (
         title="the modified SPH test of Dhar and Minin (2017)",
         scorers="sphscan.stats.sph.scorers:sph_scorers",
         null_designs="sphscan.stats.sph.scorers:null_designs",
-        counts_observed_branches=True,
         megabytes=_pruners_of_two_counts,
     ),
     Method(
@@ -75,7 +74,6 @@ _ROWS = (
         title="a score test, from the stochastic mapping moments of Dhar and Minin (2017)",
         scorers="sphscan.stats.sph.scorers:sph_scorers",
         null_designs="sphscan.stats.sph.scorers:score_designs",
-        counts_observed_branches=True,
         megabytes=_pruners_of_scores,
     ),
     Method(
@@ -87,7 +85,6 @@ _ROWS = (
         name="lrt",
         title="a likelihood ratio test",
         scorers="sphscan.stats.phylop.lrt:lrt_scorers",
-        counts_observed_branches=True,
         columns=("subtree_scale",),
         seconds=0.2,
         megabytes=_pruners_for_a_grid,
@@ -97,7 +94,6 @@ _ROWS = (
         title="GERP's rejected substitutions",
         scorers="sphscan.stats.phylop.gerp:gerp_scorers",
         tests_subtrees=False,
-        counts_observed_branches=True,
         columns=("rejected_substitutions",),
         megabytes=_pruners_for_a_grid,
     ),

@@ -1,4 +1,4 @@
-"""The features stage: what is to be tested, from a file's lines, transcripts or genes, or the alignments."""
+"""The features stage: makes features of a file's lines, transcripts or genes, or of the alignment files."""
 
 from collections import defaultdict
 from typing import Any, NamedTuple
@@ -26,8 +26,7 @@ class _Found(NamedTuple):
     warnings: list[str]
 
 
-def prepare_features(settings: Settings, layout: Layout, n_shards: int) -> int:
-    """Returns the number of their parts."""
+def prepare_features(settings: Settings, layout: Layout, n_shards: int) -> FeatureParts:
     store = ChunkStore(layout)
     if settings.features:
         placed = place_annotation(settings, "features", store.chromosomes)
@@ -37,7 +36,7 @@ def prepare_features(settings: Settings, layout: Layout, n_shards: int) -> int:
         found = _files(settings, layout, store, n_shards)
     record = {"types": found.types, "notes": found.notes, "warnings": found.warnings}
     write_features(layout, found.rows, found.parts, record)
-    return len(found.parts.numbers)
+    return found.parts
 
 
 def _lines(settings: Settings, placed: Placed) -> _Found:
@@ -107,7 +106,7 @@ def _overlap_warnings(parts: FeatureParts, names: list[str]) -> list[str]:
 
 
 def _merged(numbers: Integers, lows: Integers, highs: Integers) -> FeatureParts:
-    """Each feature's union, so that no base counts twice."""
+    """The union of each feature's parts, so that no base counts twice."""
     lows, highs = lows[np.lexsort((lows, numbers))], highs[np.lexsort((highs, numbers))]
     numbers = np.sort(numbers)
     is_first = np.append(True, (numbers[1:] > numbers[:-1]) | (lows[1:] > highs[:-1]))

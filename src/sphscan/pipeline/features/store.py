@@ -5,33 +5,44 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from sphscan.arrays import Integers
 from sphscan.formats.io.atomic import atomic_folder
-from sphscan.formats.io.parquet import parquet_reader, read_columns, to_arrow, to_arrow_strings, write_parquet
+from sphscan.formats.io.parquet import parquet_reader, read_columns
 from sphscan.formats.io.printable import escape_controls
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.versioned import VERSION_METADATA, read_versioned_json, write_versioned_json
+from sphscan.pipeline.tables.writing import write_columns
+from sphscan.pipeline.versioned import read_versioned_json, write_versioned_json
 
 _ROWS, _PARTS, _RECORD = "rows.parquet", "parts.parquet", "features.json"
 
 
 @dataclass(frozen=True)
 class FeatureParts:
-    """By their features' numbers, and then by place. Those of one feature do not overlap."""
+    """The parts of features, sorted by feature and then by place. One feature's parts do not overlap."""
 
     numbers: Integers
     lows: Integers
     highs: Integers
-    types: Integers  # Places in the record's `types`.
+    types: Integers  # Indexes into the record's `types`.
 
     def take(self, rows: np.ndarray) -> "FeatureParts":
         return FeatureParts(*(column[rows] for column in vars(self).values()))
 
     def within(self, low: int, high: int) -> "FeatureParts":
-        """Those that overlap the range."""
+        """The parts that overlap a range of keys."""
         return self.take((self.lows < high) & (self.highs > low))
+
+    def of_features_starting(self, low: int, high: int) -> "FeatureParts":
+        """All parts of the features that start in a range of keys, in the order of those starts."""
+        starts = self.lows[self.numbers.searchsorted(self.numbers)]
+        rows = np.flatnonzero((starts >= low) & (starts < high))
+        return self.take(rows[starts[rows].argsort(kind="stable")])
+
+    @property
+    def longest_feature(self) -> int:
+        """The most bases that one feature has."""
+        return int(np.bincount(self.numbers, self.highs - self.lows).max())
 
     @property
     def spans(self) -> Integers:
@@ -39,16 +50,14 @@ class FeatureParts:
 
 
 def write_features(layout: Layout, rows: dict[str, Any], parts: FeatureParts, record: dict[str, Any]) -> None:
-    """`rows` has the columns of the results that say which feature it is."""
+    """`rows` has the result columns that identify a feature: its place and its names."""
     with atomic_folder(layout.feature_store) as folder:
-        for name, table in (_ROWS, rows), (_PARTS, vars(parts)):
-            columns = [
-                to_arrow_strings(each) if isinstance(each, list) else to_arrow(each, pa.int64())
-                for each in table.values()
-            ]
-            write_parquet(
-                folder / name, pa.Table.from_arrays(columns, list(table), metadata=VERSION_METADATA)
-            )
+        for file, table in (_ROWS, rows), (_PARTS, vars(parts)):
+            columns = {
+                name: np.array(each, object) if isinstance(each, list) else each
+                for name, each in table.items()
+            }
+            write_columns(folder / file, columns)
         write_versioned_json(folder / _RECORD, record)
 
 
@@ -57,7 +66,7 @@ def read_feature_places(layout: Layout) -> dict[str, np.ndarray]:
 
 
 def feature_namer(layout: Layout) -> Callable[[int], str]:
-    """Gives a feature's name by its number. Of millions, only those that are asked for become text."""
+    """A function from a feature's number to its name, which spares making millions of strings."""
     with parquet_reader(layout.feature_store / _ROWS) as file:
         columns = [name for name in ("name", "gene") if name in file.schema_arrow.names]
         table = file.read(columns, use_threads=False)
@@ -73,5 +82,5 @@ def read_feature_parts(layout: Layout) -> FeatureParts:
 
 
 def read_feature_record(layout: Layout) -> dict[str, Any]:
-    """The `types`, `notes` and `warnings`."""
+    """The features' `types`, and the `notes` and `warnings` on reading them."""
     return read_versioned_json(layout.feature_store / _RECORD)

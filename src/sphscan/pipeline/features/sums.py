@@ -1,98 +1,88 @@
-"""The sums of the scorers' terms over features, piece by piece, and the file that takes them to gather."""
+"""The sums of the tests' terms over features: each chunk writes its share, and gather adds them up."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from sphscan.arrays import Floats, Integers
 from sphscan.formats.io.atomic import atomic_path
 from sphscan.formats.io.parquet import parquet_reader, parquet_writer, to_arrow, to_numpy
 from sphscan.pipeline.features.store import FeatureParts
-from sphscan.pipeline.tables.schemas import FEATURE_SUMS_SCHEMA
+from sphscan.pipeline.model.sites import GroupSites
+from sphscan.pipeline.model.span_sums import SUMS_AT_ONCE, SpanSums
+from sphscan.pipeline.versioned import VERSION_METADATA
 from sphscan.stats.scorer import Scorer
+from sphscan.threads import map_in_threads
 
-_SUMS_AT_ONCE = 1 << 20
-
-
-@dataclass(frozen=True)
-class FeatureSums:
-    """The parts with a site in one piece: their features, their sites, and `[term, part]` per scorer."""
-
-    numbers: Integers
-    firsts: Integers
-    ends: Integers
-    sums: list[Floats]
+_SCHEMA = pa.schema([("feature", pa.int64()), ("sums", pa.list_(pa.float64()))], metadata=VERSION_METADATA)
 
 
-def open_sums(parts: FeatureParts, keys: Integers, scorers: Sequence[Scorer]) -> FeatureSums:
-    firsts, ends = keys.searchsorted(parts.lows), keys.searchsorted(parts.highs)
-    has_sites = ends > firsts
-    sums = [np.zeros((scorer.n_terms, has_sites.sum())) for scorer in scorers]
-    return FeatureSums(parts.numbers[has_sites], firsts[has_sites], ends[has_sites], sums)
+def write_feature_sums(
+    path: Path,
+    sites: GroupSites,
+    pieces: Sequence[int],
+    parts: FeatureParts,
+    scorers: Sequence[Scorer],
+    threads: int,
+) -> None:
+    """Writes a row group for each batch, with a row for each feature that has a site there."""
+    width, parts = 1 + sum(scorer.n_terms for scorer in scorers), parts.within(pieces[0], pieces[-1])
 
+    def batches() -> Iterator[tuple[Integers, Integers]]:
+        """Neighbouring parts, cut to one piece: their features' numbers, ascending, and their spans."""
+        for low, high in pairwise(pieces):
+            near = parts.within(low, high)
+            order, size = near.lows.argsort(kind="stable"), SUMS_AT_ONCE // width + 1
+            for first in range(0, len(order), size):
+                batch = near.take(np.sort(order[first : first + size]))
+                yield batch.numbers, batch.spans.clip(low, high)
 
-@contextmanager
-def feature_sums_writer(path: Path) -> Iterator[Callable[[FeatureSums], None]]:
-    """Each piece becomes a row group, with its features in ascending order."""
+    def add_up(batch: tuple[Integers, Integers]) -> pa.Table:
+        numbers, owners = np.unique(batch[0], return_inverse=True)
+        sums = SpanSums(sites, batch[1], owners)
+        rows = np.vstack([sums.count_sites(), *(sums(each.terms, each.n_terms) for each in scorers)]).T
+        numbers, rows = numbers[rows[:, 0] > 0], rows[rows[:, 0] > 0]
+        offsets = to_arrow(np.arange(len(rows) + 1) * width, pa.int32())
+        lists = pa.ListArray.from_arrays(offsets, to_arrow(rows.ravel(), pa.float64()))
+        return pa.Table.from_arrays([to_arrow(numbers, pa.int64()), lists], schema=_SCHEMA)
+
     with (
         atomic_path(path) as temporary,
-        parquet_writer(
-            temporary, FEATURE_SUMS_SCHEMA, use_dictionary=False, write_statistics=False
-        ) as writer,
+        parquet_writer(temporary, _SCHEMA, use_dictionary=False, write_statistics=False) as writer,
     ):
-
-        def write(piece: FeatureSums) -> None:
-            if len(piece.numbers):
-                rows = np.empty((len(piece.numbers), 1 + sum(map(len, piece.sums))))
-                np.concatenate([[piece.ends - piece.firsts], *piece.sums], out=rows.T)
-                numbers, firsts = np.unique(piece.numbers, return_index=True)
-                rows = np.add.reduceat(rows, firsts) if len(numbers) < len(rows) else rows
-                offsets = to_arrow(np.arange(len(rows) + 1) * rows.shape[1], pa.int32())
-                sums = pa.ListArray.from_arrays(offsets, to_arrow(rows.ravel(), pa.float64()))
-                columns = [to_arrow(numbers, pa.int64()), sums]
-                writer.write_table(pa.Table.from_arrays(columns, schema=FEATURE_SUMS_SCHEMA), len(rows))
-
-        yield write
+        for table in filter(len, map_in_threads(add_up, batches(), threads)):
+            writer.write_table(table)
 
 
 def read_feature_sums(
     paths: Sequence[Path], n_features: int, width: int
 ) -> Iterator[tuple[Integers, Floats]]:
-    """Batches of features' numbers, and `[feature, sum]` over all pieces: the count of sites, then all terms.
+    """Batches of features' numbers, with their whole sums `[feature, sum]`: the sites, and then all terms.
 
     The last batch is there even if it is empty.
     """
     held, held_sums = np.zeros(0, np.int64), np.zeros((0, width))
-    last_pieces = np.zeros(n_features, np.int64)
-    for piece, (file, group) in enumerate(_pieces(paths)):
-        last_pieces[_numbers(file, group)] = piece
-    for piece, (file, group) in enumerate(_pieces(paths)):
-        is_waiting, going_on = np.ones(len(held), bool), []
-        for batch in file.iter_batches(_SUMS_AT_ONCE // width + 1, [group], use_threads=False):
-            numbers = to_numpy(batch["feature"])
-            sums = to_numpy(batch["sums"].flatten()).reshape(-1, width).copy()
-            _, begun, places = np.intersect1d(numbers, held, assume_unique=True, return_indices=True)
-            sums[begun] += held_sums[places]
-            is_waiting[places] = False
-            goes_on = last_pieces[numbers] > piece
-            going_on.append((numbers[goes_on], sums[goes_on]))
-            yield numbers[~goes_on], sums[~goes_on]
-        # An intron may be longer than a piece.
-        going_on.append((held[is_waiting], held_sums[is_waiting]))
-        held, held_sums = map(np.concatenate, zip(*going_on, strict=True))
+    last_batches = np.zeros(n_features, np.int64)
+    for place, batch in enumerate(_row_groups(paths, ["feature"])):
+        last_batches[to_numpy(batch["feature"].combine_chunks())] = place
+    for place, batch in enumerate(_row_groups(paths, _SCHEMA.names)):
+        numbers = to_numpy(batch["feature"].combine_chunks())
+        sums = to_numpy(batch["sums"].combine_chunks().flatten()).reshape(-1, width).copy()
+        _, begun, rows = np.intersect1d(numbers, held, assume_unique=True, return_indices=True)
+        sums[begun] += held_sums[rows]
+        goes_on = last_batches[numbers] > place
+        yield numbers[~goes_on], sums[~goes_on]
+        # A feature may skip batches, as across an intron.
+        held = np.append(numbers[goes_on], np.delete(held, rows))
+        held_sums = np.vstack([sums[goes_on], np.delete(held_sums, rows, axis=0)])
     yield held, held_sums
 
 
-def _pieces(paths: Sequence[Path]) -> Iterator[tuple[pq.ParquetFile, int]]:
+def _row_groups(paths: Sequence[Path], names: list[str]) -> Iterator[pa.Table]:
     for path in paths:
-        with parquet_reader(path, buffer_size=1 << 20) as file:
-            yield from ((file, group) for group in range(file.num_row_groups))
-
-
-def _numbers(file: pq.ParquetFile, group: int) -> Integers:
-    return to_numpy(file.read_row_group(group, ["feature"], use_threads=False)[0].combine_chunks())
+        with parquet_reader(path) as file:
+            for group in range(file.num_row_groups):
+                yield file.read_row_group(group, names, use_threads=False)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sphscan.formats.io.atomic import atomic_path
 from sphscan.formats.io.tsv import guarded, number_cell
 from sphscan.phylo.branches import ALL_BRANCHES
-from sphscan.pipeline.features.lineage_counts import read_lineage_counts
+from sphscan.pipeline.features.counts import read_lineage_counts
 from sphscan.pipeline.features.store import read_feature_places
 from sphscan.pipeline.features.sums import read_feature_sums
 from sphscan.pipeline.layout import Layout
@@ -35,7 +35,7 @@ def gather_features(settings: Settings, layout: Layout) -> dict[str, Any]:
     for group in sorted({chunk.group for chunk in store.chunks}):
         scorers = load_scorers(settings, layout, group)
         paths = [
-            layout.feature_parts(place) for place, chunk in enumerate(store.chunks) if chunk.group == group
+            layout.feature_sums(place) for place, chunk in enumerate(store.chunks) if chunk.group == group
         ]
         for numbers, sums in read_feature_sums(
             paths, n_features, 1 + sum(scorer.n_terms for scorer in scorers)
@@ -53,7 +53,9 @@ def gather_features(settings: Settings, layout: Layout) -> dict[str, Any]:
     for label, table in tables.items():
         table = add_effects_and_q_values(table)
         if label != ALL_BRANCHES:
-            table |= read_lineage_counts(layout.lineage_counts(label), n_features)
+            table |= read_lineage_counts(
+                (layout.lineage_counts(label, chunk) for chunk in range(len(store.chunks))), n_features
+            )
         calls[label] = {
             direction: _calls_as_written(table[direction], settings.fdr) for direction in DIRECTIONS
         }
@@ -62,7 +64,7 @@ def gather_features(settings: Settings, layout: Layout) -> dict[str, Any]:
 
 
 def add_effects_and_q_values(table: ResultColumns) -> ResultColumns:
-    """The q-values are those of the scores as they are stored."""
+    """Adds `effect_size`, and the q-values of the scores as they are stored, in single precision."""
     scores = {direction: table[direction].astype(np.float32) for direction in DIRECTIONS}
     effects = table["observed"] / np.where(table["expected"] > 0, table["expected"], np.nan)
     return (
@@ -90,7 +92,7 @@ def _results(scorers: Sequence[Scorer], sums: NDArray[np.float64]) -> dict[str, 
 
 
 def _write_table(path: Path, table: dict[str, Any]) -> None:
-    """A cell with no value is empty."""
+    """Writes tab-separated text, in which a missing value is an empty cell."""
 
     def cells(values: Any) -> Iterator[object]:
         if not isinstance(values, np.ndarray) or values.dtype == object:

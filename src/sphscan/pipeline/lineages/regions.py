@@ -1,4 +1,4 @@
-"""A lineage's significant segments, as BED, with the marks of those that need a second look."""
+"""A lineage's significant segments, as BED, with flags on those that need a second look."""
 
 import shutil
 from pathlib import Path
@@ -40,16 +40,16 @@ def write_lineage_regions(
     segments = {}
     for direction, kind in DIRECTIONS.items():
         regions = _significant(layout, store, label, direction, fdr)
-        is_marked = regions and kind == "accelerated"
-        marks = _marks(regions, tree, chosen.mask & observed_branches(tree, missing)) if is_marked else {}
-        segments[kind] = _write_bed(layout.segment_file(label, kind), kind, regions, marks, store)
+        is_flagged = regions and kind == "accelerated"
+        flags = _flags(regions, tree, chosen.mask & observed_branches(tree, missing)) if is_flagged else {}
+        segments[kind] = _write_bed(layout.segment_file(label, kind), kind, regions, flags, store)
     searches = read_versioned_json(layout.lineage_record)["lineages"][label]
     n_tested = sum(search["tested"] for search in searches)
     return {"segments": segments, "segment_test": {"tested": n_tested, "models": searches}}
 
 
 def _significant(layout: Layout, store: ChunkStore, label: str, direction: str, fdr: float) -> ResultColumns:
-    """Empty if no segment was tested."""
+    """The segments that are significant in one direction. There are no columns if none was tested."""
     names, tables = ["end", "n_sites", direction, f"q_{direction}", *_SHOWN], []
     for keys, columns in read_keyed(layout.tested_segments(label), store.chrom_names, names):
         columns |= {"key": keys, "score": columns[direction], "q": columns[f"q_{direction}"]}
@@ -58,7 +58,7 @@ def _significant(layout: Layout, store: ChunkStore, label: str, direction: str, 
 
 
 def _write_bed(
-    path: Path, kind: str, regions: ResultColumns, marks: ResultColumns, store: ChunkStore
+    path: Path, kind: str, regions: ResultColumns, flags: ResultColumns, store: ChunkStore
 ) -> Record:
     batches = []
     if regions:
@@ -68,18 +68,22 @@ def _write_bed(
     for region in entry["strongest"]:
         row = int(region.pop("row"))
         region |= {name: regions[name].item(row) for name in ("q", *_SHOWN)}
-        region["marks"] = [mark for mark, applies in marks.items() if applies[row]]
+        region["marks"] = [flag for flag, applies in flags.items() if applies[row]]
     sizes = describe_sizes(each._replace(values=regions["n_sites"]) for each in batches)
-    return entry | sizes | {"marked": {mark: int(rows.sum()) for mark, rows in marks.items() if rows.any()}}
+    return entry | sizes | {"marked": {flag: int(rows.sum()) for flag, rows in flags.items() if rows.any()}}
 
 
-def _marks(regions: ResultColumns, tree: Tree, inside: NDArray[np.bool_]) -> ResultColumns:
-    """Where a whole lineage is fast, a tip has about its share of the length. So it must have twice that."""
+def _flags(regions: ResultColumns, tree: Tree, inside: NDArray[np.bool_]) -> ResultColumns:
+    """Which regions get each flag.
+
+    Where a whole lineage is fast, a tip's share of the excess is about its share of the length. So one
+    species counts as driving a region only with twice that.
+    """
     shares = tree.lengths * inside / (tree.lengths[inside].sum() or 1)
     tips = tree.tips[inside[tree.tips]]
-    least = {tree.names[tip]: max(ONE_SPECIES_SHARE, 2 * shares[tip]) for tip in tips if len(tips) > 1}
+    min_share = {tree.names[tip]: max(ONE_SPECIES_SHARE, 2 * shares[tip]) for tip in tips if len(tips) > 1}
     return {
         "gene_conversion": regions["gc_bias"] > MIN_GC_BIAS,
         "one_species": regions["top_branch_share"]
-        >= [least.get(name, np.inf) for name in regions["top_branch"]],
+        >= [min_share.get(name, np.inf) for name in regions["top_branch"]],
     }

@@ -1,89 +1,85 @@
-"""Conserved segments that are found without a lineage's species, and then tested whole on its branches."""
+"""The stage search_lineages: finds conserved segments without a lineage, and tests them on its branches.
 
-from dataclasses import replace
-from typing import NamedTuple
+Which candidates are significant is known only once all chunks are done. Few that are long enough fail, so a
+job tests them all, and the lineages stage chooses among them.
+"""
+
+from collections.abc import Iterable
+from pathlib import Path
 
 import numpy as np
 
-from sphscan.arrays import Codes, Floats, Integers, places_in
+from sphscan.arrays import Integers, places_in
+from sphscan.formats.io.stored_bytes import Progress
+from sphscan.phylo.branches import BranchSet
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.model.null_file import read_segment_null
-from sphscan.pipeline.model.sites import GroupSites
+from sphscan.pipeline.model.null_file import null_of
+from sphscan.pipeline.model.sites import GroupSites, sites_of_chunk
 from sphscan.pipeline.model.span_sums import SpanSums, in_batches
-from sphscan.pipeline.segments.blocks import computed_moments
-from sphscan.pipeline.segments.null import estimate_segment_null
-from sphscan.pipeline.segments.search import (
-    FREE_ENDS,
-    N_SITES,
-    SCORE,
-    search_stretches,
-    whole_candidates,
-)
+from sphscan.pipeline.segments.search import N_SITES, SCORE, Search
 from sphscan.pipeline.settings import Settings
-from sphscan.stats.constants import STRATUM_BASES, WORKING_FDR
+from sphscan.pipeline.tables.writing import write_columns
+from sphscan.stats.constants import MIN_TESTED_SITES, STRATUM_BASES
+from sphscan.stats.lineages.labelled_counts import LineageCounter
 from sphscan.stats.lineages.segment_test import pooled
-from sphscan.stats.null.model import NullModel
 from sphscan.stats.scorer import ResultColumns, joined
-from sphscan.stats.segments.search import SegmentSearch
-from sphscan.stats.segments.significance import QValues, rounded_scores
-from sphscan.stats.sph.subtree import Conditional, SubtreeScorer
+from sphscan.stats.sph.subtree import SubtreeScorer, subtree_design
 from sphscan.threads import map_in_threads
 
 
-class ConservedSegments(NamedTuple):
-    spans: Integers  # Of keys.
-    n_sites: Floats
-    free_ends: Floats  # From 0 to 2.
+def search_lineages_of_chunk(
+    settings: Settings, layout: Layout, number: int, threads: int, progress: Progress
+) -> None:
+    sites = sites_of_chunk(layout, number)
+    lineages = sites.models.branch_sets(sites.group, settings)
+    for lineage in lineages:
+        search = Search(settings, layout, sites, lineage)
+        by_block = [
+            np.column_stack([starts, ends])[(values[:, SCORE] > 0) & (values[:, N_SITES] >= MIN_TESTED_SITES)]
+            for starts, ends, values in search.search_chunk(
+                number, threads, lambda n: progress(n // len(lineages))
+            )
+        ]
+        if tables := conditional_tests(sites, lineage, search, by_block, threads):
+            write_columns(tests_file(layout, lineage, number), joined(tables))
 
 
-def conserved_segments(
-    settings: Settings, layout: Layout, sites: GroupSites, threads: int
-) -> ConservedSegments:
-    """Those that the visible species show."""
-    found = [ConservedSegments(np.zeros((0, 2), np.int64), np.zeros(0), np.zeros(0))]
-    if not (null := estimate_segment_null(sites, settings.seed, threads)):
-        return found[0]
-    # All species together, or a whole genome, may tell the rate where these cannot.
-    whole = read_segment_null(layout.null, sites.models, sites.group)
-    if whole and whole.rate and (settings.null_file or not null.rate):
-        null = replace(null, rate=whole.rate, dispersion=whole.dispersion)
-    search = SegmentSearch(null, settings.background == "local")
-    parts, by_cell = [], np.zeros(len(null.likelihoods.codes), np.int64)
-    for searched in search_stretches(search, computed_moments(sites, threads), threads):
-        parts.append(searched.candidates)
-        by_cell += searched.sites_by_cell
-    candidates = [each.select(each.values[:, SCORE] > 0) for each in whole_candidates(parts)]
-    scores = [rounded_scores(each.values[:, SCORE]) for each in candidates]
-    q_values = QValues(scores, search.by_chance(by_cell)[0])
-    for each, own in zip(candidates, scores, strict=True):
-        starts, ends, values = each.select(q_values(own) <= WORKING_FDR)
-        found.append(ConservedSegments(np.column_stack([starts, ends]), *values.T[[N_SITES, FREE_ENDS]]))
-    return ConservedSegments(*map(np.concatenate, zip(*found, strict=True)))
+def tests_file(layout: Layout, lineage: BranchSet, chunk: int) -> Path:
+    """A chunk without a candidate to test has none."""
+    return layout.searched(lineage.label, chunk) / "tests.parquet"
 
 
 def conditional_tests(
-    sites: GroupSites, spans: Integers, null: NullModel, threads: int
-) -> tuple[ResultColumns, Conditional]:
-    """The columns that these spans would get as features, and what the test's p-values come from."""
-    scorer = SubtreeScorer({"": null}, "skew")
+    sites: GroupSites, lineage: BranchSet, search: Search, span_lists: Iterable[Integers], threads: int
+) -> list[ResultColumns]:
+    """Batches of rows with the spans as `low` and `high`, and the columns that they would get as features.
 
-    def terms(codes: Codes) -> Floats:
-        return np.vstack([np.ones(codes.shape[1]), scorer.terms(codes)])
+    The fields of `Conditional` follow, from which the p-values come. No batch mixes two of the lists, so no
+    bit of a result depends on which other lists there are.
+    """
+    if not (span_lists := list(filter(len, span_lists))):
+        return []
+    null = null_of(search.setup["conditional_null"], subtree_design(sites.model, lineage.mask))
+    scorer, counter = SubtreeScorer({"": null}, "skew"), LineageCounter(sites.model, lineage.mask)
 
-    def test(rows: slice) -> tuple[ResultColumns, Conditional]:
-        batch = spans[rows]
-        strata, firsts = _divided(batch, -(-np.diff(batch)[:, 0] // STRATUM_BASES))
-        sums = SpanSums(sites, strata)(terms, 1 + scorer.n_terms)
-        whole = np.add.reduceat(sums, firsts, axis=1)
-        columns = {"n_sites": whole[0].astype(np.int64), **scorer.results(whole[1:])[""]}
-        return columns, pooled(scorer.tests(sums[1:])[""][1], firsts)
+    def test(spans: Integers) -> ResultColumns:
+        sums = SpanSums(sites, spans)
+        strata, firsts = _divided(spans, -(-np.diff(spans)[:, 0] // STRATUM_BASES))
+        by_stratum = sums.over(strata, scorer.terms, scorer.n_terms)
+        return {
+            **{"low": spans[:, 0], "high": spans[:, 1], "n_sites": sums.count_sites()},
+            **scorer.results(np.add.reduceat(by_stratum, firsts, axis=1))[""],
+            **pooled(scorer.tests(by_stratum)[""][1], firsts)._asdict(),
+            **counter(sums, len(spans)),
+        }
 
-    tables, tests = zip(*map_in_threads(test, in_batches(spans, scorer.n_terms), threads), strict=True)
-    return joined(tables), Conditional(*map(np.concatenate, zip(*tests, strict=True)))
+    sums_per_span = max(scorer.n_terms, counter.n_terms)
+    batches = (spans[rows] for spans in span_lists for rows in in_batches(spans, sums_per_span))
+    return list(map_in_threads(test, batches, threads))
 
 
 def _divided(spans: Integers, counts: Integers) -> tuple[Integers, Integers]:
-    """Each span in so many equal parts, and the number of its first."""
+    """Divides each span into its count of equal parts. Returns them, and the number of each span's first."""
     firsts = counts.cumsum() - counts
     places = places_in(0 * counts, counts)[:, None] + np.arange(2)
     starts, lengths, parts = (each.repeat(counts)[:, None] for each in (spans[:, 0], np.diff(spans), counts))

@@ -1,4 +1,4 @@
-"""The nulls as null.json holds them, and the search there for those of a run's model and branches."""
+"""Nulls as JSON, and finding those of a run's model and branches in a null.json."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,7 +15,7 @@ from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.versioned import read_versioned_json
 from sphscan.stats.methods import METHODS
 from sphscan.stats.null.model import NullDesign, NullModel
-from sphscan.stats.segments.likelihoods import CellLikelihoods
+from sphscan.stats.segments.likelihoods import ClassLikelihoods
 from sphscan.stats.segments.search import SegmentNull
 
 Record = dict[str, Any]
@@ -36,19 +36,19 @@ def read_nulls(path: Source, settings: Settings, models: Models, group: int) -> 
             record = next((null for null in entry["nulls"] if null["branches"] == _branches(design)), None)
             if record is None:
                 raise InputError(f"this holds no null for the branches of {label!r}. {_REMEDY}", path)
-            nulls[label] = _null_of(record, design)
+            nulls[label] = null_of(record, design)
     return nulls
 
 
 def read_segment_null(path: Source, models: Models, group: int) -> SegmentNull | None:
-    """It is the same for every method."""
+    """The stored null of the segments, which is the same for every method."""
     with _entry_of(read_versioned_json(path), models, group, path) as entry:
-        return _segment_null_of(record) if (record := entry.get("segments")) else None
+        return segment_null_of(record) if (record := entry.get("segments")) else None
 
 
 @contextmanager
 def _entry_of(stored: Record, models: Models, group: int, path: Source) -> Iterator[Record]:
-    """That of the group's model. Whatever proves malformed while it is read is the file's fault."""
+    """The entry for a group's model. An error while it is read is reported as a malformed file."""
     try:
         candidates = [
             entry for entry in stored["groups"] if _same_model(entry["model"], models.models[group])
@@ -63,7 +63,7 @@ def _entry_of(stored: Record, models: Models, group: int, path: Source) -> Itera
 
 
 def _same_model(record: Record, model: Model) -> bool:
-    """To within the rounding that differs between machines."""
+    """Whether the models agree, to within the rounding that differs between machines."""
     return all(
         record[key] == value
         or (
@@ -91,7 +91,7 @@ def null_record(null: NullModel) -> Record:
     }
 
 
-def _null_of(record: Record, design: NullDesign) -> NullModel:
+def null_of(record: Record, design: NullDesign) -> NullModel:
     return NullModel(
         replace(design, scales=np.array(record["scales"], dtype=float)),
         np.array([[seen == "1" for seen in pattern] for pattern in record["common_patterns"]], dtype=bool),
@@ -111,6 +111,8 @@ def segment_null_record(null: SegmentNull) -> Record:
     }
 
 
-def _segment_null_of(record: Record) -> SegmentNull:
-    likelihoods = CellLikelihoods(np.array(record["cells"], np.int64), np.array(record["log_chances"], float))
+def segment_null_of(record: Record) -> SegmentNull:
+    likelihoods = ClassLikelihoods(
+        np.array(record["cells"], np.int64), np.array(record["log_chances"], float)
+    )
     return SegmentNull(likelihoods, record["rate"], record["dispersion"])

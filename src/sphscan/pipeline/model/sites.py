@@ -1,6 +1,7 @@
 """The sites of one model's chromosomes: the bases at which two or more of its species have a letter."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -9,21 +10,19 @@ from numpy.typing import NDArray
 from sphscan.arrays import Codes, Integers
 from sphscan.kernels.intervals import count_species
 from sphscan.phylo.alphabet import MISSING
+from sphscan.phylo.branches import BranchSet, species_below
 from sphscan.phylo.model import Model
 from sphscan.pipeline.keys import Keys
-from sphscan.pipeline.model.models import Models
+from sphscan.pipeline.layout import Layout
+from sphscan.pipeline.model.models import Models, load_models
 from sphscan.pipeline.store.chunks import ChunkStore
+from sphscan.pipeline.store.ranks import Ranks
 from sphscan.stats.interval_sums import take_columns
-
-
-def in_tip_order(codes: Codes, rows: Integers) -> Codes:
-    """`codes[rows]`, without a copy where that changes nothing."""
-    return codes if np.array_equal(rows, np.arange(len(codes))) else codes[rows]
 
 
 @dataclass(frozen=True, eq=False)
 class GroupSites:
-    """The tips that are `hidden` count as missing. It is safe in threads."""
+    """Reads coded columns in the order of the model's tips. Hidden tips count as missing. Thread-safe."""
 
     store: ChunkStore
     models: Models
@@ -35,26 +34,64 @@ class GroupSites:
         return self.models.models[self.group]
 
     @property
+    def chunk_numbers(self) -> list[int]:
+        return [number for number, chunk in enumerate(self.store.chunks) if chunk.group == self.group]
+
+    @property
     def pieces(self) -> list[tuple[int, int]]:
-        chunks = (chunk for chunk in self.store.chunks if chunk.group == self.group)
-        return [span for chunk in chunks for span in pairwise(chunk.pieces)]
+        return [span for number in self.chunk_numbers for span in pairwise(self.store.chunks[number].pieces)]
+
+    def without(self, lineage: BranchSet) -> "GroupSites":
+        return replace(self, hidden=species_below(self.model.tree, lineage.mask))
+
+    def ranks(self, threads: int) -> Ranks:
+        (low, _), *_ = pieces = self.pieces
+        high, rows = pieces[-1][1], self._rows if self.hidden is None else self._rows[~self.hidden]
+        return Ranks(self.store.tiles_between(low, high), self.store.reader, low, high, rows, threads)
 
     def pattern_sample(self) -> NDArray[np.bool_]:
-        """`[tip, base]`. Some of these bases may be no sites."""
-        patterns = self.store.pattern_sample(self.group)[self.models.rows(self.group)]
+        """Which tips are observed at a sample of bases, as `[tip, base]`. Not all of these need be sites."""
+        patterns = self.store.pattern_sample(self.group)[self._rows]
         return patterns if self.hidden is None else patterns & ~self.hidden[:, None]
 
+    def read_bases(self, low: int, high: int) -> tuple[Keys, Codes]:
+        """Every reference base in a range of keys, whether it is a site or not."""
+        keys, codes = self.store.read(low, high)
+        return keys, self._visible(codes)
+
     def read(self, span: tuple[int, int]) -> tuple[Keys, Codes]:
-        return self._sites(*self.store.read(*span))
+        return _only_sites(*self.read_bases(*span))
 
     def read_spans(self, spans: Integers) -> tuple[Keys, Codes]:
-        return self._sites(*self.store.read_spans(spans))
+        keys, codes = self.store.read_spans(spans)
+        return _only_sites(keys, self._visible(codes))
 
-    def _sites(self, keys: Keys, codes: Codes) -> tuple[Keys, Codes]:
-        codes = in_tip_order(codes, self.models.rows(self.group))
+    @cached_property
+    def _rows(self) -> Integers:
+        return self.models.rows(self.group)
+
+    def _visible(self, codes: Codes) -> Codes:
+        if not np.array_equal(self._rows, np.arange(len(codes))):
+            codes = codes[self._rows]
         if self.hidden is not None:
             codes[self.hidden] = MISSING
-        n_species = np.zeros(len(keys), np.int32)
-        count_species(codes, 0, n_species, np.zeros(len(codes), np.int64))
-        scored = np.flatnonzero(n_species >= 2)
-        return (keys, codes) if len(scored) == len(keys) else (keys[scored], take_columns(codes, scored))
+        return codes
+
+
+def sites_by_group(layout: Layout) -> list[GroupSites]:
+    """The sites of each model, in the order of the groups. A model may have none."""
+    store, models = ChunkStore(layout), load_models(layout)
+    return [GroupSites(store, models, group) for group in range(len(models.models))]
+
+
+def sites_of_chunk(layout: Layout, number: int) -> GroupSites:
+    """The sites of the model that a chunk belongs to."""
+    store = ChunkStore(layout)
+    return GroupSites(store, load_models(layout), store.chunks[number].group)
+
+
+def _only_sites(keys: Keys, codes: Codes) -> tuple[Keys, Codes]:
+    n_species = np.zeros(len(keys), np.int32)
+    count_species(codes, 0, n_species, np.zeros(len(codes), np.int64))
+    scored = np.flatnonzero(n_species >= 2)
+    return (keys, codes) if len(scored) == len(keys) else (keys[scored], take_columns(codes, scored))

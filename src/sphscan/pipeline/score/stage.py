@@ -1,74 +1,86 @@
-"""The score stage: one chunk's sites, windows and sums over features."""
+"""The stages score and score_lineages: one chunk's tables of sites and windows."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 
-from sphscan.pipeline.features.store import read_feature_parts
-from sphscan.pipeline.features.sums import feature_sums_writer
+from sphscan.formats.io.stored_bytes import Progress
+from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.model.models import load_models
-from sphscan.pipeline.score.pieces import PieceScorer, ScoredPiece
+from sphscan.pipeline.model.sites import GroupSites, sites_of_chunk
+from sphscan.pipeline.score.pieces import Piece, Rows, site_columns, window_columns
 from sphscan.pipeline.score.scorers import load_scorers
 from sphscan.pipeline.settings import Settings
-from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.pipeline.tables.writing import table_writer
 from sphscan.pipeline.versioned import write_versioned_json
 from sphscan.threads import work_and_deliver
 
 
-def score_chunk(
-    settings: Settings,
-    layout: Layout,
-    number: int,
-    threads: int,
-    progress: Callable[[int], None] | None = None,
-) -> None:
-    store, models = ChunkStore(layout), load_models(layout)
-    chunk = store.chunks[number]
-    bounds = [int(key) for key in chunk.pieces]
-    features = read_feature_parts(layout).within(bounds[0], bounds[-1]) if settings.has_features else None
-    scorers = load_scorers(settings, layout, chunk.group)
-    rows = models.rows(chunk.group)
-    score_piece = PieceScorer(store, rows, scorers, settings.window, settings.step, features)
-    n_bases = n_scored = 0
-    species_observed = np.zeros(len(rows), np.int64)
+def score_chunk(settings: Settings, layout: Layout, number: int, threads: int, progress: Progress) -> None:
+    sites = sites_of_chunk(layout, number)
+    (scorer,) = load_scorers(replace(settings, subtree=(), branches=(), clades=()), layout, sites.group)
+    counts = []
 
-    with ExitStack() as files:
-        site_columns, window_columns = score_piece.empty_tables()
-        sites = files.enter_context(
-            table_writer(layout.part(layout.sites, number), list(site_columns), store.chrom_names)
-        )
-        windows = {
-            label: files.enter_context(
-                table_writer(layout.part(layout.windows(label), number), list(columns), store.chrom_names)
-            )
-            for label, columns in window_columns.items()
-        }
-        if features:
-            write_feature_sums = files.enter_context(feature_sums_writer(layout.feature_parts(number)))
+    def score(piece: Piece) -> Sequence[Rows]:
+        counts.append([piece.n_bases, piece.n_scored, *piece.species_observed])
+        return piece.test_all_branches(scorer)
 
-        def write(piece: ScoredPiece) -> None:
-            nonlocal n_bases, n_scored, species_observed
-            sites.write(piece.sites)
-            for label, batches in piece.windows.items():
-                windows[label].write(batches)
-            if piece.features:
-                write_feature_sums(piece.features)
-            n_bases += piece.n_bases
-            n_scored += piece.n_scored
-            species_observed += piece.species_observed
-            if progress:
-                progress(piece.n_bases)
-
-        work_and_deliver(score_piece, write, pairwise(bounds), threads)
-
-    tips = models.models[chunk.group].tree.tip_names
+    tables = {
+        layout.sites: site_columns(scorer),
+        layout.windows(ALL_BRANCHES): window_columns(scorer)[ALL_BRANCHES],
+    }
+    _write_parts(settings, sites, number, tables, score, threads, progress)
+    n_bases, n_scored, *observed = np.sum(counts, axis=0).tolist()
     record = {
         "scored": n_scored,
         "too_few_species": n_bases - n_scored,
-        "species_observed": dict(zip(tips, species_observed.tolist(), strict=True)),
+        "species_observed": dict(zip(sites.model.tree.tip_names, observed, strict=True)),
     }
     write_versioned_json(layout.scored(number), record)
+
+
+def score_lineage_windows(
+    settings: Settings, layout: Layout, number: int, threads: int, progress: Progress
+) -> None:
+    sites = sites_of_chunk(layout, number)
+    _, *scorers = load_scorers(settings, layout, sites.group)
+    tables = {
+        layout.windows(label): names for each in scorers for label, names in window_columns(each).items()
+    }
+
+    def score(piece: Piece) -> Sequence[Rows]:
+        return list(piece.test_lineages(scorers).values())
+
+    _write_parts(settings, sites, number, tables, score, threads, progress)
+
+
+def _write_parts(
+    settings: Settings,
+    sites: GroupSites,
+    number: int,
+    tables: Mapping[Path, Sequence[str]],
+    score: Callable[[Piece], Sequence[Rows]],
+    threads: int,
+    progress: Progress,
+) -> None:
+    """Writes a chunk's file of each table, whose columns are named. `score` gives a piece's rows of each."""
+
+    def work(bounds: tuple[int, int]) -> tuple[int, Sequence[Rows]]:
+        piece = Piece(sites, *bounds, settings.window, settings.step)
+        return piece.n_bases, score(piece)
+
+    def write(scored: tuple[int, Sequence[Rows]]) -> None:
+        for writer, rows in zip(writers, scored[1], strict=True):
+            writer.write(rows)
+        progress(scored[0])
+
+    with ExitStack() as files:
+        writers = [
+            files.enter_context(table_writer(Layout.part(table, number), names, sites.store.chrom_names))
+            for table, names in tables.items()
+        ]
+        work_and_deliver(work, write, pairwise(sites.store.chunks[number].pieces), threads)

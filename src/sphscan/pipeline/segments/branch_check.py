@@ -1,75 +1,67 @@
 """The check of a model branch by branch, on a sample of the sites outside segments."""
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sphscan.arrays import Codes, Integers
+from sphscan.arrays import Codes
+from sphscan.phylo.model import Model
 from sphscan.pipeline.keys import is_within
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.model.models import load_models
-from sphscan.pipeline.model.sites import GroupSites
+from sphscan.pipeline.model.sites import GroupSites, sites_by_group
 from sphscan.pipeline.segments.significant import Segments
-from sphscan.pipeline.settings import Settings
-from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.pipeline.versioned import read_versioned_json, write_versioned_json
 from sphscan.stats.branch_counts import BranchCounts
 from sphscan.stats.constants import MIN_NEUTRAL_SITES, WORKING_FDR
 from sphscan.stats.interval_sums import take_columns
-from sphscan.stats.lineages.ratio import fit_ratio
 from sphscan.stats.scorer import DIRECTIONS
 from sphscan.threads import map_in_threads
 
-# For the counts on single branches, which every scan pays for. A lineage's ratio takes the whole sample.
-_MOST_COUNTED = 1 << 16
+# Every scan pays for the counts on single branches, so they take only this many of the sample's sites.
+_MAX_COUNTED_SITES = 1 << 16
 
 
-def count_by_branch(settings: Settings, layout: Layout, threads: int) -> None:
-    store, models = ChunkStore(layout), load_models(layout)
-    segments = Segments(layout, store, WORKING_FDR)
+class NeutralSample(NamedTuple):
+    sites: GroupSites
+    model: Model  # Scaled to the median neutral rate.
+    batches: list[Codes]
+
+
+def neutral_samples(layout: Layout, threads: int) -> Iterator[NeutralSample]:
+    """A sample of the columns outside segments, for each model that has enough of them."""
+    groups = sites_by_group(layout)
+    segments = Segments(layout, groups[0].store, WORKING_FDR)
     found = [np.column_stack(each[:2]) for kind in DIRECTIONS.values() for each in segments.spans(kind)]
     spans = np.sort(np.vstack([np.zeros((0, 2), np.int64), *found]), axis=0)
-    checks = []
-    for searched in read_versioned_json(layout.searched)["groups"]:
-        sites = GroupSites(store, models, searched["group"])
-        batches = _neutral_sample(sites, spans, threads)
+    for record in read_versioned_json(layout.segment_record)["groups"]:
+        sites = groups[record["group"]]
+        sample = map_in_threads(sites.read, sites.store.stretch_sample(sites.group)[1], threads)
+        outside = (take_columns(codes, np.flatnonzero(~is_within(spans, keys))) for keys, codes in sample)
+        batches = [codes for codes in outside if codes.size]
         if sum(codes.shape[1] for codes in batches) >= MIN_NEUTRAL_SITES:
-            checks.append(_check(settings, sites, batches, searched["rates"]["median"], threads))
+            yield NeutralSample(sites, sites.model.scaled(record["rates"]["median"]), batches)
+
+
+def check_branches(layout: Layout, threads: int) -> None:
+    checks = [_check(sample, threads) for sample in neutral_samples(layout, threads)]
     write_versioned_json(layout.branch_check, {"checks": checks})
 
 
-def _neutral_sample(sites: GroupSites, segments: Integers, threads: int) -> list[Codes]:
-    stretches = map_in_threads(sites.read, sites.store.stretch_sample(sites.group)[1], threads)
-    batches = (take_columns(codes, np.flatnonzero(~is_within(segments, keys))) for keys, codes in stretches)
-    return [codes for codes in batches if codes.size]
-
-
-def _check(
-    settings: Settings, sites: GroupSites, batches: list[Codes], rate: float, threads: int
-) -> dict[str, Any]:
-    model = sites.model.scaled(rate)
-    tree = model.tree
-    counts = BranchCounts(model, np.arange(tree.n_nodes))
-    step = -(-sum(codes.shape[1] for codes in batches) // _MOST_COUNTED)
+def _check(sample: NeutralSample, threads: int) -> dict[str, Any]:
+    sites, model, batches = sample
+    counts = BranchCounts(model, np.arange(model.tree.n_nodes))
+    step = -(-sum(codes.shape[1] for codes in batches) // _MAX_COUNTED_SITES)
     thinned = [np.ascontiguousarray(codes[:, ::step]) for codes in batches]
     observed, expected = np.split(sum(map_in_threads(counts.total, thinned, threads)), 2)
-    # The tree's length is the background's business.
+    # Only the branches' shares are checked here. The background allows for the tree's whole length.
     expected *= observed.sum() / (expected.sum() or 1)
-    sets = sites.models.branch_sets(sites.group, settings)
-    ratios = {chosen.label: fit_ratio(model, chosen.mask, batches, threads) for chosen in sets}
     return {
         "chromosomes": sites.models.patterns[sites.group],
         "n_sites": sum(codes.shape[1] for codes in thinned),
-        "lineages": {
-            label: ratio and {name: round(value, 4) for name, value in ratio._asdict().items()}
-            for label, ratio in ratios.items()
-        },
+        "lineages": {},  # The summary adds their ratios, from the lineages stage.
         "branches": [
-            {
-                "name": tree.node_names[node],
-                "expected": round(expected[node], 2),
-                "observed": round(observed[node], 2),
-            }
-            for node in range(tree.root)
+            {"name": name, "expected": round(expected[node], 2), "observed": round(observed[node], 2)}
+            for node, name in enumerate(model.tree.node_names[: model.tree.root])
         ],
     }

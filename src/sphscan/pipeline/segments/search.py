@@ -1,74 +1,170 @@
-"""The search for segments over all the sites of one model, a stretch at a time."""
+"""The search for candidate segments, for all branches and for a lineage alike, straight from the tiles.
 
-from collections.abc import Iterable, Iterator
-from functools import partial
-from typing import NamedTuple
+A job searches the blocks that start in its chunk. It hands on their candidates and histograms, which one
+later job joins.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sphscan.arrays import Integers, places_in
-from sphscan.pipeline.segments.blocks import Moments, SiteBatch, stretches
+from sphscan.arrays import Floats, Integers, places_in
+from sphscan.formats.io.atomic import atomic_folder
+from sphscan.formats.io.parquet import read_columns
+from sphscan.formats.io.stored_bytes import Progress
+from sphscan.phylo.branches import ALL_BRANCHES, BranchSet
+from sphscan.pipeline.layout import Layout
+from sphscan.pipeline.model.null_file import segment_null_of
+from sphscan.pipeline.model.sites import GroupSites, sites_of_chunk
+from sphscan.pipeline.segments.blocks import Block, ClassifiedSites, in_blocks
+from sphscan.pipeline.segments.setup import classify_sites
+from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.tables.intervals import Intervals, merge_touching
+from sphscan.pipeline.tables.writing import write_columns
+from sphscan.pipeline.versioned import read_versioned_json, write_versioned_json
+from sphscan.stats.observed_counts import ObservedCounts
 from sphscan.stats.segments.runs import Runs, Sites
 from sphscan.stats.segments.search import SegmentSearch
+from sphscan.stats.segments.site_scores import LOG_RATES
 from sphscan.threads import map_in_threads
 
-# A candidate's values, which all add up across a seam. An accelerated one's score is negative.
+# A candidate's values, which all add up across the seam of two blocks. Acceleration scores negative.
 N_SITES, EXPECTED, OBSERVED, EXPECTED_AT_BACKGROUND, SCORE, FREE_ENDS, _N_VALUES = range(7)
+RATE_STEPS = 100
+_N_RATES = int(RATE_STEPS * np.exp(LOG_RATES[-1])) + 2
+_CANDIDATES, _BACKGROUND, _HISTOGRAMS = "candidates.parquet", "background.parquet", "histograms.json"
 
 
-class Searched(NamedTuple):
-    # Each ends at its last site, or at the next stretch's first if it goes on there.
+class Histograms(NamedTuple):
+    """The sites of some blocks, by their class and by their background rate in steps of 1 / RATE_STEPS."""
+
+    by_class: Integers
+    by_rate: Integers
+    noise: float  # The sampling variance of the log of the background, summed over the sites.
+
+
+class _Found(NamedTuple):
+    # Each ends at its last site, or at the next block's first if it goes on there.
     candidates: Intervals
     background: Intervals
-    sites_by_bin: Integers
-    sites_by_cell: Integers
-    noise: float  # The variance that chance gives the log of the background, summed over the sites.
+    histograms: Histograms
 
 
-def search_stretches(search: SegmentSearch, moments: Moments, threads: int) -> Iterator[Searched]:
-    batches = (SiteBatch(keys, search.likelihoods.cells(*each), *each[:2]) for keys, each in moments)
-    return map_in_threads(partial(_search, search), stretches(batches), threads)
+class Search:
+    """The search of one model's chromosomes: with all species, or without those of a `lineage`."""
+
+    def __init__(
+        self, settings: Settings, layout: Layout, sites: GroupSites, lineage: BranchSet | None = None
+    ) -> None:
+        self._layout, self._is_local = layout, settings.background == "local"
+        self._label, self._sites = (
+            (lineage.label, sites.without(lineage)) if lineage else (ALL_BRANCHES, sites)
+        )
+        self.setup: dict[str, Any] = read_versioned_json(layout.search_setup(self._label))["groups"][
+            sites.group
+        ]
+        self.blocks = list(map(Block._make, self.setup["blocks"]))
+
+    @cached_property
+    def method(self) -> SegmentSearch:
+        return SegmentSearch(segment_null_of(self.setup["null"]), self._is_local)
+
+    def search_chunk(self, number: int, threads: int, progress: Progress) -> list[Intervals]:
+        """Fills the chunk's folder, and returns each block's candidates, which end after their last site."""
+        chunk = self._sites.store.chunks[number]
+        blocks, found = self._blocks_of(number), []
+        for each in self._search_blocks(blocks, threads) if blocks else ():
+            found.append(each)
+            progress(chunk.n_bases // len(blocks))
+        progress(chunk.n_bases % len(blocks) if blocks else chunk.n_bases)
+        with atomic_folder(self._layout.searched(self._label, number)) as folder:
+            histograms = [[np.asarray(each).tolist() for each in block.histograms] for block in found]
+            write_versioned_json(folder / _HISTOGRAMS, {"blocks": histograms})
+            if found:
+                write_columns(folder / _CANDIDATES, _as_columns([each.candidates for each in found]))
+            if found and self._label == ALL_BRANCHES:
+                write_columns(folder / _BACKGROUND, _as_columns([each.background for each in found]))
+        return [each.candidates._replace(ends=each.candidates.ends + 1) for each in found]
+
+    def candidates(self) -> Iterator[Intervals]:
+        """The candidates of all chunks, joined across the seams of blocks. They end after their last site."""
+        for starts, lasts, values in merge_touching(self._stored(_CANDIDATES), [np.add] * _N_VALUES):
+            yield Intervals(starts, lasts + 1, values)
+
+    def background(self) -> Iterator[Intervals]:
+        """The local neutral rate of each bin, in all chunks."""
+        return self._stored(_BACKGROUND)
+
+    def histograms(self) -> Histograms:
+        """The totals over all chunks. There must be a block."""
+        totals = [0, 0, 0.0]
+        for number in self._sites.chunk_numbers:
+            for block in read_versioned_json(self._layout.searched(self._label, number) / _HISTOGRAMS)[
+                "blocks"
+            ]:
+                totals = [np.add(total, own) for total, own in zip(totals, block, strict=True)]
+        return Histograms._make(totals)
+
+    def _blocks_of(self, chunk: int) -> list[Block]:
+        pieces = self._sites.store.chunks[chunk].pieces
+        return [block for block in self.blocks if pieces[0] <= block.low < pieces[-1]]
+
+    def _stored(self, name: str) -> Iterator[Intervals]:
+        for number in filter(self._blocks_of, self._sites.chunk_numbers):
+            starts, ends, *values = read_columns(self._layout.searched(self._label, number) / name).values()
+            yield Intervals(starts, ends, np.column_stack(values))
+
+    def _search_blocks(self, blocks: Sequence[Block], threads: int) -> Iterator[_Found]:
+        sites, low, high = self._sites, blocks[0].context_low, blocks[-1].context_high
+        spans = [(max(a, low), min(b, high)) for a, b in sites.pieces if a < high and low < b]
+        batches = classify_sites(sites, ObservedCounts(sites.model), self.method.likelihoods, spans, threads)
+        return map_in_threads(
+            lambda block: _search_block(self.method, *block), in_blocks(batches, blocks), threads
+        )
 
 
-def whole_candidates(batches: Iterable[Intervals]) -> Iterator[Intervals]:
-    """Joined across the seams of stretches, and ending after their last site."""
-    for starts, lasts, values in merge_touching(batches, [np.add] * _N_VALUES):
-        yield Intervals(starts, lasts + 1, values)
+def search_chunk(settings: Settings, layout: Layout, number: int, threads: int, progress: Progress) -> None:
+    """The search stage."""
+    Search(settings, layout, sites_of_chunk(layout, number)).search_chunk(number, threads, progress)
 
 
-def _search(search: SegmentSearch, stretch: tuple[SiteBatch, slice]) -> Searched:
-    batch, own = stretch
-    sites = Sites(batch.keys, batch.cells)
-    found = search(sites)
+def _as_columns(batches: Sequence[Intervals]) -> dict[str, Any]:
+    starts, ends, values = map(np.concatenate, zip(*batches, strict=True))
+    return {"start": starts, "end": ends, **{str(place): each for place, each in enumerate(values.T)}}
 
-    def own_parts(runs: Runs, site_scores: np.ndarray, sign: int) -> Intervals:
+
+def _search_block(method: SegmentSearch, block: ClassifiedSites, own: slice) -> _Found:
+    sites = Sites(block.keys, block.classes)
+    found = method(sites)
+    site_rates = sites.per_site(found.rates)
+
+    def own_parts(runs: Runs, site_scores: Floats, sign: int) -> Intervals:
         spans = runs.spans[(runs.spans[:, 1] > own.start) & (runs.spans[:, 0] < own.stop)]
         firsts, ends = spans.clip(own.start, own.stop).T
-        offsets = np.append(0, np.cumsum(ends - firsts))
-        inside = places_in(firsts, ends)
-        expected, rates = batch.expected[inside], site_rates[inside]
-        terms = [
+        offsets, inside = np.append(0, np.cumsum(ends - firsts)), places_in(firsts, ends)
+        expected, rates = block.expected[inside], site_rates[inside]
+        terms = (
             np.ones(len(inside)),
             expected,
-            batch.mean[inside],
+            block.observed[inside],
             expected * rates,
             sign * site_scores[inside],
-        ]
+        )
         free_ends = (sites.free_ends(spans) * (spans == np.column_stack([firsts, ends]))).sum(axis=1)
         sums = np.column_stack([*np.add.reduceat(terms, offsets[:-1], axis=1), free_ends])
-        return Intervals(batch.keys[firsts], batch.keys[ends - (spans[:, 1] == ends)], sums)
+        return Intervals(block.keys[firsts], block.keys[ends - (spans[:, 1] == ends)], sums)
 
-    site_rates = sites.per_site(found.rates)
     both = Intervals(
         *map(np.concatenate, zip(*map(own_parts, found.runs, found.site_scores, (1, -1)), strict=True))
     )
     low, high = sites.bounds.searchsorted([own.start, own.stop])
     bounds, rates = sites.bounds[low : high + 1], found.rates[low:high]
-    return Searched(
-        both.select(both.starts.argsort()),
-        Intervals(batch.keys[bounds[:-1]], batch.keys[bounds[1:] - 1] + 1, rates),
-        np.diff(bounds),
-        np.bincount(batch.cells[own], minlength=len(search.likelihoods.codes)),
+    histograms = Histograms(
+        np.bincount(block.classes[own], minlength=len(method.likelihoods.codes)),
+        np.bincount(np.rint(RATE_STEPS * rates).astype(int), np.diff(bounds), _N_RATES).astype(np.int64),
         float(found.noise[low:high] @ np.diff(bounds)),
     )
+    background = Intervals(block.keys[bounds[:-1]], block.keys[bounds[1:] - 1] + 1, rates[:, None])
+    return _Found(both.select(both.starts.argsort()), background, histograms)

@@ -25,17 +25,19 @@ _RANKING = Ranking(("score", "q", "effect_size", "background"), 1, "score")
 
 
 class Segments:
-    """Each pass reads the candidates anew, which keeps memory flat."""
+    """The significant candidates. Each pass reads them anew, which keeps memory flat."""
 
     def __init__(self, layout: Layout, store: ChunkStore, fdr: float) -> None:
         self._layout, self._store, self._fdr = layout, store, fdr
-        groups = read_versioned_json(layout.searched)["groups"]
-        by_chance = sum((group["by_chance"] for group in groups), np.zeros(len(_SIGNS)))
+        groups = read_versioned_json(layout.segment_record)["groups"]
+        expected_neutral_runs = sum(
+            (group["expected_neutral_runs"] for group in groups), np.zeros(len(_SIGNS))
+        )
         self._q_values = [
             QValues(
                 (sign * each[sign * each > 0] for each in read_column(layout.candidates, "score")), expected
             )
-            for sign, expected in zip(_SIGNS.values(), by_chance, strict=True)
+            for sign, expected in zip(_SIGNS.values(), expected_neutral_runs, strict=True)
         ]
 
     def write(self) -> dict[str, Any]:
@@ -46,7 +48,7 @@ class Segments:
         return {kind: self._write_bed(kind) for kind in _SIGNS}
 
     def spans(self, kind: str, *names: str) -> Iterator[Intervals]:
-        """In keys, with the named columns as values."""
+        """The segments of one kind as spans of keys, with the named columns as their values."""
         for keys, columns in self._significant():
             ends = make_key(chrom_of(keys), columns["end"])
             values = np.array([columns[name] for name in names], float).reshape(len(names), len(keys)).T
@@ -73,7 +75,7 @@ class Segments:
 
 
 def describe_sizes(batches: Iterable[Intervals]) -> dict[str, Any]:
-    """The segments' values are their numbers of sites."""
+    """The summary's figures on lengths, for segments whose values are their numbers of sites."""
     lengths: Counter[int] = Counter()
     n_sites = 0
     for starts, ends, values in batches:

@@ -33,7 +33,7 @@ SHORT_REGIONS = (
 def read_backgrounds(layout: Layout, null: Record) -> dict[int, Record]:
     """By group, for those with sites."""
     backgrounds: dict[int, Record] = {}
-    for searched in read_versioned_json(layout.searched)["groups"]:
+    for searched in read_versioned_json(layout.segment_record)["groups"]:
         entry = null["groups"][searched["group"]]
         fitted = {key: entry["segments"][key] for key in ("rate", "dispersion", "is_borrowed")}
         backgrounds[searched["group"]] = {"chromosomes": entry["chromosomes"], **fitted, **searched["rates"]}

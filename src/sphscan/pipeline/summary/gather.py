@@ -51,7 +51,7 @@ def gather(settings: Settings, layout: Layout, threads: int) -> None:
 
 
 def _calls_in(dataset: Path, fdr: float, threads: int) -> dict[str, Calls]:
-    """Each column of scores is a family of tests of its own."""
+    """The cutoff of each column of scores, which is a family of tests of its own."""
     names = [name for name in column_names(dataset) if name.endswith(tuple(DIRECTIONS))]
     calls = map_in_threads(lambda name: find_calls(partial(read_column, dataset, name), fdr), names, threads)
     return dict(zip(names, calls, strict=True))

@@ -17,7 +17,7 @@ from sphscan.stats.scorer import DIRECTIONS
 
 
 def feature_overlaps(layout: Layout, store: ChunkStore, segments: Segments) -> list[dict[str, Any]]:
-    """An entry of summary.json for each type with a scored base, the largest first. BED's has no name."""
+    """An entry of summary.json for each type with a scored base, the largest first. BED has no types."""
     parts, types = read_feature_parts(layout), read_feature_record(layout)["types"]
     order = parts.types.argsort(kind="stable")
     by_type = np.split(parts.spans[order], parts.types[order].searchsorted(np.arange(1, len(types))))

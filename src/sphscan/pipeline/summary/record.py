@@ -56,7 +56,7 @@ def write_summary(
     checks = check_models(layout, store, models.patterns, settings.window / settings.step)
     fit = read_fit_record(layout) if settings.tree else None
     backgrounds = {} if settings.no_segments else read_backgrounds(layout, null)
-    branch_checks = [] if settings.no_segments else read_versioned_json(layout.branch_check)["checks"]
+    branch_checks = [] if settings.no_segments else _branch_checks(settings, layout)
     of_features = read_feature_record(layout) if features else {}
     segments = tests[ALL_BRANCHES].get("segments")
     warnings = [
@@ -97,13 +97,21 @@ def write_summary(
     write_versioned_json(layout.summary, summary, for_people=True)
 
 
+def _branch_checks(settings: Settings, layout: Layout) -> list[Any]:
+    checks = read_versioned_json(layout.branch_check)["checks"]
+    if not settings.labels[1:]:
+        return checks
+    ratios = read_versioned_json(layout.lineage_record)["neutral_ratios"]
+    return [check | {"lineages": ratios[check["chromosomes"]]} for check in checks]
+
+
 def _versions() -> dict[str, str]:
     libraries = {name: import_module(name).__version__ for name in ("numpy", "numba", "pyarrow")}
     return {"sphscan": __version__, "python": platform.python_version(), **libraries}
 
 
 def _account(layout: Layout, store: ChunkStore) -> Record:
-    """The reader's account, with the bases that it kept divided into those scored and those not."""
+    """The input statistics, with the bases that were kept divided into those scored and those not."""
     records = [read_versioned_json(layout.scored(chunk)) for chunk in range(len(store.chunks))]
     observed = Counter(dict.fromkeys(store.species, 0))
     for record in records:

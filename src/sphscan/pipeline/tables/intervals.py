@@ -44,7 +44,7 @@ def merge_touching(batches: Iterable[Intervals], combine: Sequence[np.ufunc]) ->
 def by_chromosome(
     batches: Iterable[Intervals], chrom_names: Sequence[str], chrom_sizes: Sequence[int]
 ) -> Iterator[tuple[str, Intervals]]:
-    """From keys to positions on named chromosomes, clipped to their ends. No batch is empty."""
+    """Turns keys into positions on named chromosomes, clipped to their ends. No batch is empty."""
     for batch in batches:
         for chrom, (keys, end_keys, values) in _split_at_chromosomes(batch):
             origin, size = make_key(chrom, 0), chrom_sizes[chrom]

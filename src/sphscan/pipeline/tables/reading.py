@@ -24,7 +24,7 @@ def column_names(dataset: Path) -> list[str]:
 
 
 def read_column(dataset: Path, name: str) -> Iterator[NDArray[Any]]:
-    """Nulls are NaN, here and below."""
+    """One column, in batches. Nulls are NaN, here and in the other readers."""
     for batch in _batches(dataset, [name]):
         yield to_numpy(batch[name])
 
@@ -114,7 +114,7 @@ def _parts(dataset: Path) -> Iterator[pq.ParquetFile]:
 def _batches(
     dataset: Path, names: list[str], wanted: dict[str, tuple[Any, Any]] | None = None
 ) -> Iterator[pa.RecordBatch]:
-    """Passes over row groups whose statistics put a column outside its `wanted` closed range."""
+    """Skips row groups whose statistics put a column outside its `wanted` closed range."""
     for part in _parts(dataset):
         ranges = {part.schema_arrow.get_field_index(name): ends for name, ends in (wanted or {}).items()}
         for group in range(part.num_row_groups):

@@ -49,10 +49,6 @@ COLUMN_TYPES = {
 # Declaring this halves the time that Parquet takes over a column.
 _NEVER_NULL = {"chrom", "start", "end", "n_species", "n_sites", "expected", "mean", "variance", "observed"}
 
-FEATURE_SUMS_SCHEMA = pa.schema(
-    [("feature", pa.int64()), ("sums", pa.list_(pa.float64()))], metadata=VERSION_METADATA
-)
-
 
 def result_schema(names: Iterable[str]) -> pa.Schema:
     ordered = sorted(names, key=list(COLUMN_TYPES).index)

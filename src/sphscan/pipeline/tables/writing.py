@@ -1,6 +1,6 @@
-"""Writes result columns to Parquet."""
+"""Writes result tables, and the small tables that one job hands on to another, as Parquet."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from inspect import signature
 from pathlib import Path
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from sphscan.arrays import Floats
 from sphscan.formats.io.atomic import atomic_path
-from sphscan.formats.io.parquet import parquet_writer, to_arrow, to_arrow_strings
+from sphscan.formats.io.parquet import parquet_writer, to_arrow, to_arrow_strings, write_parquet
 from sphscan.pipeline.tables.schemas import COLUMN_TYPES, result_schema
 from sphscan.pipeline.versioned import VERSION_METADATA
 from sphscan.stats.scorer import ResultColumns
@@ -21,7 +21,7 @@ from sphscan.stats.scorer import ResultColumns
 # Counts of substitutions keep twelve digits, which is about what the recursion gets right in a variance.
 _COUNTS, _SPARE_BITS = ("expected", "mean", "variance", "observed"), 12
 
-# Each byte of the values then fills a block of zstd's. Older PyArrows have no such limit to raise.
+# Each byte position of a page's values then fills a zstd block. Older PyArrows have no such limit to raise.
 _PAGE_ROWS = 1 << 17
 _LONG_PAGES = {
     name: _PAGE_ROWS for name in signature(pq.ParquetWriter).parameters if name == "max_rows_per_page"
@@ -29,7 +29,7 @@ _LONG_PAGES = {
 
 
 def rounded_counts(values: Floats) -> Floats:
-    """As the tables store them."""
+    """The counts, rounded as the tables store them."""
     bits = np.asarray(values, np.float64).view(np.int64) + (1 << _SPARE_BITS - 1)
     bits &= -1 << _SPARE_BITS
     return bits.view(np.float64)
@@ -70,8 +70,8 @@ def table_writer(path: Path, names: Sequence[str], chrom_names: Sequence[str]) -
     # Handing over a dictionary spares Arrow from hashing a name per row. Readers see plain strings.
     schema = schema.set(0, schema.field("chrom").with_type(pa.dictionary(pa.int32(), pa.string())))
     counts = [name for name in names if name in _COUNTS]  # Scores hardly compress.
-    # These are stored plainly. R's nanoparquet misreads their differences (DELTA_BINARY_PACKED) without an
-    # error, and DuckDB 1.4 refuses their bytes apart.
+    # Integers are PLAIN: R's nanoparquet misreads DELTA_BINARY_PACKED without an error, and DuckDB 1.4
+    # refuses BYTE_STREAM_SPLIT for them.
     integers = [name for name in names if pa.types.is_integer(COLUMN_TYPES[name])]
     with (
         atomic_path(path) as temporary,
@@ -90,3 +90,13 @@ def table_writer(path: Path, names: Sequence[str], chrom_names: Sequence[str]) -
     ):
         writer.add_key_value_metadata(VERSION_METADATA)
         yield TableWriter(writer, chrom_names)
+
+
+def write_columns(path: Path, columns: Mapping[str, NDArray[Any]]) -> None:
+    """Writes a whole table of numbers and text, which `read_columns` gives back bit for bit."""
+    arrays = [
+        to_arrow(values, pa.string() if values.dtype.kind in "OU" else pa.from_numpy_dtype(values.dtype))
+        for values in columns.values()
+    ]
+    with atomic_path(path) as temporary:
+        write_parquet(temporary, pa.Table.from_arrays(arrays, list(columns), metadata=VERSION_METADATA))

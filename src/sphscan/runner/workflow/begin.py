@@ -14,6 +14,7 @@ from sphscan.pipeline.configuration.options import settings_from_plain, to_plain
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.settings import Config, Settings
 from sphscan.pipeline.versioned import read_versioned_json, write_versioned_json
+from sphscan.runner import stages
 from sphscan.runner.checks import check_contents, check_run
 from sphscan.runner.folder import begin_run, forget_damaged_jobs
 from sphscan.runner.jobs import run_job
@@ -55,8 +56,11 @@ def begin(run: Run, request: Request, tell: Callable[[str], None]) -> None:
     forget_damaged_jobs(run, request.checking_threads, tell)
     check_contents(run)
     begin_run(run)
-    threads = job_threads(run, "ingest", request.config.threads, request.cores)
-    if (not request.cores or request.cores > 2 * threads) and not run.is_finished("score"):
+    threads = job_threads(run, stages.ingest, request.config.threads, request.cores)
+    has_chunks_left = not all(
+        run.is_finished(name) for name in run.fingerprints if stages.STAGES[name].job_for_each == "chunk"
+    )
+    if (not request.cores or request.cores > 2 * threads) and has_chunks_left:
         warm_up(run.settings)
 
 
@@ -73,7 +77,7 @@ def begun_with(config: Config) -> Run | None:
 
 
 def warm_up(settings: Settings) -> None:
-    """Compiles what the ingest and score jobs of these settings will call."""
+    """Fills Numba's cache by a tiny scan, so that a hundred jobs need not each compile the same kernels."""
     with tempfile.TemporaryDirectory() as name:
         alignment = Path(name) / "tiny.maf"
         alignment.write_text(_ALIGNMENT)
@@ -83,9 +87,10 @@ def warm_up(settings: Settings) -> None:
             subtree=("human",) if settings.labels[1:] else (),
             method=settings.method,
             tail=settings.tail,
-            no_segments=True,
+            no_segments=settings.no_segments,
+            tables_only=True,
         )
         run, _ = check_run(Config(settings=tiny, out=Path(name)))
         begin_run(run)
-        for stage in ("ingest", "plan", "model", "null", "score"):
+        for stage in run.fingerprints:
             run_job(run, stage, 0, threads=1)

@@ -5,7 +5,7 @@ opened while the Snakefile is read, since another rule may have yet to make it.
 """
 
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import cached_property
@@ -20,7 +20,8 @@ from sphscan.pipeline.layout import Layout
 from sphscan.runner.folder import earlier_results_note, leftover_results, remove_work
 from sphscan.runner.resources import job_threads, megabytes, minutes
 from sphscan.runner.run import Run, load_run, outline
-from sphscan.runner.stages import STAGES, datasets
+from sphscan.runner.stage import prerequisites
+from sphscan.runner.stages import STAGES
 from sphscan.runner.workflow.begin import Request, load_request
 from sphscan.runner.workflow.given_config import GivenConfig, is_nameable
 from sphscan.runner.workflow.messages import errors_as_one_line, job_messages, note
@@ -28,7 +29,7 @@ from sphscan.runner.workflow.preparation import Preparation
 
 
 def scan_of(workflow: Any, checkpoints: Any) -> "Scan":
-    """One for each results folder: every `use rule` reads the Snakefile again."""
+    """The one `Scan` of a results folder, though every `use rule` reads the Snakefile again."""
     with errors_as_one_line():
         folder = Path(workflow.current_basedir.get_path_or_uri(secret_free=False))
         given = GivenConfig(workflow, folder, note if workflow.is_main_process else lambda sentence: None)
@@ -58,7 +59,7 @@ class Scan:
 
     @property
     def tables(self) -> list[str]:
-        return list(map(named, datasets(self.layout, self.config.settings.labels)))
+        return list(map(named, self._run.tables()))
 
     @cached_property
     def leftovers(self) -> list[str]:
@@ -78,7 +79,7 @@ class Scan:
         return named(self._run.receipt(stage, 0 if self.job(stage) == "0" else self.job(stage)))
 
     def results(self, stage: str) -> list[str]:
-        """Those that other rules may name. The folders that many jobs fill have a rule of their own."""
+        """A stage's files that other rules may name. The folders that many jobs fill have their own rule."""
         paths = self._run.outputs(stage) if self.job(stage) == "0" else []
         return [named(path) for path in paths if not path.is_relative_to(self.layout.work)]
 
@@ -92,7 +93,7 @@ class Scan:
     def inputs(self, stage: str) -> Callable[[Any], list[str]]:
         def of_job(wildcards: Any) -> list[str]:
             declared, job = STAGES[stage], int(wildcards.get(STAGES[stage].job_for_each, 0))
-            run = self._checked_run(with_plan=_comes_after_plan(stage))
+            run = self._checked_run(prerequisites(stage, self.config.settings))
             earlier = [name for name in declared.after if name in run.fingerprints]
             names = [named(run.receipt(name, each)) for name in earlier for each in run.jobs(name)]
             if not self._workflow.is_main_process:
@@ -107,7 +108,7 @@ class Scan:
         return of_job
 
     def all_results(self, wildcards: Any) -> list[str]:
-        self._checked_run(with_plan=True)
+        self._checked_run(self.stages)
         return [name for stage in self.stages for name in self.results(stage)]
 
     def threads(self, stage: str) -> Callable[[Any], int]:
@@ -121,7 +122,7 @@ class Scan:
 
     def end_with_success(self) -> None:
         with self._claim:
-            if self._has_begun and self._run.is_finished("gather"):
+            if self._has_begun and self._run.has_results:
                 from sphscan.pipeline.summary.in_words import closing_lines
 
                 print(*job_messages(self.layout), *closing_lines(Layout(self.config.out)), sep="\n")
@@ -144,8 +145,8 @@ class Scan:
         """Receipts say what is done. Left to itself, Snakemake remakes only files that are asked for."""
         self._workflow.dag.forcefiles.add(str(output))
 
-    def _checked_run(self, with_plan: bool) -> Run:
-        """Until the checkpoints have run, this raises what makes Snakemake ask again afterwards."""
+    def _checked_run(self, earlier: Container[str]) -> Run:
+        """Until the checkpoints among the `earlier` stages have run, it raises and Snakemake asks again."""
         is_main = self._workflow.is_main_process
         if is_main and self._prepared.forecast:
             self._run = self._placed(self._prepared.forecast)
@@ -153,13 +154,14 @@ class Scan:
             if is_main:
                 self._checkpoints.begin.get()
             self._run, self._has_begun = self._placed(load_run(Layout(self.config.out))), True
-        if is_main and with_plan:
-            self._checkpoints.plan.get()
+        for name in self.stages if is_main else ():
+            if name in earlier and STAGES[name].is_awaited:
+                getattr(self._checkpoints, name).get()
         return self._run
 
     @cached_property
     def _prepared(self) -> Preparation:
-        """Only in the main process, and only once the workflow proves to need this scan."""
+        """Prepares the folder: only in the main process, and once the workflow proves to need this scan."""
         request = Request(self.config, self._cores)
         with errors_as_one_line():
             prepared = Preparation(self._workflow, self.given, self._run, request, self._claim)
@@ -169,10 +171,5 @@ class Scan:
 
 
 def named(path: Path) -> str:
-    """For Snakemake to take as it is: a module's prefix is in it already, and no remote storage will do."""
+    """A name that Snakemake takes as it is, without a module's prefix or a remote storage."""
     return flag(str(path), "local")
-
-
-def _comes_after_plan(stage: str) -> bool:
-    declared = STAGES[stage]
-    return declared.uses_plan or any(name == "plan" or _comes_after_plan(name) for name in declared.after)

@@ -12,7 +12,6 @@ from contextlib import suppress
 from pathlib import Path
 
 from sphscan.runner.run import Run
-from sphscan.runner.stages import datasets
 
 _RECORDS = Path(".snakemake")
 # In place of a job's number. No path holds it.
@@ -20,8 +19,8 @@ _ANY_JOB = "\0"
 
 
 def records_in_the_way(run: Run) -> list[Path]:
-    """They are a dead run's only once the results folder has been claimed."""
-    paths = [run.layout.run, *datasets(run.layout, run.settings.labels)]
+    """Snakemake's records of this run's files. Only under the claim on the folder are they surely stale."""
+    paths = [run.layout.run, *run.tables()]
     for stage in run.fingerprints:
         paths += [run.receipt(stage, _ANY_JOB), *run.outputs(stage, _ANY_JOB)]
     ours = re.compile("|".join(re.escape(str(path)).replace(_ANY_JOB, r"\d+") for path in paths))

@@ -1,4 +1,4 @@
-"""The conditional test of conserved segments, against what is ordinary for the lineage.
+"""The conditional test of conserved segments, against the lineage's baseline ratio.
 
 Given a segment's total, the lineage's count is about binomial, and a ratio of rates multiplies its odds. That
 lets the test be moved to any ratio, and lets the ratio differ from segment to segment, with no new null.
@@ -28,16 +28,16 @@ from sphscan.stats.sph.subtree import Conditional
 from sphscan.stats.tails import score_deviation
 
 _SHARE_ROUNDS = 20
-_LEAST_SHARE = 1e-9
+_MIN_SHARE = 1e-9
 
 
-class Ordinary(NamedTuple):
+class Baseline(NamedTuple):
     """The lineage's rate over the rest's, relative to the model, in segments without a change."""
 
     ratio: float = 1
     scatter: float = 0  # The standard deviation of its logarithm among them.
     source: str = "model"  # Or "branch_check", or "segments".
-    at_limit: tuple[str, ...] = ()  # Those of the first two that the fit was not allowed to take further.
+    at_limit: tuple[str, ...] = ()  # Which of "ratio" and "scatter" ended at a bound of the fit.
 
 
 class _Binomials(NamedTuple):
@@ -64,7 +64,7 @@ class _Binomials(NamedTuple):
         return log_ratios
 
     def log_likelihoods(self, centre: float, scatter: float) -> Floats:
-        """Averaged over that prior, by Laplace's method."""
+        """The segments' log-likelihoods, averaged over that prior by Laplace's method."""
         own = self.likeliest(centre, scatter)
         fit = self.hits * own - self.trials * np.logaddexp(0, self.log_odds + own)
         distance, information = _in_deviations(own - centre, scatter), self.moments(own)[1]
@@ -80,16 +80,16 @@ def pooled(strata: Conditional, firsts: Integers) -> Conditional:
     return Conditional(residual, variance, third, weighted / variance)
 
 
-def _binomials(test: Conditional, unseen: Floats | float) -> _Binomials:
-    """With that many more substitutions outside the lineage."""
-    share = test.share.clip(_LEAST_SHARE, 1 - _LEAST_SHARE)
+def _binomials(test: Conditional, pseudocount: Floats | float) -> _Binomials:
+    """The tests as binomial counts, with `pseudocount` more substitutions outside the lineage."""
+    share = test.share.clip(_MIN_SHARE, 1 - _MIN_SHARE)
     trials = test.variance / (share * (1 - share))
     hits = (trials * share + test.residual).clip(0, trials)
     skew = test.third / test.variance - (1 - 2 * share)
-    return _Binomials(hits, trials + unseen, special.logit(share), skew)
+    return _Binomials(hits, trials + pseudocount, special.logit(share), skew)
 
 
-def _average_unseen(free_ends: Floats | float) -> Floats | float:
+def _mean_pseudocount(free_ends: Floats | float) -> Floats | float:
     return (
         ASCERTAINMENT_PSEUDOCOUNT
         / 2
@@ -97,18 +97,18 @@ def _average_unseen(free_ends: Floats | float) -> Floats | float:
     )
 
 
-def ordinary_ratio(test: Conditional, neutral: Ratio | None, free_ends: Floats | float = 2) -> Ordinary:
-    """That of neutral sequence, unless most segments plainly have another, or differ among themselves."""
+def fit_baseline(test: Conditional, neutral: Ratio | None, free_ends: Floats | float = 2) -> Baseline:
+    """The neutral ratio, unless most segments plainly have another ratio, or differ among themselves."""
     start = np.log(neutral.ratio) / (1 + (neutral.standard_error / RATIO_PRIOR_SD) ** 2) if neutral else 0.0
     if len(test.residual) >= MIN_BASELINE_SEGMENTS:
         step = -(-len(test.residual) // MAX_BASELINE_SEGMENTS)
-        counts = _Binomials._make(each[::step] for each in _binomials(test, _average_unseen(free_ends)))
+        counts = _Binomials._make(each[::step] for each in _binomials(test, _mean_pseudocount(free_ends)))
         bounds = min(start, 0) - MAX_BASELINE_SHIFT, max(start, 0) + MAX_BASELINE_SHIFT
         centre, scatter, gain = _fit_segments(counts, start, *bounds)
         if gain > MIN_BASELINE_GAIN:
             at_limit = ("ratio",) * (centre in bounds) + ("scatter",) * (scatter == SCATTERS[-1])
-            return Ordinary(round(float(np.exp(centre)), 3), scatter, "segments", at_limit)
-    return Ordinary(round(float(np.exp(start)), 3), 0, "branch_check") if neutral else Ordinary()
+            return Baseline(round(float(np.exp(centre)), 3), scatter, "segments", at_limit)
+    return Baseline(round(float(np.exp(start)), 3), 0, "branch_check") if neutral else Baseline()
 
 
 def _fit_segments(counts: _Binomials, start: float, low: float, high: float) -> tuple[float, float, float]:
@@ -134,7 +134,7 @@ def _fit_segments(counts: _Binomials, start: float, low: float, high: float) -> 
 
 
 def _best_mixture(log_likelihoods: Floats) -> float:
-    """Of `[kind, segment]`, with the kinds' shares found by expectation and maximisation."""
+    """The log-likelihood of a mixture of `[kind, segment]`, whose shares the EM algorithm finds."""
     highest = log_likelihoods.max(axis=0)
     likelihoods = np.exp(log_likelihoods - highest)
     shares = np.append(0.9, np.full(len(OUTLIER_LOG_RATIOS), 0.1 / len(OUTLIER_LOG_RATIOS)))
@@ -143,20 +143,20 @@ def _best_mixture(log_likelihoods: Floats) -> float:
     return float((np.log(shares @ likelihoods) + highest).sum())
 
 
-def score_segments(test: Conditional, ordinary: Ordinary, free_ends: Floats | float = 2) -> ResultColumns:
-    """`z`, `conservation` and `acceleration`. Every segment must have a test."""
-    centre, scatter = float(np.log(ordinary.ratio)), ordinary.scatter
-    columns, average = {}, _average_unseen(free_ends)
-    for name, sign, unseen in (
+def score_segments(test: Conditional, baseline: Baseline, free_ends: Floats | float = 2) -> ResultColumns:
+    """The columns `z`, `conservation` and `acceleration`. Every segment must have a test."""
+    centre, scatter = float(np.log(baseline.ratio)), baseline.scatter
+    columns, average = {}, _mean_pseudocount(free_ends)
+    for name, sign, pseudocount in (
         ("z", 1, average),
         ("conservation", -1, 0),
         ("acceleration", 1, average + ASCERTAINMENT_PSEUDOCOUNT / 2),
     ):
-        counts = _binomials(test, unseen)
+        counts = _binomials(test, pseudocount)
         own = counts.likeliest(centre, scatter)
         columns[name] = score = score_deviation(*counts.moments(own))[name]
         if scatter:
-            # The squares of two distances add up: the ratio's from the ordinary, and the count's from that.
+            # The squares of two distances add up: the ratio's from the baseline, and the count's from that.
             z = score if name == "z" else -special.ndtri_exp(-np.log(10) * score.clip(1e-300))
             further = sign * _in_deviations(own - centre, scatter)
             square = z * np.abs(z) + further * np.abs(further)

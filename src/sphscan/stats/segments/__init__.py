@@ -1,1 +1,1 @@
-"""Conserved and accelerated segments, judged against the local neutral rate. See docs/segments.md."""
+"""The statistics of conserved and accelerated segments, and of their background. See docs/segments.md."""

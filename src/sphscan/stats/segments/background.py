@@ -1,7 +1,7 @@
-"""The local neutral rate: what is left along the genome once conserved sequence is set aside.
+"""The local neutral rate: the rate along the genome outside conserved sequence.
 
 It is estimated from the top down, first for wide regions and then for ever narrower ones. Constraint is thus
-found before it can pass for a slow background, while a smooth dip, with flanks nearly as slow, is let go.
+found before it can pass for a slow background, while gradual changes of rate count as background.
 """
 
 from typing import NamedTuple
@@ -39,10 +39,10 @@ class Background(NamedTuple):
     """
 
     local: Floats
-    lower: Floats  # What conservation is judged against,
-    upper: Floats  # and acceleration.
+    lower: Floats  # The rate that conservation is tested against.
+    upper: Floats  # The rate that acceleration is tested against.
     noise: Floats  # The variance that `local` would have if the rate were the same everywhere.
-    is_neutral: NDArray[np.bool_]  # For each site: whether it is outside the segments that were set aside.
+    is_neutral: NDArray[np.bool_]  # For each site: whether it is outside the segments that were left out.
 
 
 def constant_background(sites: Sites, log_rate: float) -> Background:
@@ -52,8 +52,8 @@ def constant_background(sites: Sites, log_rate: float) -> Background:
 
 def estimate_background(sites: Sites, scores: SiteScores, run_log_rate: float) -> Background:
     local, lower, upper, _, is_neutral = constant_background(sites, run_log_rate)
-    for n_widths, sets_aside in BACKGROUND_ROUNDS:
-        if sets_aside:
+    for n_widths, excludes_conserved in BACKGROUND_ROUNDS:
+        if excludes_conserved:
             found = sites.segments(sites.look_up(scores.conserved, level_of(lower)))
             is_neutral = ~found.cover(found.totals >= MIN_EXCLUDED_SCORE, len(is_neutral))
         levels = level_of(local)
@@ -68,22 +68,23 @@ def estimate_background(sites: Sites, scores: SiteScores, run_log_rate: float) -
             # Where few species are aligned, a dip in the rate is hard to follow. So allow a standard error.
             information = _smooth(sites.bins, everything, BACKGROUND_WIDTHS[-1] >> BIN_BITS)[1]
             margin[~is_long] = (information[~is_long] + RATE_PRIOR_INFORMATION) ** -0.5
-            # A long stretch must follow its flanks, however far away, in case it is only a dip.
+            # Long constraint takes its flanks' rate, however far away, in case it is only a dip in the rate.
             prior = RATE_PRIOR_INFORMATION + LOCAL_PRIOR_SITES * per_site * ~is_long
             for width in BACKGROUND_WIDTHS[1:n_widths]:
-                rates.append(_drawn_to(rates[-1], prior, _smooth(sites.bins, neutral, width >> BIN_BITS)))
+                rates.append(_shrunk_to(rates[-1], prior, _smooth(sites.bins, neutral, width >> BIN_BITS)))
         local = rates[-1]
         # The median site's rate. Against the mean, a compact genome would lose ever more to its segments.
         lower = np.minimum(local - margin, regional - scores.dispersion**2 / 2)
-        # Acceleration is not set aside, so a narrow or unbounded rate would swallow all but the shortest.
+        # Acceleration stays in the background, so a narrow or unbounded rate would hide all long segments.
         upper = np.minimum(np.max(rates[:2], axis=0), regional + np.log(MAX_RATE_OVER_REGIONAL))
     return Background(local, lower, upper, _noise(sites.bins, neutral, prior), is_neutral)
 
 
 def _noise(bins: Integers, neutral: Floats, prior: Floats) -> Floats:
-    """The local rate is a sum of the bins' gradients under two Gaussians, so its variance is one under three.
+    """The sampling variance of each bin's local log rate.
 
-    The regional rate rests on so many sites that it adds little.
+    That rate sums the bins' gradients under two Gaussians, so its variance sums their information under the
+    three products of those. The regional rate rests on many sites, and adds little.
     """
     wide, narrow = (width >> BIN_BITS for width in BACKGROUND_WIDTHS[1:])
 
@@ -101,7 +102,7 @@ def _noise(bins: Integers, neutral: Floats, prior: Floats) -> Floats:
 
 
 def _long_constraint(bins: Integers, gradient: Floats, information: Floats) -> NDArray[np.bool_]:
-    """A bin is scored as a Poisson count with that gradient and information."""
+    """Which bins lie in long constraint. A bin counts as Poisson, with that gradient and information."""
     scores = (information + gradient) * np.log(LONG_CONSTRAINT_RATE) + information * (
         1 - LONG_CONSTRAINT_RATE
     )
@@ -125,11 +126,13 @@ def _regional_rates(sites: Sites, neutral: Floats, all_information: Floats, run_
 
     information, n_sites = around(np.array([all_information, np.diff(sites.bounds)]))
     per_site = information / n_sites
-    rates = _drawn_to(run_log_rate, RATE_PRIOR_INFORMATION + REGIONAL_PRIOR_SITES * per_site, around(neutral))
+    rates = _shrunk_to(
+        run_log_rate, RATE_PRIOR_INFORMATION + REGIONAL_PRIOR_SITES * per_site, around(neutral)
+    )
     return np.repeat([rates, per_site], np.diff(bounds), axis=1)
 
 
-def _drawn_to(wider: Floats | float, prior: Floats | float, sums: Floats) -> Floats:
+def _shrunk_to(wider: Floats | float, prior: Floats | float, sums: Floats) -> Floats:
     return ((sums[0] + prior * wider) / (sums[1] + prior)).clip(LOG_RATES[0], LOG_RATES[-1])
 
 

@@ -1,8 +1,8 @@
-"""The likelihood of a site at any scale of the tree, from the moments that a scan already has.
+"""The likelihood of a site at any scale of the tree, from the moments of its count of substitutions.
 
-Sites with about the same moments of their count share a cell. Columns simulated at many scales, and
-pruned at all of them, give the chance of each cell at each scale. That is a true likelihood of the cell, so
-its ratios have a mean of 1 under the null however coarse the cells are, and no site is pruned again.
+Sites with about the same moments of their count share a class. Columns simulated at many scales, and
+pruned at all of them, give the chance of each class at each scale. That is a true likelihood of the class, so
+its ratios have a mean of 1 under the null however coarse the classes are, and no site is pruned again.
 """
 
 from dataclasses import dataclass
@@ -19,13 +19,13 @@ from sphscan.phylo.model import Model
 from sphscan.stats.observed_counts import ObservedCounts
 from sphscan.threads import map_in_threads
 
-Cells = NDArray[np.uint16]
+SiteClasses = NDArray[np.uint16]
 
 # A stored null depends on the scales and on the axes.
 SCALES = 2.0 ** np.arange(-7, 7)
 _COLUMNS_PER_SCALE = 4096
-_LEAST_LOG_CHANCE = -1e4
-# On a tree of close strains, a site without a change says this little.
+_MIN_LOG_CHANCE = -1e4
+# On a tree of close strains, a site without a change alters the log-likelihood this little.
 _DECIMALS = 8
 
 
@@ -62,41 +62,41 @@ def _codes_of(expected: Floats, mean: Floats, variance: Floats) -> NDArray[np.in
 
 
 @dataclass(frozen=True, eq=False)
-class CellLikelihoods:
-    codes: Integers  # [cell], ascending: the steps of the axes, for the cells that the simulation met
-    log_chances: Floats  # [scale, cell], up to one constant
+class ClassLikelihoods:
+    codes: Integers  # [class], ascending: the steps of the axes, for the classes that were simulated
+    log_chances: Floats  # [scale, class], up to one constant
 
     def __post_init__(self) -> None:
         is_sound = (self.log_chances.shape == (len(SCALES), *self.codes.shape)) and self.codes.ndim == 1
         if not (is_sound and len(self.depths) and np.isfinite(self.log_chances).all()):
-            raise ValueError("these are not the likelihoods of cells")
+            raise ValueError("these are not the likelihoods of classes")
 
     @cached_property
     def depths(self) -> Integers:
-        """Numbers from 0 for the cells' expected counts, which depend on the gaps and not on the letters."""
+        """Each class's depth: the rank of its expected count, which depends on the gaps alone."""
         return np.unique(np.unravel_index(self.codes, _SHAPE)[0], return_inverse=True)[1]
 
-    def cells(self, expected: Floats, mean: Floats, variance: Floats) -> Cells:
+    def classes(self, expected: Floats, mean: Floats, variance: Floats) -> SiteClasses:
         return self._nearest.take(_codes_of(expected, mean, variance))
 
     @cached_property
-    def _nearest(self) -> Cells:
-        """For every code, a cell of the nearest depth: the nearest in steps of the other two axes."""
+    def _nearest(self) -> SiteClasses:
+        """For every code, a class of the nearest depth: the nearest in steps of the other two axes."""
         depths, variances, means = np.unravel_index(self.codes, _SHAPE)
         at_variance, at_mean = np.indices(_SHAPE[1:])[..., None]
         met, by_depth = np.unique(depths), []
         for depth in met:
-            cells = np.flatnonzero(depths == depth)
-            distances = np.abs(variances[cells] - at_variance) + 2 * np.abs(means[cells] - at_mean)
-            by_depth.append(cells[distances.argmin(axis=-1)])
+            classes = np.flatnonzero(depths == depth)
+            distances = np.abs(variances[classes] - at_variance) + 2 * np.abs(means[classes] - at_mean)
+            by_depth.append(classes[distances.argmin(axis=-1)])
         nearest_depths = np.abs(met - np.arange(len(_EXPECTED))[:, None]).argmin(axis=1)
         return np.array(by_depth, np.uint16)[nearest_depths].ravel()
 
 
 def simulate_likelihoods(
     model: Model, counts: ObservedCounts, sample: NDArray[np.bool_], seed: int, threads: int = 1
-) -> CellLikelihoods:
-    """`sample[tip, site]` says who is observed at some of the alignment's sites, two or more at each."""
+) -> ClassLikelihoods:
+    """`sample[tip, site]` says which species are observed at some of the alignment's sites."""
     gaps = gap_codes(sample)
 
     def draw(place: int) -> Codes:
@@ -111,12 +111,12 @@ def simulate_likelihoods(
     def prune(scale: float) -> Floats:
         return likelihood_pruner(model.scaled(scale)).run(columns)[0, order]
 
-    # Every column tells of every scale, by its weight against the even mixture that it was drawn from.
+    # Every column serves every scale, with its importance weight against the mixture that it was drawn from.
     log_weights = np.array(list(map_in_threads(prune, SCALES, threads)))
     log_weights -= log_weights.max(axis=0)
-    log_weights = (log_weights - np.log(np.exp(log_weights).sum(axis=0))).clip(min=_LEAST_LOG_CHANCE)
+    log_weights = (log_weights - np.log(np.exp(log_weights).sum(axis=0))).clip(min=_MIN_LOG_CHANCE)
     distinct, firsts = np.unique(codes[order], return_index=True)
     highest = np.maximum.reduceat(log_weights, firsts, axis=1)
     log_weights -= highest.repeat(np.diff(firsts, append=len(codes)), axis=1)
     log_chances = highest + np.log(np.add.reduceat(np.exp(log_weights), firsts, axis=1))
-    return CellLikelihoods(distinct.astype(np.int64), log_chances.round(_DECIMALS))
+    return ClassLikelihoods(distinct.astype(np.int64), log_chances.round(_DECIMALS))

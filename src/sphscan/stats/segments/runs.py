@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sphscan.arrays import Floats, Integers
 from sphscan.kernels.segments import best_runs, fill_runs, look_up, sum_bins
 from sphscan.stats.constants import BIN_BITS, FREE_END_SITES, MAX_UNSCORED_GAP, SEGMENT_PENALTY
-from sphscan.stats.segments.likelihoods import Cells
+from sphscan.stats.segments.likelihoods import SiteClasses
 from sphscan.stats.segments.site_scores import Table
 
 
@@ -34,16 +34,16 @@ def find_runs(scores: NDArray[np.float32], limits: Integers, penalty: float) -> 
 
 
 def limits_at_steps(places: Integers, longest_step: int) -> Integers:
-    """Where ascending places begin, end, or move on by more than that."""
+    """The indexes at which ascending places begin, end, or jump by more than `longest_step`."""
     return np.concatenate([[0], np.flatnonzero(np.diff(places) > longest_step) + 1, [len(places)]])
 
 
 @dataclass(frozen=True, eq=False)
 class Sites:
-    """One or more. `keys` ascend, and those of different chromosomes lie far apart. A bin has one rate."""
+    """One or more sites. `keys` ascend, and those of different chromosomes lie far apart."""
 
     keys: Integers
-    cells: Cells
+    classes: SiteClasses
 
     @cached_property
     def bounds(self) -> Integers:
@@ -55,14 +55,14 @@ class Sites:
         return self.keys[self.bounds[:-1]] >> BIN_BITS
 
     def look_up(self, table: Table, levels: Integers) -> NDArray[np.float32]:
-        scores = np.empty(len(self.cells), np.float32)
-        look_up(self.bounds, levels, self.cells, table, scores)
+        scores = np.empty(len(self.classes), np.float32)
+        look_up(self.bounds, levels, self.classes, table, scores)
         return scores
 
     def sum_bins(self, table: Table, levels: Integers, is_kept: NDArray[np.bool_]) -> Floats:
-        """`table[level, cell, 2]` to `[all or kept, 2, bin]`."""
+        """Sums `table[level, class, 2]` over each bin, as `[all or kept sites, 2, bin]`."""
         sums = np.empty((2, 2, len(levels)))
-        sum_bins(self.bounds, levels, self.cells, table, is_kept, sums)
+        sum_bins(self.bounds, levels, self.classes, table, is_kept, sums)
         return sums
 
     def per_site(self, by_bin: NDArray[Any]) -> NDArray[Any]:
@@ -72,7 +72,7 @@ class Sites:
         return find_runs(scores, self._limits, SEGMENT_PENALTY)
 
     def free_ends(self, spans: Integers) -> Floats:
-        """`[segment, 2]`: 1 for an end that the scores chose, down to 0 for one where the sites run out."""
+        """For each segment and end: 1 if the scores chose it, down to 0 if the sites run out there."""
         after = self._limits.searchsorted(spans[:, 0], "right")
         room = np.column_stack([spans[:, 0] - self._limits[after - 1], self._limits[after] - spans[:, 1]])
         return (room / FREE_END_SITES).clip(max=1)

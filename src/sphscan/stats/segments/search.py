@@ -1,4 +1,4 @@
-"""The neutral sequence of a whole run, and the search for segments against it."""
+"""The null of a whole run, and the search for segments against it."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,18 +16,19 @@ from sphscan.stats.constants import (
     SEGMENT_PENALTY,
 )
 from sphscan.stats.segments.background import constant_background, estimate_background
-from sphscan.stats.segments.likelihoods import CellLikelihoods
+from sphscan.stats.segments.likelihoods import ClassLikelihoods
 from sphscan.stats.segments.runs import Runs, Sites
 from sphscan.stats.segments.site_scores import LOG_RATES, SiteLikelihoods, SiteScores, level_of
 from sphscan.threads import map_in_threads
 
+# Those above MAX_NEUTRAL_DISPERSION are fitted only for the sake of a warning.
 _DISPERSIONS = np.append(np.arange(11) / 20, [0.65, 0.8, 1])
-_MOST_ROUNDS = 5
+_MAX_ROUNDS = 5
 
 
 @dataclass(frozen=True, eq=False)
 class SegmentNull:
-    likelihoods: CellLikelihoods
+    likelihoods: ClassLikelihoods
     rate: float | None  # The typical neutral rate over the model's, if there was enough data to tell.
     dispersion: float  # The standard deviation of the log rate from site to site.
 
@@ -37,28 +38,28 @@ class SegmentNull:
 
 
 def fit_segment_null(
-    likelihoods: CellLikelihoods, sample: Sites, n_sites: int, threads: int = 1
+    likelihoods: ClassLikelihoods, sample: Sites, n_sites: int, threads: int = 1
 ) -> SegmentNull:
-    """`sample` holds stretches of a run that has `n_sites`."""
+    """Fits the neutral rate and its dispersion. `sample` holds intervals of a run that has `n_sites`."""
     mixtures = SiteLikelihoods(likelihoods)
     log_chances = np.array(
         list(map_in_threads(lambda each: np.log(mixtures.chances(each)), _DISPERSIONS, threads))
     )
-    n_cells, choice = log_chances.shape[2], len(_DISPERSIONS) // 2
-    log_rate = LOG_RATES[(log_chances[choice] @ np.bincount(sample.cells, minlength=n_cells)).argmax()]
-    for _ in range(_MOST_ROUNDS):
+    n_classes, choice = log_chances.shape[2], len(_DISPERSIONS) // 2
+    log_rate = LOG_RATES[(log_chances[choice] @ np.bincount(sample.classes, minlength=n_classes)).argmax()]
+    for _ in range(_MAX_ROUNDS):
         before = level_of(log_rate), min(_DISPERSIONS[choice], MAX_NEUTRAL_DISPERSION)
         scores = SiteScores(mixtures, before[1])
         local, *_, is_neutral = estimate_background(sample, scores, log_rate)
         order = local.argsort(kind="stable")
         log_rate = local[order[np.diff(sample.bounds)[order].cumsum().searchsorted(len(sample.keys) / 2)]]
-        entries = (sample.per_site(level_of(local) * n_cells) + sample.cells)[is_neutral]
+        entries = (sample.per_site(level_of(local) * n_classes) + sample.classes)[is_neutral]
         counts = np.bincount(entries, minlength=log_chances[0].size)
         fits = log_chances.reshape(len(_DISPERSIONS), -1) @ counts
         choice = int(np.argmax(fits >= fits.max() - MIN_DISPERSION_GAIN))
         if (level_of(log_rate), min(_DISPERSIONS[choice], MAX_NEUTRAL_DISPERSION)) == before:
             break
-    information = n_sites * scores.slopes[level_of(log_rate), sample.cells, 1].mean()
+    information = n_sites * scores.slopes[level_of(log_rate), sample.classes, 1].mean()
     is_known = n_sites >= MIN_BACKGROUND_SITES and information >= MIN_BACKGROUND_INFORMATION
     rate = round(float(np.exp(log_rate)), 4) if is_known else None
     return SegmentNull(likelihoods, rate, float(_DISPERSIONS[choice]))
@@ -67,12 +68,12 @@ def fit_segment_null(
 class Candidates(NamedTuple):
     runs: tuple[Runs, Runs]  # Conserved, then accelerated. No two overlap.
     site_scores: tuple[np.ndarray, np.ndarray]
-    rates: Floats  # The background of each bin,
-    noise: Floats  # and the variance that chance gives its logarithm.
+    rates: Floats  # The background of each bin.
+    noise: Floats  # The sampling variance of its logarithm.
 
 
 class SegmentSearch:
-    """It is safe in threads."""
+    """Finds the candidate segments of some sites. Thread-safe."""
 
     def __init__(self, null: SegmentNull, is_local: bool) -> None:
         self.likelihoods, self.is_local = null.likelihoods, is_local and null.rate is not None
@@ -95,9 +96,9 @@ class SegmentSearch:
         fast[conserved.cover(slice(None), len(fast))] = -2 * SEGMENT_PENALTY
         return Candidates((conserved, sites.segments(fast)), (slow, fast), np.exp(local), noise)
 
-    def by_chance(self, cell_counts: Integers) -> Floats:
-        """K N of so many sites in each cell, for each direction."""
+    def expected_neutral_runs(self, class_counts: Integers) -> Floats:
+        """Karlin and Altschul's K N for these numbers of sites in each class, in each direction."""
         constants = [
             self._scores.chance_constants(of, self._level) for of in (CONSERVED_MIXTURE, ACCELERATED_MIXTURE)
         ]
-        return np.array(constants) @ cell_counts
+        return np.array(constants) @ class_counts

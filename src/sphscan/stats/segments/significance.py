@@ -16,15 +16,15 @@ def rounded_scores(scores: Floats) -> Floats:
 
 
 class QValues:
-    """Benjamini and Hochberg's, where `by_chance` times exp(-S) false segments score S or more."""
+    """Benjamini-Hochberg q-values, where `expected_neutral_runs` exp(-S) false segments score S or more."""
 
-    def __init__(self, batches_of_scores: Iterable[Floats], by_chance: float) -> None:
+    def __init__(self, batches_of_scores: Iterable[Floats], expected_neutral_runs: float) -> None:
         scores = np.arange(_HIGHEST_SCORE * _STEPS_PER_UNIT + 1) / _STEPS_PER_UNIT
         counts = np.zeros(len(scores), np.int64)
         for batch in batches_of_scores:
             np.add.at(counts, _steps(batch), 1)
         ranks = counts[::-1].cumsum()[::-1]
-        rates = np.where(counts > 0, by_chance * np.exp(-scores) / ranks.clip(1), 1)
+        rates = np.where(counts > 0, expected_neutral_runs * np.exp(-scores) / ranks.clip(1), 1)
         self._q = np.minimum.accumulate(rates.clip(max=1))
 
     def __call__(self, scores: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Tables of a site's scores, by the local neutral rate and the site's cell."""
+"""Tables of a site's scores, by the local neutral rate and the site's class."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from sphscan.arrays import Floats, Integers
 from sphscan.stats.constants import ACCELERATED_MIXTURE, CONSERVED_MIXTURE, ISOLATED_SITE_SHARE
 from sphscan.stats.grid import Grid
-from sphscan.stats.segments.likelihoods import SCALES, CellLikelihoods
+from sphscan.stats.segments.likelihoods import SCALES, ClassLikelihoods
 
 Table = NDArray[np.float32]
 Mixture = Sequence[tuple[float, float]]  # Shares of sites, with their rates over the neutral one.
@@ -30,16 +30,16 @@ def level_of(log_rates: ArrayLike) -> Integers:
 
 
 class SiteLikelihoods:
-    """Of the cells, where the rate differs from site to site by a log-normal factor with a mean of 1."""
+    """The classes' likelihoods where the rate varies between sites by a log-normal factor of mean 1."""
 
-    def __init__(self, likelihoods: CellLikelihoods) -> None:
+    def __init__(self, likelihoods: ClassLikelihoods) -> None:
         self.depths = likelihoods.depths
         units = np.broadcast_to(np.eye(len(SCALES))[..., None], (len(SCALES), len(SCALES), len(_LOG_SCALES)))
         log_chances = Grid(SCALES).at(units, np.exp(_LOG_SCALES)).T @ likelihoods.log_chances
         self._chances = np.exp(log_chances.clip(_FAR_BELOW_PEAK, likelihoods.log_chances.max(axis=0) + 1))
 
     def chances(self, dispersion: float, mixture: Mixture = _NEUTRAL) -> Floats:
-        """`[level, cell]`; `dispersion` is the standard deviation of the factor's logarithm."""
+        """The chances `[level, class]`. `dispersion` is the SD of the factor's logarithm."""
         weights = np.zeros((len(LOG_RATES), len(_LOG_SCALES)))
         width = max(dispersion, 0.6 * _STEP)  # Any narrower would fall between the scales.
         for share, rate in mixture:
@@ -50,7 +50,7 @@ class SiteLikelihoods:
 
 
 class SiteScores:
-    """Each table is `[level, cell]`. A score is the log of a likelihood ratio against neutral sequence."""
+    """Each table is `[level, class]`. A score is the log of a likelihood ratio against neutral sequence."""
 
     def __init__(self, likelihoods: SiteLikelihoods, dispersion: float) -> None:
         self._likelihoods, self.dispersion = likelihoods, dispersion
@@ -66,13 +66,13 @@ class SiteScores:
 
     @cached_property
     def slopes(self) -> Table:
-        """With a last axis: the neutral log-likelihood's gradient by the log rate, and its information."""
+        """The neutral log-likelihood's gradient by the log rate, and its information, on a last axis."""
         gradient = np.gradient(np.log(self._neutral), _STEP, axis=0)
         information = np.maximum(-np.gradient(gradient, _STEP, axis=0), 0)
         return np.stack([gradient, information], axis=-1).astype(np.float32)
 
     def chance_constants(self, mixture: Mixture, level: int) -> Floats:
-        """For each cell, the K of N neutral sites as deep as it: K N exp(-S) segments score S or more."""
+        """Each class's K: among N neutral sites of its depth, K N exp(-S) segments score S or more."""
         null, other = (chances[level] for chances in self._hypotheses(mixture))
         depths = self._likelihoods.depths
         constants = [karlin_constant(null[depths == at], other[depths == at]) for at in range(depths[-1] + 1)]
