@@ -32,7 +32,7 @@ def all_branch_rows(cases, n_columns):
 
 
 def score_rows(cases, n_columns):
-    """By level, for single bases and windows."""
+    """The score test's false positives at each level, for single bases and 10-base windows."""
     for name, model, gaps, sample, _ in cases:
         (scorer,) = sph_scorers(fit_nulls(model, (), sample, statistic=efficient_score))
         found = false_positives(scorer, model, (1, 10), n_columns, SCORE_LEVELS, gaps, available_threads())
@@ -41,7 +41,7 @@ def score_rows(cases, n_columns):
 
 
 def far_rows(cases):
-    """Single bases, on deep trees too."""
+    """The score test's false positives for single bases in the far tails, by importance sampling."""
     for name, model, gaps, sample, _ in cases:
         (scorer,) = sph_scorers(fit_nulls(model, (), sample, statistic=efficient_score))
         ratios = far_false_positives(scorer, model, 800_000, FAR_LEVELS, gaps)
@@ -61,7 +61,7 @@ def subtree_rows(cases, n_columns, statistic):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("test", choices=["all", "subtree", "score", "score-subtree"])
-    parser.add_argument("--columns", type=int, default=20_000_000, help="simulated for each row")
+    parser.add_argument("--columns", type=int, default=20_000_000, help="columns to simulate for each row")
     args = parser.parse_args()
     encode = read_model(shared("data/models/encode_36way.mod"))
     cases = [

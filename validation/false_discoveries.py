@@ -17,7 +17,7 @@ PLANTED = ("--plant", "10:120:0.15", "--plant", "5:120:3")
 
 
 def discoveries(seed, planted):
-    """The false and all significant windows of each direction, at the default rate of 5%."""
+    """The numbers of false and of all significant windows in each direction, at the default FDR of 5%."""
     quiet = io.StringIO()
     with tempfile.TemporaryDirectory() as name, redirect_stdout(quiet), redirect_stderr(quiet):
         alignment, truth, out = (Path(name) / part for part in ("a.maf", "truth.bed", "out"))

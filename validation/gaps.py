@@ -14,14 +14,14 @@ from sphscan.pipeline.model.sites import GroupSites
 from sphscan.pipeline.store.chunks import ChunkStore
 from validation.genomes import GENOMES
 
-_MOST_PIECES = 64
+_MAX_PIECES = 64
 
 
 def genome_gaps(name="chicken"):
-    """The model; `[tip, site]` codes that are 0 or MISSING; and the sample that a scan fits its null to."""
+    """A genome's model, its `[tip, site]` gap codes (0 or MISSING), and its null's sample of gap patterns."""
     with tempfile.TemporaryDirectory() as folder:
         genome, out = GENOMES[name](Path(folder)), Path(folder, "out")
         measure(*SPHSCAN, "scan", genome.model, genome.alignment, "--out", out, "--tables-only")
         sites = GroupSites(ChunkStore(Layout(out)), load_models(Layout(out)), 0)
-        codes = np.hstack([sites.read(span)[1] for span in sites.pieces[:_MOST_PIECES]])
+        codes = np.hstack([sites.read(span)[1] for span in sites.pieces[:_MAX_PIECES]])
         return read_model(genome.model), gap_codes(codes != MISSING), sites.pattern_sample()

@@ -22,7 +22,7 @@ def chicken(folder):
 
 
 def encode(folder):
-    """Its model is fitted on its ancestral repeats."""
+    """ENr334 in four species, with a model fitted on its ancestral repeats."""
     data, repeats = shared("data/encode500k"), folder / "repeats.bed"
     genome = Genome("encode500k", folder / "encode.mod", data / "ENr334.maf.gz", data / "gencode.ENr334.gff")
     annotated(genome.annotation, "AR").to_csv(repeats, sep="\t", header=False, index=False)
@@ -32,7 +32,7 @@ def encode(folder):
 
 
 def fungus(folder):
-    """Its model is fitted on its fourfold sites."""
+    """Zymoseptoria tritici and twelve relatives, with a model fitted on fourfold sites."""
     alignment, genes = (
         FUNGUS_DATA / "tba_refIPO323.maf.gz",
         FUNGUS_DATA / "Mgraminicolav2.FrozenGeneCatalog20080910.gff.gz",

@@ -1,4 +1,4 @@
-"""A lineage's regions: planted ones, none at all, and those of real genomes."""
+"""Calibration of the lineage test: on planted regions, with no lineage effect, and on real genomes."""
 
 import argparse
 import json
@@ -132,7 +132,7 @@ def real_rows(folder):
 
 
 def fowl_rows(folder):
-    """Windows are never centred. The other models show what the check's figures would do to them."""
+    """The fowl's window scores, which a scan never centres, without and with scaling by the neutral ratio."""
     genome, fowl = chicken(folder), {"fowl": BIRDS["fowl"]}
     model, flags = read_model(genome.model), subtree_flags(fowl)
     layout = scan(genome.model, genome.alignment, folder / "fowl", *flags)
@@ -140,7 +140,7 @@ def fowl_rows(folder):
     inside = subtree_mask(model.tree, fowl["fowl"].split(","))
     for case, factors in (
         ("UCSC's", 1),
-        ("The fowl times their ratio", np.where(inside, check["lineages"]["fowl"]["ratio"], 1)),
+        ("Fowl scaled by the neutral ratio", np.where(inside, check["lineages"]["fowl"]["ratio"], 1)),
     ):
         (folder / "scaled.mod").write_text(format_model(model.scaled(factors)))
         scan(folder / "scaled.mod", genome.alignment, layout.root, *flags)
@@ -153,7 +153,7 @@ TABLES = {
     "planted": (planted_rows, ["Planted", "Regions", "Elements", "`gc_bias` above 2"]),
     "null": (
         null_rows,
-        ["Lineage", "True ratio", "Tested", "Ratio found", "Warned", "Accelerated", "Slowed"],
+        ["Lineage", "True ratio", "Tested", "Estimated ratio", "Warned", "Accelerated", "Slowed"],
     ),
     "real": (
         real_rows,
@@ -162,9 +162,9 @@ TABLES = {
             "Lineage",
             "Tested",
             "Against the model",
-            "Ratio",
-            "Against that",
-            "Ordinary",
+            "Neutral ratio",
+            "Against the neutral ratio",
+            "Baseline ratio, SD",
             "As reported",
         ],
     ),

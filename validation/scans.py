@@ -22,7 +22,7 @@ def scan(model, alignment, out, *options):
 
 @contextmanager
 def simulated(model, seed, options, scan_options=()):
-    """A scan's layout, and the truth."""
+    """Simulates and scans an alignment, and yields the scan's layout and the planted elements."""
     with tempfile.TemporaryDirectory() as name:
         alignment, truth = Path(name) / "simulated.fa", Path(name) / "truth.bed"
         measure(*SPHSCAN, "simulate", model, *options, "--seed", seed, "--out", alignment, "--truth", truth)

@@ -1,4 +1,4 @@
-"""Renews the manual's picture from the report, and that of the hub in igv.js. The argument is igv.min.js."""
+"""Regenerates the manual's screenshots of the report and of the hub in igv.js. The argument is igv.min.js."""
 
 import re
 import shutil

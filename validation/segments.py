@@ -1,4 +1,4 @@
-"""Segments beside phastCons: on elements planted in real gaps, and on real genes."""
+"""Compares segments with phastCons, on elements simulated with real gaps and on real genes."""
 
 import argparse
 import io
@@ -38,7 +38,7 @@ def segments(layout, kind="conserved"):
 
 
 def phastcons(model, layout):
-    """On the scan's own columns, a chromosome at a time, since it reads no MAF as messy as these."""
+    """phastCons's elements, from the scan's columns by chromosome, since it cannot read these MAFs."""
     store, found = ChunkStore(layout), []
     fasta, bed = layout.root / "columns.fa", layout.root / "phastcons.bed"
     letters = np.frombuffer(f"{''.join(DNA)}N".encode(), np.uint8)
@@ -115,7 +115,7 @@ def long_rows(genome, n_seeds):
 
 
 def aligned_part(regions, store):
-    """Their union, within the bases that the alignment holds."""
+    """The union of the regions, clipped to the bases that the alignment holds."""
     parts = []
     for number, chrom in enumerate(store.chrom_names):
         bases = position_of(store.read(make_key(number, 0), make_key(number + 1, 0))[0])
@@ -129,7 +129,7 @@ def aligned_part(regions, store):
 
 
 def pieces_per_exon(called, exons):
-    """Of the exons that any call touches."""
+    """The mean number of calls that overlap an exon, among exons with at least one."""
     counts = []
     for chrom, rows in exons.groupby("chrom"):
         calls = called[called.chrom == chrom]
@@ -178,7 +178,7 @@ TABLES = {
         real_rows,
         [
             "Genome",
-            "Model times",
+            "Model scale",
             "Caller",
             "Calls",
             "Conserved",

@@ -1,4 +1,4 @@
-"""The subtree tests' grid and null against a direct computation for each window."""
+"""Compares the subtree tests' grid and null with a direct computation for each window."""
 
 import numpy as np
 from scipy.stats import norm
