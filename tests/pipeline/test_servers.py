@@ -21,8 +21,8 @@ import sphscan
 from sphscan.errors import InputError
 from sphscan.formats.alignments.tai_writer import write_tai
 from sphscan.formats.io.file_versions import check_versions, file_versions
-from sphscan.formats.io.http import download as remote
-from sphscan.formats.io.stored_bytes import open_bytes, read_bytes
+from sphscan.formats.io.http import data_flow, download, remote_file
+from sphscan.formats.io.stored_bytes import open_bytes, open_url, read_bytes
 from sphscan.formats.io.urls import Url
 from sphscan.pipeline.ingest import shard_writer
 from sphscan.threads import divide
@@ -43,7 +43,7 @@ QUICK = "--tables-only --no-segments --method gerp"
 def serve(tmp_path, monkeypatch):
     """Starts a server for a folder of its own that holds the file `a`, or for a given one."""
     forget_proxies(monkeypatch)
-    monkeypatch.setattr(remote, "PAUSE_SECONDS", (0.01, 0.02, 0.05, 0.1))
+    monkeypatch.setattr(download, "PAUSE_SECONDS", (0.01, 0.02, 0.05, 0.1))
     with ExitStack() as stack:
 
         def start(folder=None, content=DATA):
@@ -73,7 +73,7 @@ def alignments(tmp_path_factory):
 
 
 def read_in_threads(url, n_threads=8):
-    url.look()
+    open_url(url)
     with ThreadPoolExecutor(n_threads) as pool:
         return b"".join(pool.map(lambda span: read_bytes(url, *span), divide(0, len(DATA), n_threads)))
 
@@ -115,14 +115,14 @@ def test_a_thread_does_not_wait_for_the_reply_that_it_left_half_read(serve):
 def test_a_rate_limit_is_borne_while_any_thread_gets_data(serve, monkeypatch):
     server, turns = serve(), cycle([True, *[False] * 6])
     server.interfere = lambda handler: not next(turns) and handler.answer(429)
-    monkeypatch.setattr(remote, "PAUSE_SECONDS", (0.001,) * 6)
+    monkeypatch.setattr(download, "PAUSE_SECONDS", (0.001,) * 6)
     assert read_in_threads(Url(f"{server.url}/a")) == DATA
 
 
 @pytest.mark.parametrize("fail", [lambda handler: handler.answer(503), lambda handler: handler.reset()])
 def test_a_server_that_goes_down_ends_all_threads_after_few_tries(fail, serve):
     server = serve()
-    (url := Url(f"{server.url}/a")).look()
+    open_url(url := Url(f"{server.url}/a"))
     server.interfere = fail
     with pytest.raises(InputError, match="in 5 tries"):
         read_in_threads(url)
@@ -139,11 +139,11 @@ def test_an_unused_connection_is_closed(serve):
 def test_a_job_waits_while_another_job_gets_data(serve, tmp_path, monkeypatch):
     server = serve()
     other_job = (
-        "import sys, pathlib; from sphscan.formats import data_flow as flow\n"
-        "flow.share_data_flow(pathlib.Path(sys.argv[1]))\n"
-        "for _ in sys.stdin: flow.DataFlow(sys.argv[2]).note_piece(); print(flush=True)"
+        "import sys, pathlib; from sphscan.formats.io.http.data_flow import DataFlow, share_data_flow\n"
+        "share_data_flow(pathlib.Path(sys.argv[1]))\n"
+        "for _ in sys.stdin: DataFlow(sys.argv[2]).note_piece(); print(flush=True)"
     )
-    monkeypatch.setattr("sphscan.formats.io.http.data_flow._shared_folder", tmp_path)
+    monkeypatch.setattr(data_flow, "_shared_folder", tmp_path)
     command = [sys.executable, "-c", other_job, tmp_path, server.url]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0) as job:
 
@@ -201,7 +201,7 @@ def test_a_target_that_expires_gives_way_to_the_other_mirror(n_uses, status, mir
 def test_a_mirror_that_has_lost_the_file_is_passed_over(mirrored):
     origin, first, second = mirrored
     origin.turns = cycle([first, first, second])
-    (url := Url(f"{origin.url}/a")).look()
+    open_url(url := Url(f"{origin.url}/a"))
     (first.folder / "a").unlink()
     assert read_in_threads(url) == DATA
 
@@ -220,7 +220,7 @@ def test_a_mirror_with_other_content_is_reported_without_its_secret(at, mirrored
 
 def test_a_change_behind_a_kept_target_is_reported(mirrored):
     origin, first, _ = mirrored
-    (url := Url(f"{origin.url}/a")).look()
+    open_url(url := Url(f"{origin.url}/a"))
     edit(first)
     with pytest.raises(InputError, match="changed on the server") as caught:
         read_bytes(url)
@@ -339,7 +339,7 @@ def test_a_change_is_noticed_though_the_bytes_are_kept(size, has_marks, has_rang
 
 def test_threads_that_want_the_same_bytes_fetch_them_once(serve):
     server, together = serve(), threading.Barrier(4)
-    (url := Url(f"{server.url}/a")).look()
+    open_url(url := Url(f"{server.url}/a"))
 
     def read(start):
         together.wait()
@@ -351,9 +351,7 @@ def test_threads_that_want_the_same_bytes_fetch_them_once(serve):
 
 
 def test_a_long_read_keeps_few_bytes_and_displaces_no_probe(serve, monkeypatch):
-    from sphscan.formats.io.http.remote_file import ByteCache
-
-    monkeypatch.setattr("sphscan.formats.io.http.remote_file._cache", ByteCache(2 * MIB))
+    monkeypatch.setattr(remote_file, "_cache", remote_file._ByteCache(2 * MIB))
     server = serve(content=DATA * 3)
     url = Url(f"{server.url}/a")
     read_bytes(url, 30 * MIB, 30 * MIB + 999)

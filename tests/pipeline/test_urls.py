@@ -12,13 +12,10 @@ import sphscan
 from sphscan.errors import InputError
 from sphscan.formats.alignments.tai_writer import write_tai
 from sphscan.formats.io.file_versions import file_versions
-from sphscan.formats.io.http import download as remote
-from sphscan.formats.io.http import remote_file
-from sphscan.formats.io.http import requests as replies
-from sphscan.formats.io.stored_bytes import read_bytes
+from sphscan.formats.io.http import download, remote_file, requests
+from sphscan.formats.io.stored_bytes import open_url, read_bytes
 from sphscan.formats.io.urls import Url
-from sphscan.pipeline.ingest import parts as ingest_stage
-from sphscan.pipeline.ingest import shard_writer
+from sphscan.pipeline.ingest import parts, shard_writer
 from tests import cases, support
 from tests.alignments import (
     bgzf,
@@ -48,12 +45,12 @@ FILES = {
 @pytest.fixture
 def server(tmp_path, monkeypatch):
     forget_proxies(monkeypatch)
-    monkeypatch.setattr(remote, "PAUSE_SECONDS", (0, 0, 0))
+    monkeypatch.setattr(download, "PAUSE_SECONDS", (0, 0, 0))
     monkeypatch.setattr(remote_file, "_FIRST_REQUEST", 1000)
     monkeypatch.setattr(remote_file, "_START_BYTES", 1000)
-    monkeypatch.setattr(replies, "_PIECE", 1000)
+    monkeypatch.setattr(requests, "_PIECE", 1000)
     monkeypatch.setattr(shard_writer, "MIN_BYTES_PER_THREAD", 1)
-    monkeypatch.setattr(ingest_stage, "BGZF_PART_BYTES", 9000)
+    monkeypatch.setattr(parts, "BGZF_PART_BYTES", 9000)
     for name, content in FILES.items():
         (tmp_path / name).write_bytes(content)
         if name != "a.bb":
@@ -134,20 +131,20 @@ def test_a_server_that_fails_gives_one_line_after_few_tries(interfere, cause, n_
 
 def test_a_pause_that_the_server_asks_for_is_kept(server, monkeypatch):
     pauses, statuses = [], iter([429, 503])
-    monkeypatch.setattr(remote, "pause", pauses.append)
+    monkeypatch.setattr(download, "pause", pauses.append)
     server.interfere = lambda handler: (status := next(statuses, 0)) and handler.answer(status, Retry_After=7)
     assert read_bytes(Url(f"{server.url}/a.bb")) == FILES["a.bb"] and pauses == [7, 7]
 
 
 def test_a_silent_server_is_given_up(server, monkeypatch):
-    monkeypatch.setattr(replies, "TIMEOUT_SECONDS", (1, 0.02))
+    monkeypatch.setattr(requests, "TIMEOUT_SECONDS", (1, 0.02))
     with socket.create_server(("127.0.0.1", 0)) as silent, pytest.raises(InputError, match="answer in time"):
         read_bytes(Url(f"http://127.0.0.1:{silent.getsockname()[1]}/a.maf"))
 
 
 def test_a_server_that_stops_sending_ranges_is_not_read_to_its_end(server, monkeypatch):
-    monkeypatch.setattr(remote, "_MOST_SKIPPED", 5000)
-    (url := Url(f"{server.url}/a.maf")).look()
+    monkeypatch.setattr(download, "_MOST_SKIPPED", 5000)
+    open_url(url := Url(f"{server.url}/a.maf"))
     server.has_ranges = False
     assert read_bytes(url, 3000, 3100) == FILES["a.maf"][3000:3100]
     with pytest.raises(InputError, match="has stopped sending parts"):
@@ -160,7 +157,7 @@ def test_a_file_whose_changes_would_not_show_is_new_each_time(server, tmp_path, 
     before = file_versions(urls)
     os.utime(tmp_path / "small", (5, 5))
     assert file_versions(urls) == before
-    monkeypatch.setattr(replies.Reply, "marks", ("", ""))
+    monkeypatch.setattr(requests.Reply, "marks", ("", ""))
     one, other = file_versions(urls), file_versions(urls)
     assert one[large] != other[large] and one[small] == other[small]
 
@@ -222,9 +219,9 @@ def test_every_input_may_be_a_url_and_its_secrets_stay_out_of_sight(guarded, ser
         "--rename <names.txt> --chromosome-aliases <aliases.txt> --chromosome-model chr2=<neutral.mod> "
         "--out {}"
     )
-    parts = command.replace(">", "<").split("<")
-    cases.said("".join(parts).format("disk"), capsys)
-    web = "".join(guarded(part) if number % 2 else part for number, part in enumerate(parts)).format("web")
+    words = command.replace(">", "<").split("<")
+    cases.said("".join(words).format("disk"), capsys)
+    web = "".join(guarded(word) if number % 2 else word for number, word in enumerate(words)).format("web")
     said = cases.said(web, capsys)
     assert_no_secret("web", said)
     assert server.fetched_twice() == []

@@ -3,6 +3,7 @@
 Offsets are held here as in BGZF: the place of a compressed block, or of a plain byte, above that inside it.
 """
 
+import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -15,9 +16,10 @@ import numpy as np
 from sphscan.arrays import Integers
 from sphscan.errors import InputError, ServerError
 from sphscan.formats.alignments.indexes import Excerpt, Place, StaleIndexError, excerpt_bounds
+from sphscan.formats.alignments.recognition import content_of
 from sphscan.formats.io.printable import quoted
-from sphscan.formats.io.stored_bytes import size_of
-from sphscan.formats.io.text import read_lines
+from sphscan.formats.io.stored_bytes import open_url, size_of
+from sphscan.formats.io.streams import open_stream, text_lines
 from sphscan.formats.io.urls import Source, Url
 
 INSIDE_BITS = 16
@@ -55,7 +57,7 @@ def find_tai(path: Source, is_bgzf: bool, place_at: Callable[[int], Place | None
     """Beside the file, or beside the one that it links to."""
     if isinstance(path, Url):
         try:
-            (own := path.with_ending(".tai")).look()
+            open_url(own := path.with_ending(".tai"))
         except ServerError as error:
             if error.status:  # A signed URL is refused for any other file.
                 return None
@@ -137,10 +139,16 @@ def _spread(items: Integers, count: int) -> list[int]:
     return items[:: -(-len(items) // count) or 1].tolist()
 
 
+def _lines(path: Source) -> Iterator[str]:
+    with open_stream(path) as stream:
+        content_of(stream.head(), path)  # Refuses a binary file.
+        yield from text_lines(io.BufferedReader(stream), path)
+
+
 def _read(path: Source) -> tuple[list[str], Integers, Integers, Integers]:
     names, run_starts, entries, position, offset = [], [], list[tuple[int, int]](), 0, 0
     try:
-        for number, line in enumerate(read_lines(path), 1):
+        for number, line in enumerate(_lines(path), 1):
             if line.isspace():
                 continue
             if not (found := _LINE.fullmatch(line)) or (found[1] == _SAME_SEQUENCE and not entries):

@@ -1,11 +1,11 @@
 """Checksums against accidents, at the speed of reading."""
 
-import hashlib
 from collections.abc import Iterable
 from pathlib import Path
 
 from isal.isal_zlib import crc32
 
+from sphscan.formats.io.printable import digest
 from sphscan.threads import map_in_threads
 
 _BYTES_PER_TASK = 1 << 26
@@ -17,7 +17,7 @@ def checksum(paths: Iterable[Path], threads: int = 1) -> str:
     sizes = {path: path.stat().st_size for path in paths}
     tasks = [(path, start) for path, size in sizes.items() for start in range(0, size, _BYTES_PER_TASK)]
     found = [*sizes.values(), *map_in_threads(_stretch_crc, tasks, min(threads, len(tasks)))]
-    return hashlib.sha256(repr(found).encode()).hexdigest()[:16]
+    return digest(repr(found).encode())
 
 
 def _stretch_crc(task: tuple[Path, int]) -> int:

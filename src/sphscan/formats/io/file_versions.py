@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sphscan.errors import InputError
 from sphscan.formats.io.checksums import checksum
-from sphscan.formats.io.stored_bytes import is_pipe
+from sphscan.formats.io.stored_bytes import is_pipe, open_url
 from sphscan.formats.io.urls import Source, Url, exists
 
 Versions = Mapping[Source, str]
@@ -29,7 +29,7 @@ def file_versions(paths: Sequence[Source], earlier: Mapping[str, str] | None = N
 
 def _version(path: Source, with_checksum: bool, earlier: str = "") -> str:
     """What comes down a pipe, or from a server that gives it no time or tag, is new each time."""
-    if isinstance(path, Url) and (file := path.look(afresh=True)).version:
+    if isinstance(path, Url) and (file := open_url(path, refresh=True)).version:
         return file.recognise(earlier) or file.version
     if isinstance(path, Url) or is_pipe(path):
         return f"{ALWAYS_NEW} {uuid.uuid4().hex}"
@@ -52,7 +52,7 @@ def unchanged(versions: Versions) -> Iterator[None]:
 
 def _has_version(path: Source, version: str) -> bool:
     if isinstance(path, Url):
-        return path.look(afresh=True).recognise(version) is not None
+        return open_url(path, refresh=True).recognise(version) is not None
     return _version(path, "checksum" in version) == version
 
 

@@ -1,7 +1,9 @@
 """A file's bytes as text, for names and for messages."""
 
+import hashlib
 import re
 
+NUMBER = re.compile(r"[-+]?(\d++\.?\d*+|\.\d++)([eE][-+]?\d+)?", re.ASCII)
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 
 
@@ -29,3 +31,7 @@ def quoted(text: bytes, limit: int = 60) -> str:
     """The start of a line or a field, for a message."""
     line = text[: limit + 1].partition(b"\n")[0].rstrip()
     return repr(line[:limit].decode(errors="replace") + "..." * (len(line) > limit))
+
+
+def digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]

@@ -9,10 +9,13 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sphscan.formats.io.urls import Source, Url
 from sphscan.threads import end_pauses_on
+
+if TYPE_CHECKING:
+    from sphscan.formats.io.http.remote_file import RemoteFile
 
 Progress = Callable[[int], None]
 
@@ -81,19 +84,26 @@ class Stream(io.RawIOBase):
             yield data
 
 
+def open_url(url: Url, refresh: bool = False) -> "RemoteFile":
+    """`RemoteFile.of`, imported late: a run without URLs does not load Requests."""
+    from sphscan.formats.io.http.remote_file import RemoteFile
+
+    return RemoteFile.of(url, refresh)
+
+
 def is_pipe(path: Source) -> bool:
     """Whether it can be read only once."""
     return isinstance(path, Path) and (path == STDIN or not path.is_file())
 
 
 def is_seekable(path: Source) -> bool:
-    return path.look().has_ranges if isinstance(path, Url) else not is_pipe(path)
+    return open_url(path).has_ranges if isinstance(path, Url) else not is_pipe(path)
 
 
 def size_of(path: Source) -> int:
     """0 where it is not known."""
     if isinstance(path, Url):
-        return path.look().size or 0
+        return open_url(path).size or 0
     return 0 if path == STDIN else path.stat().st_size
 
 
@@ -104,7 +114,7 @@ def open_bytes(
     """As they are stored. With an `end`, a server is asked for much of it at once."""
     size = sys.maxsize if end is None else max(0, end - start)
     if isinstance(path, Url):
-        with closing(path.look().read(start, end)) as pieces:
+        with closing(open_url(path).read(start, end)) as pieces:
             yield read_stretch(Stream.of_buffers(pieces), size, progress)
     elif path == STDIN:
         yield read_stretch(sys.stdin.buffer, size, progress)

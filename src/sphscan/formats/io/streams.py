@@ -6,8 +6,9 @@ import io
 import lzma
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from sphscan.errors import InputError
 from sphscan.formats.io.stored_bytes import (
@@ -23,6 +24,8 @@ from sphscan.formats.io.urls import Source, as_source
 
 # The empty block with which bgzip ends a file. Every block starts like it, apart from the time and system.
 BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
+MAX_TEXT_LINE = 1 << 25
+_BYTE_ORDER_MARK = "\ufeff"
 _ZSTD_FEED = 1 << 14
 
 
@@ -153,3 +156,23 @@ def _recoded(stream: Stream, codec: str, path: str | Path) -> Iterator[bytes]:
             yield data.encode(errors=errors)
     except UnicodeError:
         raise InputError(f"this starts as {codec.upper()} text, but is damaged or cut short.", path) from None
+
+
+def text_lines(file: BinaryIO, path: str | Path) -> Iterator[str]:
+    """Decodes lines of UTF-8. Other bytes belong to an unknown code page, and only comments may have them."""
+    text = io.TextIOWrapper(file, "utf-8", "surrogateescape")
+    for number, line in enumerate(iter(partial(text.readline, MAX_TEXT_LINE), ""), 1):
+        if len(line) == MAX_TEXT_LINE:
+            raise InputError(f"this line is longer than {MAX_TEXT_LINE >> 20} MiB.", path, number)
+        yield line if line.isascii() else _valid_utf8(line.lstrip(_BYTE_ORDER_MARK), path, number)
+
+
+def _valid_utf8(line: str, path: str | Path, number: int) -> str:
+    raw = line.encode(errors="surrogateescape")
+    try:
+        return raw.decode()
+    except UnicodeDecodeError as error:
+        if raw.lstrip().startswith(b"#") or b" #" in raw[: error.start]:
+            return raw.decode(errors="replace")
+        near = raw[max(0, error.start - 20) : error.end + 20].decode(errors="replace").strip()
+        raise InputError(f"{near!r} is not UTF-8 text. Save the file as UTF-8.", path, number) from None

@@ -3,19 +3,15 @@
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
-from typing import BinaryIO
 
 from sphscan.errors import InputError
 from sphscan.formats.alignments.recognition import content_of, has_blocks
 from sphscan.formats.alignments.registry import BIGBED_MAGIC, FORMATS
 from sphscan.formats.io.stored_bytes import Stream
-from sphscan.formats.io.streams import open_stream
+from sphscan.formats.io.streams import open_stream, text_lines
 
 MAX_TEXT_BYTES = 1 << 28
-MAX_TEXT_LINE = 1 << 25
-_BYTE_ORDER_MARK = "\ufeff"
 
 
 def read_text(path: str | Path, *, if_alignment: str | None = None, limit: int = MAX_TEXT_BYTES) -> str:
@@ -33,17 +29,13 @@ def read_text(path: str | Path, *, if_alignment: str | None = None, limit: int =
                 )
             whole.write(data)
     whole.seek(0)
-    return "".join(_lines(whole, path))
+    return "".join(text_lines(whole, path))
 
 
 def read_lines(path: str | Path) -> Iterator[str]:
-    """Lines of UTF-8, UTF-16 or UTF-32, compressed or not, each with its "\\n".
-
-    An alignment of blocks is refused from its first bytes. A byte that is no UTF-8 belongs to a code page
-    that cannot be known. It is passed in comments, and is an error elsewhere.
-    """
+    """The lines, with their ends, of UTF-8, -16 or -32, compressed or not. Refuses a block alignment."""
     with _open_text(path, None) as stream:
-        yield from _lines(io.BufferedReader(stream), path)
+        yield from text_lines(io.BufferedReader(stream), path)
 
 
 @contextmanager
@@ -58,22 +50,3 @@ def _open_text(path: str | Path, if_alignment: str | None) -> Iterator[Stream]:
                 f"this is an alignment ({content}). {if_alignment or 'Is it the right file?'}", path
             )
         yield stream
-
-
-def _lines(file: BinaryIO, path: str | Path) -> Iterator[str]:
-    text = io.TextIOWrapper(file, "utf-8", "surrogateescape")
-    for number, line in enumerate(iter(partial(text.readline, MAX_TEXT_LINE), ""), 1):
-        if len(line) == MAX_TEXT_LINE:
-            raise InputError(f"this line is longer than {MAX_TEXT_LINE >> 20} MiB.", path, number)
-        yield line if line.isascii() else _checked(line.lstrip(_BYTE_ORDER_MARK), path, number)
-
-
-def _checked(line: str, path: str | Path, number: int) -> str:
-    raw = line.encode(errors="surrogateescape")
-    try:
-        return raw.decode()
-    except UnicodeDecodeError as error:
-        if raw.lstrip().startswith(b"#") or b" #" in raw[: error.start]:
-            return raw.decode(errors="replace")
-        near = raw[max(0, error.start - 20) : error.end + 20].decode(errors="replace").strip()
-        raise InputError(f"{near!r} is not UTF-8 text. Save the file as UTF-8.", path, number) from None

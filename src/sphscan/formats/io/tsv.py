@@ -2,8 +2,7 @@
 
 import re
 
-from sphscan.formats.io.printable import escape_controls
-from sphscan.formats.trees.newick import NUMBER
+from sphscan.formats.io.printable import NUMBER, escape_controls
 
 # With apostrophes before it too, so that `unguarded` is exact. Some spreadsheets take the full-width signs.
 _FORMULA = re.compile("'*[-+=@\uff0d\uff0b\uff1d\uff20].", re.DOTALL)

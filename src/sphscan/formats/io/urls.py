@@ -1,33 +1,21 @@
 """Addresses on the web in place of paths, with their passwords and tokens kept out of sight."""
 
-import hashlib
 import os
 import re
-from dataclasses import dataclass
 from itertools import count
 from pathlib import Path, PurePosixPath
-from typing import TYPE_CHECKING, Self
+from typing import Any, Self
 from urllib.parse import unquote, urlsplit
-from weakref import WeakValueDictionary
 
 from sphscan.errors import HIDDEN, UsageError
-
-if TYPE_CHECKING:
-    from sphscan.formats.io.http.remote_file import RemoteFile
+from sphscan.formats.io.printable import digest
 
 _SCHEME = re.compile(r"\s*([A-Za-z][A-Za-z0-9+.-]+)://")
 _HAS_HIDDEN = re.compile(r"://\*{3}\d*@|\?\*{3}\d*$")
 # The whole address of each URL that has a secret, by the name of the variable that hands it to jobs.
 _secrets: dict[str, str] = {}
-# Orders the making of URLs and the looks at their files.
-_clock = count()
-_latest_looks: "WeakValueDictionary[str, _Look]" = WeakValueDictionary()
-
-
-@dataclass(frozen=True)
-class _Look:
-    moment: int
-    file: "RemoteFile"
+# Tells whether a file was opened before or after a `Url` was created.
+clock = count()
 
 
 class Url(str):
@@ -36,7 +24,7 @@ class Url(str):
     That text stands for the whole address in this process, and in those that `share_secrets` precedes.
     """
 
-    _look: _Look | None = None
+    remote_file: Any = None  # Kept here by `RemoteFile.of`, so that it lives as long as this object.
 
     def __new__(cls, text: str) -> Self:
         address = text.strip().partition("#")[0].removesuffix("?")
@@ -52,7 +40,7 @@ class Url(str):
         )
 
     def __init__(self, text: str) -> None:
-        self._made_at = next(_clock)
+        self.created_at = next(clock)
 
     def __reduce__(self) -> tuple[type[Self], tuple[str]]:
         """A copy leaves the look behind, whose locks cannot be copied."""
@@ -74,19 +62,6 @@ class Url(str):
     @property
     def name(self) -> str:
         return unquote(PurePosixPath(urlsplit(self).path).name)
-
-    def look(self, afresh: bool = False) -> "RemoteFile":
-        """The file as it was at some time since this object was made, or `afresh` as it is now.
-
-        So the settings of one run share a look, and a later call from Python takes its own.
-        """
-        if not self._look and (latest := _latest_looks.get(self)) and latest.moment > self._made_at:
-            self._look = latest
-        if not self._look or (afresh and not self._look.file.is_current()):
-            from sphscan.formats.io.http.remote_file import RemoteFile
-
-            self._look = _latest_looks[str(self)] = _Look(next(_clock), RemoteFile(self))
-        return self._look.file
 
     def with_ending(self, ending: str) -> "Url":
         """That of a file beside it, with the same password and query."""
@@ -123,7 +98,7 @@ def share_secrets() -> None:
 
 
 def _variable(shown: str) -> str:
-    return f"SPHSCAN_URL_{hashlib.sha256(os.fsencode(shown)).hexdigest()[:16]}"
+    return f"SPHSCAN_URL_{digest(os.fsencode(shown))}"
 
 
 def _check(address: str) -> None:

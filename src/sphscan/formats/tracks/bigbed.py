@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sphscan.arrays import POSITION_BITS
-from sphscan.formats.alignments.registry import BIGBED_MAGIC
 from sphscan.formats.tracks.bbi_blocks import compress_blocks
 from sphscan.formats.tracks.bbi_container import Content, Table, write_container
 from sphscan.formats.tracks.bbi_zooms import summarise
 
+_MAGIC = 0x8789F2EB
 _BLOCK_ROWS = 512
 _ZOOM_BITS = 12
 _PLACE = struct.Struct("<III")
@@ -50,8 +50,7 @@ def write_bigbed(
     columns = BED_COLUMNS | dict(further)
     fields = "".join(f'    {kind} {name}; "{meaning}"\n' for name, (kind, meaning) in columns.items())
     table = Table(len(columns), len(BED_COLUMNS), f'table regions\n"Regions"\n(\n{fields})\n\0'.encode())
-    magic = int.from_bytes(BIGBED_MAGIC[0], "little")
-    write_container(path, magic, chrom_sizes, _ZOOM_BITS, _contents(chrom_sizes, rows), table)
+    write_container(path, _MAGIC, chrom_sizes, _ZOOM_BITS, _contents(chrom_sizes, rows), table)
 
 
 def _contents(chrom_sizes: Mapping[str, int], rows: Iterable[Row]) -> Iterator[Content]:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from sphscan.errors import InputError
+from sphscan.formats.io.printable import NUMBER
 from sphscan.formats.io.urls import Source
 from sphscan.phylo.tree import Tree
 
@@ -16,7 +17,6 @@ COMMENT = r"\[(?:[^\[\]]|\[[^\[\]]*+\])*+\]"
 QUOTED = r"""'(?:[^']|'')*+'|"[^"]*+\""""
 # Blanks and comments, or a token: a quoted name, a word, or one other character.
 _TOKEN = re.compile(rf"""\s+|{COMMENT}|({QUOTED}|[^\s()\[\],:;'"][^\s()\[\],:;]*|.)""", re.DOTALL)
-NUMBER = re.compile(r"[-+]?(\d++\.?\d*+|\.\d++)([eE][-+]?\d+)?", re.ASCII)
 # What R, Python and C write for a length that they do not have, or the token after an empty one.
 _NO_LENGTH = re.compile(r"(?i)[-+]?(nan?|inf(inity)?|none|null)|[,);]")
 _SUPPORT = re.compile(r"[\d.]+([eE][-+]?\d+)?%?(/[\d.]+)*")

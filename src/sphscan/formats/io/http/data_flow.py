@@ -1,9 +1,10 @@
 """Tells whether a server is sending data to any thread or job of the run, and so is busy and not down."""
 
-import hashlib
 import time
 from contextlib import suppress
 from pathlib import Path
+
+from sphscan.formats.io.printable import digest
 
 _SECONDS_BETWEEN_WRITES = 1.0
 _shared_folder: Path | None = None
@@ -17,7 +18,7 @@ def share_data_flow(folder: Path) -> None:
 
 class DataFlow:
     def __init__(self, host: str) -> None:
-        self._file_name = f"server.{hashlib.sha256(host.encode()).hexdigest()[:16]}"
+        self._file_name = f"server.{digest(host.encode())}"
         self.n_pieces, self._next_write = 0, 0.0
 
     def note_piece(self) -> None:

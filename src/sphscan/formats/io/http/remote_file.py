@@ -6,10 +6,12 @@ from collections import OrderedDict
 from collections.abc import Generator, Hashable, Iterator
 from contextlib import closing, contextmanager
 from functools import cached_property
+from weakref import WeakValueDictionary
 
 from sphscan.formats.io.http.download import Downloader
-from sphscan.formats.io.http.versions import RemoteVersion, digest
-from sphscan.formats.io.urls import Url
+from sphscan.formats.io.http.versions import RemoteVersion
+from sphscan.formats.io.printable import digest
+from sphscan.formats.io.urls import Url, clock
 from sphscan.threads import wait_on
 
 _Place = tuple[Hashable, int]  # A file and an offset.
@@ -24,7 +26,7 @@ _N_SAMPLES, _SAMPLE_BYTES = 4, 1 << 14
 _MOST_MIRRORS_RECORDED = 16
 
 
-class ByteCache:
+class _ByteCache:
     """Pieces that do not overlap. The bulk of long reads goes first, since it is seldom wanted again."""
 
     def __init__(self, most_bytes: int) -> None:
@@ -90,11 +92,13 @@ class ByteCache:
         return min([end, *starts[index : index + 1]])
 
 
-_cache = ByteCache(1 << 26)
+_cache = _ByteCache(1 << 26)
+_last_opened: "WeakValueDictionary[str, RemoteFile]" = WeakValueDictionary()
 
 
 class RemoteFile:
     def __init__(self, url: Url) -> None:
+        self._opened_at = next(clock)
         self._downloader, first = Downloader.begin(url, _FIRST_REQUEST, _START_BYTES)
         self.size, self.has_ranges = self._downloader.size, self._downloader.has_ranges
         self._head, self._mirror = first[:_FIRST_REQUEST], self._downloader.mirrors[0]
@@ -104,6 +108,18 @@ class RemoteFile:
         self._recognised: dict[str, str] = {}
         self._downloader.note_read(0, first)
         _cache.keep(self._key, len(self._head), first[_FIRST_REQUEST:], is_bulk=False)
+
+    @classmethod
+    def of(cls, url: Url, refresh: bool) -> "RemoteFile":
+        """The file as it was at some time since `url` was created or, with `refresh`, as it is now.
+
+        So the settings of one run share an open file, and a later call from Python opens its own.
+        """
+        if not url.remote_file and (last := _last_opened.get(url)) and last._opened_at > url.created_at:
+            url.remote_file = last
+        if not url.remote_file or (refresh and not url.remote_file._is_current()):
+            url.remote_file = _last_opened[str(url)] = cls(url)
+        return url.remote_file
 
     def read(self, start: int, end: int | None) -> Generator[bytes, None, None]:
         """The bytes between two offsets, as far as they are asked for."""
@@ -138,7 +154,7 @@ class RemoteFile:
                 at += len(piece)
                 yield piece
 
-    def is_current(self) -> bool:
+    def _is_current(self) -> bool:
         """False if it has changed, or if only fetching its start again can tell."""
         has_version = self._is_all_head or bool(self._mirror.marks)
         if has_version and not self._downloader.has_telling_marks:

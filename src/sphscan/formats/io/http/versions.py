@@ -1,9 +1,10 @@
 """The version of a file at a URL, which must not depend on the mirror that a redirect leads to."""
 
-import hashlib
 import json
 from collections.abc import Iterable
 from typing import NamedTuple
+
+from sphscan.formats.io.printable import digest
 
 _EVIDENCE = " as seen "
 
@@ -51,7 +52,3 @@ class RemoteVersion(NamedTuple):
 def version_label(version: str) -> str:
     """The part of any file's version that a fingerprint takes."""
     return version.partition(_EVIDENCE)[0]
-
-
-def digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:16]
