@@ -32,7 +32,7 @@ def scored():
 
 
 def said(command, capsys, status=0):
-    """All that the command prints."""
+    """Runs a command, and returns all that it prints."""
     capsys.readouterr()
     assert main(command.split()) == status
     return "".join(capsys.readouterr())

@@ -70,7 +70,7 @@ def maf_rewritings(blocks):
     files |= {
         "TAF": [taf],
         "TAF with run lengths": [bgzf(taf_text(blocks, run_lengths=True).encode())],
-        "TAF that never repeats its places": [taf_text(blocks, repeat_every=10**6)],
+        "TAF that never repeats its coordinates": [taf_text(blocks, repeat_every=10**6)],
         "TAF with tags, comments, tabs and CRLF": [
             "\ufeff"
             + re.sub(r"(?m)^[^#].*", "\\g<0> @ a:b;c\n\n# ; d 0", taf)
@@ -98,12 +98,12 @@ def _other_missing_signs(row):
 
 
 def contiguous_blocks():
-    """What a format without blocks can hold: chr1 from position 7."""
+    """Blocks that a format without coordinates can hold: chr1 from position 7, without holes."""
     return random_blocks(seed=5, n_blocks=20, chroms=["chr1"], holes=False)
 
 
 def sequence_rewritings(blocks):
-    """Contents for a file named chr1. Those that cannot hold an offset get seven N first."""
+    """The contents of a file named chr1 in each format. Formats without an offset start with seven N."""
     exact = joined_rows(blocks)
     end = blocks[-1][0].start + blocks[-1][0].size
     rows = {name: "N" * 7 + letters for name, letters in exact.items()}

@@ -15,7 +15,7 @@ from urllib.parse import unquote, urlsplit
 class Server(ThreadingHTTPServer):
     """`interfere(handler)` sees each request first, and returns True if it has answered.
 
-    Connections beyond `most_connections` get `refusal`: a status, or None for a reset.
+    Connections beyond `max_connections` get `refusal`: a status, or None for a reset.
     """
 
     request_queue_size = 64
@@ -25,13 +25,13 @@ class Server(ThreadingHTTPServer):
         self.folder, self.url = Path(folder), f"http://127.0.0.1:{self.server_port}"
         self.has_ranges = self.has_length = True
         self.interfere = lambda handler: False
-        self.marks = lambda path: {"ETag": f'"{path.stat().st_mtime_ns}"'}
-        self.most_connections, self.refusal, self.n_refused = None, 503, 0
+        self.validators = lambda path: {"ETag": f'"{path.stat().st_mtime_ns}"'}
+        self.max_connections, self.refusal, self.n_refused = None, 503, 0
         self.admitted, self.changed = set(), threading.Condition()
         self.requests, self.sent, self.spans = [], [], []
 
     def fetched_twice(self):
-        """But for the one byte that asks whether a file has changed."""
+        """The pairs of overlapping requests, ignoring the single bytes that test whether a file changed."""
         spans = sorted(span for span in self.spans if span[2] - span[1] > 1)
         return [(one, other) for one, other in pairwise(spans) if one[0] == other[0] and other[1] < one[2]]
 
@@ -45,7 +45,7 @@ class _Handler(BaseHTTPRequestHandler):
     def handle(self):
         server = self.server
         with server.changed:
-            self.is_admitted = len(server.admitted) != server.most_connections
+            self.is_admitted = len(server.admitted) != server.max_connections
             server.admitted |= {self} if self.is_admitted else set()
             server.n_refused += not self.is_admitted
         try:
@@ -56,7 +56,7 @@ class _Handler(BaseHTTPRequestHandler):
                 server.changed.notify_all()
 
     def do_GET(self):
-        self.most_bytes = None  # After which the reply is cut.
+        self.max_bytes = None  # The reply is cut after this many bytes.
         self.server.requests.append((self.path, self.headers))
         if not self.is_admitted:
             self.answer(self.server.refusal, Connection="close") if self.server.refusal else self.reset()
@@ -80,7 +80,7 @@ class _Handler(BaseHTTPRequestHandler):
 
     def _send(self, path):
         size = path.stat().st_size
-        start, end, headers = 0, size, self.server.marks(path)
+        start, end, headers = 0, size, self.server.validators(path)
         if asked := self.server.has_ranges and re.fullmatch(
             r"bytes=(\d+)-(\d+)", self.headers["Range"] or ""
         ):
@@ -94,8 +94,8 @@ class _Handler(BaseHTTPRequestHandler):
         if self.command == "HEAD":
             return
         self.server.spans.append((path.name, start, end))
-        if self.most_bytes is not None:
-            end, self.close_connection = min(end, start + self.most_bytes), True
+        if self.max_bytes is not None:
+            end, self.close_connection = min(end, start + self.max_bytes), True
         with path.open("rb") as file, suppress(ConnectionError):
             file.seek(start)
             while data := file.read(min(end - file.tell(), 1 << 20)):

@@ -1,4 +1,4 @@
-"""A plain writer and reader of TAF, for the blocks of tests/alignments.py."""
+"""A reference implementation of TAF's writer and reader, for the blocks of tests/alignments.py."""
 
 import re
 from itertools import groupby
@@ -7,7 +7,7 @@ from tests.alignments import CHROM_SIZE, Row, species_and_chrom
 
 
 def taf_text(blocks, run_lengths=False, repeat_every=4):
-    """All places are given every so many blocks, and where the first row jumps back or elsewhere."""
+    """TAF text with all coordinates every `repeat_every` blocks, and wherever the first row jumps."""
     lines, live = [f"#taf version:1{' run_length_encode_bases:1' * run_lengths}"], []
     for number, block in enumerate(blocks):
         is_entry = not (number % repeat_every and live and _follows(live[0], block[0]))
@@ -50,7 +50,7 @@ _OPERATION = re.compile(
 
 
 def plain_taf_blocks(data):
-    """The format's description, followed word for word: a block for each column. None if it is malformed."""
+    """Parses TAF as its specification says, into one block per column. None if it is malformed."""
     blocks, live = [], []
     for line in data.split(b"\n" if b"\n" in data else b"\r"):
         words = [word.decode(errors="backslashreplace") for word in line.split()]

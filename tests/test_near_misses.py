@@ -32,6 +32,6 @@ def test_other_spellings_of_a_species_are_suggested(pair):
         ("Mus_pahari", "Mus_caroli"),
     ],
 )
-def test_other_species_are_not(pair):
+def test_other_species_are_not_suggested(pair):
     for name, other in (pair, pair[::-1]):
         assert near_misses(name, [other]) == []

@@ -1,6 +1,6 @@
 """Feeds seeded mutations of good files to the parsers: `python -m tests.formats.mutations FOLDER COUNT`.
 
-Each must give an answer or an InputError. For MAF and TAF, a plain parser says which, and the answer.
+Each must give a result or an InputError. For MAF and TAF, a reference implementation says which.
 """
 
 import random
@@ -137,11 +137,11 @@ def check_blocks(plain_reader, excuse, path, folder, rng):
 
 
 check_maf = partial(check_blocks, plain_blocks, "ends in the middle")
-check_taf = partial(check_blocks, plain_taf_blocks, "its place is unknown")
+check_taf = partial(check_blocks, plain_taf_blocks, "its position is unknown")
 
 
 def check_bigmaf(path, folder, rng):
-    """Its header and its trees are small, so they get more than their share of the damage."""
+    """Adds damage to the header and trees, which are so small that random mutations rarely hit them."""
     data = bytearray(path.read_bytes() if rng.random() < 0.3 else rng.choice(BIGMAFS))
     for _ in range(rng.randrange(3) * bool(data)):
         at = rng.choice([rng.randrange(330), -rng.randrange(300), rng.randrange(len(data))]) % len(data)
@@ -151,7 +151,7 @@ def check_bigmaf(path, folder, rng):
 
 
 def check_tai(path, folder, rng):
-    """No index may change what a region holds. It counts as refused if it was not used."""
+    """Checks that no index changes a region's columns. An index that was not used counts as refused."""
     if rng.random() < 0.5:  # Most other damage already shows in the syntax.
         lines = (folder / "whole.tai").read_text().splitlines(keepends=True)
         at = rng.randrange(len(lines))

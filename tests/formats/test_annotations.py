@@ -36,7 +36,7 @@ def read(tmp_path, content, types=(), **wanted):
     return read_features(path, Wanted(tuple(types), **wanted))
 
 
-def places(features):
+def loci(features):
     return list(
         zip(features.chroms, features.starts, features.ends, features.names, features.strands, strict=True)
     )
@@ -62,7 +62,7 @@ def places(features):
     ],
 )
 def test_bed_as_people_save_it(content, tmp_path):
-    assert places(read(tmp_path, content)) == [
+    assert loci(read(tmp_path, content)) == [
         ("chr1", 0, 100_000, "HAR 1", "+"),
         ("chr2", 5, 9, "β", "-"),
         ("chr2", 7, 7, "", "."),
@@ -72,7 +72,7 @@ def test_bed_as_people_save_it(content, tmp_path):
 @pytest.mark.parametrize("content", [GFF3, GFF3.replace("my tool", "x").replace("\t", "  ")])
 def test_gff3(content, tmp_path):
     features = read(tmp_path, content)
-    assert places(features) == [("chr1", 0, 100, "a;b c", "+"), ("chr1", 10, 19, "t1,t,2", "-")]
+    assert loci(features) == [("chr1", 0, 100, "a;b c", "+"), ("chr1", 10, 19, "t1,t,2", "-")]
     assert (features.types, features.phases.tolist()) == (["gene", "CDS"], [-1, 2])
     assert features.transcripts[1] == ("t1", "t,2")
     assert read(tmp_path, content, ["cds"]).types == ["CDS"]
@@ -92,8 +92,8 @@ def test_gtf_and_older_gff(attributes, name, transcript, tmp_path):
 
 
 @pytest.mark.parametrize("in_parts", [False, True])
-def test_the_quick_ways_for_tidy_lines_change_nothing(in_parts, tmp_path):
-    """A space after the start takes a line the slow way."""
+def test_the_fast_paths_for_simple_lines_change_nothing(in_parts, tmp_path):
+    """A space after the start keeps a line off the fast path."""
     bed = "c\t1\t5\nc\t1\t5\ta\nc\t1\t5\tNA\t0\nc\t2\t5\t.\t0\t-\nc\t2\t5\tb\t0\t-\t7\nc\t2\t5\tb\t0\t-x\n"
     owners = [
         'gene_id "g"; transcript_id "a;1";',
@@ -272,7 +272,7 @@ TABLES = {
 @pytest.mark.parametrize("kind", TABLES)
 def test_tables_are_read_by_their_columns_names(kind, tmp_path):
     found = [
-        (chrom.removeprefix("chr"), *rest) for chrom, *rest in places(read(tmp_path, "\n".join(TABLES[kind])))
+        (chrom.removeprefix("chr"), *rest) for chrom, *rest in loci(read(tmp_path, "\n".join(TABLES[kind])))
     ]
     assert found == [("1", 10, 20, "a", "+"), ("2", 999, 1999, "b c", "-")]
 
@@ -292,10 +292,10 @@ def test_tables_are_read_by_their_columns_names(kind, tmp_path):
         ("chrom chromStart chromEnd\nc 11 20\n", 1, 11, None),
         ("chr_name chrom_start chrom_end\nc 11 11\n", None, 10, "from 1"),
         ("Where\t\tWhat\nchrom\tchromStart\tchromEnd\nc\t11\t20\n", None, 11, None),
-        ("my gene,101-200\nc:12-20\n", None, 11, "line 1, .* passed over as a title"),
+        ("my gene,101-200\nc:12-20\n", None, 11, "line 1, .* skipped as a title"),
         ("V1\tV2\tV3\nc\t11\t20\n", None, 11, None),
-        ("V1 V2 V3\n1 2 11 20\n", None, 11, "names of rows"),
-        (",0,1,2\n0,2,11,20\n", None, 11, "names of rows"),
+        ("V1 V2 V3\n1 2 11 20\n", None, 11, "row names"),
+        (",0,1,2\n0,2,11,20\n", None, 11, "row names"),
         ("#name\tchrom\texonStarts\texonEnds\nt\tc\t11,30,\t20,40,\n", None, 11, None),
         ("1 rs1 0 11 A G\n", None, 10, None),
         ("c 11 12 A G . + AF=0.1\n", None, 11, None),
@@ -304,7 +304,7 @@ def test_tables_are_read_by_their_columns_names(kind, tmp_path):
         ("LG\tStartAt\tStopAt\nc\t11\t20\n", None, 11, "names are not known"),
     ],
 )
-def test_what_is_assumed_of_the_first_position_is_said(content, given, start, note, tmp_path):
+def test_the_assumed_first_position_is_noted(content, given, start, note, tmp_path):
     features = read(tmp_path, content, tables_from=given)
     assert features.starts.tolist() == [start]
     assert [bool(re.search(note, each)) for each in features.notes] == [True] * bool(note)
@@ -318,17 +318,17 @@ def test_biomarts_pairs_of_coordinates_are_types(tmp_path):
     )
     exons = read(tmp_path, content)
     assert exons.starts.tolist() == [0, 40] and "'Exon region start (bp)' and" in exons.notes[0]
-    assert places(read(tmp_path, content, ["CDS"])) == [("1", 50, 80, "", ".")]
+    assert loci(read(tmp_path, content, ["CDS"])) == [("1", 50, 80, "", ".")]
 
 
-def test_a_doubt_about_the_columns_is_said(tmp_path):
-    assert "of which 'bp' did" in read(tmp_path, "chr left right bp\nc 11 20 9\n").notes[-1]
-    assert "counts its rows" in read(tmp_path, "1,1,10,20\n2,1,30,40\n").notes[0]
+def test_a_doubt_about_the_columns_is_noted(tmp_path):
+    assert "sphscan used 'bp'" in read(tmp_path, "chr left right bp\nc 11 20 9\n").notes[-1]
+    assert "looks like row numbers" in read(tmp_path, "1,1,10,20\n2,1,30,40\n").notes[0]
 
 
 def test_browser_positions(tmp_path):
     content = "position\nchr1:1,101-1,200\nchr1:5\tone base\n2:7\u201312:-\nHLA-A*01:01:3..4 x\n"
-    assert [each[:4] for each in places(read(tmp_path, content))] == [
+    assert [each[:4] for each in loci(read(tmp_path, content))] == [
         ("chr1", 1100, 1200, ""),
         ("chr1", 4, 5, "one base"),
         ("2", 6, 12, ""),
@@ -340,7 +340,7 @@ def test_browser_positions(tmp_path):
 @pytest.mark.parametrize("content", [VCF, VCF.split("NA1\n")[1], VCF.replace("\t", " ")])
 def test_a_variant_is_its_reference_bases(content, tmp_path):
     features = read(tmp_path, content)
-    assert [each[1:4] for each in places(features)] == [
+    assert [each[1:4] for each in loci(features)] == [
         (10, 11, "rs1"),
         (19, 22, ""),
         (29, 90, "77"),
@@ -352,7 +352,7 @@ def test_a_variant_is_its_reference_bases(content, tmp_path):
 @pytest.mark.parametrize("n_columns", [5, 6, 7, 8])
 def test_gff_without_its_last_columns(n_columns, tmp_path):
     line = "\t".join(["1", "my tool", "5UTR", "11", "20", ".", "-", "."][:n_columns])
-    assert places(read(tmp_path, f"{line}\n{line}")) == [("1", 10, 20, "", "-" if n_columns > 6 else ".")] * 2
+    assert loci(read(tmp_path, f"{line}\n{line}")) == [("1", 10, 20, "", "-" if n_columns > 6 else ".")] * 2
 
 
 @pytest.mark.parametrize(
@@ -370,10 +370,10 @@ def test_gff_without_its_last_columns(n_columns, tmp_path):
 )
 def test_a_transcript_on_one_line_has_gffs_types(content, gene, tmp_path):
     def spans(*types, **wanted):
-        return [each[1:3] for each in places(read(tmp_path, content, types, **wanted))]
+        return [each[1:3] for each in loci(read(tmp_path, content, types, **wanted))]
 
     whole = read(tmp_path, content)
-    assert (places(whole), whole.n_with_introns, whole.genes) == ([("chr1", 100, 700, "t1", "-")], 1, [gene])
+    assert (loci(whole), whole.n_with_introns, whole.genes) == ([("chr1", 100, 700, "t1", "-")], 1, [gene])
     assert spans("exon") == spans(in_parts=True) == [(100, 190), (300, 350), (640, 700)]
     assert spans("intron") == [(190, 300), (350, 640)]
     assert spans("cds") == [(130, 190), (300, 350), (640, 650)]

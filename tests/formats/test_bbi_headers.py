@@ -43,11 +43,11 @@ def test_the_sizes_and_counts_are_those_of_the_blocks(case, form, tmp_path):
 
 @pytest.mark.parametrize("centre", [-5, 0, 5])
 def test_the_range_of_values_is_that_of_the_bases(centre, tmp_path):
-    """The hub's axes follow from it. A background, unlike a score, is far from 0 on average."""
+    """The hub's axes depend on this range. A background track, unlike a score, has a mean far from 0."""
     rng = np.random.default_rng(0)
     widths, values = rng.integers(1, 200, 500), rng.normal(centre, 0.3, 500).astype(np.float32)
     starts = np.arange(500) * 200
     write_bigwig(tmp_path / "t.bw", SIZES, [(starts, starts + widths, values)])
     bases = values.astype(float).repeat(widths)
-    wanted = {"least": bases.min(), "most": bases.max(), "mean": bases.mean(), "deviation": bases.std()}
+    wanted = {"minimum": bases.min(), "maximum": bases.max(), "mean": bases.mean(), "deviation": bases.std()}
     assert value_range(tmp_path / "t.bw")._asdict() == pytest.approx(wanted)

@@ -6,16 +6,15 @@ import pyBigWig
 import pytest
 from bx.bbi.bigbed_file import BigBedFile
 
-from sphscan.formats.tracks import bbi_container as trees
-from sphscan.formats.tracks import bigbed as bigbed_writer
+from sphscan.formats.tracks import bbi_container, bigbed
 from sphscan.formats.tracks.bigbed import Column, Row, write_bigbed
 
 SIZES = {"c1": 300_000, "c10": 50, "c2": 9000, "empty": 7, "z": 100_000}
-FURTHER = {"effect": Column("float", "An effect")}
+EXTRA_COLUMNS = {"effect": Column("float", "An effect")}
 
 
 def random_rows(seed):
-    """Some reach past a chromosome's end, or lie there."""
+    """Random rows, some of which end or start past their chromosome's end."""
     rng, rows = np.random.default_rng(seed), []
     for chrom, size in SIZES.items():
         edges = np.unique(rng.integers(0, size + 400, 0 if chrom == "empty" else 400)).tolist()
@@ -26,10 +25,10 @@ def random_rows(seed):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_three_other_readers_find_the_rows(seed, tmp_path, monkeypatch):
-    monkeypatch.setattr(bigbed_writer, "_BLOCK_ROWS", 7)
-    monkeypatch.setattr(trees, "_MOST_CHILDREN", 3)
+    monkeypatch.setattr(bigbed, "_BLOCK_ROWS", 7)
+    monkeypatch.setattr(bbi_container, "_MAX_CHILDREN", 3)
     rows, path = random_rows(seed), tmp_path / "a.bb"
-    write_bigbed(path, SIZES, FURTHER, rows)
+    write_bigbed(path, SIZES, EXTRA_COLUMNS, rows)
     kept = [row._replace(end=min(row.end, SIZES[row.chrom])) for row in rows if row.start < SIZES[row.chrom]]
     rng = np.random.default_rng(seed)
     with pyBigWig.open(str(path)) as first, pybigtools.open(str(path)) as second, path.open("rb") as file:
@@ -54,6 +53,6 @@ def test_three_other_readers_find_the_rows(seed, tmp_path, monkeypatch):
 
 
 def test_a_file_without_rows_opens(tmp_path):
-    write_bigbed(tmp_path / "a.bb", SIZES, FURTHER, [])
+    write_bigbed(tmp_path / "a.bb", SIZES, EXTRA_COLUMNS, [])
     with pyBigWig.open(str(tmp_path / "a.bb")) as reader:
         assert reader.isBigBed() and not reader.entries("c1", 0, SIZES["c1"])

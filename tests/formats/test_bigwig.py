@@ -9,10 +9,7 @@ import pyBigWig
 import pytest
 from bx.bbi.bigwig_file import BigWigFile
 
-from sphscan.formats.tracks import bbi_blocks as blocks
-from sphscan.formats.tracks import bbi_container as trees
-from sphscan.formats.tracks import bbi_zooms as zooms
-from sphscan.formats.tracks import bigwig
+from sphscan.formats.tracks import bbi_container, bigwig
 from sphscan.formats.tracks.bigwig import MAX_CHROM_SIZE, write_bigwig
 from sphscan.pipeline.keys import make_key
 from tests.formats.bbi_blocks import blocks_between
@@ -20,17 +17,17 @@ from tests.formats.bbi_blocks import blocks_between
 
 @pytest.fixture
 def small_parts(monkeypatch):
-    """So that a little data has many batches and sections, spools on disk, and trees of several levels."""
+    """Shrinks the limits, so little data gives many batches and sections, spools on disk and deep trees."""
     monkeypatch.setattr(bigwig, "_BATCH_ITEMS", 3001)
     monkeypatch.setattr(bigwig, "_SECTION_ITEMS", 700)
-    monkeypatch.setattr(blocks, "_SPOOL_MEMORY", 100)
-    monkeypatch.setattr(trees, "_MOST_CHILDREN", 3)
-    monkeypatch.setattr(zooms, "_BLOCK_RECORDS", 7)
-    monkeypatch.setattr(zooms, "_RECORDS_AT_A_TIME", 20)
+    monkeypatch.setattr(bbi_container, "_SPOOL_MEMORY", 100)
+    monkeypatch.setattr(bbi_container, "_MAX_CHILDREN", 3)
+    monkeypatch.setattr(bbi_container, "_ZOOM_BLOCK_RECORDS", 7)
+    monkeypatch.setattr(bbi_container, "_RECORDS_AT_A_TIME", 20)
 
 
 def random_track(seed):
-    """Each base's value by chromosome, and the intervals. Some reach past the end, or lie there."""
+    """Each base's value by chromosome, and the intervals, some of which end or start past its end."""
     rng, size = np.random.default_rng(seed), 20_000
     expected, pieces = {}, []
     kinds = [
@@ -138,7 +135,7 @@ def test_zoom_levels_and_the_total_summarise_the_bases(seed, tmp_path, small_par
 
 
 def checked_zoom_extents(data, node):
-    """Those of a node of a zoom level's index. Each must be exactly that of the records or nodes below it."""
+    """The extents in a node of a zoom index, each checked against the records or nodes below it."""
     is_leaf, count = struct.unpack_from("<BxH", data, node)
     item, extents = struct.Struct("<4IQQ" if is_leaf else "<4IQ"), []
     for fields in item.iter_unpack(data[node + 4 : node + 4 + count * item.size]):
@@ -153,11 +150,11 @@ def checked_zoom_extents(data, node):
 
 
 def test_each_zoom_levels_index_reaches_its_records_first_and_last_bases(tmp_path, small_parts):
-    """It is read here by itself, since pybigtools also fetches the blocks that only touch a query."""
+    """The index is parsed here, since pybigtools also fetches the blocks that only touch a query."""
     data = Path(write(tmp_path / "t.bw", *random_track(0))).read_bytes()
     (n_levels,) = struct.unpack_from("<H", data, 6)
     indexes = [struct.unpack_from("<16xQ", data, 64 + 24 * level)[0] for level in range(n_levels)]
-    assert n_levels > 2 and struct.unpack_from("<8xQ", data, indexes[0])[0] > trees._MOST_CHILDREN**2
+    assert n_levels > 2 and struct.unpack_from("<8xQ", data, indexes[0])[0] > bbi_container._MAX_CHILDREN**2
     for at in indexes:
         extents = checked_zoom_extents(data, at + 48)
         assert struct.unpack_from("<16x4I", data, at) == extents[0][:2] + extents[-1][2:]
@@ -170,7 +167,7 @@ def test_the_bytes_depend_on_neither_batches_nor_threads(tmp_path, small_parts):
     assert len({path.read_bytes() for path in tmp_path.iterdir()}) == 1
 
 
-def test_rows_are_stored_without_positions_and_memory_is_flat(tmp_path):
+def test_runs_are_stored_without_positions_and_memory_is_flat(tmp_path):
     values = np.random.default_rng(0).normal(size=50_000).astype(np.float32)
     starts, peaks = np.arange(len(values)) * 5, []
     for count in (8, 40):

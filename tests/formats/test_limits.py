@@ -17,7 +17,7 @@ NESTED = ", ".join(f"&a{n + 1} {{x: *a{n}, y: *a{n}, z: *a{n}}}" for n in range(
 
 
 @pytest.mark.parametrize(("read", "text", "limit"), [(read_model, MODEL, 16), (load_config, CONFIG, 20)])
-def test_the_limit_of_size_is_on_the_text_and_is_met_before_the_files_end(tmp_path, read, text, limit):
+def test_the_size_limit_counts_decompressed_text_and_stops_reading(tmp_path, read, text, limit):
     megabyte = gzip.compress(b"#" * (2**20 - 1) + b"\n")
     (tmp_path / "f").write_bytes(gzip.compress(text.encode()) + megabyte * 100 + b"damage")
     with pytest.raises(InputError, match=f"f: .*too large: the limit is {limit} MiB"):
@@ -31,7 +31,7 @@ def test_a_model_just_within_the_limit_is_read(tmp_path):
 
 def test_a_model_of_countless_keys_is_refused(tmp_path):
     (tmp_path / "m").write_text("TREE:\n" * 2_000_000)
-    with pytest.raises(InputError, match="m:1001: this is no model"):
+    with pytest.raises(InputError, match="m:1001: this is not a model"):
         read_model(tmp_path / "m")
 
 
@@ -45,7 +45,7 @@ def test_a_model_of_countless_keys_is_refused(tmp_path):
     ],
     ids=["nested", "wide", "long", "circular"],
 )
-def test_aliases_expand_only_so_far(tmp_path, value, capsys):
+def test_aliases_have_a_limit_on_expansion(tmp_path, value, capsys):
     (tmp_path / "c").write_text(f"{CONFIG}subtree: {value}\n")
     with pytest.raises(InputError, match=r"c:3: the aliases .* 1,000,000 characters"):
         load_config(tmp_path / "c")

@@ -34,7 +34,7 @@ def fitted(alignment, folder, options):
 
 
 def assert_has_phasts_likelihood(model, alignment):
-    # --lnl passes over gamma rates, so for those the fit's own likelihood has to serve.
+    # --lnl ignores gamma rates, so those models are compared with the fit's own likelihood.
     if "ALPHA:" not in (theirs := model.read_text()):
         theirs = phylofit(alignment, model.with_name("lnl"), f"--lnl --init-model {model}").read_text()
     ours = sphscan.moments(sphscan.read_model(model), alignment).log_likelihood.sum()
@@ -48,7 +48,7 @@ def test_a_fitted_model_has_phasts_likelihood(alignment, tmp_path, name, options
 
 
 @pytest.mark.parametrize("name", ["JC69", "F81", "REV"])
-def test_so_has_one_with_explicit_rates(alignment, tmp_path, name):
+def test_a_model_with_explicit_rates_has_phasts_likelihood(alignment, tmp_path, name):
     assert_has_phasts_likelihood(
         fitted(alignment, tmp_path, f"-s {name} --rate-constants 0.2,1,3"), alignment
     )

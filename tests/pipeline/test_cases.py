@@ -10,7 +10,7 @@ import sphscan
 from tests.cases import QUICK, feature_rows, features, said, scan, scored, write
 
 pytestmark = pytest.mark.usefixtures("in_cases")
-FIRST, BY_PLACE = ("chr1", 1100, 1200, "first", 100), ("chr1", 1100, 1200, "chr1:1100-1200", 100)
+FIRST, UNNAMED = ("chr1", 1100, 1200, "first", 100), ("chr1", 1100, 1200, "chr1:1100-1200", 100)
 
 
 def stem_of_apes(model):
@@ -22,7 +22,7 @@ def test_f81_makes_one_substitution_in_a_unit_of_length(capsys):
     assert said("moments f81.mod", capsys).startswith("column\tmean\tvariance\nprior\t1.25\t")
 
 
-def test_a_second_row_of_the_reference_is_accounted_for():
+def test_a_duplicate_row_of_the_reference_is_counted():
     summary = scan(inputs="neutral.mod second_reference_row.maf")
     assert summary.account["bases"]["skipped"]["only_in_further_rows"] == 60
     assert any("only in further rows" in each and ": 60." in each for each in summary.warnings)
@@ -50,7 +50,7 @@ def test_a_fit_needs_no_order_of_columns(capsys):
     write("more.ss", Path("unordered.ss").read_text())
     assert "on 600 sites" in said("fit rooted.nwk unordered.ss more.ss --out ss.mod", capsys)
     for command in ("fit rooted.nwk unordered.ss --sites two_exons.bed", "scan neutral.mod unordered.ss"):
-        assert "columns have no places" in said(f"{command} --out refused", capsys, 1)
+        assert "columns have no positions" in said(f"{command} --out refused", capsys, 1)
 
 
 def test_gtr_is_rev(capsys):
@@ -90,15 +90,15 @@ def test_sites_of_mixed_types(capsys):
 @pytest.mark.parametrize(
     ("options", "rows", "note"),
     [
-        ("ranges_from_r.tsv", [BY_PLACE], "count from 1"),
+        ("ranges_from_r.tsv", [UNNAMED], "count from 1"),
         ("two_spellings.bed", [FIRST, ("chr2", 100, 200, "second", 100)], "'2' as 'chr2'"),
         ("accessions.bed --chromosome-aliases aliases.txt", [FIRST], "'NC_900001.1' as 'chr1'"),
         ("two_exons.bed", [("chr1", 1100, 1700, "t1", 600)], "--group-by transcript"),
         ("two_exons.bed --group-by transcript", [("chr1", 1100, 1700, "t1", 150)], "1 transcript"),
         ("two_exons.gtf --group-by transcript", [("chr1", 1100, 1700, "t1,long", 150)], "1 transcript"),
-        ("seven_columns.gff", [BY_PLACE], ""),
+        ("seven_columns.gff", [UNNAMED], ""),
         ("table_browser.tsv", [FIRST], ""),
-        ("positions.txt", [BY_PLACE], ""),
+        ("positions.txt", [UNNAMED], ""),
         (
             "variants.vcf",
             [("chr1", at, at + 1, f"v{n}", 1) for n, at in enumerate((1100, 1101, 1849), 1)],

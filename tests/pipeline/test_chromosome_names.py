@@ -57,7 +57,7 @@ def test_tables_of_aliases(table):
     assert spellings.match(["1", "chr2", "chr1_x"], ["NC_1.2", "NC_2.2"]) == {"1": "NC_1.2", "chr2": "NC_2.2"}
 
 
-def test_aliases_overrule_a_likeness():
+def test_aliases_overrule_a_similar_spelling():
     write("aliases", "chr1 2\nchr2 1\n")
     spellings = Spellings([], read_aliases(Path("aliases")))
     assert spellings.match(["1", "2"], ["chr1"]) == {"2": "chr1"}

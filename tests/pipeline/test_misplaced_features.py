@@ -14,14 +14,14 @@ pytestmark = pytest.mark.usefixtures("in_cases", "nulls_simulated_once")
 VCF = "##fileformat=VCFv4.5\n#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\n"
 
 
-def places(path):
+def loci(path):
     found = read_features(path)
     return list(zip(found.chroms, found.starts.tolist(), found.ends.tolist(), strict=True))
 
 
-def places_in(text):
+def loci_in(text):
     write("f.txt", text)
-    return places("f.txt")
+    return loci("f.txt")
 
 
 def test_features_that_count_columns_are_warned_of(monkeypatch):
@@ -44,7 +44,7 @@ def test_a_feature_past_a_known_end_is_warned_of(alignment, end, is_warned):
     ] * is_warned
 
 
-def test_so_is_a_neutral_site(capsys):
+def test_a_neutral_site_past_a_known_end_is_warned_of(capsys):
     write("f.bed", "chr1\t1000\t60000\n")
     assert "reach past the end" in said("fit rooted.nwk alignment.maf --sites f.bed --out m.mod", capsys)
 
@@ -67,12 +67,12 @@ def test_a_list_of_variants_counts_from_one_if_its_alleles_show_that(monkeypatch
     summary = scan("--features v.avinput", "neutral.mod a.maf")
     assert [row[1:3] for row in feature_rows()] == [(300, 301), (650, 651), (800, 803)]
     assert "count from 1" in summary.notes[0] and not summary.warnings
-    assert places_in("1 301 301 T/C + rs1\n1 401 402 TA/- + rs2\n") == [("1", 300, 301), ("1", 400, 402)]
-    assert places_in("1 301.0 301.0 A G\n1 7 7 C T\n1 9 9 ? ?\n")[0] == ("1", 300, 301)
-    assert places_in("1\t300\t301\tA\tG\n") == [("1", 300, 301)]
-    assert places_in("1\t100\t101\tCG\t0\t+\n") == [("1", 100, 101)]
-    assert places_in("1 801 803 CTT -\n") == [("1", 800, 803)]
-    assert places_in("1\t300\t302\tCAT\t900\n") == [("1", 300, 302)]
+    assert loci_in("1 301 301 T/C + rs1\n1 401 402 TA/- + rs2\n") == [("1", 300, 301), ("1", 400, 402)]
+    assert loci_in("1 301.0 301.0 A G\n1 7 7 C T\n1 9 9 ? ?\n")[0] == ("1", 300, 301)
+    assert loci_in("1\t300\t301\tA\tG\n") == [("1", 300, 301)]
+    assert loci_in("1\t100\t101\tCG\t0\t+\n") == [("1", 100, 101)]
+    assert loci_in("1 801 803 CTT -\n") == [("1", 800, 803)]
+    assert loci_in("1\t300\t302\tCAT\t900\n") == [("1", 300, 302)]
 
 
 def test_a_gene_on_a_scaffold_is_not_put_on_its_chromosome(monkeypatch):
@@ -80,7 +80,7 @@ def test_a_gene_on_a_scaffold_is_not_put_on_its_chromosome(monkeypatch):
     summary = scan("--features feature_table.txt", "neutral.mod a.maf")
     assert feature_rows() == [("chr1", 100, 220, "geneA", 120), ("NW_900009.1", 600, 720, "geneB", 0)]
     assert "'NW_900009.1'" in summary.warnings[0]
-    assert places_in(Path("feature_table.txt").read_text().replace("\t", ",")) == places("feature_table.txt")
+    assert loci_in(Path("feature_table.txt").read_text().replace("\t", ",")) == loci("feature_table.txt")
 
 
 @pytest.mark.parametrize(
@@ -98,17 +98,17 @@ def test_a_gene_on_a_scaffold_is_not_put_on_its_chromosome(monkeypatch):
 )
 def test_accessions_tell_chromosomes_from_scaffolds(rows, chroms):
     text = "Chromosome,Accession,Begin,End\n" + "".join(f"{row},101,200\n" for row in rows)
-    assert [chrom for chrom, *_ in places_in(text)] == chroms
+    assert [chrom for chrom, *_ in loci_in(text)] == chroms
 
 
-def test_an_accession_after_the_place_is_of_something_else():
+def test_an_accession_after_the_coordinates_is_ignored():
     text = "chromosome,start,end,hit_accession\n1,1,9,NC_001802.1\n1,1,9,NC_001422.1\n"
-    assert places_in(text) == [("1", 1, 9)] * 2
+    assert loci_in(text) == [("1", 1, 9)] * 2
 
 
 def test_a_chromosome_with_two_accessions_is_refused():
     with pytest.raises(sphscan.InputError, match=r"f.txt: chromosome '1' has several .*NC_000001.10"):
-        places_in("chrom,accession,start,end\n1,NC_000001.10,1,9\n1,NC_000001.11,1,9\n")
+        loci_in("chrom,accession,start,end\n1,NC_000001.10,1,9\n1,NC_000001.11,1,9\n")
 
 
 @pytest.mark.parametrize(
@@ -130,7 +130,7 @@ def test_a_chromosome_with_two_accessions_is_refused():
 )
 def test_other_units_are_refused_by_name(text, unit):
     with pytest.raises(sphscan.InputError, match=f"{unit}.* another unit than bases"):
-        places_in(text) if "\n" in text else places(text)
+        loci_in(text) if "\n" in text else loci(text)
 
 
 @pytest.mark.parametrize(
@@ -144,19 +144,19 @@ def test_other_units_are_refused_by_name(text, unit):
     ],
 )
 def test_a_unit_elsewhere_does_no_harm(text):
-    assert places_in(text) == [("1", 10, 12)]
+    assert loci_in(text) == [("1", 10, 12)]
 
 
 def test_a_gene_may_be_called_like_a_unit():
-    assert places_in("chr22:35606764-35623354 MB\n") == [("chr22", 35_606_763, 35_623_354)]
+    assert loci_in("chr22:35606764-35623354 MB\n") == [("chr22", 35_606_763, 35_623_354)]
 
 
 def test_structural_variants():
-    assert places_in("CHROM,POS,REF,ALT,END\n1,100,A,<DEL>,500\n") == [("1", 99, 500)]
-    assert places("structural-variants/svlen.vcf") == [("chr1", 999, 6000)] * 2 + [("chr1", 19_999, 23_000)]
-    assert places("structural-variants/tra.vcf") == [("chr1", 999, 1000)]
-    assert places("structural-variants/telomere.vcf") == [("chr1", 0, 0), ("chr1", 999, 1000)]
-    assert places_in("0 rs1 0 0 A G\n1 rs2 0 9 A G\n") == [("0", 0, 0), ("1", 8, 9)]
+    assert loci_in("CHROM,POS,REF,ALT,END\n1,100,A,<DEL>,500\n") == [("1", 99, 500)]
+    assert loci("structural-variants/svlen.vcf") == [("chr1", 999, 6000)] * 2 + [("chr1", 19_999, 23_000)]
+    assert loci("structural-variants/tra.vcf") == [("chr1", 999, 1000)]
+    assert loci("structural-variants/telomere.vcf") == [("chr1", 0, 0), ("chr1", 999, 1000)]
+    assert loci_in("0 rs1 0 0 A G\n1 rs2 0 9 A G\n") == [("0", 0, 0), ("1", 8, 9)]
 
 
 @pytest.mark.parametrize(
@@ -173,12 +173,12 @@ def test_structural_variants():
     ],
 )
 def test_a_variant_covers_only_bases_of_its_own_chromosome(alleles, info, length):
-    assert places_in(f"{VCF}chr1\t100\t.\t{alleles}\t.\t.\t{info}\n") == [("chr1", 99, 99 + length)]
+    assert loci_in(f"{VCF}chr1\t100\t.\t{alleles}\t.\t.\t{info}\n") == [("chr1", 99, 99 + length)]
     assert not read_features("f.txt").notes
 
 
 def test_a_deletion_of_unknown_length_is_noted():
-    assert places_in(f"{VCF}chr1\t100\t.\tA\t<DEL>\t.\t.\t.\n") == [("chr1", 99, 100)]
+    assert loci_in(f"{VCF}chr1\t100\t.\tA\t<DEL>\t.\t.\t.\n") == [("chr1", 99, 100)]
     assert "neither END nor SVLEN" in read_features("f.txt").notes[0]
 
 
@@ -214,7 +214,7 @@ def test_ucscs_older_aliases_may_have_any_source(sources):
         ("S1 chr1 NC_012920.1 refseq\n", {"NC_012920.1": "S1"}),
     ],
 )
-def test_other_tables_of_three_columns_are_not_taken_for_that(table, matches):
+def test_other_tables_of_three_columns_are_not_taken_for_ucscs(table, matches):
     write("a.txt", table)
     spellings = Spellings(aliases=read_aliases(Path("a.txt")))
     assert spellings.match(["S1_unloc", "NC_012920.1"], ["S1"]) == matches
@@ -226,5 +226,5 @@ def test_repeatmaskers_out(monkeypatch, capsys):
     assert "on 500 sites" in said(fit, capsys)
     assert "on 200 sites" in said(f"{fit} --site-type SINE/MIR", capsys)
     text, wanted = Path("g.fa.out").read_text(), [("chr1", 0, 300), ("chr1", 350, 550)]
-    assert places_in(text * 2) == wanted * 2 and places_in(text.split("\n\n")[1]) == wanted
+    assert loci_in(text * 2) == wanted * 2 and loci_in(text.split("\n\n")[1]) == wanted
     assert read_features("f.txt").strands == ["+", "-"]

@@ -60,7 +60,7 @@ def serve(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="module")
 def alignments(tmp_path_factory):
-    """Their folder and their columns. Each is larger than the first request."""
+    """A folder of alignments, each larger than the first request, and their expected columns."""
     folder, blocks = tmp_path_factory.mktemp("alignments"), random_blocks(n_blocks=250)
     maf = maf_text(blocks).encode()
     files = {"a.maf": maf, "a.maf.gz": bgzf(maf), "a.taf.gz": bgzf(taf_text(blocks).encode())}
@@ -79,7 +79,7 @@ def read_in_threads(url, n_threads=8):
 
 
 def edit(server, at=5 * MIB, when=None):
-    """One byte, which no sample holds."""
+    """Changes one byte, by default outside the samples by which mirrors are compared."""
     with (path := server.folder / "a").open("r+b") as file:
         file.seek(at)
         file.write(bytes([DATA[at] ^ 1]))
@@ -90,14 +90,14 @@ def edit(server, at=5 * MIB, when=None):
 
 
 @pytest.mark.parametrize(
-    ("name", "most", "refusal"), [("a.maf", 2, 503), ("a.maf.gz", 1, 429), ("a.bb", 2, None)]
+    ("name", "limit", "refusal"), [("a.maf", 2, 503), ("a.maf.gz", 1, 429), ("a.bb", 2, None)]
 )
 def test_eight_threads_share_a_servers_few_connections(
-    name, most, refusal, alignments, serve, tmp_path, monkeypatch
+    name, limit, refusal, alignments, serve, tmp_path, monkeypatch
 ):
     monkeypatch.setattr(shard_writer, "MIN_BYTES_PER_THREAD", 1)
     server = serve(alignments[0])
-    server.most_connections, server.refusal = most, refusal
+    server.max_connections, server.refusal = limit, refusal
     server.interfere = lambda handler: time.sleep(0.01)
     assert stored_columns(ingest(tmp_path, Url(f"{server.url}/{name}"), threads=8)) == alignments[1]
     assert server.n_refused
@@ -105,14 +105,14 @@ def test_eight_threads_share_a_servers_few_connections(
 
 def test_a_thread_does_not_wait_for_the_reply_that_it_left_half_read(serve):
     server = serve(content=DATA * 3)
-    server.most_connections, url = 1, Url(f"{server.url}/a")
+    server.max_connections, url = 1, Url(f"{server.url}/a")
     with open_bytes(url, 0, 2 * len(DATA)) as stream:
         start = stream.head(6 * MIB)
         assert read_bytes(url, 2 * len(DATA)) == DATA
         assert start == DATA[: 6 * MIB] and stream.read() == DATA * 2
 
 
-def test_a_rate_limit_is_borne_while_any_thread_gets_data(serve, monkeypatch):
+def test_a_rate_limit_is_tolerated_while_any_thread_gets_data(serve, monkeypatch):
     server, turns = serve(), cycle([True, *[False] * 6])
     server.interfere = lambda handler: not next(turns) and handler.answer(429)
     monkeypatch.setattr(download, "PAUSE_SECONDS", (0.001,) * 6)
@@ -191,14 +191,14 @@ def test_a_target_is_kept(mirrored):
 @pytest.mark.parametrize(
     ("n_uses", "status"), [(3, 400), (3, 401), (1, 403), (3, 404), (3, 410), (3, 503), (3, 302), (3, None)]
 )
-def test_a_target_that_expires_gives_way_to_the_other_mirror(n_uses, status, mirrored):
+def test_a_target_that_expires_is_replaced_by_the_other_mirror(n_uses, status, mirrored):
     origin, *mirrors = mirrored
     expire_after(n_uses, mirrors, lambda h: h.answer(status, Location="/login") if status else h.reset())
     assert read_bytes(Url(f"{origin.url}/a"), 0, None) == DATA
     assert all(mirror.spans for mirror in mirrors)
 
 
-def test_a_mirror_that_has_lost_the_file_is_passed_over(mirrored):
+def test_a_mirror_that_has_lost_the_file_is_skipped(mirrored):
     origin, first, second = mirrored
     origin.turns = cycle([first, first, second])
     open_url(url := Url(f"{origin.url}/a"))
@@ -269,7 +269,7 @@ def test_a_job_on_another_mirror_sees_a_change(clue, mirrored):
     versions = file_versions([Url(f"{origin.url}/a")])
     origin.turns = cycle([second, second, first] if clue == "the first mirror" else [second])
     if clue == "the time":
-        second.marks = lambda path: {"Last-Modified": formatdate(1e9 + 1, usegmt=True)}
+        second.validators = lambda path: {"Last-Modified": formatdate(1e9 + 1, usegmt=True)}
     for mirror in first, second:
         edit(mirror, len(DATA) - 1 if clue == "a sample" else 5 * MIB)
     with pytest.raises(InputError, match="changed during the run"):
@@ -312,7 +312,7 @@ def test_no_byte_of_an_alignment_is_fetched_twice(name, regions, alignments, ser
 def test_a_scan_fetches_each_input_once_and_the_next_sees_a_change(has_ranges, serve, in_cases):
     server = serve(Path.cwd())
     server.has_ranges = has_ranges
-    server.marks = lambda path: {"Last-Modified": formatdate(5, usegmt=True)}
+    server.validators = lambda path: {"Last-Modified": formatdate(5, usegmt=True)}
     write_tai(Path("alignment.maf"), spacing=100)
     model, maf, genes = (f"{server.url}/{name}" for name in ("neutral.mod", "alignment.maf", "genes.bed"))
     for end in 1200, 1300:
@@ -324,10 +324,11 @@ def test_a_scan_fetches_each_input_once_and_the_next_sees_a_change(has_ranges, s
 
 
 @pytest.mark.parametrize("has_ranges", [True, False])
-@pytest.mark.parametrize(("size", "has_marks"), [(99, True), (99, False), (len(DATA), True)])
-def test_a_change_is_noticed_though_the_bytes_are_kept(size, has_marks, has_ranges, serve):
+@pytest.mark.parametrize(("size", "has_validators"), [(99, True), (99, False), (len(DATA), True)])
+def test_a_change_is_noticed_though_the_bytes_are_kept(size, has_validators, has_ranges, serve):
     server = serve(content=DATA[:size])
-    server.has_ranges, server.marks = has_ranges, server.marks if has_marks else lambda path: {}
+    server.has_ranges = has_ranges
+    server.validators = server.validators if has_validators else lambda path: {}
     versions = file_versions([url := Url(f"{server.url}/a")])
     assert read_bytes(url) == DATA[:size]
     check_versions(versions)

@@ -60,7 +60,7 @@ def server(tmp_path, monkeypatch):
 
 
 def cut(handler):
-    handler.most_bytes = 900
+    handler.max_bytes = 900
 
 
 def redirect(handler):
@@ -79,7 +79,7 @@ def first_tries_of_each(misbehave):
     return interfere
 
 
-MANNERS = {
+BEHAVIOURS = {
     "good": {},
     "no ranges": {"has_ranges": False},
     "no ranges and no length": {"has_ranges": False, "has_length": False},
@@ -92,9 +92,9 @@ MANNERS = {
 
 
 @pytest.mark.parametrize("name", FILES)
-@pytest.mark.parametrize("manner", MANNERS)
-def test_the_columns_are_those_on_disk(manner, name, server, tmp_path):
-    vars(server).update(MANNERS[manner]() if callable(MANNERS[manner]) else MANNERS[manner])
+@pytest.mark.parametrize("behaviour", BEHAVIOURS)
+def test_the_columns_are_those_on_disk(behaviour, name, server, tmp_path):
+    vars(server).update(BEHAVIOURS[behaviour]() if callable(BEHAVIOURS[behaviour]) else BEHAVIOURS[behaviour])
     assert stored_columns(ingest(tmp_path, Url(f"{server.url}/{name}"), threads=2)) == COLUMNS
     store = ingest(tmp_path, Url(f"{server.url}/{name}"), regions=REGIONS, threads=2)
     assert stored_columns(store) == columns_within(COLUMNS, REGIONS)
@@ -105,7 +105,7 @@ def test_the_columns_are_those_on_disk(manner, name, server, tmp_path):
 def test_a_cut_reply_of_a_server_without_ranges_is_fetched_again(server):
     server.has_ranges = False
     url, turns = Url(f"{server.url}/a.maf"), iter([None, 5000, 2000, 9000])
-    server.interfere = lambda handler: setattr(handler, "most_bytes", next(turns, None))
+    server.interfere = lambda handler: setattr(handler, "max_bytes", next(turns, None))
     assert read_bytes(url) == FILES["a.maf"] and len(server.requests) == 5
 
 
@@ -117,8 +117,8 @@ def test_a_cut_reply_of_a_server_without_ranges_is_fetched_again(server):
         (lambda handler: handler.answer(503), "503 Service Unavailable, in 4 tries", 4),
         (lambda handler: handler.answer(429, Retry_After=9999), "asks for a pause of 9,999 s", 1),
         (lambda handler: handler.answer(302, Location=handler.path), "redirects without end", 31),
-        (lambda handler: handler.answer(302, Location="file:///a.maf"), "is no valid http URL", 1),
-        (lambda handler: setattr(handler, "most_bytes", 0), "the reply was cut short, in 4 tries", 5),
+        (lambda handler: handler.answer(302, Location="file:///a.maf"), "is not a valid http URL", 1),
+        (lambda handler: setattr(handler, "max_bytes", 0), "the reply was cut short, in 4 tries", 5),
         (lambda handler: handler.answer(200), "the file is empty", 1),
     ],
 )
@@ -136,18 +136,18 @@ def test_a_pause_that_the_server_asks_for_is_kept(server, monkeypatch):
     assert read_bytes(Url(f"{server.url}/a.bb")) == FILES["a.bb"] and pauses == [7, 7]
 
 
-def test_a_silent_server_is_given_up(server, monkeypatch):
+def test_a_silent_server_times_out(server, monkeypatch):
     monkeypatch.setattr(requests, "TIMEOUT_SECONDS", (1, 0.02))
     with socket.create_server(("127.0.0.1", 0)) as silent, pytest.raises(InputError, match="answer in time"):
         read_bytes(Url(f"http://127.0.0.1:{silent.getsockname()[1]}/a.maf"))
 
 
 def test_a_server_that_stops_sending_ranges_is_not_read_to_its_end(server, monkeypatch):
-    monkeypatch.setattr(download, "_MOST_SKIPPED", 5000)
+    monkeypatch.setattr(download, "_MAX_SKIPPED_BYTES", 5000)
     open_url(url := Url(f"{server.url}/a.maf"))
     server.has_ranges = False
     assert read_bytes(url, 3000, 3100) == FILES["a.maf"][3000:3100]
-    with pytest.raises(InputError, match="has stopped sending parts"):
+    with pytest.raises(InputError, match="has stopped sending byte ranges"):
         read_bytes(url, 9000, 9100)
 
 
@@ -157,7 +157,7 @@ def test_a_file_whose_changes_would_not_show_is_new_each_time(server, tmp_path, 
     before = file_versions(urls)
     os.utime(tmp_path / "small", (5, 5))
     assert file_versions(urls) == before
-    monkeypatch.setattr(requests.Reply, "marks", ("", ""))
+    monkeypatch.setattr(requests.Reply, "validators", ("", ""))
     one, other = file_versions(urls), file_versions(urls)
     assert one[large] != other[large] and one[small] == other[small]
 
@@ -168,13 +168,13 @@ def test_a_file_that_changes_stops_the_run(server, tmp_path):
         ingest(tmp_path, Url(f"{server.url}/a.maf"))
 
 
-def test_an_index_that_is_absent_or_a_web_page_is_done_without(server, tmp_path):
+def test_an_index_that_is_absent_or_a_web_page_is_ignored(server, tmp_path):
     (tmp_path / "a.maf.tai").write_text("<html>Not found</html>")
     (tmp_path / "a.taf.gz.tai").unlink()
     for name, n_warnings in ("a.maf", 1), ("a.taf.gz", 0):
         store = ingest(tmp_path, Url(f"{server.url}/{name}"), regions=REGIONS)
         assert stored_columns(store) == columns_within(COLUMNS, REGIONS)
-        assert sum("is none of a .tai" in each for each in store.warnings) == n_warnings
+        assert sum("is not a .tai entry" in each for each in store.warnings) == n_warnings
 
 
 def test_a_proxy_from_the_environment_is_used(server, tmp_path, monkeypatch):

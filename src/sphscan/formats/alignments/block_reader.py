@@ -1,4 +1,4 @@
-"""What a format with blocks and coordinates must offer in order to be scanned, fitted on and loaded."""
+"""The interface that a format with blocks and coordinates implements for scans, fits and the library."""
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, suppress
@@ -37,21 +37,21 @@ class Batch:
 
 
 class ByteRanges(Protocol):
-    """One file's blocks by offsets in it. Stretches that abut must hold each block exactly once."""
+    """Reads one file's blocks by byte range. Abutting ranges must hold each block exactly once."""
 
     def open(self, start: int, end: int, progress: Progress | None = None) -> AbstractContextManager[Stream]:
-        """What a reader needs for the blocks between two offsets."""
+        """Opens the reader's input for the blocks between two offsets."""
 
     def lines_before(self, offset: int) -> int:
-        """To add to the line of an error in the stretch that starts there."""
+        """The number to add to an error's line in the byte range that starts at `offset`."""
 
     def index(self) -> Index | None:
-        """If the file has one."""
+        """The file's index, if it has one."""
 
     def open_excerpt(
         self, excerpt: Excerpt, progress: Progress | None = None
     ) -> AbstractContextManager[Stream]:
-        """Like `open`, for what the index has chosen."""
+        """Opens the reader's input for an excerpt that the index has chosen."""
 
 
 class BlockReader(Protocol):
@@ -60,32 +60,32 @@ class BlockReader(Protocol):
     def __init__(self, stream: Stream, names: SpeciesNames, path: str | Path) -> None: ...
 
     def __iter__(self) -> Iterator[Batch]:
-        """Rows have their LETTERS_AT, and a SLOT from `names`; blocks have FIRST_ROW, END_ROW and WIDTH.
+        """Yields batches, with each row's LETTERS_AT and SLOT, and each block's FIRST_ROW, END_ROW and WIDTH.
 
-        The text goes on for `kernels.byte_vectors.PADDING` bytes after the last letter.
+        Slots are those of `names`. The text has `kernels.byte_vectors.PADDING` bytes after the last letter.
         """
 
     def locate(self, batch: Batch, oddities: Integers) -> None:
         """Given each block's REFERENCE_ROW, fills in its fields from START on, and counts ODDITIES.
 
-        A block whose numbers are faulty starts at -1, and the error for it comes after the last block.
+        A block with invalid coordinates gets the start -1, and its error is raised after the last block.
         """
 
     def locate_if_possible(self, batch: Batch) -> None:
-        """Likewise for rows that need no place."""
+        """Like `locate`, but ignores errors, for rows whose coordinates are not needed."""
         with suppress(InputError):
             self.locate(batch, np.zeros(len(ODDITIES), dtype=np.int64))
 
     @staticmethod
     def text_of(stream: Stream, path: str | Path) -> Stream:
-        """What the reader takes, if a whole file wraps that in something else."""
+        """The reader's input from a whole file, for formats that wrap it in a container."""
         return stream
 
     @staticmethod
     def first_names(stream: Stream, names: SpeciesNames) -> Iterator[str]:
-        """The rows' names, for as long as they are asked for. The stream stays where it is."""
+        """Yields the rows' names lazily, without consuming the stream."""
 
     @staticmethod
-    def stretches(path: Source) -> ByteRanges | None:
-        """For threads and jobs to share a plain or BGZF file. With None, one of them reads it all."""
+    def byte_ranges(path: Source) -> ByteRanges | None:
+        """Lets threads and jobs share a plain or BGZF file. With None, one of them reads it all."""
         return None

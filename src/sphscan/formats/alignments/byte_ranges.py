@@ -1,7 +1,7 @@
-"""Stretches of one plain or BGZF text, MAF or TAF, that can be read side by side or through a `.tai`.
+"""Byte ranges of a plain or BGZF MAF or TAF, to be read in parallel or through a `.tai`.
 
-An offset in the file stands for the first block after it at which a reader can start, so that neighbouring
-stretches agree on their border without having read each other.
+An offset stands for the first block after it at which a reader can start, so neighbouring ranges agree on
+their boundary without reading each other.
 """
 
 import codecs
@@ -14,7 +14,7 @@ from itertools import filterfalse, islice, takewhile
 from typing import BinaryIO
 
 from sphscan.errors import InputError, ServerError
-from sphscan.formats.alignments.indexes import Excerpt, Place, StaleIndexError
+from sphscan.formats.alignments.indexes import Excerpt, RowStart, StaleIndexError
 from sphscan.formats.alignments.line_buffer import MAX_LINE_BYTES
 from sphscan.formats.alignments.tai import INSIDE_BITS, TaiIndex, find_tai
 from sphscan.formats.io.stored_bytes import HEAD_BYTES, Progress, Stream, open_bytes, read_bytes, size_of
@@ -26,16 +26,16 @@ _LINES_AT_A_TIME = 1 << 10
 
 
 class TextByteRanges:
-    """`starts_block` judges a line. `first_place` finds the first row's in the lines from a block's start."""
+    """`starts_block` tests a line. `first_row_start` finds the first row in the lines of a block."""
 
     def __init__(
         self,
         path: Source,
         starts_block: Callable[[bytes], bool],
-        first_place: Callable[[Iterator[bytes]], Place | None],
+        first_row_start: Callable[[Iterator[bytes]], RowStart | None],
     ) -> None:
         self._path, self._size = path, size_of(path)
-        self._starts_block, self._first_place = starts_block, first_place
+        self._starts_block, self._first_row_start = starts_block, first_row_start
         self.is_bgzf = is_bgzf(read_bytes(path, 0, len(BGZF_END)))
 
     @contextmanager
@@ -57,36 +57,39 @@ class TextByteRanges:
             return sum(data.count(b"\n") for data in stream.buffers())
 
     def index(self) -> TaiIndex | None:
-        return find_tai(self._path, self.is_bgzf, self.place_at)
+        return find_tai(self._path, self.is_bgzf, self.row_start_at)
 
     @contextmanager
     def open_excerpt(self, excerpt: Excerpt, progress: Progress | None = None) -> Iterator[Stream]:
-        """Both its ends are checked before any of it is given."""
+        """Opens an excerpt's text, after checking both of its ends against the index."""
         first, following = excerpt.first, excerpt.following
         with self._text(excerpt.start, excerpt.end, progress) as body, self._text(excerpt.end) as rest:
             with _damage_as_stale_index():
                 own = io.BufferedReader(_joined(body, io.BytesIO(rest.read(excerpt.n_added))))
                 own.read(excerpt.n_skipped)
                 seen: list[bytes] = []
-                for promised, found in (first, self._place(own, seen)), (following, self._place(rest, [])):
+                for promised, found in (
+                    (first, self._row_start(own, seen)),
+                    (following, self._row_start(rest, [])),
+                ):
                     if promised and found != tuple(promised):
-                        raise StaleIndexError.of_place(promised)
+                        raise StaleIndexError.of_row(promised)
             yield _joined(io.BytesIO(b"".join(seen)), own)
 
-    def place_at(self, offset: int) -> Place | None:
-        """That of the block which starts at a virtual offset."""
+    def row_start_at(self, offset: int) -> RowStart | None:
+        """The first row's name and start in the block at a virtual offset."""
         start, inside = divmod(offset, 1 << INSIDE_BITS)
         with _damage_as_stale_index(), self._text(start) as text:
             text.read(inside)
-            return self._place(text, [])
+            return self._row_start(text, [])
 
-    def _place(self, text: BinaryIO, seen: list[bytes]) -> Place | None:
+    def _row_start(self, text: BinaryIO, seen: list[bytes]) -> RowStart | None:
         def lines() -> Iterator[bytes]:
             for line in _lines(text):
                 seen.append(line)
                 yield line
 
-        return self._first_place(filterfalse(_NO_DATA.match, lines()))
+        return self._first_row_start(filterfalse(_NO_DATA.match, lines()))
 
     @contextmanager
     def _text(
@@ -96,7 +99,7 @@ class TextByteRanges:
             yield io.BufferedReader(decompressed(stream, self._path) if self.is_bgzf else stream)
 
     def _readable_from(self, offset: int) -> int:
-        """In BGZF, the next compressed block: a header whose stated size leads to another, or to the end."""
+        """The offset itself or, in BGZF, the next block header whose size leads to another or to the end."""
         if not self.is_bgzf or not offset:
             return offset
         for base in range(offset, self._size, HEAD_BYTES):
@@ -119,7 +122,7 @@ def _joined(*parts: io.BufferedIOBase | Stream) -> Stream:
 
 @contextmanager
 def _damage_as_stale_index() -> Iterator[None]:
-    """If the damage is real, reading the whole file will meet it again."""
+    """Blames the index for unreadable text. If the file is damaged, reading it whole reports that."""
     try:
         yield
     except ServerError:

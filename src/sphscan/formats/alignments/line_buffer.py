@@ -14,16 +14,16 @@ MAX_LINE_BYTES = 1 << 30
 
 
 class LineBuffer:
-    """`text[start:filled]` is still to be read, and starts in line `line`; its reader moves both on.
+    """A buffer whose unread text, `text[start:filled]`, starts in line `line`. Its reader advances both.
 
-    The last lines are followed by the `ending`, which closes a block that is open.
+    `ending` is appended to the last line, to close an open block.
     """
 
     def __init__(self, stream: Stream, path: str | Path, ending: bytes) -> None:
         self._stream, self._path, self._ending = stream, path, ending
         self.text = bytearray()
         self.start = self.filled = 0
-        self.offset = 0  # Of `text` in the stream.
+        self.offset = 0  # Where `text` starts in the stream.
         self.line = 1
         self.has_ended = False
         self._grow(BUFFER_BYTES)
@@ -33,7 +33,7 @@ class LineBuffer:
         return np.frombuffer(self.text, np.uint8)
 
     def refill(self) -> int:
-        """Reads more behind what is left, and returns the end of the last whole line."""
+        """Appends to the unread text, and returns the end of the last whole line."""
         view = memoryview(self.text)
         view[: self.filled - self.start] = view[self.start : self.filled]
         self.offset, self.start, self.filled = self.offset + self.start, 0, self.filled - self.start

@@ -1,4 +1,4 @@
-"""Reads MAF, a buffer of whole blocks at a time. Kernels do the work; this module words their faults."""
+"""Reads MAF, a buffer of whole blocks at a time. Kernels parse it; this module explains their errors."""
 
 import re
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sphscan.errors import InputError
 from sphscan.formats.alignments.block_reader import MASKED, Batch, BlockReader, ByteRanges
 from sphscan.formats.alignments.byte_ranges import TextByteRanges
-from sphscan.formats.alignments.indexes import Place
+from sphscan.formats.alignments.indexes import RowStart
 from sphscan.formats.alignments.line_buffer import LineBuffer
 from sphscan.formats.alignments.species_names import SpeciesNames
 from sphscan.formats.io.printable import decode, quoted
@@ -21,13 +21,13 @@ from sphscan.kernels.blocks import N_BLOCK_FIELDS, N_ROW_FIELDS, TEXT_AT
 from sphscan.kernels.fields import MAX_DIGITS
 
 _BLOCKS_AT_A_TIME = 1 << 13
-_SHORTEST_ROW = len("s x 0 1 + 1 A\n")
+_MIN_ROW_BYTES = len("s x 0 1 + 1 A\n")
 _FIELDS_OF_LINE = {b"i": 6, b"e": 7}
 _FIELDS = "s, name, start, size, strand, source size, letters"
 _CUT = "Was the file cut short?"
 _ROW_NAME = re.compile(rb"(?m)^[ \t]*s[ \t]+(\S+)\s")
 _BLOCK_START = re.compile(rb"[ \t]*a\s")
-_ROW_PLACE = re.compile(rb"\s*s\s+(\S+)\s+(\d{1,12})\s")
+_ROW_START = re.compile(rb"\s*s\s+(\S+)\s+(\d{1,12})\s")
 
 
 class MafReader(BlockReader):
@@ -41,8 +41,8 @@ class MafReader(BlockReader):
         lines = self._input
         while not lines.has_ended:
             end, n_blocks = lines.refill(), len(self._blocks)
-            if len(self._rows) < (most_rows := len(lines.text) // _SHORTEST_ROW):
-                self._rows = np.empty((most_rows, N_ROW_FIELDS), dtype=np.int64)
+            if len(self._rows) < (max_rows := len(lines.text) // _MIN_ROW_BYTES):
+                self._rows = np.empty((max_rows, N_ROW_FIELDS), dtype=np.int64)
             while n_blocks == len(self._blocks):
                 fault, n_blocks, done, n_lines, width = maf_lines.split_blocks(
                     lines.array, lines.start, end, self._names.table, self._rows, self._blocks
@@ -72,11 +72,11 @@ class MafReader(BlockReader):
         return (decode(row[1]) for row in stream.matches(_ROW_NAME))
 
     @staticmethod
-    def stretches(path: Source) -> ByteRanges:
-        return TextByteRanges(path, lambda line: bool(_BLOCK_START.match(line)), _first_place)
+    def byte_ranges(path: Source) -> ByteRanges:
+        return TextByteRanges(path, lambda line: bool(_BLOCK_START.match(line)), _first_row_start)
 
     def _check_stars(self, batch: Batch, end: int) -> None:
-        """Where `*` is missing data, as in PHAST, the other letters mostly agree with the first row's."""
+        """Refuses taffy's masking. If `*` is missing data, as in PHAST, most letters match the first row."""
         if batch.text.find(b"*", self._input.start, end) >= 0:
             at = maf_lines.count_stars(batch.letters, batch.rows, batch.blocks, self._star_counts)
             n_stars, n_same, n_different = self._star_counts.tolist()
@@ -84,7 +84,7 @@ class MafReader(BlockReader):
                 raise self._error(MASKED, at)
 
     def _check_last_line(self) -> None:
-        """A cut in a block's later rows leaves it ragged. This finds the cuts that do not."""
+        """Detects a truncated last line that does not already show as a row of the wrong length."""
         text, filled = self._input.text, self._input.filled
         start = text.rfind(b"\n", 0, filled) + 1
         before = text[text.rfind(b"\n", 0, max(start - 1, 0)) + 1 : start].split(None, 1)
@@ -103,8 +103,8 @@ class MafReader(BlockReader):
         return InputError(cause, self._path, lines.line + lines.text.count(b"\n", lines.start, at))
 
 
-def _first_place(lines: Iterator[bytes]) -> Place | None:
-    row = _BLOCK_START.match(next(lines, b"")) and next(filter(None, map(_ROW_PLACE.match, lines)), None)
+def _first_row_start(lines: Iterator[bytes]) -> RowStart | None:
+    row = _BLOCK_START.match(next(lines, b"")) and next(filter(None, map(_ROW_START.match, lines)), None)
     return (decode(row[1]), int(row[2])) if row else None
 
 
@@ -126,7 +126,7 @@ def _describe(fault: int, line: bytes, width: int) -> str:
     if fault == maf_lines.BEFORE_START:
         return (
             f"{row} is on the minus strand from {int(start)}, and runs past its source size of "
-            f"{int(source_size)}, so its place is unknown. Correct the source size."
+            f"{int(source_size)}, so its position is unknown. Correct the source size."
         )
     numbers, limit = {"start": start, "size": size, "source size": source_size}, MAX_DIGITS
     name = next(name for name, text in numbers.items() if not text.isdigit() or len(text) > limit)

@@ -1,4 +1,4 @@
-"""A MAF's blocks with their letters left open, for a simulation to fill in any number of times."""
+"""A MAF's coordinates and gaps as a template, which a simulation fills with letters any number of times."""
 
 import io
 from collections.abc import Iterable, Iterator
@@ -17,14 +17,15 @@ from sphscan.formats.io.streams import open_stream
 from sphscan.formats.io.urls import Source
 from sphscan.kernels.simulation import fill_letters
 
-# A template's row keeps only what is not drawn afresh: "A" or "a" holds the place and the case of a letter.
+# A row's shape keeps only what is not simulated: "A" or "a" marks the column and case of a base.
 LETTER, GAP = b"A", b"-"
 _SHAPE_OF_BYTE = bytes(
     ord("A" if byte in b"ACGT" else "a" if byte in b"acgt" else "-" if byte in b"-." else "N")
     for byte in range(256)
 )
 
-# The width of the reference's start and size, which change from one filling to the next.
+# The width of the fields for the reference's start and source size, which change each time a stencil is
+# filled.
 _DIGITS = 10
 _CELLS_PER_STENCIL = 1 << 22
 
@@ -41,6 +42,15 @@ class Row(NamedTuple):
         return len(self.shape) - self.shape.count(GAP)
 
 
+class Block(NamedTuple):
+    """A block's rows and each one's tip. `rows[lead]` is the reference, on the plus strand of `chrom`."""
+
+    chrom: str
+    rows: list[Row]
+    tips: list[int]
+    lead: int
+
+
 def read_blocks(path: Source) -> Iterator[list[Row]]:
     with open_stream(path) as stream:
         if (found := alignment_format(stream.head(), path).name) != "MAF":
@@ -49,7 +59,7 @@ def read_blocks(path: Source) -> Iterator[list[Row]]:
 
 
 def _refuse_masked_letters(path: Source) -> None:
-    """Only the scan's reader can tell them from missing data."""
+    """Runs the scan's reader over the file, since only it can tell masked letters from missing data."""
     with open_stream(path) as stream:
         for _ in MafReader(stream, SpeciesNames(()), path):
             pass
@@ -87,17 +97,8 @@ def _blocks(lines: Iterable[bytes], path: Source) -> Iterator[list[Row]]:
         yield rows
 
 
-class Block(NamedTuple):
-    """Rows with the tip that each shows. `rows[lead]` is the reference, on the plus strand of `chrom`."""
-
-    chrom: str
-    rows: list[Row]
-    tips: list[int]
-    lead: int
-
-
 class Stencil:
-    """Some blocks of one chromosome, in ascending order."""
+    """The MAF text of some sorted blocks of one chromosome, ready to be filled with letters."""
 
     def __init__(self, blocks: list[Block]) -> None:
         leads = [block.rows[block.lead] for block in blocks]
@@ -140,7 +141,7 @@ class Stencil:
         return self._text.nbytes + self._rows.nbytes
 
     def positions(self) -> NDArray[np.int64]:
-        """Where each of the reference's bases lies."""
+        """The position of each reference base."""
         return places_in(self._starts, self._starts + self._sizes)
 
     def maf(self, codes: NDArray[np.uint8], shift: int, chrom_size: int) -> NDArray[np.uint8]:
@@ -153,12 +154,12 @@ class Stencil:
         return text
 
     def matrix(self, codes: NDArray[np.uint8]) -> NDArray[np.uint8]:
-        """The same letters as `[tip, column]`, with gaps where a block lacks a tip."""
+        """The letters that `maf` would write, as `[tip, column]`, with gaps where a block lacks a tip."""
         offsets, tips, columns, widths = self._rows.T
         within = places_in(0 * widths, widths)
         letters = np.full(codes.shape, ord(GAP), np.uint8)
         cells = np.repeat(tips * codes.shape[1] + columns, widths) + within
-        # Backwards, so that a species' first row stands.
+        # In reverse, so that a species' first row overwrites its duplicate rows.
         letters.put(cells[::-1], self._filled(codes)[np.repeat(offsets, widths) + within][::-1])
         return letters
 

@@ -1,4 +1,4 @@
-"""A table that renames species."""
+"""Reads the table that maps an alignment's species names to the tree's."""
 
 from sphscan.errors import InputError
 from sphscan.formats.io.text import read_text
@@ -6,7 +6,7 @@ from sphscan.formats.io.urls import Source
 
 
 def read_name_map(path: Source) -> dict[str, str]:
-    """Two columns, the alignment's name and the tree's, parted by a tab, a comma, a semicolon or spaces."""
+    """The tree's name for each of the alignment's, from two columns split by tab, `,`, `;` or spaces."""
     names: dict[str, str] = {}
     for number, line in enumerate(map(str.strip, read_text(path).split("\n")), 1):
         separator = next((mark for mark in "\t,;" if mark in line), None)

@@ -1,4 +1,4 @@
-"""The matrix of a NEXUS file, through Biopython."""
+"""Reads the matrix of a NEXUS file, through Biopython."""
 
 import io
 import re
@@ -14,7 +14,7 @@ from sphscan.formats.io.stored_bytes import Stream
 _OTHER_BLOCKS = re.compile(
     r"^\s*begin\s+(?!data\b|characters\b|taxa\b)\w+\s*;.*?(^\s*end(block)?\s*;|\Z)", re.I | re.M | re.S
 )
-# It knows ambiguous bases only in parentheses.
+# Biopython accepts sets of bases only in parentheses.
 _BRACED = re.compile(r"\{([ACGTU]+)\}", re.I)
 _MATRIX_BLOCK = re.compile(r"^[ \t]*begin\s+(?:data|characters)\s*;", re.I | re.M)
 

@@ -1,7 +1,7 @@
 """PHYLIP: interleaved or sequential, with names of any length or of exactly ten characters.
 
-Biopython reads no sequential file with long names, and does not hold a file to the sizes in its first line,
-which are all that tells the four dialects apart.
+Biopython reads no sequential file with long names, and does not check the sizes in the first line, which are
+all that tells the four dialects apart.
 """
 
 import io
@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from sphscan.errors import InputError
-from sphscan.formats.alignments.sequences import BLANKS, Sequences, from_rows, with_matches_spelt_out
+from sphscan.formats.alignments.sequences import BLANKS, Sequences, expand_match_dots, from_rows
 from sphscan.formats.io.printable import decode, quoted
 from sphscan.formats.io.stored_bytes import Stream
 
@@ -23,10 +23,6 @@ _STRICT_NAME = 10
 
 
 def read_phylip(stream: Stream, spool: BinaryIO, path: str | Path) -> Sequences:
-    return with_matches_spelt_out(_read_as_written(stream, path))
-
-
-def _read_as_written(stream: Stream, path: str | Path) -> Sequences:
     numbered = enumerate(io.BufferedReader(stream), 1)
     (number, header), *lines = [
         (number, line) for number, line in numbered if line.lstrip(b"\xef\xbb\xbf" + BLANKS)[:1] not in b"#;"
@@ -38,7 +34,7 @@ def _read_as_written(stream: Stream, path: str | Path) -> Sequences:
         )
     n_rows, width = map(int, sizes)
 
-    # Of the dialects that do not fit, the one that came furthest explains why.
+    # If no dialect fits, the error is that of the one which read the most whole rows.
     faults = []
     for split in (_split_at_blank, _split_after_ten):
         for dialect in (_interleaved(lines, split, n_rows), _sequential(lines, split, width)):
@@ -51,7 +47,8 @@ def _read_as_written(stream: Stream, path: str | Path) -> Sequences:
             elif len(rows) != n_rows:
                 cause, line = f"there are {len(rows)} sequences, not the promised {n_rows}.", number
             else:
-                return from_rows([decode(row[0]) for row in rows], [row[1] for row in rows], path)
+                names = [decode(row[0]) for row in rows]
+                return expand_match_dots(from_rows(names, [row[1] for row in rows], path))
             faults.append((n_whole, InputError(f"{cause} Was the file cut short?", path, line)))
     raise max(faults, key=lambda fault: fault[0])[1]
 
@@ -68,8 +65,8 @@ def _split_after_ten(line: bytes) -> tuple[bytes, bytes]:
 def _interleaved(lines: Lines, split: Split, n_rows: int) -> Rows:
     for row, (number, line) in enumerate(lines[:n_rows]):
         name, letters = split(line)
-        further = (text for _, text in lines[row + n_rows :: n_rows])
-        yield name, b"".join([letters, *further]).translate(None, BLANKS), number
+        later = (text for _, text in lines[row + n_rows :: n_rows])
+        yield name, b"".join([letters, *later]).translate(None, BLANKS), number
 
 
 def _sequential(lines: Lines, split: Split, width: int) -> Rows:
@@ -77,6 +74,6 @@ def _sequential(lines: Lines, split: Split, width: int) -> Rows:
     for number, line in remaining:
         name, first = split(line)
         letters = bytearray(first.translate(None, BLANKS))
-        while len(letters) < width and (further := next(remaining, None)):
-            letters += further[1].translate(None, BLANKS)
+        while len(letters) < width and (later := next(remaining, None)):
+            letters += later[1].translate(None, BLANKS)
         yield name, bytes(letters), number

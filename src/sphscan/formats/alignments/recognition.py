@@ -1,4 +1,4 @@
-"""Tells what a file holds from its first bytes, whatever its name."""
+"""Recognises a file's format from its first bytes, whatever its name."""
 
 import codecs
 import re
@@ -54,7 +54,7 @@ _CONVERSIONS = {
 
 
 def content_of(head: bytes, path: str | Path) -> str | None:
-    """A name in FORMATS, "model", "tree", "empty", another format's name, or None. Refuses other binary."""
+    """A name in FORMATS, "model", "tree", "empty", another format's name, or None. Refuses other binaries."""
     for row in FORMATS.values():
         if row.magic and head.startswith(row.magic):
             return row.name
@@ -86,26 +86,26 @@ def has_blocks(content: str | None) -> bool:
 def open_alignment(
     path: str | Path, progress: Progress | None = None
 ) -> Iterator[tuple[AlignmentFormat, Stream]]:
-    """Its format, and what that format's reader takes."""
+    """Yields the alignment's format, and the input for that format's reader."""
     with open_stream(path, progress) as stream:
         kind = alignment_format(stream.head(), path)
         yield kind, kind.reader_class.text_of(stream, path) if isinstance(kind, BlockFormat) else stream
 
 
 def byte_ranges_of(path: Source) -> "tuple[BlockFormat, ByteRanges] | None":
-    """If the alignment can be read from the middle."""
+    """The alignment's format and byte ranges, or None if it can be read only from its start."""
     if not can_start_anywhere(path):
         return None
     with open_alignment(path) as (kind, stream):
         if not isinstance(kind, BlockFormat) or stream.is_recoded:
             return None
-    return (kind, stretches) if (stretches := kind.reader_class.stretches(path)) else None
+    return (kind, ranges) if (ranges := kind.reader_class.byte_ranges(path)) else None
 
 
 def alignment_format(head: bytes, path: str | Path) -> AlignmentFormat:
     content = content_of(head, path)
     for row in FORMATS.values():
-        # Stray text above the header is for the reader to refuse, which knows the line.
+        # Stray text above the header is left for the reader to refuse, since it knows the line number.
         if content == row.name or (
             not content and has_blocks(row.name) and row.header and b"\n" + row.header in head
         ):
@@ -120,6 +120,6 @@ def alignment_format(head: bytes, path: str | Path) -> AlignmentFormat:
 
 
 def not_read(name: str) -> str:
-    """The refusal of a format, with the way to convert it if one is known."""
+    """The error message for an unsupported format, with the way to convert it if one is known."""
     refusal = f"{name} is not an alignment format that sphscan reads ({', '.join(FORMATS)})."
     return f"{refusal} {_CONVERSIONS[name]}" if name in _CONVERSIONS else refusal

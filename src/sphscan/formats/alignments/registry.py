@@ -1,4 +1,4 @@
-"""The table of alignment formats. A reader is named as text, to be imported only for its own files."""
+"""The table of alignment formats. Readers are named as strings, so each is imported only when needed."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 class _Format:
     name: str
     reader: str
-    # Any of three signs gives it away: its first bytes, a header in either case, or a pattern for the first
-    # line that is no comment.
+    # Any of three signs identifies a format: its first bytes, a case-insensitive header, or a pattern for the
+    # first line that is not a comment.
     magic: bytes | tuple[bytes, ...] = b""
     header: bytes = b""
     first_line: bytes = b""
@@ -28,7 +28,7 @@ class _Format:
 
 @dataclass(frozen=True, kw_only=True)
 class BlockFormat(_Format):
-    """Blocks with coordinates. Its `reader` is a class that follows `BlockReader`."""
+    """A format of blocks with coordinates. `reader` names a class that follows `BlockReader`."""
 
     @property
     def reader_class(self) -> "type[BlockReader]":
@@ -42,9 +42,10 @@ class BlockFormat(_Format):
 
 @dataclass(frozen=True, kw_only=True)
 class SequenceFormat(_Format):
-    """One row for each sequence. Its `reader` is a function of the stream, a spool and the path.
+    """A format with one row per sequence. `reader` names a function of the stream, a spool and the path.
 
-    It returns `Sequences`; or, if it `reads_several` blocks, it also takes the names, and yields them.
+    That function returns `Sequences`. With `reads_several`, it also takes the species' names, and yields
+    `Sequences` for each block.
     """
 
     reads_several: bool = False
@@ -54,7 +55,7 @@ class SequenceFormat(_Format):
     def read(
         self, stream: Stream, spool: BinaryIO, path: str | Path, names: "SpeciesNames"
     ) -> "Iterator[Sequences]":
-        """The spool is for letters that may not fit in memory, and the path for errors."""
+        """Yields the blocks. `spool` holds letters that may not fit in memory; `path` is for errors."""
         reader = resolve_name(self.reader)
         return (
             reader(stream, spool, path, names) if self.reads_several else iter([reader(stream, spool, path)])

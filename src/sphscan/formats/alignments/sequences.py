@@ -1,4 +1,4 @@
-"""Alignments that come as one row for each sequence, which may be longer than memory allows."""
+"""Alignments with one row per sequence, which may be too long for memory."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -21,15 +21,15 @@ NAME_WITH_RANGE = re.compile(
     re.ASCII,
 )
 UNORDERED = (
-    "this SS file has no TUPLE_IDX_ORDER, so its columns have no places. Only `sphscan fit` can use it, and "
+    "this SS file has no TUPLE_IDX_ORDER, so its columns have no positions. Only `sphscan fit` can use it, "
     "without sites or regions. Was the file cut short? If not, write it again without --unordered-ss."
 )
 _WINDOW_CELLS = 1 << 23
 _DOT = ord(".")
 IS_BASE = np.isin(np.arange(256), list(b"ACGTUacgtu"))
 _LOWER_CASE = 0x20
-# With fewer dots than this, it may be chance that no base matches.
-_ENOUGH_DOTS = 20
+# With fewer dots than this, it may be chance that no base matches the first row.
+_MIN_DOTS = 20
 
 
 @dataclass(frozen=True)
@@ -43,9 +43,9 @@ class Sequences:
     offset: int = 0
     # Whole header lines, where a name is only their first word.
     titles: Sequence[str] = ()
-    lines: Sequence[int] = ()  # Where each row starts, if that is known.
-    needs_range: bool = False  # In the reference's name, as the file has other blocks.
-    is_ordered: bool = True  # Else the columns are right, but not their places.
+    lines: Sequence[int] = ()  # The line where each row starts, if known.
+    needs_range: bool = False  # Whether the reference's name must have a range, as in a file of many blocks.
+    is_ordered: bool = True  # If False, the columns are known but not their order.
 
     def row_names(self, species: SpeciesNames) -> list[str]:
         return [row_name(*both, species) for both in zip(self.names, self.titles or self.names, strict=True)]
@@ -57,8 +57,8 @@ class Sequences:
             yield self.columns(low, min(low + step, self.width))
 
 
-def with_matches_spelt_out(sequences: Sequences) -> Sequences:
-    """PAML and alignment editors write a dot for the first row's letter, and so never repeat that letter."""
+def expand_match_dots(sequences: Sequences) -> Sequences:
+    """Replaces dots by the first row's letter if they mark matches, as in PAML: no row then repeats it."""
     n_dots = 0
     # The first window settles it for nearly every file.
     for window in sequences.windows():
@@ -72,11 +72,11 @@ def with_matches_spelt_out(sequences: Sequences) -> Sequences:
         letters = sequences.columns(low, high)
         return np.where(letters == _DOT, letters[0], letters)
 
-    return replace(sequences, columns=columns) if n_dots >= _ENOUGH_DOTS else sequences
+    return replace(sequences, columns=columns) if n_dots >= _MIN_DOTS else sequences
 
 
 def row_name(name: str, title: str, species: SpeciesNames) -> str:
-    """The name without its range; or the whole header, if that is a species' name with blanks."""
+    """The name without its range; or the whole header, if that is a species' name with spaces."""
     if species.knows(title):
         return title
     with_range = None if species.knows(name) else NAME_WITH_RANGE.fullmatch(name)
@@ -98,7 +98,7 @@ def check_lengths(
         if length != lengths[0]:
             hint = "Are they aligned? Was the file cut short?"
             if names[row] == names[0]:
-                hint = "If a further alignment starts here, give it a file of its own, or its rows ranges."
+                hint = "If another alignment starts here, give it its own file, or add ranges to its names."
             raise InputError(
                 f"sequence {names[row]!r} has {length} columns, but {names[0]!r} has {lengths[0]}. {hint}",
                 path,
@@ -107,7 +107,7 @@ def check_lengths(
 
 
 def read_back(spool: BinaryIO, offset: int, size: int) -> bytes:
-    """Leaves the spool where it was, as further blocks may yet be written."""
+    """Reads from the spool and restores its position, as more blocks may yet be written."""
     end = spool.tell()
     spool.seek(offset)
     letters = spool.read(size)

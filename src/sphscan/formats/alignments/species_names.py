@@ -1,4 +1,4 @@
-"""Which species a row of an alignment belongs to."""
+"""Finds the species to which a row of an alignment belongs."""
 
 import re
 from collections import Counter
@@ -12,12 +12,12 @@ from sphscan.kernels.byte_vectors import PADDING
 
 MAX_UNKNOWN_NAMES = 2000
 OTHER_NAMES = "(further names)"
-# GenBank's and RefSeq's, without the version. A sample such as HG00438 has one digit too few.
+# A GenBank or RefSeq accession without its version. A sample such as HG00438 has one digit too few.
 ACCESSION = re.compile(r"[A-Z]\d{5}|[A-Z]{2}\d{6,8}|[A-Z]{4,6}\d{8,11}|[A-Z]{2}_[A-Z]{0,6}\d{6,11}")
 
 
 class SpeciesNames:
-    """Matches the longest of the species' names, or of those that `rename` maps to them, and counts rows."""
+    """Matches row names to the longest species name, or key of `rename`, that starts them; counts rows."""
 
     def __init__(self, species: Sequence[str], rename: Mapping[str, str] | None = None) -> None:
         number_of = {one_word(name): number for number, name in enumerate(species)}
@@ -57,7 +57,7 @@ class SpeciesNames:
                 self._names[slot] = decode(bytes(text[start : start + min(length, 200)]))
 
     def slot_of(self, row_name: str) -> int:
-        """What the MAF kernel finds, for the few names of the other formats."""
+        """A row name's slot in the table, as the MAF kernel would find it, for formats with few names."""
         found = row_name if row_name in self._known else self._species_part(one_word(row_name))
         if found in self._slots:
             return self._slots[found]
@@ -73,7 +73,7 @@ class SpeciesNames:
         return found if number < 0 else self._species[number], self._after(found, row_name) or row_name
 
     def contig(self, row_name: str, slot: int) -> str:
-        """What the row's name says of its chromosome, if anything."""
+        """The chromosome part of a row's name, or ""."""
         return self._after(self.name(slot), row_name)
 
     def _after(self, species: str, row_name: str) -> str:
@@ -104,7 +104,7 @@ class SpeciesNames:
         return int(self.table[slot, table.SPECIES])
 
     def row_counts(self) -> dict[str, tuple[int, int]]:
-        """For each name that was met, as renamed, its species' number and its rows."""
+        """The species' number and the count of rows, for each name that was seen, after renaming."""
         counts: Counter[tuple[str, int]] = Counter()
         for slot in self._names:
             counts[self.new_name(slot), self.species(slot)] += int(self.table[slot, table.N_ROWS])
@@ -112,13 +112,13 @@ class SpeciesNames:
 
 
 def _starts(name: str) -> list[str]:
-    """Up to each place where a species' name may end: a dot, any `#` but the first, and the end."""
+    """The prefixes that could be a species' name: up to a dot, any `#` but the first, or the end."""
     haplotype_at = name.find("#")
     return [name[:at] for at, letter in enumerate(name + ".") if letter in ".#" and at != haplotype_at]
 
 
 def _pansn_spellings(names: Collection[str]) -> dict[str, str]:
-    """The name that each further `sample#haplotype` stands for.
+    """The species' name for each of its PanSN spellings, `sample#haplotype`.
 
     A sample's only haplotype is numbered 0 or 1. A second is another genome, with coordinates of its own.
     Minigraph-Cactus writes `sample.haplotype` in its trees.

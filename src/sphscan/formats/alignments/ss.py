@@ -18,7 +18,7 @@ _CUT = "Was the file cut short?"
 
 
 def read_ss(stream: Stream, spool: BinaryIO, path: str | Path) -> Sequences:
-    """The order goes to `spool`. Of a tuple of several columns, the last is the position's own."""
+    """Reads an SS file, with the columns' order in `spool`. Only the last column of each tuple is used."""
     reader = io.BufferedReader(stream)
     header: dict[str, bytes] = {}
     tuples, n_tuples = bytearray(), 0
@@ -94,7 +94,7 @@ def _read_order(reader: BinaryIO, line: int, n_tuples: int, path: str | Path) ->
             )
             raise InputError(f"{quoted(word)} is not one of the {n_tuples} tuples.", path, number) from None
         if not text.endswith(b"\n") and len(indices):
-            # A cut inside the last number would leave another valid one.
+            # A truncated last number would still be a valid one.
             raise InputError(f"the last line has no end. {_CUT}", path, line + 1 + text.count(b"\n"))
         line += text.count(b"\n")
         yield indices

@@ -1,4 +1,4 @@
-"""Reads TAF, the format of taffy. Kernels do the work; this module words their faults."""
+"""Reads TAF, the format of taffy. Kernels parse it; this module explains their errors."""
 
 import re
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from sphscan.arrays import Integers
 from sphscan.errors import InputError
 from sphscan.formats.alignments.block_reader import MASKED, Batch, BlockReader
 from sphscan.formats.alignments.byte_ranges import TextByteRanges
-from sphscan.formats.alignments.indexes import Place
+from sphscan.formats.alignments.indexes import RowStart
 from sphscan.formats.alignments.line_buffer import LineBuffer
 from sphscan.formats.alignments.species_names import SpeciesNames
 from sphscan.formats.io.printable import decode, quoted
@@ -24,7 +24,7 @@ _LETTERS_AT_A_TIME = 1 << 21
 # A header ends the open block, as it does where two files were joined.
 _ENDING = b"\n#taf\n"
 _ROW_NAME = re.compile(rb"[ \t][is][ \t]+\d+[ \t]+(\S+)[ \t]+\d+[ \t]+[-+](?=[ \t])")
-_FIRST_ROW = re.compile(rb"\s[is]\s+0\s")
+_FIRST_ROW_OPERATION = re.compile(rb"\s[is]\s+0\s")
 _FIELDS_OF_OPERATION = {b"i": 6, b"s": 6, b"d": 2, b"g": 3, b"G": 3}
 _FAULTS = {
     kernel.STAR: MASKED,
@@ -71,8 +71,8 @@ class TafReader(BlockReader):
         kernel.locate_blocks(batch.letters, self._names.table, batch.rows, batch.blocks, oddities)
         for line in batch.blocks[batch.blocks[:, START] < 0, kernel.LINE][:1]:
             raise InputError(
-                "from here the reference is on the minus strand, and runs past its source size, so its place "
-                "is unknown. Correct the source size.",
+                "from here the reference is on the minus strand, and runs past its source size, so its "
+                "position is unknown. Correct the source size.",
                 self._path,
                 int(line),
             )
@@ -82,16 +82,16 @@ class TafReader(BlockReader):
         return (decode(row[1]) for row in stream.matches(_ROW_NAME))
 
     @staticmethod
-    def stretches(path: Source) -> TextByteRanges:
-        return TextByteRanges(path, lambda line: b";" in line and bool(_entry(line)), _first_place)
+    def byte_ranges(path: Source) -> TextByteRanges:
+        return TextByteRanges(path, lambda line: b";" in line and bool(_entry(line)), _first_row_start)
 
     def _keep_only_names(self) -> None:
-        """Those of the open block move to the start of the next batch's text."""
+        """Moves the open block's row names to the start of the next batch's text."""
         live, out = self._live[: self._state[kernel.N_LIVE]], self._out
         names = [out[at : out.index(b" ", at) + 1] for at in live[:, NAME_AT].tolist()]
         kept, lengths = b"".join(names), np.array(list(map(len, names)), np.int64)
-        if len(out) < (least := len(kept) + len(self._input.text) + kernel.N_CELLS):
-            self._out = bytearray(least + _LETTERS_AT_A_TIME)
+        if len(out) < (needed := len(kept) + len(self._input.text) + kernel.N_CELLS):
+            self._out = bytearray(needed + _LETTERS_AT_A_TIME)
         self._out[: len(kept)] = kept
         live[:, NAME_AT], self._state[kernel.FILLED] = lengths.cumsum() - lengths, len(kept)
 
@@ -102,26 +102,26 @@ class TafReader(BlockReader):
             return (
                 f"this column has {n_letters} letters for {n_rows} rows. Is the file damaged, or cut short?"
             )
-        return "this column has no rows. The first one must give each its place, after a ';'."
+        return "this column has no rows. The first one must give each row's coordinates, after a ';'."
 
 
-def _entry(line: bytes) -> Place | None:
-    """The first row's place, if the line gives that of every row, so that a reader can start there."""
-    if not _FIRST_ROW.search(line) or line.lstrip().startswith(b"#"):
+def _entry(line: bytes) -> RowStart | None:
+    """The first row's name and start, if the line has every row's coordinates, so a reader can start."""
+    if not _FIRST_ROW_OPERATION.search(line) or line.lstrip().startswith(b"#"):
         return None
-    fields, places = line.split(), list[Place]()
+    fields, starts = line.split(), list[RowStart]()
     try:
         at = fields.index(b";") + 1
         n_rows = sum(map(int, fields[1 : at - 1 : 2])) or len(fields[0])
         while at < len(fields) and not fields[at].startswith(b"@"):
             kind, row, *rest = fields[at : (at := at + _FIELDS_OF_OPERATION[fields[at]])]
-            if int(row) < len(places) or (kind in b"is" and int(row) > len(places)):
+            if int(row) < len(starts) or (kind in b"is" and int(row) > len(starts)):
                 return None
-            places += [(decode(rest[0]), int(rest[1]))] if kind in b"is" else []
+            starts += [(decode(rest[0]), int(rest[1]))] if kind in b"is" else []
     except (ValueError, LookupError):
         return None
-    return places[0] if len(places) == n_rows else None
+    return starts[0] if len(starts) == n_rows else None
 
 
-def _first_place(lines: Iterator[bytes]) -> Place | None:
+def _first_row_start(lines: Iterator[bytes]) -> RowStart | None:
     return _entry(next(lines, b""))

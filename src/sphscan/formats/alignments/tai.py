@@ -1,6 +1,7 @@
 """taffy's index of a MAF or TAF: lines of a sequence, a position and an offset, every 10 kb or so.
 
-Offsets are held here as in BGZF: the place of a compressed block, or of a plain byte, above that inside it.
+Offsets are held here as BGZF virtual offsets. The upper bits locate a compressed block, or a byte of a plain
+file, and the lower 16 a byte inside the block.
 """
 
 import io
@@ -15,7 +16,7 @@ import numpy as np
 
 from sphscan.arrays import Integers
 from sphscan.errors import InputError, ServerError
-from sphscan.formats.alignments.indexes import Excerpt, Place, StaleIndexError, excerpt_bounds
+from sphscan.formats.alignments.indexes import Excerpt, RowStart, StaleIndexError, excerpt_bounds
 from sphscan.formats.alignments.recognition import content_of
 from sphscan.formats.io.printable import quoted
 from sphscan.formats.io.stored_bytes import open_url, size_of
@@ -26,14 +27,14 @@ INSIDE_BITS = 16
 _INSIDE = (1 << INSIDE_BITS) - 1
 _SAME_SEQUENCE = "*"
 _LINE = re.compile(r"(\S+)[ \t]+(\d{1,12})[ \t]+(\d{1,18})\s*", re.ASCII)
-_PLACES_TRIED, _SEQUENCE_ENDS_READ = 3, 32
+_ENTRIES_CHECKED, _SEQUENCE_ENDS_READ = 3, 32
 
 
 class Entry(NamedTuple):
     sequence: str
     position: int
     offset: int
-    starts_run: bool  # The sequence changes, or its positions step back.
+    starts_run: bool  # The sequence changes, or the position decreases.
 
 
 def tai_path(path: Path) -> Path:
@@ -41,7 +42,7 @@ def tai_path(path: Path) -> Path:
 
 
 def format_tai(entries: Iterable[Entry], is_bgzf: bool) -> Iterator[str]:
-    """In a plain file, the entries' offsets are bytes."""
+    """Yields the lines of a .tai. For a plain file, the entries' offsets count bytes."""
     last_position = last_offset = 0
     for name, position, offset, starts_run in entries:
         # htslib, and so taffy, reads a plain file in blocks of 64 KiB.
@@ -53,8 +54,10 @@ def format_tai(entries: Iterable[Entry], is_bgzf: bool) -> Iterator[str]:
         last_position, last_offset = position, offset
 
 
-def find_tai(path: Source, is_bgzf: bool, place_at: Callable[[int], Place | None]) -> "TaiIndex | None":
-    """Beside the file, or beside the one that it links to."""
+def find_tai(
+    path: Source, is_bgzf: bool, row_start_at: Callable[[int], RowStart | None]
+) -> "TaiIndex | None":
+    """The index beside the file, or beside the target of its symbolic link; None if there is none."""
     if isinstance(path, Url):
         try:
             open_url(own := path.with_ending(".tai"))
@@ -62,20 +65,20 @@ def find_tai(path: Source, is_bgzf: bool, place_at: Callable[[int], Place | None
             if error.status:  # A signed URL is refused for any other file.
                 return None
             raise ServerError(f"{error.cause} `--no-index` reads all of the alignment.", own) from None
-        return TaiIndex(own, size_of(path), is_bgzf, place_at)
+        return TaiIndex(own, size_of(path), is_bgzf, row_start_at)
     found = next((each for each in map(tai_path, (path, path.resolve())) if each.is_file()), None)
-    return TaiIndex(found, size_of(path), is_bgzf, place_at) if found else None
+    return TaiIndex(found, size_of(path), is_bgzf, row_start_at) if found else None
 
 
 class TaiIndex:
-    """A run is the entries from one that names its sequence. `place_at` looks an offset up in the file."""
+    """A parsed .tai. A run of entries starts at each named sequence. `row_start_at` reads the alignment."""
 
     def __init__(
-        self, path: Source, size: int, is_bgzf: bool, place_at: Callable[[int], Place | None]
+        self, path: Source, size: int, is_bgzf: bool, row_start_at: Callable[[int], RowStart | None]
     ) -> None:
-        self.path, self._size, self._place_at = path, size, place_at
+        self.path, self._size, self._row_start_at = path, size, row_start_at
         self.sequences, self._run_starts, self._positions, offsets = _read(path)
-        # Nothing says how the offsets of a plain file are meant.
+        # A plain file's offsets may be htslib's or plain byte counts, and the index does not say which.
         plain = ((offsets >> INSIDE_BITS) + (offsets & _INSIDE), offsets)
         meanings = [offsets] if is_bgzf else [each << INSIDE_BITS for each in plain if each.max() < size]
         failure = StaleIndexError("its offsets do not ascend, or lie beyond the file's end")
@@ -84,7 +87,7 @@ class TaiIndex:
             if (np.diff(self._offsets) > 0).all() and self._offsets[-1] >> INSIDE_BITS < size:
                 try:
                     self._check([0, len(offsets) - 1])
-                    self._offsets[0] = 0  # No block may stand before the first.
+                    self._offsets[0] = 0  # No block may precede the first entry.
                     self._check([0])
                     return
                 except StaleIndexError as error:
@@ -92,7 +95,7 @@ class TaiIndex:
         raise failure
 
     def excerpts(self, spans_of: Mapping[str, Integers], is_in_doubt: bool) -> list[Excerpt]:
-        """With the ends of the file and of each wanted sequence, where blocks out of order would be added."""
+        """Also reads the ends of the file and of each wanted sequence, where unsorted blocks would be."""
         is_read = np.zeros(len(self._offsets), bool)
         runs = [*self._run_starts.tolist(), len(is_read)]
         for name, (first, end) in zip(self.sequences, pairwise(runs), strict=True):
@@ -102,7 +105,7 @@ class TaiIndex:
                 n_begun = lows.searchsorted(np.append(starts[1:], np.iinfo(np.int64).max))
                 is_read[first:end] = n_begun > highs.searchsorted(starts, "right")
                 is_read[end - 1] = True
-        self._check(_spread(np.flatnonzero(is_read), _PLACES_TRIED))
+        self._check(_spread(np.flatnonzero(is_read), _ENTRIES_CHECKED))
         is_read[_spread(np.array(runs[1:]) - 1, _SEQUENCE_ENDS_READ) if is_in_doubt else []] = True
         is_read[-1] = True
 
@@ -119,46 +122,42 @@ class TaiIndex:
         (start, n_skipped), (stop, n_added) = (
             divmod(int(offsets[at]), 1 << INSIDE_BITS) for at in (first, end)
         )
-        following = self._place(end) if end < len(self._offsets) else None
+        following = self._row_start(end) if end < len(self._offsets) else None
         limit = following[1] if following and self._run(end) == self._run(first) else None
-        return Excerpt(start, stop, n_skipped, n_added, self._place(first), following, limit)
+        return Excerpt(start, stop, n_skipped, n_added, self._row_start(first), following, limit)
 
     def _run(self, entry: int) -> int:
         return int(self._run_starts.searchsorted(entry, "right")) - 1
 
-    def _place(self, entry: int) -> Place:
+    def _row_start(self, entry: int) -> RowStart:
         return self.sequences[self._run(entry)], int(self._positions[entry])
 
     def _check(self, entries: Iterable[int]) -> None:
         for entry in entries:
-            if self._place_at(int(self._offsets[entry])) != self._place(entry):
-                raise StaleIndexError.of_place(self._place(entry))
+            if self._row_start_at(int(self._offsets[entry])) != self._row_start(entry):
+                raise StaleIndexError.of_row(self._row_start(entry))
 
 
 def _spread(items: Integers, count: int) -> list[int]:
     return items[:: -(-len(items) // count) or 1].tolist()
 
 
-def _lines(path: Source) -> Iterator[str]:
-    with open_stream(path) as stream:
-        content_of(stream.head(), path)  # Refuses a binary file.
-        yield from text_lines(io.BufferedReader(stream), path)
-
-
 def _read(path: Source) -> tuple[list[str], Integers, Integers, Integers]:
     names, run_starts, entries, position, offset = [], [], list[tuple[int, int]](), 0, 0
     try:
-        for number, line in enumerate(_lines(path), 1):
-            if line.isspace():
-                continue
-            if not (found := _LINE.fullmatch(line)) or (found[1] == _SAME_SEQUENCE and not entries):
-                raise StaleIndexError(f"its line {number}, {quoted(line.encode())}, is none of a .tai")
-            if found[1] != _SAME_SEQUENCE:
-                names.append(found[1])
-                run_starts.append(len(entries))
-                position = offset = 0
-            position, offset = position + int(found[2]), offset + int(found[3])
-            entries.append((position, offset))
+        with open_stream(path) as stream:
+            content_of(stream.head(), path)  # Refuses a binary file.
+            for number, line in enumerate(text_lines(io.BufferedReader(stream), path), 1):
+                if line.isspace():
+                    continue
+                if not (found := _LINE.fullmatch(line)) or (found[1] == _SAME_SEQUENCE and not entries):
+                    raise StaleIndexError(f"its line {number}, {quoted(line.encode())}, is not a .tai entry")
+                if found[1] != _SAME_SEQUENCE:
+                    names.append(found[1])
+                    run_starts.append(len(entries))
+                    position = offset = 0
+                position, offset = position + int(found[2]), offset + int(found[3])
+                entries.append((position, offset))
     except ServerError:
         raise
     except (InputError, OSError):
@@ -167,4 +166,4 @@ def _read(path: Source) -> tuple[list[str], Integers, Integers, Integers]:
         if entries:
             positions, offsets = np.array(entries, np.int64).T
             return names, np.array(run_starts), positions, offsets
-    raise StaleIndexError("it has no offsets that a file could have")
+    raise StaleIndexError("it has no valid offsets")

@@ -24,21 +24,21 @@ _BGZF_HEADER = 18
 
 def write_tai(path: Path, spacing: int, progress: Progress | None = None) -> list[Entry]:
     with open_alignment(path, progress) as (kind, stream), read_ahead(stream) as text:
-        kind_of_blocks, stretches = byte_ranges_of(path) or (None, None)
-        if not (kind_of_blocks and isinstance(stretches, TextByteRanges)):
-            raise InputError(_why_not(kind.name), path)
+        kind_of_blocks, ranges = byte_ranges_of(path) or (None, None)
+        if not (kind_of_blocks and isinstance(ranges, TextByteRanges)):
+            raise InputError(_why_not_indexable(kind.name), path)
         entries = list(_entries(kind_of_blocks.reader_class(text, SpeciesNames(()), path), spacing, path))
     if not entries:
         raise InputError("the alignment has no sequence rows.", path)
-    if stretches.is_bgzf:
+    if ranges.is_bgzf:
         with path.open("rb", 0) as file:
             entries = list(_with_virtual_offsets(entries, file, path))
     with atomic_path(tai_path(path)) as temporary, temporary.open("w", encoding="utf-8", newline="") as index:
-        index.writelines(format_tai(entries, stretches.is_bgzf))
+        index.writelines(format_tai(entries, ranges.is_bgzf))
     return entries
 
 
-def _why_not(name: str) -> str:
+def _why_not_indexable(name: str) -> str:
     if name in ("MAF", "TAF"):
         return "only plain or BGZF text in UTF-8 can be indexed. Decompress it, and compress it with bgzip."
     return f"this is {name}, " + (
@@ -47,7 +47,7 @@ def _why_not(name: str) -> str:
 
 
 def _entries(reader: BlockReader, spacing: int, path: Path) -> Iterator[Entry]:
-    """Within a run, an entry stands only where no earlier block reaches past it."""
+    """Yields the index's entries. Within a run, a block gets one only if no earlier block overlaps it."""
     name, last_start, due = "", 0, 0
     reach = np.zeros(1, np.int64)
     for batch in _with_first_rows_located(reader):
@@ -69,7 +69,7 @@ def _entries(reader: BlockReader, spacing: int, path: Path) -> Iterator[Entry]:
                 if offsets[run[0]] < 0:
                     raise InputError(
                         f"the column at {name[:80]!r}, {starts[run[0]]:,}, must be in the index, but does "
-                        "not give every row's place. A scan reads such a file whole.",
+                        "not give every row's coordinates. A scan reads such a file whole.",
                         path,
                     )
             reach = np.maximum.accumulate(np.append(reach[-1], starts[run] + sizes[run]))
@@ -96,7 +96,7 @@ def _name(batch: Batch, block: int) -> str:
 
 
 def _with_virtual_offsets(entries: list[Entry], file: BinaryIO, path: Path) -> Iterator[Entry]:
-    """Each compressed block states its own size at its start, and its text's at its end."""
+    """Converts offsets in the text to virtual ones, from each BGZF block's header and trailer."""
     block_at = next_at = text_at = text_end = 0
     for entry in entries:
         while entry.offset >= text_end:

@@ -1,4 +1,4 @@
-"""Alignments in any format, recognised by their content."""
+"""Reads a whole alignment of any format into memory."""
 
 import io
 from collections import Counter
@@ -18,7 +18,7 @@ from sphscan.formats.alignments.sequences import UNORDERED, Sequences
 from sphscan.formats.alignments.species_names import SpeciesNames
 from sphscan.kernels.blocks import END_ROW, FIRST_ROW, GAP, LETTERS_AT, SLOT, WIDTH
 
-# Its width, and each row's slot and letters.
+# A block's width, and each row's slot and letters.
 _Block = tuple[int, list[tuple[int, bytearray]]]
 
 
@@ -30,18 +30,18 @@ class WholeAlignment(NamedTuple):
 
 
 def read_alignment(path: str | Path, species: Sequence[str] = ()) -> WholeAlignment:
-    """A whole alignment, in memory. A row such as `hg38.chr1` takes the longest name of `species` that fits.
+    """Reads a whole alignment. A row such as `hg38.chr1` takes the longest name in `species` that fits.
 
-    Blocks are joined in the file's order, with gaps for absent species and N where two rows of one
-    species differ. Their other rows are named up to the first dot.
+    Blocks are joined in file order, with gaps for absent species and N where duplicate rows differ. In
+    blocks, rows that match no species are named up to the first dot.
     """
     matcher = SpeciesNames(species)
     with open_alignment(path) as (kind, stream):
         if isinstance(kind, BlockFormat):
             return _join(_rows_of_blocks(kind.reader_class(stream, matcher, path)), matcher, species, path)
-        found, *further = kind.read(stream, io.BytesIO(), path, matcher)
-    if further:
-        return _join(_rows_of_sequences([found, *further], matcher), matcher, species, path)
+        found, *later = kind.read(stream, io.BytesIO(), path, matcher)
+    if later:
+        return _join(_rows_of_sequences([found, *later], matcher), matcher, species, path)
     if not found.is_ordered:
         raise InputError(UNORDERED, path)
     names = tuple(
@@ -76,7 +76,7 @@ def _join(
         for slot, letters in rows:
             row = joined.setdefault(name_of(slot), bytearray())
             if len(row) > column:
-                row[column:] = map(_agreed, row[column:].upper(), letters.upper())
+                row[column:] = map(_consensus, row[column:].upper(), letters.upper())
             else:
                 row += gap * (column - len(row)) + letters
         column += width
@@ -87,5 +87,5 @@ def _join(
     )
 
 
-def _agreed(held: int, copy: int) -> int:
+def _consensus(held: int, copy: int) -> int:
     return copy if held == GAP else held if copy in (held, GAP) else ord("N")

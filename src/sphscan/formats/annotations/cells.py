@@ -1,4 +1,4 @@
-"""The cells of a line, and the positions in them, as people and their programs write both."""
+"""Splits lines into cells and parses positions, in the many ways that people and programs write them."""
 
 import csv
 import re
@@ -10,7 +10,7 @@ from sphscan.errors import InputError
 MAX_POSITION = 10**12
 MAX_NAME_LENGTH = 10_000
 STRANDS = ("+", "-", ".", "?")
-# A spreadsheet's #N/A is no comment.
+# A spreadsheet's #N/A is not a comment.
 NOT_A_FEATURE = re.compile(
     r'\s*+(?:"?#(?!N/A\b|[A-Z/]{3,5}0?[!?])|(track|browser)(\s+[^\d\s]|\s*$)|sep=.\s*$|[,;\s\x1a]*+$)'
 )
@@ -20,10 +20,10 @@ _SCIENTIFIC = re.compile(r"\d\.?(\d{0,30})[eE]\+?(\d\d?)", re.ASCII)
 _NUMBER_LIKE = re.compile(r"[-+]?\d[\d,.]*([eE][-+]?\d+)?", re.ASCII)
 _SPACED_NUMBER = re.compile(r"\d{1,3}( \d{3})+")
 _WORD = re.compile(r'"((?:[^"\\]|\\.|"")*+)"(?!\S)|(\S+)')
-# Of positions that are not in bases.
+# Units of position other than bases.
 UNIT = r"[kmg]b(?:p|ases?)?|cm|(?:kilo|mega)bases?|centimorgans?"
 _IN_RANGE = r"\s*(\d{1,3}(?:,\d{3})+|\d+)"
-# As browsers, samtools and R write a range. What follows it is a name.
+# A range as browsers, samtools and R write it. Any text after it is a name.
 LOCATION = re.compile(
     rf'"?([^\s"]{{1,{MAX_NAME_LENGTH}}}?) ?:{_IN_RANGE}(?: ?(?:-|\u2013|\.\.){_IN_RANGE})?'
     r'(?::?\(?([-+*])\)?)?"?(?:[\s,;]+(.*))?',
@@ -32,12 +32,12 @@ LOCATION = re.compile(
 
 
 def split_line(line: str) -> list[str]:
-    """By tabs; or by spaces, as typed; or by commas or semicolons, as a spreadsheet saves."""
+    """The cells of a line that is separated by tabs, spaces, commas or semicolons."""
     line = line.strip()
     fields = split_at(line, "\t")
     if len(fields) >= 3 and " " not in fields[0] and " " not in fields[1] + fields[2]:
         return fields
-    # Nor is a number with spaces between its thousands to be taken apart.
+    # A GFF line, or a number with spaces between its thousands, must not be split at spaces.
     if (len(fields) >= 5 and is_gff(fields)) or any(map(_SPACED_NUMBER.fullmatch, fields[1:3])):
         return fields
     if "\t" not in line and (separator := re.match(r"[^\s,;]+\s*([,;])", line)):
@@ -51,17 +51,17 @@ def split_line(line: str) -> list[str]:
     return [*words[:3], *(cell for rest in words[3:] for cell in split_at(rest, "\t"))]
 
 
-def split_at(line: str, separator: str, most: int = -1) -> list[str]:
-    """Quotes protect a separator. After `most` cells, the rest may stay in one."""
+def split_at(line: str, separator: str, max_splits: int = -1) -> list[str]:
+    """Splits at a separator outside quotes. After `max_splits` splits, the rest may stay in one cell."""
     is_quoted = line.startswith('"') or f'{separator}"' in line
     if separator == " ":
-        return [a or b for a, b in _WORD.findall(line)] if is_quoted else line.split(None, most)
+        return [a or b for a, b in _WORD.findall(line)] if is_quoted else line.split(None, max_splits)
     # R's write.table puts a backslash before a quote in the text.
     for escape in (None, "\\") if is_quoted else ():
         with suppress(csv.Error):
             reader = csv.reader([line.rstrip("\n ")], delimiter=separator, escapechar=escape, strict=True)
             return list(map(str.strip, next(reader)))
-    return list(map(str.strip, line.split(separator, most)))
+    return list(map(str.strip, line.split(separator, max_splits)))
 
 
 def looks_like_number(text: str) -> bool:
@@ -92,7 +92,7 @@ def position(text: str, name: str) -> int:
 
 
 def interval(start_text: str, end_text: str, first_position: int, source: str) -> tuple[int, int]:
-    """0-based and half-open. `source` names what counts from `first_position`."""
+    """A 0-based, half-open interval. `source` names the format that counts from `first_position`."""
     start, end = position(start_text, "start") - first_position, position(end_text, "end")
     if start < 0:
         raise InputError(f"the start is 0, but {source} counts from 1.")
@@ -105,7 +105,7 @@ def interval(start_text: str, end_text: str, first_position: int, source: str) -
 
 
 def not_in_bases(text: str) -> InputError:
-    """`text` holds the unit."""
+    """The error for positions in another unit, which `text` names."""
     return InputError(
         f"{text[:60]!r} gives positions in another unit than bases. Convert them to whole bases, and remove "
         "the unit."
@@ -113,7 +113,7 @@ def not_in_bases(text: str) -> InputError:
 
 
 def checked_name(name: str) -> str:
-    """Quotes and GFF3's escapes can hide tabs and line ends, which would break the tables that show names."""
+    """The name, checked for length, without tabs or line ends, which quotes and GFF3's escapes can hide."""
     if len(name) > MAX_NAME_LENGTH:
         raise InputError(
             f"the name {name[:40] + '...'!r} has {len(name):,} characters; the limit is {MAX_NAME_LENGTH:,}."

@@ -1,4 +1,4 @@
-"""Which of the alignment's chromosomes a name in another file stands for, by its spelling or an alias."""
+"""Matches chromosome names in other files to the alignment's, by spelling or by alias."""
 
 import re
 from collections import Counter, defaultdict
@@ -16,7 +16,7 @@ _SOURCES = re.compile(r"[A-Za-z_-]+(,[A-Za-z_-]+)*")
 # In NCBI's reports, a chromosome's scaffolds carry its name too.
 _WHOLE_CHROMOSOME = "assembled-molecule"
 _SCAFFOLD = re.compile(r"(un(locali[sz]ed|placed)|alt)-scaffold|(fix|novel)-patch")
-_NO_NAME = ("", "na", "NA", "n/a", ".", "-")
+_MISSING = ("", "na", "NA", "n/a", ".", "-")
 
 _PREFIX = re.compile(r"^chr(omosome|om)?[_.]?(?=.)")
 _NUMBERED = re.compile(r"\d{1,2}[a-z]?|[ivx]{1,5}|[mwyz]")
@@ -25,65 +25,15 @@ _PAIRS_SHOWN = 3
 _Index = Mapping[tuple[int, Hashable], list[str]]
 
 
-def read_aliases(path: Source) -> dict[str, tuple[str, ...]]:
-    """All the names that go with each. A word that stands beside several chromosomes is a name of none."""
-    rows = []
-    for line in map(str.strip, read_lines(path)):
-        if not line.startswith(("#", '"#', "sep=")):
-            separator = next((mark for mark in "\t;," if mark in line), " ")
-            cells = [cell for cell in split_at(line, separator) if cell not in _NO_NAME]
-            # That older table's header has no comment sign in some copies.
-            if len(cells) > 1 and cells != ["alias", "chrom", "source"]:
-                rows.append(cells)
-    if not rows:
-        raise InputError("no line of this file has two or more names for a chromosome.", path)
-    rows = [[row[1], row[0]] for row in rows] if _end_in_sources(rows) else _without_borrowed_names(rows)
-    if all(len(row) == 2 for row in rows):
-        rows = _joined(rows)
-    counts, firsts = Counter(name for row in rows for name in set(row)), Counter(row[0] for row in rows)
-    lines = [
-        tuple(
-            name for name in dict.fromkeys(row) if counts[name] == 1 or (name == row[0] and firsts[name] == 1)
-        )
-        for row in rows
-    ]
-    return {name: names for names in lines for name in names}
-
-
-def _end_in_sources(rows: list[list[str]]) -> bool:
-    """As in UCSC's older table: an alias, its chromosome, and the databases that use the alias."""
-    tails = [tail for row in rows if _SOURCES.fullmatch(tail := ",".join(row[2:]))]
-    return 2 * len(tails) > len(rows) and any(map(_KNOWN_SOURCE.search, tails))
-
-
-def _without_borrowed_names(rows: list[list[str]]) -> list[list[str]]:
-    """A report may lack a chromosome's own row. Its scaffolds still name it, right after their role."""
-    of_chromosomes = {name for row in rows if _WHOLE_CHROMOSOME in row for name in row}
-    of_chromosomes |= {row[2] for row in rows if row[2:] and _SCAFFOLD.fullmatch(row[1])}
-    return [
-        [name for name in row if name not in of_chromosomes] if any(map(_SCAFFOLD.fullmatch, row)) else row
-        for row in rows
-    ]
-
-
-def _joined(pairs: list[list[str]]) -> list[list[str]]:
-    """A row for each chromosome, from a row for each of its aliases."""
-    key = int(len({pair[1] for pair in pairs}) < len({pair[0] for pair in pairs}))
-    names_of: dict[str, list[str]] = {}
-    for pair in pairs:
-        names_of.setdefault(pair[key], [pair[key]]).append(pair[1 - key])
-    return list(names_of.values())
-
-
 @dataclass(frozen=True)
 class Spellings:
-    """The other ways to write a chromosome's name."""
+    """The alternative spellings of chromosome names."""
 
-    reference_names: Sequence[str] = ()  # One of them may stand before it.
-    aliases: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # All names of each name's line.
+    reference_names: Sequence[str] = ()  # A chromosome's name may have one of these as a prefix.
+    aliases: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # Each name's full set of synonyms.
 
     def bare(self, name: str) -> str:
-        """Without the reference before it. Another species' chromosome is no match."""
+        """The name without the reference species as a prefix. Other species' prefixes stay."""
         for species in self.reference_names:
             if name.startswith(species) and (rest := re.match(r"(\.|(#\d+)?#)(.+)", name[len(species) :])):
                 return rest[3]
@@ -93,13 +43,13 @@ class Spellings:
         return self.aliases.get(name) or self.aliases.get(self.bare(name), ())
 
     def keys(self, name: str) -> list[set[Hashable]]:
-        """From the closest kind of match to the loosest. Two names match if they share a key of one kind."""
+        """A name's keys for each kind of match, strictest first. Two names match by any shared key."""
         bare, aliases = self.bare(name), self.aliases_of(name)
         cores: set[Hashable] = {_core(bare)}
         return [{bare}, {aliases} if aliases else set(), cores, cores.union(map(_core, aliases))]
 
     def match(self, asked: Iterable[str], chrom_names: Sequence[str]) -> dict[str, str]:
-        """The alignment's name for each that has just one. A name that it has stands only for itself."""
+        """The alignment's name for each asked name with a unique match. An exact match always wins."""
         known, wanted = set(chrom_names), dict.fromkeys(asked)
         found = {name: name for name in wanted if name in known}
         index = self._index(known if len(found) < len(wanted) else ())
@@ -109,7 +59,7 @@ class Spellings:
         return found
 
     def candidates_among(self, asked: Iterable[str]) -> Callable[[str], set[str]]:
-        """Gives those that may prove to stand for a chromosome, while the alignment's others are unknown."""
+        """A function that gives the asked names which may match a chromosome, before all are known."""
         index = self._index(asked)
 
         def candidates(chrom: str) -> set[str]:
@@ -126,14 +76,14 @@ class Spellings:
         return index
 
     def _near(self, name: str, index: _Index) -> Iterator[set[str]]:
-        """For each kind of match. Names that the aliases keep apart stay so, however much alike they are."""
+        """Yields the matching names for each kind of match. Names with different aliases never match."""
         own = self.aliases_of(name)
         for kind, keys in enumerate(self.keys(name)):
             near = (other for key in keys for other in index.get((kind, key), ()))
             yield {other for other in near if not own or self.aliases_of(other) in ((), own)}
 
     def match_pattern(self, pattern: str, chrom_names: Sequence[str]) -> list[str]:
-        """For a name or a shell pattern. Other spellings count only if it fits no name as it is."""
+        """The chromosomes that match a name or glob. Other spellings count only if none matches exactly."""
         if exact := [name for name in chrom_names if fits_pattern(name, pattern)]:
             return exact
         if not re.search(r"[*?[]", pattern):
@@ -165,7 +115,7 @@ def respelling_notes(matches: Mapping[str, str], source: str) -> list[str]:
 
 
 def both_sides(asked: Iterable[str], chrom_names: Sequence[str]) -> str:
-    """Shows a mismatch, by one chromosome that the two seem to share if there is one."""
+    """Describes a mismatch of names, by a chromosome that both lists seem to share if there is one."""
     wanted = list(dict.fromkeys(asked))
     known = {core: name for name in chrom_names for core in _guesses(name)}
     for name in wanted:
@@ -175,5 +125,55 @@ def both_sides(asked: Iterable[str], chrom_names: Sequence[str]) -> str:
 
 
 def _guesses(name: str) -> list[str]:
-    """Also without any species before it or a version after it, which may be another assembly's."""
+    """The name's core, also without a species prefix or a version, which may be another assembly's."""
     return list(map(_core, (name, re.sub(r"\.\d+$", "", name), re.sub(r"^[^.]+\.(?=\D|$)", "", name))))
+
+
+def read_aliases(path: Source) -> dict[str, tuple[str, ...]]:
+    """Each name's set of synonyms. A word that is listed for several chromosomes is dropped."""
+    rows = []
+    for line in map(str.strip, read_lines(path)):
+        if not line.startswith(("#", '"#', "sep=")):
+            separator = next((mark for mark in "\t;," if mark in line), " ")
+            cells = [cell for cell in split_at(line, separator) if cell not in _MISSING]
+            # The header of UCSC's older table lacks its `#` in some copies.
+            if len(cells) > 1 and cells != ["alias", "chrom", "source"]:
+                rows.append(cells)
+    if not rows:
+        raise InputError("no line of this file has two or more names for a chromosome.", path)
+    rows = [[row[1], row[0]] for row in rows] if _end_in_sources(rows) else _without_parent_names(rows)
+    if all(len(row) == 2 for row in rows):
+        rows = _rows_from_pairs(rows)
+    counts, firsts = Counter(name for row in rows for name in set(row)), Counter(row[0] for row in rows)
+    lines = [
+        tuple(
+            name for name in dict.fromkeys(row) if counts[name] == 1 or (name == row[0] and firsts[name] == 1)
+        )
+        for row in rows
+    ]
+    return {name: names for names in lines for name in names}
+
+
+def _end_in_sources(rows: list[list[str]]) -> bool:
+    """Whether this is UCSC's older table: an alias, its chromosome, and the databases that use the alias."""
+    tails = [tail for row in rows if _SOURCES.fullmatch(tail := ",".join(row[2:]))]
+    return 2 * len(tails) > len(rows) and any(map(_KNOWN_SOURCE.search, tails))
+
+
+def _without_parent_names(rows: list[list[str]]) -> list[list[str]]:
+    """Drops chromosomes' names from scaffolds' rows in NCBI's reports, even if their own row is missing."""
+    of_chromosomes = {name for row in rows if _WHOLE_CHROMOSOME in row for name in row}
+    of_chromosomes |= {row[2] for row in rows if row[2:] and _SCAFFOLD.fullmatch(row[1])}
+    return [
+        [name for name in row if name not in of_chromosomes] if any(map(_SCAFFOLD.fullmatch, row)) else row
+        for row in rows
+    ]
+
+
+def _rows_from_pairs(pairs: list[list[str]]) -> list[list[str]]:
+    """One row per chromosome, from one row per alias."""
+    key = int(len({pair[1] for pair in pairs}) < len({pair[0] for pair in pairs}))
+    names_of: dict[str, list[str]] = {}
+    for pair in pairs:
+        names_of.setdefault(pair[key], [pair[key]]).append(pair[1 - key])
+    return list(names_of.values())

@@ -1,4 +1,4 @@
-"""Features, whatever file they came from."""
+"""Features from any format, and the base class of the formats' parsers."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,20 +12,23 @@ from sphscan.arrays import Integers
 
 _ROWS_AT_ONCE = 1 << 9
 
+# The last four fields of a `Feature`.
+Names = tuple[str, tuple[str, ...], str, str]
+
 
 class Wanted(NamedTuple):
     """What to take from a file."""
 
     types: tuple[str, ...] = ()
-    # Whether transcripts or genes will be put together, and so a BED12 or genePred line is to give its exons.
+    # Whether features will be grouped into transcripts or genes, so a BED12 or genePred line gives its exons.
     in_parts: bool = False
-    # The first position of a table whose header leaves that open, and of ranges such as chr1:5-9.
+    # The first position, 0 or 1, in a table whose header does not settle it, and in ranges such as chr1:5-9.
     tables_from: int | None = None
     ranges_from: int = 1
 
 
 class Feature(NamedTuple):
-    """0-based and half-open. Text that the file does not give is empty."""
+    """One feature, 0-based and half-open. Text that the file does not give is empty."""
 
     chrom: str
     start: int
@@ -67,16 +70,16 @@ class Features:
     format: str = ""
     containers: Mapping[str, Container] = field(default_factory=dict)
     n_with_introns: int = 0  # Lines of several exons that were taken as one span.
-    notes: Sequence[str] = ()  # What had to be assumed.
+    notes: Sequence[str] = ()  # The assumptions made in reading the file.
 
     def __len__(self) -> int:
         return len(self.chroms)
 
     @classmethod
     def of(cls, features: Iterable[Feature]) -> "Features":
-        """A few rows at a time: millions of tuples would take a gigabyte."""
+        """Builds the columns a few rows at a time, since millions of tuples would take a gigabyte."""
         kinds = {"start": np.int64, "end": np.int64, "phase": np.int8, "locus": np.int64}
-        # Until the end in tuples, which the garbage collector does not go through again and again.
+        # The pieces stay tuples until the end, since the garbage collector does not rescan those.
         pieces: dict[str, list[Any]] = {name: [np.zeros(0, kinds.get(name))] for name in Feature._fields}
         rows = iter(features)
         while batch := list(islice(rows, _ROWS_AT_ONCE)):
@@ -87,3 +90,25 @@ class Features:
             for name in Feature._fields
         ]
         return cls(*columns)
+
+
+class LineParser:
+    """Turns the lines of one file into features. The caller adds the file and line to its errors."""
+
+    def __init__(self, wanted: Wanted, title: str, notes: Sequence[str] = ()) -> None:
+        self.wanted, self.title, self.notes = wanted, title, notes
+        self.containers: dict[str, Container] = {}
+        self.n_with_introns = 0
+        self.is_taken: dict[str, bool] = {}  # For each type seen in the file, whether it is wanted.
+        self._types = {name.casefold() for name in wanted.types}
+
+    def parse(self, line: str, number: int) -> Sequence[Feature]:
+        raise NotImplementedError
+
+    def finish(self, features: Features) -> None:
+        """Makes the corrections that need the whole file."""
+
+    def takes(self, kind: str) -> bool:
+        if kind not in self.is_taken:
+            self.is_taken[kind] = not self._types or kind.casefold() in self._types
+        return self.is_taken[kind]

@@ -8,28 +8,27 @@ from urllib.parse import unquote
 
 from sphscan.errors import InputError
 from sphscan.formats.annotations.cells import STRANDS, checked_name, interval, split_line
-from sphscan.formats.annotations.features import Container, Feature, Wanted
-from sphscan.formats.annotations.layout import Layout
+from sphscan.formats.annotations.features import Container, Feature, LineParser, Names, Wanted
 from sphscan.formats.annotations.transcripts import GENE, PART, TRANSCRIPT, level_of
 
 _NAME_KEYS = ("Name", "ID", "name", "gene_name", "transcript_id", "gene_id", "Parent")
 _TRANSCRIPT_KEYS = ("Parent", "transcript_id", "proteinId", "transcriptId", "ID", "name", "gene_id")
-# JGI numbers a transcript's exons and its CDS apart, and gives its codons no number, but all one name.
+# JGI gives a transcript's exons and CDS different numbers, and its codons none, but all share one name.
 _KEYS_TO_JOIN_BY = ("transcript_id", "ID", "name", "proteinId", "transcriptId", "gene_id")
 _GENE_KEYS = ("gene_id", "geneID")
 _SYMBOL_KEYS = ("gene_name", "gene")
 _KEYS = "|".join(dict.fromkeys(_NAME_KEYS + _TRANSCRIPT_KEYS + _GENE_KEYS + _SYMBOL_KEYS))
 _IS_GFF3 = re.compile(r"[^\s=;]++=")
 _IS_GTF = re.compile(r'(?<![^\s;"])[^\s;"]++\s++[^\s;]')
-# Each match runs over the attributes that are of no use, which is three times as fast as to list them.
+# Each match skips the unused attributes, which is three times as fast as listing them.
 _GFF3_ATTRIBUTE = re.compile(rf"(?:[\s;]*+(?!(?:{_KEYS})=)[^;]++)*+[\s;]*+(?:([^=]++)=([^;]*+))?")
 _GTF_ATTRIBUTE = re.compile(
     rf'(?:[\s;]*+(?!(?:{_KEYS})\s)[^\s;"]++\s*+(?:"[^"]*+"|[^\s;]*+))*+'
     r'[\s;]*+(?:([^\s;"]++)\s*+("[^"]*+"|[^\s;]*+))?'
 )
-# Its last group is GFF3's parent, or GTF's attributes as far as both identifiers.
+# The last group of _SIMPLE_PART is GFF3's parent, or GTF's attributes up to both identifiers.
 _UP_TO_IDENTIFIER = r'(?:(?!(?:gene|transcript)_id )[^;]*+; ?)*+(?:gene|transcript)_id "[^"]++"'
-_TIDY_PART = re.compile(
+_SIMPLE_PART = re.compile(
     r"([^\t]++)\t[^\t]*+\t([^\t]++)\t([1-9][0-9]{0,11})\t([0-9]{1,12})\t[^\t]*+\t([-+.])\t([012.])\t"
     rf"(?:(?!Parent=)\w++=[^;]*+;)*+(Parent=[^;]++|{_UP_TO_IDENTIFIER}{_UP_TO_IDENTIFIER})"
 )
@@ -37,25 +36,24 @@ _PHASES = {"0": 0, "1": 1, "2": 2, ".": -1}
 _WITH_PHASE = 8
 
 Attributes = tuple[tuple[str, str], ...]
-# The last four fields of a feature; then its own ID, and its parents.
-Identity = tuple[tuple[str, tuple[str, ...], str, str], str, tuple[str, ...]]
+Identity = tuple[Names, str, tuple[str, ...]]  # With the line's own ID, and its parents.
 
 
-class Gff(Layout):
+class GffParser(LineParser):
     def __init__(self, wanted: Wanted, first: list[str]) -> None:
         super().__init__(wanted, "GFF")
         self._usual_width = min(len(first), _WITH_PHASE)
         # The lines of a transcript repeat their names.
         self._identity = lru_cache(1 << 8)(_identity)
-        self._part_types: dict[str, str] = {}  # Those that are taken, each held once.
+        self._part_types: dict[str, str] = {}  # The wanted types of part, one copy of each string.
         self._last_owner: tuple[str, ...] = ()
         self._chrom, self._names = "", tuple[object, ...]()
 
     def parse(self, line: str, number: int) -> Sequence[Feature]:
-        """A genome has millions of parts. One that joins the last line's transcript needs no own names."""
-        if not (self.wanted.in_parts and (tidy := _TIDY_PART.match(line))):
+        """Parses a line. For speed, a part of the previous line's transcript reuses that line's names."""
+        if not (self.wanted.in_parts and (simple := _SIMPLE_PART.match(line))):
             return self._parse(line)
-        chrom, kind, first, last, strand, phase, owner = tidy.groups()
+        chrom, kind, first, last, strand, phase, owner = simple.groups()
         start, end = int(first) - 1, int(last)
         if (chrom, owner) == self._last_owner and start <= end and (known := self._part_types.get(kind)):
             return (Feature._make((self._chrom, start, end, known, strand, _PHASES[phase], *self._names)),)
@@ -98,7 +96,7 @@ class Gff(Layout):
 
 
 def _attributes(text: str) -> tuple[Attributes, bool, str]:
-    """Those that name the feature; whether they are GFF3's; and the bare group of GFF's first version."""
+    """The attributes that name the feature, whether they are GFF3, and the group field of GFF1."""
     if _IS_GFF3.match(text):
         return tuple(_GFF3_ATTRIBUTE.findall(text)), True, ""
     if _IS_GTF.search(text):
@@ -126,5 +124,5 @@ def _identity(attributes: Attributes, is_gff3: bool, group: str, level: int, in_
 
 @lru_cache(1 << 8)
 def _text(value: str, is_escaped: bool) -> str:
-    """The cache lets neighbouring lines share one copy."""
+    """A checked, unescaped name. The cache lets neighbouring lines share one copy."""
     return checked_name(unquote(value) if is_escaped else value)

@@ -1,4 +1,4 @@
-"""Transcripts and genes as unions of their parts."""
+"""Groups features into transcripts or genes, as unions of their parts."""
 
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
@@ -11,29 +11,29 @@ from sphscan.errors import some_of
 from sphscan.formats.annotations.features import Container, Features
 from sphscan.formats.annotations.transcripts import GENE, OTHER, PART, TRANSCRIPT, level_of
 
-# A cycle of parents must end too.
-_DEEPEST = 8
+# The limit on levels of parents, which also ends a cycle.
+_MAX_DEPTH = 8
 
 
 class Groups(NamedTuple):
-    """In the order in which the file first names them. Feature `rows[i]` is a part of group `owners[i]`."""
+    """Groups in order of first appearance. Feature `rows[i]` is a part of group `owners[i]`."""
 
     rows: Integers
     owners: Integers
     names: list[str]
     gene_names: list[str]
-    types: list[str]  # Those of the parts.
+    types: list[str]  # The feature types of the parts.
     notes: list[str]
 
 
 def group_features(features: Features, by: str, are_all_parts: bool) -> Groups:
-    """`by` is "transcript" or "gene".
+    """Groups the features `by` "transcript" or "gene".
 
     A line that spans a whole transcript or gene counts only if that has no exon, CDS or UTR, and lines of
     other types only in a file without genes. With `are_all_parts`, every line counts.
     """
     level_by_type = {kind: level_of(kind) for kind in set(features.types)}
-    # In other files than GFF, the types may be those of genes, such as lncRNA and protein_coding.
+    # Outside GFF, the types may be gene biotypes, such as lncRNA and protein_coding.
     if are_all_parts or not (features.format == "GFF" or PART in level_by_type.values()):
         level_by_type = dict.fromkeys(level_by_type, PART)
     levels = np.fromiter(map(level_by_type.__getitem__, features.types), int)
@@ -54,7 +54,7 @@ def group_features(features: Features, by: str, are_all_parts: bool) -> Groups:
         ):
             genes = list(_genes(transcript, gene, features.gene_names[row], features.containers))
             for gene_id, symbol in genes if by == "gene" else genes[:1]:
-                # Namesakes stay apart by their genes or lines, and a nameless part stands alone.
+                # Transcripts of one name are told apart by gene or line. A nameless part is its own group.
                 apart = (
                     row if not transcript else "" if by == "gene" else (gene_id, features.loci[row].item())
                 )
@@ -75,7 +75,7 @@ def group_features(features: Features, by: str, are_all_parts: bool) -> Groups:
 
 
 def _run_starts(features: Features, rows: Integers) -> list[int]:
-    """The places in `rows` where the transcript is another than in the row before, or has no name."""
+    """The indices in `rows` where the transcript differs from the previous row's, or has no name."""
     is_start = ~np.fromiter(map(bool, features.transcripts), bool)[rows]
     is_start[0] = True
     for column in (features.chroms, features.loci, features.transcripts, features.genes):
@@ -85,7 +85,7 @@ def _run_starts(features: Features, rows: Integers) -> list[int]:
 
 
 def _without_proteins(parents: tuple[str, ...], containers: Mapping[str, Container]) -> tuple[str, ...]:
-    """TAIR gives a CDS its protein for a second parent."""
+    """The parents that are not proteins: TAIR lists a CDS's protein as its second parent."""
     if len(parents) < 2:
         return parents
     return (
@@ -97,11 +97,11 @@ def _without_proteins(parents: tuple[str, ...], containers: Mapping[str, Contain
 def _genes(
     identifier: str, gene: str, symbol: str, containers: Mapping[str, Container], depth: int = 0
 ) -> Iterator[tuple[str, str]]:
-    """The identifier and the symbol of each gene above a transcript. Without any, it is its own gene."""
+    """Yields the identifier and symbol of each gene of a transcript. Without any, it is its own gene."""
     line = containers.get(identifier)
     if line and level_of(line.type) == GENE:
         yield identifier, line.gene_name or symbol
-    elif line and line.parents and depth < _DEEPEST:
+    elif line and line.parents and depth < _MAX_DEPTH:
         for parent in line.parents if not depth else line.parents[:1]:
             yield from _genes(parent, "", line.gene_name or symbol, containers, depth + 1)
     else:

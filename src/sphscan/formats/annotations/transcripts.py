@@ -10,25 +10,24 @@ from sphscan.errors import InputError
 from sphscan.formats.annotations.cells import position
 
 PART, TRANSCRIPT, GENE, OTHER = range(4)
-_PATTERNS = {
+_LEVEL_PATTERNS = {
     PART: r".*exon|cds|.*utr.?|(start|stop)_codon",
     TRANSCRIPT: r".*(rna|transcript|gene_segment)",
     GENE: r".*gene",
 }
-
 PART_TYPES = ("transcript", "exon", "intron", "CDS", "UTR", "five_prime_UTR", "three_prime_UTR")
 
 
 @lru_cache(1 << 10)
 def level_of(kind: str) -> int:
     name = kind[-100:].casefold()
-    return next((level for level, pattern in _PATTERNS.items() if re.fullmatch(pattern, name)), OTHER)
+    return next((level for level, pattern in _LEVEL_PATTERNS.items() if re.fullmatch(pattern, name)), OTHER)
 
 
 class Transcript(NamedTuple):
     exons: list[tuple[int, int]]  # In the chromosome's order.
     coding: tuple[int, int]
-    frames: list[int]  # The place in its codon of each exon's first coding base, or -1.
+    frames: list[int]  # The codon position of each exon's first coding base, or -1.
     strand: str
 
     def parts(self, kind: str) -> Iterator[tuple[int, int, int]]:
@@ -39,7 +38,7 @@ class Transcript(NamedTuple):
         bounds = {
             "exon": [(0, exons[-1][1])],
             "CDS": [self.coding],
-            # A transcript that codes for nothing has no untranslated region either.
+            # A non-coding transcript has no UTR.
             "UTR": [before, after] * (low < high),
             "five_prime_UTR": [first] * (low < high),
             "three_prime_UTR": [last] * (low < high),
@@ -59,7 +58,7 @@ class Transcript(NamedTuple):
 
 
 def read_transcript(row: Mapping[str, str], start: int, end: int, strand: str) -> Transcript:
-    """From a row's cells by their roles."""
+    """The transcript in a BED12 or genePred row, whose cells are keyed by role."""
     if "exon_starts" in row and "exon_ends" in row:
         starts, ends = (
             _positions(row["exon_starts"], "exon's start"),

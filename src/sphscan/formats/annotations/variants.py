@@ -10,7 +10,8 @@ from sphscan.formats.annotations.cells import looks_like_number, position
 BASES = re.compile(r"[ACGTNacgtn]+")
 _INFO = re.compile(r"(?:^|;)(END|SVLEN|SVTYPE|CHR2)=([^;]*)")
 _SYMBOL = re.compile(r"<([A-Z]+)")
-# Of the others, an insertion's length is not the reference's, and a breakend's END is that of its mate.
+# Types that span reference bases, and breakends, whose END is their mate's. An insertion's length is not on
+# the reference.
 _SPANNING, _BREAKENDS = {"DEL", "DUP", "INV", "CNV", "CN"}, {"TRA", "BND", "CTX"}
 _ALLELE = r"[ACGTNacgtn]+|[-0*]"
 # ANNOVAR has a column for each allele, and VEP one for both.
@@ -49,7 +50,7 @@ def alleles_count_from_one(rows: Sequence[list[str]]) -> bool:
     excesses, lengths, alternatives = set(), [], set()
     for fields in rows:
         if found := _ALLELES.match("\t".join(fields[3:5])):
-            with suppress(InputError):  # The reader names the line.
+            with suppress(InputError):  # The parser reports this error later, with its line.
                 lengths.append(position(fields[2], "") - position(fields[1], ""))
                 alternatives.add(found[2])
                 if BASES.fullmatch(found[1]) or lengths[-1] < 0:

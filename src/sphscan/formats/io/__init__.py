@@ -1,1 +1,1 @@
-"""Bytes, text and tables in files, pipes and URLs, whatever they hold."""
+"""Reads and writes bytes, text and tables in files, pipes and URLs, whatever their format."""

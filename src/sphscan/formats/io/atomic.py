@@ -1,4 +1,4 @@
-"""Files and folders that appear whole or not at all."""
+"""Writes files and folders atomically: they appear whole or not at all."""
 
 import errno
 import shutil
@@ -12,7 +12,7 @@ NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 @contextmanager
 def writing_to(path: Path) -> Iterator[None]:
-    """Names the path if there is no room, since the system names none for a failed write."""
+    """Adds the path to an out-of-space error, since the system names none for a failed write."""
     try:
         yield
     except OSError as error:
@@ -22,10 +22,10 @@ def writing_to(path: Path) -> Iterator[None]:
 
 
 def partial_path(path: Path) -> Path:
-    """Where a file is while it is written.
+    """The temporary path of a file that is being written.
 
-    The name starts with a dot, which Parquet readers pass over, and is fixed, so that a rerun overwrites
-    what a killed run left.
+    The name starts with a dot, so Parquet readers skip it. It is fixed, so a rerun overwrites what a killed
+    run left.
     """
     return path.with_name(f".{path.name}.partial")
 

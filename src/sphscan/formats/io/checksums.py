@@ -1,4 +1,4 @@
-"""Checksums against accidents, at the speed of reading."""
+"""Fast checksums, which detect accidental changes to files."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -13,14 +13,14 @@ _BYTES_PER_READ = 1 << 18
 
 
 def checksum(paths: Iterable[Path], threads: int = 1) -> str:
-    """Of the files' sizes and contents, in order."""
+    """One checksum of the files' sizes and contents, in order."""
     sizes = {path: path.stat().st_size for path in paths}
     tasks = [(path, start) for path, size in sizes.items() for start in range(0, size, _BYTES_PER_TASK)]
-    found = [*sizes.values(), *map_in_threads(_stretch_crc, tasks, min(threads, len(tasks)))]
+    found = [*sizes.values(), *map_in_threads(_range_crc, tasks, min(threads, len(tasks)))]
     return digest(repr(found).encode())
 
 
-def _stretch_crc(task: tuple[Path, int]) -> int:
+def _range_crc(task: tuple[Path, int]) -> int:
     path, start = task
     crc, end = 0, start + _BYTES_PER_TASK
     with path.open("rb", 0) as file:

@@ -1,4 +1,4 @@
-"""Tells when an input that is read more than once has changed in between."""
+"""Detects that an input has changed between two reads."""
 
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,22 +13,22 @@ from sphscan.formats.io.urls import Source, Url, exists
 Versions = Mapping[Source, str]
 ALWAYS_NEW = "pipe"
 
-# An edit can keep a file's size and time. Beyond this many bytes, reading to find out costs too much.
-_MOST_CHECKSUMMED = 1 << 26
+# An edit can keep a file's size and time. Above this total size, checksums cost too much.
+_MAX_CHECKSUMMED_BYTES = 1 << 26
 
 
 def file_versions(paths: Sequence[Source], earlier: Mapping[str, str] | None = None) -> dict[Source, str]:
-    """Sizes and times, with checksums if the files are small taken together.
+    """Each file's size and modification time, with a checksum if the files' total size is small.
 
     A URL keeps its `earlier` version if the file is the same, though another mirror may send it now.
     """
     files = (path for path in paths if isinstance(path, Path) and not is_pipe(path))
-    are_small = sum(path.stat().st_size for path in files) <= _MOST_CHECKSUMMED
+    are_small = sum(path.stat().st_size for path in files) <= _MAX_CHECKSUMMED_BYTES
     return {path: _version(path, are_small, (earlier or {}).get(str(path), "")) for path in paths}
 
 
 def _version(path: Source, with_checksum: bool, earlier: str = "") -> str:
-    """What comes down a pipe, or from a server that gives it no time or tag, is new each time."""
+    """A file's version. It is always new for a pipe, or if a server gives neither time nor ETag."""
     if isinstance(path, Url) and (file := open_url(path, refresh=True)).version:
         return file.recognise(earlier) or file.version
     if isinstance(path, Url) or is_pipe(path):
@@ -41,7 +41,7 @@ def _version(path: Source, with_checksum: bool, earlier: str = "") -> str:
 
 @contextmanager
 def unchanged(versions: Versions) -> Iterator[None]:
-    """Raises at the end if a file no longer has its version, and so explains any other failure within."""
+    """Raises on exit if a file has changed. That error replaces any other, as its likely cause."""
     try:
         yield
     except Exception:

@@ -1,4 +1,4 @@
-"""Checks on the places that a user names for output, before any work is done."""
+"""Checks the output paths that a user gives, before any work is done."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -10,7 +10,7 @@ NOT_TO_A_URL = "results are written to disk, not to a URL."
 
 
 def check_folder(folder: Path) -> None:
-    """Refuses a place where no folder can be made."""
+    """Refuses a path at which no folder can be made."""
     if {"http:", "https:"}.intersection(folder.parts):
         raise UsageError(NOT_TO_A_URL)
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
@@ -19,7 +19,7 @@ def check_folder(folder: Path) -> None:
 
 
 def check_outputs(outputs: Iterable[Path], inputs: Iterable[Source]) -> None:
-    """Refuses files that cannot be written whole, or that would replace an input or each other."""
+    """Refuses files that cannot be written atomically, or that would replace an input or each other."""
     taken = set(map(resolved, inputs))
     for path in outputs:
         # Outputs are renamed into place, which would replace a pipe or a device.

@@ -1,7 +1,7 @@
-"""Parquet files and their columns.
+"""Reads and writes Parquet files, and converts their columns between Arrow and NumPy.
 
-PyArrow is never given a path: it takes some for URIs, and refuses any but UTF-8. Its own conversions to and
-from numpy spend 0.3 s on importing pandas, so these replace them. NaN stands for null.
+PyArrow is never given a path: it mistakes some for URIs, and refuses those that are not UTF-8. Its own NumPy
+conversions spend 0.3 s on importing pandas, so the ones here replace them. NaN stands for null.
 """
 
 import os
@@ -68,7 +68,7 @@ def write_parquet(path: Path, table: pa.Table) -> None:
 
 
 def read_columns(path: Path) -> dict[str, NDArray[Any]]:
-    """A whole table, by its columns' names."""
+    """Every column of a Parquet file, by name."""
     with parquet_reader(path) as file:
         table = file.read(use_threads=False)
     return {name: to_numpy(table[name].combine_chunks()) for name in table.column_names}

@@ -1,4 +1,4 @@
-"""A file's bytes as text, for names and for messages."""
+"""Turns bytes and names from files into text that is safe to print and store."""
 
 import hashlib
 import re
@@ -8,22 +8,22 @@ _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 
 
 def decode(name: bytes) -> str:
-    """Any bytes as text that can be printed and stored."""
+    """Decodes UTF-8, with backslash escapes for invalid bytes."""
     return name.decode(errors="backslashreplace")
 
 
 def escape_controls(text: str) -> str:
-    """With Python's escapes for control characters, which would end a line or a cell, or drive a terminal."""
+    """Escapes control characters, which would end a line or a cell, or send commands to a terminal."""
     return text if text.isprintable() else _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def one_word(name: str) -> str:
-    """As in Newick, a blank in a name is the same as an underscore."""
+    """The name with underscores for spaces, which Newick treats as the same."""
     return "_".join(name.split())
 
 
 def browser_text(text: str) -> str:
-    """Genome browsers want ASCII on one line, and show a track's texts as HTML."""
+    """Replaces unsafe characters: genome browsers want one line of ASCII, and show it as HTML."""
     return re.sub(r"[^\w .,:;+=@/()%|-]", "_", text, flags=re.ASCII)
 
 

@@ -1,4 +1,4 @@
-"""The bytes of a file, a pipe or a URL, as they are stored."""
+"""Reads the raw bytes of a file, a pipe or a URL, without decompressing them."""
 
 import io
 import re
@@ -26,13 +26,13 @@ _AHEAD_BYTES, _AHEAD_BUFFERS = 1 << 20, 8
 
 
 class Stream(io.RawIOBase):
-    """Reads through a function like `readinto`, and can look ahead, even in a pipe."""
+    """A stream over a function like `readinto` that can look ahead, even in a pipe."""
 
     def __init__(self, readinto: Callable[[memoryview], int]) -> None:
         self._readinto = readinto
         self._ahead = b""
         self.is_recoded = False
-        self.most_looked_ahead = _MAX_LOOK_AHEAD  # By `matches`, which holds all that it has seen.
+        self.most_looked_ahead = _MAX_LOOK_AHEAD  # For `matches`, which buffers all that it sees.
 
     @classmethod
     def of_buffers(cls, buffers: Iterator[bytes | memoryview]) -> "Stream":
@@ -51,7 +51,7 @@ class Stream(io.RawIOBase):
         return True
 
     def head(self, size: int = HEAD_BYTES) -> bytes:
-        """The next `size` bytes, or all that are left, which stay to be read."""
+        """The next `size` bytes, or all that are left, without consuming them."""
         while len(self._ahead) < size:
             more = memoryview(bytearray(size - len(self._ahead)))
             if not (count := self._readinto(more)):
@@ -60,7 +60,7 @@ class Stream(io.RawIOBase):
         return self._ahead[:size]
 
     def matches(self, pattern: re.Pattern[bytes]) -> Iterator[re.Match[bytes]]:
-        """In what lies ahead, and stays to be read. It looks only as far as they are asked for."""
+        """Yields matches in the coming bytes without consuming them, reading only as far as needed."""
         size, at = HEAD_BYTES, 0
         while size <= self.most_looked_ahead:
             head = self.head(size)
@@ -92,7 +92,7 @@ def open_url(url: Url, refresh: bool = False) -> "RemoteFile":
 
 
 def is_pipe(path: Source) -> bool:
-    """Whether it can be read only once."""
+    """Whether the source can be read only once."""
     return isinstance(path, Path) and (path == STDIN or not path.is_file())
 
 
@@ -101,7 +101,7 @@ def is_seekable(path: Source) -> bool:
 
 
 def size_of(path: Source) -> int:
-    """0 where it is not known."""
+    """The size in bytes, or 0 if it is unknown."""
     if isinstance(path, Url):
         return open_url(path).size or 0
     return 0 if path == STDIN else path.stat().st_size
@@ -111,18 +111,18 @@ def size_of(path: Source) -> int:
 def open_bytes(
     path: Source, start: int = 0, end: int | None = None, progress: Progress | None = None
 ) -> Iterator[Stream]:
-    """As they are stored. With an `end`, a server is asked for much of it at once."""
+    """Opens a byte range. Given an `end`, a URL is fetched in large requests."""
     size = sys.maxsize if end is None else max(0, end - start)
     if isinstance(path, Url):
         with closing(open_url(path).read(start, end)) as pieces:
-            yield read_stretch(Stream.of_buffers(pieces), size, progress)
+            yield limited_stream(Stream.of_buffers(pieces), size, progress)
     elif path == STDIN:
-        yield read_stretch(sys.stdin.buffer, size, progress)
+        yield limited_stream(sys.stdin.buffer, size, progress)
     else:
         with path.open("rb", 0) as file:
             if start:
                 file.seek(start)
-            yield read_stretch(file, size, progress)
+            yield limited_stream(file, size, progress)
 
 
 def read_bytes(path: Source, start: int = 0, end: int | None = None) -> bytes:
@@ -130,8 +130,8 @@ def read_bytes(path: Source, start: int = 0, end: int | None = None) -> bytes:
         return b"".join(stream.buffers(HEAD_BYTES))
 
 
-def read_stretch(file: Any, size: int, progress: Progress | None = None) -> Stream:
-    """The next `size` bytes of an open file."""
+def limited_stream(file: Any, size: int, progress: Progress | None = None) -> Stream:
+    """A stream of the next `size` bytes of an open file."""
 
     def readinto(buffer: memoryview) -> int:
         nonlocal size
@@ -146,7 +146,7 @@ def read_stretch(file: Any, size: int, progress: Progress | None = None) -> Stre
 
 @contextmanager
 def read_ahead(stream: Stream) -> Iterator[Stream]:
-    """The same bytes, which a second thread decompresses meanwhile."""
+    """A stream of the same bytes, which a second thread reads and decompresses in advance."""
     buffers = [memoryview(bytearray(_AHEAD_BYTES)) for _ in range(_AHEAD_BUFFERS)]
     is_over = threading.Event()
     reader = ThreadPoolExecutor(1, initializer=end_pauses_on, initargs=(is_over,))

@@ -1,4 +1,4 @@
-"""The text of a file, a pipe or a URL, whatever its compression and encoding."""
+"""Opens the text of a file, a pipe or a URL, whatever its compression and encoding."""
 
 import bz2
 import codecs
@@ -22,7 +22,7 @@ from sphscan.formats.io.stored_bytes import (
 )
 from sphscan.formats.io.urls import Source, as_source
 
-# The empty block with which bgzip ends a file. Every block starts like it, apart from the time and system.
+# The empty block with which bgzip ends a file. Every block has its header, apart from the time and OS fields.
 BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 MAX_TEXT_LINE = 1 << 25
 _BYTE_ORDER_MARK = "\ufeff"
@@ -30,7 +30,7 @@ _ZSTD_FEED = 1 << 14
 
 
 def can_start_anywhere(path: Source) -> bool:
-    """Other compression than BGZF has to be undone from the start."""
+    """Whether reading can start at any offset: the source is seekable, and plain or BGZF."""
     if not is_seekable(path):
         return False
     head = read_bytes(path, 0, len(BGZF_END))
@@ -53,7 +53,7 @@ def compression_of(head: bytes) -> str | None:
 
 
 def unusual_encoding(head: bytes) -> str | None:
-    """The codec of text that is not plain bytes in lines that end in a line feed."""
+    """The codec of text that must be recoded, being UTF-16, UTF-32 or with CR line ends; else None."""
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -69,7 +69,7 @@ def unusual_encoding(head: bytes) -> str | None:
 
 @contextmanager
 def open_stream(path: str | Path, progress: Progress | None = None) -> Iterator[Stream]:
-    """A file's text as UTF-8, or standard input's for "-". `progress` is told of the file's own bytes."""
+    """Opens a file, or standard input for "-", as UTF-8. `progress` counts bytes before decompression."""
     source = as_source(path)
     with open_bytes(source, progress=progress) as stream:
         if is_bgzf(stream.head(len(BGZF_END))):
@@ -134,7 +134,7 @@ def _checked_bgzf(stream: Stream, path: str | Path) -> Iterator[bytes]:
 
 
 def _zstd_buffers(stream: Stream) -> Iterator[bytes]:
-    """The library's own stream reader takes a file that was cut short for a whole one."""
+    """Decompresses zstd frame by frame, since the library's stream reader accepts a truncated file."""
     from zstandard import ZstdDecompressor
 
     decompressor = ZstdDecompressor(max_window_size=1 << 31)

@@ -1,4 +1,4 @@
-"""Text files as people and their editors save them."""
+"""Reads text inputs in any compression and encoding, and refuses an alignment given by mistake."""
 
 import io
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ MAX_TEXT_BYTES = 1 << 28
 def read_text(path: str | Path, *, if_alignment: str | None = None, limit: int = MAX_TEXT_BYTES) -> str:
     """The text of a file of up to `limit` bytes, once decompressed, as `read_lines` gives it.
 
-    With `if_alignment`, which says what to do, an alignment of any format is refused.
+    With `if_alignment`, which is the advice to print, an alignment of any format is refused.
     """
     whole = io.BytesIO()
     with _open_text(path, if_alignment) as stream:
@@ -44,7 +44,8 @@ def _open_text(path: str | Path, if_alignment: str | None) -> Iterator[Stream]:
         if stream.head().startswith(BIGBED_MAGIC):
             raise InputError("this is a bigBed or bigMaf file; convert a bigBed with bigBedToBed.", path)
         content = content_of(stream.head(), path)
-        # Two numbers can start other files than PHYLIP, and NEXUS also holds trees.
+        # Other formats are not refused by default: not only PHYLIP starts with two numbers, and NEXUS also
+        # holds trees.
         if has_blocks(content) or (if_alignment and content in FORMATS):
             raise InputError(
                 f"this is an alignment ({content}). {if_alignment or 'Is it the right file?'}", path

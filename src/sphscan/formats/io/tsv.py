@@ -1,21 +1,22 @@
-"""Cells of text tables, written so that spreadsheets and data frames take them for what they are."""
+"""Formats the cells of text tables so that spreadsheets and data frames read them correctly."""
 
 import re
 
 from sphscan.formats.io.printable import NUMBER, escape_controls
 
-# With apostrophes before it too, so that `unguarded` is exact. Some spreadsheets take the full-width signs.
+# Leading apostrophes match too, so that `unguarded` is an exact inverse. Some spreadsheets accept the
+# full-width signs.
 _FORMULA = re.compile("'*[-+=@\uff0d\uff0b\uff1d\uff20].", re.DOTALL)
 
 
 def number_cell(value: float, digits: int) -> str:
-    """Empty for NaN. Never like an integer: readers guess a column's type from its first rows."""
+    """A float as text, or "" for NaN. Never like an integer: readers guess types from the first rows."""
     text = f"{value:.{digits}g}" if value == value else ""
     return f"{text}.0" if text.lstrip("-").isdigit() else text
 
 
 def guarded(text: str) -> str:
-    """Without control characters, and with an apostrophe in front if a spreadsheet would run it."""
+    """The text with control characters escaped, and a leading apostrophe if it looks like a formula."""
     text = escape_controls(text)
     return f"'{text}" if _FORMULA.match(text) and not NUMBER.fullmatch(text) else text
 

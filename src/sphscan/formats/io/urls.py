@@ -1,4 +1,4 @@
-"""Addresses on the web in place of paths, with their passwords and tokens kept out of sight."""
+"""URLs as inputs in place of paths, with their passwords and tokens hidden."""
 
 import os
 import re
@@ -12,16 +12,16 @@ from sphscan.formats.io.printable import digest
 
 _SCHEME = re.compile(r"\s*([A-Za-z][A-Za-z0-9+.-]+)://")
 _HAS_HIDDEN = re.compile(r"://\*{3}\d*@|\?\*{3}\d*$")
-# The whole address of each URL that has a secret, by the name of the variable that hands it to jobs.
+# The full address of each URL with a secret, by the environment variable that passes it to jobs.
 _secrets: dict[str, str] = {}
 # Tells whether a file was opened before or after a `Url` was created.
 clock = count()
 
 
 class Url(str):
-    """As text it lacks its user, password and query, so whatever prints or stores it gives nothing away.
+    """A URL whose text hides the user, password and query, so it is safe to print or store.
 
-    That text stands for the whole address in this process, and in those that `share_secrets` precedes.
+    The text stands for the full `address` in this process, and in those started after `share_secrets`.
     """
 
     remote_file: Any = None  # Kept here by `RemoteFile.of`, so that it lives as long as this object.
@@ -43,7 +43,7 @@ class Url(str):
         self.created_at = next(clock)
 
     def __reduce__(self) -> tuple[type[Self], tuple[str]]:
-        """A copy leaves the look behind, whose locks cannot be copied."""
+        """Copies only the text: the open file has locks, which cannot be copied."""
         return type(self), (str(self),)
 
     @property
@@ -64,7 +64,7 @@ class Url(str):
         return unquote(PurePosixPath(urlsplit(self).path).name)
 
     def with_ending(self, ending: str) -> "Url":
-        """That of a file beside it, with the same password and query."""
+        """The URL with `ending` added to its path, and the same password and query."""
         parts = urlsplit(self.address)
         return Url(parts._replace(path=(parts.path or "/") + ending).geturl())
 
@@ -73,7 +73,7 @@ Source = Path | Url
 
 
 def is_url(text: object) -> bool:
-    """Of any scheme. A `Path` never is one."""
+    """Whether this is a URL of any scheme. A `Path` never is."""
     return isinstance(text, str) and bool(_SCHEME.match(text))
 
 
@@ -88,12 +88,12 @@ def resolved(source: Source) -> Source:
 
 
 def exists(source: Source) -> bool:
-    """Of a URL, only reading it will tell."""
+    """Whether a file exists. True for any URL, since only a request would tell."""
     return isinstance(source, Url) or source.exists()
 
 
 def share_secrets() -> None:
-    """With the processes that this one starts. They reach no file and no command line."""
+    """Passes secrets to child processes in the environment, never in a file or on a command line."""
     os.environ.update(_secrets)
 
 
@@ -111,7 +111,7 @@ def _check(address: str) -> None:
     except ValueError:
         is_whole = False
     if not is_whole:
-        # None of it is shown: where its password ends is not known.
+        # The URL is not shown, since it is unknown where its password ends.
         raise UsageError(
             f"one of the {scheme} URLs has no valid host and port. In a password, write /, ? and # as "
             "%2F, %3F and %23."

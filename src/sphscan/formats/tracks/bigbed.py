@@ -1,4 +1,4 @@
-"""Writes bigBed files of intervals that have BED's first six columns, and further ones."""
+"""Writes bigBed files with BED's first six columns, and extra ones."""
 
 import struct
 from collections.abc import Iterable, Iterator, Mapping
@@ -10,18 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from sphscan.arrays import POSITION_BITS
-from sphscan.formats.tracks.bbi_blocks import compress_blocks
-from sphscan.formats.tracks.bbi_container import Content, Table, write_container
-from sphscan.formats.tracks.bbi_zooms import summarise
+from sphscan.formats.tracks.bbi_container import Content, Table, compress_blocks, summarise, write_container
 
 _MAGIC = 0x8789F2EB
 _BLOCK_ROWS = 512
 _ZOOM_BITS = 12
-_PLACE = struct.Struct("<III")
+_INTERVAL = struct.Struct("<III")
 
 
 class Column(NamedTuple):
-    kind: str  # Its type in autoSql.
+    kind: str  # The autoSql type.
     meaning: str
 
 
@@ -29,7 +27,7 @@ class Row(NamedTuple):
     chrom: str
     start: int
     end: int
-    rest: str  # The columns from the name on, parted by tabs.
+    rest: str  # The columns from the name on, tab-separated.
 
 
 BED_COLUMNS = {
@@ -38,16 +36,16 @@ BED_COLUMNS = {
     "chromEnd": Column("uint", "End"),
     "name": Column("string", "Name"),
     "score": Column("uint", "Score, from 0 to 1000"),
-    # Some readers take the sixth column for this, whatever the header says.
+    # Some readers take the sixth column as the strand, whatever the header says.
     "strand": Column("char[1]", "Strand"),
 }
 
 
 def write_bigbed(
-    path: Path, chrom_sizes: Mapping[str, int], further: Mapping[str, Column], rows: Iterable[Row]
+    path: Path, chrom_sizes: Mapping[str, int], extra_columns: Mapping[str, Column], rows: Iterable[Row]
 ) -> None:
-    """The rows come in the order of `chrom_sizes`, ascend, and do not overlap."""
-    columns = BED_COLUMNS | dict(further)
+    """Writes rows that are sorted, with chromosomes in the order of `chrom_sizes`, and do not overlap."""
+    columns = BED_COLUMNS | dict(extra_columns)
     fields = "".join(f'    {kind} {name}; "{meaning}"\n' for name, (kind, meaning) in columns.items())
     table = Table(len(columns), len(BED_COLUMNS), f'table regions\n"Regions"\n(\n{fields})\n\0'.encode())
     write_container(path, _MAGIC, chrom_sizes, _ZOOM_BITS, _contents(chrom_sizes, rows), table)
@@ -59,7 +57,7 @@ def _contents(chrom_sizes: Mapping[str, int], rows: Iterable[Row]) -> Iterator[C
         number, size = number_of[chrom], chrom_sizes[chrom]
         inside = ((start, min(end, size), rest) for _, start, end, rest in own if start < size)
         while block := list(islice(inside, _BLOCK_ROWS)):
-            data = b"".join(_PLACE.pack(number, *row[:2]) + row[2].encode() + b"\0" for row in block)
+            data = b"".join(_INTERVAL.pack(number, *row[:2]) + row[2].encode() + b"\0" for row in block)
             starts, ends = np.array([row[:2] for row in block]).T + (number << POSITION_BITS)
             depths = summarise(starts, ends, np.ones(len(block), np.float32), _ZOOM_BITS)
             yield Content(compress_blocks([data], starts[:1], ends[-1:]), depths, len(block))

@@ -12,10 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import POSITION_BITS, Integers, places_in
-from sphscan.formats.tracks.bbi_blocks import compress_blocks
-from sphscan.formats.tracks.bbi_container import Content, Table, write_container
-from sphscan.formats.tracks.bbi_layout import HEADER, PLACE, TOTAL_SUMMARY, record_type
-from sphscan.formats.tracks.bbi_zooms import WIDEST_BITS, summarise
+from sphscan.formats.tracks.bbi_container import (
+    MAX_BIN_BITS,
+    Content,
+    Table,
+    compress_blocks,
+    summarise,
+    write_container,
+)
+from sphscan.formats.tracks.bbi_layout import HEADER, INTERVAL, TOTAL_SUMMARY, record_type
 from sphscan.threads import map_in_threads
 
 MAX_CHROM_SIZE = 2**32 - 1
@@ -24,20 +29,20 @@ MAX_CHROM_SIZE = 2**32 - 1
 Scores = tuple[Integers, Integers, NDArray[np.float32]]
 
 _MAGIC = 0x888FFC26
-_SECTION_HEADER = record_type([*PLACE, ("step", "u4"), ("span", "u4"), ("kind", "u2"), ("count", "u2")])
-# An interval takes its start, its end and its value; its start and its value; or its value alone.
+_SECTION_HEADER = record_type([*INTERVAL, ("step", "u4"), ("span", "u4"), ("kind", "u2"), ("count", "u2")])
+# The kinds of section store, for each interval: start, end and value; start and value; or only the value.
 _BED_GRAPH, _VARIABLE_STEP, _FIXED_STEP = 1, 2, 3
 _SECTION_ITEMS = 1 << 13
-# A shorter row saves less by dropping its positions than a section of its own costs.
-_SHORTEST_ROW = 128
-# Smaller batches suit the cache better, but then wait for the interpreter while the report is drawn.
+# A shorter run of abutting intervals saves less by omitting positions than its own section costs.
+_MIN_RUN_ITEMS = 128
+# Smaller batches suit the cache better, but wait longer for the GIL while the report is drawn.
 _BATCH_ITEMS = 1 << 17
-_MOST_ITEMS_A_BIN = 256
+_MAX_ITEMS_PER_BIN = 256
 
 
 class ValueRange(NamedTuple):
-    least: float
-    most: float
+    minimum: float
+    maximum: float
     mean: float
     deviation: float
 
@@ -45,26 +50,26 @@ class ValueRange(NamedTuple):
 def write_bigwig(
     path: Path, chrom_sizes: Mapping[str, int], batches: Iterable[Scores], threads: int = 1
 ) -> None:
-    """Keys number the chromosomes in the order of `chrom_sizes`. Intervals ascend and do not overlap.
+    """Writes sorted, disjoint intervals, whose keys number the chromosomes in the order of `chrom_sizes`.
 
-    Those with the value NaN are left out, as is what lies past a chromosome's end. The file's bytes depend
+    Intervals with the value NaN are left out, as are bases past a chromosome's end. The file's bytes depend
     neither on how the batches are cut nor on `threads`.
     """
     end_keys = (np.arange(len(chrom_sizes)) << POSITION_BITS) + np.fromiter(chrom_sizes.values(), np.int64)
     even = _even_batches(_drawable(batch, end_keys) for batch in batches if len(batch[0]))
     head = list(islice(even, 1))
-    bits = _zoom_bits(head[0]) if head else WIDEST_BITS
+    bits = _zoom_bits(head[0]) if head else MAX_BIN_BITS
     contents = map_in_threads(partial(_encode, zoom_bits=bits), chain(head, even), threads)
     write_container(path, _MAGIC, chrom_sizes, bits, contents, Table())
 
 
 def value_range(path: Path) -> ValueRange:
-    """Of a file that `write_bigwig` wrote. It is all 0 for one without values."""
+    """Statistics of the values in a file from `write_bigwig`; all 0 if it has none."""
     with path.open("rb") as file:
         file.seek(_unpack(file, HEADER)[9])
-        bases, least, most, total, squares = _unpack(file, TOTAL_SUMMARY)
+        bases, minimum, maximum, total, squares = _unpack(file, TOTAL_SUMMARY)
     mean = total / (bases or 1)
-    return ValueRange(least, most, mean, math.sqrt(max(0, squares / (bases or 1) - mean**2)))
+    return ValueRange(minimum, maximum, mean, math.sqrt(max(0, squares / (bases or 1) - mean**2)))
 
 
 def _unpack(file: IO[bytes], fields: str) -> tuple[Any, ...]:
@@ -101,25 +106,25 @@ def _joined(parts: list[Scores]) -> Scores:
 
 
 def _zoom_bits(sample: Scores) -> int:
-    """Of the finest bins, from the usual distance between intervals."""
+    """The log2 of the finest bins' width, from the median distance between intervals."""
     starts, ends, _ = sample
     steps = np.diff(starts)[np.diff(starts >> POSITION_BITS) == 0]
     usual = int(np.median(steps if len(steps) else ends - starts))
-    return min((usual * _MOST_ITEMS_A_BIN).bit_length() - 1, WIDEST_BITS)
+    return min((usual * _MAX_ITEMS_PER_BIN).bit_length() - 1, MAX_BIN_BITS)
 
 
 def _encode(batch: Scores, zoom_bits: int) -> Content:
     starts, ends, values = batch
     widths = ends - starts
-    edges, is_row = _sections(starts, ends, widths)
+    edges, is_run = _sections(starts, ends, widths)
     firsts, lasts = edges[:-1], edges[1:] - 1
     is_even = np.minimum.reduceat(widths, firsts) == np.maximum.reduceat(widths, firsts)
 
     headers = np.empty(len(firsts), _SECTION_HEADER)
     headers["chrom"] = starts[firsts] >> POSITION_BITS
     headers["start"], headers["end"] = starts[firsts], ends[lasts]
-    headers["step"], headers["span"] = widths[firsts] * is_row, widths[firsts] * is_even
-    headers["kind"] = np.where(is_row, _FIXED_STEP, np.where(is_even, _VARIABLE_STEP, _BED_GRAPH))
+    headers["step"], headers["span"] = widths[firsts] * is_run, widths[firsts] * is_even
+    headers["kind"] = np.where(is_run, _FIXED_STEP, np.where(is_even, _VARIABLE_STEP, _BED_GRAPH))
     headers["count"] = np.diff(edges)
 
     def contents() -> Iterator[bytes]:
@@ -137,14 +142,14 @@ def _encode(batch: Scores, zoom_bits: int) -> Content:
 
 
 def _sections(starts: Integers, ends: Integers, widths: Integers) -> tuple[Integers, NDArray[np.bool_]]:
-    """Their edges among the intervals, and whether each is a row: of one width, and without gaps."""
+    """The sections' bounds among the intervals, and whether each is a run: equal widths, and no gaps."""
     breaks = np.flatnonzero((starts[1:] != ends[:-1]) | (widths[1:] != widths[:-1])) + 1
-    rows = np.concatenate([[0], breaks, [len(starts)]])
-    is_long = np.diff(rows) >= _SHORTEST_ROW
-    # Short rows that follow each other on a chromosome share a section.
-    is_apart = is_long[1:] | is_long[:-1] | (np.diff(starts[rows[:-1]] >> POSITION_BITS) > 0)
+    runs = np.concatenate([[0], breaks, [len(starts)]])
+    is_long = np.diff(runs) >= _MIN_RUN_ITEMS
+    # Consecutive short runs on a chromosome share a section.
+    is_apart = is_long[1:] | is_long[:-1] | (np.diff(starts[runs[:-1]] >> POSITION_BITS) > 0)
     groups = np.concatenate([[0], breaks[is_apart], [len(starts)]])
     n_sections = -(-np.diff(groups) // _SECTION_ITEMS)
     numbers = places_in(np.zeros_like(n_sections), n_sections)
     edges = np.append(np.repeat(groups[:-1], n_sections) + numbers * _SECTION_ITEMS, len(starts))
-    return edges, rows[rows.searchsorted(edges[:-1], "right")] >= edges[1:]
+    return edges, runs[runs.searchsorted(edges[:-1], "right")] >= edges[1:]

@@ -18,7 +18,7 @@ from sphscan.phylo.model import Model, as_distribution
 MAX_CATEGORIES = 100
 MAX_MODEL_BYTES = 1 << 24
 _MAX_KEYS = 1000
-# PHAST writes the first.
+# PHAST itself writes ALT_SUBST_MOD.
 _LINEAGE_KEYS = ("ALT_SUBST_MOD", "ALT_MODEL")
 _KEY = re.compile(r"^[ \t]*([A-Z][A-Z_]*):", re.MULTILINE)
 _KEY_OF_CAUSE = {"branch": "TREE", "root": "BACKGROUND", "categ": "NRATECATS"}
@@ -93,7 +93,7 @@ class _Fields:
             if key in self.values:
                 self.repeated.append(key)
             if len(self.values) + len(self.repeated) > _MAX_KEYS:
-                raise InputError(f"this is no model: it has over {_MAX_KEYS:,} `KEY:` lines.", path, line)
+                raise InputError(f"this is not a model: it has over {_MAX_KEYS:,} keys.", path, line)
             self.values[key], self.lines[key] = text[start : found.start() if found else None], line
             if key in _LINEAGE_KEYS:
                 raise self.error(key, f"lineage-specific rate matrices ({key}) are not supported.")
@@ -111,7 +111,7 @@ class _Fields:
         return default
 
     def tree_text(self) -> str:
-        """With its leading line breaks, which count in the place of an error."""
+        """The tree's text with its leading line breaks, so that errors name the right line."""
         return self.text("TREE") and self.values["TREE"]
 
     def numbers(self, key: str, count: int) -> NDArray[np.float64]:
@@ -146,9 +146,9 @@ def _refuse_unsupported(fields: _Fields) -> None:
 def _matrix_in_use(
     fields: _Fields, written: NDArray[np.float64], background: NDArray[np.float64]
 ) -> NDArray[np.float64]:
-    """For JC69 and F81 without selection, PHAST passes over the matrix and uses the model's formula.
+    """The matrix that PHAST uses: for JC69 and F81 without selection, the formula and not the file's.
 
-    They differ: phyloFit prints F81's matrix unscaled, and early versions did not print JC69's right.
+    The two can differ: phyloFit prints F81's matrix unscaled, and early versions misprinted JC69's.
     """
     name = fields.text("SUBST_MOD", "").upper()
     if name not in ("JC69", "F81") or (
@@ -157,7 +157,7 @@ def _matrix_in_use(
         return written
     targets = as_distribution(background, 4, "root frequencies") if name == "F81" else np.full(4, 0.25)
     formula = (targets - np.eye(4)) / (1 - targets @ targets or 1)
-    # A stored null.json knows its model by the printed digits.
+    # A stored null.json identifies its model by the printed digits.
     return written if np.allclose(written, formula, rtol=0, atol=1e-5) else formula
 
 

@@ -21,8 +21,8 @@ _EXCHANGEABILITIES = ("r(A<->C)", "r(A<->G)", "r(A<->T)", "r(C<->G)", "r(C<->T)"
 _FREQUENCIES = ("pi(A)", "pi(C)", "pi(G)", "pi(T)")
 _READ = {"Gen", "LnL", "TL", "kappa", "ti", "tv", "alpha", "pinvar", *_EXCHANGEABILITIES, *_FREQUENCIES}
 _SYNONYMS = {"lnLike": "LnL"}
-# Priors on the tree, summaries of other columns, and the reports of sites' rates and ancestors' states: given
-# the tree, the likelihood does not depend on them.
+# Columns on which the likelihood does not depend, given the tree: priors on the tree, summaries of other
+# columns, and reports of site rates and ancestral states.
 _IRRELEVANT = re.compile(
     r"LnPr|lnPrior|TH|gtrsubmodel|k_revmat|clockrate|net_speciation\w*|relative_\w+|prop_ancfossil|theta"
     r"|popsize|growthRate|age\(.*\)|r\(\d+\)|p\([ACGT]\)\{\d+@.*\}",
@@ -45,7 +45,7 @@ _PRINTED_PRECISION = 1e-3
 class Sample:
     generation: int
     model: Model
-    log_likelihood: float | None  # As MrBayes found it.
+    log_likelihood: float | None  # As reported by MrBayes.
 
 
 class MrBayesRun:

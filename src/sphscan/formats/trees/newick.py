@@ -15,9 +15,9 @@ _MAX_TOKENS = 50 * MAX_TIPS
 
 COMMENT = r"\[(?:[^\[\]]|\[[^\[\]]*+\])*+\]"
 QUOTED = r"""'(?:[^']|'')*+'|"[^"]*+\""""
-# Blanks and comments, or a token: a quoted name, a word, or one other character.
+# Whitespace and comments, or a token: a quoted name, a word, or one other character.
 _TOKEN = re.compile(rf"""\s+|{COMMENT}|({QUOTED}|[^\s()\[\],:;'"][^\s()\[\],:;]*|.)""", re.DOTALL)
-# What R, Python and C write for a length that they do not have, or the token after an empty one.
+# What R, Python and C write for a missing length, or the token after an empty one.
 _NO_LENGTH = re.compile(r"(?i)[-+]?(nan?|inf(inity)?|none|null)|[,);]")
 _SUPPORT = re.compile(r"[\d.]+([eE][-+]?\d+)?%?(/[\d.]+)*")
 
@@ -25,7 +25,7 @@ _SUPPORT = re.compile(r"[\d.]+([eE][-+]?\d+)?%?(/[\d.]+)*")
 def parse_newick(
     text: str, *, default_length: float | None = None, path: str | Path | None = None, first_line: int = 1
 ) -> Tree:
-    """The one tree in `text`. Comments, support values and a branch above the root are passed over.
+    """The one tree in `text`. Comments, support values and a branch above the root are ignored.
 
     Args:
         text: Newick, with its closing semicolon.
@@ -44,7 +44,7 @@ def parse_newick(
 
 
 def parse_topology(text: str, path: Source, first_line: int = 1) -> tuple[Tree, list[int]]:
-    """The tree with 0 for each length that is missing, NaN or negative, and the nodes below the negative."""
+    """The tree with 0 for missing, NaN or negative lengths, and the nodes whose lengths were negative."""
     negative: list[int] = []
     return _parse(text, 0, path, first_line, negative), negative
 
@@ -56,7 +56,7 @@ def _parse(
     first_line: int,
     negative: list[int] | None,
 ) -> Tree:
-    """Given a list, it notes negative lengths there in place of refusing them, and allows NaN."""
+    """Parses a tree. Given the list `negative`, allows NaN and records negative lengths there."""
 
     def fail(cause: str, offset: int) -> InputError:
         near = " ".join(text[max(0, offset - 20) : offset + 20].split())

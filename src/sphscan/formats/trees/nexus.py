@@ -25,7 +25,7 @@ class Command(NamedTuple):
 
 
 def _commands(text: str) -> Iterator[Command]:
-    """Those of every TREES block. The last may lack its end, as while MrBayes runs."""
+    """Yields the commands of every TREES block. The last block may lack its end, as while MrBayes runs."""
     line, counted = 1, 0
     for block in _TREES_BLOCK.finditer(text):
         for found in _COMMAND.finditer(text, block.end()):
@@ -68,7 +68,7 @@ def read_translation(text: str, path: Source) -> dict[str, str]:
 
 
 def numbered_taxa(text: str, tree: Tree) -> dict[str, str]:
-    """Without a table, tips may be numbers that count through TAXLABELS."""
+    """The translation for tips that are numbers in the order of TAXLABELS; empty if they are not."""
     start = _TAXON_LABELS.search(text)
     command = start and _COMMAND.match(text, start.end())
     labels = _words(command[2]) if command else []

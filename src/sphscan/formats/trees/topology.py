@@ -1,4 +1,4 @@
-"""A tree to fit a model on, wherever users have one: Newick, NEXUS, a model, or an alignment's header."""
+"""Reads the tree for a fit from Newick, NEXUS, a model, or an alignment's header."""
 
 import re
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ from sphscan.phylo.derived_trees import rooted_on
 from sphscan.phylo.tree import Tree
 
 _CACTUS_TREE = re.compile(r"^# ?hal (\(.*)", re.MULTILINE)
-# TBA echoes its command line: a tree with blanks for commas, then file names.
+# TBA echoes its command line: a tree with spaces for commas, then file names.
 _TBA_TREE = re.compile(r"^# ?tba\S* [^(\n]*(\(.*\))", re.MULTILINE)
 _HEADER_BYTES = 1 << 22
 
@@ -30,7 +30,7 @@ class Topology(NamedTuple):
 
 
 def read_topology(path: Source, outgroup: Sequence[str] = ()) -> Topology:
-    """A branch without a length gets 0. So does one with a negative length, as neighbour joining gives."""
+    """The tree and warnings about it. Missing lengths, and negative ones from neighbour joining, become 0."""
     tree, negative = _read(path)
     names = some_of([tree.node_names[node] for node in negative])
     warning = f"The tree's negative branch lengths were taken as missing. They are above {names}."
@@ -45,13 +45,13 @@ def read_topology(path: Source, outgroup: Sequence[str] = ()) -> Topology:
         warnings.append(
             f"The tree is unrooted: it starts with {len(tops)} branches. The model's root was put before "
             f"{tree.node_names[tops[-1]]!r}, and the stem of the rest has no length. That suits the "
-            "all-branch test, but for a lineage's, root the tree with `--outgroup`."
+            "all-branch test, but for a lineage test, root the tree with `--outgroup`."
         )
     elif (lone := set(tops).intersection(tree.tips)) and _has_only_inner_lengths(tree):
         warnings.append(
             f"The tree is rooted on {tree.names[min(lone)]!r}, and only its inner branches have lengths. "
             "ASTRAL writes such trees, and roots them on any species. That suits the all-branch test, but "
-            "for a lineage's, root the tree with `--outgroup`."
+            "for a lineage test, root the tree with `--outgroup`."
         )
     return Topology(tree, warnings)
 
@@ -78,7 +78,7 @@ def _read(path: Source) -> tuple[Tree, list[int]]:
     if content == "NEXUS":
         return _tree_in_nexus(read_text(path), path)
     text = read_text(path, if_alignment="The tree comes first, then alignments.")
-    # Blanks keep the lines and characters that an error names.
+    # Spaces replace the counts, so that errors name the right line and character.
     text = re.sub(rf"\A\s*{TREE_COUNTS}", lambda found: re.sub(r"\d", " ", found[0]), text)
     return parse_topology(text, path)
 

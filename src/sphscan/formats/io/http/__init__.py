@@ -1,1 +1,1 @@
-"""Reads a file at a URL. Only `formats.io` calls this."""
+"""Reads files over HTTP. `stored_bytes.open_url` is the entry point."""

@@ -1,4 +1,4 @@
-"""This process's connections to each server: shared by its threads, and no more than the server allows."""
+"""A pool of connections for each server, shared by threads and kept within the server's limit."""
 
 import atexit
 import math
@@ -13,11 +13,11 @@ import requests
 from sphscan.formats.io.http.data_flow import DataFlow
 from sphscan.threads import wait_on
 
-# An unused connection may keep another process out.
+# An idle connection is closed after this time, as it may keep another process out.
 IDLE_SECONDS = 1.0
-# A server may have been busy only for a moment.
+# A learnt limit expires, since the server may have been busy only for a moment.
 _LIMIT_SECONDS = 60.0
-# After so long, a reply that nobody reads gives way to any thread that waits.
+# After this time, a reply that nobody reads is closed for a thread that needs a connection.
 _UNREAD_SECONDS = 30.0
 
 
@@ -28,12 +28,12 @@ class Connection:
         self.session = requests.Session()
         self.reply: requests.Response | None = None
         self.unused_since = 0.0
-        self.absent_reader: int | None = None  # The thread that has left the reply half read.
-        self.n_pieces_before = 0  # The server's, when this was taken.
+        self.paused_reader: int | None = None  # The thread that has left the reply half read.
+        self.n_pieces_before = 0  # The server's count when this connection was acquired.
         self.was_closed = False
 
     def close(self) -> None:
-        """`Session.close` would leave the socket to the garbage collector."""
+        """Closes the socket now; `Session.close` would leave it to the garbage collector."""
         self.was_closed = True
         if self.reply is not None:
             self.reply.close()
@@ -45,7 +45,7 @@ class Connection:
 
 
 class Host:
-    """Learns the server's limit from its refusals."""
+    """One server's pool of connections, which learns the server's limit from its refusals."""
 
     def __init__(self, name: str) -> None:
         self.flow = DataFlow(name)
@@ -59,10 +59,10 @@ class Host:
     def is_limited(self) -> bool:
         return time.monotonic() < self._limited_until
 
-    def take(self) -> Connection:
+    def acquire(self) -> Connection:
         with self._changed:
             while self.is_limited and len(self._busy) >= self._limit:
-                if unread := next(filter(_must_give_way, self._busy), None):
+                if unread := next(filter(_can_be_closed, self._busy), None):
                     self._discard(unread)
                 else:
                     wait_on(self._changed)
@@ -71,7 +71,7 @@ class Host:
             self._busy.add(connection)
             return connection
 
-    def give_back(self, connection: Connection) -> None:
+    def release(self, connection: Connection) -> None:
         with self._changed:
             if connection in self._busy:
                 if connection.reply is not None:
@@ -83,15 +83,15 @@ class Host:
                 self._changed.notify_all()
 
     def note_refusal(self, connection: Connection, was_silent: bool) -> bool:
-        """Whether our other connections may be the cause. If so, their number is the limit.
+        """Whether our other connections may have caused a refusal. If so, their number becomes the limit.
 
-        That number falls with each refusal, so a server that is down is soon refusing a lone connection.
+        The limit falls with each refusal, so a server that is down soon refuses a single connection.
         """
         with self._changed:
             self._discard(connection)
             is_serving = self.flow.n_pieces > connection.n_pieces_before
-            if was_silent and not (is_serving or any(each.absent_reader for each in self._busy)):
-                self._limited_until = -math.inf  # Or threads would sit out their timeouts one by one.
+            if was_silent and not (is_serving or any(each.paused_reader for each in self._busy)):
+                self._limited_until = -math.inf  # Else threads would time out one after another.
                 return False
             if not (n_others := len(self._busy) + len(self._idle)):
                 return False
@@ -102,14 +102,14 @@ class Host:
 
     @contextmanager
     def left_unread(self, connection: Connection) -> Iterator[None]:
-        """Meanwhile the reply may be closed, to make room for another."""
+        """Marks a reply as paused, during which it may be closed to free its connection."""
         connection.unused_since = time.monotonic()
-        connection.absent_reader = threading.get_ident()
+        connection.paused_reader = threading.get_ident()
         try:
             yield
         finally:
             with self._changed:
-                connection.absent_reader = None
+                connection.paused_reader = None
 
     def _discard(self, connection: Connection) -> None:
         self._busy.discard(connection)
@@ -122,23 +122,23 @@ class Host:
             self._sweeper = threading.Timer(delay, self.sweep, [IDLE_SECONDS])
             self._sweeper.daemon = True
             self._sweeper.start()
-            # A sweep would disturb urllib3's own cleaning up at exit. What is registered later runs sooner.
+            # A sweep would disturb urllib3's cleanup at exit. Handlers registered later run earlier.
             atexit.unregister(_close_idle)
             atexit.register(_close_idle)
 
-    def sweep(self, least_seconds: float) -> None:
-        """Closes the connections that have been unused for so long."""
+    def sweep(self, min_idle_seconds: float) -> None:
+        """Closes the connections that have been idle for at least that long."""
         with self._changed:
-            while self._idle and time.monotonic() - self._idle[0].unused_since >= least_seconds:
+            while self._idle and time.monotonic() - self._idle[0].unused_since >= min_idle_seconds:
                 self._idle.pop(0).close()
             self._sweeper = None
             self._sweep_later()
 
 
-def _must_give_way(connection: Connection) -> bool:
-    """A thread must not wait for a reply that only it would finish."""
-    if connection.absent_reader in (None, threading.get_ident()):
-        return connection.absent_reader is not None
+def _can_be_closed(connection: Connection) -> bool:
+    """Whether a paused reply may be closed: it is this thread's own, or has long been unread."""
+    if connection.paused_reader in (None, threading.get_ident()):
+        return connection.paused_reader is not None
     return time.monotonic() - connection.unused_since > _UNREAD_SECONDS
 
 

@@ -11,7 +11,7 @@ _shared_folder: Path | None = None
 
 
 def share_data_flow(folder: Path) -> None:
-    """With the processes, on any machine, that name the same folder."""
+    """Shares the record of data received with all processes, on any machine, that give this folder."""
     global _shared_folder
     _shared_folder = folder
 
@@ -26,11 +26,12 @@ class DataFlow:
         if _shared_folder and (now := time.monotonic()) >= self._next_write:
             self._next_write = now + _SECONDS_BETWEEN_WRITES
             with suppress(OSError):
-                # A network's file system can be slow to show a new time, but shows new content at once.
+                # A network file system can be slow to show a new modification time, but shows new content at
+                # once.
                 (_shared_folder / self._file_name).write_text(str(time.time_ns()))
 
     def state(self) -> tuple[int, bytes]:
-        """Two are equal if no data came between them."""
+        """A value that changes whenever data arrives from the server."""
         with suppress(OSError):
             if _shared_folder:
                 return self.n_pieces, (_shared_folder / self._file_name).read_bytes()

@@ -1,4 +1,4 @@
-"""Downloads one file from its server or a mirror, through failures that pass, and notices if it changes."""
+"""Downloads one file from its server or a mirror, retries transient failures, and detects changes."""
 
 import sys
 import threading
@@ -8,19 +8,18 @@ from contextlib import closing, suppress
 
 from sphscan.errors import ServerError
 from sphscan.formats.io.http.connections import Host
-from sphscan.formats.io.http.failures import CUT_SHORT, PassingFailure
-from sphscan.formats.io.http.requests import Reply, Route, Span
+from sphscan.formats.io.http.requests import CUT_SHORT, Reply, Route, Span, TransientFailure
 from sphscan.formats.io.http.versions import Mirror
 from sphscan.formats.io.urls import Url
 from sphscan.threads import pause, stop_if_cancelled
 
-# After each failure in a row. Any new byte from the server starts them afresh.
+# The pause after each consecutive failure. Any new byte from the server resets the count.
 PAUSE_SECONDS = (0.5, 1.0, 2.0, 4.0, 8.0)
-LONGEST_PAUSE_SECONDS = 120.0
-_MOST_SKIPPED = 1 << 22
-# Of what has been read, a new mirror must repeat so much.
-_MOST_COMPARED_SPANS, _MOST_COMPARED_BYTES = 32, 1 << 22
-# To reach one mirror among several.
+_MAX_PAUSE_SECONDS = 120.0
+_MAX_SKIPPED_BYTES = 1 << 22
+# How much of the data already read a new mirror must reproduce.
+_MAX_COMPARED_SPANS, _MAX_COMPARED_BYTES = 32, 1 << 22
+# How many redirects are tried in order to reach a given mirror.
 _REDIRECTS_TRIED = 8
 _OTHER_BYTES = "the server sent other bytes than were asked for."
 _CHANGED, _MIRRORS_DIFFER = (
@@ -33,19 +32,20 @@ class FileChangedError(ServerError):
     pass
 
 
-class _Tries:
-    """The pauses between one reader's failures, and their end."""
+class _Retries:
+    """Pauses between one reader's failures, and raises after too many."""
 
     def __init__(self, route: Route) -> None:
         self._route, self.n_failures = route, 0
         self._flows: dict[Host, object] = {}
 
-    def pause_after(self, failure: PassingFailure) -> None:
-        if failure.is_from_crowding:
-            # The next try waits for a connection, and is told again if that was not the trouble.
-            pause(failure.pause if failure.pause <= LONGEST_PAUSE_SECONDS else 0)
+    def pause_after(self, failure: TransientFailure) -> None:
+        if failure.is_over_limit:
+            # The next try waits for a free connection. If the limit was not the cause, the server asks for
+            # the pause again.
+            pause(failure.pause if failure.pause <= _MAX_PAUSE_SECONDS else 0)
             return
-        if failure.pause > LONGEST_PAUSE_SECONDS:
+        if failure.pause > _MAX_PAUSE_SECONDS:
             cause = f"{failure.cause}, and asks for a pause of {failure.pause:,.0f} s."
             raise ServerError(cause, self._route.url) from None
         if host := failure.host:
@@ -63,7 +63,7 @@ class _Tries:
 
 
 class Downloader:
-    """Holds what the first reply said of the file. Every later reply must agree with it."""
+    """Downloads a file, and checks every reply against what the first one said of it."""
 
     def __init__(self, route: Route, first: Reply) -> None:
         start, self.size = first.extent()
@@ -71,21 +71,21 @@ class Downloader:
             raise ServerError(_OTHER_BYTES, route.url)
         self.route, self.is_redirected = route, bool(route.target)
         self.has_ranges = first.is_range and bool(self.size)
-        self.end = sys.maxsize if self.size is None else self.size  # Or as found by reading.
-        self.mirrors, self.has_tag = [first.mirror], bool(first.marks[0])
+        self.end = sys.maxsize if self.size is None else self.size  # Updated if reading finds the end.
+        self.mirrors, self.has_etag = [first.mirror], bool(first.validators[0])
         self.seen_at, self._modified_at = first.time("Date"), first.time("Last-Modified")
         self._checksums: dict[int, tuple[int, int]] = {}  # The start and CRC of spans, by their ends.
         self._noting, self._comparing = threading.Lock(), threading.Lock()
 
     @classmethod
     def begin(cls, url: Url, n_wanted: int, n_without_ranges: int) -> tuple["Downloader", bytes]:
-        """With the file's first bytes. By a GET, since a signed URL does not hold for HEAD."""
-        tries, data = _Tries(route := Route(url)), b""
+        """A downloader and the file's first bytes. Uses GET, since a signed URL is not valid for HEAD."""
+        retries, data = _Retries(route := Route(url)), b""
         while True:
             try:
                 with closing(route.ask((0, n_wanted))) as reply, closing(reply.pieces()) as pieces:
                     downloader = cls(route, reply)
-                    with suppress(PassingFailure):
+                    with suppress(TransientFailure):
                         for piece in pieces:
                             reply.host.flow.note_piece()
                             if len(data := data + piece) >= n_without_ranges:
@@ -93,12 +93,12 @@ class Downloader:
                         else:
                             downloader._note_end(reply, len(data))
                 return downloader, data + b"".join(downloader.download(len(data), n_wanted))
-            except PassingFailure as failure:
-                tries.pause_after(failure)
+            except TransientFailure as failure:
+                retries.pause_after(failure)
 
     def download(self, at: int, end: int, senders: set[Mirror] | None = None) -> Generator[bytes, None, None]:
-        """Resumes a reply that is cut short. With `senders`, a new mirror will do, and each is added."""
-        tries, n_new_mirrors = _Tries(self.route), 0
+        """Yields a byte range, resuming cut replies. With `senders`, accepts any mirror and adds it there."""
+        retries, n_new_mirrors = _Retries(self.route), 0
         while at < (end := min(end, self.end)):
             before, last = at, b""
             try:
@@ -108,7 +108,7 @@ class Downloader:
                     if is_usable := self._is_known(reply) or senders is not None:
                         with closing(self._pieces(reply, at, end)) as pieces:
                             for piece in pieces:
-                                at, tries.n_failures = at + len(piece), 0
+                                at, retries.n_failures = at + len(piece), 0
                                 if at < end:
                                     yield piece
                                 else:
@@ -120,24 +120,24 @@ class Downloader:
                         raise self._changed(_MIRRORS_DIFFER)
                     self._compare(reply.mirror)
                 elif at == before < self.end:
-                    raise PassingFailure(CUT_SHORT)
-            except PassingFailure as failure:
-                tries.pause_after(failure)
+                    raise TransientFailure(CUT_SHORT)
+            except TransientFailure as failure:
+                retries.pause_after(failure)
 
     def note_read(self, at: int, piece: bytes) -> None:
-        """So that a mirror can be tested on the bytes that were used."""
+        """Records checksums of the bytes that were used, on which a new mirror is tested."""
         with self._noting:
             spans = self._checksums
-            has_room = at in spans or len(spans) < _MOST_COMPARED_SPANS
-            if has_room and sum(end - start for end, (start, _) in spans.items()) < _MOST_COMPARED_BYTES:
+            has_room = at in spans or len(spans) < _MAX_COMPARED_SPANS
+            if has_room and sum(end - start for end, (start, _) in spans.items()) < _MAX_COMPARED_BYTES:
                 start, checksum = spans.pop(at, (at, 0))
                 spans[at + len(piece)] = start, zlib.crc32(piece, checksum)
 
     def is_unchanged(self) -> bool:
-        """As far as the size, ETag and time tell."""
+        """Whether the file's size, ETag and modification time are unchanged."""
         if not self.has_ranges:
             # Such a server answers any GET with all of the file.
-            with suppress(ServerError, PassingFailure), closing(self.route.ask(None, "HEAD")) as reply:
+            with suppress(ServerError, TransientFailure), closing(self.route.ask(None, "HEAD")) as reply:
                 if self._is_known(reply):
                     return True
         try:
@@ -146,16 +146,18 @@ class Downloader:
             return False
 
     @property
-    def has_telling_marks(self) -> bool:
-        """A second edit within the second of the first would leave the time as it is."""
-        return self.has_tag or (bool(self.mirrors[0].marks) and not 0 < self.seen_at == self._modified_at)
+    def has_reliable_validators(self) -> bool:
+        """Whether any edit would show. One in the same second as the last leaves the time unchanged."""
+        return self.has_etag or (
+            bool(self.mirrors[0].validators) and not 0 < self.seen_at == self._modified_at
+        )
 
     def has_file_of(self, mirrors: Sequence[Mirror], seen_at: int) -> bool | None:
-        """Whether it is still the file that these had at that time. None if only its bytes can tell."""
+        """Whether this is the file that the mirrors had at `seen_at`. None if only its bytes can tell."""
         own = self.mirrors[0]
         if (verdict := own.has_same_file_as(mirrors)) is not None:
             return verdict
-        if own.marks and any(each.marks == own.marks for each in mirrors):
+        if own.validators and any(each.validators == own.validators for each in mirrors):
             return True
         for _ in range(_REDIRECTS_TRIED if self.is_redirected else 0):
             try:
@@ -163,8 +165,8 @@ class Downloader:
                     if (verdict := reply.mirror.has_same_file_as(mirrors)) is not None:
                         self.route = route
                         return verdict
-            except (ServerError, PassingFailure) as failure:
-                if isinstance(failure, PassingFailure) and failure.is_silence:
+            except (ServerError, TransientFailure) as failure:
+                if isinstance(failure, TransientFailure) and failure.is_silence:
                     break
         return False if 0 < seen_at < self._modified_at <= self.seen_at else None
 
@@ -173,7 +175,7 @@ class Downloader:
         return (self.end - 1, self.end) if self.has_ranges else (0, 1)
 
     def _is_known(self, reply: Reply) -> bool:
-        """False for a new mirror that may have the same file. Raises if the file is another."""
+        """Whether the reply is from a known mirror. Raises if it is of a different file."""
         verdict, size = reply.mirror.has_same_file_as(self.mirrors), reply.extent()[1]
         is_edited = verdict is None and 0 < self.seen_at < reply.time("Last-Modified") <= reply.time("Date")
         if verdict is False or is_edited or (None not in (size, self.size) and size != self.size):
@@ -181,7 +183,7 @@ class Downloader:
         return bool(verdict)
 
     def _compare(self, mirror: Mirror) -> None:
-        """Adds it to those that are known, unless the redirects no longer lead to it."""
+        """Checks a new mirror's bytes and accepts it, unless the redirects no longer lead to it."""
         with self._comparing:
             if mirror.has_same_file_as(self.mirrors):
                 return
@@ -198,8 +200,8 @@ class Downloader:
 
     def _pieces(self, reply: Reply, start: int, end: int) -> Generator[bytes, None, None]:
         at = reply.extent()[0]
-        if self.has_ranges and start - at > _MOST_SKIPPED:
-            raise PassingFailure("the server has stopped sending parts of the file")
+        if self.has_ranges and start - at > _MAX_SKIPPED_BYTES:
+            raise TransientFailure("the server has stopped sending byte ranges")
         if at > start:
             raise ServerError(_OTHER_BYTES, self.route.url)
         with closing(reply.pieces()) as pieces:
@@ -211,7 +213,7 @@ class Downloader:
                 if (at := at + len(piece)) >= end:
                     if reply.is_range:
                         # Only a reply that is read to its end leaves its connection open.
-                        with suppress(PassingFailure):
+                        with suppress(TransientFailure):
                             next(pieces, None)
                     return
         self._note_end(reply, at)

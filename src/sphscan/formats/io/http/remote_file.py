@@ -1,4 +1,4 @@
-"""A file at a URL as its readers see it: bytes that are fetched once, and a version."""
+"""A file at a URL, with a cache of the bytes fetched, and a version that shows changes."""
 
 import threading
 from bisect import bisect_right, insort
@@ -14,38 +14,39 @@ from sphscan.formats.io.printable import digest
 from sphscan.formats.io.urls import Url, clock
 from sphscan.threads import wait_on
 
-_Place = tuple[Hashable, int]  # A file and an offset.
-
-# Where the end is not known, requests double, so that little is fetched in vain.
-_FIRST_REQUEST, _LARGEST_REQUEST = 1 << 16, 1 << 26
-# A reply of up to this size is taken whole, so it holds no connection while its reader is at work.
+# If a read has no given end, requests double in size, so that little is fetched needlessly.
+_FIRST_REQUEST, _MAX_REQUEST = 1 << 16, 1 << 26
+# A reply of up to this size is read whole, so it holds no connection while its reader works.
 _SHORT_REQUEST = 1 << 22
-# So much of a read's start may be wanted again: by the reader of the bytes before, or to tell a format.
+# This much of a read's start may be needed again: by the reader of the previous byte range, or to recognise
+# the format.
 _START_BYTES = 1 << 20
 _N_SAMPLES, _SAMPLE_BYTES = 4, 1 << 14
-_MOST_MIRRORS_RECORDED = 16
+_MAX_MIRRORS_RECORDED = 16
+
+_Location = tuple[Hashable, int]  # A file and an offset.
 
 
 class _ByteCache:
-    """Pieces that do not overlap. The bulk of long reads goes first, since it is seldom wanted again."""
+    """Disjoint pieces of files. The bulk of long reads is evicted first, as it is seldom needed again."""
 
-    def __init__(self, most_bytes: int) -> None:
-        self.most_bytes, self._n_bytes = most_bytes, 0
+    def __init__(self, max_bytes: int) -> None:
+        self.max_bytes, self._n_bytes = max_bytes, 0
         self._changed = threading.Condition()
         self._starts: dict[Hashable, list[int]] = {}
-        self._bulk, self._others = OrderedDict[_Place, bytes](), OrderedDict[_Place, bytes]()
+        self._bulk, self._others = OrderedDict[_Location, bytes](), OrderedDict[_Location, bytes]()
         self._claims: set[tuple[Hashable, int, int]] = set()
 
     def get(self, file: Hashable, start: int) -> bytes:
-        """From an offset to the end of its piece, if there is one."""
+        """The cached bytes from an offset to the end of their piece; empty if there are none."""
         with self._changed:
             starts = self._starts.get(file, [])
             if not (index := bisect_right(starts, start)):
                 return b""
-            place = file, starts[index - 1]
-            pieces = self._bulk if place in self._bulk else self._others
-            if found := pieces[place][start - place[1] :]:
-                pieces.move_to_end(place)
+            location = file, starts[index - 1]
+            pieces = self._bulk if location in self._bulk else self._others
+            if found := pieces[location][start - location[1] :]:
+                pieces.move_to_end(location)
             return found
 
     def keep(self, file: Hashable, start: int, piece: bytes, is_bulk: bool) -> None:
@@ -57,7 +58,7 @@ class _ByteCache:
                     insort(self._starts.setdefault(file, []), start)
                     self._n_bytes += (n_done := len(new))
                 start, piece = start + n_done, piece[n_done:]
-            while self._n_bytes > self.most_bytes:
+            while self._n_bytes > self.max_bytes:
                 (old_file, old_start), old = (self._bulk or self._others).popitem(last=False)
                 self._n_bytes -= len(old)
                 self._starts[old_file].remove(old_start)
@@ -65,7 +66,7 @@ class _ByteCache:
                     del self._starts[old_file]
 
     def gap_end(self, file: Hashable, start: int, end: int) -> int:
-        """The first offset up to `end` that is kept or claimed."""
+        """The first offset from `start` that is cached or claimed, or else `end`."""
         with self._changed:
             if self.get(file, start):
                 return start
@@ -74,7 +75,7 @@ class _ByteCache:
 
     @contextmanager
     def claim(self, file: Hashable, start: int, end: int) -> Iterator[int]:
-        """Yields the end of a gap for the caller to fill, which others wait for. It is empty if filled."""
+        """Yields the end of a gap that the caller fills while other threads wait; `start` if it is cached."""
         with self._changed:
             while (stop := self.gap_end(file, start, end)) == start and not self.get(file, start):
                 wait_on(self._changed)
@@ -104,7 +105,7 @@ class RemoteFile:
         self._head, self._mirror = first[:_FIRST_REQUEST], self._downloader.mirrors[0]
         self._start = f"{self.size} {digest(self._head)}"
         # With an ETag, a later call in this process may use the same bytes. A time is too coarse for that.
-        self._key = (str(url), self._start, self._mirror) if self._downloader.has_tag else object()
+        self._key = (str(url), self._start, self._mirror) if self._downloader.has_etag else object()
         self._recognised: dict[str, str] = {}
         self._downloader.note_read(0, first)
         _cache.keep(self._key, len(self._head), first[_FIRST_REQUEST:], is_bulk=False)
@@ -122,7 +123,7 @@ class RemoteFile:
         return url.remote_file
 
     def read(self, start: int, end: int | None) -> Generator[bytes, None, None]:
-        """The bytes between two offsets, as far as they are asked for."""
+        """Yields the bytes between two offsets, fetching them only as they are consumed."""
         at, step = start, _FIRST_REQUEST if end is None else _SHORT_REQUEST
         while at < (last := self._downloader.end if end is None else min(end, self._downloader.end)):
             if kept := (self._head[at:] or _cache.get(self._key, at))[: last - at]:
@@ -133,10 +134,10 @@ class RemoteFile:
                 for piece in new:
                     yield piece
                     at += len(piece)
-            step = min(2 * step, _LARGEST_REQUEST) if end is None else _LARGEST_REQUEST
+            step = min(2 * step, _MAX_REQUEST) if end is None else _MAX_REQUEST
 
     def _fill_gap(self, at: int, end: int, read_start: int) -> Generator[bytes, None, None]:
-        """As far as one request goes. It gives nothing if another thread has fetched the start meanwhile."""
+        """Yields the bytes of one request, or none if another thread has fetched their start meanwhile."""
         stop = _cache.gap_end(self._key, at, end) if self.has_ranges else end
         # Where connections are few, short requests let all threads take turns.
         if not self.has_ranges or (stop - at > _SHORT_REQUEST and not self._downloader.route.is_limited):
@@ -155,25 +156,25 @@ class RemoteFile:
                 yield piece
 
     def _is_current(self) -> bool:
-        """False if it has changed, or if only fetching its start again can tell."""
-        has_version = self._is_all_head or bool(self._mirror.marks)
-        if has_version and not self._downloader.has_telling_marks:
+        """Whether the file is known to be unchanged without fetching its start again."""
+        has_version = self._is_all_head or bool(self._mirror.validators)
+        if has_version and not self._downloader.has_reliable_validators:
             return False
         return self._downloader.is_unchanged()
 
     @cached_property
     def version(self) -> str | None:
-        """None if the file could change unnoticed."""
+        """The file's version, or None if it could change unnoticed."""
         if self._is_all_head:
             return f"{len(self._head)} {digest(self._head)}"
-        if not self._mirror.marks:
+        if not self._mirror.validators:
             return None
         samples = self._samples if self._downloader.is_redirected else ""
-        label = f"{self.size} {digest(f'{self._start} {samples} {self._mirror.marks}'.encode())}"
+        label = f"{self.size} {digest(f'{self._start} {samples} {self._mirror.validators}'.encode())}"
         return str(RemoteVersion(label, self._start, samples, self._downloader.seen_at, [self._mirror]))
 
     def recognise(self, version: str) -> str | None:
-        """That version with this mirror added, if it is still the file's."""
+        """The given version with this mirror added, or None if the file no longer has that version."""
         if not (earlier := RemoteVersion.parse(version)):
             return version if version == self.version else None
         if earlier.start != self._start or (earlier.samples and earlier.samples != self._samples):
@@ -183,9 +184,9 @@ class RemoteFile:
             if verdict is False or (verdict is None and not earlier.samples):
                 return None
             self._downloader.mirrors += earlier.mirrors
-            is_new = self._mirror.marks and not self._mirror.has_same_file_as(earlier.mirrors)
+            is_new = self._mirror.validators and not self._mirror.has_same_file_as(earlier.mirrors)
             mirrors = [*earlier.mirrors, self._mirror] if is_new else earlier.mirrors
-            self._recognised[version] = str(earlier._replace(mirrors=mirrors[-_MOST_MIRRORS_RECORDED:]))
+            self._recognised[version] = str(earlier._replace(mirrors=mirrors[-_MAX_MIRRORS_RECORDED:]))
         return self._recognised[version]
 
     @property
@@ -194,7 +195,7 @@ class RemoteFile:
 
     @cached_property
     def _samples(self) -> str:
-        """The digest of bytes that tell one mirror's file from another's: all of a small one."""
+        """The digest of samples of the file, or all of a small one, by which mirrors are compared."""
         spans = [(0, _START_BYTES)]
         if self.has_ranges and (size := self._downloader.end) > _START_BYTES:
             ends = (size * number // _N_SAMPLES for number in range(1, _N_SAMPLES + 1))

@@ -10,30 +10,32 @@ _EVIDENCE = " as seen "
 
 
 class Mirror(NamedTuple):
-    """Where a reply came from, and the file's ETag and time there. As digests, since a path can be secret."""
+    """The source of a reply, and the file's ETag and time there, as digests: a path can be secret."""
 
     host: str
     path: str
-    marks: str  # Empty if the server gives neither.
+    validators: str  # Empty if the server gives neither.
 
     @classmethod
-    def of(cls, host: str, path: str, marks: tuple[str, str]) -> "Mirror":
-        return cls(digest(host.encode()), digest(path.encode()), digest(repr(marks).encode()) * any(marks))
+    def of(cls, host: str, path: str, validators: tuple[str, str]) -> "Mirror":
+        return cls(
+            digest(host.encode()), digest(path.encode()), digest(repr(validators).encode()) * any(validators)
+        )
 
     def has_same_file_as(self, known: Iterable["Mirror"]) -> bool | None:
-        """None if it is none of them, so that only its bytes can tell. A signed path is new each time."""
+        """Whether the file matches a known mirror's; None if this one is new. Signed paths always differ."""
         on_host = [each for each in known if each.host == self.host]
-        if any(each.marks == self.marks for each in on_host):
+        if any(each.validators == self.validators for each in on_host):
             return True
         return False if any(each.path == self.path for each in on_host) else None
 
 
 class RemoteVersion(NamedTuple):
-    """The label stays while the file does. The rest is for a later process to recognise the file by."""
+    """A label that changes only with the file, and evidence by which a later process recognises it."""
 
     label: str
-    start: str  # Its size and the digest of its first bytes.
-    samples: str  # The digest of some more, if a redirect led to it.
+    start: str  # The file's size and the digest of its first bytes.
+    samples: str  # The digest of samples of the file, if a redirect led to it.
     seen_at: int  # By the server's clock.
     mirrors: list[Mirror]
 
@@ -50,5 +52,5 @@ class RemoteVersion(NamedTuple):
 
 
 def version_label(version: str) -> str:
-    """The part of any file's version that a fingerprint takes."""
+    """The part of a file's version that goes into a fingerprint."""
     return version.partition(_EVIDENCE)[0]

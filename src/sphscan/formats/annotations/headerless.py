@@ -1,4 +1,4 @@
-"""Tells the format of a file without a header from its first lines."""
+"""Recognises the format of a file without a header from its first lines."""
 
 import re
 
@@ -10,10 +10,9 @@ from sphscan.formats.annotations.cells import (
     not_in_bases,
     split_line,
 )
-from sphscan.formats.annotations.columns import Columns, Rows
-from sphscan.formats.annotations.features import Wanted
-from sphscan.formats.annotations.gff import Gff
-from sphscan.formats.annotations.layout import Layout
+from sphscan.formats.annotations.columns import ColumnParser, Columns
+from sphscan.formats.annotations.features import LineParser, Wanted
+from sphscan.formats.annotations.gff import GffParser
 from sphscan.formats.annotations.variants import BASES, alleles_count_from_one
 
 REPEAT_MASKER = "RepeatMasker's .out"
@@ -28,53 +27,61 @@ _VCF = ("chrom", "start", "name", "ref", "alt", "", "", "info")
 _BIM = ("chrom", "name", "", "start")
 _RMSK = (*[""] * 5, "chrom", "start", "end", "", "strand", "name", "type")
 _REPEAT_MASKER = (*[""] * 4, "chrom", "start", "end", "", "strand", "name", "type")
-_IS_REPEAT_MASKERS = re.compile(r"\s*\d+(\s+-?[\d.]+){3}\s+\S+\s+\d+\s+\d+\s+\(-?\d+\)\s+[+C]\s")
+_REPEAT_MASKER_LINE = re.compile(r"\s*\d+(\s+-?[\d.]+){3}\s+\S+\s+\d+\s+\d+\s+\(-?\d+\)\s+[+C]\s")
 _ALLELE = re.compile(r"[ACGTID]+|[0*]")
 _LIST = re.compile(r"\d+(,\s?\d+)*+,?", re.ASCII)
 
 
-def layout_by_first_lines(sample: list[str], wanted: Wanted) -> Layout:
+def parser_by_first_lines(sample: list[str], wanted: Wanted) -> LineParser:
     fields = split_line(line := sample[0])
-    if _IS_REPEAT_MASKERS.match(line):
-        return Rows(wanted, Columns(REPEAT_MASKER, _places(_REPEAT_MASKER), 1, str.split))
+    if _REPEAT_MASKER_LINE.match(line):
+        return ColumnParser(wanted, Columns(REPEAT_MASKER, _indices(_REPEAT_MASKER), 1, str.split))
     if (found := LOCATION.fullmatch(line.strip())) and not _starts_with_range((found[5] or "").split()):
         columns = Columns("a list", {"location": 0, "name": 1}, wanted.ranges_from, _location_and_name)
-        return Rows(wanted, columns)
+        return ColumnParser(wanted, columns)
     if roles := _gene_pred_roles(fields):
-        return Rows(wanted, Columns("genePred", _places(roles)))
+        return ColumnParser(wanted, Columns("genePred", _indices(roles)))
     if _is_vcf(fields):
-        return Rows(wanted, Columns("VCF", _places(_VCF), first_position=1, allows_zero=True))
+        return ColumnParser(wanted, Columns("VCF", _indices(_VCF), first_position=1, allows_zero=True))
     if (
         len(fields) == 6
         and not looks_like_number(fields[1])
         and fields[3].isdigit()
         and all(map(_ALLELE.fullmatch, fields[4:]))
     ):
-        return Rows(wanted, Columns("PLINK's .bim", _places(_BIM), first_position=1, allows_zero=True))
+        return ColumnParser(
+            wanted, Columns("PLINK's .bim", _indices(_BIM), first_position=1, allows_zero=True)
+        )
     if len(fields) == 17 and fields[9] in ("+", "-") and all(map(str.isdigit, [*fields[:5], *fields[6:8]])):
-        return Rows(wanted, Columns("UCSC's rmsk", _places(_RMSK)))
+        return ColumnParser(wanted, Columns("UCSC's rmsk", _indices(_RMSK)))
     if fields[0].isdigit() and _starts_with_range(fields[2:]) and not re.match(r"rs\d|[\d.]", fields[1]):
         return bed_after_first_column(line, wanted, "UCSC's `bin`")
     if alleles_count_from_one(list(map(split_line, sample))):
         note = "was taken to count from 1, as the lengths of its alleles show."
-        return Rows(wanted, Columns("a list of variants", _places(_BED[:3]), first_position=1, notes=[note]))
-    return Gff(wanted, fields) if is_gff(fields) else Rows(wanted, Columns("BED", bed_places(fields)))
+        return ColumnParser(
+            wanted, Columns("a list of variants", _indices(_BED[:3]), first_position=1, notes=[note])
+        )
+    return (
+        GffParser(wanted, fields)
+        if is_gff(fields)
+        else ColumnParser(wanted, Columns("BED", bed_indices(fields)))
+    )
 
 
-def bed_after_first_column(line: str, wanted: Wanted, meaning: str) -> Layout:
+def bed_after_first_column(line: str, wanted: Wanted, meaning: str) -> LineParser:
     note = f"was read as BED, which counts from 0, after a first column that was taken for {meaning}."
-    places = {role: place + 1 for role, place in bed_places(split_line(line)[1:]).items()}
-    return Rows(wanted, Columns("BED", places, notes=[note]))
+    indices = {role: index + 1 for role, index in bed_indices(split_line(line)[1:]).items()}
+    return ColumnParser(wanted, Columns("BED", indices, notes=[note]))
 
 
-def bed_places(fields: list[str]) -> dict[str, int]:
-    """Many programs put columns of their own where BED12 has its blocks."""
+def bed_indices(fields: list[str]) -> dict[str, int]:
+    """The column index of each role in BED. Many programs put other data where BED12 has its blocks."""
     has_blocks = len(fields) >= 12 and all(map(_LIST.fullmatch, fields[9:12])) and fields[11].startswith("0")
-    return _places(_BED + _BLOCKS * has_blocks)
+    return _indices(_BED + _BLOCKS * has_blocks)
 
 
-def _places(roles: tuple[str, ...]) -> dict[str, int]:
-    return {role: place for place, role in enumerate(roles) if role}
+def _indices(roles: tuple[str, ...]) -> dict[str, int]:
+    return {role: index for index, role in enumerate(roles) if role}
 
 
 def _starts_with_range(fields: list[str]) -> bool:
@@ -83,37 +90,37 @@ def _starts_with_range(fields: list[str]) -> bool:
 
 def _location_and_name(line: str) -> list[str]:
     found = LOCATION.fullmatch(line := line.strip())
-    # What follows is no name if it is the rest of a range that was cut at its commas.
+    # The remaining text is not a name if it is the rest of a range that was split at its commas.
     if not (found and found[5]) or (not found[3] and re.search(r"\b\d{3}-\d", found[5])):
         return [line.rstrip(",;")]
-    # After larger numbers, MB is myoglobin.
+    # After a large number, MB is the gene for myoglobin, not megabases.
     if re.fullmatch(rf"(?i)\(?({UNIT})\)?", found[5].split()[0]) and len(found[2].replace(",", "")) <= 6:
         raise not_in_bases(line)
     return [line[: found.start(5)].rstrip(",; \t"), re.split(r"\t", found[5])[0].strip('" ')]
 
 
 def _gene_pred_roles(fields: list[str]) -> tuple[str, ...]:
-    """refGene has a `bin` in front, and refFlat the gene's name."""
+    """The columns' roles if the line is genePred. refGene has `bin` in front, and refFlat a gene name."""
     for lead in (0, 1):
         own = fields[lead:]
         if len(own) >= 10 and own[2] in ("+", "-") and all(map(looks_like_number, own[3:8])):
             front = ("" if fields[0].isdigit() else "gene_name",) * lead
-            # knownGene has other things than a score and a gene in the next two.
+            # In knownGene, the next two columns are not a score and a gene.
             is_extended = len(own) > 11 and looks_like_number(own[10])
             return front + _GENE_PRED + _GENE_PRED_EXTENSION * is_extended
     return ()
 
 
 def _is_vcf(fields: list[str]) -> bool:
-    """ClinVar's identifiers are numbers, so the third column may look like BED's end."""
+    """Whether the line is VCF. ClinVar's identifiers are numbers, and may look like BED's end."""
     if len(fields) < 5 or not (fields[1].isdigit() and BASES.fullmatch(fields[3])):
         return False
     if not (fields[1] + fields[2]).isdecimal():
         return not looks_like_number(fields[2])
-    is_beds_end = int(fields[2][:20]) - int(fields[1][:20]) in (0, len(fields[3]))
+    is_bed_end = int(fields[2][:20]) - int(fields[1][:20]) in (0, len(fields[3]))
     return (
         len(fields) >= 8
-        and not is_beds_end
+        and not is_bed_end
         and (fields[6] == "PASS" or "=" in fields[7])
         and fields[6] not in "+-"
     )
