@@ -21,8 +21,8 @@ import sphscan
 from sphscan.errors import InputError
 from sphscan.formats.alignments.tai_writer import write_tai
 from sphscan.formats.io.file_versions import check_versions, file_versions
-from sphscan.formats.io.http import download as remote
-from sphscan.formats.io.stored_bytes import open_bytes, read_bytes
+from sphscan.formats.io.http import data_flow, download, remote_file
+from sphscan.formats.io.stored_bytes import open_bytes, open_url, read_bytes
 from sphscan.formats.io.urls import Url
 from sphscan.pipeline.ingest import shard_writer
 from sphscan.threads import divide
@@ -43,7 +43,7 @@ QUICK = "--tables-only --no-segments --method gerp"
 def serve(tmp_path, monkeypatch):
     """Starts a server for a folder of its own that holds the file `a`, or for a given one."""
     forget_proxies(monkeypatch)
-    monkeypatch.setattr(remote, "PAUSE_SECONDS", (0.01, 0.02, 0.05, 0.1))
+    monkeypatch.setattr(download, "PAUSE_SECONDS", (0.01, 0.02, 0.05, 0.1))
     with ExitStack() as stack:
 
         def start(folder=None, content=DATA):
@@ -60,7 +60,7 @@ def serve(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="module")
 def alignments(tmp_path_factory):
-    """Their folder and their columns. Each is larger than the first request."""
+    """A folder of alignments, each larger than the first request, and their expected columns."""
     folder, blocks = tmp_path_factory.mktemp("alignments"), random_blocks(n_blocks=250)
     maf = maf_text(blocks).encode()
     files = {"a.maf": maf, "a.maf.gz": bgzf(maf), "a.taf.gz": bgzf(taf_text(blocks).encode())}
@@ -73,13 +73,13 @@ def alignments(tmp_path_factory):
 
 
 def read_in_threads(url, n_threads=8):
-    url.look()
+    open_url(url)
     with ThreadPoolExecutor(n_threads) as pool:
         return b"".join(pool.map(lambda span: read_bytes(url, *span), divide(0, len(DATA), n_threads)))
 
 
 def edit(server, at=5 * MIB, when=None):
-    """One byte, which no sample holds."""
+    """Changes one byte, by default outside the samples by which mirrors are compared."""
     with (path := server.folder / "a").open("r+b") as file:
         file.seek(at)
         file.write(bytes([DATA[at] ^ 1]))
@@ -90,14 +90,14 @@ def edit(server, at=5 * MIB, when=None):
 
 
 @pytest.mark.parametrize(
-    ("name", "most", "refusal"), [("a.maf", 2, 503), ("a.maf.gz", 1, 429), ("a.bb", 2, None)]
+    ("name", "limit", "refusal"), [("a.maf", 2, 503), ("a.maf.gz", 1, 429), ("a.bb", 2, None)]
 )
 def test_eight_threads_share_a_servers_few_connections(
-    name, most, refusal, alignments, serve, tmp_path, monkeypatch
+    name, limit, refusal, alignments, serve, tmp_path, monkeypatch
 ):
     monkeypatch.setattr(shard_writer, "MIN_BYTES_PER_THREAD", 1)
     server = serve(alignments[0])
-    server.most_connections, server.refusal = most, refusal
+    server.max_connections, server.refusal = limit, refusal
     server.interfere = lambda handler: time.sleep(0.01)
     assert stored_columns(ingest(tmp_path, Url(f"{server.url}/{name}"), threads=8)) == alignments[1]
     assert server.n_refused
@@ -105,24 +105,24 @@ def test_eight_threads_share_a_servers_few_connections(
 
 def test_a_thread_does_not_wait_for_the_reply_that_it_left_half_read(serve):
     server = serve(content=DATA * 3)
-    server.most_connections, url = 1, Url(f"{server.url}/a")
+    server.max_connections, url = 1, Url(f"{server.url}/a")
     with open_bytes(url, 0, 2 * len(DATA)) as stream:
         start = stream.head(6 * MIB)
         assert read_bytes(url, 2 * len(DATA)) == DATA
         assert start == DATA[: 6 * MIB] and stream.read() == DATA * 2
 
 
-def test_a_rate_limit_is_borne_while_any_thread_gets_data(serve, monkeypatch):
+def test_a_rate_limit_is_tolerated_while_any_thread_gets_data(serve, monkeypatch):
     server, turns = serve(), cycle([True, *[False] * 6])
     server.interfere = lambda handler: not next(turns) and handler.answer(429)
-    monkeypatch.setattr(remote, "PAUSE_SECONDS", (0.001,) * 6)
+    monkeypatch.setattr(download, "PAUSE_SECONDS", (0.001,) * 6)
     assert read_in_threads(Url(f"{server.url}/a")) == DATA
 
 
 @pytest.mark.parametrize("fail", [lambda handler: handler.answer(503), lambda handler: handler.reset()])
 def test_a_server_that_goes_down_ends_all_threads_after_few_tries(fail, serve):
     server = serve()
-    (url := Url(f"{server.url}/a")).look()
+    open_url(url := Url(f"{server.url}/a"))
     server.interfere = fail
     with pytest.raises(InputError, match="in 5 tries"):
         read_in_threads(url)
@@ -139,11 +139,11 @@ def test_an_unused_connection_is_closed(serve):
 def test_a_job_waits_while_another_job_gets_data(serve, tmp_path, monkeypatch):
     server = serve()
     other_job = (
-        "import sys, pathlib; from sphscan.formats import data_flow as flow\n"
-        "flow.share_data_flow(pathlib.Path(sys.argv[1]))\n"
-        "for _ in sys.stdin: flow.DataFlow(sys.argv[2]).note_piece(); print(flush=True)"
+        "import sys, pathlib; from sphscan.formats.io.http.data_flow import DataFlow, share_data_flow\n"
+        "share_data_flow(pathlib.Path(sys.argv[1]))\n"
+        "for _ in sys.stdin: DataFlow(sys.argv[2]).note_piece(); print(flush=True)"
     )
-    monkeypatch.setattr("sphscan.formats.io.http.data_flow._shared_folder", tmp_path)
+    monkeypatch.setattr(data_flow, "_shared_folder", tmp_path)
     command = [sys.executable, "-c", other_job, tmp_path, server.url]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0) as job:
 
@@ -191,17 +191,17 @@ def test_a_target_is_kept(mirrored):
 @pytest.mark.parametrize(
     ("n_uses", "status"), [(3, 400), (3, 401), (1, 403), (3, 404), (3, 410), (3, 503), (3, 302), (3, None)]
 )
-def test_a_target_that_expires_gives_way_to_the_other_mirror(n_uses, status, mirrored):
+def test_a_target_that_expires_is_replaced_by_the_other_mirror(n_uses, status, mirrored):
     origin, *mirrors = mirrored
     expire_after(n_uses, mirrors, lambda h: h.answer(status, Location="/login") if status else h.reset())
     assert read_bytes(Url(f"{origin.url}/a"), 0, None) == DATA
     assert all(mirror.spans for mirror in mirrors)
 
 
-def test_a_mirror_that_has_lost_the_file_is_passed_over(mirrored):
+def test_a_mirror_that_has_lost_the_file_is_skipped(mirrored):
     origin, first, second = mirrored
     origin.turns = cycle([first, first, second])
-    (url := Url(f"{origin.url}/a")).look()
+    open_url(url := Url(f"{origin.url}/a"))
     (first.folder / "a").unlink()
     assert read_in_threads(url) == DATA
 
@@ -220,7 +220,7 @@ def test_a_mirror_with_other_content_is_reported_without_its_secret(at, mirrored
 
 def test_a_change_behind_a_kept_target_is_reported(mirrored):
     origin, first, _ = mirrored
-    (url := Url(f"{origin.url}/a")).look()
+    open_url(url := Url(f"{origin.url}/a"))
     edit(first)
     with pytest.raises(InputError, match="changed on the server") as caught:
         read_bytes(url)
@@ -269,7 +269,7 @@ def test_a_job_on_another_mirror_sees_a_change(clue, mirrored):
     versions = file_versions([Url(f"{origin.url}/a")])
     origin.turns = cycle([second, second, first] if clue == "the first mirror" else [second])
     if clue == "the time":
-        second.marks = lambda path: {"Last-Modified": formatdate(1e9 + 1, usegmt=True)}
+        second.validators = lambda path: {"Last-Modified": formatdate(1e9 + 1, usegmt=True)}
     for mirror in first, second:
         edit(mirror, len(DATA) - 1 if clue == "a sample" else 5 * MIB)
     with pytest.raises(InputError, match="changed during the run"):
@@ -312,7 +312,7 @@ def test_no_byte_of_an_alignment_is_fetched_twice(name, regions, alignments, ser
 def test_a_scan_fetches_each_input_once_and_the_next_sees_a_change(has_ranges, serve, in_cases):
     server = serve(Path.cwd())
     server.has_ranges = has_ranges
-    server.marks = lambda path: {"Last-Modified": formatdate(5, usegmt=True)}
+    server.validators = lambda path: {"Last-Modified": formatdate(5, usegmt=True)}
     write_tai(Path("alignment.maf"), spacing=100)
     model, maf, genes = (f"{server.url}/{name}" for name in ("neutral.mod", "alignment.maf", "genes.bed"))
     for end in 1200, 1300:
@@ -324,10 +324,11 @@ def test_a_scan_fetches_each_input_once_and_the_next_sees_a_change(has_ranges, s
 
 
 @pytest.mark.parametrize("has_ranges", [True, False])
-@pytest.mark.parametrize(("size", "has_marks"), [(99, True), (99, False), (len(DATA), True)])
-def test_a_change_is_noticed_though_the_bytes_are_kept(size, has_marks, has_ranges, serve):
+@pytest.mark.parametrize(("size", "has_validators"), [(99, True), (99, False), (len(DATA), True)])
+def test_a_change_is_noticed_though_the_bytes_are_kept(size, has_validators, has_ranges, serve):
     server = serve(content=DATA[:size])
-    server.has_ranges, server.marks = has_ranges, server.marks if has_marks else lambda path: {}
+    server.has_ranges = has_ranges
+    server.validators = server.validators if has_validators else lambda path: {}
     versions = file_versions([url := Url(f"{server.url}/a")])
     assert read_bytes(url) == DATA[:size]
     check_versions(versions)
@@ -339,7 +340,7 @@ def test_a_change_is_noticed_though_the_bytes_are_kept(size, has_marks, has_rang
 
 def test_threads_that_want_the_same_bytes_fetch_them_once(serve):
     server, together = serve(), threading.Barrier(4)
-    (url := Url(f"{server.url}/a")).look()
+    open_url(url := Url(f"{server.url}/a"))
 
     def read(start):
         together.wait()
@@ -351,9 +352,7 @@ def test_threads_that_want_the_same_bytes_fetch_them_once(serve):
 
 
 def test_a_long_read_keeps_few_bytes_and_displaces_no_probe(serve, monkeypatch):
-    from sphscan.formats.io.http.remote_file import ByteCache
-
-    monkeypatch.setattr("sphscan.formats.io.http.remote_file._cache", ByteCache(2 * MIB))
+    monkeypatch.setattr(remote_file, "_cache", remote_file._ByteCache(2 * MIB))
     server = serve(content=DATA * 3)
     url = Url(f"{server.url}/a")
     read_bytes(url, 30 * MIB, 30 * MIB + 999)

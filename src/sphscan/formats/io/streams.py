@@ -1,4 +1,4 @@
-"""The text of a file, a pipe or a URL, whatever its compression and encoding."""
+"""Opens the text of a file, a pipe or a URL, whatever its compression and encoding."""
 
 import bz2
 import codecs
@@ -6,8 +6,9 @@ import io
 import lzma
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from sphscan.errors import InputError
 from sphscan.formats.io.stored_bytes import (
@@ -21,13 +22,15 @@ from sphscan.formats.io.stored_bytes import (
 )
 from sphscan.formats.io.urls import Source, as_source
 
-# The empty block with which bgzip ends a file. Every block starts like it, apart from the time and system.
+# The empty block with which bgzip ends a file. Every block has its header, apart from the time and OS fields.
 BGZF_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
+MAX_TEXT_LINE = 1 << 25
+_BYTE_ORDER_MARK = "\ufeff"
 _ZSTD_FEED = 1 << 14
 
 
 def can_start_anywhere(path: Source) -> bool:
-    """Other compression than BGZF has to be undone from the start."""
+    """Whether reading can start at any offset: the source is seekable, and plain or BGZF."""
     if not is_seekable(path):
         return False
     head = read_bytes(path, 0, len(BGZF_END))
@@ -50,7 +53,7 @@ def compression_of(head: bytes) -> str | None:
 
 
 def unusual_encoding(head: bytes) -> str | None:
-    """The codec of text that is not plain bytes in lines that end in a line feed."""
+    """The codec of text that must be recoded, being UTF-16, UTF-32 or with CR line ends; else None."""
     if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -66,7 +69,7 @@ def unusual_encoding(head: bytes) -> str | None:
 
 @contextmanager
 def open_stream(path: str | Path, progress: Progress | None = None) -> Iterator[Stream]:
-    """A file's text as UTF-8, or standard input's for "-". `progress` is told of the file's own bytes."""
+    """Opens a file, or standard input for "-", as UTF-8. `progress` counts bytes before decompression."""
     source = as_source(path)
     with open_bytes(source, progress=progress) as stream:
         if is_bgzf(stream.head(len(BGZF_END))):
@@ -131,7 +134,7 @@ def _checked_bgzf(stream: Stream, path: str | Path) -> Iterator[bytes]:
 
 
 def _zstd_buffers(stream: Stream) -> Iterator[bytes]:
-    """The library's own stream reader takes a file that was cut short for a whole one."""
+    """Decompresses zstd frame by frame, since the library's stream reader accepts a truncated file."""
     from zstandard import ZstdDecompressor
 
     decompressor = ZstdDecompressor(max_window_size=1 << 31)
@@ -153,3 +156,23 @@ def _recoded(stream: Stream, codec: str, path: str | Path) -> Iterator[bytes]:
             yield data.encode(errors=errors)
     except UnicodeError:
         raise InputError(f"this starts as {codec.upper()} text, but is damaged or cut short.", path) from None
+
+
+def text_lines(file: BinaryIO, path: str | Path) -> Iterator[str]:
+    """Decodes lines of UTF-8. Other bytes belong to an unknown code page, and only comments may have them."""
+    text = io.TextIOWrapper(file, "utf-8", "surrogateescape")
+    for number, line in enumerate(iter(partial(text.readline, MAX_TEXT_LINE), ""), 1):
+        if len(line) == MAX_TEXT_LINE:
+            raise InputError(f"this line is longer than {MAX_TEXT_LINE >> 20} MiB.", path, number)
+        yield line if line.isascii() else _valid_utf8(line.lstrip(_BYTE_ORDER_MARK), path, number)
+
+
+def _valid_utf8(line: str, path: str | Path, number: int) -> str:
+    raw = line.encode(errors="surrogateescape")
+    try:
+        return raw.decode()
+    except UnicodeDecodeError as error:
+        if raw.lstrip().startswith(b"#") or b" #" in raw[: error.start]:
+            return raw.decode(errors="replace")
+        near = raw[max(0, error.start - 20) : error.end + 20].decode(errors="replace").strip()
+        raise InputError(f"{near!r} is not UTF-8 text. Save the file as UTF-8.", path, number) from None
