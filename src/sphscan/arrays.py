@@ -1,4 +1,4 @@
-"""Names for the types of array that every layer passes around, and ranges as one array."""
+"""Type aliases for the arrays that every layer passes around, and the expansion of ranges into indices."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,11 +7,11 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 # Coded bases, with tips along the first axis: see `phylo.alphabet`.
 Codes = NDArray[np.uint8]
-# A key has a chromosome's number above so many bits of a position: see `pipeline.keys`.
+# A key holds a position in this many low bits, and a chromosome's number above them: see `pipeline.keys`.
 POSITION_BITS = 40
 
 
 def places_in(firsts: Integers, ends: Integers) -> Integers:
-    """All the places from each first to its end."""
+    """The integers of each range [first, end), concatenated."""
     lengths = ends - firsts
     return np.arange(lengths.sum()) + np.repeat(ends - lengths.cumsum(), lengths)

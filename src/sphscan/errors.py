@@ -10,10 +10,10 @@ from functools import lru_cache
 from os import PathLike
 
 NAMES_SHOWN = 8
-# One letter tells cat from rat.
-_SHORTEST_WITH_A_SLIP = 5
+# Shorter names get no allowance for a typo: one letter tells cat from rat.
+_MIN_LENGTH_FOR_TYPO = 5
 HIDDEN = "***"
-# A Path leaves one slash of the two.
+# `Path` collapses the two slashes of a URL into one.
 _LOGIN = re.compile(r"(\w\w:/++)(?!\*{3})[^/?#\s]+@")
 _QUERY = re.compile(r"(\w\w:/[^?\s]*\?)(?!\*{3})[^\s'\"]+")
 
@@ -42,7 +42,7 @@ class UsageError(InputError):
 
 
 class ServerError(InputError):
-    """A file at a URL could not be had, which says nothing of its content."""
+    """A file at a URL could not be fetched, which says nothing about its content."""
 
     def __init__(self, cause: str, path: str | None = None, line: None = None, status: int = 0) -> None:
         super().__init__(cause, path)
@@ -57,7 +57,7 @@ class Stopped(KeyboardInterrupt):
 
 
 def describe_os_error(error: OSError) -> str:
-    """The path if there is one, the system's words, and any advice that was added on the way."""
+    """A message with the path if there is one, the system's description, and any notes added to the error."""
     place = f"{error.filename}: " if error.filename else ""
     cause = f"{os.strerror(error.errno) if error.errno else error}."
     return " ".join([place + cause, *getattr(error, "__notes__", ())])
@@ -72,7 +72,7 @@ def near_misses(name: str, species: Iterable[str]) -> list[str]:
     """Up to three names that may mean the same species, best first.
 
     Unrelated species' names are often much alike, and a wrong `rename` goes unnoticed. So they may differ
-    only by a typing slip, by an assembly's version, or by further words.
+    only by a typo, by an assembly's version, or by extra words.
     """
     return _closest(name, (other for other in species if _may_be_one_species(name, other)), cutoff=0)
 
@@ -97,7 +97,7 @@ def _may_be_one_species(one: str, other: str) -> bool:
     stem = short.rstrip(string.digits)
     if (fewer and fewer == more[: len(fewer)]) or (len(stem) > 1 and stem == long.rstrip(string.digits)):
         return True
-    if len(long) < _SHORTEST_WITH_A_SLIP or len(long) > len(short) + 1:
+    if len(long) < _MIN_LENGTH_FOR_TYPO or len(long) > len(short) + 1:
         return False
     at = next((at for at, letter in enumerate(short) if letter != long[at]), len(short))
     swapped = long[:at] + long[at : at + 2][::-1] + long[at + 2 :]

@@ -17,7 +17,7 @@ _own = threading.local()
 
 
 def end_pauses_on(cancelled: threading.Event) -> None:
-    """For this thread. Only the main one hears of Ctrl-C, and then waits for the others."""
+    """Makes `cancelled` end this thread's waits. Only the main thread gets Ctrl-C, and joins the others."""
     _own.cancelled = cancelled
 
 
@@ -32,7 +32,7 @@ def stop_if_cancelled() -> None:
 
 
 def wait_on(condition: threading.Condition) -> None:
-    """For a notice, or only a moment, so that a cancelled thread ends. The caller holds it, and loops."""
+    """Waits briefly on a condition, so that a cancelled thread can end. The caller holds it, and loops."""
     condition.wait(0.1)
     stop_if_cancelled()
 
@@ -45,7 +45,7 @@ def available_threads() -> int:
 
 
 def divide(start: int, end: int, count: int) -> list[tuple[int, int]]:
-    """So many shares of a range, as equal as can be."""
+    """A range split into `count` parts, as equal as possible."""
     return list(pairwise(start + (end - start) * index // count for index in range(count + 1)))
 
 
@@ -85,16 +85,16 @@ def _shared_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
 
 
 @contextmanager
-def alongside(chore: Callable[[], Result], threads: int) -> Iterator[Callable[[], Result]]:
-    """Starts work that is mostly the interpreter's, to fill the gaps in other work. Yields what awaits it.
+def alongside(task: Callable[[], Result], threads: int) -> Iterator[Callable[[], Result]]:
+    """Starts mostly-Python work in a thread beside the kernels. Yields a function that returns its result.
 
-    With one thread, nothing is done until then.
+    With one thread, the work runs only when that function is called.
     """
     if threads <= 1:
-        yield chore
+        yield task
         return
     with ThreadPoolExecutor(1) as pool:
-        yield pool.submit(chore).result
+        yield pool.submit(task).result
 
 
 def work_and_deliver(

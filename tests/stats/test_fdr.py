@@ -35,7 +35,7 @@ def scipy_q(scores):
 @pytest.mark.parametrize("rate", [1e-6, 0.01, 0.05, 0.5, 1.0])
 @pytest.mark.parametrize("case", AWKWARD)
 def test_calls_are_scipys(case, rate, kept, monkeypatch):
-    monkeypatch.setattr(fdr, "_KEPT_CANDIDATES", kept)
+    monkeypatch.setattr(fdr, "_MAX_KEPT_CANDIDATES", kept)
     for seed in range(3):
         rng = np.random.default_rng(seed)
         scores = rng.permutation(AWKWARD[case](rng)).astype(np.float32)

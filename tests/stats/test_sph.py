@@ -156,7 +156,7 @@ def test_a_large_trees_smaller_tables_change_no_result(gapped, monkeypatch):
     codes = np.maximum(simulate_columns(MODEL, 50, np.random.default_rng(6)), GAPS[:, :50])
     monkeypatch.setattr(scale_scan, "allows_singles", lambda model: False)
     usual = window(sph_scorers(gapped)[1], codes)
-    monkeypatch.setattr(lane_pruner, "most_table_tips", lambda model: 2)
+    monkeypatch.setattr(lane_pruner, "_max_table_tips", lambda model: 2)
     assert window(sph_scorers(gapped)[1], codes) == pytest.approx(usual, rel=1e-9)
 
 

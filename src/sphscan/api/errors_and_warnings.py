@@ -9,7 +9,7 @@ from sphscan.errors import InputError
 
 @contextmanager
 def file_errors_as_input_errors() -> Iterator[None]:
-    """A wrong path is the caller's input. A full disk, say, stays an `OSError`."""
+    """Turns a wrong path into an `InputError`. Other failures, such as a full disk, stay `OSError`s."""
     try:
         yield
     except (
@@ -23,6 +23,6 @@ def file_errors_as_input_errors() -> Iterator[None]:
 
 
 def warn_caller(sentences: Iterable[str]) -> None:
-    """To be called by a public function itself, so that a warning names the user's line."""
+    """Issues warnings. The public function must call this itself, so that they name the user's line."""
     for sentence in sentences:
         warnings.warn(sentence, stacklevel=3)

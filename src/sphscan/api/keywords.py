@@ -1,4 +1,4 @@
-"""The config's keys as keyword arguments, for type checkers. A test holds them to the settings."""
+"""The config's keys as keyword arguments, for type checkers. A test checks them against the settings."""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -61,7 +61,7 @@ class ScanSettings(FitSettings, total=False):
 
 
 def as_path(file: File) -> Path:
-    """Read as a path in a config is. It stays the same file if the working folder changes."""
+    """The absolute path, parsed as in a config, so that a change of working folder does not affect it."""
     if not isinstance(file, str | os.PathLike):
         raise UsageError(f"a path is needed here, not {file!r}.")
     return OPTIONS["out"].parse(os.fspath(file), Path.cwd())

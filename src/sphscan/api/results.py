@@ -1,4 +1,4 @@
-"""A finished scan's folder, as DataFrames and figures."""
+"""`open_results` and `Results`: a finished scan's folder, as DataFrames and figures."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,12 +23,12 @@ _ROWS_AT_A_TIME = 100_000
 _TEXT_COLUMNS = ("chrom", "name", "gene", "top_branch")
 
 
-def read_feature_frame(path: Path, wanted: Region | None) -> pd.DataFrame:
-    """Chromosome 1 and a gene called NA stay text."""
+def _read_features(path: Path, wanted: Region | None) -> pd.DataFrame:
+    """Reads a feature table, keeping names such as chromosome 1 or a gene called NA as text."""
     numbers = {name: kind for name, kind in COLUMN_TYPES.items() if name not in _TEXT_COLUMNS}
     types = {name: "int64" if pa.types.is_integer(kind) else "float64" for name, kind in numbers.items()}
     kept = []
-    # pandas is given no path: it takes some for addresses.
+    # pandas gets an open file, since it would take some paths for URLs.
     with path.open(encoding="utf-8", newline="") as file:
         try:
             for rows in pd.read_csv(
@@ -83,7 +83,7 @@ class Results:
         folder: The scan's `out`.
 
     Attributes:
-        folder: The same, as an absolute path.
+        folder: The scan's `out`, as an absolute path.
 
     Example:
         >>> results = sphscan.open_results("results")
@@ -105,7 +105,7 @@ class Results:
         """The content of `summary.json`.
 
         Returns:
-            The settings, the cutoffs and counts of each test, the warnings and the account of the input.
+            The settings, the cutoffs and counts of each test, the warnings and the input statistics.
 
         Example:
             >>> list(sphscan.open_results("results").summary["tests"]["all"]["windows"]["conservation"])
@@ -147,7 +147,7 @@ class Results:
         return self._table(summary, self._layout.windows(test), region, summary["settings"]["window"])
 
     def segments(self, test: str = "all", region: str | None = None) -> pd.DataFrame:
-        """The significant segments on all branches, or the conserved ones that were tested on a lineage.
+        """The significant segments on all branches, or the conserved segments that were tested on a lineage.
 
         Args:
             test: `all`, or the label of a lineage. A lineage's table also has the segments that are not
@@ -158,7 +158,7 @@ class Results:
             A row for each segment, with the columns of `segments/<test>.parquet`.
 
         Raises:
-            UsageError: If the scan was told to find none, or is of release 0.1.0.
+            UsageError: If the scan was run with `no_segments`, or by release 0.1.0.
 
         Example:
             >>> segments = sphscan.scan("model.mod", "alignment.maf.gz", out="again").segments()
@@ -192,7 +192,7 @@ class Results:
             raise UsageError("this scan was given no features.", self.folder)
         wanted = None if region is None else _region(region)
         with file_errors_as_input_errors():
-            table = read_feature_frame(self._layout.features(test), wanted)
+            table = _read_features(self._layout.features(test), wanted)
             if wanted and table.empty:
                 check_chromosome(self._layout, wanted.chrom)
         return table
@@ -241,7 +241,7 @@ class Results:
         return table.to_pandas()
 
     def _check_tables(self, summary: dict[str, Any]) -> None:
-        """A folder that was copied in part would give fewer rows without a word."""
+        """Refuses a partly copied folder, which would silently give fewer rows."""
         layout = self._layout
         if (n_rows := count_rows(layout.sites)) != (n_scored := summary["account"]["bases"]["scored"]):
             raise InputError(
@@ -251,9 +251,10 @@ class Results:
             features.stat()
         parts = set(part_names(layout.sites))
         for windows in map(layout.windows, summary["tests"]):
-            if odd := sorted(parts.symmetric_difference(part_names(windows))):
+            if unmatched := sorted(parts.symmetric_difference(part_names(windows))):
                 raise InputError(
-                    f"this and sites/ should have the same files, but differ in {some_of(odd)}.", windows
+                    f"this and sites/ should have the same files, but differ in {some_of(unmatched)}.",
+                    windows,
                 )
 
 

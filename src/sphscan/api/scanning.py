@@ -1,4 +1,4 @@
-"""`scan` and `fit`."""
+"""`scan` and `fit`: turn Python arguments into a config, and run its stages in this process."""
 
 import hashlib
 import sys
@@ -34,8 +34,8 @@ from sphscan.threads import available_threads
 _ALL_DIGITS = 17
 
 
-class GivenObjects:
-    """Each is named by its content, so that a rerun with the same one redoes nothing."""
+class _ObjectFiles:
+    """Files for models and trees given as objects. They are named by content, so a rerun redoes nothing."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -93,7 +93,7 @@ def scan(
         The finished results.
 
     Raises:
-        InputError: If a file or a setting cannot be used, or another run is at work in the folder.
+        InputError: If a file or a setting cannot be used, or another run is using the folder.
 
     Example:
         >>> results = sphscan.scan("model.mod", "alignment.maf.gz", out="out", subtree=["apes"])
@@ -103,7 +103,7 @@ def scan(
     notes: list[str] = []
     with file_errors_as_input_errors(), threadpool_limits(1, "blas"):
         folder = as_path(out).resolve()
-        objects = GivenObjects(Layout(folder).given)
+        objects = _ObjectFiles(Layout(folder).given)
         config = _config({"model": model, "alignments": alignments, "out": folder, **settings}, objects)
         run = _checked(config, objects, notes.append)
         threads = config.threads or available_threads()
@@ -123,7 +123,7 @@ def fit(
 ) -> Model:
     """Fits a neutral model on a given topology by maximum likelihood, as `sphscan fit` does.
 
-    Without `sites` or `fourfold` it uses all columns, and warns that the model will be too slow.
+    Without `sites` or `fourfold` it uses all columns, and warns that it underestimates the neutral rate.
 
     Args:
         tree: The topology, or the path of a Newick, NEXUS or `.mod` file, or of a MAF whose header has it.
@@ -152,7 +152,7 @@ def fit(
         threadpool_limits(1, "blas"),
         tempfile.TemporaryDirectory() as scratch,
     ):
-        objects = GivenObjects(Path(scratch))
+        objects = _ObjectFiles(Path(scratch))
         config = _config({"tree": tree, "alignments": alignments, **settings}, objects)
         objects.write()
         path = Path(scratch, "fitted.mod") if out is None else as_path(out)
@@ -162,7 +162,7 @@ def fit(
     return model
 
 
-def _checked(config: Config, objects: GivenObjects, tell: Callable[[str], None]) -> Run:
+def _checked(config: Config, objects: _ObjectFiles, tell: Callable[[str], None]) -> Run:
     if objects.texts:
         check_files(config, allow_streams=True, awaited=objects.texts)
         with claim_folder(outline(config), tell):
@@ -170,9 +170,9 @@ def _checked(config: Config, objects: GivenObjects, tell: Callable[[str], None])
     try:
         return check_run(config, allow_streams=True)[0]
     except InputError as error:
-        # The caller knows nothing of an object's file.
+        # The caller passed an object, so its file's path would only confuse.
         raise type(error)(error.cause) if error.path in objects.texts else error from None
 
 
-def _config(values: Mapping[str, Any], objects: GivenObjects) -> Config:
+def _config(values: Mapping[str, Any], objects: _ObjectFiles) -> Config:
     return load_config(overrides={key: objects.as_paths(value, key) for key, value in values.items()})

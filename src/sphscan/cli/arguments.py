@@ -12,7 +12,7 @@ from sphscan.formats.io.urls import Source, as_source
 from sphscan.pipeline.configuration.options import OPTIONS
 from sphscan.threads import available_threads
 
-_LARGEST = 2**63 - 1
+_MAX_SEED = 2**63 - 1
 # A parser, or a group of its arguments.
 Arguments = argparse._ActionsContainer
 
@@ -39,11 +39,11 @@ def add_threads(parser: Arguments) -> None:
 def add_seed(parser: Arguments) -> None:
     default = OPTIONS["seed"].default
     meaning = f"{OPTIONS['seed'].meaning} (default: {default})"
-    parser.add_argument("--seed", type=whole_number(0, _LARGEST), default=default, metavar="N", help=meaning)
+    parser.add_argument("--seed", type=whole_number(0, _MAX_SEED), default=default, metavar="N", help=meaning)
 
 
 def add_one_branch_set(parser: argparse.ArgumentParser, verb: str) -> None:
-    """`args.subtree` and `args.branches` are lists, for `check_one_branch_set`."""
+    """Adds --subtree and --branches, as lists so that `check_one_branch_set` can refuse repeats."""
     either = parser.add_argument_group("branches").add_mutually_exclusive_group()
     for flag, branches in (
         ("--subtree", "the clade under the names' common ancestor, with the branch above it"),
@@ -60,16 +60,16 @@ def check_one_branch_set(args: argparse.Namespace) -> None:
 
 
 def file_or_url(text: str) -> Source:
-    """An argparse type."""
+    """An argparse type for a path or a URL."""
     try:
         return as_source(text)
     except UsageError as error:
         raise argparse.ArgumentTypeError(error.cause) from None
 
 
-def whole_number(least: int, most: int) -> Callable[[str], int]:
+def whole_number(minimum: int, maximum: int) -> Callable[[str], int]:
     """An argparse type that takes the spellings of a scan's flags, such as 1e6 and 1,000,000."""
-    option = replace(OPTIONS["seed"], name="the value", limits=(least, most))
+    option = replace(OPTIONS["seed"], name="the value", limits=(minimum, maximum))
 
     def parse(text: str) -> int:
         try:
@@ -80,7 +80,7 @@ def whole_number(least: int, most: int) -> Callable[[str], int]:
     return parse
 
 
-def scale_up_to(most: int) -> Callable[[str], float]:
+def scale_up_to(maximum: int) -> Callable[[str], float]:
     """An argparse type for a factor on branch lengths."""
 
     def parse(text: str) -> float:
@@ -88,8 +88,8 @@ def scale_up_to(most: int) -> Callable[[str], float]:
             value = float(text)
         except ValueError:
             value = math.nan
-        if not 0 <= value <= most:
-            raise argparse.ArgumentTypeError(f"the value is {text!r}; use a number from 0 to {most:,}.")
+        if not 0 <= value <= maximum:
+            raise argparse.ArgumentTypeError(f"the value is {text!r}; use a number from 0 to {maximum:,}.")
         return value
 
     return parse

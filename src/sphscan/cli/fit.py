@@ -21,7 +21,7 @@ from sphscan.pipeline.model.fit_record import describe_fit
 from sphscan.pipeline.summary.in_words import remark_lines
 from sphscan.runner.scratch_fit import FIT_OPTIONS, fit_in_scratch
 
-# In place of words that suit a scan only.
+# Help texts for the flags whose usual wording suits only a scan.
 _MEANINGS = {
     "reference": "the species whose bases are the sites; without it, that of the first row",
     "regions": "fit only on these chromosomes or 0-based, half-open ranges, or those of a BED file",

@@ -10,7 +10,7 @@ from sphscan.pipeline.configuration.options import OPTIONS, Option, collect_map,
 
 
 def add_flags(parser: argparse.ArgumentParser, option_of: Mapping[str, Option]) -> None:
-    """By their flags' names. Help leaves out a heading that gets none."""
+    """Adds the options, which are keyed by flag, under their headings. Help omits an empty heading."""
     flag_of = {option.name: flag for flag, option in option_of.items()}
     for name, declared in OPTIONS.items():
         if declared.opens:
@@ -29,7 +29,7 @@ def _details(option: Option) -> dict[str, Any]:
     if option.name == "out":
         return {"required": True, "metavar": metavar, "help": option.meaning}
     if option.kind is Path:
-        # With argparse's own action, a second file would replace the first without a word.
+        # With argparse's default action, a second file would silently replace the first.
         return {"action": "append", "metavar": metavar, "help": option.meaning}
     default = "all cores" if option.name == "threads" else option.default
     return {"metavar": metavar, "help": option.meaning + (f" (default: {default})" if default else "")}

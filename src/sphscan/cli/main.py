@@ -14,8 +14,8 @@ from typing import NoReturn
 from sphscan.errors import InputError, Stopped, UsageError, describe_os_error, did_you_mean, without_secrets
 from sphscan.version import __version__
 
-# Each has a module of its name here, with `add_arguments(parser)`, `run(args)`, and a docstring that ends in
-# examples. Only the one that is asked for gets imported.
+# Each command has a module of its name here, with `add_arguments(parser)`, `run(args)`, and a docstring that
+# ends in examples. Only the command that is run gets imported.
 COMMANDS = {
     "run": "scan an alignment with the Snakemake workflow",
     "init": "write a commented config to start from",
@@ -41,12 +41,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Threads come from --threads alone. This must precede the first import of numpy.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[variable] = "1"
-    # The libraries are large and make little garbage. Searching it is a quarter of a short command's time.
+    # The libraries hold many objects but make little garbage; collection took a quarter of a short command.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     # A thread that returns from a kernel would otherwise wait 5 ms for one that imports or draws.
     sys.setswitchinterval(5e-5)
-    # A terminal that lacks a character of someone's names should not end the command.
+    # A name with a character that the terminal cannot encode should not end the command.
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if argv is None else argv)
@@ -117,7 +117,7 @@ def _explain(error: BaseException) -> tuple[str, int]:
     if isinstance(error, KeyboardInterrupt):
         return "interrupted.", 130
     if isinstance(error, OSError):
-        # Whatever else is written names its path.
+        # Every other write names its path.
         if error.errno == errno.ENOSPC and not error.filename:
             error.filename = "standard output"
         return describe_os_error(error), 1

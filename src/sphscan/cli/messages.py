@@ -1,4 +1,4 @@
-"""What the command line says beside its results, on standard error."""
+"""Notes and warnings that the command line prints on standard error."""
 
 import sys
 import warnings
@@ -12,7 +12,7 @@ def tell(sentence: str) -> None:
 
 
 def terminal() -> TextIO | None:
-    """Where a progress bar can be shown."""
+    """The stream for a progress bar, or None if standard error is not a terminal."""
     return sys.stderr if sys.stderr.isatty() else None
 
 

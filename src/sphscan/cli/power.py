@@ -33,7 +33,7 @@ _ALL_LENGTHS, _ALL_RHOS = [1, *range(2, 51, 2)], [0.1, 0.3, 0.5, 0.7, 0.9, 1.0]
 _SUBTREE_LENGTHS, _SUBTREE_SCALES = [1, *range(5, 51, 5)], [0.1, 0.25, 0.4, 0.55, 0.7, 0.85, 1.0]
 _MAX_LENGTH = 100_000
 _MAX_SCALE = 1000
-_MAX_CELLS = 2 * 10**9
+_MAX_SIMULATED_BASES = 2 * 10**9
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -69,7 +69,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     grid.add_argument(
         "--replicates",
-        type=whole_number(1, _MAX_CELLS),
+        type=whole_number(1, _MAX_SIMULATED_BASES),
         default=1000,
         metavar="N",
         help="alignments drawn for each setting (default: 1000)",
@@ -97,9 +97,9 @@ def run(args: argparse.Namespace) -> None:
         Experiment(lengths or _SUBTREE_LENGTHS, rhos or _SUBTREE_SCALES, lambdas or _SUBTREE_SCALES, chosen)
         for chosen in branch_sets
     ]
-    most = _MAX_CELLS // (model.tree.n_tips * experiments[0].lengths[-1])
-    if args.replicates > most:
-        raise UsageError(f"at these lengths, more than {most:,} --replicates would take too much memory.")
+    limit = _MAX_SIMULATED_BASES // (model.tree.n_tips * experiments[0].lengths[-1])
+    if args.replicates > limit:
+        raise UsageError(f"at these lengths, more than {limit:,} --replicates would take too much memory.")
     args.out.mkdir(parents=True, exist_ok=True)
     n_settings = sum(len(experiment.settings) for experiment in experiments)
     with tqdm(total=n_settings, unit=" settings", disable=None, leave=False) as bar:

@@ -41,8 +41,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    _divide_rest(args)
-    _take_over(args)
+    _split_arguments(args)
+    _intercept_config_and_report(args)
     if args.cores is not None and args.cores < 1:
         raise UsageError(f"--cores is {args.cores}; use 1 or more.")
     config = _config(args)
@@ -56,8 +56,8 @@ def run(args: argparse.Namespace) -> None:
         print(*closing_lines(checked.layout), sep="\n")
 
 
-def _divide_rest(args: argparse.Namespace) -> None:
-    """Into the config, any further options, and Snakemake's arguments; argparse alone would lose the `--`."""
+def _split_arguments(args: argparse.Namespace) -> None:
+    """Splits off the config, later options and Snakemake's arguments. argparse alone would lose the `--`."""
     cut = args.rest.index("--") if "--" in args.rest else len(args.rest)
     ours, args.passed_on = args.rest[:cut], args.rest[cut + 1 :]
     args.config = Path(ours[0]) if ours else None
@@ -67,8 +67,8 @@ def _divide_rest(args: argparse.Namespace) -> None:
         raise UsageError(f"{args.rest[0]!r} is one word too many: give one config, and Snakemake's after --.")
 
 
-def _take_over(args: argparse.Namespace) -> None:
-    """Snakemake works in the results folder, but paths in its --config and --report should start here."""
+def _intercept_config_and_report(args: argparse.Namespace) -> None:
+    """Handles Snakemake's --config and --report here, so that their paths start at the working folder."""
     parser = argparse.ArgumentParser(prog=args.parser.prog, add_help=False, allow_abbrev=False)
     parser.add_argument("--config", "-C", nargs="*", action="extend", default=[])
     parser.add_argument("--report", type=Path, nargs="?", const=Path("snakemake-report.html"))
@@ -79,7 +79,7 @@ def _take_over(args: argparse.Namespace) -> None:
 
 
 def _override(word: str) -> tuple[str, Any]:
-    """As in Snakemake, a list or a map is written in YAML's brackets, and no value unsets the key."""
+    """Parses KEY=VALUE. As in Snakemake, lists and maps use YAML's brackets, and no value unsets the key."""
     key, has_value, value = word.partition("=")
     try:
         if has_value:

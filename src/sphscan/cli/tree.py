@@ -16,7 +16,7 @@ from sphscan.formats.trees.topology import read_topology
 from sphscan.phylo.tree import Tree
 
 # Deeper nodes are not indented further, so that a ladder-shaped tree stays on the screen.
-_DEEPEST_INDENT = 40
+_MAX_INDENT = 40
 _LINES, _ASCII_LINES = "├└│", "+`|"
 
 
@@ -47,6 +47,6 @@ def _outline(tree: Tree, lines: str) -> Iterator[str]:
         yield f"{lead}{tree.node_names[node]}  {length}" + (
             f"  ({n_tips} tips)" if tree.children[node] else ""
         )
-        indent = indent[: 2 * _DEEPEST_INDENT]
+        indent = indent[: 2 * _MAX_INDENT]
         for rank, child in enumerate(reversed(tree.children[node])):
             agenda.append((child, indent + (fork if rank else last), indent + (onward if rank else "  ")))

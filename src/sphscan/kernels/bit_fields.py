@@ -1,4 +1,4 @@
-"""Moves the bits of a word together and apart, and in and out of a stream of bits."""
+"""Gathers and scatters the bits of a word, and reads and writes streams of bits."""
 
 from typing import Any
 
@@ -49,14 +49,14 @@ extract, deposit = (
 
 @helper
 def append_bits(stream: Any, at: int, bits: int) -> None:
-    """At bit `at` of a stream of words, in which that word has zeros from there on. It sets the next word."""
+    """Writes `bits` at bit `at` of a stream whose word is zero from there on. Overwrites the next word."""
     stream[at >> 6] |= bits << (at & 63)
     stream[(at >> 6) + 1] = np.uint64(bits) >> np.uint64(1) >> np.uint64(63 - (at & 63))
 
 
 @helper
 def bits_from(stream: Any, at: int) -> int:
-    """The 64 from bit `at` on."""
+    """The 64 bits of a stream that start at bit `at`."""
     return int(
         np.int64(np.uint64(stream[at >> 6]) >> np.uint64(at & 63))
         | stream[(at >> 6) + 1] << 1 << (63 - (at & 63))

@@ -1,4 +1,4 @@
-"""From alignment blocks to columns of the reference's bases.
+"""Turns alignment blocks into columns, one for each base of the reference.
 
 `rows` is `int64[n, N_ROW_FIELDS]` and `blocks` is `int64[n, N_BLOCK_FIELDS]`; both point into `text`.
 """
@@ -19,8 +19,8 @@ from sphscan.kernels.fields import end_of_field
 from sphscan.kernels.jit import helper, kernel
 from sphscan.kernels.names import IS_CONTIG, LENGTH, N_ROWS, SPECIES, VERSION_DIGITS, Table, Text, hash_text
 
-# SLOT is the name's in the table of names. TARGET is the species, or -1 for a row that is left out, or
-# -2 - species for a further copy that is merged into the first.
+# SLOT is the name's slot in the table of names. TARGET is the species, or -1 for a row that is dropped, or
+# -2 - species for a duplicate row that is merged into the species' first row.
 SLOT, NAME_AT, LETTERS_AT, TARGET, N_ROW_FIELDS = range(5)
 # START is the lowest position, on the plus strand. OTHER_GAP is a letter that, like "-", is no base.
 # TEXT_AT is where the block starts in the whole input, or -1 if a reader could not start there.
@@ -32,11 +32,11 @@ POLICIES = ("mask", "first", "last", "consensus")
 _FIRST, _LAST = POLICIES.index("first"), POLICIES.index("last")
 ROW_FATES = ("kept", "species_not_in_tree", "block_without_reference", "duplicate_species")
 _KEPT, _NOT_IN_TREE, _NO_REFERENCE, _DUPLICATE = range(4)
-# What a reader counts as unusual but usable.
+# Irregularities that a reader counts but accepts.
 ODDITIES = ("reference_rows_of_wrong_size", "blocks_beyond_chromosome_end", "blocks_on_minus_strand")
 WRONG_SIZE, _BEYOND_END, _ON_MINUS = range(len(ODDITIES))
 
-# No row holds a line feed, so it can mark where copies disagree.
+# No row holds a line feed, so that byte can mark where duplicate rows disagree.
 GAP, DISPUTED = b"-\n"
 _COMPLEMENT = np.frombuffer(bytes.maketrans(b"ACGTUacgtu", b"TGCAATGCAA"), dtype=np.uint8)
 _BASE = np.frombuffer(bytes(b"ACGTT\0"[b"ACGTU".find(byte & 0xDF)] for byte in range(256)), dtype=np.uint8)
@@ -52,14 +52,14 @@ def choose_rows(
     policy: int,
     chosen: Table,
     fates: Table,
-    further: Table,
+    duplicates: Table,
 ) -> int:
     """Sets each row's TARGET and each block's REFERENCE_ROW (-1 if none), and counts rows by fate.
 
-    `chosen` has a place for each species, and comes filled with -1. `further` gets the reference's rows after
-    each block's first, and their number is returned.
+    `chosen` has a place for each species, and comes filled with -1. `duplicates` gets the duplicate rows of
+    the reference, and their number is returned.
     """
-    n_further = 0
+    n_duplicates = 0
     for block in range(len(blocks)):
         first, end = blocks[block, FIRST_ROW], blocks[block, END_ROW]
         unknown = copies = 0
@@ -74,8 +74,8 @@ def choose_rows(
             else:
                 copies += 1
                 if species == reference:
-                    further[n_further] = row
-                    n_further += 1
+                    duplicates[n_duplicates] = row
+                    n_duplicates += 1
                 elif policy == _LAST:
                     rows[chosen[species], TARGET] = -1
                     chosen[species], target = row, species
@@ -90,7 +90,7 @@ def choose_rows(
         else:
             blocks[block, REFERENCE_ROW] = -1
             fates[_NO_REFERENCE] += end - first - unknown
-    return n_further
+    return n_duplicates
 
 
 @helper
@@ -112,9 +112,9 @@ def place_block(
     is_minus: bool,
     oddities: Table,
 ) -> None:
-    """From its reference row's start on its own strand, given N_BASES and SOURCE_SIZE.
+    """Sets a block's position and chromosome from its reference row's `start` on that row's own strand.
 
-    A block that would lie before its chromosome's start gets -1.
+    N_BASES and SOURCE_SIZE must be set. A block that would lie before its chromosome's start gets -1.
     """
     row, beyond = blocks[block, REFERENCE_ROW], blocks[block, SOURCE_SIZE] - start - blocks[block, N_BASES]
     oddities[_BEYOND_END] += beyond < 0
@@ -131,7 +131,7 @@ def place_block(
 
 @kernel
 def vote_among_copies(text: Text, rows: Table, blocks: Table, heads: Table, following: Table) -> None:
-    """Gives all the copies that are to be merged the base that most of them have, or a gap in a tie.
+    """Sets the duplicate rows that are to be merged to their majority base, or to a gap in a tie.
 
     `heads` has a place for each species, and comes filled with -1; `following` has one for each row.
     """
@@ -148,14 +148,14 @@ def vote_among_copies(text: Text, rows: Table, blocks: Table, heads: Table, foll
 
 @helper
 def _vote(text: Text, rows: Table, following: Table, first: int, column: int) -> None:
-    winner, most = GAP, 0
+    winner, max_votes = GAP, 0
     for base in _VOTED:
         count, row = 0, first
         while row >= 0:
             count += _BASE[text[rows[row, LETTERS_AT] + column]] == base
             row = following[row]
-        if count >= most:
-            winner, most = base if count > most else GAP, count
+        if count >= max_votes:
+            winner, max_votes = base if count > max_votes else GAP, count
     row = first
     while row >= 0:
         text[rows[row, LETTERS_AT] + column] = winner
@@ -188,7 +188,7 @@ def fill_columns(
         count = min(total - done, len(keys) - filled)
         reference = rows[blocks[block, REFERENCE_ROW], LETTERS_AT]
 
-        # ByteRanges without a gap in the reference, each short enough for one copy.
+        # Runs of columns without a gap in the reference, each short enough for one copy.
         n_runs = found = 0
         while found < count:
             gaps = matching(text, reference + column, 0xFF, GAP)

@@ -16,19 +16,19 @@ from sphscan.phylo.alphabet import MISSING
 
 # A node's partial likelihoods: of the data below it, of the same at its branch's top, and of all other data.
 _BELOW, _MESSAGE, _INWARD, SCRATCH_PER_NODE = range(0, 16 * DOUBLES, 4 * DOUBLES)
-# No state's share falls lower, which keeps a polytomy of like tips from ruling one out.
+# The floor on a state's relative likelihood, so that a polytomy of identical tips cannot rule a state out.
 _FLOOR = 1e-100
 
 
 class Tallies(NamedTuple):
-    """A model with one rate, and what to add up on each branch."""
+    """A model with one rate category, and the statistics ("tallies") to compute on each branch."""
 
     pairs: Integers  # [ancestor, 2]
     transitions: Floats  # [node, upper state, lower state]
     root_frequencies: Floats
     bounds: Integers  # [node + 1]: a branch has the tallies from its bound up to the next
     matrices: Floats  # [tally, upper state, lower state]: E(H, lower state | upper state)
-    rows: Integers  # [tally]: where it is added
+    rows: Integers  # [tally]: the row of the output that it is added to
 
 
 @helper
@@ -71,7 +71,7 @@ def _weighted(weights: Pointer, step: int, partials: Any) -> Any:
 
 @helper
 def _times(matrix: Pointer, row_step: int, step: int, partials: Any) -> Any:
-    """With steps of 4 and 1 this goes up a branch, and with 1 and 4 down."""
+    """A matrix times the partials. Steps of 4 and 1 go up a branch, and steps of 1 and 4 go down."""
     return (
         _weighted(matrix, step, partials),
         _weighted(advance(matrix, row_step), step, partials),

@@ -22,7 +22,7 @@ def _bytes(width: int) -> ir.VectorType:
 
 
 def _pointer(context: Any, builder: Any, array_type: Any, place: Any, width: int) -> Any:
-    """The address of `width` bytes from a place (array, index), which NUMBA_BOUNDSCHECK checks like any."""
+    """The address of `width` bytes at `place` (array, index). NUMBA_BOUNDSCHECK applies to it."""
     array, at = place
     view = context.make_array(array_type)(context, builder, array)
     if context.enable_boundscheck:
@@ -102,13 +102,13 @@ def load_word(_: Any, array: Any, at: Any) -> Any:
 
 @intrinsic
 def lowest_bit(_: Any, mask: Any) -> Any:
-    """The place of the lowest set bit, or 64 if there is none."""
+    """The index of the lowest set bit, or 64 if there is none."""
     return _INT(_INT), lambda _, builder, __, args: builder.cttz(args[0], cgutils.false_bit)
 
 
 @intrinsic
 def highest_bit(_: Any, mask: Any) -> Any:
-    """The place of the highest set bit, or -1 if there is none."""
+    """The index of the highest set bit, or -1 if there is none."""
     return _INT(_INT), lambda _, builder, __, args: builder.sub(
         _WORD(63), builder.ctlz(args[0], cgutils.false_bit)
     )

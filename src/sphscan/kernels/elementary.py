@@ -52,7 +52,7 @@ def atanh_excess(s: float) -> float:
 
 @helper
 def log(x: float, x_minus_one: float) -> float:
-    """For a positive, normal x. Near 1, the second argument keeps the digits that x has lost."""
+    """log(x), for a positive, normal x. Near 1, the second argument keeps the digits that x has lost."""
     exponent = (bits_of(x) - _BITS_OF_ROOT_HALF + _BITS_OF_ONE >> _MANTISSA_BITS) - 1023
     rest = from_bits(bits_of(x) - (exponent << _MANTISSA_BITS)) - 1 if exponent else x_minus_one
     s = rest / (2 + rest)
@@ -61,7 +61,7 @@ def log(x: float, x_minus_one: float) -> float:
 
 @helper
 def exp(x: float) -> float:
-    """For x up to 700; below -700, exp(-700)."""
+    """exp(x), for x up to 700. Below -700 the result is exp(-700)."""
     x = x if x > -700 else -700.0
     rounded = x * (1 / _LOG_2) + _ROUNDER
     power_of_two = from_bits(_BITS_OF_ONE + (bits_of(rounded) << _MANTISSA_BITS))

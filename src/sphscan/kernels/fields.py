@@ -1,4 +1,4 @@
-"""Steps through lines of text, which end in a line feed and padding."""
+"""Reads the fields of lines of text. The text ends in a line feed and padding."""
 
 import numpy as np
 
@@ -28,7 +28,7 @@ def end_of_field(text: Text, at: int) -> int:
 
 @helper
 def next_field(text: Text, at: int) -> int:
-    """Its start, or the line's end."""
+    """The start of the next field, or the end of the line."""
     while is_blank(text[np.uint64(at)]) and text[np.uint64(at)] != _LINE_FEED:
         at += 1
     return at
@@ -36,7 +36,7 @@ def next_field(text: Text, at: int) -> int:
 
 @helper
 def read_number(text: Text, at: int) -> tuple[int, int]:
-    """The field's value, or -1 if it is no whole number of few enough digits, and the next field."""
+    """The field's value (-1 unless a whole number of up to `MAX_DIGITS`), and the next field's start."""
     start, value = at, 0
     while 0 <= text[np.uint64(at)] - _ZERO <= 9 and at - start < MAX_DIGITS:
         value, at = 10 * value + text[np.uint64(at)] - _ZERO, at + 1

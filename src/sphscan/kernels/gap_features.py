@@ -1,7 +1,7 @@
 """Sums over the observed branches of many gap patterns at once.
 
 The tree is binary here: `pairs[i]` are the children of node `n_leaves + i`, and the last node is the root.
-Leaves beyond the tips are never observed. `words` are those of `gap_patterns`.
+Leaves beyond the tips are never observed. `words` come from `gap_patterns.find_patterns`.
 """
 
 from typing import Any
@@ -19,14 +19,14 @@ N_SHAPES = 9
 _DOUBLE_LANES = (np.arange(1 << DOUBLES)[:, None] >> np.arange(DOUBLES) & 1).astype(np.float64)
 _ALL_LANES = (1 << SINGLES) - 1
 # A node's state, for a vector of patterns: the direction of `_meet` below it, then the one above.
-_STRETCH, _IN_SET, _SIDE = SINGLES, 2 * SINGLES, 3 * SINGLES
+_TO_FORK, _IN_SET, _SIDE = SINGLES, 2 * SINGLES, 3 * SINGLES
 _NODE = 2 * _SIDE
 SCRATCH_PER_NODE = _NODE
 
 
 @kernel
 def find_data(pairs: Words, words: Words, below: Words, above: Words) -> None:
-    """Fills the zeroed `[batch, node]` words: who has data below each node's branch, and who beyond it."""
+    """Fills the zeroed `[batch, node]` words: which patterns have data below each node, and which above."""
     n_leaves = len(pairs) + 1
     for batch in range(len(words)):
         for tip in range(words.shape[1]):
@@ -64,7 +64,7 @@ def sum_weights(observed: Words, weights: NDArray[np.float64], out: NDArray[np.f
 
 @helper
 def _meet(state: Any, places: tuple[int, int, int], words: tuple[int, int], length: Any, inside: Any) -> None:
-    """Joins two directions into one, a branch longer. `places` are those of the result and of the two.
+    """Joins two directions into one, a branch longer. `places` has the offsets of the result and both.
 
     A direction is the distance from its next fork to data, the length to that fork, and the part of that
     length in the set; or zeros, without data. `words` say where either has data, and where both have.
@@ -72,12 +72,12 @@ def _meet(state: Any, places: tuple[int, int, int], words: tuple[int, int], leng
     target, one, other = advance(state, places[0]), advance(state, places[1]), advance(state, places[2])
     (either, both), zero = words, splat(np.float32(0))
     distance, other_distance = load(one, 0), load(other, 0)
-    stretch, other_stretch = load(one, _STRETCH), load(other, _STRETCH)
-    far, other_far = distance + stretch, other_distance + other_stretch
+    to_fork, other_to_fork = load(one, _TO_FORK), load(other, _TO_FORK)
+    far, other_far = distance + to_fork, other_distance + other_to_fork
     parallel = far * other_far / (far + other_far + splat(np.float32(1e-20)))
     in_set = load(one, _IN_SET) + load(other, _IN_SET)
     store(target, 0, where(both, parallel, distance + other_distance))
-    store(target, _STRETCH, where(either, where(both, zero, stretch + other_stretch) + splat(length), zero))
+    store(target, _TO_FORK, where(either, where(both, zero, to_fork + other_to_fork) + splat(length), zero))
     store(target, _IN_SET, where(either, where(both, zero, in_set) + splat(inside), zero))
 
 
@@ -95,7 +95,7 @@ def sum_shapes(
     scratch: NDArray[np.float32],
     out: NDArray[np.float32],
 ) -> None:
-    """The features of a set of branches, into `out[9 k + 3 i + j, pattern]`.
+    """Writes the regression features of a set of branches into `out[9 k + 3 i + j, pattern]`.
 
     `lengths[0]` are the branches' lengths, and `lengths[1]` the same with zeros outside the set. Pruning a
     pattern's missing tips merges branches into edges. An edge has a length x, a share f inside the set, and a
@@ -110,7 +110,7 @@ def sum_shapes(
         group = start % BATCH
         lower, upper = address(below[start // BATCH]), address(above[start // BATCH])
         for node in range(n_leaves):
-            store(state, node * _NODE + _STRETCH, where(lower[node] >> group, splat(whole[node]), zero))
+            store(state, node * _NODE + _TO_FORK, where(lower[node] >> group, splat(whole[node]), zero))
             store(state, node * _NODE + _IN_SET, where(lower[node] >> group, splat(inside[node]), zero))
         for node in range(n_leaves, n_nodes):
             left, right = children[2 * (node - n_leaves)], children[2 * (node - n_leaves) + 1]
@@ -133,7 +133,7 @@ def sum_shapes(
                 down, up = advance(state, node * _NODE), advance(state, node * _NODE + _SIDE)
                 weight = where(observed, splat(inside[node]), zero)
                 # Both directions include the branch itself.
-                x = load(down, _STRETCH) + load(up, _STRETCH) - weight
+                x = load(down, _TO_FORK) + load(up, _TO_FORK) - weight
                 d = load(down, 0) + load(up, 0)
                 if first:
                     share = (load(down, _IN_SET) + load(up, _IN_SET) - weight) / where(observed, x, one)

@@ -1,4 +1,4 @@
-"""Who is observed in each column, as bits: `words[batch, tip]` has a bit for each of `BATCH` patterns."""
+"""Finds distinct gap patterns. `words[batch, tip]` has a presence bit for each of `BATCH` patterns."""
 
 from typing import Any, NamedTuple
 
@@ -28,7 +28,7 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Scratch(NamedTuple):
-    """A pattern's key has a bit for each tip, in parts of 32."""
+    """Working arrays of `find_patterns`. A pattern's key has a bit for each tip, in parts of 32 bits."""
 
     present: Words  # [tip], for a batch
     last_batch: NDArray[np.uint8]  # [tip, column]
@@ -70,7 +70,7 @@ def _read_batch(letters: Any, stride: int, scratch: Any) -> int:
 
 @helper
 def _number_of(column: int, n_known: int, scratch: Any) -> int:
-    """That of a column's pattern among the known ones, or the next if it is new."""
+    """The number of a column's pattern among the known patterns, or the next number if it is new."""
     key, keys, places = (
         advance(address(scratch.batch_keys), column),
         address(scratch.keys),
@@ -110,18 +110,18 @@ def find_patterns(codes: NDArray[np.uint8], scratch: Scratch, words: Words, patt
             words[n_patterns // BATCH],
             words[n_patterns // BATCH + 1],
         )
-        news, left = 0, changes
+        new_columns, left = 0, changes
         while left:
             column = lowest_bit(left)
             left &= left - 1
             pattern_of_column[batch + column] = number = _number_of(column, n_patterns, scratch)
-            news |= int(number == n_patterns) << column
+            new_columns |= int(number == n_patterns) << column
             n_patterns += number == n_patterns
         for column in range(width):
             latest = pattern_of_column[batch + column] if changes >> column & 1 else latest
             pattern_of_column[batch + column] = latest
-        for tip in range(n_tips if news else 0):
-            picked = extract(scratch.present[tip], news)
+        for tip in range(n_tips if new_columns else 0):
+            picked = extract(scratch.present[tip], new_columns)
             these[tip] |= picked << place
             following[tip] = np.uint64(picked) >> np.uint64(1) >> np.uint64(BATCH - 1 - place)
     return n_patterns

@@ -2,7 +2,7 @@
 
 A node's message is a vector over the states at the top of its branch. On the way up it becomes the likelihood
 of the data below; on the way down it is replaced by that of all other data, times the column's weight over
-the column's likelihood. A branch is passed over in columns that have no data below it, since the rows of a
+the column's likelihood. A branch is skipped in columns that have no data below it, since the rows of a
 transition matrix add up to 1 whatever the parameters.
 """
 
@@ -38,7 +38,7 @@ _LOG_2 = math.log(2)
 
 
 class Chain(NamedTuple):
-    """A model, compiled. The root has the identity for its branch."""
+    """A model as arrays for the kernel. The root's branch has the identity matrix."""
 
     nodes: NDArray[np.int64]  # [node, field], in post-order
     matrices: NDArray[np.float64]  # [category, node, 3, state, state]; categories are equally likely
@@ -47,10 +47,10 @@ class Chain(NamedTuple):
 
 class Scratch(NamedTuple):
     messages: NDArray[np.float64]  # [category, node, column, state]
-    factors: NDArray[np.float64]  # [category, node, column]: by which a node was rescaled
+    factors: NDArray[np.float64]  # [category, node, column]: the factor by which a node was rescaled
     scores: NDArray[np.float64]  # [node, column]: the derivative by the branch's length
     has_data: NDArray[np.int64]  # [node]: a bit per column
-    likelihoods: NDArray[np.float64]  # [category]: of one column, as rescaled
+    likelihoods: NDArray[np.float64]  # [category]: the rescaled likelihood of one column
     logs: NDArray[np.float64]  # [category, column]: the log of what rescaling took out
     spare: NDArray[np.float64]  # [column, state]
 
@@ -112,7 +112,7 @@ def _pass_up(chain: Any, codes: Pointer, category: int, work: Any) -> None:
 
 @helper
 def _turn_at_root(chain: Any, weights: Pointer, work: Any) -> float:
-    """Returns the batch's log-likelihood, and leaves the root's messages ready for the way down."""
+    """Returns the batch's log-likelihood, and sets the root's messages for the downward pass."""
     n_categories, n_nodes = len(chain.matrices), len(chain.nodes)
     frequencies, spare = load(address(chain.frequencies), 0), address(work.spare)
     roots = advance(address(work.messages), (n_nodes - 1) * _SLOT)

@@ -13,26 +13,26 @@ from sphscan.kernels.simd import address, advance, stack_doubles
 
 STENCIL = 6
 _BATCH = 64
-# The scratch memory has a value of each of these for every column of a batch, and then its coefficients.
+# Scratch memory holds each of these for every column of a batch, followed by the columns' coefficients.
 _HEIGHT, _BEST, _LOW, _HIGH, _U, _IS_MOVING, _COEFFICIENTS = range(0, 7 * _BATCH, _BATCH)
 _SCRATCH_SIZE = _COEFFICIENTS + STENCIL * _BATCH
 
 
 class Scheme(NamedTuple):
-    """Interval i is drawn from `STENCIL` nodes, from `firsts[i]` on.
+    """The interpolants of a grid. Interval i uses `STENCIL` nodes, from `firsts[i]` on.
 
     `fits[i]` turns their values into the coefficients of the basis at u - nodes[i].
     """
 
     nodes: Floats
-    ratios: Floats  # Of each scale to the one before.
+    ratios: Floats  # Each scale over the previous one.
     firsts: NDArray[np.int64]
     fits: Floats
 
 
 @helper
 def _slope_and_curvature(column: Any, u: float, exp_u: float) -> tuple[float, float]:
-    """Of c0 + c1 u + ... + c4 u^4 + c5 exp(u)."""
+    """The first and second derivatives of c0 + c1 u + ... + c4 u^4 + c5 exp(u)."""
     c = advance(column, _COEFFICIENTS)
     c1, c2, c3, c4, growth = c[_BATCH], c[2 * _BATCH], c[3 * _BATCH], c[4 * _BATCH], c[5 * _BATCH] * exp_u
     return c1 + u * (2 * c2 + u * (3 * c3 + u * 4 * c4)) + growth, 2 * c2 + u * (
@@ -42,7 +42,7 @@ def _slope_and_curvature(column: Any, u: float, exp_u: float) -> tuple[float, fl
 
 @helper
 def _choose_interval(scheme: Scheme, values: Floats, penalties: Floats, place: int, column: Any) -> int:
-    """The node from which `_U` is measured. The column moves if the curve rises beside its best node."""
+    """The node that `_U` is measured from. Sets `_IS_MOVING` if the curve rises beside the best node."""
     nodes, best = scheme.nodes, int(column[_BEST])
     column[_U] = column[_IS_MOVING] = 0
     for interval in range(min(best, len(nodes) - 2), max(best - 2, -1), -1):
@@ -86,9 +86,9 @@ def _climb(batch: Any, n_columns: int) -> None:
 
 @kernel
 def locate_maxima(scheme: Scheme, values: Floats, penalties: Floats, out: Floats) -> None:
-    """For each column of `values[node, column] - penalties[node]`, the u beside its best node where it peaks.
+    """Finds the u at which each column of `values[node, column] - penalties[node]` peaks.
 
-    An interval that draws on a value of -inf is passed over.
+    Only the intervals beside the best node are searched, and one whose stencil holds -inf is skipped.
     """
     batch = stack_doubles(_SCRATCH_SIZE)
     for start in range(0, values.shape[1], _BATCH):
@@ -112,7 +112,7 @@ def locate_maxima(scheme: Scheme, values: Floats, penalties: Floats, out: Floats
 
 @kernel
 def interpolate(scheme: Scheme, values: Floats, places: Floats, out: Floats) -> None:
-    """`values[quantity, node, column]` at u = `places[column]`, into `out[quantity, column]`.
+    """Interpolates `values[quantity, node, column]` at u = `places[column]`, into `out[quantity, column]`.
 
     `values` may have just the nodes of each column's stencil.
     """

@@ -1,4 +1,4 @@
-"""Sites, windows and sums over them."""
+"""Counts species, lists windows, and sums the terms of sites over intervals."""
 
 from typing import Any
 
@@ -24,14 +24,14 @@ from sphscan.kernels.simd import (
 )
 from sphscan.phylo.alphabet import MISSING
 
-# As many as a byte can count.
+# The number of rows that a byte can count.
 _BYTE_ROWS = 255
 ROW_GROUP = 2 * DOUBLES
 
 
 @helper
 def _observed_bits(letters: Any, width: int) -> int:
-    """Of up to `BATCH` codes."""
+    """A bit for each of up to `BATCH` codes, set where the code is a base."""
     if width == BATCH:
         return bits_below(load(letters, 0), splat(np.uint8(MISSING)))
     word = 0
@@ -44,8 +44,8 @@ def _observed_bits(letters: Any, width: int) -> int:
 def count_species(
     codes: NDArray[np.uint8], n_counted: int, by_column: NDArray[np.int32], by_row: Integers
 ) -> None:
-    """Adds up observed codes: in each column, and in each row over those of the first `n_counted` columns
-    that have two or more."""
+    """Counts the bases in each column, and in each row. A row counts only those of the first `n_counted`
+    columns that have two bases or more."""
     n_rows, n_columns = codes.shape
     missing = splat(np.uint8(MISSING))
     for start in range(0, n_columns, BATCH):
@@ -70,7 +70,7 @@ def count_species(
 
 @kernel
 def copy_runs(codes: NDArray[np.uint8], runs: Integers, out: NDArray[np.uint8]) -> None:
-    """`out` gets the columns of `codes` in each [start, stop) in `runs`."""
+    """Copies the columns of `codes` in each [start, stop) of `runs` into `out`."""
     for row in range(len(codes)):
         source = advance(address(codes), row * codes.shape[1])
         target = advance(address(out), row * out.shape[1])
@@ -86,8 +86,8 @@ def copy_runs(codes: NDArray[np.uint8], runs: Integers, out: NDArray[np.uint8]) 
 
 @kernel
 def list_windows(keys: Integers, position_mask: int, width: int, step: int, out: Integers) -> int:
-    """The windows that hold any of the ascending `keys`: `out` gets the key of each start, its first site and
-    the site after its last. Returns their number, and fills only as many as `out` has room for."""
+    """Lists the windows that hold any of the ascending `keys`. `out` gets each start's key, first site and
+    end site. Returns the number of windows, and fills only as many as `out` has room for."""
     n_windows = site = end = 0
     start = -width
     while site < len(keys):
@@ -110,7 +110,7 @@ def list_windows(keys: Integers, position_mask: int, width: int, step: int, out:
 def add_intervals(
     terms: NDArray[np.float64], offset: int, firsts: Integers, ends: Integers, sums: NDArray[np.float64]
 ) -> None:
-    """Adds to `sums[term, interval]` what each interval holds of `terms[term, site - offset]`.
+    """Adds the sum of `terms[term, site - offset]` over each interval's sites to `sums[term, interval]`.
 
     Sites are added one by one, in order, so that a sum is the same however its sites are batched.
     """
@@ -149,7 +149,7 @@ def add_rows(table: Floats, rows: Integers, spans: Integers, sums: Floats) -> No
     """Sets `sums[term, interval]`, for sites whose terms are in `table[rows[site]]`.
 
     `spans[interval]` has its first site, its end, and where in a row its terms begin. A row ends in
-    `ROW_GROUP` spare ones.
+    `ROW_GROUP` spare entries.
     """
     group = stack_doubles(ROW_GROUP)
     for interval in range(len(spans)):

@@ -27,7 +27,7 @@ _HELPER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True, "force
 class _QuickCache(FunctionCache):
     """Loads machine code without first importing all that Numba can compile, SciPy's linear algebra included.
 
-    That would be over a third of a job's start. Compiling a kernel still imports it.
+    Those imports would be over a third of a job's start-up time. Compiling a kernel still needs them.
     """
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
@@ -36,13 +36,13 @@ class _QuickCache(FunctionCache):
         return load(sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        """A full home folder costs only the next run's time."""
+        """Ignores a cache that cannot be written, as in a full home folder: the next run just recompiles."""
         with suppress(OSError):
             super().save_overload(sig, data)
 
 
 def processor_features() -> str:
-    """Those that kernels are compiled for, such as "+avx2,-sse4a"."""
+    """The processor features that kernels are compiled for, such as "+avx2,-sse4a"."""
     if _CONFIG.CPU_FEATURES is None:
         with suppress(RuntimeError):  # LLVM cannot list every processor's features.
             return binding.get_host_cpu_features().flatten()
@@ -51,9 +51,9 @@ def processor_features() -> str:
 
 @cache
 def _cache_tag() -> str:
-    """Numba overlooks edits to a helper in another file, and unlike processors can race for one cache file.
+    """A checksum of the kernels' sources and of the processor, for the names of cache files.
 
-    So the files' names say which sources and which processor they are for.
+    Numba overlooks edits to a helper in another file, and different processors can race for one file.
     """
     processor = (_CONFIG.CPU_NAME or binding.get_host_cpu_name()) + processor_features()
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
@@ -62,7 +62,7 @@ def _cache_tag() -> str:
 
 @contextmanager
 def _interrupt_deferred() -> Iterator[None]:
-    """Ctrl-C while a kernel loads or compiles can leave llvmlite locked, and other threads stuck."""
+    """Defers Ctrl-C, which could leave llvmlite locked and other threads stuck while a kernel loads."""
     handler, caught = signal.getsignal(signal.SIGINT), []
     if (
         threading.current_thread() is not threading.main_thread()

@@ -1,8 +1,8 @@
-"""The recursion for several models on one tree at once, each in a lane: four in double precision, or eight.
+"""The pruning recursion for several models at once, one per SIMD lane: four doubles or eight singles.
 
 A partial has a row of lanes for each coefficient and each of four states, and a ladder's entry one for each
 element of each coefficient's matrix. A clade's entry ends in a row of exponents, which were taken out of it.
-There is the likelihood alone, on the path `GENERAL`, or with two variables, on the paths of `node_steps`.
+The path `GENERAL` computes only the likelihood; the other paths of `node_steps` add two variables.
 """
 
 import math
@@ -149,7 +149,7 @@ def _rescale(partials: Pointer, columns: int, size: int, n_rows: int, exponents:
 def prune_lanes(
     machine: Machine, work: Workspace, codes: NDArray[np.uint8], out: NDArray[np.float64]
 ) -> None:
-    """As `pruning.prune`, into `out[lane, coefficient, column]`, which may lack the last lanes."""
+    """`pruning.prune` for each lane, into `out[lane, coefficient, column]`, which may omit the last lanes."""
     _, n_rows, n_lanes = machine.tables.shape
     size, n_rows = n_rows * n_lanes, n_rows - 1
     stack, exponents = address(work.stack), address(work.exponents)

@@ -1,4 +1,4 @@
-"""What the pruning kernels share: a tree as a program, and where a batch's columns stand in its tables."""
+"""What the pruning kernels share: the tree as a program, and the lookup of columns in its tables."""
 
 import math
 from typing import Any, NamedTuple
@@ -31,17 +31,17 @@ OPERATION, SLOT, NODE, OWNER, BOTTOM, FIRST_TIP, FIRST_SKIPPED, END_SKIPPED, END
 
 
 class Machine(NamedTuple):
-    """A model, compiled. See `node_steps` for the layout of partials, or `lanes` for several models."""
+    """A model compiled for pruning. `node_steps` gives the layout of partials, and `lanes` that for SIMD."""
 
     program: NDArray[np.int64]  # [instruction, field]
     live: NDArray[np.uint8]  # [instruction, coefficient]: whether it can be other than zero afterwards
-    paths: NDArray[np.int64]  # [instruction]: one of those of `node_steps`
+    paths: NDArray[np.int64]  # [instruction]: which code path of `node_steps` runs it
     # A table has an entry for each pattern of its tips' codes, the first tip varying slowest. If
     # `observed_only`, the same follows for columns with no data outside the clade or above the ladder; and
     # then, for a ladder with tips, both again for columns with none below it.
     series: NDArray[Any]  # [ladder's entry, coefficient, lower state, upper state]
     tables: NDArray[Any]  # [clade's entry, coefficient, state]
-    table_starts: NDArray[np.int64]  # [node]: of its clade in `tables`, or of its ladder in `series`
+    table_starts: NDArray[np.int64]  # [node]: where its clade starts in `tables`, or its ladder in `series`
     quotients: NDArray[np.int64]  # [coefficient, coefficient]
     root_frequencies: NDArray[Any]  # [state]
     n_codes: int  # The last is "missing".
@@ -96,7 +96,7 @@ def take_batch(source: Pointer, stride: int, n_columns: int, machine: Any, work:
 
 @helper
 def _look_up(instruction: Pointer, size: int, machine: Any, work: Any) -> tuple[int, int]:
-    """Finds each column's entry in a table. Returns the columns with data at its tips, and a case's size."""
+    """Finds each column's table entry. Returns the columns with data at its tips, and the size of a case."""
     codes, at_tip = address(work.codes), address(work.has_data)
     pattern, inside, n_patterns = splat(np.int32(0)), 0, 1
     for side in (FIRST_TIP, END_SKIPPED):
@@ -117,7 +117,7 @@ def _move_on(offsets: Pointer, columns: int, distance: int) -> None:
 
 @helper
 def outside(instruction: Pointer, work: Any) -> int:
-    """The columns with data beyond the instruction's node."""
+    """The columns with data outside the clade of the instruction's node."""
     return work.has_data[1, instruction[FIRST_TIP]] | work.has_data[2, instruction[END_TIP]]
 
 
@@ -134,7 +134,7 @@ def climb_ladder(instruction: Pointer, size: int, machine: Any, work: Any) -> tu
 
 @helper
 def meet_sibling(instruction: Pointer, size: int, machine: Any, work: Any) -> tuple[Pointer, Pointer, int]:
-    """For a load or a join: the sibling's partials, each column's offset there, and those with data."""
+    """The sibling's partials for a load or join, each column's offset in them, and the columns with data."""
     slot, offsets = instruction[SLOT], address(work.offsets)
     if instruction[OPERATION] == JOIN_SLOT:
         partials = advance(address(work.stack), (slot + 1) * BATCH * size)

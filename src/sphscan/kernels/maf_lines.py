@@ -1,6 +1,6 @@
-"""Splits MAF text, or bigMaf's records of it, into the rows and blocks of `kernels.blocks`.
+"""Splits MAF text into the rows and blocks of `kernels.blocks`.
 
-The text ends in a line feed and padding.
+bigMaf records are first rewritten as MAF lines. Text to be split ends in a line feed and padding.
 """
 
 import numpy as np
@@ -28,6 +28,7 @@ from sphscan.kernels.fields import BYTE_ORDER_MARK, end_of_field, next_field, re
 from sphscan.kernels.jit import helper, kernel
 from sphscan.kernels.names import Table, Text, blanks, find_plain_species, find_species, is_blank
 
+# The bytes of binary coordinates that start a bigMaf record.
 NUMBER_BYTES = 12
 
 N_STARS, N_SAME, N_DIFFERENT, N_STAR_COUNTS = range(4)
@@ -45,7 +46,10 @@ _TRACK, _BROWSER = tuple(b"track"), tuple(b"browser")
 
 @kernel
 def records_to_lines(text: Text, n_numbers: int) -> int:
-    """`text` has no padding, and starts with `n_numbers` bytes of a record's numbers. Returns the next's."""
+    """Rewrites bigMaf records as MAF lines in place, and blanks each record's binary coordinates.
+
+    `text` has no padding, and starts with `n_numbers` bytes of coordinates. Returns that count for the next.
+    """
     for at in range(len(text)):
         text[at] = _LINE_FEED if text[at] == _SEMICOLON else text[at]
     at = 0
@@ -61,9 +65,9 @@ def records_to_lines(text: Text, n_numbers: int) -> int:
 
 @kernel
 def count_stars(text: Text, rows: Table, blocks: Table, counts: Table) -> int:
-    """Also counts bases that repeat their block's first row or differ from it. Returns a star's place, or -1.
+    """Counts stars, and bases like or unlike their block's first row. Returns a star's offset, or -1.
 
-    taffy masks a base only if its case is the same too, so those of another case say nothing.
+    taffy replaces a base by a star only if the case matches too, so bases of another case are not counted.
     """
     found = -1
     for block in range(len(blocks)):
@@ -82,7 +86,7 @@ def count_stars(text: Text, rows: Table, blocks: Table, counts: Table) -> int:
 
 @helper
 def _measure_line(text: Text, at: int) -> tuple[int, int, int]:
-    """The number of fields, the start of the last one, and the place of the line feed."""
+    """The number of fields, the start of the last one, and the offset of the line feed."""
     n_fields, last, after_blank = 0, at, 1
     while True:
         blank = blanks(text, at)
@@ -97,7 +101,7 @@ def _measure_line(text: Text, at: int) -> tuple[int, int, int]:
 
 @helper
 def _is_plain_row(text: Text, at: int, n_fields: int, stop: int) -> bool:
-    """An "s", one blank, six more fields, and no blank at the end."""
+    """Whether the line is an "s", one blank and six more fields, with no blank at the end."""
     starts_well = (text[np.uint64(at)] == _S) & (blanks(text, at) & 0b111 == 0b010)
     return starts_well & (n_fields == N_FIELDS) & (text[np.uint64(max(stop - 1, at))] > _SPACE)
 
@@ -115,7 +119,7 @@ def split_blocks(
     first_row, done = -1, at
     while at < end and n_blocks < len(blocks):
         n_fields, last, stop = _measure_line(text, at)
-        # Nearly all lines are rows like these, which take no decision but that the next is one too.
+        # The fast path: nearly all lines are plain rows, and need no other test.
         while (
             first_row >= 0
             and _is_plain_row(text, at, n_fields, stop)
@@ -170,10 +174,10 @@ def split_blocks(
 
 @kernel
 def locate_blocks(text: Text, names: Table, rows: Table, blocks: Table, oddities: Table) -> tuple[int, int]:
-    """Reads each block's place from its reference row. Returns the first fault or FINE, and that row's name.
+    """Reads each block's position from its reference row. Returns the first fault or FINE, and where it is.
 
     Where the size field is wrong, the letters count. Dots are bases unless the size says otherwise. A block
-    with a fault starts at -1.
+    with a fault starts at -1. A fault's position is the offset of its row's name.
     """
     first_fault, faulty_name = FINE, 0
     for block in range(len(blocks)):

@@ -38,7 +38,7 @@ def blanks(text: Text, at: int) -> int:
 
 @helper
 def hash_text(text: Text, start: int, end: int) -> int:
-    """Never zero, which marks a free slot."""
+    """The hash of `text[start:end]`. It is never zero, which marks a free slot."""
     state = end - start
     while True:
         state = (state ^ (load_word(text, start) & first_bits(8 * (end - start)))) * _ODD_MULTIPLIER
@@ -59,7 +59,7 @@ def _slot_of(table: Table, key: int) -> int:
 
 @helper
 def find_plain_species(table: Table, text: Text, start: int) -> int:
-    """The usual case of `find_species`, a name without dots in the first slot that is tried; or else -1."""
+    """The fast path of `find_species`, for a name without dots in the first slot tried. Otherwise -1."""
     length = lowest_bit(blanks(text, start) | matching(text, start, 0xFF, _DOT))
     key = hash_text(text, start, start + length)
     slot = (key >> 40) & (len(table) - 3)
@@ -71,7 +71,7 @@ def find_plain_species(table: Table, text: Text, start: int) -> int:
 def find_species(table: Table, text: Text, start: int) -> int:
     """The slot of the longest known name that ends at a blank, a dot, or any `#` but the first.
 
-    An unknown name is entered.
+    An unknown name is added to the table.
     """
     best = -1
     end = start
@@ -108,7 +108,7 @@ def find_species(table: Table, text: Text, start: int) -> int:
 
 @kernel
 def enter_name(table: Table, text: Text, length: int) -> int:
-    """The slot of exactly `text[:length]`, taken if it is new."""
+    """The slot of exactly `text[:length]`, which is added to the table if it is new."""
     key = hash_text(text, 0, length)
     slot = _slot_of(table, key)
     table[slot, HASH] = key

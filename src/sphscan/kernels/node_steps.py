@@ -1,4 +1,4 @@
-"""What happens to a batch of columns at one node of the recursion.
+"""The steps of the pruning recursion at one node, for a batch of columns.
 
 A column's partial at a node is a truncated polynomial whose coefficients are vectors over the states, padded
 to a multiple of four. To second order its coefficients are the paper's S, V1 and (V1 + V2 + W) / 2.
@@ -22,7 +22,7 @@ Shape = tuple[int, int, Pointer]
 # variables, which differ, or are alike so far, or of which only the first is live. Then the first again, with
 # a fourth coefficient for another variable; the six of two variables to second order; and any other case.
 SECOND_ORDER, BOTH, ALIKE, FIRST, WITH_ANOTHER, PAIR, GENERAL = range(7)
-# Where a partial on that path has the coefficients of a, b and ab. A square lies at twice its root's, plus 4.
+# Offsets of the coefficients of a, b and ab on the path PAIR. A square lies at twice its root's, plus 4.
 _A, _B, _AB, _PAIR_SIZE = 4, 8, 16, 24
 
 
@@ -44,7 +44,7 @@ def _size(path: int) -> int:
 
 @helper
 def _store_three(partial: Pointer, coefficients: Any, path: int) -> None:
-    """With a constant `path`, the compiler drops the arithmetic of what is not stored."""
+    """Stores three coefficients. With a constant `path`, the compiler drops those that are not stored."""
     store(partial, 0, coefficients[0])
     store(partial, 4, coefficients[1])
     if path != FIRST:
@@ -92,7 +92,7 @@ def _times_at(matrices: Pointer, factor: int, partial: Pointer, source: int) -> 
 
 @helper
 def extend_pair(partials: Pointer, series: Pointer, offsets: Pointer, columns: int, live: Pointer) -> None:
-    """Most clades lie wholly in one part of the tree, and then cost what `extend_three` does."""
+    """`extend` on the path PAIR. Most clades lie in one part of the tree, and cost as in `extend_three`."""
     first, last = _A if live[1] else _B, _B if live[2] else _A
     while columns:
         column = lowest_bit(columns)
@@ -137,7 +137,7 @@ def extend(
     counted: bool,
     spare: Pointer,
 ) -> None:
-    """Up a branch: multiplies by its series, or only by its transition matrix if it is not `counted`."""
+    """Moves up a branch: multiplies by its series, or by its transition matrix alone if not `counted`."""
     n_coefficients, width, quotients = shape
     size = n_coefficients * width
     # Downwards, so that each coefficient is overwritten only after its last use.

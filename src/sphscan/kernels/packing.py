@@ -1,8 +1,8 @@
 """Coded columns as bits, 64 columns to a word. Bytes come as flat arrays with a row for each species.
 
-`observed[species, word]` tells where there is a base. Species come in the tree's order, so most bases equal
-the last one above them. For each observed word that is not empty, `differing` has one that marks the others.
-`changes` is a stream of bits: word by word, which of those differ in the low bit, then in the high.
+`observed[species, word]` marks the bases. Species come in the tree's order, so most bases equal the last
+base above them. For each observed word that is not empty, `differing` has a word that marks the others.
+`changes` is a stream of bits: word by word, which differing bases flip the low bit, then which the high.
 """
 
 from typing import NamedTuple
@@ -50,8 +50,8 @@ def pack(
 ) -> tuple[int, int, int, int]:
     """Packs LETTERS or CODES from `cells`, which has a spare row, and leaves gaps in their place.
 
-    `above[word, 2]` comes zeroed. Returns the words of `differing` and of `changes` that it filled,
-    the number of bases, and that of letters that DNA never has.
+    `above[word, 2]` comes zeroed. Returns the numbers of words filled in `differing` and in `changes`,
+    the number of bases, and the number of letters that are no DNA code.
     """
     observed, differing, changes = packed.observed, packed.differing, address(packed.changes)
     stride = len(cells) // (len(observed) + 1)

@@ -33,7 +33,7 @@ def _store_bounded(target: Any, totals: Any, low: float, high: float) -> None:
 def predict(
     coefficients: Floats, bounds: Floats, features: NDArray[np.float32], scratch: Floats, out: Floats
 ) -> None:
-    """`coefficients[result, feature] @ features[feature, column]`, held within `bounds[2, result]`.
+    """`coefficients[result, feature] @ features[feature, column]`, clipped to `bounds[2, result]`.
 
     The columns come in whole groups, and `scratch[feature, GROUP]` keeps one of them in the nearest cache.
     """

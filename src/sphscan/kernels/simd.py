@@ -108,7 +108,7 @@ def load_lanes(_: Any, pointer: Any, offset: Any) -> Any:
 
 @intrinsic
 def load_batch(_: Any, codes: Any, offset: Any) -> Any:
-    """`load`, for one of more rows side by side than a processor fetches ahead by itself."""
+    """`load` with a prefetch, for reading more rows side by side than the processor prefetches itself."""
     signature, loading = _loading(_vector_of(codes.dtype), codes, offset)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -129,7 +129,7 @@ def count_lanes(_: Any, vector: Any) -> Any:
 
 @intrinsic
 def split_power(_: Any, vector: Any) -> Any:
-    """For floats from 0 up: the power of two that brings each between 1 and 2, and its negated exponent."""
+    """The power of two that scales each non-negative float into [1, 2), and that power's negated exponent."""
     details = np.finfo(str(vector.element))
     bits = ir.VectorType(ir.IntType(details.bits), vector.lanes)
     result = types.UniTuple(vector, 2)
@@ -214,7 +214,7 @@ def at_least(_: Any, values: Any, limit: Any) -> Any:
 
 @intrinsic
 def where(_: Any, word: Any, chosen: Any, other: Any) -> Any:
-    """Lane i of `chosen` if bit i of `word` is set, else that of `other`."""
+    """Lane i of `chosen` if bit i of `word` is set, else lane i of `other`."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         bits = builder.trunc(args[0], ir.IntType(chosen.lanes))
@@ -245,7 +245,7 @@ def from_bits(_: Any, word: Any) -> Any:
 
 @intrinsic
 def polynomial(_: Any, coefficients: Any, x: Any) -> Any:
-    """Of a double, by Horner's rule written out. `coefficients` is a tuple, the highest power first."""
+    """A polynomial at `x`, by Horner's rule unrolled. `coefficients` is a tuple, the highest power first."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * 3)

@@ -1,4 +1,4 @@
-"""Draws columns down a tree, and writes their letters into the text of an alignment."""
+"""Simulates alignment columns: draws states down a tree, then writes them as letters into the rows' text."""
 
 import numpy as np
 from numpy.typing import NDArray

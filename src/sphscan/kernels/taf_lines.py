@@ -45,7 +45,7 @@ def _copy(target: Text, to: int, source: Text, at: int, count: int) -> None:
 
 @helper
 def _read_letters(text: Text, at: int, cells: Text, to: int) -> tuple[int, int, int]:
-    """A fault or FINE, the number of letters, and the next field. Run lengths show by their digits."""
+    """Returns a fault or FINE, the number of letters, and the next field. Digits mean run-length coding."""
     end = end_of_field(text, at)
     after, count = next_field(text, end), end - at
     if count > 1 or not 0 <= text[after] - _ZERO <= 9:
@@ -71,7 +71,7 @@ def _read_letters(text: Text, at: int, cells: Text, to: int) -> tuple[int, int, 
 def _set_row(
     text: Text, at: int, live: Table, row: int, names: Table, out: Text, filled: int
 ) -> tuple[int, int]:
-    """From a name, start, strand and size. Returns the next field, or -1 if they are faulty, and `filled`."""
+    """Reads a row's name, start, strand and size. Returns the next field (-1 for a fault) and `filled`."""
     length = end_of_field(text, at) - at
     start, strand = read_number(text, next_field(text, at + length))
     if start < 0 or text[strand] not in (_PLUS, GAP) or not is_blank(text[strand + 1]):
@@ -88,9 +88,9 @@ def _set_row(
 def _operate(
     text: Text, at: int, state: Table, live: Table, names: Table, out: Text
 ) -> tuple[int, int, bool]:
-    """A fault or FINE, the field at which it stopped, and whether the line gave the place of every row.
+    """Applies a line's row operations. Returns a fault or FINE, the field reached, and if it is an entry.
 
-    A reader may start at such a line. It then has no rows yet to substitute, delete or move on.
+    An entry gives every row's position, so a reader may start there, with no rows yet to change or delete.
     """
     n_live, filled = state[N_LIVE], state[FILLED]
     is_first, n_placed, is_in_order = n_live == 0, 0, True
@@ -215,7 +215,7 @@ def read_columns(
 
 @kernel
 def locate_blocks(text: Text, names: Table, rows: Table, blocks: Table, oddities: Table) -> None:
-    """As for MAF. A block that would lie before its chromosome's start gets -1."""
+    """Sets each block's position from its reference row. One before its chromosome's start gets -1."""
     for block in range(len(blocks)):
         row = blocks[block, table.REFERENCE_ROW]
         width, is_minus = blocks[block, WIDTH], rows[row, IS_MINUS] > 0

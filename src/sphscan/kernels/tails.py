@@ -131,7 +131,7 @@ def tail_scores(deviation: Floats, variance: Floats, third: Floats, scratch: Flo
                 excess = excess if excess > -mean else -mean
                 # Half a step of continuity correction is too liberal for rare events, so it grows to one.
                 correction = 0.5 + 0.5 / (1 + mean)
-                # The chance of at most so many events is the gamma function's upper tail.
+                # The Poisson probability of at most k events is the gamma function's upper tail.
                 at_most = mirror * (1 - 2 * side)
                 batch[_MEAN + row], batch[_UPPER + row] = mean, at_most
                 batch[_EXCESS + row] = excess + (correction if at_most > 0 else 1 - correction)

@@ -22,6 +22,6 @@ def generator(seed: Seed) -> np.random.Generator:
     return np.random.default_rng(seed)
 
 
-def check_count(what: str, number: object, least: int) -> None:
-    if not (isinstance(number, int | np.integer) and number >= least):
-        raise UsageError(f"the number of {what} must be a whole number, {least} or more, not {number!r}.")
+def check_count(what: str, number: object, minimum: int) -> None:
+    if not (isinstance(number, int | np.integer) and number >= minimum):
+        raise UsageError(f"the number of {what} must be a whole number, {minimum} or more, not {number!r}.")

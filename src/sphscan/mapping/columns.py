@@ -25,7 +25,7 @@ Alignment: TypeAlias = "str | PathLike[str] | Mapping[str, Any] | pd.DataFrame |
 
 @dataclass(frozen=True, eq=False)
 class CodedColumns:
-    """`partials[codes[tip, column]]` is a tip's likelihood for each state. The last code means missing."""
+    """Coded columns: `partials[codes[tip, column]]` is a tip's likelihoods. The last code means missing."""
 
     codes: NDArray[np.integer]
     partials: Floats
@@ -56,7 +56,7 @@ class NamedRows(NamedTuple):
 
 
 def code_columns(model: Model, alignment: "Alignment | NamedRows | None") -> CodedColumns:
-    """Without an alignment, one column with no data, whose posterior is the prior."""
+    """The alignment coded for the model. None gives one column with no data, whose posterior is the prior."""
     tips = model.tree.tip_names
     if alignment is None:
         return CodedColumns(np.zeros((len(tips), 1), np.uint8), np.ones((1, model.n_states)), ["prior"])
@@ -70,13 +70,13 @@ def code_columns(model: Model, alignment: "Alignment | NamedRows | None") -> Cod
 
 
 def named_rows(alignment: Any, tips: Sequence[str]) -> NamedRows:
-    """A table may have the tips along either side."""
+    """The rows of a file, a mapping or a table, by name. A table may have the tips along either axis."""
     if isinstance(alignment, str | PathLike):
         names, letters = read_alignment(source := as_source(alignment), tips)
         return NamedRows(dict(zip(names, map(np.ndarray.tobytes, letters), strict=True)), None, source)
     if isinstance(alignment, Mapping):
         return NamedRows({str(name): row for name, row in alignment.items()})
-    # Whoever holds a DataFrame has imported pandas, and nobody else should pay for it.
+    # A caller with a DataFrame has imported pandas already, and other callers should not wait for it.
     pandas = sys.modules.get("pandas")
     if pandas is None or not isinstance(alignment, pandas.DataFrame | pandas.Series):
         raise InputError(
@@ -101,15 +101,15 @@ def _table_rows(table: "pd.DataFrame") -> dict[str, Any]:
 
 
 def _compare_names(names: Sequence[str], tips: Sequence[str]) -> None:
-    strangers, absent = sorted(set(names) - set(tips)), sorted(set(tips) - set(names))
+    unknown, absent = sorted(set(names) - set(tips)), sorted(set(tips) - set(names))
     if len(absent) == len(tips):
         raise InputError(
-            f"no name in the alignment ({some_of(strangers)}) is a tip of the tree ({some_of(absent)})."
+            f"no name in the alignment ({some_of(unknown)}) is a tip of the tree ({some_of(absent)})."
         )
-    if strangers:
-        guesses = [(name, near_misses(name, absent)) for name in strangers[:NAMES_SHOWN]]
+    if unknown:
+        guesses = [(name, near_misses(name, absent)) for name in unknown[:NAMES_SHOWN]]
         hints = "".join(f" Is {name!r} the tip {close[0]!r}?" for name, close in guesses if close)
-        warnings.warn(f"not in the tree, so left out: {some_of(strangers)}.{hints}", stacklevel=4)
+        warnings.warn(f"not in the tree, so left out: {some_of(unknown)}.{hints}", stacklevel=4)
     if absent:
         warnings.warn(f"not in the alignment, so taken as missing data: {some_of(absent)}.", stacklevel=4)
 
@@ -152,7 +152,7 @@ def _code_rows(
 
 
 def _distinct_cells(tip: str, row: Any, symbols: Symbols) -> tuple[Sequence[Any], NDArray[np.integer]]:
-    """Cells to read, and which of them each column holds."""
+    """The distinct cells of a row, and the index of each column's cell among them."""
     row = getattr(row, "seq", row)  # Biopython's SeqRecord
     if hasattr(row, "__bytes__"):
         row = bytes(row).decode("latin-1")

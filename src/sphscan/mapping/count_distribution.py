@@ -1,6 +1,6 @@
 """The exact prior distribution of substitution counts at one site.
 
-A node's partial is `[state, count of each summary]`: the chances of the counts below it, given its state.
+A node's partial is `[state, count of each summary]`: the probabilities of the counts below it, by state.
 Nothing is ever subtracted, so the far tails keep their relative accuracy.
 """
 
@@ -16,7 +16,7 @@ from sphscan.errors import InputError
 from sphscan.mapping.series import Summary
 from sphscan.phylo.model import Model
 
-NEGLIGIBLE = 1e-17
+_NEGLIGIBLE = 1e-17
 # A long branch goes in steps of this many expected jumps, so that nothing overflows.
 _JUMPS_PER_STEP = 64
 # Entries this far below a partial's largest are dropped: their products would be subnormal, and very slow.
@@ -29,11 +29,11 @@ def prior_distribution(model: Model, summaries: Sequence[Summary]) -> Floats:
     """P(H = n), or P(first = m, second = n) at `[m, n]`; each axis ends where a negligible share is left."""
     fastest = model.category_rates.max()
     limits = [poisson_reach(fastest * _counts_by_state(model, summary).max()) for summary in summaries]
-    chances = np.exp(log_count_distribution(model, summaries, limits))
+    probabilities = np.exp(log_count_distribution(model, summaries, limits))
     for axis in range(len(summaries)):
-        margin = np.moveaxis(chances, axis, 0).reshape(chances.shape[axis], -1).sum(axis=1)
-        chances = chances.take(np.arange((margin[::-1].cumsum() >= NEGLIGIBLE).sum()), axis=axis)
-    return chances
+        margin = np.moveaxis(probabilities, axis, 0).reshape(probabilities.shape[axis], -1).sum(axis=1)
+        probabilities = probabilities.take(np.arange((margin[::-1].cumsum() >= _NEGLIGIBLE).sum()), axis=axis)
+    return probabilities
 
 
 def log_count_distribution(model: Model, summaries: Sequence[Summary], max_counts: Sequence[int]) -> Floats:
@@ -61,7 +61,7 @@ def _counts_by_state(model: Model, summary: Summary) -> Floats:
 
 
 def _log_one_category(model: Model, summaries: Sequence[Summary], shape: tuple[int, ...]) -> Floats:
-    """Weighting each substitution moves the distribution's bulk. Each count is read where it is likeliest."""
+    """Log-probabilities for one rate. Each count is read from the exponential tilt that suits it best."""
     means = [_counts_by_state(model, summary).mean() for summary in summaries]
     centres = []
     for size in shape:
@@ -133,7 +133,7 @@ def _jumps(
 
 
 def _extend(partial: Floats, jumps: dict[tuple[int, ...], Floats], duration: float) -> Floats:
-    """Up a branch: the series of exp(duration * jump), until no entry changes any more."""
+    """Moves a partial up a branch, by the series of exp(duration * jump), until no entry changes."""
     term, total, n_jumps = partial, partial.copy(), 0
     moves = [
         (
@@ -143,7 +143,7 @@ def _extend(partial: Floats, jumps: dict[tuple[int, ...], Floats], duration: flo
         )
         for step, matrix in jumps.items()
     ]
-    while n_jumps % 4 or (term > NEGLIGIBLE * total + _FLOOR).any():
+    while n_jumps % 4 or (term > _NEGLIGIBLE * total + _FLOOR).any():
         n_jumps += 1
         flat, term = term.reshape(len(term), -1), np.zeros(term.shape)
         for matrix, target, source in moves:

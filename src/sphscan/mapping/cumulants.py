@@ -1,4 +1,4 @@
-"""Posterior moments of coded columns, as arrays: what lies between `Pruner` and the public functions."""
+"""Posterior moments of coded columns, as arrays: the layer between `Pruner` and the public functions."""
 
 import warnings
 from collections.abc import Iterable, Sequence
@@ -15,8 +15,8 @@ from sphscan.mapping.pruner import TABLE_PATTERNS, Pruner
 from sphscan.mapping.series import Summary
 from sphscan.phylo.model import Model
 
-MAX_ORDER = 50
-_SOUND_CUMULANTS = 12
+_MAX_ORDER = 50
+_MAX_ACCURATE_ORDER = 12
 _BYTE_CODES = 256
 # Clade tables repay their set-up from about this many columns for each of their patterns.
 _COLUMNS_PER_PATTERN = 8
@@ -28,8 +28,8 @@ def raw_moments(
     model: Model, summaries: Sequence[Summary], columns: CodedColumns, order: int, threads: int = 1
 ) -> Floats:
     """`[monomial, column]`: the log-likelihood, then E(A | D), E(B | D), E(AA | D), E(AB | D) and so on."""
-    if not (isinstance(order, int | np.integer) and 1 <= order <= MAX_ORDER):
-        raise UsageError(f"the order must be a whole number from 1 to {MAX_ORDER}, not {order!r}.")
+    if not (isinstance(order, int | np.integer) and 1 <= order <= _MAX_ORDER):
+        raise UsageError(f"the order must be a whole number from 1 to {_MAX_ORDER}, not {order!r}.")
     check_count("threads", threads, 1)
     # Likelihoods can be densities of any size, while the kernel expects none far from 1.
     scales = columns.partials.max(axis=1)
@@ -58,7 +58,7 @@ def raw_moments(
 
 
 def _own_codes(partials: Floats, codes: np.ndarray) -> tuple[Floats, np.ndarray]:
-    """Where bytes cannot name all the likelihood vectors, each column becomes a code of its own."""
+    """Gives each column a code of its own, for when there are more likelihood vectors than byte values."""
     n_tips, n_columns = codes.shape
     with_missing = np.c_[codes, np.full(n_tips, len(partials) - 1)]
     return partials[with_missing], np.tile(np.arange(n_columns), (n_tips, 1))
@@ -67,8 +67,10 @@ def _own_codes(partials: Floats, codes: np.ndarray) -> tuple[Floats, np.ndarray]
 def cumulants(model: Model, summary: Summary, columns: CodedColumns, order: int, threads: int = 1) -> Floats:
     """`[order + 1, column]`: the log-likelihood, the mean, the variance and higher cumulants."""
     result = _cumulants_from_moments(raw_moments(model, [summary], columns, order, threads))
-    if order > _SOUND_CUMULANTS:
-        warnings.warn(f"cumulants above order {_SOUND_CUMULANTS} may be mostly rounding error.", stacklevel=3)
+    if order > _MAX_ACCURATE_ORDER:
+        warnings.warn(
+            f"cumulants above order {_MAX_ACCURATE_ORDER} may be mostly rounding error.", stacklevel=3
+        )
     length = model.tree.lengths[summary.branches].sum()
     if order > 2 and length:
         centres = _centres(result[1], np.sqrt(result[2]), order)

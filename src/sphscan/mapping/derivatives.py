@@ -63,7 +63,7 @@ class DistinctColumns:
 
 
 class Differentiator:
-    """For one binary tree and one set of columns."""
+    """Computes the `Derivatives` of one set of columns on one binary tree."""
 
     def __init__(self, tree: Tree, columns: DistinctColumns, n_categories: int, threads: int) -> None:
         self._columns, self._threads = columns, threads

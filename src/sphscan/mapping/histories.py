@@ -20,14 +20,14 @@ from sphscan.phylo.model import Model
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Histories:
-    """Nodes and states are numbered as in `model.tree.node_names` and `model.states`, columns from 0.
+    """Sampled histories. Nodes and states are numbered as in `model.tree.node_names` and `model.states`.
 
     Attributes:
         model: The model that they were drawn under.
         categories: The rate category, `[column, draw]`.
         node_states: The states, `[column, draw, node]`.
-        substitutions: A row for each, in order: `column`, `draw`, `node` (below the branch), `time` (from the
-            branch's upper end), `from_state` and `to_state`.
+        substitutions: A row per substitution, in order: `column` (from 0), `draw`, `node` (below the
+            branch), `time` (from the branch's upper end), `from_state` and `to_state`.
 
     Example:
         >>> model = sphscan.jc69(sphscan.parse_newick("((a:0.1,b:0.1)ab:0.2,c:0.3);"))
@@ -83,7 +83,7 @@ def sample_histories(
     Args:
         model: The substitution model, with its tree.
         alignment: A file's path, a mapping from tips to rows, or a DataFrame of cells. None gives the prior.
-        draws: The histories for each column.
+        draws: The number of histories for each column.
         seed: A number or a NumPy `Generator`.
 
     Returns:
@@ -131,7 +131,7 @@ def sample_histories(
 
 
 class _Chain:
-    """The chain as Poisson events, at which it may also stay put.
+    """The uniformised chain: Poisson events, at which the state may also stay the same.
 
     Paths drawn this way between two given states have the law of Nielsen's rejection sampler, which would
     all but never finish where a very short branch must hold two changes.
@@ -142,19 +142,19 @@ class _Chain:
         self._lengths, self._means = lengths, speed * lengths
         self._step = np.eye(size) + rate_matrix / (speed or 1)
         powers = [np.eye(size)]
-        for _ in range(self._most_events(self._means.max())):
+        for _ in range(self._max_events(self._means.max())):
             powers.append(powers[-1] @ self._step)
         self._powers = np.array(powers)
         self.transitions = np.array([self._by_events(node).sum(axis=0) for node in range(len(lengths))])
 
-    def _most_events(self, mean: float) -> int:
+    def _max_events(self, mean: float) -> int:
         return int(mean + 9 * np.sqrt(mean)) + 12 + len(self._step)
 
     def _by_events(self, node: int) -> Floats:
-        """The chance of n events and the lower state, given the upper: `[n, upper state, lower state]`."""
+        """P(n events, lower state | upper state), as `[n, upper state, lower state]`."""
         mean = self._means[node]
         with np.errstate(divide="ignore"):
-            log_ratios = np.log(mean / np.arange(1, self._most_events(mean) + 1))
+            log_ratios = np.log(mean / np.arange(1, self._max_events(mean) + 1))
         poisson = np.exp(np.r_[0, log_ratios.cumsum()] - mean)
         return poisson[:, None, None] * self._powers[: len(poisson)]
 
@@ -196,7 +196,7 @@ def _partials(model: Model, chain: _Chain, columns: CodedColumns) -> tuple[Float
             partials[node] = np.exp(logs)
             log_scales += largest
             if node != tree.root:
-                # A branch of no length is a rung of a polytomy.
+                # A branch of length 0 is part of a resolved polytomy.
                 partials[parent] += (
                     np.log(partials[node] @ chain.transitions[node].T) if tree.lengths[node] else logs
                 )

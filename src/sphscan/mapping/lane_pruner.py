@@ -16,12 +16,12 @@ from sphscan.mapping.series import Polynomials, Summary
 from sphscan.mapping.single_precision import normalised, with_single_range
 from sphscan.phylo.model import Model
 
-# So many models cost no more than one, in single precision.
+# This many models cost no more than one, in single precision.
 LANES = LANE_BYTES // 4
 
 
 class LanePruner:
-    """For DNA models that differ only in the lengths of branches, and not in which of them are empty.
+    """Prunes DNA models that differ only in branch lengths, and have the same branches of length 0.
 
     It gives log-likelihoods and, for a `pair` of summaries, their means on the observed branches.
     With `singles` it takes single precision wherever that cannot underflow.
@@ -38,11 +38,11 @@ class LanePruner:
         self._model, self._n_models = models[0], len(models)
         polynomials = Polynomials(len(pair), 1)
         self._n_coefficients = len(polynomials)
-        table_tips = min(table_tips, most_table_tips(self._model))
+        table_tips = min(table_tips, _max_table_tips(self._model))
         program = compile_tree(self._model.tree, table_tips, table_tips // 2)
         tips = plain_tip_partials(self._model.n_states)
         compiled = (compile_model(each, program, pair, polynomials, tips, True) for each in models)
-        # The models in some lanes, with a machine for each rate category.
+        # Each group of models that share a vector, with a machine for each rate category.
         self._groups: list[tuple[slice, list[Machine]]] = []
         waiting: list[list[Machine]] = []
         first = 0
@@ -59,7 +59,7 @@ class LanePruner:
             first, waiting = first + n_lanes, waiting[n_lanes:]
 
     def run(self, codes: Codes, out: Floats | None = None) -> Floats:
-        """`codes[tip, column]` to `[model, coefficient, column]`, as `Pruner.run` gives for each."""
+        """Maps `codes[tip, column]` to `[model, coefficient, column]`, as `Pruner.run` does for one model."""
         codes = np.require(codes, np.uint8, ["C_CONTIGUOUS", "WRITEABLE"])
         out = np.empty((self._n_models, self._n_coefficients, codes.shape[1])) if out is None else out
         for rows, machines in self._groups:
@@ -75,14 +75,14 @@ class LanePruner:
         return out
 
 
-def most_table_tips(model: Model) -> int:
-    """Full tables take up to 20 kB for each tip and model, and the smallest here a quarter."""
+def _max_table_tips(model: Model) -> int:
+    """The largest clade to tabulate. Tables of 4 tips take up to 20 kB per tip and model; of 2, a quarter."""
     size = model.tree.n_tips * len(model.category_rates)
     return 4 if size <= 500 else 3 if size <= 1200 else 2
 
 
 def _side_by_side(machines: Sequence[Machine], n_lanes: int) -> Machine:
-    """The last of them fills any spare lanes."""
+    """One machine that has each given machine in a lane. The last also fills any spare lanes."""
     first, dtype = machines[0], np.float32 if n_lanes == LANES else np.float64
     series = aligned_zeros((*first.series.shape, n_lanes), dtype)
     tables = aligned_zeros((len(first.tables), first.tables[0].size + 1, n_lanes), dtype)

@@ -1,6 +1,6 @@
-"""Partial likelihoods of small clades and of ladders, worked out once for every pattern of their tips.
+"""The pruning kernels' lookup tables: partials of small clades and ladders, for every pattern of tips.
 
-A ladder is a row of branches with a few tips beside them.
+A ladder is a path of branches with a few tips hanging from it.
 """
 
 from collections.abc import Mapping, Sequence
@@ -76,7 +76,7 @@ def branch_tables(series: Floats, observed_only: bool) -> Floats:
 def ladder_table(
     steps: Mapping[int, list[int]], series: Floats, clades: Mapping[int, Floats], polynomials: Polynomials
 ) -> Floats:
-    """`[coefficient, entry, lower state, upper state]`, in the order of `Machine`.
+    """A ladder's table, `[coefficient, entry, lower state, upper state]`, in the order of `Machine`.
 
     `series` is `[coefficient, node, lower state, upper state]`, and `clades` come from `clade_tables`.
     """

@@ -16,7 +16,7 @@ from sphscan.phylo.tree import Tree
 
 
 def plain_tip_partials(n_states: int) -> Floats:
-    """Code i is state i, and the last is missing."""
+    """Tip likelihoods `[code, state]` in which code i is state i, and the last code is missing data."""
     return np.vstack([np.eye(n_states), np.ones(n_states)])
 
 
@@ -28,7 +28,7 @@ def compile_model(
     tip_partials: Floats,
     observed_only: bool,
 ) -> list[Machine]:
-    """One for each rate category that has a weight."""
+    """A machine for each rate category whose weight is not 0."""
     tree, n_codes = model.tree, tip_partials.shape[-2]
     tip_partials = np.broadcast_to(tip_partials, (tree.n_tips, n_codes, model.n_states))
     by_category = branch_series(model, summaries, polynomials).swapaxes(-1, -2).swapaxes(0, 1)
@@ -43,7 +43,7 @@ def compile_model(
 
 
 def mix_categories(model: Model, by_category: Floats) -> Floats:
-    """From the `[category, coefficient, column]` of the model's machines, which it overwrites."""
+    """Mixes the machines' `[category, coefficient, column]` over the categories. Overwrites its input."""
     if len(by_category) == 1:
         return by_category[0]
     joint = by_category[:, 0] + np.log(model.category_weights[model.category_weights > 0, None])

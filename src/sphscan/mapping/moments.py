@@ -34,7 +34,7 @@ def moments(
         of: The summary: a `Count` or a `Dwell`.
         order: The highest order, from 1 to 50.
         kind: "cumulant", "central", "standardized" or "raw".
-        threads: The cores to use. The result does not depend on it.
+        threads: The number of threads. The result does not depend on it.
 
     Returns:
         A row for each column, or the one row "prior". It has `mean`, `variance`, then by `kind`
@@ -80,7 +80,7 @@ def covariance(
         model: The substitution model, with its tree.
         alignment: A file's path, a mapping from tips to rows, or a DataFrame of cells. None gives the prior.
         between: The two summaries.
-        threads: The cores to use. The result does not depend on it.
+        threads: The number of threads. The result does not depend on it.
 
     Returns:
         A value for each column, or the one value "prior".

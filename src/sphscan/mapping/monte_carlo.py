@@ -27,7 +27,7 @@ class NullMoments:
     Attributes:
         mean: E[E(H | D)], which is E(H) and exact.
         covariance: Cov[E(H | D)], which is `prior_covariance` less `expected_posterior_covariance`.
-        standard_error: Of each entry of `covariance` and of `expected_posterior_covariance`.
+        standard_error: The Monte Carlo error of each entry of both simulated covariances.
         prior_covariance: Cov(H), exact.
         expected_posterior_covariance: E[Cov(H | D)], simulated.
 
@@ -59,9 +59,9 @@ def null_moments(
     Args:
         model: The substitution model, with its tree.
         of: A summary, or several.
-        replicates: The columns to simulate.
+        replicates: The number of columns to simulate.
         seed: A number or a NumPy `Generator`.
-        threads: The cores to use. The result does not depend on it.
+        threads: The number of threads. The result does not depend on it.
 
     Returns:
         The mean and covariance of the posterior means, and the terms that they come from.
@@ -122,9 +122,9 @@ def simulate_alignment(model: Model, n_columns: int, *, seed: Seed = 1) -> dict[
     }
 
 
-def _check_simulation(model: Model, what: str, number: int, least: int) -> None:
+def _check_simulation(model: Model, what: str, number: int, minimum: int) -> None:
     check_model(model)
-    check_count(what, number, least)
+    check_count(what, number, minimum)
     if model.n_states > _MAX_SIMULATED_STATES:
         raise UsageError(
             f"columns can be simulated for {_MAX_SIMULATED_STATES} states, not {model.n_states}."

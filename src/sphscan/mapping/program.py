@@ -1,4 +1,4 @@
-"""Compiles a tree into instructions for the pruning kernel, and finds the arithmetic that they can skip."""
+"""Compiles a tree into a program for the pruning kernels, with the fast path for each instruction."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -14,12 +14,12 @@ from sphscan.mapping.series import Polynomials
 from sphscan.phylo.tree import Tree
 
 # A likelihood survives this many tips without rescaling unless each of them costs more than 1e-12.
-MAX_UNSCALED_TIPS = 24
+_MAX_UNSCALED_TIPS = 24
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
-# In place of an operation: all the work below a node.
+# A placeholder operation that stands for all the work below a node.
 _DESCEND = -1
 
-# By the number of coefficients.
+# The fast path of second-order polynomials, by their number of coefficients.
 _SECOND_ORDER_PATHS = {3: SECOND_ORDER, 4: WITH_ANOTHER, 6: PAIR}
 
 
@@ -32,7 +32,7 @@ class _Step(NamedTuple):
 
 
 def compile_tree(tree: Tree, table_tips: int, ladder_tips: int = 0) -> NDArray[np.int64]:
-    """Clades of up to `table_tips` tips are looked up, and so are ladders with up to `ladder_tips`."""
+    """The program `[instruction, field]`. Clades and ladders of up to the given tips become lookups."""
     firsts = np.searchsorted(tree.tips, tree.leftmost_tips).tolist()
     ends = np.searchsorted(tree.tips, np.arange(tree.n_nodes), side="right").tolist()
     sizes = [end - first for first, end in zip(firsts, ends, strict=True)]
@@ -47,14 +47,14 @@ def compile_tree(tree: Tree, table_tips: int, ladder_tips: int = 0) -> NDArray[n
 
 
 def _walk(tree: Tree, sizes: list[int], table_tips: int) -> Iterator[_Step]:
-    """Larger children go first, for a shallow stack."""
+    """The steps of a post-order traversal. Larger children go first, for a shallow stack."""
 
     def priority(child: int) -> tuple[int, float]:
-        # Ties are scattered: in a large polytomy, a long run of like tips would underflow the other states.
+        # Ties are scattered: in a large polytomy, a long run of equal tips would underflow the other states.
         return -sizes[child], child * _GOLDEN_RATIO % 1
 
     def members(node: int) -> list[int]:
-        """The children, seen through branches of no length: a run of those is a polytomy too."""
+        """The node's children, looking through branches of length 0, which form a polytomy too."""
         found, waiting = [], list(tree.children[node])
         while waiting:
             child = waiting.pop()
@@ -83,7 +83,7 @@ def _walk(tree: Tree, sizes: list[int], table_tips: int) -> Iterator[_Step]:
 
 
 def _with_ladders(steps: list[_Step], sizes: list[int], ladder_tips: int) -> list[_Step]:
-    """Makes one step of extensions that have only small tables between them."""
+    """Merges into one step the extensions that have only small tables between them."""
     merged: list[_Step] = []
     below = None  # Where in `merged` the latest extension stands, if only such tables have followed.
     for step in steps:
@@ -107,7 +107,7 @@ def _with_rescaling(steps: list[_Step], sizes: list[int]) -> Iterator[_Step]:
         else:
             joining = unscaled[slot + 1] if operation == JOIN_SLOT else sizes[node]
             joining -= sizes[bottom] if operation == EXTEND else 0
-            if unscaled[slot] + joining > MAX_UNSCALED_TIPS:
+            if unscaled[slot] + joining > _MAX_UNSCALED_TIPS:
                 yield step._replace(operation=RESCALE)
                 unscaled[slot] = 0
             unscaled[slot] += joining

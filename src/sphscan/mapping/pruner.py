@@ -1,4 +1,4 @@
-"""The one driver of the recursion, for the scan and the library alike."""
+"""The driver of the pruning recursion, for both the scan and the library."""
 
 from collections.abc import Sequence
 
@@ -79,5 +79,5 @@ class Pruner:
 
 
 def likelihood_pruner(model: Model) -> Pruner:
-    """Tables are small, for few columns."""
+    """A pruner of log-likelihoods alone, with small tables that suit few columns."""
     return Pruner(model, observed_only=True, table_patterns=125)

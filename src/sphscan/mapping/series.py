@@ -1,4 +1,7 @@
-"""What a branch contributes to the generating function E[exp(s . H) 1_D], as truncated polynomials in s."""
+"""Each branch's factor of the generating function E[exp(s . H) 1_D], as a truncated power series in s.
+
+H is a `Summary`. The constant term is the transition matrix, and the linear terms give prior means.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -23,7 +26,7 @@ class Summary:
     is_dwelling_scaled: bool = False
 
 
-# A summary on some of a model's branches, or on all.
+# Makes a summary on some of a model's branches, or on all.
 Statistic = Callable[[Model, NDArray[np.bool_] | None], Summary]
 
 
@@ -35,7 +38,7 @@ def substitution_count(model: Model, branches: NDArray[np.bool_] | None = None) 
 
 
 def efficient_score(model: Model, branches: NDArray[np.bool_] | None = None) -> Summary:
-    """Substitutions less dwelling times at their states' leaving rates.
+    """The number of substitutions, minus the dwelling times weighted by their states' exit rates.
 
     Its posterior mean is the slope of the log-likelihood by the log of those branches' scale.
     """
@@ -47,7 +50,7 @@ class Polynomials:
     """Polynomials in some variables, cut off above a total degree. Coefficients lie along axis 0.
 
     Monomials are in order of degree, and within one the first variable comes first: 1, a, b, aa, ab, bb.
-    Each of `n_lone` further variables adds only itself, at the end.
+    Each of `n_lone` extra variables adds only its linear term, at the end.
     """
 
     def __init__(self, n_variables: int, degree: int, n_lone: int = 0) -> None:
@@ -79,7 +82,7 @@ class Polynomials:
 
 
 def branch_series(model: Model, summaries: Sequence[Summary], polynomials: Polynomials) -> Floats:
-    """`[coefficient, category, node, upper state, lower state]`; coefficient 0 is the transition matrix."""
+    """The series, `[coefficient, category, node, upper state, lower state]`; coefficient 0 is P(t)."""
     series = np.stack(
         [
             _exponentials(_generator(model, rate, summaries, polynomials), model.tree.lengths, polynomials)
@@ -95,7 +98,7 @@ def branch_series(model: Model, summaries: Sequence[Summary], polynomials: Polyn
 
 
 def transition_matrices(model: Model) -> Floats:
-    """`[category, node, upper state, lower state]`."""
+    """The transition matrices, `[category, node, upper state, lower state]`."""
     return branch_series(model, (), Polynomials(0, 0))[0]
 
 

@@ -12,7 +12,7 @@ _COLUMNS_AT_ONCE = 32 * BATCH
 
 
 class Simulator:
-    """Keeps a model's set-up, for many draws."""
+    """Draws columns from one model, whose set-up it keeps between draws."""
 
     def __init__(self, model: Model) -> None:
         self._model = model

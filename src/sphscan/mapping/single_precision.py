@@ -20,22 +20,22 @@ from sphscan.kernels.machine import (
 from sphscan.phylo.model import Model, mean_rate
 
 # Single precision ends at 2^-126.
-_LEAST_SINGLE = 2.0**-122
+_MIN_SINGLE = 2.0**-122
 
 
 def allows_singles(model: Model) -> bool:
-    """A log-likelihood then has an error of a few 1e-6, which would drown what a short tree's sites say."""
+    """Whether the tree is long enough. On a short one, errors of a few 1e-6 would swamp a site's signal."""
     return bool(model.tree.lengths.sum() * mean_rate(model) >= 1)
 
 
 def normalised(tables: Floats) -> tuple[Floats, Floats]:
-    """A machine's, with each entry's largest likelihood between 1 and 2; and the exponents taken out."""
+    """A machine's tables with each entry's largest likelihood in [1, 2), and the exponents taken out."""
     exponents = np.frexp(_over_states(np.maximum, tables[:, 0]))[1] - 1
     return tables * np.ldexp(1.0, -exponents)[:, None, None], exponents
 
 
 class _Floors(NamedTuple):
-    """For any column, the least value of a partial's largest state, of its smallest, and of their ratio."""
+    """Lower bounds, over all columns, on a partial's largest state, its smallest, and their ratio."""
 
     largest: float
     smallest: float
@@ -53,9 +53,9 @@ class _Floors(NamedTuple):
 
 
 def with_single_range(machines: Sequence[Machine]) -> list[Machine] | None:
-    """With enough rescaling that no column can underflow in any of them, or None if that cannot be had.
+    """The machines with enough rescaling that no column can underflow, or None if that is impossible.
 
-    They share a program, and their clades' tables will be `normalised`.
+    The machines share a program, and their clades' tables will be `normalised`.
     """
     program = machines[0].program
     tables = np.min([_table_floors(machine) for machine in machines], axis=0).tolist()
@@ -71,7 +71,7 @@ def with_single_range(machines: Sequence[Machine]) -> list[Machine] | None:
 
     for place, (operation, slot) in enumerate(program[:, [OPERATION, SLOT]].tolist()):
         unscaled = {JOIN_SLOT: [slot + 1, slot], LOAD_TABLE: []}.get(operation, [slot])
-        while (after := result(operation, slot, _Floors(*tables[place]))).smallest < _LEAST_SINGLE:
+        while (after := result(operation, slot, _Floors(*tables[place]))).smallest < _MIN_SINGLE:
             if not unscaled:
                 return None
             added.append((place, each := unscaled.pop()))
@@ -88,7 +88,7 @@ def with_single_range(machines: Sequence[Machine]) -> list[Machine] | None:
 
 
 def _table_floors(machine: Machine) -> Floats:
-    """`[instruction, field of _Floors]`, over the entries of its clade or ladder."""
+    """Lower bounds over the entries of each instruction's table: `[instruction, field of _Floors]`."""
     operations, starts = machine.program[:, OPERATION], machine.table_starts[machine.program[:, NODE]]
     floors = np.ones((len(starts), 3))
     largest, smallest = (_over_states(each, machine.tables[:, 0]) for each in (np.maximum, np.minimum))
@@ -108,5 +108,5 @@ def _table_floors(machine: Machine) -> Floats:
 
 
 def _over_states(extreme: np.ufunc, values: Floats) -> Floats:
-    """Along the last axis, which is too short for numpy's own reduction to be quick."""
+    """The extreme over the four states. NumPy's own reduction is slow on so short an axis."""
     return extreme(extreme(values[..., 0], values[..., 1]), extreme(values[..., 2], values[..., 3]))

@@ -1,4 +1,4 @@
-"""What users ask to add up along a history, in names, before any model is known."""
+"""`Count` and `Dwell`: summaries of a substitution history, given by names before any model is known."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -68,7 +68,7 @@ ALL_SUBSTITUTIONS = Count()
 
 
 def resolve(model: Model, wanted: Count | Dwell) -> Summary:
-    """The arrays that the names stand for under this model."""
+    """The `Summary` that a `Count` or a `Dwell` stands for under this model."""
     check_model(model)
     size = model.n_states
     if isinstance(wanted, Count):

@@ -46,7 +46,7 @@ class Symbols:
             self._codes = _AMINO_ACID_CODES
 
     def likelihoods(self, cell: object) -> Floats:
-        """`cell` is a state, a code, None or NaN, a set of states, or likelihoods as a mapping or vector."""
+        """Reads a state, a code, None or NaN, a set of states, or likelihoods as a mapping or a vector."""
         if isinstance(cell, str):
             return self._of_text(cell.strip())
         if cell is None or (isinstance(cell, Real) and np.isnan(float(cell))):

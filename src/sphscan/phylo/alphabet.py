@@ -11,5 +11,5 @@ MISSING = len(DNA)
 
 
 def gap_codes(is_observed: NDArray[np.bool_]) -> NDArray[np.uint8]:
-    """0 or MISSING, so that `np.maximum` lays these gaps over other codes."""
+    """0 where observed and MISSING elsewhere, so that `np.maximum` lays these gaps over other codes."""
     return np.where(is_observed, 0, MISSING).astype(np.uint8)

@@ -46,7 +46,7 @@ def stemless_clades(tree: Tree, mask: NDArray[np.bool_]) -> list[str]:
 
 
 def halved_stem(tree: Tree, mask: NDArray[np.bool_]) -> int | None:
-    """The set's node below the root, if the other is outside the set and has a branch of the same length.
+    """The root's child in the set, if the other child is outside it and has a branch of the same length.
 
     A fit cannot place the root on the branch between the two, and so puts it in the middle.
     """
@@ -92,7 +92,7 @@ def split_names(text: str) -> list[str]:
 def branch_sets_to_test(
     tree: Tree, subtrees: Sequence[str], branches: Sequence[str], clades: Sequence[str] = ()
 ) -> list[BranchSet]:
-    """The sets of the three flags, each checked to leave something to compare it with."""
+    """The sets of --subtree, --branches and --clades, each checked to leave branches to compare with."""
     sets = []
     for specs, select in ((subtrees, subtree_mask), (branches, branches_mask), (clades, clades_mask)):
         for spec in specs:

@@ -13,7 +13,7 @@ from sphscan.phylo.tree import Tree
 def excluded_species(
     trees: Sequence[Tree], exclude: Sequence[str], keep: Sequence[str], rename: Mapping[str, str]
 ) -> tuple[str, ...]:
-    """Each text has names parted by commas. With both lists, `exclude` takes from those that are kept."""
+    """The species to treat as missing. Each text is comma-separated, and `exclude` applies after `keep`."""
     species = list(dict.fromkeys(name for tree in trees for name in tree.tip_names))
     kept = _species_named(trees, keep, "keep", rename) if keep else set(species)
     kept -= _species_named(trees, exclude, "exclude", rename)
@@ -26,7 +26,7 @@ def excluded_species(
 
 
 def observed_branches(tree: Tree, missing: Collection[str]) -> NDArray[np.bool_]:
-    """Those with species on both sides."""
+    """A mask of the branches that have species on both sides which are not `missing`."""
     is_present = np.zeros(tree.n_nodes, dtype=bool)
     is_present[tree.tips] = [name not in missing for name in tree.tip_names]
     before = np.append(0, is_present.cumsum())
@@ -35,7 +35,7 @@ def observed_branches(tree: Tree, missing: Collection[str]) -> NDArray[np.bool_]
 
 
 def check_observable(tree: Tree, chosen: BranchSet, excluded: Collection[str]) -> None:
-    """A test needs an observed branch in its set, and one outside it."""
+    """Refuses a set unless there is an observed branch inside it and another outside it."""
     is_observed = observed_branches(tree, excluded)
     if not is_observed[chosen.mask].any():
         raise UsageError(f"no branch of {chosen.label!r} has species on both sides that are not excluded.")

@@ -1,4 +1,4 @@
-"""Trees made from another: rooted on an outgroup, made binary, or cut down to some of its tips."""
+"""Trees derived from another: rerooted on an outgroup, made binary, or pruned to some of its tips."""
 
 from collections.abc import Iterator, Sequence
 
@@ -25,14 +25,14 @@ def edges_from(tree: Tree, start: int) -> list[tuple[int, int, float]]:
 
 
 def rooted_on(tree: Tree, outgroup: Sequence[str]) -> Tree:
-    """`outgroup` has names, or lists of them. The new root halves its branch.
+    """The tree rooted at the midpoint of the outgroup's branch. Each text may list several names.
 
     The ancestors between the old root and the new one lose their names, since their clades change.
     """
     names = [name for text in outgroup for name in split_names(text)]
     is_tip = np.isin(np.arange(tree.n_nodes), tree.tips)
     is_outside = clades_mask(tree, names) & is_tip
-    top = _branch_parting(tree, is_tip, is_outside, names)
+    top = _separating_branch(tree, is_tip, is_outside, names)
     root, half = tree.n_nodes, float(tree.lengths[top]) / 2
     # From the branch's lower end, the walk covers its clade, crosses the branch, and covers the rest.
     walk = edges_from(tree, top)
@@ -57,7 +57,7 @@ def rooted_on(tree: Tree, outgroup: Sequence[str]) -> Tree:
 
 
 def _in_post_order(walk: list[tuple[int, int, float]]) -> Iterator[tuple[int, int, float]]:
-    """From edges as `edges_from` orders them."""
+    """The edges of a walk by `edges_from`, reordered into post-order."""
     path: list[tuple[int, int, float]] = []
     for edge in walk:
         while path and path[-1][1] != edge[0]:
@@ -66,7 +66,7 @@ def _in_post_order(walk: list[tuple[int, int, float]]) -> Iterator[tuple[int, in
     yield from reversed(path)
 
 
-def _branch_parting(tree: Tree, is_tip: np.ndarray, is_outside: np.ndarray, names: Sequence[str]) -> int:
+def _separating_branch(tree: Tree, is_tip: np.ndarray, is_outside: np.ndarray, names: Sequence[str]) -> int:
     """The node below the branch that has the outgroup's tips on one side, and all others on the other."""
     firsts, n_outside = np.array(tree.leftmost_tips), is_outside.sum()
     tips, outside = (each.cumsum() - (each.cumsum() - each)[firsts] for each in (is_tip, is_outside))
@@ -75,15 +75,15 @@ def _branch_parting(tree: Tree, is_tip: np.ndarray, is_outside: np.ndarray, name
             " Name its tips one by one." if any(find_node(tree, name) == tree.root for name in names) else ""
         )
         raise UsageError(f"the outgroup {some_of(names)} is the whole tree.{hint}")
-    parts = ((tips == n_outside) & (outside == n_outside)) | (
+    separates = ((tips == n_outside) & (outside == n_outside)) | (
         (tips == tree.n_tips - n_outside) & (outside == 0)
     )
-    if not parts.any():
+    if not separates.any():
         raise UsageError(
-            f"no branch of the tree parts the outgroup {some_of(names)} from all other tips. Name all of "
-            "one clade's tips, or its ancestor."
+            f"no branch of the tree separates the outgroup {some_of(names)} from all other tips. "
+            "Name all of one clade's tips, or its ancestor."
         )
-    return int(parts.argmax())
+    return int(separates.argmax())
 
 
 def bifurcate(tree: Tree) -> tuple[Tree, NDArray[np.bool_]]:
@@ -120,7 +120,7 @@ def bifurcate(tree: Tree) -> tuple[Tree, NDArray[np.bool_]]:
 
 
 def spanning_tree(tree: Tree, is_chosen: NDArray[np.bool_]) -> tuple[Tree, NDArray[np.int64]]:
-    """Also returns, for each old branch, the new one that it is part of, or -1. Nodes keep their names."""
+    """The tree pruned to the chosen tips, and each old branch's new branch or -1. Nodes keep their names."""
     owners = np.full(tree.n_nodes, -1)
     chosen, parents, names = set(tree.tips[is_chosen].tolist()), list[int](), []
     for node, children in enumerate(tree.children):

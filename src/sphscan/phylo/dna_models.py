@@ -13,11 +13,11 @@ _PAIRS = ("AC", "AG", "AT", "CG", "CT", "GT")
 
 
 def gamma_rates(alpha: float, categories: int = 4) -> NDArray[np.float64]:
-    """The mean rates of equally likely slices of a gamma distribution with shape `alpha` and mean 1.
+    """The mean rates of equally likely categories of a gamma distribution with shape `alpha` and mean 1.
 
     Args:
         alpha: The shape. The lower it is, the more the rates differ.
-        categories: The number of slices.
+        categories: The number of categories.
 
     Returns:
         The rates, in ascending order.
@@ -43,8 +43,8 @@ def gtr(
 
     Args:
         tree: The tree, with lengths in substitutions per site.
-        exchangeabilities: Those of AC, AG, AT, CG, CT and GT.
-        frequencies: Those of A, C, G and T, which are stationary.
+        exchangeabilities: The relative rates of AC, AG, AT, CG, CT and GT.
+        frequencies: The stationary frequencies of A, C, G and T.
         category_rates: Equally likely factors on a site's rate, as from `gamma_rates`.
 
     Returns:
@@ -72,8 +72,8 @@ def hky85(tree: Tree, kappa: float, frequencies: ArrayLike, *, category_rates: A
 
     Args:
         tree: The tree, with lengths in substitutions per site.
-        kappa: How many times as fast transitions are as transversions.
-        frequencies: Those of A, C, G and T, which are stationary.
+        kappa: The ratio of the transition rate to the transversion rate.
+        frequencies: The stationary frequencies of A, C, G and T.
         category_rates: Equally likely factors on a site's rate, as from `gamma_rates`.
 
     Returns:

@@ -10,7 +10,7 @@ from sphscan.errors import InputError
 
 
 def as_floats(values: Any, labels: Sequence[str], what: str) -> Floats:
-    """A new array. A dict, Series or DataFrame with exactly these labels is read by them, not by place."""
+    """The values as a new array. A dict, Series or DataFrame with exactly these labels is ordered by them."""
     try:
         return np.array(_in_order(values, labels), dtype=float)
     except (TypeError, ValueError):

@@ -12,8 +12,8 @@ from sphscan.phylo.labelled import as_floats
 from sphscan.phylo.tree import Tree
 
 # Files print about six digits, so sums are right only this roughly.
-ROUNDING = 1e-3
-# On a branch with more, rounding takes over the variance of a count, and then the probabilities.
+_ROUNDING = 1e-3
+# With more substitutions on a branch, rounding error dominates a count's variance, then the probabilities.
 _MAX_SUBSTITUTIONS = 1e9
 
 
@@ -21,15 +21,15 @@ _MAX_SUBSTITUTIONS = 1e9
 class Model:
     """A continuous-time Markov chain on a tree. Its arguments are its attributes, with `n_states`.
 
-    Numbers go by their place, unless they are labelled by the states.
+    Values are read by position, unless they are labelled by the states.
 
     Args:
         tree: The tree.
         rate_matrix: Q, used as given: it need not be reversible and is not rescaled. Rows add up to 0.
         root_frequencies: The root's distribution; by default the stationary one.
-        states: Their names; by default A, C, G, T for four states, else "0", "1", ...
+        states: The states' names; by default A, C, G, T for four states, else "0", "1", ...
         category_rates: Factors on a site's rate.
-        category_weights: Their probabilities; by default equal.
+        category_weights: The probabilities of the rate categories; by default equal.
 
     Example:
         >>> tree = sphscan.parse_newick("((a:0.1,b:0.1)ab:0.2,c:0.3);")
@@ -91,7 +91,7 @@ class Model:
         """The model with its branch lengths multiplied.
 
         Args:
-            factor: One for all branches, or one for each node.
+            factor: One factor for all branches, or one for each node.
 
         Returns:
             A copy.
@@ -109,7 +109,7 @@ def as_distribution(
 ) -> NDArray[np.float64]:
     """`values` checked to be probabilities, and freed of rounding error in their sum."""
     array = as_floats(values, labels, what)
-    if array.shape != (size,) or not (array >= 0).all() or not abs(array.sum() - 1) <= ROUNDING * size:
+    if array.shape != (size,) or not (array >= 0).all() or not abs(array.sum() - 1) <= _ROUNDING * size:
         raise InputError(f"the {what} must be {size} probabilities that add up to 1, not {array.tolist()}.")
     return array / array.sum()
 
@@ -145,7 +145,7 @@ def _check_lengths(tree: Tree, fastest_rate: float) -> None:
 
 
 def _check_and_balance(matrix: NDArray[np.float64], states: tuple[str, ...]) -> None:
-    """Refuses what is no rate matrix, and makes each row add up to exactly 0."""
+    """Refuses an invalid rate matrix, and makes each row add up to exactly 0."""
     for row, state in enumerate(states):
         rates = matrix[row]
         if not np.isfinite(rates).all():
@@ -155,7 +155,7 @@ def _check_and_balance(matrix: NDArray[np.float64], states: tuple[str, ...]) -> 
             raise InputError(
                 f"the rate from {state} to {states[rates.argmin()]} is negative: {rates.min():g}."
             )
-        if abs(rates.sum() + diagonal) > ROUNDING * max(rates.sum(), -diagonal):
+        if abs(rates.sum() + diagonal) > _ROUNDING * max(rates.sum(), -diagonal):
             raise InputError(
                 f"row {state} of the rate matrix adds up to {rates.sum() + diagonal:g}, not to 0. "
                 "Is the matrix transposed, or one of probabilities?"
@@ -170,5 +170,5 @@ def mean_rate(model: Model) -> float:
 
 
 def without_categories(model: Model) -> Model:
-    """With one rate, of 1, at every site."""
+    """The model with a single rate category, of rate 1."""
     return replace(model, category_rates=np.ones(1), category_weights=np.ones(1))

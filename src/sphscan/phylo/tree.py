@@ -13,18 +13,18 @@ from sphscan.errors import InputError
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tree:
-    """Nodes are numbered in post-order: a clade is a run of numbers that ends in its ancestor.
+    """A rooted tree. Nodes are numbered in post-order: a clade is a run of numbers ending in its ancestor.
 
     A branch has the number of the node below it. The root is last; its parent is -1 and its length 0.
     Nodes may have any number of children. An unnamed node has the name "".
 
     Args:
         parents: The number of each node's parent.
-        lengths: That of the branch above each node.
-        names: Each node's.
+        lengths: The length of the branch above each node.
+        names: The name of each node.
 
     Attributes:
-        tip_names: In the nodes' order. There are `n_tips` of them, among `n_nodes`.
+        tip_names: The tips' names, in the nodes' order. There are `n_tips` tips among `n_nodes` nodes.
         node_names: Like `names`, but an unnamed ancestor is called after two of its tips.
 
     Example:

@@ -1,4 +1,4 @@
-"""The files of features that settings name, and their places on the alignment's chromosomes."""
+"""Reads the annotation files that settings name, and places their features on the alignment's chromosomes."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -28,17 +28,17 @@ _COUNTING_HINT = (
 
 
 class Chromosomes(NamedTuple):
-    """The reference's: those that the run numbers, and those that lie outside its regions."""
+    """The reference's chromosomes: `names` are numbered by the run, and `others` lie outside its regions."""
 
     reference: str
     names: Sequence[str]
     others: Sequence[str] = ()
-    ends: Mapping[str, int] = MappingProxyType({})  # Where the alignment tells them.
-    widths: Mapping[str, int] = MappingProxyType({})  # The columns of those that are one file with gaps.
+    ends: Mapping[str, int] = MappingProxyType({})  # Lengths, where the alignment gives them.
+    widths: Mapping[str, int] = MappingProxyType({})  # Columns, for a chromosome that is one gapped file.
 
 
 class Placed(NamedTuple):
-    """The features have the alignment's spellings. Those on no chromosome of the run have negative keys."""
+    """Features with the alignment's chromosome names, and their keys, negative if outside the run."""
 
     features: Features
     lows: Integers
@@ -64,7 +64,7 @@ def read_annotation(settings: Settings, key: str) -> Features:
 
 
 def remembered_features(path: Source, wanted: Wanted) -> Features:
-    """One process checks a file twice before it uses it, and a large one takes many seconds to read."""
+    """The file's features, cached: a process checks a file twice before use, and reading can be slow."""
     return _remembered(path, file_versions([path])[path], wanted)
 
 
@@ -83,7 +83,7 @@ forget_features = _remembered.cache_clear
 
 
 def place_annotation(settings: Settings, key: str, chromosomes: Chromosomes) -> Placed:
-    """Raises if no feature is on a chromosome of the run."""
+    """The features of a setting's file, placed on the chromosomes. Raises if none is on one of the run's."""
     features, path = read_annotation(settings, key), getattr(settings, key)
     counts, everywhere = Counter(features.chroms), [*chromosomes.names, *chromosomes.others]
     matches = spellings_of(settings, chromosomes.reference).match(counts, everywhere)
@@ -120,10 +120,10 @@ def _length_warnings(features: Features, path: Source) -> list[str]:
 
 
 def _end_warnings(features: Features, numbers: Integers, path: Source, chromosomes: Chromosomes) -> list[str]:
-    """A feature past the end of its chromosome casts doubt on the positions of all."""
+    """Warns of features past the end of their chromosome, which cast doubt on all positions."""
 
     def limits(by_chromosome: Mapping[str, int], otherwise: int) -> Integers:
-        """For each feature. The number -1, of no chromosome of the run, takes the last entry."""
+        """Each feature's limit. The number -1, of a chromosome outside the run, takes the last entry."""
         by_number = [by_chromosome.get(name, otherwise) for name in chromosomes.names]
         return np.array([*by_number, otherwise])[numbers]
 

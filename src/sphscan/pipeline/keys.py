@@ -1,4 +1,4 @@
-"""One number for a place in the genome: the chromosome's number above the position's bits.
+"""Keys: a genomic position as one integer, with the chromosome's number above the position's bits.
 
 Windows, features and chunks are then plain intervals of keys, however many contigs they cover.
 """
@@ -27,12 +27,12 @@ def position_of(key: OneOrMany) -> OneOrMany:
 
 
 def is_within(spans: Integers, keys: Keys) -> NDArray[np.bool_]:
-    """Whether each key lies in any of the ascending rows of a start and an end, which do not overlap."""
+    """Whether each key lies in any span. `spans` has ascending rows (start, end) that do not overlap."""
     return spans.ravel().searchsorted(keys, "right") % 2 == 1
 
 
 def merged_spans(spans: ArrayLike) -> Integers:
-    """The union of rows of a start and an end, as ascending rows that do not touch."""
+    """The union of rows (start, end), as ascending rows that do not touch."""
     starts, ends = np.sort(np.asarray(spans, np.int64), axis=0).T
     is_first = np.ones(len(starts), dtype=bool)
     is_first[1:] = starts[1:] > ends[:-1]

@@ -1,4 +1,4 @@
-"""The settings `regions` and `positions`: single ones, lists with commas, and files."""
+"""Parses the settings `regions` and `positions`: single regions, comma-separated lists, and files."""
 
 import re
 from collections.abc import Iterator
@@ -16,14 +16,14 @@ from sphscan.pipeline.annotations import remembered_features
 from sphscan.pipeline.regions import Region, SpansByChromosome, parse_region
 from sphscan.pipeline.settings import Settings
 
-FIRST_POSITIONS = {"regions": 0, "positions": 1}
-# A comma before three digits, and no more of a name, parts thousands. Any other parts two regions.
+_FIRST_POSITIONS = {"regions": 0, "positions": 1}
+# A comma before exactly three digits separates thousands. Any other comma separates two regions.
 _THOUSANDS = r"(?:,(?:\d\d,)*\d{3}(?=\s*(?:,|$)))"
 _LISTED = re.compile(
     rf"[^,]*?:(?:[\s\d,_]++(?:-|\u2013|\.\.)\s*[\d_]+{_THOUSANDS}*|\d{{1,3}}{_THOUSANDS}+)(?=\s*(?:,|$))|[^,]+"
 )
-# Browsers group the digits, and a round stretch starts at 1 there.
-_LIKE_A_BROWSERS = re.compile(r".*:(.*\d,\d.*|\s*\d*1\s*-\s*\d+0\s*)")
+# Browsers group the digits with commas, and their round ranges start at 1.
+_BROWSER_STYLE = re.compile(r".*:(.*\d,\d.*|\s*\d*1\s*-\s*\d+0\s*)")
 
 
 class ChosenRegions(NamedTuple):
@@ -38,9 +38,9 @@ class _Listed(NamedTuple):
 
     @classmethod
     def of(cls, typed: list[tuple[str, str, Region]]) -> "_Listed":
-        """From rows like those of `typed_regions`."""
+        """The regions of rows (setting, text, region), with a note if one looks 1-based."""
         spans = np.array([region[1:] for *_, region in typed], np.int64).reshape(-1, 2)
-        doubtful = [text for key, text, _ in typed if key == "regions" and _LIKE_A_BROWSERS.fullmatch(text)]
+        doubtful = [text for key, text, _ in typed if key == "regions" and _BROWSER_STYLE.fullmatch(text)]
         notes = [
             f"The region {text!r} looks like a browser's position, but `--regions` counts from 0, and so "
             "leaves out the first base that a browser shows. `--positions` counts from 1."
@@ -50,8 +50,8 @@ class _Listed(NamedTuple):
 
 
 def typed_regions(settings: Settings) -> Iterator[tuple[str, str, Region]]:
-    """Each one that is not in a file, with its setting and its text."""
-    for key, first_position in FIRST_POSITIONS.items():
+    """Each region that is not in a file, with its setting and its text."""
+    for key, first_position in _FIRST_POSITIONS.items():
         for value in getattr(settings, key):
             for text in () if isinstance(value, Source) else _split_list(value, settings):
                 yield key, text, parse_region(text, first_position)
@@ -66,9 +66,9 @@ def _split_list(text: str, settings: Settings) -> list[str]:
 
 
 def chosen_regions(settings: Settings) -> ChosenRegions:
-    """No regions stand for the whole alignment."""
+    """The spans of all regions, by chromosome. No spans at all means the whole alignment."""
     lists = [_Listed.of(list(typed_regions(settings)))]
-    for key in FIRST_POSITIONS:
+    for key in _FIRST_POSITIONS:
         paths = (value for value in getattr(settings, key) if isinstance(value, Source))
         lists += [_listed_in(path, key) or _features_in(path, key, settings) for path in paths]
     number_of: dict[str, int] = {}
@@ -81,7 +81,7 @@ def chosen_regions(settings: Settings) -> ChosenRegions:
 
 
 def _listed_in(path: Source, key: str) -> _Listed | None:
-    """If the file has nothing but a region on each line, and one is a whole chromosome."""
+    """The file's regions if it has one on each line, including a whole chromosome; else None."""
     lines = []
     for number, line in enumerate(read_lines(path), 1):
         if not NOT_A_FEATURE.match(line):
@@ -93,14 +93,14 @@ def _listed_in(path: Source, key: str) -> _Listed | None:
     regions = []
     for number, text in lines:
         try:
-            regions.append((key, text, parse_region(text, FIRST_POSITIONS[key])))
+            regions.append((key, text, parse_region(text, _FIRST_POSITIONS[key])))
         except UsageError as error:
             raise InputError(error.cause, path, number) from None
     return _Listed.of(regions)
 
 
 def _features_in(path: Source, key: str, settings: Settings) -> _Listed:
-    wanted = Wanted(tables_from=settings.tables_from, ranges_from=FIRST_POSITIONS[key])
+    wanted = Wanted(tables_from=settings.tables_from, ranges_from=_FIRST_POSITIONS[key])
     features = remembered_features(path, wanted)
     notes = list(features.notes)
     if key == "positions" and features.format == "BED":

@@ -1,4 +1,4 @@
-"""Chromosomes, or parts of them, such as a scan is limited to."""
+"""Regions: the chromosomes or ranges that a scan is limited to."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -19,7 +19,7 @@ SpansByChromosome = Mapping[str, NDArray[np.int64]]
 
 
 class Region(NamedTuple):
-    """0-based and half-open. A whole chromosome ends at CHROMOSOME_END."""
+    """A region, 0-based and half-open. A whole chromosome ends at CHROMOSOME_END."""
 
     chrom: str
     start: int
@@ -30,7 +30,7 @@ class Region(NamedTuple):
 
 
 def parse_region(text: str, first_position: int = 0) -> Region:
-    """`chr1` or `chr1:1,000-2,000`. A name may hold colons of its own.
+    """Parses `chr1` or `chr1:1,000-2,000`. A name may hold colons of its own.
 
     Counted from 1, the range includes its end, and `chr1:1000` is one base.
     """
@@ -77,6 +77,6 @@ class RegionFilter:
 
 
 def span_keys(spans_of: SpansByChromosome, number_of: Mapping[str, int]) -> NDArray[np.int64]:
-    """Those on the chromosomes that have a number."""
+    """The spans as rows of keys, for the chromosomes that have a number."""
     known = (spans + make_key(number_of[name], 0) for name, spans in spans_of.items() if name in number_of)
     return np.vstack([np.zeros((0, 2), np.int64), *known])

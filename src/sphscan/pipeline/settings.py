@@ -16,7 +16,7 @@ from sphscan.stats.methods import METHODS
 
 MAX_WINDOW = 1_000_000
 MAX_STEPS_PER_WINDOW = 1_000
-# What one thread scores at a time. The workflow sizes its jobs by this, and must not wait for Numba.
+# The bases that one thread scores at a time. It is here so that the workflow can size jobs without Numba.
 MAX_PIECE_BASES = 1 << 17
 # The settings that count only if the run fits its model.
 FIT_KEYS = (
@@ -26,7 +26,7 @@ FIT_KEYS = (
 
 
 def option(default: Any, meaning: str, **details: Any) -> Any:
-    """A field with its help text; `details` are those of `options.Option`."""
+    """A field with its help text; `details` are fields of `configuration.options.Option`."""
     metadata = {"meaning": meaning, **details}
     if default == {}:
         return field(default_factory=dict, metadata=metadata)

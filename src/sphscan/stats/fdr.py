@@ -6,18 +6,18 @@ from typing import Any, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-SingleScores = NDArray[np.float32]
+_SingleScores = NDArray[np.float32]
 
 # Positive floats sort as their bits do. A bin holds the scores that differ in these low bits only.
 _LOW_BITS = 12
 _BIN_SIZE = 1 << _LOW_BITS
 _N_BINS = 1 << (31 - _LOW_BITS)
 # With no more candidates than this, the second pass runs from memory.
-_KEPT_CANDIDATES = 4_000_000
+_MAX_KEPT_CANDIDATES = 4_000_000
 
 
 class Calls(TypedDict):
-    """A row is significant if its score is at least `cutoff`, which is None if no row is."""
+    """The FDR calls. A row is significant if its score is at least `cutoff`, which is None if no row is."""
 
     tested: int
     significant: int
@@ -34,7 +34,7 @@ def q_values(scores: ArrayLike) -> NDArray[np.float64]:
     return q
 
 
-def find_calls(read: Callable[[], Iterable[SingleScores]], fdr: float) -> Calls:
+def find_calls(read: Callable[[], Iterable[_SingleScores]], fdr: float) -> Calls:
     """The rows with `q_values(all scores) <= fdr`, in memory that does not depend on their number.
 
     `read` gives the scores in batches, and may be called twice. The first pass counts them in coarse bins,
@@ -50,7 +50,7 @@ def find_calls(read: Callable[[], Iterable[SingleScores]], fdr: float) -> Calls:
         bits = _candidate_bits(scores, floor)
         np.add.at(counts, bits >> _LOW_BITS, 1)
         n_candidates += len(bits)
-        if n_candidates <= _KEPT_CANDIDATES:
+        if n_candidates <= _MAX_KEPT_CANDIDATES:
             kept.append(bits)
 
     def passes(bits: NDArray[Any], rank: NDArray[np.int64]) -> NDArray[np.bool_]:
@@ -65,7 +65,9 @@ def find_calls(read: Callable[[], Iterable[SingleScores]], fdr: float) -> Calls:
     if in_doubt.any():
         bins, ranks = bins[in_doubt], ranks[in_doubt]
         again = (
-            (_candidate_bits(scores, floor) for scores in read()) if n_candidates > _KEPT_CANDIDATES else kept
+            (_candidate_bits(scores, floor) for scores in read())
+            if n_candidates > _MAX_KEPT_CANDIDATES
+            else kept
         )
         for bin_, rank, exact in zip(bins[::-1], ranks[::-1], _count_values(again, bins[::-1]), strict=True):
             present = np.flatnonzero(exact)
@@ -81,7 +83,7 @@ def _p_values(scores: ArrayLike) -> NDArray[np.float64]:
     return 10.0 ** -np.asarray(scores, dtype=np.float64)
 
 
-def _candidate_bits(scores: SingleScores, floor: np.float32) -> NDArray[np.int32]:
+def _candidate_bits(scores: _SingleScores, floor: np.float32) -> NDArray[np.int32]:
     # The absolute value only turns -0 into 0.
     return np.abs(scores.compress(scores >= floor)).view(np.int32)
 

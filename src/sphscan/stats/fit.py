@@ -25,14 +25,14 @@ RATE_CLASSES = {
     "REV": (0, 1, 2, 3, 4, 5),
     "SSREV": (0, 1, 2, 3, 1, 0),
 }
-MIN_LENGTH, MAX_LENGTH = 1e-9, 10.0
+_MIN_LENGTH, MAX_LENGTH = 1e-9, 10.0
 MAX_ALPHA = 1000.0
 MAX_STEPS = 1000
 _TOLERANCE = 1e-4
 _DEFAULT_LENGTH = 0.05
 _WARM_UP_STEPS = 2
 # Along a polytomy's ladder, each child can move the odds of two states by 1e12, and doubles end at 1e308.
-_SAFE_POLYTOMY = 24
+_MAX_SAFE_POLYTOMY = 24
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Fit:
 
 
 def fit(tree: Tree, columns: DistinctColumns, subst_mod: str, n_categories: int = 1, threads: int = 1) -> Fit:
-    """The tree's lengths are a place to start; 0 stands for none."""
+    """The maximum-likelihood model. The tree's lengths are starting values, where 0 means unknown."""
     likelihood = Likelihood(tree, columns, subst_mod, n_categories, threads)
     best = maximize(likelihood.evaluate, likelihood.start(), _TOLERANCE, MAX_STEPS)
     return Fit(likelihood.model(best.point), likelihood.alpha(best.point), *best[1:])
@@ -55,16 +55,16 @@ def fit(tree: Tree, columns: DistinctColumns, subst_mod: str, n_categories: int 
 class Likelihood:
     """The log-likelihood as a smooth function of unbounded variables.
 
-    They are an angle for each branch, the log of each rate, and with gamma the rates' spread across sites. A
-    length goes with the squared sine of its angle, and 1 / alpha with the squared spread: so estimates at a
-    bound are ordinary maxima, and long and short branches have about the same curvature.
+    These are an angle for each branch, the log of each rate, and with gamma the rates' spread across sites.
+    A length goes with the squared sine of its angle, and 1 / alpha with the squared spread: so estimates at
+    a bound are interior maxima, and long and short branches have about the same curvature.
     """
 
     def __init__(
         self, tree: Tree, columns: DistinctColumns, subst_mod: str, n_categories: int, threads: int
     ) -> None:
         self._tree, fixed = bifurcate(tree)
-        self._most_children = max(map(len, tree.children))
+        self._max_children = max(map(len, tree.children))
         self._free = np.flatnonzero(~fixed)
         # The variable of each free branch.
         owners = self._free.copy()
@@ -87,7 +87,7 @@ class Likelihood:
 
     def model(self, point: Floats) -> Model:
         lengths = np.zeros(self._tree.n_nodes)
-        lengths[self._free] = MIN_LENGTH + MAX_LENGTH * np.sin(point[self._variables]) ** 2
+        lengths[self._free] = _MIN_LENGTH + MAX_LENGTH * np.sin(point[self._variables]) ** 2
         alpha = self.alpha(point)
         return gtr(
             replace(self._tree, lengths=lengths),
@@ -97,7 +97,7 @@ class Likelihood:
         )
 
     def start(self) -> Floats:
-        """The given lengths, improved by counting changes along each branch, as a step of EM would."""
+        """The starting point: the given lengths, improved by counting changes on each branch as EM would."""
         given = self._tree.lengths[self._free]
         if given.max() > MAX_LENGTH / 2:  # Years or generations, not substitutions.
             given = given * _DEFAULT_LENGTH / given.mean()
@@ -113,8 +113,8 @@ class Likelihood:
             lengths = -0.75 * np.log1p(-changed.clip(max=0.6) / 0.75)
             point[: self._n_angles] = self._angles(np.where(n_sites > 0, lengths, given))
             by_class = np.tensordot(self._pairs, ends.sum(axis=0)) + 1
-            chances = self._frequencies @ self._pairs @ self._frequencies
-            point[self._n_angles : self._n_angles + self._n_rates] = np.log(by_class / chances)
+            frequency_products = self._frequencies @ self._pairs @ self._frequencies
+            point[self._n_angles : self._n_angles + self._n_rates] = np.log(by_class / frequency_products)
         return point
 
     def evaluate(self, point: Floats) -> Evaluation:
@@ -149,7 +149,7 @@ class Likelihood:
         return np.arcsin(np.sqrt(means / MAX_LENGTH))
 
     def _derivatives(self, model: Model) -> tuple[Floats, Floats, Derivatives]:
-        """P followed by its derivative by each log rate, then dP/dt, then what the kernel makes of them."""
+        """P with its derivative by each log rate, then dP/dt, then the log-likelihood's derivatives."""
         # A rate's score is its count of substitutions, less what the time in each state leads one to expect.
         everywhere = np.ones(model.tree.n_nodes, bool)
         scores = [
@@ -162,9 +162,9 @@ class Likelihood:
         )
         slopes = model.category_rates[:, None, None, None] * (model.rate_matrix @ series[0])
         derivatives = self._differentiate(series[0], slopes, self._frequencies)
-        if self._most_children > _SAFE_POLYTOMY and not np.isfinite(derivatives.by_transition).all():
+        if self._max_children > _MAX_SAFE_POLYTOMY and not np.isfinite(derivatives.by_transition).all():
             raise InputError(
-                f"the tree has a node with {self._most_children:,} children, and at some site so many of "
+                f"the tree has a node with {self._max_children:,} children, and at some site so many of "
                 "them share a change that the likelihood cannot be computed. Resolve that polytomy."
             )
         return series, slopes, derivatives
@@ -183,7 +183,7 @@ def _alpha(spread: float) -> float:
 
 
 def _log_rate_slopes(spread: float, n_categories: int) -> Floats:
-    """By central differences, since the incomplete gamma function has no closed derivative by its shape."""
+    """Slopes of the log rates by central differences: incomplete gamma has no closed derivative by shape."""
     step = 1e-5
     lower, upper = (gamma_rates(_alpha(spread + shift), n_categories) for shift in (-step, step))
     return (upper - lower) / (step * (upper + lower).clip(1e-300))

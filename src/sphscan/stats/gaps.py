@@ -14,7 +14,7 @@ from sphscan.phylo.tree import Tree
 
 
 class BinaryTree:
-    """A tree for the gap kernels: polytomies resolved by empty branches, only children given a sibling."""
+    """A binary tree for the gap kernels: polytomies are resolved, and an only child gets a dummy sibling."""
 
     def __init__(self, tree: Tree) -> None:
         n_leaves = tree.n_tips + sum(len(children) == 1 for children in tree.children)
@@ -34,7 +34,7 @@ class BinaryTree:
         self.lengths = tree.lengths
 
     def spread(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
-        """`[..., node of the tree]` to `[..., node of the binary tree]`."""
+        """Maps `[..., node of the tree]` to `[..., node of the binary tree]`."""
         spread = np.zeros((*values.shape[:-1], self.n_nodes))
         spread[..., self.places] = values
         return spread
@@ -60,14 +60,14 @@ class GapPatterns:
 
     @classmethod
     def of_presence(cls, tree: BinaryTree, present: NDArray[np.bool_]) -> "GapPatterns":
-        """From `present[tip, column]`, which says who is observed."""
+        """The patterns of `present[tip, column]`, which is True where a tip has a base."""
         return cls(tree, gap_codes(present))
 
     def __len__(self) -> int:
         return self._size
 
     def in_batches(self, size: int) -> Iterator[tuple[slice, "GapPatterns"]]:
-        """Runs of the patterns, without `of_column`. The size is a multiple of `BATCH`."""
+        """The patterns in batches, without `of_column`. `size` is a multiple of `BATCH`."""
         for first in range(0, self._size, size):
             part, rows = copy(self), slice(first // BATCH, (first + size) // BATCH)
             part._words, part._below, part._above = self._words[rows], self._below[rows], self._above[rows]

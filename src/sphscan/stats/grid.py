@@ -35,25 +35,25 @@ class Grid:
         return np.exp(places)
 
     def nearest(self, rho: ArrayLike) -> NDArray[np.intp]:
-        """The place of the nearest scale, by ratio."""
+        """The index of the nearest scale, by ratio."""
         return np.asarray(np.sqrt(self.scales[1:] * self.scales[:-1]).searchsorted(rho))
 
     def around(self, places: NDArray[np.intp]) -> NDArray[np.bool_]:
-        """`[scale, column]`: the scales that the intervals on both sides of each place are drawn from."""
+        """A mask `[scale, column]` of the scales that interpolate the two intervals beside each index."""
         firsts = np.pad(self._scheme.firsts, 1, mode="edge")
         every = np.arange(len(self))[:, None]
         return (every >= firsts[places]) & (every < firsts[places + 1] + STENCIL)
 
     def first_near(self, rho: Floats) -> NDArray[np.int64]:
-        """The place of the first of the six scales that each rho is drawn from."""
+        """The index of the first of the six scales that each rho is interpolated from."""
         return self._scheme.firsts[self._interval_of(rho)]
 
     def near(self, values: Floats, rho: Floats) -> Floats:
-        """Of `values[..., scale, column]`, those six. `at` takes them in place of all."""
+        """The values at the six scales around each column's rho. `at` accepts them in place of all scales."""
         return _take_scales(values, self.first_near(rho) + np.arange(STENCIL)[:, None])
 
     def range_beside(self, near: Floats, rho: Floats) -> tuple[Floats, Floats]:
-        """From those six, the lesser and the greater of the values at the two scales around each rho."""
+        """The lower and higher of the values at the two scales around each rho, from the result of `near`."""
         interval = self._interval_of(rho)
         both = _take_scales(near, interval - self._scheme.firsts[interval] + np.arange(2)[:, None])
         return both.min(axis=-2), both.max(axis=-2)

@@ -1,4 +1,4 @@
-"""Sums of sites' terms over intervals. A window's is the same whatever others it is asked for with."""
+"""Sums of sites' terms over intervals. A window's sum does not depend on the other windows of a call."""
 
 from collections.abc import Callable
 
@@ -10,16 +10,16 @@ from sphscan.kernels.intervals import add_intervals, copy_runs
 # Sites are scored in batches whose terms stay in the processor's cache.
 _TERMS_PER_BATCH = 1 << 20
 _SITES_PER_BATCH = (1 << 10, 1 << 17)
-_GROUP, _FEWEST_GROUPS = 16, 8
+_GROUP, _MIN_GROUPS = 16, 8
 
 
 def batch_size(n_terms: int) -> int:
-    """An odd multiple of 64, or the rows of a batch would crowd into a few sets of the cache."""
+    """The sites in a batch: an odd multiple of 64, or its rows would crowd into a few sets of the cache."""
     return int(np.clip(_TERMS_PER_BATCH // n_terms, *_SITES_PER_BATCH)) // 128 * 128 + 64
 
 
-def take_runs(codes: Codes, firsts: Integers, ends: Integers) -> Codes:
-    """The columns from each first to its end, side by side."""
+def _take_runs(codes: Codes, firsts: Integers, ends: Integers) -> Codes:
+    """The columns of each range [first, end), side by side."""
     taken = np.empty((len(codes), (ends - firsts).sum()), np.uint8)
     copy_runs(codes, np.column_stack([firsts, ends]), taken)
     return taken
@@ -28,7 +28,7 @@ def take_runs(codes: Codes, firsts: Integers, ends: Integers) -> Codes:
 def take_columns(codes: Codes, columns: Integers) -> Codes:
     """`codes[:, columns]`, quickly where the ascending columns come in runs."""
     opens_run = np.diff(columns, prepend=-2) > 1
-    return take_runs(codes, columns[opens_run], columns[np.roll(opens_run, -1)] + 1)
+    return _take_runs(codes, columns[opens_run], columns[np.roll(opens_run, -1)] + 1)
 
 
 def add_features(terms: Floats, offset: int, firsts: Integers, ends: Integers, sums: Floats) -> None:
@@ -38,7 +38,7 @@ def add_features(terms: Floats, offset: int, firsts: Integers, ends: Integers, s
     """
     n_groups = terms.shape[1] // _GROUP
     lows, highs = (-((offset - firsts) // _GROUP)).clip(0), ((ends - offset) // _GROUP).clip(max=n_groups)
-    long = np.flatnonzero(highs - lows >= _FEWEST_GROUPS)
+    long = np.flatnonzero(highs - lows >= _MIN_GROUPS)
     if len(long):
         lows, highs = lows[long], highs[long]
         rest = np.zeros((len(terms), len(long)))
@@ -52,7 +52,7 @@ def add_features(terms: Floats, offset: int, firsts: Integers, ends: Integers, s
 
 
 def covered_sites(codes: Codes, firsts: Integers, ends: Integers) -> tuple[Codes, Integers, Integers]:
-    """The columns in one or more intervals, each once, and where the intervals stand among them."""
+    """The columns that any interval covers, each once, and the intervals' bounds among those columns."""
     order = np.argsort(firsts, kind="stable")
     reach = np.maximum.accumulate(ends[order])
     skipped = (firsts[order] - np.append(0, reach[:-1])).clip(0)
@@ -60,7 +60,7 @@ def covered_sites(codes: Codes, firsts: Integers, ends: Integers) -> tuple[Codes
     shifts = np.empty_like(firsts)
     shifts[order] = skipped.cumsum()
     return (
-        take_runs(codes, firsts[order[opens_run]], reach[np.roll(opens_run, -1)]),
+        _take_runs(codes, firsts[order[opens_run]], reach[np.roll(opens_run, -1)]),
         firsts - shifts,
         ends - shifts,
     )
@@ -74,7 +74,7 @@ def add_up(
     ends: Integers,
     add: Callable[[Floats, int, Integers, Integers, Floats], None] = add_intervals,
 ) -> Floats:
-    """`[term, interval]`, for intervals that may overlap and come in any order.
+    """The sums `[term, interval]`, for intervals that may overlap and come in any order.
 
     `terms` sees each site that lies in an interval once, and no other.
     """

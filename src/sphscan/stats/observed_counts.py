@@ -1,4 +1,4 @@
-"""The number of substitutions on each column's observed branches, before and after its letters are seen."""
+"""The prior and posterior number of substitutions on each column's observed branches."""
 
 from typing import NamedTuple
 

@@ -32,7 +32,7 @@ ReplicateScores = dict[tuple[str, str], Floats]  # (test, method): [direction, r
 
 @dataclass(frozen=True)
 class Experiment:
-    """Lengths ascend. An experiment with no branch set tests the whole tree."""
+    """A grid of settings to simulate. Lengths ascend. Without a branch set, the whole tree is tested."""
 
     lengths: Sequence[int]
     rhos: Sequence[float]
@@ -60,7 +60,10 @@ def run_experiment(
     threads: int = 1,
     progress: Callable[[int], object] | None = None,
 ) -> Curves:
-    """A replicate's shorter alignments are the first columns of its longest. `progress` counts settings."""
+    """The power curves of each test. `progress` is called after each setting.
+
+    A replicate's shorter alignments are the first columns of its longest.
+    """
     chosen, lengths = experiment.branch_set, np.array(experiment.lengths)
     nulls, score_nulls = (
         fit_nulls(model, [chosen] if chosen else [], seed=seed, threads=threads, statistic=statistic)
@@ -114,7 +117,7 @@ def run_experiment(
 
 
 def _nested_sums(scorer: Scorer, codes: Codes, lengths: NDArray[np.int64]) -> Iterator[Floats]:
-    """From `codes[tip, replicate, site]`, batches of `[term, replicate and length]`."""
+    """The sums of terms of `codes[tip, replicate, site]`, in batches of `[term, replicate and length]`."""
     n_tips, replicates, longest = codes.shape
     batch = max(1, _COLUMNS_PER_BATCH // longest)
     for first in range(0, replicates, batch):
@@ -148,7 +151,7 @@ def _sums_at_fitted(
 def _results_at_fitted(
     scorer_at: Callable[[float], Scorer], fitted: Floats, sums: Floats, threads: int
 ) -> ResultColumns:
-    """All settings at once, so that each exact distribution is worked out once, and need not be kept."""
+    """The results at each fitted rho, for all settings together so that each exact prior is computed once."""
     groups = [np.flatnonzero(fitted == rho) for rho in np.unique(fitted)]
     results = list(
         map_in_threads(lambda rows: _results(scorer_at(fitted[rows[0]]), [sums[:, rows]]), groups, threads)
@@ -167,7 +170,7 @@ def _scores(method: str, columns: ResultColumns, for_subtree: bool) -> Replicate
 
 
 def _shares(scores: Floats) -> Floats:
-    """`[..., replicate, length]` to `[..., length, level]`. A replicate without a test counts as p = 1."""
+    """Rejection rates `[..., length, level]` of `[..., replicate, length]`. No test counts as p = 1."""
     scores = np.nan_to_num(scores)
     return np.stack([(scores >= -np.log10(level)).mean(axis=-2) for level in LEVELS], axis=-1)
 

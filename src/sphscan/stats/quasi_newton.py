@@ -9,8 +9,8 @@ from scipy.optimize import OptimizeResult, minimize
 from sphscan.arrays import Floats
 
 _MEMORY = 40
-# SciPy's preconditioner is fixed, so the scales are renewed between rounds. Those of the start are poor:
-# keeping them for long takes half as many evaluations again.
+# SciPy's preconditioner is fixed, so the scales are renewed between rounds. The initial scales are poor:
+# keeping them for long takes 50% more evaluations.
 _STEPS_IN_FIRST_ROUND, _STEPS_PER_ROUND = 3, 40
 # No variable moves further than this in a round's first step.
 _MAX_FIRST_STEP = 0.5

@@ -32,14 +32,14 @@ _LIKELIHOOD_TOLERANCE = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class RateTest:
-    """Small posterior predictive p-values speak for more variation in rate than the model allows.
+    """The result of `rate_test`. Small p-values indicate more rate variation than the model allows.
 
     Attributes:
-        ppp_var: The p-value of T_var.
-        ppp_disp: That of T_disp.
-        samples: A row for each: `generation`, `t_var_observed`, `t_disp_observed`, `t_var_predicted` and
+        ppp_var: The posterior predictive p-value of T_var.
+        ppp_disp: The posterior predictive p-value of T_disp.
+        samples: A row per sample: `generation`, `t_var_observed`, `t_disp_observed`, `t_var_predicted` and
             `t_disp_predicted`.
-        n_discarded: The samples left out as burn-in.
+        n_discarded: The number of samples discarded as burn-in.
 
     Example:
         >>> test = sphscan.rate_test("x.fa", trees="x.t", params="x.p", burnin=0)
@@ -66,9 +66,9 @@ def rate_test(
     """Compares T_var and T_disp of a DNA alignment with those of a replicate, under each MrBayes sample.
 
     Args:
-        alignment: The one that MrBayes was given: a file's path, or a mapping from tips to rows.
-        trees: The `.t` file of one run, or those of several.
-        params: Their `.p` files, in the same order.
+        alignment: The alignment that MrBayes was given: a file's path, or a mapping from tips to rows.
+        trees: The `.t` file of each run.
+        params: The `.p` file of each run, in the same order.
         burnin: The fraction of each run to leave out: by default a quarter, or none if its start is cut off
             already.
         gamma_categories: MrBayes' ngammacat, which its files do not record.
@@ -145,7 +145,7 @@ class _Sites:
         return *_t_var_and_t_disp(observed, self._repeats), *_t_var_and_t_disp(predicted, 1)
 
     def compare_likelihood(self, run: MrBayesRun) -> None:
-        """The files leave out whatever MrBayes held fixed, but its log-likelihood gives that away."""
+        """Warns if the log-likelihood is not MrBayes', as when it fixed a parameter that its files omit."""
         sample, order = self._sample(run, -1)
         columns = replace(self._columns, codes=self._columns.codes[order])
         ours = raw_moments(sample.model, [], columns, 1)[0].sum()
@@ -160,7 +160,7 @@ class _Sites:
 
 
 def _in_processes(sites: _Sites, jobs: Sequence[Job], n_processes: int) -> list[tuple[float, ...]]:
-    """Most of a sample's cost is setting up its tree in Python, which threads cannot share."""
+    """The jobs' rows, from processes: most of the cost is Python's set-up of each tree, under the GIL."""
     if n_processes <= 1:
         return sites.rows_for(jobs)
     size = -(-len(jobs) // n_processes)
@@ -171,7 +171,7 @@ def _in_processes(sites: _Sites, jobs: Sequence[Job], n_processes: int) -> list[
 
 
 def _t_var_and_t_disp(coefficients: Floats, repeats: np.ndarray | int) -> tuple[float, float]:
-    """Equations 33 and 34."""
+    """T_var and T_disp: equations 33 and 34."""
     _, means, half_squares = coefficients
     t_var = (repeats * (2 * half_squares - means**2)).sum()
     return t_var, t_var / (repeats * means).sum()

@@ -1,4 +1,4 @@
-"""What a test must offer in order to run in a scan."""
+"""The protocols that a statistical test follows in order to run in a scan, and the form of its results."""
 
 from collections.abc import Sequence
 from typing import Any, Protocol, runtime_checkable
@@ -13,7 +13,7 @@ ResultColumns = dict[str, NDArray[Any]]
 
 
 def joined(tables: Sequence[ResultColumns]) -> ResultColumns:
-    """The rows of one or more tables with the same columns."""
+    """One or more tables with the same columns, concatenated."""
     return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
 
 
@@ -29,21 +29,21 @@ class Scorer(Protocol):
     n_terms: int
 
     def terms(self, codes: NDArray[np.uint8]) -> NDArray[np.float64]:
-        """`uint8[n_tips, n_sites]`, two or more tips observed at each, to C-ordered `[n_terms, n_sites]`."""
+        """The C-ordered `[n_terms, n_sites]` of `uint8[n_tips, n_sites]`. Each site has two bases or more."""
         ...
 
     def results(self, sums: NDArray[np.float64]) -> dict[str, ResultColumns]:
-        """`[n_terms, n_rows]` to each label's result columns, NaN where a row has no test.
+        """Each label's result columns from the sums `[n_terms, n_rows]`, with NaN where a row has no test.
 
         Every test gives `expected`, `observed`, `z`, `conservation` and `acceleration`. An all-branch test
-        adds `variance`. Any column that `pipeline.schemas` lacks goes in the method's row of `stats.methods`.
+        adds `variance`. A column that `pipeline.tables.schemas` lacks is declared in `stats.methods`.
         """
         ...
 
 
 @runtime_checkable
 class SiteScorer(Protocol):
-    """An all-branch test that treats a single site otherwise than a window of one."""
+    """An all-branch test that scores a single site differently from a window of one site."""
 
     def site_results(self, terms: NDArray[np.float64]) -> dict[str, ResultColumns]: ...
 
@@ -59,12 +59,12 @@ class WindowScorer(Protocol):
 
 @runtime_checkable
 class SparingScorer(Protocol):
-    """An all-branch test with costly terms that few sites and windows need."""
+    """An all-branch test that can skip costly terms, which few sites and windows need."""
 
     def terms_of_sites(self, codes: NDArray[np.uint8]) -> NDArray[np.float64]:
-        """As `terms`, but those that a site's own results do not need may be -inf."""
+        """Like `terms`, but a term that a site's own results do not need may be -inf."""
         ...
 
     def lacks_terms(self, sums: NDArray[np.float64]) -> NDArray[np.bool_]:
-        """Which sums of those must be taken again, from `terms`."""
+        """Which sums of `terms_of_sites` must be recomputed from `terms`."""
         ...

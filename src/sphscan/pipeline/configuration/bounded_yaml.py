@@ -10,7 +10,7 @@ MAX_ALIASED_CHARACTERS = 1_000_000
 
 
 class BoundedLoader(yaml.BaseLoader):
-    """Takes every value as text. An error has its line, but no file."""
+    """Loads every value as text, and limits the expansion of aliases. Errors have a line but no file."""
 
     def __init__(self, text: str) -> None:
         super().__init__(text)
@@ -33,7 +33,7 @@ class BoundedLoader(yaml.BaseLoader):
         return node
 
     def _length(self, node: Any) -> int:
-        """Written out in full, with a character between values."""
+        """The node's length with aliases expanded, counting one character between values."""
         if node in self._length_of:
             return self._length_of[node]
         if isinstance(node, yaml.ScalarNode):

@@ -43,11 +43,12 @@ _SYNTAX_HINTS = {
 
 
 def load_config(*paths: Path, overrides: Mapping[str, Any] | None = None, home: Path | None = None) -> Config:
-    """Later files win, and `overrides` over all. Paths start at their file, or for overrides from here.
+    """Reads configs. Later files override earlier ones, and `overrides` override all.
 
-    The results go into `home` unless `out` is set.
+    Relative paths start at their config file, or for `overrides` at the working folder. The results go into
+    `home` unless `out` is set.
     """
-    # Without it they go beside the config, but never into the installation.
+    # Without `home` the results go beside the config, but never into the installation.
     if not home and paths and paths[0].resolve() not in (EXAMPLE_CONFIG, CONFIGS / "config.yaml"):
         home = paths[0].absolute().parent
     values: dict[str, Any] = {"out": (home or Path.cwd()) / OPTIONS["out"].default}
@@ -55,12 +56,12 @@ def load_config(*paths: Path, overrides: Mapping[str, Any] | None = None, home: 
         root = _compose(read_text(path, limit=MAX_CONFIG_BYTES), path)
         values |= _read_values(root, path, path.absolute().parent)
     values |= _read_values(_node_of(overrides or {}), None, Path.cwd())
-    with _blaming(paths[-1] if paths else None, None):
+    with _locating_errors(paths[-1] if paths else None, None):
         return make_config({name: value for name, value in values.items() if value is not None})
 
 
 def map_values(value: Any, change: Callable[[str], Any]) -> Any:
-    """A value from Python as lists and dicts, with each single one changed as text. None stays."""
+    """A Python value as lists and dicts, with `change` applied to each scalar's text. None stays None."""
     if isinstance(value, Mapping):
         return {key: map_values(each, change) for key, each in value.items()}
     if isinstance(value, str | bytes | os.PathLike):
@@ -71,7 +72,7 @@ def map_values(value: Any, change: Callable[[str], Any]) -> Any:
 
 
 def _node_of(value: Any) -> yaml.Node:
-    """As if it had been written in YAML, in quotes."""
+    """The YAML node of a Python value, with every scalar quoted."""
 
     def node(plain: Any) -> yaml.Node:
         if isinstance(plain, dict):
@@ -91,7 +92,7 @@ def config_values(config: Config) -> dict[str, Any]:
 
 
 @contextmanager
-def _blaming(path: Path | None, node: yaml.Node | None) -> Iterator[None]:
+def _locating_errors(path: Path | None, node: yaml.Node | None) -> Iterator[None]:
     """Adds the file and line to an error that has none."""
     try:
         yield
@@ -107,7 +108,7 @@ def _read_values(root: yaml.Node | None, path: Path | None, base: Path) -> dict[
     values: dict[str, Any] = {}
     keys: dict[str, yaml.Node] = {}
     for key, node in root.value:
-        with _blaming(path, key):
+        with _locating_errors(path, key):
             option = find_option(_text_of(key, "a key"))
             if (first := keys.setdefault(option.name, key)) is not key:
                 where = f"on line {first.start_mark.line + 1}" if path else f"as {first.value!r}"
@@ -151,15 +152,15 @@ def _read_value(option: Option, node: yaml.Node, path: Path | None, base: Path) 
         return option.parse(_text_of(node, option.name), base)
     values = []
     for item in node.value if isinstance(node, yaml.SequenceNode) else [node]:
-        with _blaming(path, item):
+        with _locating_errors(path, item):
             values += _read_item(option, item, base)
     if option.metavar == "SPEC" and isinstance(node, yaml.SequenceNode) and node.flow_style:
-        _refuse_parted_spec(node.value)
+        _refuse_split_spec(node.value)
     return collect_map(option, values) if option.shape == "map" else tuple(values)
 
 
-def _refuse_parted_spec(items: list[yaml.Node]) -> None:
-    """YAML reads `[apes=a,b]` as `apes=a` and `b`, which are two valid tests."""
+def _refuse_split_spec(items: list[yaml.Node]) -> None:
+    """Refuses `[apes=a,b]`, which YAML reads as the two valid tests `apes=a` and `b`."""
     for first, second in pairwise(items):
         is_bare = all(isinstance(item, yaml.ScalarNode) and not item.style for item in (first, second))
         if is_bare and "=" in first.value and "=" not in second.value:
@@ -167,7 +168,7 @@ def _refuse_parted_spec(items: list[yaml.Node]) -> None:
 
 
 def _read_item(option: Option, item: yaml.Node, base: Path) -> list[Any]:
-    """Values for a list, or pairs for a map."""
+    """The values of one entry of a list, or the pairs of one entry of a map."""
     if isinstance(item, yaml.MappingNode) and option.shape == "map":
         return [
             (_text_of(key, option.name), option.parse(_text_of(value, option.name), base))

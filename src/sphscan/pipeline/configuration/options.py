@@ -34,11 +34,11 @@ class Option:
     meaning: str
     default: Any
     shape: Literal["one", "list", "map"]
-    kind: type  # Of the value, or of each value in a list or map.
+    kind: type  # The type of the value, or of each value in a list or map.
     choices: tuple[str, ...]
     flag: str | None
-    fit_flag: str | None = None  # If that of `sphscan fit` is not its name.
-    synonyms: Mapping[str, str] = field(default_factory=dict)  # For some of its choices.
+    fit_flag: str | None = None  # The flag of `sphscan fit`, if it differs from the name.
+    synonyms: Mapping[str, str] = field(default_factory=dict)  # Other spellings of some choices.
     may_name_file: bool = False  # Whether a value is either text or a path.
     metavar: str | None = None
     limits: tuple[int, int] | None = None  # Inclusive for whole numbers, else exclusive.
@@ -88,7 +88,7 @@ class Option:
 
 
 def names_file(text: str, base: Path) -> bool:
-    """Where a chromosome could stand too. A plain word is one, and so is the path of an alignment."""
+    """Whether a region's text names a file. A plain word is a chromosome, as is an alignment's path."""
     path = base / _expand_home(text)
     if not re.search("[./]", text) or not os.path.exists(path):  # noqa: PTH110 (A list may be too long a name.)
         return bool(_FILE_NAME.search(text))
@@ -155,7 +155,7 @@ def collect_map(option: Option, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def make_config(values: Mapping[str, Any]) -> Config:
-    """Parsed values by option name, checked against each other."""
+    """The config of parsed values, keyed by option name, after checking them against each other."""
     values = {"alignments": (), "out": OPTIONS["out"].default, **values}
     values["out"] = values["out"].resolve()
     if values.get("example"):

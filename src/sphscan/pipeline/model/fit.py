@@ -24,7 +24,7 @@ from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.stats.fit import MAX_ALPHA, Fit, fit
 
 # With fewer sites, a branch of length 0.1 has a standard error of more than a tenth.
-FEW_SITES = 1000
+_FEW_SITES = 1000
 _SATURATED_LENGTH = 3
 
 
@@ -56,7 +56,7 @@ def fit_model(settings: Settings, layout: Layout, threads: int) -> None:
 def _neutral_columns(
     settings: Settings, store: ChunkStore, n_tips: int, threads: int
 ) -> tuple[DistinctColumns, int, list[str], list[str]]:
-    """The sample, the number of sites that it was drawn from, notes and warnings."""
+    """The sampled columns, the number of sites that they were drawn from, notes and warnings."""
     path = settings.fourfold or settings.sites
     select: Selection = store.read
     notes, warnings = [], []
@@ -106,9 +106,9 @@ def _species_warnings(tree: Tree, columns: DistinctColumns) -> list[str]:
         warnings.append(
             f"No site of the fit has these species, so their branch lengths are guesses: {some_of(absent)}."
         )
-    if scarce := [name for count, name in counts if 0 < count < FEW_SITES]:
+    if scarce := [name for count, name in counts if 0 < count < _FEW_SITES]:
         warnings.append(
-            f"Fewer than {FEW_SITES:,} sites of the fit have these species, so their branch lengths are "
+            f"Fewer than {_FEW_SITES:,} sites of the fit have these species, so their branch lengths are "
             f"rough: {some_of(scarce)}."
         )
     return warnings

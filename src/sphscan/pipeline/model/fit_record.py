@@ -1,4 +1,4 @@
-"""The account of a fit, which the summary passes on."""
+"""The record of a fit, which the summary includes."""
 
 from typing import Any
 

@@ -42,7 +42,7 @@ class _Exons(NamedTuple):
     starts: Keys
     ends: Keys
     is_minus: NDArray[np.int64]
-    frames: NDArray[np.int64]  # the place in its codon, 0 to 2, of the first base to be read
+    frames: NDArray[np.int64]  # the codon position, 0 to 2, of the first base to be read
     # The transcript's two bases before that one, where a codon is split by an intron.
     previous: Keys
     second_previous: Keys
@@ -51,7 +51,7 @@ class _Exons(NamedTuple):
 class Fourfold:
     """Selects the sites that are fourfold in the reference, in every transcript that codes there.
 
-    Another species' base is hidden unless its own codon is fourfold too. Letters stay on the reference's plus
+    Another species' base is masked unless its own codon is fourfold too. Letters stay on the reference's plus
     strand, as they are when they are scanned. If the reference is excluded, any species' codon will do.
     """
 
@@ -108,7 +108,7 @@ class Fourfold:
         return np.stack([firsts, seconds, thirds]), exons.is_minus[exon], places[~is_third]
 
     def warnings(self) -> list[str]:
-        """Once all sites have been selected."""
+        """The warnings about the annotation, complete once all sites have been selected."""
         warnings = []
         if self._n_unstranded:
             warnings.append(
@@ -123,7 +123,7 @@ class Fourfold:
         return warnings
 
     def _columns_at(self, places: Keys, low: int, high: int) -> NDArray[np.uint8]:
-        """Columns that are not aligned are all missing. A few lie beyond the piece, across an intron."""
+        """The columns at these keys, missing where unaligned. A few lie beyond the range, past an intron."""
         columns = np.full((len(self._store.species), len(places)), MISSING, np.uint8)
         beyond = np.unique(places[(places != _NOWHERE) & ((places < low) | (places >= high))])
         ends = np.sort(np.r_[beyond, low, high - 1])
@@ -151,7 +151,7 @@ def _coding_exons(placed: Placed) -> _Exons:
                 )
     rows = set()
     for (_, _, is_minus), exons in transcripts.items():
-        # What is known of the transcript so far: the next base's place in its codon, and the last two bases.
+        # The state of the transcript so far: the next base's codon position, and the last two bases.
         expected, last, second_last = 0, _NOWHERE, _NOWHERE
         for start, end, phase in sorted(set(exons), reverse=is_minus):
             frame = expected if phase < 0 else -phase % 3

@@ -15,7 +15,7 @@ from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.versioned import read_versioned_json, write_versioned_json
 
-_SHORTEST_TIP = 1e-12
+_MIN_TIP_LENGTH = 1e-12
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Models:
         return tuple(dict.fromkeys(name for model in self.models[::-1] for name in model.tree.tip_names))
 
     def rows(self, group: int) -> NDArray[np.int64]:
-        """Where the tips of a group's model stand in `species`."""
+        """The index in `species` of each tip of a group's model."""
         row_of = {name: row for row, name in enumerate(self.species)}
         return np.array([row_of[name] for name in self.models[group].tree.tip_names])
 
@@ -51,7 +51,7 @@ def prepare_models(default_model: Source, settings: Settings, layout: Layout) ->
 
 
 def read_unrestricted_model(path: Source) -> Model:
-    """A column that the model rules out would count no substitution, and so pass for conserved."""
+    """Reads a model that allows every column. An impossible one would count no change, and seem conserved."""
     model = read_model(path)
     steps = np.eye(model.n_states) + (model.category_rates @ model.category_weights * model.rate_matrix > 0)
     reached = np.linalg.matrix_power(steps, model.n_states)[model.root_frequencies > 0] > 0
@@ -66,11 +66,11 @@ def read_unrestricted_model(path: Source) -> Model:
 
 
 def read_scan_model(path: Source) -> Model:
-    """Fits give twin strains no length, which would make a base where they differ impossible."""
+    """Reads a model, with no tip of length 0: near-identical strains could then not differ at any base."""
     model = read_unrestricted_model(path)
     tree = model.tree
     lengths = tree.lengths.copy()
-    lengths[tree.tips] = lengths[tree.tips].clip(_SHORTEST_TIP)
+    lengths[tree.tips] = lengths[tree.tips].clip(_MIN_TIP_LENGTH)
     return replace(model, tree=replace(tree, lengths=lengths))
 
 

@@ -1,4 +1,4 @@
-"""A capped sample of sites that depends on their places and the seed, not on files, chunks or threads."""
+"""A capped sample of sites that depends on their positions and the seed, not on files, chunks or threads."""
 
 import hashlib
 from collections.abc import Callable
@@ -21,7 +21,7 @@ Selection = Callable[[int, int], tuple[Keys, NDArray[np.uint8]]]
 def sample_sites(
     store: ChunkStore, select: Selection, cap: int, seed: int, threads: int
 ) -> tuple[NDArray[np.void], int]:
-    """Of the selected sites, the `cap` with the lowest hashes, as packed columns; and how many there were."""
+    """The `cap` selected sites with the lowest hashes, as packed columns, and the number selected."""
     digests = (hashlib.blake2b(f"{seed} {name}".encode(), digest_size=8) for name in store.chrom_names)
     salts = np.frombuffer(b"".join(digest.digest() for digest in digests), "<i8") >> 1
     threshold = np.iinfo(np.uint64).max

@@ -1,4 +1,4 @@
-"""A neutral rate that wanders along the genome."""
+"""A neutral rate that varies smoothly along the genome."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ _KNOTS_PER_WIDTH, _WIDTHS_EACH_WAY = 8, 4
 @dataclass(frozen=True)
 class Drift:
     deviation: float  # The standard deviation of the log rate.
-    width: int = 2_000  # That of the Gaussian which smooths it, in bases.
+    width: int = 2_000  # The standard deviation of the smoothing Gaussian, in bases.
 
 
 class LogRates:
@@ -26,7 +26,7 @@ class LogRates:
         self._noise, self._first_knot = np.zeros(0), 0
 
     def at(self, bases: np.ndarray) -> Floats:
-        """`bases` ascend, also from one call to the next."""
+        """The log rates at `bases`, which must ascend, also from one call to the next."""
         knots = bases / self._spacing
         first, end = int(knots[0]), int(knots[-1]) + 2
         n_more = end + len(self._weights) - 1 - self._first_knot - len(self._noise)

@@ -22,15 +22,15 @@ _INSERTION_RATE, _INSERTION_RUN = 0.01, 3
 def invent_placements(
     tree: Tree, reference: int, n_bases: int, n_chroms: int, rng: np.random.Generator | None
 ) -> Iterator[Placement]:
-    """Chromosomes chr1 to chrN that share the bases. Without `rng` there are no gaps."""
+    """Stencils for chr1 to chrN, which divide the bases equally. Without `rng` there are no gaps."""
     for chrom in range(n_chroms):
         size = (n_bases + n_chroms - 1 - chrom) // n_chroms
-        blocks = invent_blocks(tree, reference, f"chr{chrom + 1}", size, rng)
+        blocks = _invent_blocks(tree, reference, f"chr{chrom + 1}", size, rng)
         for stencil in make_stencils(blocks, tree.n_tips):
             yield stencil, 0, size
 
 
-def invent_blocks(
+def _invent_blocks(
     tree: Tree, reference: int, chrom: str, n_bases: int, rng: np.random.Generator | None
 ) -> Iterator[Block]:
     """Blocks that cover a chromosome of the tip `reference`. Without `rng`, no row has a gap."""
@@ -62,7 +62,7 @@ def invent_blocks(
 def _draw_presence(
     tree: Tree, edges: list[tuple[int, int, float]], n_bases: int, rng: np.random.Generator
 ) -> tuple[NDArray[np.bool_], list[int]]:
-    """Who has a letter in each column, and the columns where blocks start, followed by the end."""
+    """Which tips have a letter in each column, and the columns where blocks start, followed by the end."""
     reference = edges[0][0]
     _, far_ends, lengths = map(np.array, zip(*edges, strict=True))
     # A column starts at the reference, or, if it is inserted, at the far end of some branch.

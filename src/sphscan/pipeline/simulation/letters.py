@@ -25,8 +25,8 @@ _MODELS_KEPT = 256
 class Planting:
     """Elements of one kind, in which the background's `branches` are `scale` times as long.
 
-    The others are `rest` times as long. With `longest`, lengths are log-uniform up to it. With `highest`,
-    scales are uniform up to it.
+    Other branches are `rest` times as long. Lengths are log-uniform up to `longest`, and scales uniform
+    up to `highest`, where those are given.
     """
 
     count: int
@@ -47,7 +47,7 @@ class Planting:
 
 
 class Letters:
-    """Elements are placed among the `n_bases` reference bases in the order of writing, well apart."""
+    """Draws letters, with elements planted well apart among the `n_bases` reference bases in output order."""
 
     def __init__(
         self,
@@ -109,7 +109,7 @@ class Letters:
         return "".join(lines)
 
     def _draw_columns(self, kind: int | None, scale: float, steps: Integers) -> NDArray[np.uint8]:
-        """`steps` are those of each column's drift."""
+        """Draws a column for each of `steps`, the log rate's drift in units of `_DRIFT_STEP`."""
         if not steps.any():
             return self._simulator(kind, scale, 0).draw(len(steps), self._rng)
         codes = np.empty((self._background.tree.n_tips, len(steps)), np.uint8)

@@ -23,7 +23,7 @@ _FASTA_LINE = 80
 def write_alignment(
     path: Path, placements: Iterable[Placement], letters: Letters, names: Sequence[str], reference: int
 ) -> None:
-    """The format follows from the file's name."""
+    """Writes the alignment, in the format that the file's name implies."""
     plain = Path(path.name.removesuffix(".gz"))
     is_fasta = plain.suffix.lower() in _FASTA_SUFFIXES
     if not (is_fasta or plain.suffix.lower() == ".maf" or path == STANDARD_OUTPUT):
@@ -49,7 +49,7 @@ def _write_fasta(
     reference: int,
     chrom: str,
 ) -> None:
-    """All blocks end to end. They come by columns and are written by rows, so they wait on disk."""
+    """Writes all blocks end to end. They are drawn by columns but written by rows, so they are spooled."""
     with tempfile.TemporaryFile() as spool:
         widths, n_bases = [], 0
         for stencil, _, _ in placements:

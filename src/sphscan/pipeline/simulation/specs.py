@@ -1,4 +1,4 @@
-"""Reads the texts that say what to plant, and how the rate drifts."""
+"""Parses the values of --plant and --drift."""
 
 import re
 
@@ -12,7 +12,7 @@ from sphscan.pipeline.simulation.letters import Planting
 
 MAX_LENGTH = 10**12
 MAX_SCALE = 1_000_000
-_MAX_DRIFT, _LEAST_DRIFT_BASES = 2, 10
+_MAX_DRIFT, _MIN_DRIFT_BASES = 2, 10
 
 
 def parse_planting(text: str, tree: Tree, sets: list[BranchSet]) -> Planting:
@@ -42,7 +42,7 @@ def parse_planting(text: str, tree: Tree, sets: list[BranchSet]) -> Planting:
 
 
 def _range(text: str) -> list[str]:
-    """The two ends, which are the same for a single number. An exponent's sign does not part them."""
+    """The two ends of a range, which are equal for a single number. An exponent's sign is no separator."""
     ends = re.split(r"(?<=[^eE])-", text)
     return ends * 2 if len(ends) == 1 else ends
 
@@ -51,11 +51,11 @@ def parse_drift(text: str) -> Drift:
     try:
         deviation, *width = text.split(":", 1)
         drift = Drift(float(deviation), *map(int, width))
-        if not (0 <= drift.deviation <= _MAX_DRIFT and _LEAST_DRIFT_BASES <= drift.width <= MAX_LENGTH):
+        if not (0 <= drift.deviation <= _MAX_DRIFT and _MIN_DRIFT_BASES <= drift.width <= MAX_LENGTH):
             raise ValueError
     except ValueError:
         raise UsageError(
             f"--drift {text!r} is not SD[:BASES], such as 0.2 or 0.2:2000. SD is at most {_MAX_DRIFT}, and "
-            f"BASES at least {_LEAST_DRIFT_BASES}."
+            f"BASES at least {_MIN_DRIFT_BASES}."
         ) from None
     return drift

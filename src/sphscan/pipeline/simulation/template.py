@@ -1,4 +1,4 @@
-"""The blocks and gaps of a real MAF, laid onto a model's species and repeated to any length."""
+"""The blocks and gaps of a real MAF, mapped onto a model's species and repeated to any length."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -24,10 +24,10 @@ Placement = tuple[Stencil, int, int]
 
 
 class Template:
-    """Species keep their own rows if the tree has at least half of the template's, and its reference.
+    """A MAF's gaps, mapped onto a tree's tips.
 
-    Otherwise the tips, in order of kinship to the reference, share out the template's species, in the order
-    of its rows.
+    Species keep their own rows if the tree has the template's reference and at least half of its species.
+    Otherwise the tips, by kinship to the reference, are assigned the template's species in row order.
     """
 
     def __init__(self, path: Source, tree: Tree, reference: int | None) -> None:
@@ -37,39 +37,39 @@ class Template:
         self._tip_of_name = {name: tip for tip, name in enumerate(tree.tip_names)}
         self._split = cache(SpeciesNames(tree.tip_names).split)
         self.notes: list[str] = []
-        self._n_passed_over = 0
+        self._n_skipped = 0
         species = self._species_in_row_order()
         known = [name for name in species if name in self._tip_of_name]
-        self._lead = species[0] if reference is None else tree.tip_names[reference]
-        if self._lead in known and len(known) >= max(2, len(species) / 2):
-            self.reference = self._tip_of_name[self._lead]
+        self._anchor = species[0] if reference is None else tree.tip_names[reference]
+        if self._anchor in known and len(known) >= max(2, len(species) / 2):
+            self.reference = self._tip_of_name[self._anchor]
             self._tips_of = {name: [self._tip_of_name[name]] for name in known}
             if len(known) < len(species):
-                strangers = [name for name in species if name not in known]
-                self.notes.append(f"Left out, since the tree lacks them: {some_of(strangers)}.")
+                unknown = [name for name in species if name not in known]
+                self.notes.append(f"Left out, since the tree lacks them: {some_of(unknown)}.")
         else:
-            self.reference, self._lead = reference or 0, species[0]
-            self._tips_of = self._share_out(species)
+            self.reference, self._anchor = reference or 0, species[0]
+            self._tips_of = self._assign_tips(species)
             self.notes.append(
                 f"The template has other species than the tree, so the gaps of its {len(species)} are laid "
-                f"onto the tree's {tree.n_tips}, with {tree.tip_names[self.reference]} for {self._lead}."
+                f"onto the tree's {tree.n_tips}, with {tree.tip_names[self.reference]} for {self._anchor}."
             )
 
     def placements(self, n_bases: int | None) -> list[Placement]:
         """Each chromosome with all its repeats; without `n_bases`, the template once."""
-        lap = self._stencils(n_bases)
-        if self._n_passed_over:
+        once = self._stencils(n_bases)
+        if self._n_skipped:
             self.notes.append(
-                f"Left out, for lack of {self._lead}: {self._n_passed_over:,} of the template's blocks."
+                f"Left out, for lack of {self._anchor}: {self._n_skipped:,} of the template's blocks."
             )
-        lap_bases = sum(stencil.n_bases for stencil in lap)
-        n_laps, rest = divmod(n_bases or lap_bases, lap_bases)
-        whole, partial = _by_chromosome(lap), _by_chromosome(self._stencils(rest) if rest else [])
+        copy_bases = sum(stencil.n_bases for stencil in once)
+        n_copies, rest = divmod(n_bases or copy_bases, copy_bases)
+        whole, partial = _by_chromosome(once), _by_chromosome(self._stencils(rest) if rest else [])
         placements = []
         for chrom, stencils in whole.items():
             span = stencils[-1].end - stencils[0].start
-            laps = [stencils] * n_laps + [partial[chrom]]
-            moved = [(stencil, number * span) for number, lap in enumerate(laps) for stencil in lap]
+            copies = [stencils] * n_copies + [partial[chrom]]
+            moved = [(stencil, number * span) for number, copy in enumerate(copies) for stencil in copy]
             size = max(max(stencil.chrom_size, stencil.end + shift) for stencil, shift in moved)
             placements += [(stencil, shift, size) for stencil, shift in moved]
         return placements
@@ -84,11 +84,11 @@ class Template:
                 self.notes.append(f"Only the template's first {used:,} bases are used, to bound memory.")
                 break
         if not stencils:
-            raise InputError(f"no block has a base of {self._lead}.", self._path)
+            raise InputError(f"no block has a base of {self._anchor}.", self._path)
         return stencils
 
     def _blocks(self, n_bases: int | None) -> Iterator[Block]:
-        """The reference keeps its coordinates, unless they are out of order or on the minus strand."""
+        """The blocks. The reference keeps its coordinates, unless out of order or on the minus strand."""
         names = self._tree.tip_names
         ends: dict[str, int] = defaultdict(int)
         for template_rows in read_blocks(self._path):
@@ -99,7 +99,7 @@ class Template:
                     tips.append(tip)
                     rows.append(Row(f"{names[tip]}.{contig}", *row[1:]))
             if self.reference not in tips or not rows[lead := tips.index(self.reference)].size:
-                self._n_passed_over += 1
+                self._n_skipped += 1
                 continue
             if n_bases is not None:
                 if rows[lead].size > n_bases:
@@ -125,7 +125,7 @@ class Template:
         first, *others = places
         return [first, *sorted(others, key=lambda name: sum(places[name]) / len(places[name]))]
 
-    def _share_out(self, species: list[str]) -> dict[str, list[int]]:
+    def _assign_tips(self, species: list[str]) -> dict[str, list[int]]:
         tip_of_node = {node: tip for tip, node in enumerate(self._tree.tips.tolist())}
         edges = edges_from(self._tree, int(self._tree.tips[self.reference]))
         others = [tip_of_node[far] for _, far, _ in edges if far in tip_of_node]

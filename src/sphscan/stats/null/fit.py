@@ -16,25 +16,25 @@ from sphscan.threads import map_in_threads
 
 Patterns = NDArray[np.bool_]  # [tip, pattern]
 
-# Simulation is shared out in units of `COLUMNS_PER_UNIT` columns, at each scale.
+# Simulation effort is allotted in units of `COLUMNS_PER_UNIT` columns, at each scale.
 _SAMPLED = 1024
 _THINNED = 128
 _COMMON_SHARE = 0.02
 _COMMON_UNITS = 128
-# The all-branch null has only one scale. The score's is the more precise even with fewer columns.
+# The all-branch null has one scale, so it gets more units. The score's needs fewer than the count's.
 _ALL_BRANCH_FACTORS: dict[Statistic, int] = {substitution_count: 4, efficient_score: 2}
 # Patterns of few species are the noisiest, so they get enough units to list all their columns.
 _FEW_SPECIES = 5
 _HELD_OUT, _HELD_OUT_UNITS = 48, 16
 # Thinned patterns only keep the regression sane far from the sampled ones.
 _THINNED_WEIGHT = 0.1
-_MOST_SCALES_AT_ONCE = 4
+_MAX_SCALES_AT_ONCE = 4
 _RIDGE = 1e-9
-_LEAST_VARIANCE = 1e-4
+_MIN_VARIANCE = 1e-4
 
 
 def fit_null(design: NullDesign, sample: Patterns, seed: int, threads: int = 1) -> NullModel:
-    """`sample` says who is observed at some of the alignment's sites, in random order."""
+    """Fits a null to `sample[tip, site]`, the gap patterns of some of the alignment's sites in random order."""
     tree = design.model.tree
     binary = BinaryTree(tree)
     sample = sample[:, sample.sum(axis=0) >= 2]
@@ -53,8 +53,8 @@ def fit_null(design: NullDesign, sample: Patterns, seed: int, threads: int = 1) 
     units[common] = units[common].clip(min=_COMMON_UNITS)
     weights = np.concatenate([shares * _SAMPLED, np.full(thinned.shape[1], _THINNED_WEIGHT)])
 
-    # Scales side by side hide each other's set-up. The fastest take longest, so they go first.
-    at_once = min(threads, len(design.scales), _MOST_SCALES_AT_ONCE)
+    # Scales run in parallel to overlap their set-up. The highest take longest, so they go first.
+    at_once = min(threads, len(design.scales), _MAX_SCALES_AT_ONCE)
 
     def at_scale(place: int) -> Estimates:
         model, stream = design.model.scaled(design.scales[place]), (seed, 1, place)
@@ -116,8 +116,8 @@ def _unseen(candidates: Patterns, seen: Patterns) -> Patterns:
 def _informative_first(design: NullDesign, binary: BinaryTree, sample: Patterns) -> Patterns:
     """For a set of branches, moves up the patterns that its test needs most.
 
-    Those with few species, where the conditional variance is a small difference of large ones; and, if the
-    set is seldom observed, those that observe it, to three in four.
+    These are patterns with few species, where the conditional variance is a small difference of large terms;
+    and, if the set is seldom observed, patterns that observe it, up to three in four.
     """
     if design.inside is None:
         return sample
@@ -171,15 +171,15 @@ def _regress(features: Floats, ratios: Floats, weights: Floats) -> Floats:
 
 
 def _bounds(design: NullDesign, ratios: Floats, sizes: Floats, estimates: list[Estimates]) -> Floats:
-    """The range that was simulated; for variances, within (0, Var(H)]."""
+    """Bounds on each cumulant over its size: the simulated range, and for variances within (0, Var(H)]."""
     bounds = np.array([ratios.min(axis=-1), ratios.max(axis=-1)])
     prior_variances = np.stack([estimate.prior_variances for estimate in estimates], axis=1)
     for part, cumulant in enumerate((0, 2)[: len(design.parts)]):
         seen = sizes[cumulant] > 0
         dispersion = np.divide(prior_variances[part], sizes[cumulant], out=np.zeros(seen.shape), where=seen)
-        least = np.where(seen, ratios[cumulant], np.inf).min(axis=-1)
+        lowest = np.where(seen, ratios[cumulant], np.inf).min(axis=-1)
         bounds[1, cumulant] = np.where(seen.any(axis=-1), dispersion.max(axis=-1), 1)
-        bounds[0, cumulant] = (least / 2).clip(_LEAST_VARIANCE, bounds[1, cumulant] / 2)
+        bounds[0, cumulant] = (lowest / 2).clip(_MIN_VARIANCE, bounds[1, cumulant] / 2)
     return bounds
 
 

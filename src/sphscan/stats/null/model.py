@@ -18,7 +18,7 @@ from sphscan.stats.null.simulation import joint_orders
 # With two species, the counts inside and outside a set are one statistic. Stay short of that.
 _MAX_CORRELATION = 0.99
 # A set's null must also hold for fast windows, so its shapes are taken a second time, on a longer tree.
-_STRETCH = 4
+_LONG_TREE_SCALE = 4
 # The shapes with just one of their two factors.
 _FIRST_POWERS = [1, 3]
 _N_SHARES = 4
@@ -26,7 +26,7 @@ _N_SHARES = 4
 
 @dataclass(frozen=True, eq=False)
 class NullDesign:
-    """What a null is for: all branches, or the inside and outside of a set, at some scales of the tree."""
+    """What a null describes: all branches, or the inside and outside of a set, at some scales of the tree."""
 
     model: Model
     inside: NDArray[np.bool_] | None
@@ -50,7 +50,7 @@ class NullDesign:
     def sizes(self, expected: Floats, features: NDArray[np.floating]) -> list[Floats]:
         """What each cumulant is roughly proportional to: `[cumulant, scale, pattern]`.
 
-        One that mixes the two parts must vanish with either of them. A change on an edge with a share f in a
+        A mixed cumulant must vanish with either of the two parts. A change on an edge with a share f in a
         part adds f to its statistic, so the k-th cumulant goes with E(H) times the average of f^(k - 1).
         """
         if self.inside is None:
@@ -77,14 +77,14 @@ class NullDesign:
         for part in self.parts:
             shapes, length = _average_shapes(patterns, part, 3)
             plain, by_share, by_square = np.split(shapes, 3)
-            stretched, _ = _average_shapes(patterns, part, 1, _STRETCH)
+            on_long_tree, _ = _average_shapes(patterns, part, 1, _LONG_TREE_SCALE)
             shares += [by_share[0], by_square[0]]
             rows += [
                 plain,
                 by_share[1:],
                 by_square[1:],
                 by_share[1:] / by_share[0].clip(1e-30),
-                stretched[1:],
+                on_long_tree[1:],
             ]
             rows += [1 / (1 + length), 1 / (1 + 4 * length)]
             leading += [*plain[_FIRST_POWERS], by_share[0], rows[-1]]
@@ -96,7 +96,7 @@ class NullDesign:
 
 @dataclass(frozen=True, eq=False)
 class NullModel:
-    """Common patterns have their own Monte Carlo estimates; the rest come from a regression."""
+    """The null cumulants: Monte Carlo estimates for common gap patterns, and a regression for the rest."""
 
     design: NullDesign
     common_patterns: NDArray[np.bool_]  # [pattern, tip]
@@ -127,7 +127,7 @@ class NullModel:
 def _average_shapes(
     patterns: GapPatterns, part: NDArray[np.bool_], n_powers: int, scale: float = 1
 ) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
-    """With the part's observed length."""
+    """The part's shape features divided by its observed length, and that length."""
     shapes = patterns.shapes(part, n_powers, scale)
     length = np.maximum(shapes[0], 1e-30)
     shapes /= length

@@ -24,7 +24,7 @@ from sphscan.threads import map_in_threads
 COLUMNS_PER_UNIT = 128
 _UNITS_PER_TASK = 64
 # A part that expects fewer substitutions per column is simulated at this many, and weighted back.
-_ENOUGH_SUBSTITUTIONS = 0.5
+_MIN_SUBSTITUTIONS = 0.5
 
 
 def joint_orders(n_parts: int) -> list[tuple[int, ...]]:
@@ -52,7 +52,7 @@ def simulate_cumulants(
 ) -> Estimates:
     """Simulates `units[p] * COLUMNS_PER_UNIT` columns in the gaps of each of `patterns[tip, p]`.
 
-    A pattern that has no more possible columns than that is summed over them all instead, with no error.
+    A pattern with no more possible columns than that is enumerated instead, with no Monte Carlo error.
     """
     n_possible = float(len(DNA)) ** patterns.sum(axis=0).clip(max=32)
     is_exact = n_possible <= units * COLUMNS_PER_UNIT
@@ -66,7 +66,7 @@ def simulate_cumulants(
     posterior = Pruner(model, summaries, 2, observed_only=True)
 
     lengths = np.array([mean_rate(model) * model.tree.lengths[part].sum() for part in parts])
-    boosts = np.maximum(_ENOUGH_SUBSTITUTIONS / np.where(lengths > 0, lengths, 1), 1)
+    boosts = np.maximum(_MIN_SUBSTITUTIONS / np.where(lengths > 0, lengths, 1), 1)
     boosted = model.scaled(boosts @ np.array(parts))
     simulator = Simulator(boosted)
     proposal = Pruner(boosted, observed_only=True) if boosts.max() > 1 else None
@@ -88,7 +88,7 @@ def simulate_cumulants(
         return expansion, np.exp(log_likelihoods - drawn)
 
     def average_units(first: int) -> tuple[Floats, Floats]:
-        """By unit: the weight, weighted posterior covariances and central moments; and their scatter."""
+        """Each unit's mean weight, posterior covariances and central moments; and their variances."""
         chosen = pattern_of_unit[first : first + _UNITS_PER_TASK]
         expansion, weights = weighted_columns(first, chosen)
         posterior_means, covariances = _means_and_covariances(expansion, len(parts))
@@ -117,7 +117,7 @@ def simulate_cumulants(
 
 
 def _listed_columns(patterns: NDArray[np.bool_], unit_numbers: Integers) -> Codes:
-    """`[tip, unit, column]`: so far into the list of each pattern's possible columns, which starts over."""
+    """`[tip, unit, column]`: the given unit of each pattern's cyclic list of possible columns."""
     numbers = (unit_numbers[:, None] * COLUMNS_PER_UNIT + np.arange(COLUMNS_PER_UNIT)).astype(np.uint32)
     tips, units = np.nonzero(patterns)
     shifts = 2 * (patterns.cumsum(axis=0)[tips, units, None] - 1).astype(np.uint32)
@@ -127,7 +127,7 @@ def _listed_columns(patterns: NDArray[np.bool_], unit_numbers: Integers) -> Code
 
 
 def _control_slopes(tree: Tree, parts: Sequence[NDArray[np.bool_]], gaps: Codes) -> Floats:
-    """`[covariance, part, pattern]`: how each posterior covariance grows with a part's posterior mean.
+    """Control-variate slopes `[covariance, part, pattern]` of posterior covariances on posterior means.
 
     A change on an edge with a share f inside the set adds f to that mean, and f (1 - f) to the variance. The
     mean's expectation is known, so taking this out costs no bias. Left in, it drowns a null variance of f^2.

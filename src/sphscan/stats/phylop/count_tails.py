@@ -18,19 +18,19 @@ from sphscan.mapping.series import substitution_count
 from sphscan.phylo.model import Model
 
 _NEGLIGIBLE = 1e-15
-_KEPT_PATCHES = 2048
-_LEAST_SIZE = 48
+_MAX_CACHED_PATCHES = 2048
+_MIN_SIZE = 48
 
 
 class CountSum:
-    """The counts on one set of branches, or on two. Methods take `n_sites[row]` and `counts[set, row]`."""
+    """Summed counts on one or two sets of branches. Methods take `n_sites[row]` and `counts[set, row]`."""
 
     def __init__(self, model: Model, sets: Sequence[NDArray[np.bool_]]) -> None:
         self._model, self._summaries = model, [substitution_count(model, mask) for mask in sets]
         speed = -model.rate_matrix.diagonal().min() * model.category_rates.max()
         self._fastest_means = [speed * model.tree.lengths[mask].sum() for mask in sets]
         self._site = cache(self._site_distribution)
-        self._patch = lru_cache(_KEPT_PATCHES)(self._make_patch)
+        self._patch = lru_cache(_MAX_CACHED_PATCHES)(self._make_patch)
 
     def log_mass(self, n_sites: Integers, counts: Integers) -> Floats:
         """log P(the sums equal `counts`)."""
@@ -58,7 +58,7 @@ class CountSum:
         return np.where(opposite[of_row], complements, log_tails)
 
     def _patches(self, rows: Integers) -> Iterator[tuple["_Patch", Integers]]:
-        """A count's square root has a standard deviation of about a half, so a patch is four of them wide."""
+        """Each patch with its rows. A patch spans four SDs of a count's square root, which are about 1/2."""
         patches, of_row = _distinct(np.vstack([rows[0], np.sqrt(rows[1:]).astype(np.int64) // 2]))
         members = np.split(np.argsort(of_row), np.bincount(of_row).cumsum()[:-1])
         for (n_sites, *place), chosen in zip(patches.T.tolist(), members, strict=False):
@@ -68,7 +68,7 @@ class CountSum:
         centre = (2 * np.array(place) + 1) ** 2
         needed = [poisson_reach(mean) for mean in np.maximum(1.2 * centre / n_sites, self._fastest_means)]
         # Few sizes, since each takes a pass over the tree.
-        sizes = tuple(_LEAST_SIZE << ((size - 1) // _LEAST_SIZE).bit_length() for size in needed)
+        sizes = tuple(_MIN_SIZE << ((size - 1) // _MIN_SIZE).bit_length() for size in needed)
         return _Patch(self._site(sizes), n_sites, centre)
 
     def _site_distribution(self, max_counts: tuple[int, ...]) -> Floats:
@@ -134,16 +134,16 @@ def _tilt(log_site: Floats, target: Floats, n_sites: int) -> tuple[Floats, Float
     return tilts, site, log_total
 
 
-def _moments(chances: Floats) -> tuple[Floats, Floats]:
+def _moments(probabilities: Floats) -> tuple[Floats, Floats]:
     """The means and the covariance matrix of one count or two."""
-    table = chances.reshape(len(chances), -1)
+    table = probabilities.reshape(len(probabilities), -1)
     rows, columns = np.arange(table.shape[0]), np.arange(table.shape[1])
     by_row, by_column = table.sum(axis=1), table.sum(axis=0)
     mean = np.array([rows @ by_row, columns @ by_column])
     across, along = rows - mean[0], columns - mean[1]
     mixed = across @ table @ along
     covariance = np.array([[across**2 @ by_row, mixed], [mixed, along**2 @ by_column]])
-    return mean[: chances.ndim], covariance[: chances.ndim, : chances.ndim]
+    return mean[: probabilities.ndim], covariance[: probabilities.ndim, : probabilities.ndim]
 
 
 def _transform(site: Floats, n_sites: int, periods: Integers) -> tuple[list[Floats], NDArray[np.complex128]]:
@@ -172,7 +172,7 @@ def _transform(site: Floats, n_sites: int, periods: Integers) -> tuple[list[Floa
 
 
 def _distinct(rows: Integers) -> tuple[Integers, Integers]:
-    """The distinct columns of `rows`, and each column's place among them."""
+    """The distinct columns of `rows`, and each column's index among them."""
     order = np.lexsort(rows)
     ordered = rows[:, order]
     is_new = np.ones(len(order), bool)

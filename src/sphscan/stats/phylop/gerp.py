@@ -12,16 +12,16 @@ from sphscan.phylo.model import Model
 from sphscan.stats.phylop.lrt import LrtScorer
 from sphscan.stats.scorer import ResultColumns, Scorer
 
-_LEAST_SPECIES = 3
+_MIN_SPECIES = 3
 
 
 def gerp_scorers(model: Model, branch_sets: Sequence[BranchSet] = ()) -> list[Scorer]:
-    """The settings allow this method no sets of branches."""
+    """GERP's one scorer. The settings refuse sets of branches for this method."""
     return [GerpScorer(model)]
 
 
 class GerpScorer:
-    """The likelihood-ratio test's columns, and `rejected_substitutions`."""
+    """Gives the likelihood-ratio test's columns, and `rejected_substitutions`."""
 
     labels: tuple[str, ...] = (ALL_BRANCHES,)
 
@@ -33,7 +33,7 @@ class GerpScorer:
         tree = self._tree
         has_data = np.zeros((tree.n_nodes, codes.shape[1]), dtype=bool)
         has_data[tree.tips] = codes < MISSING
-        enough = np.count_nonzero(has_data, axis=0) >= _LEAST_SPECIES
+        enough = np.count_nonzero(has_data, axis=0) >= _MIN_SPECIES
         # Unlike the observed branches, these run all the way up to the root.
         neutral_length = np.zeros(codes.shape[1])
         for node in range(tree.root):

@@ -18,9 +18,9 @@ from sphscan.stats.scorer import ResultColumns, Scorer
 # Logs of the scales. A single site can peak anywhere, while long features need the most accuracy near 1.
 _SLOWER = (-7, -5.2, -4, -3.1, -2.35, -1.7, -1.15, -0.72, -0.4, -0.17)
 _FASTER = (0.17, 0.4, 0.7, 1.05, 1.45, 1.85, 2.3, 2.8, 3.4, 4.05, 4.75, 5.5, 6.3, 7.2, 8.1, 9)
-# Up to so many scales need double precision, and so fill a vector.
-_FEWEST_SLOW = LANES // 2
-# A likelihood that is so far below its maximum at two fast scales is taken to stay below it between them.
+# At most this many slow scales need double precision, and they fill one vector.
+_N_SLOW = LANES // 2
+# A log-likelihood this far below its maximum at two fast scales is assumed to stay below it between them.
 _HIDDEN_RISE = 2
 
 
@@ -29,7 +29,7 @@ def lrt_scorers(model: Model, branch_sets: Sequence[BranchSet] = ()) -> list[Sco
 
 
 class LrtScorer:
-    """The terms are the moments on the observed branches, then the log-likelihood ratio at each scale."""
+    """The all-branch test. Terms are the count's moments, then the log-likelihood ratio at each scale."""
 
     labels: tuple[str, ...] = (ALL_BRANCHES,)
 
@@ -38,7 +38,7 @@ class LrtScorer:
         self.n_terms = 3 + len(self._grid)
         self._counts = ObservedCounts(model)
         places = np.arange(len(self._grid))
-        self._neutral, middle = 1 + len(_SLOWER), places[_FEWEST_SLOW : _FEWEST_SLOW + 2 * LANES]
+        self._neutral, middle = 1 + len(_SLOWER), places[_N_SLOW : _N_SLOW + 2 * LANES]
         # Every site takes the first group. Saturation is in it, since a second maximum may lie there.
         self._groups = [
             np.append(middle[middle != self._neutral], places[-1]),
@@ -50,19 +50,19 @@ class LrtScorer:
             for group in self._groups
         ]
         # A mixture of rates can put a second maximum anywhere.
-        self._can_spare = np.count_nonzero(model.category_weights) == 1
+        self._can_skip = np.count_nonzero(model.category_weights) == 1
 
     def terms(self, codes: Codes) -> Floats:
-        return self._terms(codes, is_sparing=False)
+        return self._terms(codes, is_lazy=False)
 
     def terms_of_sites(self, codes: Codes) -> Floats:
-        return self._terms(codes, is_sparing=self._can_spare)
+        return self._terms(codes, is_lazy=self._can_skip)
 
     def lacks_terms(self, sums: Floats) -> NDArray[np.bool_]:
         slow, fast = self._needs(sums[3:]) & np.isneginf(sums[[3 + group[0] for group in self._groups[1:]]])
         return slow | fast
 
-    def _terms(self, codes: Codes, is_sparing: bool) -> Floats:
+    def _terms(self, codes: Codes, is_lazy: bool) -> Floats:
         terms = np.empty((self.n_terms, codes.shape[1]))
         terms[0], terms[1], terms[2], neutral = self._counts(codes)
         ratios, every = terms[3:], slice(None)
@@ -76,7 +76,7 @@ class LrtScorer:
 
         visit(0, every)
         ratios[np.concatenate(self._groups[1:])] = -np.inf
-        slow, fast = map(np.flatnonzero, self._needs(ratios)) if is_sparing else (every, every)
+        slow, fast = map(np.flatnonzero, self._needs(ratios)) if is_lazy else (every, every)
         visit(1, slow)
         visit(2, fast)
         return terms

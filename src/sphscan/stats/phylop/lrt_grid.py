@@ -11,21 +11,21 @@ from sphscan.stats.scorer import ResultColumns
 from sphscan.stats.tails import score_deviation
 
 # This stands for a scale of 0, at which most columns would be impossible.
-_LOWEST_LOG_SCALE = -14
+_MIN_LOG_SCALE = -14
 # When slow, a log-likelihood is a multiple of log(scale) plus a power series. When fast, it levels off.
 _SLOW, _FAST = 0.2, 2
 # A substitution would cost several units of log-likelihood between this scale and the lowest.
 _NEARLY_ZERO, _NO_SUBSTITUTION = np.exp(-7), 0.1
 # Past this scale, a likelihood that rises for ever counts as level once a factor of e gains this little.
 LEVEL, _LEVEL_FROM = 0.01, 20
-_LEAST_LOG_RATIO = -1e5
+_MIN_LOG_RATIO = -1e5
 
 
 class LikelihoodGrid(Grid):
     """A grid that reaches from 0 to saturation, with an interpolant of the right shape at each end."""
 
     def __init__(self, log_scales: Sequence[float], slow: float = _SLOW) -> None:
-        super().__init__(np.exp([_LOWEST_LOG_SCALE, *log_scales]))
+        super().__init__(np.exp([_MIN_LOG_SCALE, *log_scales]))
         self._penalties = LEVEL * np.log(np.hypot(1, self.scales / _LEVEL_FROM))
         nodes, _, firsts, fits = self._scheme
         for interval, first in enumerate(firsts):
@@ -56,13 +56,13 @@ def _end_basis(log_scales: Floats, start: float) -> Floats:
 
 
 def make_relative(log_likelihoods: Floats, neutral: Floats) -> None:
-    """Subtracts the neutral model's. A column that is impossible under it is so at any scale, and adds 0."""
+    """Subtracts the neutral log-likelihood in place. A column that is impossible at every scale gets 0."""
     possible = np.isfinite(neutral)
     log_likelihoods -= np.where(possible, neutral, 0)
     log_likelihoods[..., np.flatnonzero(~possible)] = 0
-    np.maximum(log_likelihoods, _LEAST_LOG_RATIO, out=log_likelihoods)
+    np.maximum(log_likelihoods, _MIN_LOG_RATIO, out=log_likelihoods)
 
 
 def score_gain(gain: Floats, direction: Floats) -> ResultColumns:
-    """The signed root of twice the gain is standard normal, which is phyloP's half of a chi-square tail."""
+    """Scores a gain. The signed root of twice the gain is standard normal: phyloP's half chi-square."""
     return score_deviation(np.sign(direction) * np.sqrt(2 * gain.clip(0)), np.ones(len(gain)))

@@ -1,4 +1,7 @@
-"""phyloP's subtree likelihood-ratio test: a scale inside a set of branches and one outside, against one."""
+"""phyloP's subtree likelihood-ratio test: separate scales inside and outside a set of branches, against one.
+
+Both fits are interpolated from a surface: the log-likelihood at every pair of scales of a grid.
+"""
 
 from dataclasses import replace
 from itertools import product
@@ -25,23 +28,23 @@ _SLOW = 3e-4
 _ASCENT_ROUNDS = 30
 _CONVERGED = 1e-5
 # Two species say only how far apart they are, not on which side of the set they changed.
-_LEAST_SPECIES = 3
+_MIN_SPECIES = 3
 
 
 class BranchSetSurface:
-    """For any set: a lane for each pair of scales."""
+    """The surface for any set of branches, with a SIMD lane for each pair of scales."""
 
     def __init__(self, model: Model, inside: NDArray[np.bool_], scales: Floats) -> None:
         pairs = product(scales, repeat=2)
         self._pruner = LanePruner([model.scaled(np.where(inside, *pair)) for pair in pairs], table_tips=2)
 
     def fill(self, codes: NDArray[np.uint8], out: Floats) -> None:
-        """The C-ordered `out[inside scale, outside scale, column]`."""
+        """Fills the C-ordered `out[inside scale, outside scale, column]` with log-likelihoods."""
         self._pruner.run(codes, out.reshape(len(out) ** 2, 1, codes.shape[1]))
 
 
 class CladeSurface:
-    """For a clade and the branch above it, with far fewer passes.
+    """The surface for a clade and the branch above it, in far fewer passes.
 
     Given the rate category and the state at the top of that branch, the two parts are independent. Each is
     pruned alone, with an extra tip on an empty branch that fixes the state.
@@ -75,10 +78,10 @@ class CladeSurface:
         outside = np.vstack([codes[: first + 1], codes[end:]])
         within, within_logs = self._given_states(self._pruners[0], inside, len(inside) - 1, self._log_weights)
         without, without_logs = self._given_states(self._pruners[1], outside, first, 0 * self._log_weights)
-        for rows, chances, log_factor in zip(out, within, within_logs, strict=True):
-            np.multiply(without[:, 0], chances[0], out=rows)
-            for hidden in range(1, len(chances)):
-                rows += without[:, hidden] * chances[hidden]
+        for rows, likelihoods, log_factor in zip(out, within, within_logs, strict=True):
+            np.multiply(without[:, 0], likelihoods[0], out=rows)
+            for hidden in range(1, len(likelihoods)):
+                rows += without[:, hidden] * likelihoods[hidden]
             with np.errstate(divide="ignore"):
                 np.log(rows, out=rows)
             rows += without_logs
@@ -150,7 +153,7 @@ class SubtreeLrtScorer:
         informative, expected, counts, surface = self._split(terms)
         patterns = GapPatterns(self._tree, codes)
         expected[:], expected_outside = patterns.total(self._branch_means)[:, patterns.of_column]
-        enough = np.count_nonzero(codes < MISSING, axis=0) >= _LEAST_SPECIES
+        enough = np.count_nonzero(codes < MISSING, axis=0) >= _MIN_SPECIES
         informative[:] = enough & (expected > 0) & (expected_outside > 0)
         counts[:] = self._counter.run(codes)[:, 1]
         self._surface.fill(codes, surface)
@@ -179,7 +182,7 @@ class SubtreeLrtScorer:
         return {self.labels[0]: columns}
 
     def _separate_scales(self, surface: Floats, common: Floats) -> tuple[Floats, Floats, Floats]:
-        """Starts at the best of the profile over the scales inside, then climbs along each axis in turn."""
+        """The best inside and outside scales and their height, by coordinate ascent from the profile."""
         grid = self._grid
         inside, _ = grid.maximum(np.array([grid.maximum(by_outside)[1] for by_outside in surface]))
         outside, height = common.copy(), np.full(len(common), -np.inf)

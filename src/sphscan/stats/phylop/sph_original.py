@@ -40,11 +40,11 @@ class OriginalScorer:
         return np.array([np.ones(len(mean)), mean, np.maximum(2 * half_second_moment - mean * mean, 0)])
 
     def results(self, sums: Floats) -> dict[str, ResultColumns]:
-        """Windows and features round towards the larger p-value."""
+        """The results of windows and features, whose counts are rounded towards the larger p-value."""
         return self._results(sums, *_floor_and_ceiling(sums[1])[::-1])
 
     def site_results(self, terms: Floats) -> dict[str, ResultColumns]:
-        """Single bases round the other way."""
+        """The results of single bases, whose counts are rounded towards the smaller p-value."""
         return self._results(terms, *_floor_and_ceiling(terms[1]))
 
     def _results(self, sums: Floats, at_most: Integers, at_least: Integers) -> dict[str, ResultColumns]:

@@ -13,17 +13,17 @@ from sphscan.stats.grid import Grid
 from sphscan.stats.interval_sums import add_up
 
 _NEAR_A_SCALE = 0.03
-_SHORTEST_BRANCH, _LONGEST_MEAN_BRANCH = 1e-4, 0.2
+_MIN_BRANCH, _MAX_MEAN_BRANCH = 1e-4, 0.2
 
 
 def _is_well_conditioned(model: Model) -> bool:
-    """Else single precision loses a tiny branch's count, or its noise chooses among saturated scales."""
+    """Whether single precision will do. It loses a tiny branch's count, and is too noisy near saturation."""
     lengths = model.tree.lengths[model.tree.lengths > 0] * mean_rate(model)
-    return bool(lengths.min() >= _SHORTEST_BRANCH and lengths.mean() <= _LONGEST_MEAN_BRANCH)
+    return bool(lengths.min() >= _MIN_BRANCH and lengths.mean() <= _MAX_MEAN_BRANCH)
 
 
 class ScaleScan:
-    """Its terms at a scale are the log-likelihood and each summary's mean on the observed branches."""
+    """Computes, at each scale, the log-likelihood and each summary's mean on the observed branches."""
 
     def __init__(self, model: Model, grid: Grid, summaries: Sequence[Summary]) -> None:
         self.n_terms, self._grid = 1 + len(summaries), grid
@@ -45,12 +45,12 @@ class ScaleScan:
         ]
 
     def fill(self, codes: Codes, out: Floats) -> None:
-        """`out[term, scale, column]`."""
+        """Fills `out[term, scale, column]` at every scale."""
         for number, group in enumerate(self._groups):
             out[:, group] = self._of_group(number, codes).swapaxes(0, 1)
 
     def near_maxima(self, codes: Codes, firsts: Integers, ends: Integers) -> Floats:
-        """Windows' sums, `[term, scale, window]`. Where one has not climbed, its likelihood is -inf."""
+        """Windows' sums, `[term, scale, window]`. A scale that a window skipped has a likelihood of -inf."""
         grid = self._grid
         sums = np.zeros((self.n_terms, len(grid), len(firsts)))
         sums[0] = -np.inf
@@ -66,7 +66,7 @@ class ScaleScan:
                 for place, own in zip(self._groups[number], found, strict=True):
                     sums[:, place, windows] = own
             visited |= wanted
-            # A maximum well between two scales had all that it needs. Another may lie on the other side.
+            # A maximum well between two scales needs no more. One close to a scale may lie on its other side.
             rho = grid.best_scale(sums[0][:, climbing])
             places = grid.nearest(rho)
             at_scale = np.isclose(rho, grid.scales[places], _NEAR_A_SCALE, 0)
@@ -85,6 +85,6 @@ class ScaleScan:
         return add_up(terms, shape[0] * shape[1], codes, firsts, ends).reshape(*shape, -1)
 
     def _of_group(self, number: int, codes: Codes) -> Floats:
-        """`[scale, term, column]`. The kernel gives two means in a pass."""
+        """One group's terms, `[scale, term, column]`. The kernel gives two means in a pass."""
         first, *others = (pruner.run(codes) for pruner in self._pruners[number])
         return np.hstack([first, *(means[:, 1:] for means in others)])[:, : self.n_terms] if others else first

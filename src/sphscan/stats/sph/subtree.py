@@ -48,7 +48,7 @@ def subtree_design(
 
 
 def _scales(model: Model, ratio: float) -> Floats:
-    """From one substitution in a thousand columns, and at most rho = 0.1, up to 16 or more on a short tree.
+    """The scales, from one substitution in 1,000 columns (rho <= 0.1) up to 16, or more on a short tree.
 
     Scales are `ratio` apart where a column expects a substitution or more, and farther below that.
     """
@@ -60,7 +60,7 @@ def _scales(model: Model, ratio: float) -> Floats:
 
 
 def interpolate_null(grid: Grid, near: Floats, rho: Floats) -> Floats:
-    """The null at each window's rho, from `near[term, scale, window]`: that at the nearest scales, over them.
+    """The null at each window's rho, from `near[term, scale, window]`: the nearest scales' nulls over rho.
 
     Near saturation the variances fall too steeply for the grid's curves, but their logarithms do not.
     """
@@ -69,17 +69,17 @@ def interpolate_null(grid: Grid, near: Floats, rho: Floats) -> Floats:
     smooth[_VARIANCES] = np.log(variances)
     smooth[_COVARIANCE] = np.arctanh(near[_COVARIANCE] / np.sqrt(variances[0] * variances[1]))
     null = grid.at(smooth, rho)
-    least, most = grid.range_beside(near, rho)
-    null[_THIRD_ORDER] = null[_THIRD_ORDER].clip(least[_THIRD_ORDER], most[_THIRD_ORDER])
-    null[_VARIANCES] = np.maximum(np.exp(null[_VARIANCES]), least[_VARIANCES].clip(_TINY))
+    lowest, highest = grid.range_beside(near, rho)
+    null[_THIRD_ORDER] = null[_THIRD_ORDER].clip(lowest[_THIRD_ORDER], highest[_THIRD_ORDER])
+    null[_VARIANCES] = np.maximum(np.exp(null[_VARIANCES]), lowest[_VARIANCES].clip(_TINY))
     null[_COVARIANCE] = np.tanh(null[_COVARIANCE]) * np.sqrt(null[_VARIANCES].prod(axis=0))
     return null * rho
 
 
 class SubtreeScorer:
-    """Several sets of branches, which share the likelihoods, T_all and rho. The paper has `max_rho` at 1.
+    """Tests several sets of branches, which share the likelihoods, T_all and rho. The paper's `max_rho` is 1.
 
-    The terms say whether a site has gaps; then come each set's null by scale, and those of `ScaleScan`.
+    The terms are whether a site has gaps, each set's null by scale, and then the terms of `ScaleScan`.
     """
 
     def __init__(self, nulls: Mapping[str, NullModel], tail: str, max_rho: float = np.inf) -> None:
@@ -116,7 +116,7 @@ class SubtreeScorer:
         return {label: columns for label, (columns, _) in tests.items()}
 
     def _null_near(self, null: NullModel, patterns: GapPatterns, spans: Integers) -> Floats:
-        """`[term, scale, window]`, from the scale that each span names."""
+        """Windows' null sums, `[term, scale, window]`, starting at the scale that each span names."""
         n_terms = len(self._null_grid) * _NULL_TERMS
         table, sums = (
             np.zeros((len(patterns), n_terms + ROW_GROUP)),
@@ -128,7 +128,7 @@ class SubtreeScorer:
         return sums.reshape(STENCIL, _NULL_TERMS, -1).swapaxes(0, 1)
 
     def _null_over_rho(self, null: NullModel, patterns: GapPatterns) -> Floats:
-        """That hardly varies where the scales are far apart."""
+        """The null cumulants divided by rho, which hardly vary where the scales are far apart."""
         cumulants = null.cumulants(patterns)
         cumulants /= self._null_grid.scales[:, None]
         return cumulants
@@ -137,7 +137,7 @@ class SubtreeScorer:
         return ~patterns.equal_to(self._complete)[patterns.of_column]
 
     def _split(self, terms: Floats) -> tuple[Floats, Floats, Floats]:
-        """Views: `[column]`, `[set, term, scale, column]` and `[term, scale, column]`."""
+        """Views: gap flags `[column]`, nulls `[set, term, scale, column]`, data `[term, scale, column]`."""
         nulls, data, n_columns = terms[1 : self._n_gap_terms], terms[self._n_gap_terms :], terms.shape[1]
         return (
             terms[0],
@@ -176,7 +176,7 @@ class SubtreeScorer:
         null: Floats,
         complete: NDArray[np.bool_],
     ) -> tuple[ResultColumns, Conditional]:
-        """I and O are the statistics inside and outside the set; `io` is their null covariance, and so on."""
+        """One set's tests. I and O are the statistics inside and outside it; `io` is their covariance."""
         expected, expected_outside, ii, io, oo, iii, iio, ioo, ooo = null
         testable = (expected > 0) & (expected_outside > 0)
         ii = np.where(testable, ii, np.nan)
