@@ -4,7 +4,7 @@ type: object
 additionalProperties: false
 properties:
   alignments:
-    description: alignment files or URLs, plain or compressed, whose format is told by their content
+    description: alignment files or URLs, plain or compressed, whose format is detected from their content
     type: array
     items:
       type: string
@@ -28,7 +28,7 @@ properties:
     description: fit on the sites of this BED, GFF or other annotation
     type: string
   site_types:
-    description: fit only on sites of this type
+    description: fit only on sites of this feature type
     type: array
     items:
       type: string
@@ -48,7 +48,7 @@ properties:
     - JC
     default: REV
   gamma_categories:
-    description: gamma rate categories to fit; 1 is none
+    description: the number of gamma rate categories; 1 means no gamma
     type: integer
     minimum: 1
     maximum: 64
@@ -60,7 +60,7 @@ properties:
     maximum: 1000000000
     default: 1000000
   reference:
-    description: the species whose coordinates the results have; without it, that of the first row
+    description: the species whose coordinates the results have; by default, the species of the first row
     type: string
   duplicates:
     description: which base counts when a species has several rows in a block
@@ -87,25 +87,25 @@ properties:
     items:
       type: string
   regions:
-    description: scan only these chromosomes or 0-based, half-open ranges, or those of a BED file
+    description: scan only these chromosomes or 0-based, half-open ranges, or the regions in a BED file
     type: array
     items:
       type: string
   positions:
-    description: scan only these ranges, 1-based and closed as in a browser, or those of a file
+    description: scan only these ranges, 1-based and closed as in a browser, or the ranges in a file
     type: array
     items:
       type: string
   chromosome_aliases:
-    description: a table with the names of one chromosome on each line, such as UCSC's chromAlias
+    description: a table with one chromosome's alternative names on each line, such as UCSC's chromAlias
     type: string
   tables_from:
-    description: the first position in tables of features, sites or regions whose header leaves it open
+    description: whether tables of features, sites or regions count from 0 or 1, if their header does not say
     type: integer
     minimum: 0
     maximum: 1
   no_index:
-    description: read all of an alignment for the regions, even if it has an index
+    description: ignore indexes, and read the whole alignment to find the regions
     type: boolean
     default: false
   features:
@@ -168,40 +168,40 @@ properties:
     - normal
     default: skew
   null_file:
-    description: an earlier run's null.json, so that a region scanned alone gets the genome's scores and rate
+    description: reuse an earlier run's null.json, so that a region scanned alone gets the genome's scores and rate
     type: string
   seed:
-    description: the seed of all random draws
+    description: the random seed
     type: integer
     minimum: 0
     maximum: 9223372036854775807
     default: 1
   background:
-    description: judge segments against the local neutral rate, or against the model's
+    description: test segments against the local neutral rate, or the model's rate
     type: string
     enum:
     - local
     - none
     default: local
   no_segments:
-    description: find no segments
+    description: skip the search for segments
     type: boolean
     default: false
   fdr:
-    description: the false discovery rate of segments, and of the scores' cutoffs
+    description: the false discovery rate of segments, and of the cutoffs for sites, windows and features
     type: number
     exclusiveMinimum: 0
     exclusiveMaximum: 1
     default: 0.05
   assembly:
-    description: the genome's name in a browser, for tracks/hub.txt; without it, the reference's
+    description: the genome's name in a browser, for tracks/hub.txt; by default, the reference's name
     type: string
   tables_only:
     description: write no tracks and no report
     type: boolean
     default: false
   chunk_size:
-    description: reference bases in a score job; results do not depend on it
+    description: reference bases in each job; results do not depend on it
     type: integer
     minimum: 1
     maximum: 1000000000000
@@ -211,7 +211,7 @@ properties:
     type: string
     default: results
   threads:
-    description: the most threads that a job takes; results do not depend on it
+    description: the maximum number of threads for a job; results do not depend on it
     type: integer
     minimum: 1
     maximum: 4096

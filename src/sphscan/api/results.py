@@ -51,7 +51,9 @@ def _read_features(path: Path, wanted: Region | None) -> pd.DataFrame:
                     rows = rows[(rows["chrom"] == chrom) & (rows["start"] < end) & (rows["end"] > start)]
                 kept.append(rows)
         except (KeyError, ValueError) as error:
-            raise InputError(f"this table is not as the scan wrote it ({error}).", path) from None
+            raise InputError(
+                f"this table has been changed since the scan wrote it ({error}).", path
+            ) from None
     return pd.concat(kept, ignore_index=True)
 
 
@@ -245,7 +247,7 @@ class Results:
         layout = self._layout
         if (n_rows := count_rows(layout.sites)) != (n_scored := summary["account"]["bases"]["scored"]):
             raise InputError(
-                f"this has {n_rows:,} rows, but the scan scored {n_scored:,} bases.", layout.sites
+                f"this table has {n_rows:,} rows, but the scan scored {n_scored:,} bases.", layout.sites
             )
         for features in map(layout.features, summary["tests"]) if summary["account"]["features"] else ():
             features.stat()
@@ -253,7 +255,7 @@ class Results:
         for windows in map(layout.windows, summary["tests"]):
             if unmatched := sorted(parts.symmetric_difference(part_names(windows))):
                 raise InputError(
-                    f"this and sites/ should have the same files, but differ in {some_of(unmatched)}.",
+                    f"this folder and sites/ should have the same files, but differ in {some_of(unmatched)}.",
                     windows,
                 )
 

@@ -32,7 +32,7 @@ def add_threads(parser: Arguments) -> None:
         type=whole_number(1, 4096),
         default=available_threads(),
         metavar="N",
-        help="the cores to use; results do not depend on it (default: all)",
+        help="the number of threads; results do not depend on it (default: all cores)",
     )
 
 

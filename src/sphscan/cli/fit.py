@@ -1,7 +1,7 @@
 """Fits a neutral model on a given topology, by maximum likelihood.
 
-Without --sites or --fourfold all columns are used, conserved ones too, which makes the model too slow.
-The alignment is coded into a scratch folder beside --out, which is removed at the end.
+Without --sites or --fourfold all columns are used, conserved ones too, which underestimates the neutral rate.
+The alignment is encoded into a scratch folder beside --out, which is removed at the end.
 
 examples:
   sphscan fit species.nwk chr*.maf.gz --fourfold genes.gff3 --out neutral.mod
@@ -23,11 +23,11 @@ from sphscan.runner.scratch_fit import FIT_OPTIONS, fit_in_scratch
 
 # Help texts for the flags whose usual wording suits only a scan.
 _MEANINGS = {
-    "reference": "the species whose bases are the sites; without it, that of the first row",
-    "regions": "fit only on these chromosomes or 0-based, half-open ranges, or those of a BED file",
-    "positions": "fit only on these ranges, 1-based and closed as in a browser, or those of a file",
-    "seed": "chooses the sites when there are more than --max-fit-sites",
-    "threads": "the cores to use; results do not depend on it",
+    "reference": "the species whose bases are the sites; by default, the species of the first row",
+    "regions": "fit only on these chromosomes or 0-based, half-open ranges, or on the regions in a BED file",
+    "positions": "fit only on these ranges, 1-based and closed as in a browser, or on the ranges in a file",
+    "seed": "the seed for sampling sites when there are more than --max-fit-sites",
+    "threads": "the number of threads; results do not depend on it",
 }
 
 
@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "tree",
         metavar="TREE",
-        help="Newick or NEXUS, with or without lengths; a .mod; or a MAF whose header has a tree",
+        help="a Newick or NEXUS tree, with or without lengths; a .mod file; or a MAF whose header has a tree",
     )
     add_alignments(parser)
     add("--out", type=Path, required=True, metavar="FILE.mod", help="the model to write")

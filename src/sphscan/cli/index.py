@@ -1,7 +1,7 @@
-"""Writes FILE.tai, with which a scan of regions reads only what it needs of a MAF or TAF.
+"""Indexes a MAF or TAF as FILE.tai, so that a scan of regions reads only the blocks that it needs.
 
-The file must be plain or compressed with bgzip. The index is that of taffy, and either program can use the
-other's. A bigMaf needs none.
+The file must be plain or compressed with bgzip. The format is taffy's, and either program can use the
+other's index. A bigMaf needs no index.
 
 examples:
   sphscan index chr*.maf.gz
@@ -31,21 +31,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=whole_number(1, 10**9),
         default=10_000,
         metavar="BASES",
-        help="the least distance between entries (default: %(default)s)",
+        help="the minimum distance between index entries (default: %(default)s)",
     )
 
 
 def run(args: argparse.Namespace) -> None:
     for path in args.files:
         if not isinstance(path, Path) or path == STDIN or not S_ISREG(path.stat().st_mode):
-            raise UsageError("an index stands beside its alignment, which must be a file on disk.", path)
+            raise UsageError("an index is written beside its alignment, which must be a file on disk.", path)
     check_outputs(map(tai_path, args.files), args.files)
     for path in args.files:
         bar = tqdm(total=size_of(path), unit="B", unit_scale=True, leave=False, disable=not terminal())
         with bar, unchanged(file_versions([path])):
             entries = write_tai(path, args.spacing, bar.update)
         n_sequences = len({entry.sequence for entry in entries})
-        print(f"{tai_path(path)}: {counted(len(entries), 'place')} on {counted(n_sequences, 'sequence')}.")
+        print(f"{tai_path(path)}: {counted(len(entries), 'position')} on {counted(n_sequences, 'sequence')}.")
         if sum(entry.starts_run for entry in entries) > n_sequences:
             tell(
                 f"Warning: the blocks of {path} are not sorted by their first rows. sphscan allows for that, "

@@ -14,7 +14,9 @@ from sphscan.pipeline.configuration.schema_and_template import template_text
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("folder", metavar="DIR", type=Path, help="the folder for the config; made if need be")
+    parser.add_argument(
+        "folder", metavar="DIR", type=Path, help="the folder for the config; created if needed"
+    )
 
 
 def run(args: argparse.Namespace) -> None:

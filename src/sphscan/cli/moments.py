@@ -2,8 +2,8 @@
 
 With an alignment there is a row for each of its columns, numbered from 0, with the moments given that column;
 a MAF's blocks are joined in the file's order, and `sphscan scan` gives coordinates. Without an alignment
-there is one row, `prior`. Chosen branches count whether or not their species have data, and add the
-covariance with the same count or time on all branches.
+there is one row, `prior`. With --subtree or --branches, those branches count whether or not their species
+have data, and a last column gives the covariance with the same count or time on all branches.
 
 A SPEC is name,name,... A name is a tip, a labelled node, or tipA-tipB for a common ancestor;
 `sphscan tree MODEL` lists them.
@@ -39,13 +39,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "alignment", type=file_or_url, nargs="?", metavar="ALIGNMENT", help=f"a {format_names()} file"
     )
-    add_one_branch_set(parser, "add up only on")
+    add_one_branch_set(parser, "count only on")
     moments = parser.add_argument_group("moments")
     what = moments.add_mutually_exclusive_group()
     what.add_argument(
         "--count",
         metavar="WHICH",
-        help="the substitutions: all (the default), transitions, transversions, or a list like 'A>G,C>T'",
+        help="which substitutions: all (the default), transitions, transversions, or a list like 'A>G,C>T'",
     )
     what.add_argument(
         "--dwell", metavar="STATES", help="in place of a count, the time spent in states like A,T"

@@ -23,13 +23,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--close-up",
         metavar="TEST",
-        help="picture it as the report does, with each species' row and the tree; TEST is all or a lineage",
+        help="draw the report's close-up, with the alignment and the tree; TEST is all or a lineage's label",
     )
     parser.add_argument(
         "--out",
         type=Path,
         metavar="FILE",
-        help="a .png, .svg or .pdf, or a close-up's .html (default: in DIR/plots)",
+        help="a .png, .svg or .pdf file, or .html for a close-up (default: in DIR/plots)",
     )
 
 

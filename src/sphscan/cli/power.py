@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     }
     add_model(parser, "the neutral model, a PHAST .mod file")
     parser.add_argument(
-        "--out", type=Path, required=True, metavar="DIR", help="gets the table and the figures"
+        "--out", type=Path, required=True, metavar="DIR", help="the folder for the table and the figures"
     )
     add_one_branch_set(parser, "also test")
     grid = parser.add_argument_group("experiment")
@@ -58,13 +58,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     grid.add_argument(
         "--rho",
-        help="scales of the whole tree (default: 0.1,0.3,...,0.9,1; for a subtree 0.1,0.25,...,1)",
+        help="scale factors of the whole tree (default: 0.1,0.3,...,0.9,1; for a subtree 0.1,0.25,...,1)",
         **scales,
     )
     grid.add_argument(
         "--lambda",
         dest="lambdas",
-        help="further scales of the tested branches (default: 0.1,0.25,...,1)",
+        help="extra scale factors of the tested branches (default: 0.1,0.25,...,1)",
         **scales,
     )
     grid.add_argument(

@@ -1,8 +1,8 @@
 """Tests whether sites vary in rate more than a model allows, from MrBayes' samples of that model.
 
 For each sample, the variance of the number of substitutions (T_var) and its ratio to the mean (T_disp) are
-computed for the alignment and for a replicate drawn from the sample. A p-value is the share of samples in
-which the replicate's value is the greater. GTR, HKY and JC are read, with gamma and invariant sites.
+computed for the alignment and for a replicate drawn from the sample. A p-value is the fraction of samples in
+which the replicate's value is greater. The model may be GTR, HKY or JC, with gamma rates and invariant sites.
 
 examples:
   sphscan rate-test gene.nex --trees gene.nex.run*.t --params gene.nex.run*.p --out rates
@@ -27,20 +27,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "alignment", type=file_or_url, metavar="ALIGNMENT", help="the DNA alignment that MrBayes ran on"
     )
     samples = parser.add_argument_group("MrBayes' samples")
-    samples.add_argument("--trees", metavar="FILE.t", help="the trees of one run or more", **files)
-    samples.add_argument("--params", metavar="FILE.p", help="their parameters, in the same order", **files)
+    samples.add_argument("--trees", metavar="FILE.t", help="the tree file of each run", **files)
+    samples.add_argument("--params", metavar="FILE.p", help="the parameter files, in the same order", **files)
     parser.add_argument(
         "--out",
         type=Path,
         required=True,
         metavar="DIR",
-        help="gets samples.parquet, summary.json and a figure",
+        help="the folder for samples.parquet, summary.json and a figure",
     )
     samples.add_argument(
         "--burnin",
         type=float,
         metavar="FRACTION",
-        help="the share of each run to leave out (default: 0.25, or 0 if the run's start is cut off already)",
+        help="the fraction of each run to discard (default: 0.25, or 0 if the run's start is already gone)",
     )
     samples.add_argument(
         "--gamma-categories",

@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", metavar="DIR", help="the folder for the results (default: the config's `out`, or results)"
     )
-    parser.add_argument("--cores", metavar="N", type=int, help="the cores to use (default: all)")
+    parser.add_argument("--cores", metavar="N", type=int, help="the number of cores (default: all)")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -62,9 +62,11 @@ def _split_arguments(args: argparse.Namespace) -> None:
     ours, args.passed_on = args.rest[:cut], args.rest[cut + 1 :]
     args.config = Path(ours[0]) if ours else None
     if unknown := args.parser.parse_known_args(ours[1:], namespace=args)[1]:
-        raise UsageError(f"{unknown[0]!r} is no option of `sphscan run`. Snakemake's own go after --.")
+        raise UsageError(
+            f"{unknown[0]!r} is not an option of `sphscan run`. Snakemake's options go after --."
+        )
     if args.rest:
-        raise UsageError(f"{args.rest[0]!r} is one word too many: give one config, and Snakemake's after --.")
+        raise UsageError(f"unexpected {args.rest[0]!r}: give one config, and Snakemake's arguments after --.")
 
 
 def _intercept_config_and_report(args: argparse.Namespace) -> None:

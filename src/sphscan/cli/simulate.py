@@ -46,27 +46,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         required=True,
         metavar="FILE",
-        help="a .maf or .fa, or either with .gz; - writes MAF to standard output",
+        help="a .maf or .fa file, optionally with .gz; - writes MAF to standard output",
     )
     add = parser.add_argument_group("genome and gaps").add_argument
     add(
         "--length",
         type=whole_number(1, MAX_LENGTH),
         metavar="BASES",
-        help=f"reference bases (default: {_DEFAULT_LENGTH:,}, or the template's)",
+        help=f"the number of reference bases (default: {_DEFAULT_LENGTH:,}, or the template's)",
     )
     add(
         "--chromosomes",
         type=whole_number(1, MAX_LENGTH),
         metavar="N",
-        help="share the bases among chr1 to chrN (default: 1)",
+        help="divide the bases among chr1 to chrN (default: 1)",
     )
     add(
         "--reference",
         metavar="SPECIES",
         help="the reference (default: the template's first row, or the first tip)",
     )
-    add("--gaps", action="store_true", help="invent insertions, deletions and unaligned clades")
+    add("--gaps", action="store_true", help="simulate insertions, deletions and unaligned clades")
     add(
         "--template",
         type=file_or_url,
@@ -83,8 +83,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--drift",
         metavar="SD[:BASES]",
-        help="let the rate wander along the genome: log-normal with this standard deviation, and smoothed "
-        f"by a Gaussian whose own is BASES (default: {Drift.width:,})",
+        help="vary the rate smoothly along the genome: its logarithm has standard deviation SD, and is "
+        f"smoothed by a Gaussian of standard deviation BASES (default: {Drift.width:,})",
     )
     add = parser.add_argument_group("lineages").add_argument
     add(
@@ -113,7 +113,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=scale_up_to(MAX_SCALE),
         dest="factor",
         metavar="LAMBDA",
-        help="also multiply those sets' lengths by this, along the whole alignment",
+        help="also multiply the lengths of those branches by this, along the whole alignment",
     )
     add = parser.add_argument_group("planted elements").add_argument
     add(

@@ -108,7 +108,7 @@ def branch_sets_to_test(
     for chosen in sets:
         if chosen.label.casefold() in taken:
             raise UsageError(
-                f"the label {chosen.label!r} is empty or taken, in upper or lower case; "
+                f"the label {chosen.label!r} is empty or taken (case is ignored); "
                 "give another as label=name,name."
             )
         taken.add(chosen.label.casefold())

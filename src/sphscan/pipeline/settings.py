@@ -37,7 +37,7 @@ def option(default: Any, meaning: str, **details: Any) -> Any:
 class Settings:
     alignments: tuple[Source, ...] = option(
         MISSING,
-        "alignment files or URLs, plain or compressed, whose format is told by their content",
+        "alignment files or URLs, plain or compressed, whose format is detected from their content",
         flag=None,
         sample=["maf/*.maf.gz"],
         opens="neutral model",
@@ -68,7 +68,7 @@ class Settings:
     )
     site_types: tuple[str, ...] = option(
         (),
-        "fit only on sites of this type",
+        "fit only on sites of this feature type",
         flag=None,
         fit_flag="site-type",
         metavar="TYPE",
@@ -86,12 +86,14 @@ class Settings:
         flag=None,
         synonyms={"GTR": "REV", "HKY": "HKY85", "JC": "JC69"},
     )
-    gamma_categories: int = option(1, "gamma rate categories to fit; 1 is none", flag=None, limits=(1, 64))
+    gamma_categories: int = option(
+        1, "the number of gamma rate categories; 1 means no gamma", flag=None, limits=(1, 64)
+    )
     max_fit_sites: int = option(1_000_000, "fit on at most this many sites", flag=None, limits=(1, 10**9))
 
     reference: str | None = option(
         None,
-        "the species whose coordinates the results have; without it, that of the first row",
+        "the species whose coordinates the results have; by default, the species of the first row",
         metavar="SPECIES",
         sample="hg38",
         opens="species",
@@ -117,30 +119,30 @@ class Settings:
 
     regions: tuple[str | Source, ...] = option(
         (),
-        "scan only these chromosomes or 0-based, half-open ranges, or those of a BED file",
+        "scan only these chromosomes or 0-based, half-open ranges, or the regions in a BED file",
         metavar="CHROM[:START-END],...|FILE",
         sample=["chr21", "chr22:20000000-21000000"],
         opens="regions",
     )
     positions: tuple[str | Source, ...] = option(
         (),
-        "scan only these ranges, 1-based and closed as in a browser, or those of a file",
+        "scan only these ranges, 1-based and closed as in a browser, or the ranges in a file",
         metavar="CHROM:FIRST-LAST,...|FILE",
         sample=["chr22:20,000,001-21,000,000"],
     )
     chromosome_aliases: Source | None = option(
         None,
-        "a table with the names of one chromosome on each line, such as UCSC's chromAlias",
+        "a table with one chromosome's alternative names on each line, such as UCSC's chromAlias",
         sample="hg38.chromAlias.txt",
     )
     tables_from: int | None = option(
         None,
-        "the first position in tables of features, sites or regions whose header leaves it open",
+        "whether tables of features, sites or regions count from 0 or 1, if their header does not say",
         metavar="0|1",
         limits=(0, 1),
         sample=1,
     )
-    no_index: bool = option(False, "read all of an alignment for the regions, even if it has an index")
+    no_index: bool = option(False, "ignore indexes, and read the whole alignment to find the regions")
 
     features: Source | None = option(
         None,
@@ -192,26 +194,26 @@ class Settings:
     )
     null_file: Source | None = option(
         None,
-        "an earlier run's null.json, so that a region scanned alone gets the genome's scores and rate",
+        "reuse an earlier run's null.json, so that a region scanned alone gets the genome's scores and rate",
         flag="null",
         sample="genome/null.json",
     )
-    seed: int = option(1, "the seed of all random draws", limits=(0, 2**63 - 1))
+    seed: int = option(1, "the random seed", limits=(0, 2**63 - 1))
 
     background: Literal["local", "none"] = option(
-        "local", "judge segments against the local neutral rate, or against the model's", opens="segments"
+        "local", "test segments against the local neutral rate, or the model's rate", opens="segments"
     )
-    no_segments: bool = option(False, "find no segments")
+    no_segments: bool = option(False, "skip the search for segments")
     fdr: float = option(
         0.05,
-        "the false discovery rate of segments, and of the scores' cutoffs",
+        "the false discovery rate of segments, and of the cutoffs for sites, windows and features",
         metavar="RATE",
         limits=(0, 1),
     )
 
     assembly: str | None = option(
         None,
-        "the genome's name in a browser, for tracks/hub.txt; without it, the reference's",
+        "the genome's name in a browser, for tracks/hub.txt; by default, the reference's name",
         metavar="NAME",
         sample="hg38",
         opens="results and running",
@@ -219,7 +221,7 @@ class Settings:
     tables_only: bool = option(False, "write no tracks and no report")
     chunk_size: int = option(
         50_000_000,
-        "reference bases in a score job; results do not depend on it",
+        "reference bases in each job; results do not depend on it",
         metavar="BASES",
         limits=(1, 10**12),
     )
@@ -250,7 +252,10 @@ class Config:
     settings: Settings
     out: Path = option(Path("results"), "the folder for the results", metavar="DIR")
     threads: int | None = option(
-        None, "the most threads that a job takes; results do not depend on it", limits=(1, 4096), sample=8
+        None,
+        "the maximum number of threads for a job; results do not depend on it",
+        limits=(1, 4096),
+        sample=8,
     )
     remove_work: bool = option(False, "remove work/ once the run has succeeded; a rerun then starts afresh")
     example: bool = option(False, "in place of alignments: simulate the example's", flag=None)

@@ -104,7 +104,7 @@ def _locating_errors(path: Path | None, node: yaml.Node | None) -> Iterator[None
 
 def _read_values(root: yaml.Node | None, path: Path | None, base: Path) -> dict[str, Any]:
     if not isinstance(root, yaml.MappingNode):
-        raise UsageError("this is no config of `key: value` lines; `sphscan init DIR` writes one.", path)
+        raise UsageError("this is not a config of `key: value` lines; `sphscan init DIR` writes one.", path)
     values: dict[str, Any] = {}
     keys: dict[str, yaml.Node] = {}
     for key, node in root.value:
@@ -164,7 +164,7 @@ def _refuse_split_spec(items: list[yaml.Node]) -> None:
     for first, second in pairwise(items):
         is_bare = all(isinstance(item, yaml.ScalarNode) and not item.style for item in (first, second))
         if is_bare and "=" in first.value and "=" not in second.value:
-            raise UsageError(f"the comma after {first.value!r} parts two tests; put each test in quotes.")
+            raise UsageError(f"the comma after {first.value!r} separates two tests; put each test in quotes.")
 
 
 def _read_item(option: Option, item: yaml.Node, base: Path) -> list[Any]:

@@ -27,7 +27,7 @@ def write_alignment(
     plain = Path(path.name.removesuffix(".gz"))
     is_fasta = plain.suffix.lower() in _FASTA_SUFFIXES
     if not (is_fasta or plain.suffix.lower() == ".maf" or path == STANDARD_OUTPUT):
-        raise UsageError(f"the name {path.name!r} must end in .maf or .fa, with .gz after it if you like.")
+        raise UsageError(f"the name {path.name!r} must end in .maf or .fa, optionally followed by .gz.")
     if spaced := [name for name in names if len(name.split()) != 1]:
         raise UsageError(f"the tip {spaced[0]!r} has a space in its name, which alignments cannot hold.")
     with _open(path) as file:

@@ -60,7 +60,7 @@ class Template:
         once = self._stencils(n_bases)
         if self._n_skipped:
             self.notes.append(
-                f"Left out, for lack of {self._anchor}: {self._n_skipped:,} of the template's blocks."
+                f"Left out {self._n_skipped:,} of the template's blocks, which lack {self._anchor}."
             )
         copy_bases = sum(stencil.n_bases for stencil in once)
         n_copies, rest = divmod(n_bases or copy_bases, copy_bases)
