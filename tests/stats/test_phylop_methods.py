@@ -20,7 +20,7 @@ from sphscan.phylo.model import Model
 from sphscan.stats.phylop.count_tails import CountSum
 from sphscan.stats.phylop.gerp import gerp_scorers
 from sphscan.stats.phylop.lrt import lrt_scorers
-from sphscan.stats.phylop.lrt_subtree import BranchSetSurface, CladeSurface, two_scale_surface
+from sphscan.stats.phylop.lrt_subtree import _BranchSetSurface, _CladeSurface, _two_scale_surface
 from sphscan.stats.phylop.sph_original import OriginalScorer, original_scorers
 from tests.support import DATA, peer, random_tree, shared
 
@@ -262,10 +262,10 @@ def test_every_clades_short_cut_gives_the_plain_surface():
     codes, scales = rng.integers(0, 5, (7, 80), np.uint8), np.array([1e-6, 1, 40])
     for ancestor in range(tree.root):
         inside = np.isin(np.arange(tree.n_nodes), range(tree.leftmost_tips[ancestor], ancestor + 1))
-        short_cut, (quick, plain) = two_scale_surface(model, inside, scales), np.empty((2, 3, 3, 80))
-        assert isinstance(short_cut, CladeSurface)
+        short_cut, (quick, plain) = _two_scale_surface(model, inside, scales), np.empty((2, 3, 3, 80))
+        assert isinstance(short_cut, _CladeSurface)
         short_cut.fill(codes, quick)
-        BranchSetSurface(model, inside, scales).fill(codes, plain)
+        _BranchSetSurface(model, inside, scales).fill(codes, plain)
         assert quick == pytest.approx(plain, abs=1e-9)
 
 

@@ -23,40 +23,6 @@ _ROWS_AT_A_TIME = 100_000
 _TEXT_COLUMNS = ("chrom", "name", "gene", "top_branch")
 
 
-def _read_features(path: Path, wanted: Region | None) -> pd.DataFrame:
-    """Reads a feature table, keeping names such as chromosome 1 or a gene called NA as text."""
-    numbers = {name: kind for name, kind in COLUMN_TYPES.items() if name not in _TEXT_COLUMNS}
-    types = {name: "int64" if pa.types.is_integer(kind) else "float64" for name, kind in numbers.items()}
-    kept = []
-    # pandas gets an open file, since it would take some paths for URLs.
-    with path.open(encoding="utf-8", newline="") as file:
-        try:
-            for rows in pd.read_csv(
-                file,
-                sep="\t",
-                dtype=types | dict.fromkeys(_TEXT_COLUMNS, str),
-                keep_default_na=False,
-                na_values=dict.fromkeys([*numbers, "top_branch"], ("",)),
-                chunksize=_ROWS_AT_A_TIME,
-            ):
-                rows = rows.assign(
-                    **{
-                        name: rows[name].map(unguarded, "ignore").astype(rows[name].dtype)
-                        for name in _TEXT_COLUMNS
-                        if name in rows
-                    }
-                )
-                if wanted:
-                    chrom, start, end = wanted
-                    rows = rows[(rows["chrom"] == chrom) & (rows["start"] < end) & (rows["end"] > start)]
-                kept.append(rows)
-        except (KeyError, ValueError) as error:
-            raise InputError(
-                f"this table has been changed since the scan wrote it ({error}).", path
-            ) from None
-    return pd.concat(kept, ignore_index=True)
-
-
 def open_results(folder: File) -> "Results":
     """Opens the results of a finished scan, of this or any earlier release.
 
@@ -258,6 +224,35 @@ class Results:
                     f"this folder and sites/ should have the same files, but differ in {some_of(unmatched)}.",
                     windows,
                 )
+
+
+def _read_features(path: Path, wanted: Region | None) -> pd.DataFrame:
+    """Reads a feature table, keeping names such as chromosome 1 or a gene called NA as text."""
+    numbers = {name: kind for name, kind in COLUMN_TYPES.items() if name not in _TEXT_COLUMNS}
+    types = {name: "int64" if pa.types.is_integer(kind) else "float64" for name, kind in numbers.items()}
+    kept = []
+    # pandas gets an open file, since it would take some paths for URLs.
+    with path.open(encoding="utf-8", newline="") as file:
+        try:
+            for rows in pd.read_csv(
+                file,
+                sep="\t",
+                dtype=types | dict.fromkeys(_TEXT_COLUMNS, str),
+                keep_default_na=False,
+                na_values=dict.fromkeys([*numbers, "top_branch"], ("",)),
+                chunksize=_ROWS_AT_A_TIME,
+            ):
+                for name in rows.columns.intersection(_TEXT_COLUMNS):
+                    rows[name] = rows[name].map(unguarded, "ignore").astype(rows[name].dtype)
+                if wanted:
+                    chrom, start, end = wanted
+                    rows = rows[(rows["chrom"] == chrom) & (rows["start"] < end) & (rows["end"] > start)]
+                kept.append(rows)
+        except (KeyError, ValueError) as error:
+            raise InputError(
+                f"this table has been changed since the scan wrote it ({error}).", path
+            ) from None
+    return pd.concat(kept, ignore_index=True)
 
 
 def _region(text: str) -> Region:

@@ -34,41 +34,6 @@ from sphscan.threads import available_threads
 _ALL_DIGITS = 17
 
 
-class _ObjectFiles:
-    """Files for models and trees given as objects. They are named by content, so a rerun redoes nothing."""
-
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        self.texts: dict[Path, str] = {}
-
-    def as_paths(self, value: Any, key: str) -> Any:
-        if isinstance(value, Mapping):
-            return {name: self.as_paths(each, key) for name, each in value.items()}
-        if isinstance(value, Path) and key in ("regions", "positions"):
-            return value.absolute()  # As text, a plain word would be a chromosome.
-        if not isinstance(value, Model | Tree):
-            return value
-        if key == "tree":
-            tree = value.tree if isinstance(value, Model) else value
-            return self._path_of(format_newick(tree, digits=_ALL_DIGITS), ".nwk")
-        if isinstance(value, Tree) or key not in ("model", "chromosome_models"):
-            hint = " `sphscan.fit` makes a model from a tree." if isinstance(value, Tree) else ""
-            raise UsageError(f"{key} cannot be a {type(value).__name__}.{hint}")
-        if sorted(state.upper() for state in value.states) != list(DNA):
-            raise UsageError(f"a scan needs a model of A, C, G and T, not of {value.n_states} other states.")
-        return self._path_of(format_model(value, digits=_ALL_DIGITS), ".mod")
-
-    def write(self) -> None:
-        for path, text in self.texts.items():
-            if not path.exists() or path.read_bytes() != text.encode():
-                write_text(path, text)
-
-    def _path_of(self, text: str, suffix: str) -> Path:
-        path = self._folder / f"{hashlib.sha256(text.encode()).hexdigest()[:16]}{suffix}"
-        self.texts[path] = text
-        return path
-
-
 def scan(
     model: File | Model | None,
     alignments: File | Iterable[File] | None,
@@ -160,6 +125,41 @@ def fit(
         model = read_model(path)
     warn_caller([*record["notes"], *record["warnings"]])
     return model
+
+
+class _ObjectFiles:
+    """Files for models and trees given as objects. They are named by content, so a rerun redoes nothing."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self.texts: dict[Path, str] = {}
+
+    def as_paths(self, value: Any, key: str) -> Any:
+        if isinstance(value, Mapping):
+            return {name: self.as_paths(each, key) for name, each in value.items()}
+        if isinstance(value, Path) and key in ("regions", "positions"):
+            return value.absolute()  # As text, a plain word would be a chromosome.
+        if not isinstance(value, Model | Tree):
+            return value
+        if key == "tree":
+            tree = value.tree if isinstance(value, Model) else value
+            return self._path_of(format_newick(tree, digits=_ALL_DIGITS), ".nwk")
+        if isinstance(value, Tree) or key not in ("model", "chromosome_models"):
+            hint = " `sphscan.fit` makes a model from a tree." if isinstance(value, Tree) else ""
+            raise UsageError(f"{key} cannot be a {type(value).__name__}.{hint}")
+        if sorted(state.upper() for state in value.states) != list(DNA):
+            raise UsageError(f"a scan needs a model of A, C, G and T, not of {value.n_states} other states.")
+        return self._path_of(format_model(value, digits=_ALL_DIGITS), ".mod")
+
+    def write(self) -> None:
+        for path, text in self.texts.items():
+            if not path.exists() or path.read_bytes() != text.encode():
+                write_text(path, text)
+
+    def _path_of(self, text: str, suffix: str) -> Path:
+        path = self._folder / f"{hashlib.sha256(text.encode()).hexdigest()[:16]}{suffix}"
+        self.texts[path] = text
+        return path
 
 
 def _checked(config: Config, objects: _ObjectFiles, tell: Callable[[str], None]) -> Run:

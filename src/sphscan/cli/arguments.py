@@ -26,6 +26,10 @@ def add_alignments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("alignments", metavar="ALIGNMENT", nargs="+", help=meaning)
 
 
+def add_out(parser: argparse.ArgumentParser, metavar: str, meaning: str) -> None:
+    parser.add_argument("--out", type=Path, required=True, metavar=metavar, help=meaning)
+
+
 def add_threads(parser: Arguments) -> None:
     parser.add_argument(
         "--threads",

@@ -11,12 +11,11 @@ examples:
 import argparse
 import signal
 from dataclasses import replace
-from pathlib import Path
 
-from sphscan.cli.arguments import add_alignments
-from sphscan.cli.flags import add_flags, parse_flag
+from sphscan.cli.arguments import add_alignments, add_out
+from sphscan.cli.flags import add_flags, config_from_flags
 from sphscan.cli.messages import tell, terminal
-from sphscan.pipeline.configuration.options import OPTIONS, make_config
+from sphscan.pipeline.configuration.options import OPTIONS
 from sphscan.pipeline.model.fit_record import describe_fit
 from sphscan.pipeline.summary.in_words import remark_lines
 from sphscan.runner.scratch_fit import FIT_OPTIONS, fit_in_scratch
@@ -33,14 +32,13 @@ _MEANINGS = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s TREE ALIGNMENT... --out FILE.mod [options]"
-    add = parser.add_argument
-    add(
+    parser.add_argument(
         "tree",
         metavar="TREE",
         help="a Newick or NEXUS tree, with or without lengths; a .mod file; or a MAF whose header has a tree",
     )
     add_alignments(parser)
-    add("--out", type=Path, required=True, metavar="FILE.mod", help="the model to write")
+    add_out(parser, "FILE.mod", "the model to write")
     options = (
         replace(OPTIONS[name], meaning=_MEANINGS.get(name, OPTIONS[name].meaning)) for name in FIT_OPTIONS
     )
@@ -48,10 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    typed = {name: getattr(args, name) for name in ("tree", "alignments", *FIT_OPTIONS)}
-    config = make_config(
-        {name: parse_flag(OPTIONS[name], each) for name, each in typed.items() if each is not None}
-    )
+    config = config_from_flags(args, ("tree", "alignments", *FIT_OPTIONS))
     # A cluster ends jobs with SIGTERM, and the scratch folder should go then too.
     previous_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

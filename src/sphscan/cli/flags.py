@@ -1,12 +1,13 @@
 """Command-line flags for the declared options."""
 
 import argparse
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from sphscan.errors import UsageError
-from sphscan.pipeline.configuration.options import OPTIONS, Option, collect_map, parse_entry
+from sphscan.pipeline.configuration.options import OPTIONS, Option, collect_map, make_config, parse_entry
+from sphscan.pipeline.settings import Config
 
 
 def add_flags(parser: argparse.ArgumentParser, option_of: Mapping[str, Option]) -> None:
@@ -17,6 +18,12 @@ def add_flags(parser: argparse.ArgumentParser, option_of: Mapping[str, Option]) 
             group = parser.add_argument_group(declared.opens)
         if flag := flag_of.get(name):
             group.add_argument(f"--{flag}", dest=name, **_details(option_of[flag]))
+
+
+def config_from_flags(args: argparse.Namespace, names: Iterable[str]) -> Config:
+    """The config of those options among `names` that were given."""
+    given = {name: typed for name in names if (typed := getattr(args, name, None)) is not None}
+    return make_config({name: _parse_flag(OPTIONS[name], typed) for name, typed in given.items()})
 
 
 def _details(option: Option) -> dict[str, Any]:
@@ -35,7 +42,7 @@ def _details(option: Option) -> dict[str, Any]:
     return {"metavar": metavar, "help": option.meaning + (f" (default: {default})" if default else "")}
 
 
-def parse_flag(option: Option, typed: Any) -> Any:
+def _parse_flag(option: Option, typed: Any) -> Any:
     """The option's value, from the text or the list of texts that argparse collected."""
     here = Path.cwd()
     if option.shape == "map":

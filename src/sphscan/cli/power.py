@@ -14,12 +14,12 @@ examples:
 import argparse
 from collections.abc import Callable
 from itertools import chain
-from pathlib import Path
 from typing import Any
 
 from sphscan.cli.arguments import (
     add_model,
     add_one_branch_set,
+    add_out,
     add_seed,
     add_threads,
     check_one_branch_set,
@@ -44,9 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "metavar": "X,...",
     }
     add_model(parser, "the neutral model, a PHAST .mod file")
-    parser.add_argument(
-        "--out", type=Path, required=True, metavar="DIR", help="the folder for the table and the figures"
-    )
+    add_out(parser, "DIR", "the folder for the table and the figures")
     add_one_branch_set(parser, "also test")
     grid = parser.add_argument_group("experiment")
     grid.add_argument(

@@ -9,10 +9,9 @@ examples:
 """
 
 import argparse
-from pathlib import Path
 from typing import Any
 
-from sphscan.cli.arguments import add_seed, add_threads, file_or_url, whole_number
+from sphscan.cli.arguments import add_out, add_seed, add_threads, file_or_url, whole_number
 from sphscan.cli.messages import printed_warnings
 from sphscan.errors import UsageError
 from sphscan.formats.io.outputs import check_folder
@@ -29,13 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     samples = parser.add_argument_group("MrBayes' samples")
     samples.add_argument("--trees", metavar="FILE.t", help="the tree file of each run", **files)
     samples.add_argument("--params", metavar="FILE.p", help="the parameter files, in the same order", **files)
-    parser.add_argument(
-        "--out",
-        type=Path,
-        required=True,
-        metavar="DIR",
-        help="the folder for samples.parquet, summary.json and a figure",
-    )
+    add_out(parser, "DIR", "the folder for samples.parquet, summary.json and a figure")
     samples.add_argument(
         "--burnin",
         type=float,

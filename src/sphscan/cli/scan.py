@@ -18,9 +18,9 @@ examples:
 import argparse
 
 from sphscan.cli.arguments import add_alignments
-from sphscan.cli.flags import add_flags, parse_flag
+from sphscan.cli.flags import add_flags, config_from_flags
 from sphscan.cli.messages import tell, terminal
-from sphscan.pipeline.configuration.options import OPTIONS, make_config
+from sphscan.pipeline.configuration.options import OPTIONS
 from sphscan.runner.checks import check_run
 from sphscan.runner.in_process import run_in_process
 from sphscan.threads import available_threads
@@ -34,8 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    given = {name: typed for name, typed in vars(args).items() if name in OPTIONS and typed is not None}
-    config = make_config({name: parse_flag(OPTIONS[name], typed) for name, typed in given.items()})
+    config = config_from_flags(args, OPTIONS)
     checked, branch_lines = check_run(config, allow_streams=True)
     for line in branch_lines:
         tell(line)

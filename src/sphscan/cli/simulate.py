@@ -18,7 +18,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sphscan.cli.arguments import add_model, add_seed, file_or_url, scale_up_to, whole_number
+from sphscan.cli.arguments import add_model, add_out, add_seed, file_or_url, scale_up_to, whole_number
 from sphscan.cli.messages import tell
 from sphscan.errors import UsageError, did_you_mean
 from sphscan.formats.io.atomic import write_text
@@ -41,13 +41,7 @@ _DEFAULT_LENGTH = 100_000
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s MODEL --out FILE [options]"
     add_model(parser)
-    parser.add_argument(
-        "--out",
-        type=Path,
-        required=True,
-        metavar="FILE",
-        help="a .maf or .fa file, optionally with .gz; - writes MAF to standard output",
-    )
+    add_out(parser, "FILE", "a .maf or .fa file, optionally with .gz; - writes MAF to standard output")
     add = parser.add_argument_group("genome and gaps").add_argument
     add(
         "--length",
@@ -87,27 +81,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         f"smoothed by a Gaussian of standard deviation BASES (default: {Drift.width:,})",
     )
     add = parser.add_argument_group("lineages").add_argument
-    add(
-        "--subtree",
-        action="append",
-        default=[],
-        metavar="SPEC",
-        help="a set of branches for --lambda or --plant: a clade, with the branch above it (repeatable)",
-    )
-    add(
-        "--branches",
-        action="append",
-        default=[],
-        metavar="SPEC",
-        help="likewise, the branch above each name (repeatable)",
-    )
-    add(
-        "--clades",
-        action="append",
-        default=[],
-        metavar="SPEC",
-        help="likewise, each name's clade with the branch above it (repeatable)",
-    )
+    for flag, branches in (
+        ("--subtree", "a set of branches for --lambda or --plant: a clade, with the branch above it"),
+        ("--branches", "likewise, the branch above each name"),
+        ("--clades", "likewise, each name's clade with the branch above it"),
+    ):
+        add(flag, action="append", default=[], metavar="SPEC", help=f"{branches} (repeatable)")
     add(
         "--lambda",
         type=scale_up_to(MAX_SCALE),

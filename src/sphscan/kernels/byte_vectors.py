@@ -8,7 +8,11 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils, types
 
+from sphscan.arrays import Integers
 from sphscan.kernels.jit import intrinsic
+
+# An array of masks, or of other 64-bit words.
+Words = Integers
 
 MASK_WIDTH = 64
 COPY_WIDTH = 32

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sphscan.arrays import Floats
+from sphscan.kernels.byte_vectors import Words
 from sphscan.kernels.jit import helper, kernel
 from sphscan.kernels.simd import BATCH, DOUBLES, SINGLES, address, advance, fma, load, splat, store, where
 
-Words = NDArray[np.int64]
 N_SHAPES = 9
 
 # Row i holds the bits of i, one to a lane.
@@ -40,7 +41,7 @@ def find_data(pairs: Words, words: Words, below: Words, above: Words) -> None:
 
 
 @kernel
-def sum_weights(observed: Words, weights: NDArray[np.float64], out: NDArray[np.float64]) -> None:
+def sum_weights(observed: Words, weights: Floats, out: Floats) -> None:
     """Adds up `weights[row, node]` over each pattern's `observed[batch, node]`, into `out[row, pattern]`."""
     lanes = address(_DOUBLE_LANES)
     for row in range(len(weights)):

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sphscan.arrays import Codes
 from sphscan.kernels.bit_fields import extract
-from sphscan.kernels.byte_vectors import first_bits, lowest_bit
+from sphscan.kernels.byte_vectors import Words, first_bits, lowest_bit
 from sphscan.kernels.jit import helper, kernel
 from sphscan.kernels.simd import (
     BATCH,
@@ -21,8 +22,6 @@ from sphscan.kernels.simd import (
     widen,
 )
 from sphscan.phylo.alphabet import MISSING
-
-Words = NDArray[np.int64]
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
@@ -71,11 +70,8 @@ def _read_batch(letters: Any, stride: int, scratch: Any) -> int:
 @helper
 def _number_of(column: int, n_known: int, scratch: Any) -> int:
     """The number of a column's pattern among the known patterns, or the next number if it is new."""
-    key, keys, places = (
-        advance(address(scratch.batch_keys), column),
-        address(scratch.keys),
-        address(scratch.places),
-    )
+    key = advance(address(scratch.batch_keys), column)
+    keys, places = address(scratch.keys), address(scratch.places)
     n_parts, last, mixed = len(scratch.batch_keys), len(scratch.places) - 1, np.uint64(0)
     for part in range(n_parts):
         keys[n_known * n_parts + part] = key[part * BATCH]
@@ -93,7 +89,7 @@ def _number_of(column: int, n_known: int, scratch: Any) -> int:
 
 
 @kernel
-def find_patterns(codes: NDArray[np.uint8], scratch: Scratch, words: Words, pattern_of_column: Words) -> int:
+def find_patterns(codes: Codes, scratch: Scratch, words: Words, pattern_of_column: Words) -> int:
     """Puts the distinct patterns in the zeroed `words`, which has a spare row, and returns their number."""
     n_tips, n_columns = codes.shape
     n_patterns = latest = 0
@@ -105,11 +101,8 @@ def find_patterns(codes: NDArray[np.uint8], scratch: Scratch, words: Words, patt
                     scratch.last_batch[tip, column] = letters[tip * stride + column]
             letters, stride = address(scratch.last_batch), BATCH
         changes = (_read_batch(letters, stride, scratch) | int(batch == 0)) & first_bits(width)
-        place, these, following = (
-            n_patterns % BATCH,
-            words[n_patterns // BATCH],
-            words[n_patterns // BATCH + 1],
-        )
+        place = n_patterns % BATCH
+        these, following = words[n_patterns // BATCH], words[n_patterns // BATCH + 1]
         new_columns, left = 0, changes
         while left:
             column = lowest_bit(left)

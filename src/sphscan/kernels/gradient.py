@@ -10,8 +10,8 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sphscan.arrays import Codes, Floats, Integers
 from sphscan.kernels.byte_vectors import lowest_bit
 from sphscan.kernels.jit import helper, kernel
 from sphscan.kernels.node_steps import Pointer, load_matrix, times
@@ -40,19 +40,19 @@ _LOG_2 = math.log(2)
 class Chain(NamedTuple):
     """A model as arrays for the kernel. The root's branch has the identity matrix."""
 
-    nodes: NDArray[np.int64]  # [node, field], in post-order
-    matrices: NDArray[np.float64]  # [category, node, 3, state, state]; categories are equally likely
-    frequencies: NDArray[np.float64]  # [state]
+    nodes: Integers  # [node, field], in post-order
+    matrices: Floats  # [category, node, 3, state, state]; categories are equally likely
+    frequencies: Floats  # [state]
 
 
 class Scratch(NamedTuple):
-    messages: NDArray[np.float64]  # [category, node, column, state]
-    factors: NDArray[np.float64]  # [category, node, column]: the factor by which a node was rescaled
-    scores: NDArray[np.float64]  # [node, column]: the derivative by the branch's length
-    has_data: NDArray[np.int64]  # [node]: a bit per column
-    likelihoods: NDArray[np.float64]  # [category]: the rescaled likelihood of one column
-    logs: NDArray[np.float64]  # [category, column]: the log of what rescaling took out
-    spare: NDArray[np.float64]  # [column, state]
+    messages: Floats  # [category, node, column, state]
+    factors: Floats  # [category, node, column]: the factor by which a node was rescaled
+    scores: Floats  # [node, column]: the derivative by the branch's length
+    has_data: Integers  # [node]: a bit per column
+    likelihoods: Floats  # [category]: the rescaled likelihood of one column
+    logs: Floats  # [category, column]: the log of what rescaling took out
+    spare: Floats  # [column, state]
 
 
 @helper
@@ -188,12 +188,7 @@ def _pass_down(chain: Any, codes: Pointer, category: int, work: Any, derivatives
 
 @kernel
 def accumulate_derivatives(
-    chain: Chain,
-    codes: NDArray[np.uint8],
-    weights: NDArray[np.float64],
-    work: Scratch,
-    derivatives: NDArray[np.float64],
-    information: NDArray[np.float64],
+    chain: Chain, codes: Codes, weights: Floats, work: Scratch, derivatives: Floats, information: Floats
 ) -> float:
     """Returns the log-likelihood of `codes[batch, tip, column]`, weighted by `weights[batch, column]`.
 

@@ -4,9 +4,8 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sphscan.arrays import Floats
+from sphscan.arrays import Floats, Integers
 from sphscan.kernels.elementary import exp
 from sphscan.kernels.jit import helper, kernel
 from sphscan.kernels.simd import address, advance, stack_doubles
@@ -26,7 +25,7 @@ class Scheme(NamedTuple):
 
     nodes: Floats
     ratios: Floats  # Each scale over the previous one.
-    firsts: NDArray[np.int64]
+    firsts: Integers
     fits: Floats
 
 
@@ -35,9 +34,8 @@ def _slope_and_curvature(column: Any, u: float, exp_u: float) -> tuple[float, fl
     """The first and second derivatives of c0 + c1 u + ... + c4 u^4 + c5 exp(u)."""
     c = advance(column, _COEFFICIENTS)
     c1, c2, c3, c4, growth = c[_BATCH], c[2 * _BATCH], c[3 * _BATCH], c[4 * _BATCH], c[5 * _BATCH] * exp_u
-    return c1 + u * (2 * c2 + u * (3 * c3 + u * 4 * c4)) + growth, 2 * c2 + u * (
-        6 * c3 + u * 12 * c4
-    ) + growth
+    slope = c1 + u * (2 * c2 + u * (3 * c3 + u * 4 * c4)) + growth
+    return slope, 2 * c2 + u * (6 * c3 + u * 12 * c4) + growth
 
 
 @helper
@@ -121,10 +119,8 @@ def interpolate(scheme: Scheme, values: Floats, places: Floats, out: Floats) -> 
         interval = 0
         for node in range(1, len(nodes) - 1):
             interval += nodes[node] <= places[column]
-        u, fits = (
-            places[column] - nodes[interval],
-            advance(address(scheme.fits), interval * STENCIL * STENCIL),
-        )
+        u = places[column] - nodes[interval]
+        fits = advance(address(scheme.fits), interval * STENCIL * STENCIL)
         growth = math.exp(u)
         for point in range(STENCIL):
             polynomial = 0.0

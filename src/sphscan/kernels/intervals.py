@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sphscan.arrays import Floats, Integers
+from sphscan.arrays import Codes, Floats, Integers
 from sphscan.kernels.byte_vectors import count_bits
 from sphscan.kernels.jit import helper, kernel
 from sphscan.kernels.simd import (
@@ -41,9 +41,7 @@ def _observed_bits(letters: Any, width: int) -> int:
 
 
 @kernel
-def count_species(
-    codes: NDArray[np.uint8], n_counted: int, by_column: NDArray[np.int32], by_row: Integers
-) -> None:
+def count_species(codes: Codes, n_counted: int, by_column: NDArray[np.int32], by_row: Integers) -> None:
     """Counts the bases in each column, and in each row. A row counts only those of the first `n_counted`
     columns that have two bases or more."""
     n_rows, n_columns = codes.shape
@@ -69,7 +67,7 @@ def count_species(
 
 
 @kernel
-def copy_runs(codes: NDArray[np.uint8], runs: Integers, out: NDArray[np.uint8]) -> None:
+def copy_runs(codes: Codes, runs: Integers, out: NDArray[np.uint8]) -> None:
     """Copies the columns of `codes` in each [start, stop) of `runs` into `out`."""
     for row in range(len(codes)):
         source = advance(address(codes), row * codes.shape[1])
@@ -107,9 +105,7 @@ def list_windows(keys: Integers, position_mask: int, width: int, step: int, out:
 
 
 @kernel
-def add_intervals(
-    terms: NDArray[np.float64], offset: int, firsts: Integers, ends: Integers, sums: NDArray[np.float64]
-) -> None:
+def add_intervals(terms: Floats, offset: int, firsts: Integers, ends: Integers, sums: Floats) -> None:
     """Adds the sum of `terms[term, site - offset]` over each interval's sites to `sums[term, interval]`.
 
     Sites are added one by one, in order, so that a sum is the same however its sites are batched.
@@ -125,23 +121,15 @@ def add_intervals(
         b, c, d = min(a + 1, n_terms - 1), min(a + 2, n_terms - 1), min(a + 3, n_terms - 1)
         values = address(terms)
         for interval in range(low, high):
-            sum_a, sum_b, sum_c, sum_d = (
-                sums[a, interval],
-                sums[b, interval],
-                sums[c, interval],
-                sums[d, interval],
-            )
+            sum_a, sum_b = sums[a, interval], sums[b, interval]
+            sum_c, sum_d = sums[c, interval], sums[d, interval]
             for site in range(max(firsts[interval] - offset, 0), min(ends[interval] - offset, n_sites)):
                 sum_a += values[a * n_sites + site]
                 sum_b += values[b * n_sites + site]
                 sum_c += values[c * n_sites + site]
                 sum_d += values[d * n_sites + site]
-            sums[a, interval], sums[b, interval], sums[c, interval], sums[d, interval] = (
-                sum_a,
-                sum_b,
-                sum_c,
-                sum_d,
-            )
+            sums[a, interval], sums[b, interval] = sum_a, sum_b
+            sums[c, interval], sums[d, interval] = sum_c, sum_d
 
 
 @kernel

@@ -8,9 +8,7 @@ The path `GENERAL` computes only the likelihood; the other paths of `node_steps`
 import math
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
+from sphscan.arrays import Codes, Floats
 from sphscan.kernels.byte_vectors import lowest_bit
 from sphscan.kernels.elementary import log
 from sphscan.kernels.jit import helper, kernel
@@ -146,9 +144,7 @@ def _rescale(partials: Pointer, columns: int, size: int, n_rows: int, exponents:
 
 
 @kernel
-def prune_lanes(
-    machine: Machine, work: Workspace, codes: NDArray[np.uint8], out: NDArray[np.float64]
-) -> None:
+def prune_lanes(machine: Machine, work: Workspace, codes: Codes, out: Floats) -> None:
     """`pruning.prune` for each lane, into `out[lane, coefficient, column]`, which may omit the last lanes."""
     _, n_rows, n_lanes = machine.tables.shape
     size, n_rows = n_rows * n_lanes, n_rows - 1

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sphscan.arrays import Codes, Integers
 from sphscan.kernels.byte_vectors import lowest_bit
 from sphscan.kernels.jit import helper
 from sphscan.kernels.node_steps import Pointer
@@ -33,16 +34,16 @@ OPERATION, SLOT, NODE, OWNER, BOTTOM, FIRST_TIP, FIRST_SKIPPED, END_SKIPPED, END
 class Machine(NamedTuple):
     """A model compiled for pruning. `node_steps` gives the layout of partials, and `lanes` that for SIMD."""
 
-    program: NDArray[np.int64]  # [instruction, field]
+    program: Integers  # [instruction, field]
     live: NDArray[np.uint8]  # [instruction, coefficient]: whether it can be other than zero afterwards
-    paths: NDArray[np.int64]  # [instruction]: which code path of `node_steps` runs it
+    paths: Integers  # [instruction]: which code path of `node_steps` runs it
     # A table has an entry for each pattern of its tips' codes, the first tip varying slowest. If
     # `observed_only`, the same follows for columns with no data outside the clade or above the ladder; and
     # then, for a ladder with tips, both again for columns with none below it.
     series: NDArray[Any]  # [ladder's entry, coefficient, lower state, upper state]
     tables: NDArray[Any]  # [clade's entry, coefficient, state]
-    table_starts: NDArray[np.int64]  # [node]: where its clade starts in `tables`, or its ladder in `series`
-    quotients: NDArray[np.int64]  # [coefficient, coefficient]
+    table_starts: Integers  # [node]: where its clade starts in `tables`, or its ladder in `series`
+    quotients: Integers  # [coefficient, coefficient]
     root_frequencies: NDArray[Any]  # [state]
     n_codes: int  # The last is "missing".
     observed_only: bool  # Count only on branches with data on both sides.
@@ -50,11 +51,11 @@ class Machine(NamedTuple):
 
 class Workspace(NamedTuple):
     stack: NDArray[Any]  # [slot, column, coefficient, state], and a spare slot
-    codes: NDArray[np.uint8]  # [tip, column]
+    codes: Codes  # [tip, column]
     offsets: NDArray[np.int32]  # [2, column]: into a table, and into a slot
     exponents: NDArray[Any]  # [column, lane]: the power of two that has been taken out
     # Words with a bit per column, set where there is data: at a tip, before it, from it on, in a slot.
-    has_data: NDArray[np.int64]  # [4, tips + 1]
+    has_data: Integers  # [4, tips + 1]
 
 
 def make_workspace(machine: Machine, n_tips: int, n_lanes: int = 1) -> Workspace:

@@ -28,60 +28,19 @@ from sphscan.kernels.fields import BYTE_ORDER_MARK, end_of_field, next_field, re
 from sphscan.kernels.jit import helper, kernel
 from sphscan.kernels.names import Table, Text, blanks, find_plain_species, find_species, is_blank
 
-# The bytes of binary coordinates that start a bigMaf record.
-NUMBER_BYTES = 12
-
-N_STARS, N_SAME, N_DIFFERENT, N_STAR_COUNTS = range(4)
-_STAR, _CASE = ord("*"), 0x20
-_BASES = tuple(b"ACGTacgt")
-
+# The faults that stop a reader.
 FINE, UNKNOWN_LINE, OUTSIDE_BLOCK, FIELD_COUNT, RAGGED, NOT_A_NUMBER, STRAND, BEFORE_START = range(8)
-
 N_FIELDS = 7
 _LINE_FEED, _HASH_SIGN, _A, _S, _DOT, _PLUS, _SPACE, _SEMICOLON = b"\n#as.+ ;"
 # Lines that hold no letters: UCSC's i, e and q, LAST's p and c, and multiz's r.
 _ANNOTATIONS = tuple(b"ieqpcr")
 _TRACK, _BROWSER = tuple(b"track"), tuple(b"browser")
-
-
-@kernel
-def records_to_lines(text: Text, n_numbers: int) -> int:
-    """Rewrites bigMaf records as MAF lines in place, and blanks each record's binary coordinates.
-
-    `text` has no padding, and starts with `n_numbers` bytes of coordinates. Returns that count for the next.
-    """
-    for at in range(len(text)):
-        text[at] = _LINE_FEED if text[at] == _SEMICOLON else text[at]
-    at = 0
-    while at < len(text):
-        if n_numbers:
-            text[at], n_numbers, at = _SPACE, n_numbers - 1, at + 1
-        elif not text[at]:
-            text[at], n_numbers, at = _LINE_FEED, NUMBER_BYTES, at + 1
-        else:
-            at += lowest_bit(matching(text, at, 0xFF, 0)) if at + MASK_WIDTH <= len(text) else 1
-    return n_numbers
-
-
-@kernel
-def count_stars(text: Text, rows: Table, blocks: Table, counts: Table) -> int:
-    """Counts stars, and bases like or unlike their block's first row. Returns a star's offset, or -1.
-
-    taffy replaces a base by a star only if the case matches too, so bases of another case are not counted.
-    """
-    found = -1
-    for block in range(len(blocks)):
-        top = rows[blocks[block, FIRST_ROW], LETTERS_AT] if blocks[block, WIDTH] else 0
-        for row in range(blocks[block, FIRST_ROW], blocks[block, END_ROW]):
-            at = rows[row, LETTERS_AT]
-            for column in range(blocks[block, WIDTH]):
-                letter, first = text[at + column], text[top + column]
-                if letter == _STAR:
-                    counts[N_STARS] += 1
-                    found = at + column if found < 0 else found
-                elif at != top and letter in _BASES and first in _BASES and not (letter ^ first) & _CASE:
-                    counts[N_SAME if letter == first else N_DIFFERENT] += 1
-    return found
+# The bytes of binary coordinates that start a bigMaf record.
+NUMBER_BYTES = 12
+# The counts of `count_stars`.
+N_STARS, N_SAME, N_DIFFERENT, N_STAR_COUNTS = range(4)
+_STAR, _CASE = ord("*"), 0x20
+_BASES = tuple(b"ACGTacgt")
 
 
 @helper
@@ -203,3 +162,43 @@ def locate_blocks(text: Text, names: Table, rows: Table, blocks: Table, oddities
             if not first_fault:
                 first_fault, faulty_name = fault or BEFORE_START, name
     return first_fault, faulty_name
+
+
+@kernel
+def records_to_lines(text: Text, n_numbers: int) -> int:
+    """Rewrites bigMaf records as MAF lines in place, and blanks each record's binary coordinates.
+
+    `text` has no padding, and starts with `n_numbers` bytes of coordinates. Returns that count for the next.
+    """
+    for at in range(len(text)):
+        text[at] = _LINE_FEED if text[at] == _SEMICOLON else text[at]
+    at = 0
+    while at < len(text):
+        if n_numbers:
+            text[at], n_numbers, at = _SPACE, n_numbers - 1, at + 1
+        elif not text[at]:
+            text[at], n_numbers, at = _LINE_FEED, NUMBER_BYTES, at + 1
+        else:
+            at += lowest_bit(matching(text, at, 0xFF, 0)) if at + MASK_WIDTH <= len(text) else 1
+    return n_numbers
+
+
+@kernel
+def count_stars(text: Text, rows: Table, blocks: Table, counts: Table) -> int:
+    """Counts stars, and bases like or unlike their block's first row. Returns a star's offset, or -1.
+
+    taffy replaces a base by a star only if the case matches too, so bases of another case are not counted.
+    """
+    found = -1
+    for block in range(len(blocks)):
+        top = rows[blocks[block, FIRST_ROW], LETTERS_AT] if blocks[block, WIDTH] else 0
+        for row in range(blocks[block, FIRST_ROW], blocks[block, END_ROW]):
+            at = rows[row, LETTERS_AT]
+            for column in range(blocks[block, WIDTH]):
+                letter, first = text[at + column], text[top + column]
+                if letter == _STAR:
+                    counts[N_STARS] += 1
+                    found = at + column if found < 0 else found
+                elif at != top and letter in _BASES and first in _BASES and not (letter ^ first) & _CASE:
+                    counts[N_SAME if letter == first else N_DIFFERENT] += 1
+    return found

@@ -7,11 +7,12 @@ and the row before holds the room that is left. Names are told apart by 64-bit h
 import numpy as np
 from numpy.typing import NDArray
 
+from sphscan.arrays import Integers
 from sphscan.kernels.byte_vectors import MASK_WIDTH, first_bits, load_word, lowest_bit, matching
 from sphscan.kernels.jit import helper, kernel
 
 Text = NDArray[np.uint8]
-Table = NDArray[np.int64]
+Table = Integers
 
 # LONGER: a known name starts with this one and a separator. FOUND_AT: where in the text a new name stands.
 # IS_CONTIG: the name is a sequence's accession, so a short number after it is its version, not a chromosome.

@@ -8,13 +8,13 @@ base above them. For each observed word that is not empty, `differing` has a wor
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sphscan.kernels.bit_fields import append_bits, bits_from, deposit, extract
 from sphscan.kernels.blocks import DISPUTED, GAP
 from sphscan.kernels.byte_vectors import (
     COPY_WIDTH,
     MASK_WIDTH,
+    Words,
     count_bits,
     fill_bytes,
     first_bits,
@@ -26,8 +26,6 @@ from sphscan.kernels.jit import kernel
 from sphscan.kernels.names import Text
 from sphscan.kernels.simd import address
 from sphscan.phylo.alphabet import MISSING
-
-Words = NDArray[np.int64]
 
 # How bytes stand for bases: the bits that count, then A, C, G and T, the bits that count for T, and two kinds
 # of missing data. Letters may have either case, and U is T.

@@ -3,9 +3,7 @@
 import math
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
+from sphscan.arrays import Codes, Floats
 from sphscan.kernels.jit import helper, kernel
 from sphscan.kernels.machine import (
     EXTEND,
@@ -44,14 +42,7 @@ from sphscan.kernels.simd import BATCH, DOUBLES, add_lanes, address, advance, lo
 
 
 @kernel
-def prune(
-    machine: Machine,
-    work: Workspace,
-    codes: NDArray[np.uint8],
-    start: int,
-    stop: int,
-    out: NDArray[np.float64],
-) -> None:
+def prune(machine: Machine, work: Workspace, codes: Codes, start: int, stop: int, out: Floats) -> None:
     """Runs columns `start:stop` of `codes[tip, column]` into the same columns of `out[coefficient, column]`.
 
     Row 0 gets the log-likelihood, and the others the coefficients divided by the likelihood. A column of

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from sphscan.arrays import Codes, Floats, Integers
 from sphscan.kernels.jit import kernel
 from sphscan.kernels.simd import BATCH, address, advance, load, store
 
@@ -12,9 +13,9 @@ _LETTERS = int.from_bytes(b"ACGT", "little")
 
 @kernel
 def draw_states(
-    parents: NDArray[np.int64],
-    event_rates: NDArray[np.float64],
-    outcomes: NDArray[np.float64],
+    parents: Integers,
+    event_rates: Floats,
+    outcomes: Floats,
     rng: np.random.Generator,
     states: NDArray[np.uint8],
 ) -> None:
@@ -47,7 +48,7 @@ def draw_states(
 
 
 @kernel
-def fill_letters(text: NDArray[np.uint8], rows: NDArray[np.int64], codes: NDArray[np.uint8]) -> None:
+def fill_letters(text: NDArray[np.uint8], rows: Integers, codes: Codes) -> None:
     """Replaces each "A" or "a" of the rows by the letter of `codes[tip, column]`, in the same case.
 
     `rows[row]` is (offset in the text, tip, first column, width).

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sphscan.arrays import Floats
+from sphscan.arrays import Codes, Floats
 from sphscan.kernels.gradient import LEFT, RESCALED, RIGHT, ROW, Chain, Scratch, accumulate_derivatives
 from sphscan.kernels.simd import BATCH, aligned_zeros
 from sphscan.phylo.alphabet import MISSING
@@ -26,7 +26,7 @@ class Derivatives(NamedTuple):
     length_information: Floats  # [node]: the sum over columns of the squared derivative by the length
 
 
-def pack_columns(codes: NDArray[np.uint8]) -> NDArray[np.void]:
+def pack_columns(codes: Codes) -> NDArray[np.void]:
     """An item per column of `codes[tip, column]`, with two tips to a byte."""
     packed = codes[::2] << 4
     packed[: len(codes) // 2] |= codes[1::2]

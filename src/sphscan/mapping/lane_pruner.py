@@ -50,12 +50,8 @@ class LanePruner:
             rescaled = [with_single_range(each) if singles else None for each in zip(*waiting, strict=True)]
             n_lanes = LANES if all(rescaled) else LANES // 2
             by_category = rescaled if all(rescaled) else zip(*waiting[:n_lanes], strict=True)
-            self._groups.append(
-                (
-                    slice(first, first + n_lanes),
-                    [_side_by_side(each, n_lanes) for each in by_category if each],
-                )
-            )
+            machines = [_side_by_side(each, n_lanes) for each in by_category if each]
+            self._groups.append((slice(first, first + n_lanes), machines))
             first, waiting = first + n_lanes, waiting[n_lanes:]
 
     def run(self, codes: Codes, out: Floats | None = None) -> Floats:

@@ -7,12 +7,39 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from sphscan.arrays import Floats
+from sphscan.arrays import Floats, Integers
+from sphscan.kernels.machine import BOTTOM, EXTEND, JOIN_TABLE, LOAD_TABLE, NODE, OPERATION
 from sphscan.mapping.series import Polynomials
 from sphscan.phylo.tree import Tree
 
 
-def clade_tables(
+def build_tables(
+    tree: Tree,
+    program: Integers,
+    series: Floats,
+    tip_partials: Floats,
+    polynomials: Polynomials,
+    observed_only: bool,
+) -> tuple[Floats, Floats, Integers]:
+    """The `series`, `tables` and `table_starts` of a `Machine`, with coefficients first and no padding."""
+    clades = program[np.isin(program[:, OPERATION], (LOAD_TABLE, JOIN_TABLE)), NODE].tolist()
+    climbs = program[(program[:, OPERATION] == EXTEND) & (program[:, BOTTOM] != program[:, NODE])]
+    ladders = [_ladder_steps(tree, bottom, top) for bottom, top in climbs[:, [BOTTOM, NODE]].tolist()]
+    beside = [clade for steps in ladders for joining in steps.values() for clade in joining]
+    by_clade = _clade_tables(tree, clades + beside, series, tip_partials, polynomials, observed_only)
+    partials = [by_clade[clade].reshape(len(series), -1, series.shape[-1]) for clade in clades]
+    # Each branch is a ladder without tips: `[coefficient, node, case, lower state, upper state]`.
+    branches = np.stack([series] * (1 + observed_only), axis=2)
+    branches[1:, :, 1:] = 0
+    matrices = [branches.reshape(len(series), -1, *series.shape[2:])]
+    matrices += [_ladder_table(steps, series, by_clade, polynomials) for steps in ladders]
+    starts = np.arange(tree.n_nodes) * (1 + observed_only)
+    starts[clades] = np.cumsum([0, *(table.shape[1] for table in partials[:-1])])
+    starts[climbs[:, NODE]] = np.cumsum([table.shape[1] for table in matrices[:-1]])
+    return np.concatenate(matrices, axis=1), np.concatenate(partials, axis=1), starts
+
+
+def _clade_tables(
     tree: Tree,
     clades: Sequence[int],
     series: Floats,
@@ -57,7 +84,7 @@ def _join(left: Floats, right: Floats, polynomials: Polynomials) -> Floats:
     return joined.reshape(*left.shape[:2], -1, left.shape[-1])
 
 
-def ladder_steps(tree: Tree, bottom: int, top: int) -> dict[int, list[int]]:
+def _ladder_steps(tree: Tree, bottom: int, top: int) -> dict[int, list[int]]:
     """Each node on the way up, with the clades that join there."""
     steps: dict[int, list[int]] = {bottom: []}
     while bottom != top:
@@ -66,19 +93,12 @@ def ladder_steps(tree: Tree, bottom: int, top: int) -> dict[int, list[int]]:
     return steps
 
 
-def branch_tables(series: Floats, observed_only: bool) -> Floats:
-    """Each node's branch as a ladder without tips: `[coefficient, node, case, lower state, upper state]`."""
-    tables = np.stack([series] * (1 + observed_only), axis=2)
-    tables[1:, :, 1:] = 0
-    return tables
-
-
-def ladder_table(
+def _ladder_table(
     steps: Mapping[int, list[int]], series: Floats, clades: Mapping[int, Floats], polynomials: Polynomials
 ) -> Floats:
     """A ladder's table, `[coefficient, entry, lower state, upper state]`, in the order of `Machine`.
 
-    `series` is `[coefficient, node, lower state, upper state]`, and `clades` come from `clade_tables`.
+    `series` is `[coefficient, node, lower state, upper state]`, and `clades` come from `_clade_tables`.
     """
     beside = sorted(clade for joining in steps.values() for clade in joining)
     n_cases = clades[beside[0]].shape[1]

@@ -3,16 +3,14 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sphscan.arrays import Floats
-from sphscan.kernels.machine import BOTTOM, EXTEND, JOIN_TABLE, LOAD_TABLE, NODE, OPERATION, Machine
+from sphscan.arrays import Floats, Integers
+from sphscan.kernels.machine import Machine
 from sphscan.kernels.simd import DOUBLES, aligned_zeros
-from sphscan.mapping.lookup_tables import branch_tables, clade_tables, ladder_steps, ladder_table
+from sphscan.mapping.lookup_tables import build_tables
 from sphscan.mapping.program import find_shortcuts
 from sphscan.mapping.series import Polynomials, Summary, branch_series
 from sphscan.phylo.model import Model
-from sphscan.phylo.tree import Tree
 
 
 def plain_tip_partials(n_states: int) -> Floats:
@@ -22,7 +20,7 @@ def plain_tip_partials(n_states: int) -> Floats:
 
 def compile_model(
     model: Model,
-    program: NDArray[np.int64],
+    program: Integers,
     summaries: Sequence[Summary],
     polynomials: Polynomials,
     tip_partials: Floats,
@@ -36,7 +34,10 @@ def compile_model(
 
     def compiled(series: Floats) -> Machine:
         live, paths = find_shortcuts(tree, program, series, polynomials)
-        tables = _tabulate(tree, program, series, tip_partials, polynomials, observed_only)
+        ladders, clades, starts = build_tables(
+            tree, program, series, tip_partials, polynomials, observed_only
+        )
+        tables = _pad_states(ladders.swapaxes(0, 1), 2), _pad_states(clades.swapaxes(0, 1), 1), starts
         return Machine(program, live, paths, *tables, polynomials.quotients, root, n_codes, observed_only)
 
     return list(map(compiled, by_category[model.category_weights > 0]))
@@ -56,33 +57,6 @@ def mix_categories(model: Model, by_category: Floats) -> Floats:
     with np.errstate(divide="ignore"):
         mixed[0] = largest + np.log(total)
     return mixed
-
-
-def _tabulate(
-    tree: Tree,
-    program: NDArray[np.int64],
-    series: Floats,
-    tip_partials: Floats,
-    polynomials: Polynomials,
-    observed_only: bool,
-) -> tuple[Floats, Floats, NDArray[np.int64]]:
-    """The `series`, `tables` and `table_starts` of a `Machine`."""
-    clades = program[np.isin(program[:, OPERATION], (LOAD_TABLE, JOIN_TABLE)), NODE].tolist()
-    climbs = program[(program[:, OPERATION] == EXTEND) & (program[:, BOTTOM] != program[:, NODE])]
-    ladders = [ladder_steps(tree, bottom, top) for bottom, top in climbs[:, [BOTTOM, NODE]].tolist()]
-    beside = [clade for steps in ladders for joining in steps.values() for clade in joining]
-    by_clade = clade_tables(tree, clades + beside, series, tip_partials, polynomials, observed_only)
-    partials = [by_clade[clade].reshape(len(series), -1, series.shape[-1]) for clade in clades]
-    matrices = [branch_tables(series, observed_only).reshape(len(series), -1, *series.shape[2:])]
-    matrices += [ladder_table(steps, series, by_clade, polynomials) for steps in ladders]
-    starts = np.arange(tree.n_nodes) * (1 + observed_only)
-    starts[clades] = np.cumsum([0, *(table.shape[1] for table in partials[:-1])])
-    starts[climbs[:, NODE]] = np.cumsum([table.shape[1] for table in matrices[:-1]])
-    return (
-        _pad_states(np.concatenate(matrices, axis=1).swapaxes(0, 1), 2),
-        _pad_states(np.concatenate(partials, axis=1).swapaxes(0, 1), 1),
-        starts,
-    )
 
 
 def _pad_states(values: Floats, n_axes: int) -> Floats:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sphscan.arrays import Floats
+from sphscan.arrays import Floats, Integers
 from sphscan.kernels.machine import EXTEND, JOIN_SLOT, JOIN_TABLE, LOAD_TABLE, NODE, OPERATION, OWNER, RESCALE
 from sphscan.kernels.node_steps import ALIKE, BOTH, FIRST, GENERAL, PAIR, SECOND_ORDER, WITH_ANOTHER
 from sphscan.kernels.simd import DOUBLES
@@ -31,19 +31,49 @@ class _Step(NamedTuple):
     bottom: int
 
 
-def compile_tree(tree: Tree, table_tips: int, ladder_tips: int = 0) -> NDArray[np.int64]:
+def compile_tree(tree: Tree, table_tips: int, ladder_tips: int = 0) -> Integers:
     """The program `[instruction, field]`. Clades and ladders of up to the given tips become lookups."""
     firsts = np.searchsorted(tree.tips, tree.leftmost_tips).tolist()
     ends = np.searchsorted(tree.tips, np.arange(tree.n_nodes), side="right").tolist()
     sizes = [end - first for first, end in zip(firsts, ends, strict=True)]
     program = []
-    for step in _with_rescaling(
-        _with_ladders(list(_walk(tree, sizes, table_tips)), sizes, ladder_tips), sizes
-    ):
+    steps = _with_ladders(list(_walk(tree, sizes, table_tips)), sizes, ladder_tips)
+    for step in _with_rescaling(steps, sizes):
         first, end = firsts[step.node], ends[step.node]
         skipped = (firsts[step.bottom], ends[step.bottom]) if step.operation == EXTEND else (end, end)
         program.append((*step, first, *skipped, end))
     return np.array(program, dtype=np.int64)
+
+
+def has_fast_paths(polynomials: Polynomials, n_states: int) -> bool:
+    sizes = {1: [3], 2: _SECOND_ORDER_PATHS}.get(polynomials.degree, ())
+    return n_states <= DOUBLES and len(polynomials) in sizes
+
+
+def find_shortcuts(
+    tree: Tree, program: Integers, series: Floats, polynomials: Polynomials
+) -> tuple[NDArray[np.uint8], Integers]:
+    """The `live` and `paths` of a `Machine`, for `series[coefficient, node, state, state]`."""
+    is_extension = program[:, OPERATION] == EXTEND
+    clades = np.where(is_extension, program[:, NODE], program[:, OWNER])
+    firsts, ends = np.take(tree.leftmost_tips, clades), clades + is_extension
+
+    def has_met(entries: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """`[row, instruction]`: whether its result takes in a branch with any of these entries."""
+        before = np.pad(entries.any(axis=(-2, -1)).cumsum(axis=1), ((0, 0), (1, 0)))
+        return before[:, ends] > before[:, firsts]
+
+    # A coefficient is zero until each of its variables has met a branch.
+    variables = np.array(polynomials.monomials, dtype=bool)
+    linear = np.sum(polynomials.monomials, axis=1) == 1
+    live = ~(~has_met(series[linear] != 0).T @ variables.T)
+    if not has_fast_paths(polynomials, series.shape[-1]):
+        paths = np.full(len(program), GENERAL)
+    elif polynomials.degree == 2:
+        paths = np.full(len(program), _SECOND_ORDER_PATHS[len(polynomials)])
+    else:
+        paths = np.where(live[:, 2], np.where(has_met(series[1:2] != series[2:])[0], BOTH, ALIKE), FIRST)
+    return np.ascontiguousarray(live, np.uint8), paths
 
 
 def _walk(tree: Tree, sizes: list[int], table_tips: int) -> Iterator[_Step]:
@@ -112,34 +142,3 @@ def _with_rescaling(steps: list[_Step], sizes: list[int]) -> Iterator[_Step]:
                 unscaled[slot] = 0
             unscaled[slot] += joining
         yield step
-
-
-def has_fast_paths(polynomials: Polynomials, n_states: int) -> bool:
-    sizes = {1: [3], 2: _SECOND_ORDER_PATHS}.get(polynomials.degree, ())
-    return n_states <= DOUBLES and len(polynomials) in sizes
-
-
-def find_shortcuts(
-    tree: Tree, program: NDArray[np.int64], series: Floats, polynomials: Polynomials
-) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
-    """The `live` and `paths` of a `Machine`, for `series[coefficient, node, state, state]`."""
-    is_extension = program[:, OPERATION] == EXTEND
-    clades = np.where(is_extension, program[:, NODE], program[:, OWNER])
-    firsts, ends = np.take(tree.leftmost_tips, clades), clades + is_extension
-
-    def has_met(entries: NDArray[np.bool_]) -> NDArray[np.bool_]:
-        """`[row, instruction]`: whether its result takes in a branch with any of these entries."""
-        before = np.pad(entries.any(axis=(-2, -1)).cumsum(axis=1), ((0, 0), (1, 0)))
-        return before[:, ends] > before[:, firsts]
-
-    # A coefficient is zero until each of its variables has met a branch.
-    variables = np.array(polynomials.monomials, dtype=bool)
-    linear = np.sum(polynomials.monomials, axis=1) == 1
-    live = ~(~has_met(series[linear] != 0).T @ variables.T)
-    if not has_fast_paths(polynomials, series.shape[-1]):
-        paths = np.full(len(program), GENERAL)
-    elif polynomials.degree == 2:
-        paths = np.full(len(program), _SECOND_ORDER_PATHS[len(polynomials)])
-    else:
-        paths = np.where(live[:, 2], np.where(has_met(series[1:2] != series[2:])[0], BOTH, ALIKE), FIRST)
-    return np.ascontiguousarray(live, np.uint8), paths

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sphscan.arrays import Floats
+from sphscan.arrays import Codes, Floats
 from sphscan.kernels.machine import make_workspace
 from sphscan.kernels.pruning import prune
 from sphscan.mapping.machines import compile_model, mix_categories, plain_tip_partials
@@ -53,7 +52,7 @@ class Pruner:
             model, program, [*summaries, *others], self.polynomials, tip_partials, observed_only
         )
 
-    def run(self, codes: NDArray[np.uint8], threads: int = 1) -> Floats:
+    def run(self, codes: Codes, threads: int = 1) -> Floats:
         """`codes[tip, column]` to `[coefficient, column]`, in the order of `polynomials.monomials`.
 
         Row 0 is the log-likelihood. For summaries A and B, monomial (j, k) is E(A^j B^k | D) / (j! k!).

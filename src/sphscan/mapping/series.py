@@ -102,6 +102,17 @@ def transition_matrices(model: Model) -> Floats:
     return branch_series(model, (), Polynomials(0, 0))[0]
 
 
+def branch_means(model: Model) -> Floats:
+    """The prior mean count on each branch. The root need not be at equilibrium."""
+    transitions, counts = branch_series(model, [substitution_count(model)], Polynomials(1, 1))
+    tree = model.tree
+    frequencies = np.empty((len(model.category_rates), tree.n_nodes, model.n_states))
+    frequencies[:, tree.root] = model.root_frequencies
+    for node in range(tree.root - 1, -1, -1):
+        frequencies[:, node] = (frequencies[:, tree.parents[node], None] @ transitions[:, node])[:, 0]
+    return np.einsum("c,cni,cnij->n", model.category_weights, frequencies[:, tree.parents], counts)
+
+
 def _generator(model: Model, rate: float, summaries: Sequence[Summary], polynomials: Polynomials) -> Floats:
     """Q with each substitution weighted by exp(s . weight), plus s . dwelling on the diagonal.
 
@@ -147,14 +158,3 @@ def _exponentials(generator: Floats, lengths: Floats, polynomials: Polynomials) 
         long = series[:, squarings > done]
         series[:, squarings > done] = polynomials.multiply(long, long, np.matmul)
     return series
-
-
-def branch_means(model: Model) -> Floats:
-    """The prior mean count on each branch. The root need not be at equilibrium."""
-    transitions, counts = branch_series(model, [substitution_count(model)], Polynomials(1, 1))
-    tree = model.tree
-    frequencies = np.empty((len(model.category_rates), tree.n_nodes, model.n_states))
-    frequencies[:, tree.root] = model.root_frequencies
-    for node in range(tree.root - 1, -1, -1):
-        frequencies[:, node] = (frequencies[:, tree.parents[node], None] @ transitions[:, node])[:, 0]
-    return np.einsum("c,cni,cnij->n", model.category_weights, frequencies[:, tree.parents], counts)

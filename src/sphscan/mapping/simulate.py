@@ -1,8 +1,8 @@
 """Alignment columns drawn from a model."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sphscan.arrays import Codes
 from sphscan.kernels.simd import BATCH
 from sphscan.kernels.simulation import draw_states
 from sphscan.mapping.series import transition_matrices
@@ -24,7 +24,7 @@ class Simulator:
         self._event_rates = -np.log1p(-chance_of_event)
         self._outcomes = np.ascontiguousarray(given_event.cumsum(axis=-1))
 
-    def draw(self, n_columns: int, rng: np.random.Generator) -> NDArray[np.uint8]:
+    def draw(self, n_columns: int, rng: np.random.Generator) -> Codes:
         """Independent, complete columns: `uint8[n_tips, n_columns]`."""
         weights = self._model.category_weights
         if len(weights) == 1:
@@ -36,7 +36,7 @@ class Simulator:
             codes[:, columns] = self._draw_category(category, len(columns), rng)
         return codes
 
-    def _draw_category(self, category: int, n_columns: int, rng: np.random.Generator) -> NDArray[np.uint8]:
+    def _draw_category(self, category: int, n_columns: int, rng: np.random.Generator) -> Codes:
         tree = self._model.tree
         codes = np.empty((tree.n_tips, n_columns), np.uint8)
         width = min(_COLUMNS_AT_ONCE, n_columns // BATCH * BATCH + BATCH)
@@ -49,6 +49,6 @@ class Simulator:
         return codes
 
 
-def simulate_columns(model: Model, n_columns: int, rng: np.random.Generator) -> NDArray[np.uint8]:
+def simulate_columns(model: Model, n_columns: int, rng: np.random.Generator) -> Codes:
     """Independent, complete columns: `uint8[n_tips, n_columns]`."""
     return Simulator(model).draw(n_columns, rng)

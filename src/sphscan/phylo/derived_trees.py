@@ -5,23 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from sphscan.arrays import Floats, Integers
 from sphscan.errors import UsageError, some_of
 from sphscan.phylo.branches import clades_mask, find_node, split_names
 from sphscan.phylo.tree import Tree
-
-
-def edges_from(tree: Tree, start: int) -> list[tuple[int, int, float]]:
-    """Each branch as (near end, far end, length), walking depth first from a node, nearest clades first."""
-    edges = []
-    waiting = [(-1, start, 0.0)]
-    while waiting:
-        near, node, length = waiting.pop()
-        edges.append((near, node, length))
-        onward = [(int(tree.parents[node]), node)] + [(child, child) for child in tree.children[node][::-1]]
-        waiting += [
-            (node, far, float(tree.lengths[branch])) for far, branch in onward if far not in (near, -1)
-        ]
-    return edges[1:]
 
 
 def rooted_on(tree: Tree, outgroup: Sequence[str]) -> Tree:
@@ -54,36 +41,6 @@ def rooted_on(tree: Tree, outgroup: Sequence[str]) -> Tree:
         np.array([*(length for _, _, length in edges), 0]),
         (*(tree.names[far] if far == top or near == tree.parents[far] else "" for near, far, _ in edges), ""),
     )
-
-
-def _in_post_order(walk: list[tuple[int, int, float]]) -> Iterator[tuple[int, int, float]]:
-    """The edges of a walk by `edges_from`, reordered into post-order."""
-    path: list[tuple[int, int, float]] = []
-    for edge in walk:
-        while path and path[-1][1] != edge[0]:
-            yield path.pop()
-        path.append(edge)
-    yield from reversed(path)
-
-
-def _separating_branch(tree: Tree, is_tip: np.ndarray, is_outside: np.ndarray, names: Sequence[str]) -> int:
-    """The node below the branch that has the outgroup's tips on one side, and all others on the other."""
-    firsts, n_outside = np.array(tree.leftmost_tips), is_outside.sum()
-    tips, outside = (each.cumsum() - (each.cumsum() - each)[firsts] for each in (is_tip, is_outside))
-    if n_outside == tree.n_tips:
-        hint = (
-            " Name its tips one by one." if any(find_node(tree, name) == tree.root for name in names) else ""
-        )
-        raise UsageError(f"the outgroup {some_of(names)} is the whole tree.{hint}")
-    separates = ((tips == n_outside) & (outside == n_outside)) | (
-        (tips == tree.n_tips - n_outside) & (outside == 0)
-    )
-    if not separates.any():
-        raise UsageError(
-            f"no branch of the tree separates the outgroup {some_of(names)} from all other tips. "
-            "Name all of one clade's tips, or its ancestor."
-        )
-    return int(separates.argmax())
 
 
 def bifurcate(tree: Tree) -> tuple[Tree, NDArray[np.bool_]]:
@@ -119,7 +76,7 @@ def bifurcate(tree: Tree) -> tuple[Tree, NDArray[np.bool_]]:
     return Tree(np.array(parents), np.array(lengths), tuple(names)), np.array(added)
 
 
-def spanning_tree(tree: Tree, is_chosen: NDArray[np.bool_]) -> tuple[Tree, NDArray[np.int64]]:
+def spanning_tree(tree: Tree, is_chosen: NDArray[np.bool_]) -> tuple[Tree, Integers]:
     """The tree pruned to the chosen tips, and each old branch's new branch or -1. Nodes keep their names."""
     owners = np.full(tree.n_nodes, -1)
     chosen, parents, names = set(tree.tips[is_chosen].tolist()), list[int](), []
@@ -136,6 +93,50 @@ def spanning_tree(tree: Tree, is_chosen: NDArray[np.bool_]) -> tuple[Tree, NDArr
     return Tree(np.array(parents), merged(tree.lengths, owners), tuple(names)), owners
 
 
-def merged(values: NDArray[np.float64 | np.bool_], owners: NDArray[np.int64]) -> NDArray[np.float64]:
+def merged(values: NDArray[np.float64 | np.bool_], owners: Integers) -> Floats:
     """The sums of the old branches' values on the new ones."""
     return np.bincount(owners[owners >= 0], values[owners >= 0]).astype(float)
+
+
+def edges_from(tree: Tree, start: int) -> list[tuple[int, int, float]]:
+    """Each branch as (near end, far end, length), walking depth first from a node, nearest clades first."""
+    edges = []
+    waiting = [(-1, start, 0.0)]
+    while waiting:
+        near, node, length = waiting.pop()
+        edges.append((near, node, length))
+        onward = [(int(tree.parents[node]), node)] + [(child, child) for child in tree.children[node][::-1]]
+        waiting += [
+            (node, far, float(tree.lengths[branch])) for far, branch in onward if far not in (near, -1)
+        ]
+    return edges[1:]
+
+
+def _in_post_order(walk: list[tuple[int, int, float]]) -> Iterator[tuple[int, int, float]]:
+    """The edges of a walk by `edges_from`, reordered into post-order."""
+    path: list[tuple[int, int, float]] = []
+    for edge in walk:
+        while path and path[-1][1] != edge[0]:
+            yield path.pop()
+        path.append(edge)
+    yield from reversed(path)
+
+
+def _separating_branch(tree: Tree, is_tip: np.ndarray, is_outside: np.ndarray, names: Sequence[str]) -> int:
+    """The node below the branch that has the outgroup's tips on one side, and all others on the other."""
+    firsts, n_outside = np.array(tree.leftmost_tips), is_outside.sum()
+    tips, outside = (each.cumsum() - (each.cumsum() - each)[firsts] for each in (is_tip, is_outside))
+    if n_outside == tree.n_tips:
+        hint = (
+            " Name its tips one by one." if any(find_node(tree, name) == tree.root for name in names) else ""
+        )
+        raise UsageError(f"the outgroup {some_of(names)} is the whole tree.{hint}")
+    separates = ((tips == n_outside) & (outside == n_outside)) | (
+        (tips == tree.n_tips - n_outside) & (outside == 0)
+    )
+    if not separates.any():
+        raise UsageError(
+            f"no branch of the tree separates the outgroup {some_of(names)} from all other tips. "
+            "Name all of one clade's tips, or its ancestor."
+        )
+    return int(separates.argmax())

@@ -1,8 +1,9 @@
 """The usual DNA models, scaled to one expected substitution per unit of branch length."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from sphscan.arrays import Floats
 from sphscan.errors import InputError
 from sphscan.phylo.alphabet import DNA
 from sphscan.phylo.labelled import as_floats
@@ -12,7 +13,7 @@ from sphscan.phylo.tree import Tree
 _PAIRS = ("AC", "AG", "AT", "CG", "CT", "GT")
 
 
-def gamma_rates(alpha: float, categories: int = 4) -> NDArray[np.float64]:
+def gamma_rates(alpha: float, categories: int = 4) -> Floats:
     """The mean rates of equally likely categories of a gamma distribution with shape `alpha` and mean 1.
 
     Args:

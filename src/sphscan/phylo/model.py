@@ -4,8 +4,9 @@ from collections.abc import Iterable, Sequence, Set
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from sphscan.arrays import Floats
 from sphscan.errors import InputError
 from sphscan.phylo.alphabet import DNA
 from sphscan.phylo.labelled import as_floats
@@ -39,11 +40,11 @@ class Model:
     """
 
     tree: Tree
-    rate_matrix: NDArray[np.float64]
-    root_frequencies: NDArray[np.float64]
+    rate_matrix: Floats
+    root_frequencies: Floats
     states: tuple[str, ...]
-    category_rates: NDArray[np.float64]
-    category_weights: NDArray[np.float64]
+    category_rates: Floats
+    category_weights: Floats
 
     def __init__(
         self,
@@ -104,9 +105,7 @@ class Model:
         return replace(self, tree=self.tree.scaled(factor))
 
 
-def as_distribution(
-    values: ArrayLike, size: int, what: str, labels: Sequence[str] = ()
-) -> NDArray[np.float64]:
+def as_distribution(values: ArrayLike, size: int, what: str, labels: Sequence[str] = ()) -> Floats:
     """`values` checked to be probabilities, and freed of rounding error in their sum."""
     array = as_floats(values, labels, what)
     if array.shape != (size,) or not (array >= 0).all() or not abs(array.sum() - 1) <= _ROUNDING * size:
@@ -114,7 +113,7 @@ def as_distribution(
     return array / array.sum()
 
 
-def _stationary_distribution(rate_matrix: NDArray[np.float64]) -> NDArray[np.float64]:
+def _stationary_distribution(rate_matrix: Floats) -> Floats:
     size = len(rate_matrix)
     system = np.vstack([rate_matrix.T / (np.abs(rate_matrix).max() or 1), np.ones(size)])
     solution, _, rank, _ = np.linalg.lstsq(system, np.eye(size + 1)[-1])
@@ -144,7 +143,7 @@ def _check_lengths(tree: Tree, fastest_rate: float) -> None:
         )
 
 
-def _check_and_balance(matrix: NDArray[np.float64], states: tuple[str, ...]) -> None:
+def _check_and_balance(matrix: Floats, states: tuple[str, ...]) -> None:
     """Refuses an invalid rate matrix, and makes each row add up to exactly 0."""
     for row, state in enumerate(states):
         rates = matrix[row]

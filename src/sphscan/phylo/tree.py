@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from sphscan.arrays import Floats, Integers
 from sphscan.errors import InputError
 
 
@@ -32,8 +33,8 @@ class Tree:
         ('a', 'b', 'a-b')
     """
 
-    parents: NDArray[np.int64]
-    lengths: NDArray[np.float64]
+    parents: Integers
+    lengths: Floats
     names: tuple[str, ...]
 
     def __post_init__(self) -> None:
@@ -62,10 +63,8 @@ class Tree:
             raise InputError(f"{cause}: the parent of node {wrong.argmax()} is not a later node.")
         for node, below in enumerate(self.children):
             # After each child comes the next one's clade, and after the last its parent.
-            if below and [child + 1 for child in below] != [
-                *(self.leftmost_tips[c] for c in below[1:]),
-                node,
-            ]:
+            followers = [*(self.leftmost_tips[child] for child in below[1:]), node]
+            if below and [child + 1 for child in below] != followers:
                 raise InputError(f"{cause}: the clade of node {node} is not one run of numbers.")
 
     def __repr__(self) -> str:
@@ -91,7 +90,7 @@ class Tree:
         return tuple(map(tuple, children))
 
     @cached_property
-    def tips(self) -> NDArray[np.int64]:
+    def tips(self) -> Integers:
         """The tips' node numbers, left to right."""
         return np.flatnonzero([not below for below in self.children])
 

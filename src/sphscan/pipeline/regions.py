@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sphscan.arrays import Integers
 from sphscan.errors import UsageError
 from sphscan.pipeline.keys import POSITION_BITS, is_within, make_key, merged_spans
 
@@ -15,7 +16,7 @@ _NUMBER = r"\s*(\d[\d,_]{0,19})\s*"
 _RANGE = re.compile(rf"(.+?)\s*:{_NUMBER}(?:-|\u2013|\.\.){_NUMBER}", re.ASCII)
 
 # Rows of a start and an end.
-SpansByChromosome = Mapping[str, NDArray[np.int64]]
+SpansByChromosome = Mapping[str, Integers]
 
 
 class Region(NamedTuple):
@@ -63,7 +64,7 @@ class RegionFilter:
         self._spans = np.empty((0, 2), dtype=np.int64)
         self._n_chroms = 0
 
-    def contains(self, keys: NDArray[np.int64], chrom_names: Sequence[str]) -> NDArray[np.bool_]:
+    def contains(self, keys: Integers, chrom_names: Sequence[str]) -> NDArray[np.bool_]:
         new = [
             self._spans_of[name] + make_key(chrom, 0)
             for chrom in range(self._n_chroms, len(chrom_names))
@@ -76,7 +77,7 @@ class RegionFilter:
         return is_within(self._spans, keys)
 
 
-def span_keys(spans_of: SpansByChromosome, number_of: Mapping[str, int]) -> NDArray[np.int64]:
+def span_keys(spans_of: SpansByChromosome, number_of: Mapping[str, int]) -> Integers:
     """The spans as rows of keys, for the chromosomes that have a number."""
     known = (spans + make_key(number_of[name], 0) for name, spans in spans_of.items() if name in number_of)
     return np.vstack([np.zeros((0, 2), np.int64), *known])

@@ -6,6 +6,8 @@ from typing import Any, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sphscan.arrays import Floats, Integers
+
 _SingleScores = NDArray[np.float32]
 
 # Positive floats sort as their bits do. A bin holds the scores that differ in these low bits only.
@@ -24,7 +26,7 @@ class Calls(TypedDict):
     cutoff: float | None
 
 
-def q_values(scores: ArrayLike) -> NDArray[np.float64]:
+def q_values(scores: ArrayLike) -> Floats:
     """For each score, the lowest false discovery rate at which it is significant."""
     p = _p_values(scores)
     order = np.argsort(p)[: np.count_nonzero(~np.isnan(p))]
@@ -53,7 +55,7 @@ def find_calls(read: Callable[[], Iterable[_SingleScores]], fdr: float) -> Calls
         if n_candidates <= _MAX_KEPT_CANDIDATES:
             kept.append(bits)
 
-    def passes(bits: NDArray[Any], rank: NDArray[np.int64]) -> NDArray[np.bool_]:
+    def passes(bits: NDArray[Any], rank: Integers) -> NDArray[np.bool_]:
         return _p_values(bits.astype(np.int32).view(np.float32)) * (tested / rank) <= fdr
 
     # From the highest score down, so that a cumulative count is the rank of a bin's lowest score.
@@ -79,7 +81,7 @@ def find_calls(read: Callable[[], Iterable[_SingleScores]], fdr: float) -> Calls
     return Calls(tested=tested, significant=0, cutoff=None)
 
 
-def _p_values(scores: ArrayLike) -> NDArray[np.float64]:
+def _p_values(scores: ArrayLike) -> Floats:
     return 10.0 ** -np.asarray(scores, dtype=np.float64)
 
 
@@ -88,7 +90,7 @@ def _candidate_bits(scores: _SingleScores, floor: np.float32) -> NDArray[np.int3
     return np.abs(scores.compress(scores >= floor)).view(np.int32)
 
 
-def _count_values(batches: Iterable[NDArray[np.int32]], bins: NDArray[np.int64]) -> NDArray[np.int64]:
+def _count_values(batches: Iterable[NDArray[np.int32]], bins: Integers) -> Integers:
     """How often each value of the given ascending bins occurs: a row for each bin."""
     counts = np.zeros((len(bins), _BIN_SIZE), dtype=np.int64)
     for bits in batches:

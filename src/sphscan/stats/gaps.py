@@ -6,6 +6,7 @@ from copy import copy
 import numpy as np
 from numpy.typing import NDArray
 
+from sphscan.arrays import Codes, Floats
 from sphscan.kernels.gap_features import N_SHAPES, SCRATCH_PER_NODE, find_data, sum_shapes, sum_weights
 from sphscan.kernels.gap_patterns import find_patterns, make_scratch
 from sphscan.kernels.simd import BATCH, aligned_zeros
@@ -33,7 +34,7 @@ class BinaryTree:
         self.n_nodes = 2 * n_leaves - 1
         self.lengths = tree.lengths
 
-    def spread(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+    def spread(self, values: Floats) -> Floats:
         """Maps `[..., node of the tree]` to `[..., node of the binary tree]`."""
         spread = np.zeros((*values.shape[:-1], self.n_nodes))
         spread[..., self.places] = values
@@ -46,7 +47,7 @@ class GapPatterns:
     Results have a column per pattern, padded with empty patterns to whole batches; `of_column` indexes them.
     """
 
-    def __init__(self, tree: BinaryTree, codes: NDArray[np.uint8]) -> None:
+    def __init__(self, tree: BinaryTree, codes: Codes) -> None:
         codes = np.require(codes, np.uint8, ["C", "W"])
         n_tips, n_columns = codes.shape
         self._tree = tree
@@ -79,7 +80,7 @@ class GapPatterns:
         matches = np.bitwise_and.reduce(self._words ^ (present.astype(np.int64) - 1), axis=1)
         return np.unpackbits(matches.astype("<i8").view(np.uint8), bitorder="little").view(bool)
 
-    def total(self, weights: NDArray[np.float64]) -> NDArray[np.float64]:
+    def total(self, weights: Floats) -> Floats:
         """`weights[row, node]`, added up over each pattern's observed branches: `[row, pattern]`."""
         out = np.empty((len(weights), self._size))
         sum_weights(self._below & self._above, self._tree.spread(weights), out)

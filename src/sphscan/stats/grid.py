@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sphscan.arrays import Floats
+from sphscan.arrays import Floats, Integers
 from sphscan.kernels.interpolation import STENCIL, Scheme, interpolate, locate_maxima
 
 
@@ -44,7 +44,7 @@ class Grid:
         every = np.arange(len(self))[:, None]
         return (every >= firsts[places]) & (every < firsts[places + 1] + STENCIL)
 
-    def first_near(self, rho: Floats) -> NDArray[np.int64]:
+    def first_near(self, rho: Floats) -> Integers:
         """The index of the first of the six scales that each rho is interpolated from."""
         return self._scheme.firsts[self._interval_of(rho)]
 
@@ -70,7 +70,7 @@ class Grid:
         return out.reshape(*values.shape[:-2], len(rho))
 
 
-def _take_scales(values: Floats, places: NDArray[np.int64]) -> Floats:
+def _take_scales(values: Floats, places: Integers) -> Floats:
     """`values[..., scale, column]` at `places[row, column]`."""
     *others, n_scales, n_columns = values.shape
     flat = values.reshape(*others, n_scales * n_columns)

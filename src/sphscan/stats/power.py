@@ -6,9 +6,8 @@ from functools import cache
 from itertools import product
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sphscan.arrays import Codes, Floats
+from sphscan.arrays import Codes, Floats, Integers
 from sphscan.mapping.series import efficient_score, substitution_count
 from sphscan.mapping.simulate import Simulator
 from sphscan.phylo.branches import ALL_BRANCHES, BranchSet
@@ -116,7 +115,7 @@ def run_experiment(
     return Curves(experiment, {key: _shares(values.reshape(shape)) for key, values in scores.items()})
 
 
-def _nested_sums(scorer: Scorer, codes: Codes, lengths: NDArray[np.int64]) -> Iterator[Floats]:
+def _nested_sums(scorer: Scorer, codes: Codes, lengths: Integers) -> Iterator[Floats]:
     """The sums of terms of `codes[tip, replicate, site]`, in batches of `[term, replicate and length]`."""
     n_tips, replicates, longest = codes.shape
     batch = max(1, _COLUMNS_PER_BATCH // longest)
@@ -137,7 +136,7 @@ def _rounded(rho: Floats) -> Floats:
 
 
 def _sums_at_fitted(
-    scorer_at: Callable[[float], Scorer], fitted: Floats, codes: Codes, lengths: NDArray[np.int64]
+    scorer_at: Callable[[float], Scorer], fitted: Floats, codes: Codes, lengths: Integers
 ) -> Floats:
     sums = np.empty((scorer_at(1.0).n_terms, len(fitted)))
     for rho in np.unique(fitted).tolist():

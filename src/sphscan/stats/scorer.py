@@ -6,6 +6,8 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
+from sphscan.arrays import Codes, Floats, Integers
+
 # The result column of each direction, and the word for what it finds.
 DIRECTIONS = {"conservation": "conserved", "acceleration": "accelerated"}
 
@@ -28,11 +30,11 @@ class Scorer(Protocol):
     labels: tuple[str, ...]
     n_terms: int
 
-    def terms(self, codes: NDArray[np.uint8]) -> NDArray[np.float64]:
+    def terms(self, codes: Codes) -> Floats:
         """The C-ordered `[n_terms, n_sites]` of `uint8[n_tips, n_sites]`. Each site has two bases or more."""
         ...
 
-    def results(self, sums: NDArray[np.float64]) -> dict[str, ResultColumns]:
+    def results(self, sums: Floats) -> dict[str, ResultColumns]:
         """Each label's result columns from the sums `[n_terms, n_rows]`, with NaN where a row has no test.
 
         Every test gives `expected`, `observed`, `z`, `conservation` and `acceleration`. An all-branch test
@@ -45,26 +47,24 @@ class Scorer(Protocol):
 class SiteScorer(Protocol):
     """An all-branch test that scores a single site differently from a window of one site."""
 
-    def site_results(self, terms: NDArray[np.float64]) -> dict[str, ResultColumns]: ...
+    def site_results(self, terms: Floats) -> dict[str, ResultColumns]: ...
 
 
 @runtime_checkable
 class WindowScorer(Protocol):
     """A subtree test that, given whole windows, can leave out the terms that their results do not need."""
 
-    def window_results(
-        self, codes: NDArray[np.uint8], firsts: NDArray[np.int64], ends: NDArray[np.int64]
-    ) -> dict[str, ResultColumns]: ...
+    def window_results(self, codes: Codes, firsts: Integers, ends: Integers) -> dict[str, ResultColumns]: ...
 
 
 @runtime_checkable
 class SparingScorer(Protocol):
     """An all-branch test that can skip costly terms, which few sites and windows need."""
 
-    def terms_of_sites(self, codes: NDArray[np.uint8]) -> NDArray[np.float64]:
+    def terms_of_sites(self, codes: Codes) -> Floats:
         """Like `terms`, but a term that a site's own results do not need may be -inf."""
         ...
 
-    def lacks_terms(self, sums: NDArray[np.float64]) -> NDArray[np.bool_]:
+    def lacks_terms(self, sums: Floats) -> NDArray[np.bool_]:
         """Which sums of `terms_of_sites` must be recomputed from `terms`."""
         ...

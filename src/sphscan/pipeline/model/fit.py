@@ -64,9 +64,8 @@ def _neutral_columns(
         placed = place_annotation(settings, "fourfold" if settings.fourfold else "sites", store.chromosomes)
         select = Fourfold(store, placed, path) if settings.fourfold else InFeatures(store, placed)
         notes, warnings = placed.notes, placed.warnings
-        warnings += (
-            [] if settings.fourfold or settings.site_types else _mixture_warnings(placed.features, path)
-        )
+        if not (settings.fourfold or settings.site_types):
+            warnings += _mixture_warnings(placed.features, path)
     else:
         warnings.append(
             "The model was fitted on all columns, conserved ones too, so it is slower than the neutral rate: "

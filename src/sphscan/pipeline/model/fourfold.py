@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sphscan.arrays import places_in
+from sphscan.arrays import Codes, Integers, places_in
 from sphscan.errors import InputError
 from sphscan.formats.io.urls import Source
 from sphscan.phylo.alphabet import DNA, MISSING
@@ -41,8 +41,8 @@ class _Exons(NamedTuple):
 
     starts: Keys
     ends: Keys
-    is_minus: NDArray[np.int64]
-    frames: NDArray[np.int64]  # the codon position, 0 to 2, of the first base to be read
+    is_minus: Integers
+    frames: Integers  # the codon position, 0 to 2, of the first base to be read
     # The transcript's two bases before that one, where a codon is split by an intron.
     previous: Keys
     second_previous: Keys
@@ -66,7 +66,7 @@ class Fourfold:
         self._reach = np.maximum.accumulate(self._exons.ends)
         self._codon_counts: list[tuple[int, int]] = []  # from each call: all codons, and stops
 
-    def __call__(self, low: int, high: int) -> tuple[Keys, NDArray[np.uint8]]:
+    def __call__(self, low: int, high: int) -> tuple[Keys, Codes]:
         codons, is_minus, other_positions = self._codons(low, high)
         if not len(is_minus):
             return no_sites(self._store)
@@ -86,7 +86,7 @@ class Fourfold:
         kept = is_site & ~np.isin(keys, other_positions)
         return keys[kept], np.where(counted[:, kept], third[:, site_starts[kept]], np.uint8(MISSING))
 
-    def _codons(self, low: int, high: int) -> tuple[Keys, NDArray[np.int64], Keys]:
+    def _codons(self, low: int, high: int) -> tuple[Keys, Integers, Keys]:
         """The keys of codons that end in the range, `[position, codon]` in order of their ends; their
         strands; and the keys in the range that are some codon's first or second position.
         """
@@ -122,7 +122,7 @@ class Fourfold:
             )
         return warnings
 
-    def _columns_at(self, places: Keys, low: int, high: int) -> NDArray[np.uint8]:
+    def _columns_at(self, places: Keys, low: int, high: int) -> Codes:
         """The columns at these keys, missing where unaligned. A few lie beyond the range, past an intron."""
         columns = np.full((len(self._store.species), len(places)), MISSING, np.uint8)
         beyond = np.unique(places[(places != _NOWHERE) & ((places < low) | (places >= high))])
@@ -145,10 +145,8 @@ def _coding_exons(placed: Placed) -> _Exons:
         if strand != "." and 0 <= start < end:
             # A CDS of no named transcript stands alone.
             for name in features.transcripts[number] or (number,):
-                exon = (start, end, int(features.phases[number]))
-                transcripts.setdefault(((name, locus), features.chroms[number], strand == "-"), []).append(
-                    exon
-                )
+                transcript = (name, locus), features.chroms[number], strand == "-"
+                transcripts.setdefault(transcript, []).append((start, end, int(features.phases[number])))
     rows = set()
     for (_, _, is_minus), exons in transcripts.items():
         # The state of the transcript so far: the next base's codon position, and the last two bases.
@@ -158,22 +156,11 @@ def _coding_exons(placed: Placed) -> _Exons:
             follows = last >= end if is_minus else last < start
             if frame != expected or not follows:
                 last = second_last = _NOWHERE
-            rows.add(
-                (
-                    start,
-                    end,
-                    is_minus,
-                    frame,
-                    last if frame else _NOWHERE,
-                    second_last if frame == 2 else _NOWHERE,
-                )
-            )
+            before = last if frame else _NOWHERE, second_last if frame == 2 else _NOWHERE
+            rows.add((start, end, is_minus, frame, *before))
             final, before_final = (start, start + 1) if is_minus else (end - 1, end - 2)
-            expected, last, second_last = (
-                (frame + end - start) % 3,
-                final,
-                before_final if end - start > 1 else last,
-            )
+            expected = (frame + end - start) % 3
+            last, second_last = final, before_final if end - start > 1 else last
     return _Exons(
         *np.array(sorted(_without_overlaps(rows)), np.int64).reshape(-1, len(_Exons._fields)).T.copy()
     )

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sphscan.arrays import Integers
 from sphscan.errors import InputError
 from sphscan.formats.io.urls import Source
 from sphscan.formats.trees.mod import read_model
@@ -30,7 +30,7 @@ class Models:
         """The rows of coded columns: the default model's tips, then any that only the others have."""
         return tuple(dict.fromkeys(name for model in self.models[::-1] for name in model.tree.tip_names))
 
-    def rows(self, group: int) -> NDArray[np.int64]:
+    def rows(self, group: int) -> Integers:
         """The index in `species` of each tip of a group's model."""
         row_of = {name: row for row, name in enumerate(self.species)}
         return np.array([row_of[name] for name in self.models[group].tree.tip_names])

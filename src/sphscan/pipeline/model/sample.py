@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from sphscan.arrays import Codes
 from sphscan.mapping.derivatives import pack_columns
 from sphscan.phylo.alphabet import MISSING
 from sphscan.pipeline.annotations import Placed
@@ -15,7 +16,7 @@ from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.threads import map_in_threads
 
 # The keys and the coded columns of the chosen sites from one key up to another.
-Selection = Callable[[int, int], tuple[Keys, NDArray[np.uint8]]]
+Selection = Callable[[int, int], tuple[Keys, Codes]]
 
 
 def sample_sites(
@@ -62,7 +63,7 @@ class InFeatures:
     def __init__(self, store: ChunkStore, placed: Placed) -> None:
         self._store, self._starts, self._ends = store, np.sort(placed.lows), np.sort(placed.highs)
 
-    def __call__(self, low: int, high: int) -> tuple[Keys, NDArray[np.uint8]]:
+    def __call__(self, low: int, high: int) -> tuple[Keys, Codes]:
         if self._starts.searchsorted(high) == self._ends.searchsorted(low, "right"):
             return no_sites(self._store)
         keys, codes = self._store.read(low, high)
@@ -70,7 +71,7 @@ class InFeatures:
         return keys[inside], codes.compress(inside, axis=1)
 
 
-def no_sites(store: ChunkStore) -> tuple[Keys, NDArray[np.uint8]]:
+def no_sites(store: ChunkStore) -> tuple[Keys, Codes]:
     return np.zeros(0, np.int64), np.zeros((len(store.species), 0), np.uint8)
 
 

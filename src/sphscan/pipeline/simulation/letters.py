@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sphscan.arrays import Floats, Integers
+from sphscan.arrays import Codes, Floats, Integers
 from sphscan.errors import UsageError
 from sphscan.formats.alignments.maf_template import Stencil
 from sphscan.formats.io.tsv import number_cell
@@ -75,7 +74,7 @@ class Letters:
         # (chromosome, start, end, element); an element has several if it spans a break in the reference.
         self._truth: list[tuple[str, int, int, int]] = []
 
-    def draw(self, stencil: Stencil, chrom: str, positions: NDArray[np.int64]) -> NDArray[np.uint8]:
+    def draw(self, stencil: Stencil, chrom: str, positions: Integers) -> Codes:
         """Codes for the stencil's columns, whose reference bases will lie at `positions` of `chrom`."""
         columns = np.flatnonzero(stencil.is_base)
         low, self._done = self._done, self._done + stencil.n_bases
@@ -108,7 +107,7 @@ class Letters:
             lines.append(f"{chrom}\t{start}\t{end}\t{label}.{direction}\t{number_cell(scale, 6)}\n")
         return "".join(lines)
 
-    def _draw_columns(self, kind: int | None, scale: float, steps: Integers) -> NDArray[np.uint8]:
+    def _draw_columns(self, kind: int | None, scale: float, steps: Integers) -> Codes:
         """Draws a column for each of `steps`, the log rate's drift in units of `_DRIFT_STEP`."""
         if not steps.any():
             return self._simulator(kind, scale, 0).draw(len(steps), self._rng)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from sphscan.arrays import Floats
+from sphscan.arrays import Floats, Integers
 from sphscan.mapping.series import Statistic, efficient_score, substitution_count
 from sphscan.phylo.alphabet import DNA
 from sphscan.phylo.tree import Tree
@@ -34,7 +34,7 @@ _MIN_VARIANCE = 1e-4
 
 
 def fit_null(design: NullDesign, sample: Patterns, seed: int, threads: int = 1) -> NullModel:
-    """Fits a null to `sample[tip, site]`, the gap patterns of some of the alignment's sites in random order."""
+    """Fits a null to `sample[tip, site]`, the gap patterns of some sites, in random order."""
     tree = design.model.tree
     binary = BinaryTree(tree)
     sample = sample[:, sample.sum(axis=0) >= 2]
@@ -98,7 +98,7 @@ def fit_null(design: NullDesign, sample: Patterns, seed: int, threads: int = 1) 
     return replace(null, diagnostics=diagnostics)
 
 
-def _distinct(patterns: Patterns) -> tuple[Patterns, NDArray[np.int64]]:
+def _distinct(patterns: Patterns) -> tuple[Patterns, Integers]:
     _, firsts, counts = np.unique(_keys(patterns), return_index=True, return_counts=True)
     return patterns[:, firsts], counts
 

@@ -45,7 +45,7 @@ def simulate_cumulants(
     model: Model,
     parts: Sequence[NDArray[np.bool_]],
     patterns: NDArray[np.bool_],
-    units: NDArray[np.int64],
+    units: Integers,
     seed: Sequence[int],
     threads: int,
     statistic: Statistic = substitution_count,

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sphscan.arrays import Floats
+from sphscan.arrays import Codes, Floats
 from sphscan.phylo.alphabet import MISSING
 from sphscan.phylo.branches import ALL_BRANCHES, BranchSet
 from sphscan.phylo.model import Model
@@ -29,7 +28,7 @@ class GerpScorer:
         self._tree, self._lrt = model.tree, LrtScorer(model)
         self.n_terms = self._lrt.n_terms + 2
 
-    def terms(self, codes: NDArray[np.uint8]) -> Floats:
+    def terms(self, codes: Codes) -> Floats:
         tree = self._tree
         has_data = np.zeros((tree.n_nodes, codes.shape[1]), dtype=bool)
         has_data[tree.tips] = codes < MISSING

@@ -10,7 +10,7 @@ from math import log
 import numpy as np
 from numpy.typing import NDArray
 
-from sphscan.arrays import Floats, Integers
+from sphscan.arrays import Codes, Floats, Integers
 from sphscan.mapping.pruner import Pruner
 from sphscan.mapping.series import substitution_count
 from sphscan.phylo.alphabet import MISSING
@@ -35,7 +35,7 @@ class OriginalScorer:
         self._pruner = Pruner(model, [substitution_count(model)], 2)
         _, self._prior_mean, self._prior_variance = self.terms(_no_data(model))[:, 0]
 
-    def terms(self, codes: NDArray[np.uint8]) -> Floats:
+    def terms(self, codes: Codes) -> Floats:
         _, mean, half_second_moment = self._pruner.run(codes)
         return np.array([np.ones(len(mean)), mean, np.maximum(2 * half_second_moment - mean * mean, 0)])
 
@@ -77,7 +77,7 @@ class OriginalSubtreeScorer:
         self._slope = covariance / (2 * prior[4] - whole * whole)
         self._residual_variance = 2 * prior[2] - inside * inside - self._slope * covariance
 
-    def terms(self, codes: NDArray[np.uint8]) -> Floats:
+    def terms(self, codes: Codes) -> Floats:
         patterns = GapPatterns(self._tree, codes)
         terms = np.ones((self.n_terms, codes.shape[1]))
         terms[1:3] = self._pruner.run(codes)[1:]
@@ -107,7 +107,7 @@ class OriginalSubtreeScorer:
         return np.where(inside == (0 if upper else total), 0, scores)
 
 
-def _no_data(model: Model) -> NDArray[np.uint8]:
+def _no_data(model: Model) -> Codes:
     return np.full((model.tree.n_tips, 1), MISSING, np.uint8)
 
 

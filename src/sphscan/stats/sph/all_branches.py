@@ -1,9 +1,8 @@
 """The all-branch test of T_all, equation 35, or of the efficient score, against its own null distribution."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sphscan.arrays import Floats
+from sphscan.arrays import Codes, Floats
 from sphscan.mapping.pruner import Pruner
 from sphscan.mapping.series import Statistic, efficient_score, substitution_count
 from sphscan.phylo.branches import ALL_BRANCHES
@@ -29,7 +28,7 @@ class AllBranchScorer:
         self._pruner = Pruner(model, [substitution_count(model)], 2, also_mean_of=score, observed_only=True)
         self.n_terms = 6 if score else 5
 
-    def terms(self, codes: NDArray[np.uint8]) -> Floats:
+    def terms(self, codes: Codes) -> Floats:
         _, mean, half_second_moment, *score = self._pruner.run(codes)
         patterns = GapPatterns(self._tree, codes)
         terms = np.empty((self.n_terms, len(mean)))

@@ -118,10 +118,8 @@ class SubtreeScorer:
     def _null_near(self, null: NullModel, patterns: GapPatterns, spans: Integers) -> Floats:
         """Windows' null sums, `[term, scale, window]`, starting at the scale that each span names."""
         n_terms = len(self._null_grid) * _NULL_TERMS
-        table, sums = (
-            np.zeros((len(patterns), n_terms + ROW_GROUP)),
-            np.empty((STENCIL * _NULL_TERMS, len(spans))),
-        )
+        table = np.zeros((len(patterns), n_terms + ROW_GROUP))
+        sums = np.empty((STENCIL * _NULL_TERMS, len(spans)))
         for rows, some in patterns.in_batches(_PATTERNS_AT_ONCE):
             table[rows, :n_terms].reshape(len(some), -1, _NULL_TERMS)[:] = self._null_over_rho(null, some).T
         add_rows(table, patterns.of_column, spans, sums)
