@@ -20,7 +20,7 @@ PUBLIC |= {f"{name}.{each}": getattr(PUBLIC[name], each) for name in MEMBERS for
 
 
 @pytest.mark.parametrize("name", PUBLIC)
-def test_it_gives_the_parameters_and_the_result(name):
+def test_a_docstring_gives_the_parameters_and_the_result(name):
     value, text = PUBLIC[name], inspect.getdoc(PUBLIC[name])
     parameters = [] if isinstance(value, property) else inspect.signature(value).parameters
     # The fields of a result are read, not passed.
@@ -33,7 +33,7 @@ def test_it_gives_the_parameters_and_the_result(name):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", PUBLIC)
-def test_its_example_holds(name, tmp_path, monkeypatch):
+def test_a_docstrings_example_holds(name, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(DATA / "releases" / "0.1.0", tmp_path / "study"))
     for file, text in MRBAYES.items():
         Path(file).write_text(text)

@@ -64,7 +64,7 @@ def test_a_pause_ends_when_its_thread_is_cancelled():
             paused.result()
 
 
-def test_a_chore_runs_alongside_only_if_there_is_a_second_thread():
+def test_a_task_runs_alongside_only_if_there_is_a_second_thread():
     started = threading.Event()
     with alongside(lambda: started.set() or threading.current_thread(), 2) as result:
         assert started.wait(10) and result() is not threading.current_thread()

@@ -1,4 +1,4 @@
-"""The numbers that the commands beside `scan` take."""
+"""Numeric arguments of the commands other than `scan`."""
 
 import pytest
 

@@ -1,4 +1,4 @@
-"""What ingest promises, seen through `sphscan scan`."""
+"""The guarantees of ingest, tested through `sphscan scan`."""
 
 import gzip
 import json

@@ -11,7 +11,7 @@ from tests.support import DATA, random_tree
 NON_REVERSIBLE = np.array(
     [[-1.1, 0.9, 0.1, 0.1], [0.05, -0.8, 0.7, 0.05], [0.2, 0.1, -1.5, 1.2], [0.6, 0.02, 0.08, -0.7]]
 )
-# Rungs on either side, a cherry, a polytomy, a unary node and a branch of no length, all on the way up.
+# Single tips on either side, a cherry, a polytomy, a unary node and a branch of length 0, on one path.
 UNEVEN_LADDERS = (
     "((p:.1,(((l:.3,((((h:.2,((f:.1,(a:.1,b:.2,c:.3,d:.1,e:.2):.1):.2,g:.4):.1):.3):.1"
     ",(i:.1,j:.2):.1):.2,k:.1):.1,m:.2):.2,n:.3):.1,o:.2):0):.3,q:.1);"

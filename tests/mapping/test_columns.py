@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 import sphscan
 from sphscan import Count, Dwell, InputError, Model, moments
 from tests.mapping.awkward import dna, random_rates
-from tests.mapping.slow_twin import paper_moments
+from tests.mapping.reference_implementation import paper_moments
 
 DNA = dna("((a:0.1,b:0.2):0.1,c:0.3);")
 TREE = DNA.tree

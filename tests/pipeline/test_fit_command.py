@@ -75,7 +75,7 @@ def test_beats_phylofit_on_chicken77(tmp_path):
     with_lengths = format_newick(read_model(shared("data/chicken77/neutral.mod")).tree)
     tree.write_text(re.sub(r":[^,)]+", "", with_lengths))
     assert command("fit", tree, alignment, "--regions", "chr22", "--out", tmp_path / "fit.mod") == 0
-    # That of phyloFit 1.6's model on these columns; it takes minutes, so benchmarks/fit.py runs it.
+    # phyloFit 1.6's log-likelihood on these columns. Its fit takes minutes, so benchmarks/fit.py runs it.
     assert log_likelihood(tmp_path / "fit.mod") >= -631069.0 - 0.1
 
 

@@ -148,8 +148,8 @@ def test_fourfold_sites_are_those_of_a_translation(genome, store, tmp_path, suff
 
 
 @pytest.mark.parametrize("kind", ["BED12", "genePred", "refGene"])
-def test_so_are_those_of_transcripts_on_one_line(genome, store, tmp_path, kind):
-    """All have one name, as copies of a gene do in refGene. Each has untranslated ends."""
+def test_fourfold_sites_of_one_line_transcripts_match_a_translation(genome, store, tmp_path, kind):
+    """The transcripts share one name, as copies of a gene do in refGene. Each has untranslated ends."""
     transcripts, lines = random_transcripts(np.random.default_rng(7), kind == "refGene"), []
     for chrom, strand, phase, exons in transcripts:
         frames = (np.cumsum([-phase, *(end - start for start, end in exons[:-1])]) % 3)[:: int(strand + "1")]

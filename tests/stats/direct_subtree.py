@@ -1,4 +1,4 @@
-"""The subtree tests for one window, the slow way: an optimiser, no grid, no regression, no weights."""
+"""A reference implementation of one window's subtree tests: an optimiser, no grid, regression or weights."""
 
 import numpy as np
 from scipy.optimize import minimize_scalar

@@ -40,7 +40,7 @@ def false_positives(scorer, model, lengths, n_columns, levels, gaps=None, thread
 
 
 def far_false_positives(scorer, model, n_columns, levels, gaps=None):
-    """The same `[level, direction]` for single bases, from slow and fast columns that are weighted back."""
+    """Observed over nominal `[level, direction]` for single bases, from reweighted slow and fast columns."""
     models, rng = (
         [model.scaled(scale) for scale in (1, 0.03, 0.1, 0.25, 0.5, 1.6, 2.4, 3.5)],
         np.random.default_rng(8),

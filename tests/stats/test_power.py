@@ -27,7 +27,7 @@ def rates(folder, test, level):
     return rows.pivot(index=["rho", "subtree_scale", "length"], columns="method", values="conservation_rate")
 
 
-def test_it_writes_a_versioned_table_and_the_figures(folder):
+def test_power_writes_a_versioned_table_and_the_figures(folder):
     schema = pq.read_schema(folder / "power.parquet")
     assert VERSION_KEY in schema.metadata
     assert [f"{field.name} {field.type}" for field in schema] == [
@@ -56,7 +56,7 @@ def test_the_modified_tests_hold_their_level_and_beat_the_conservative_originals
     assert (long > short).all()
 
 
-def test_it_prints_the_shortest_length_with_enough_power_for_a_subtree(tmp_path, capsys):
+def test_power_prints_the_shortest_length_with_enough_power_for_a_subtree(tmp_path, capsys):
     grids = ["--lengths", "2,300", "--rho", "0.3,1", "--lambda", "0.99,1,3", "--replicates", "50"]
     assert main(["power", str(MODEL), "--subtree", "n3", *grids, "--out", str(tmp_path)]) == 0
     *_, title, _, weak, strong, _ = capsys.readouterr().out.splitlines()

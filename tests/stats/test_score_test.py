@@ -78,7 +78,7 @@ def test_both_cumulants_follow_the_dwelling_time_of_unchanged_columns(base):
     assert_tails_of(lambda columns: slopes(1, 1, columns), codes, 1, found, exposure=exposure)
 
 
-def test_it_holds_its_level_in_gaps():
+def test_the_score_test_holds_its_level_in_gaps():
     whole, subtree = sph_scorers(fit_nulls(MODEL, [CLADE], GAPS[:, ::15] == 0, statistic=efficient_score))
     found = false_positives(whole, MODEL, [1, 10], 1_500_000, [0.01, 0.001], GAPS)
     assert found["all", 1][1].max() <= 1.3
@@ -87,7 +87,7 @@ def test_it_holds_its_level_in_gaps():
     assert ratios == pytest.approx(np.ones((1, 2)), abs=0.35)
 
 
-def test_it_holds_its_level_far_out_on_a_deep_tree_with_a_fast_base():
+def test_the_score_test_holds_its_level_far_out_on_a_deep_tree_with_a_fast_base():
     model = hky85(random_tree(80, mean_length=0.09), 4, [0.3, 0.28, 0.14, 0.28])
     (scorer,) = sph_scorers(fit_nulls(model, statistic=efficient_score))
     ratios = far_false_positives(scorer, model, 40_000, [1e-3, 1e-4, 1e-5, 1e-6])

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from sphscan.mapping.pruner import TABLE_PATTERNS, Pruner
 from sphscan.mapping.series import substitution_count
 from tests.mapping.awkward import AWKWARD, SMALL, awkward_input
-from tests.mapping.slow_twin import enumerated_moments, observed_branches, paper_moments
+from tests.mapping.reference_implementation import enumerated_moments, observed_branches, paper_moments
 
 EVERY_WAY = pytest.mark.parametrize(
     ("observed_only", "table_patterns"),

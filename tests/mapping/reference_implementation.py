@@ -1,4 +1,6 @@
-"""Dhar and Minin's equations as printed, and plain enumeration. Neither shares arithmetic with the product.
+"""The reference implementation: Dhar and Minin's equations as printed, and plain enumeration.
+
+Neither shares any arithmetic with the package.
 
 `counted[node, column]` says whether a branch is in the paper's set Omega.
 """
