@@ -1,7 +1,7 @@
 """Fits a neutral model on a given topology, by maximum likelihood.
 
-Without --sites or --fourfold all columns are used, conserved ones too, which makes the model too slow.
-The alignment is coded into a scratch folder beside --out, which is removed at the end.
+Without --sites or --fourfold all columns are used, conserved ones too, which underestimates the neutral rate.
+The alignment is encoded into a scratch folder beside --out, which is removed at the end.
 
 examples:
   sphscan fit species.nwk chr*.maf.gz --fourfold genes.gff3 --out neutral.mod
@@ -11,36 +11,34 @@ examples:
 import argparse
 import signal
 from dataclasses import replace
-from pathlib import Path
 
-from sphscan.cli.arguments import add_alignments
-from sphscan.cli.flags import add_flags, parse_flag
+from sphscan.cli.arguments import add_alignments, add_out
+from sphscan.cli.flags import add_flags, config_from_flags
 from sphscan.cli.messages import tell, terminal
-from sphscan.pipeline.configuration.options import OPTIONS, make_config
+from sphscan.pipeline.configuration.options import OPTIONS
 from sphscan.pipeline.model.fit_record import describe_fit
 from sphscan.pipeline.summary.in_words import remark_lines
 from sphscan.runner.scratch_fit import FIT_OPTIONS, fit_in_scratch
 
-# In place of words that suit a scan only.
+# Help texts for the flags whose usual wording suits only a scan.
 _MEANINGS = {
-    "reference": "the species whose bases are the sites; without it, that of the first row",
-    "regions": "fit only on these chromosomes or 0-based, half-open ranges, or those of a BED file",
-    "positions": "fit only on these ranges, 1-based and closed as in a browser, or those of a file",
-    "seed": "chooses the sites when there are more than --max-fit-sites",
-    "threads": "the cores to use; results do not depend on it",
+    "reference": "the species whose bases are the sites; by default, the species of the first row",
+    "regions": "fit only on these chromosomes or 0-based, half-open ranges, or on the regions in a BED file",
+    "positions": "fit only on these ranges, 1-based and closed as in a browser, or on the ranges in a file",
+    "seed": "the seed for sampling sites when there are more than --max-fit-sites",
+    "threads": "the number of threads; results do not depend on it",
 }
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s TREE ALIGNMENT... --out FILE.mod [options]"
-    add = parser.add_argument
-    add(
+    parser.add_argument(
         "tree",
         metavar="TREE",
-        help="Newick or NEXUS, with or without lengths; a .mod; or a MAF whose header has a tree",
+        help="a Newick or NEXUS tree, with or without lengths; a .mod file; or a MAF whose header has a tree",
     )
     add_alignments(parser)
-    add("--out", type=Path, required=True, metavar="FILE.mod", help="the model to write")
+    add_out(parser, "FILE.mod", "the model to write")
     options = (
         replace(OPTIONS[name], meaning=_MEANINGS.get(name, OPTIONS[name].meaning)) for name in FIT_OPTIONS
     )
@@ -48,10 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    typed = {name: getattr(args, name) for name in ("tree", "alignments", *FIT_OPTIONS)}
-    config = make_config(
-        {name: parse_flag(OPTIONS[name], each) for name, each in typed.items() if each is not None}
-    )
+    config = config_from_flags(args, ("tree", "alignments", *FIT_OPTIONS))
     # A cluster ends jobs with SIGTERM, and the scratch folder should go then too.
     previous_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -1,22 +1,29 @@
 """Command-line flags for the declared options."""
 
 import argparse
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from sphscan.errors import UsageError
-from sphscan.pipeline.configuration.options import OPTIONS, Option, collect_map, parse_entry
+from sphscan.pipeline.configuration.options import OPTIONS, Option, collect_map, make_config, parse_entry
+from sphscan.pipeline.settings import Config
 
 
 def add_flags(parser: argparse.ArgumentParser, option_of: Mapping[str, Option]) -> None:
-    """By their flags' names. Help leaves out a heading that gets none."""
+    """Adds the options, which are keyed by flag, under their headings. Help omits an empty heading."""
     flag_of = {option.name: flag for flag, option in option_of.items()}
     for name, declared in OPTIONS.items():
         if declared.opens:
             group = parser.add_argument_group(declared.opens)
         if flag := flag_of.get(name):
             group.add_argument(f"--{flag}", dest=name, **_details(option_of[flag]))
+
+
+def config_from_flags(args: argparse.Namespace, names: Iterable[str]) -> Config:
+    """The config of those options among `names` that were given."""
+    given = {name: typed for name in names if (typed := getattr(args, name, None)) is not None}
+    return make_config({name: _parse_flag(OPTIONS[name], typed) for name, typed in given.items()})
 
 
 def _details(option: Option) -> dict[str, Any]:
@@ -29,13 +36,13 @@ def _details(option: Option) -> dict[str, Any]:
     if option.name == "out":
         return {"required": True, "metavar": metavar, "help": option.meaning}
     if option.kind is Path:
-        # With argparse's own action, a second file would replace the first without a word.
+        # With argparse's default action, a second file would silently replace the first.
         return {"action": "append", "metavar": metavar, "help": option.meaning}
     default = "all cores" if option.name == "threads" else option.default
     return {"metavar": metavar, "help": option.meaning + (f" (default: {default})" if default else "")}
 
 
-def parse_flag(option: Option, typed: Any) -> Any:
+def _parse_flag(option: Option, typed: Any) -> Any:
     """The option's value, from the text or the list of texts that argparse collected."""
     here = Path.cwd()
     if option.shape == "map":

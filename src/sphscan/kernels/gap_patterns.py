@@ -1,12 +1,13 @@
-"""Who is observed in each column, as bits: `words[batch, tip]` has a bit for each of `BATCH` patterns."""
+"""Finds distinct gap patterns. `words[batch, tip]` has a presence bit for each of `BATCH` patterns."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sphscan.arrays import Codes
 from sphscan.kernels.bit_fields import extract
-from sphscan.kernels.byte_vectors import first_bits, lowest_bit
+from sphscan.kernels.byte_vectors import Words, first_bits, lowest_bit
 from sphscan.kernels.jit import helper, kernel
 from sphscan.kernels.simd import (
     BATCH,
@@ -22,13 +23,11 @@ from sphscan.kernels.simd import (
 )
 from sphscan.phylo.alphabet import MISSING
 
-Words = NDArray[np.int64]
-
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Scratch(NamedTuple):
-    """A pattern's key has a bit for each tip, in parts of 32."""
+    """Working arrays of `find_patterns`. A pattern's key has a bit for each tip, in parts of 32 bits."""
 
     present: Words  # [tip], for a batch
     last_batch: NDArray[np.uint8]  # [tip, column]
@@ -70,12 +69,9 @@ def _read_batch(letters: Any, stride: int, scratch: Any) -> int:
 
 @helper
 def _number_of(column: int, n_known: int, scratch: Any) -> int:
-    """That of a column's pattern among the known ones, or the next if it is new."""
-    key, keys, places = (
-        advance(address(scratch.batch_keys), column),
-        address(scratch.keys),
-        address(scratch.places),
-    )
+    """The number of a column's pattern among the known patterns, or the next number if it is new."""
+    key = advance(address(scratch.batch_keys), column)
+    keys, places = address(scratch.keys), address(scratch.places)
     n_parts, last, mixed = len(scratch.batch_keys), len(scratch.places) - 1, np.uint64(0)
     for part in range(n_parts):
         keys[n_known * n_parts + part] = key[part * BATCH]
@@ -93,7 +89,7 @@ def _number_of(column: int, n_known: int, scratch: Any) -> int:
 
 
 @kernel
-def find_patterns(codes: NDArray[np.uint8], scratch: Scratch, words: Words, pattern_of_column: Words) -> int:
+def find_patterns(codes: Codes, scratch: Scratch, words: Words, pattern_of_column: Words) -> int:
     """Puts the distinct patterns in the zeroed `words`, which has a spare row, and returns their number."""
     n_tips, n_columns = codes.shape
     n_patterns = latest = 0
@@ -105,23 +101,20 @@ def find_patterns(codes: NDArray[np.uint8], scratch: Scratch, words: Words, patt
                     scratch.last_batch[tip, column] = letters[tip * stride + column]
             letters, stride = address(scratch.last_batch), BATCH
         changes = (_read_batch(letters, stride, scratch) | int(batch == 0)) & first_bits(width)
-        place, these, following = (
-            n_patterns % BATCH,
-            words[n_patterns // BATCH],
-            words[n_patterns // BATCH + 1],
-        )
-        news, left = 0, changes
+        place = n_patterns % BATCH
+        these, following = words[n_patterns // BATCH], words[n_patterns // BATCH + 1]
+        new_columns, left = 0, changes
         while left:
             column = lowest_bit(left)
             left &= left - 1
             pattern_of_column[batch + column] = number = _number_of(column, n_patterns, scratch)
-            news |= int(number == n_patterns) << column
+            new_columns |= int(number == n_patterns) << column
             n_patterns += number == n_patterns
         for column in range(width):
             latest = pattern_of_column[batch + column] if changes >> column & 1 else latest
             pattern_of_column[batch + column] = latest
-        for tip in range(n_tips if news else 0):
-            picked = extract(scratch.present[tip], news)
+        for tip in range(n_tips if new_columns else 0):
+            picked = extract(scratch.present[tip], new_columns)
             these[tip] |= picked << place
             following[tip] = np.uint64(picked) >> np.uint64(1) >> np.uint64(BATCH - 1 - place)
     return n_patterns

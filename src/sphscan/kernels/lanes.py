@@ -1,16 +1,14 @@
-"""The recursion for several models on one tree at once, each in a lane: four in double precision, or eight.
+"""The pruning recursion for several models at once, one per SIMD lane: four doubles or eight singles.
 
 A partial has a row of lanes for each coefficient and each of four states, and a ladder's entry one for each
 element of each coefficient's matrix. A clade's entry ends in a row of exponents, which were taken out of it.
-There is the likelihood alone, on the path `GENERAL`, or with two variables, on the paths of `node_steps`.
+The path `GENERAL` computes only the likelihood; the other paths of `node_steps` add two variables.
 """
 
 import math
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
+from sphscan.arrays import Codes, Floats
 from sphscan.kernels.byte_vectors import lowest_bit
 from sphscan.kernels.elementary import log
 from sphscan.kernels.jit import helper, kernel
@@ -146,10 +144,8 @@ def _rescale(partials: Pointer, columns: int, size: int, n_rows: int, exponents:
 
 
 @kernel
-def prune_lanes(
-    machine: Machine, work: Workspace, codes: NDArray[np.uint8], out: NDArray[np.float64]
-) -> None:
-    """As `pruning.prune`, into `out[lane, coefficient, column]`, which may lack the last lanes."""
+def prune_lanes(machine: Machine, work: Workspace, codes: Codes, out: Floats) -> None:
+    """`pruning.prune` for each lane, into `out[lane, coefficient, column]`, which may omit the last lanes."""
     _, n_rows, n_lanes = machine.tables.shape
     size, n_rows = n_rows * n_lanes, n_rows - 1
     stack, exponents = address(work.stack), address(work.exponents)

@@ -1,20 +1,20 @@
 """Coded columns as bits, 64 columns to a word. Bytes come as flat arrays with a row for each species.
 
-`observed[species, word]` tells where there is a base. Species come in the tree's order, so most bases equal
-the last one above them. For each observed word that is not empty, `differing` has one that marks the others.
-`changes` is a stream of bits: word by word, which of those differ in the low bit, then in the high.
+`observed[species, word]` marks the bases. Species come in the tree's order, so most bases equal the last
+base above them. For each observed word that is not empty, `differing` has a word that marks the others.
+`changes` is a stream of bits: word by word, which differing bases flip the low bit, then which the high.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sphscan.kernels.bit_fields import append_bits, bits_from, deposit, extract
 from sphscan.kernels.blocks import DISPUTED, GAP
 from sphscan.kernels.byte_vectors import (
     COPY_WIDTH,
     MASK_WIDTH,
+    Words,
     count_bits,
     fill_bytes,
     first_bits,
@@ -26,8 +26,6 @@ from sphscan.kernels.jit import kernel
 from sphscan.kernels.names import Text
 from sphscan.kernels.simd import address
 from sphscan.phylo.alphabet import MISSING
-
-Words = NDArray[np.int64]
 
 # How bytes stand for bases: the bits that count, then A, C, G and T, the bits that count for T, and two kinds
 # of missing data. Letters may have either case, and U is T.
@@ -50,8 +48,8 @@ def pack(
 ) -> tuple[int, int, int, int]:
     """Packs LETTERS or CODES from `cells`, which has a spare row, and leaves gaps in their place.
 
-    `above[word, 2]` comes zeroed. Returns the words of `differing` and of `changes` that it filled,
-    the number of bases, and that of letters that DNA never has.
+    `above[word, 2]` comes zeroed. Returns the numbers of words filled in `differing` and in `changes`,
+    the number of bases, and the number of letters that are no DNA code.
     """
     observed, differing, changes = packed.observed, packed.differing, address(packed.changes)
     stride = len(cells) // (len(observed) + 1)

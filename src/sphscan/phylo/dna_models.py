@@ -1,8 +1,9 @@
 """The usual DNA models, scaled to one expected substitution per unit of branch length."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from sphscan.arrays import Floats
 from sphscan.errors import InputError
 from sphscan.phylo.alphabet import DNA
 from sphscan.phylo.labelled import as_floats
@@ -12,12 +13,12 @@ from sphscan.phylo.tree import Tree
 _PAIRS = ("AC", "AG", "AT", "CG", "CT", "GT")
 
 
-def gamma_rates(alpha: float, categories: int = 4) -> NDArray[np.float64]:
-    """The mean rates of equally likely slices of a gamma distribution with shape `alpha` and mean 1.
+def gamma_rates(alpha: float, categories: int = 4) -> Floats:
+    """The mean rates of equally likely categories of a gamma distribution with shape `alpha` and mean 1.
 
     Args:
         alpha: The shape. The lower it is, the more the rates differ.
-        categories: The number of slices.
+        categories: The number of categories.
 
     Returns:
         The rates, in ascending order.
@@ -43,8 +44,8 @@ def gtr(
 
     Args:
         tree: The tree, with lengths in substitutions per site.
-        exchangeabilities: Those of AC, AG, AT, CG, CT and GT.
-        frequencies: Those of A, C, G and T, which are stationary.
+        exchangeabilities: The relative rates of AC, AG, AT, CG, CT and GT.
+        frequencies: The stationary frequencies of A, C, G and T.
         category_rates: Equally likely factors on a site's rate, as from `gamma_rates`.
 
     Returns:
@@ -72,8 +73,8 @@ def hky85(tree: Tree, kappa: float, frequencies: ArrayLike, *, category_rates: A
 
     Args:
         tree: The tree, with lengths in substitutions per site.
-        kappa: How many times as fast transitions are as transversions.
-        frequencies: Those of A, C, G and T, which are stationary.
+        kappa: The ratio of the transition rate to the transversion rate.
+        frequencies: The stationary frequencies of A, C, G and T.
         category_rates: Equally likely factors on a site's rate, as from `gamma_rates`.
 
     Returns:

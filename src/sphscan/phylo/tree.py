@@ -6,25 +6,26 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from sphscan.arrays import Floats, Integers
 from sphscan.errors import InputError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tree:
-    """Nodes are numbered in post-order: a clade is a run of numbers that ends in its ancestor.
+    """A rooted tree. Nodes are numbered in post-order: a clade is a run of numbers ending in its ancestor.
 
     A branch has the number of the node below it. The root is last; its parent is -1 and its length 0.
     Nodes may have any number of children. An unnamed node has the name "".
 
     Args:
         parents: The number of each node's parent.
-        lengths: That of the branch above each node.
-        names: Each node's.
+        lengths: The length of the branch above each node.
+        names: The name of each node.
 
     Attributes:
-        tip_names: In the nodes' order. There are `n_tips` of them, among `n_nodes`.
+        tip_names: The tips' names, in the nodes' order. There are `n_tips` tips among `n_nodes` nodes.
         node_names: Like `names`, but an unnamed ancestor is called after two of its tips.
 
     Example:
@@ -32,8 +33,8 @@ class Tree:
         ('a', 'b', 'a-b')
     """
 
-    parents: NDArray[np.int64]
-    lengths: NDArray[np.float64]
+    parents: Integers
+    lengths: Floats
     names: tuple[str, ...]
 
     def __post_init__(self) -> None:
@@ -62,10 +63,8 @@ class Tree:
             raise InputError(f"{cause}: the parent of node {wrong.argmax()} is not a later node.")
         for node, below in enumerate(self.children):
             # After each child comes the next one's clade, and after the last its parent.
-            if below and [child + 1 for child in below] != [
-                *(self.leftmost_tips[c] for c in below[1:]),
-                node,
-            ]:
+            followers = [*(self.leftmost_tips[child] for child in below[1:]), node]
+            if below and [child + 1 for child in below] != followers:
                 raise InputError(f"{cause}: the clade of node {node} is not one run of numbers.")
 
     def __repr__(self) -> str:
@@ -91,7 +90,7 @@ class Tree:
         return tuple(map(tuple, children))
 
     @cached_property
-    def tips(self) -> NDArray[np.int64]:
+    def tips(self) -> Integers:
         """The tips' node numbers, left to right."""
         return np.flatnonzero([not below for below in self.children])
 

@@ -6,25 +6,27 @@ from typing import Any, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-SingleScores = NDArray[np.float32]
+from sphscan.arrays import Floats, Integers
+
+_SingleScores = NDArray[np.float32]
 
 # Positive floats sort as their bits do. A bin holds the scores that differ in these low bits only.
 _LOW_BITS = 12
 _BIN_SIZE = 1 << _LOW_BITS
 _N_BINS = 1 << (31 - _LOW_BITS)
 # With no more candidates than this, the second pass runs from memory.
-_KEPT_CANDIDATES = 4_000_000
+_MAX_KEPT_CANDIDATES = 4_000_000
 
 
 class Calls(TypedDict):
-    """A row is significant if its score is at least `cutoff`, which is None if no row is."""
+    """The FDR calls. A row is significant if its score is at least `cutoff`, which is None if no row is."""
 
     tested: int
     significant: int
     cutoff: float | None
 
 
-def q_values(scores: ArrayLike) -> NDArray[np.float64]:
+def q_values(scores: ArrayLike) -> Floats:
     """For each score, the lowest false discovery rate at which it is significant."""
     p = _p_values(scores)
     order = np.argsort(p)[: np.count_nonzero(~np.isnan(p))]
@@ -34,7 +36,7 @@ def q_values(scores: ArrayLike) -> NDArray[np.float64]:
     return q
 
 
-def find_calls(read: Callable[[], Iterable[SingleScores]], fdr: float) -> Calls:
+def find_calls(read: Callable[[], Iterable[_SingleScores]], fdr: float) -> Calls:
     """The rows with `q_values(all scores) <= fdr`, in memory that does not depend on their number.
 
     `read` gives the scores in batches, and may be called twice. The first pass counts them in coarse bins,
@@ -50,10 +52,10 @@ def find_calls(read: Callable[[], Iterable[SingleScores]], fdr: float) -> Calls:
         bits = _candidate_bits(scores, floor)
         np.add.at(counts, bits >> _LOW_BITS, 1)
         n_candidates += len(bits)
-        if n_candidates <= _KEPT_CANDIDATES:
+        if n_candidates <= _MAX_KEPT_CANDIDATES:
             kept.append(bits)
 
-    def passes(bits: NDArray[Any], rank: NDArray[np.int64]) -> NDArray[np.bool_]:
+    def passes(bits: NDArray[Any], rank: Integers) -> NDArray[np.bool_]:
         return _p_values(bits.astype(np.int32).view(np.float32)) * (tested / rank) <= fdr
 
     # From the highest score down, so that a cumulative count is the rank of a bin's lowest score.
@@ -65,7 +67,9 @@ def find_calls(read: Callable[[], Iterable[SingleScores]], fdr: float) -> Calls:
     if in_doubt.any():
         bins, ranks = bins[in_doubt], ranks[in_doubt]
         again = (
-            (_candidate_bits(scores, floor) for scores in read()) if n_candidates > _KEPT_CANDIDATES else kept
+            (_candidate_bits(scores, floor) for scores in read())
+            if n_candidates > _MAX_KEPT_CANDIDATES
+            else kept
         )
         for bin_, rank, exact in zip(bins[::-1], ranks[::-1], _count_values(again, bins[::-1]), strict=True):
             present = np.flatnonzero(exact)
@@ -77,16 +81,16 @@ def find_calls(read: Callable[[], Iterable[SingleScores]], fdr: float) -> Calls:
     return Calls(tested=tested, significant=0, cutoff=None)
 
 
-def _p_values(scores: ArrayLike) -> NDArray[np.float64]:
+def _p_values(scores: ArrayLike) -> Floats:
     return 10.0 ** -np.asarray(scores, dtype=np.float64)
 
 
-def _candidate_bits(scores: SingleScores, floor: np.float32) -> NDArray[np.int32]:
+def _candidate_bits(scores: _SingleScores, floor: np.float32) -> NDArray[np.int32]:
     # The absolute value only turns -0 into 0.
     return np.abs(scores.compress(scores >= floor)).view(np.int32)
 
 
-def _count_values(batches: Iterable[NDArray[np.int32]], bins: NDArray[np.int64]) -> NDArray[np.int64]:
+def _count_values(batches: Iterable[NDArray[np.int32]], bins: Integers) -> Integers:
     """How often each value of the given ascending bins occurs: a row for each bin."""
     counts = np.zeros((len(bins), _BIN_SIZE), dtype=np.int64)
     for bits in batches:

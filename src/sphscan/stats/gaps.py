@@ -6,6 +6,7 @@ from copy import copy
 import numpy as np
 from numpy.typing import NDArray
 
+from sphscan.arrays import Codes, Floats
 from sphscan.kernels.gap_features import N_SHAPES, SCRATCH_PER_NODE, find_data, sum_shapes, sum_weights
 from sphscan.kernels.gap_patterns import find_patterns, make_scratch
 from sphscan.kernels.simd import BATCH, aligned_zeros
@@ -14,7 +15,7 @@ from sphscan.phylo.tree import Tree
 
 
 class BinaryTree:
-    """A tree for the gap kernels: polytomies resolved by empty branches, only children given a sibling."""
+    """A binary tree for the gap kernels: polytomies are resolved, and an only child gets a dummy sibling."""
 
     def __init__(self, tree: Tree) -> None:
         n_leaves = tree.n_tips + sum(len(children) == 1 for children in tree.children)
@@ -33,8 +34,8 @@ class BinaryTree:
         self.n_nodes = 2 * n_leaves - 1
         self.lengths = tree.lengths
 
-    def spread(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
-        """`[..., node of the tree]` to `[..., node of the binary tree]`."""
+    def spread(self, values: Floats) -> Floats:
+        """Maps `[..., node of the tree]` to `[..., node of the binary tree]`."""
         spread = np.zeros((*values.shape[:-1], self.n_nodes))
         spread[..., self.places] = values
         return spread
@@ -46,7 +47,7 @@ class GapPatterns:
     Results have a column per pattern, padded with empty patterns to whole batches; `of_column` indexes them.
     """
 
-    def __init__(self, tree: BinaryTree, codes: NDArray[np.uint8]) -> None:
+    def __init__(self, tree: BinaryTree, codes: Codes) -> None:
         codes = np.require(codes, np.uint8, ["C", "W"])
         n_tips, n_columns = codes.shape
         self._tree = tree
@@ -60,14 +61,14 @@ class GapPatterns:
 
     @classmethod
     def of_presence(cls, tree: BinaryTree, present: NDArray[np.bool_]) -> "GapPatterns":
-        """From `present[tip, column]`, which says who is observed."""
+        """The patterns of `present[tip, column]`, which is True where a tip has a base."""
         return cls(tree, gap_codes(present))
 
     def __len__(self) -> int:
         return self._size
 
     def in_batches(self, size: int) -> Iterator[tuple[slice, "GapPatterns"]]:
-        """Runs of the patterns, without `of_column`. The size is a multiple of `BATCH`."""
+        """The patterns in batches, without `of_column`. `size` is a multiple of `BATCH`."""
         for first in range(0, self._size, size):
             part, rows = copy(self), slice(first // BATCH, (first + size) // BATCH)
             part._words, part._below, part._above = self._words[rows], self._below[rows], self._above[rows]
@@ -79,7 +80,7 @@ class GapPatterns:
         matches = np.bitwise_and.reduce(self._words ^ (present.astype(np.int64) - 1), axis=1)
         return np.unpackbits(matches.astype("<i8").view(np.uint8), bitorder="little").view(bool)
 
-    def total(self, weights: NDArray[np.float64]) -> NDArray[np.float64]:
+    def total(self, weights: Floats) -> Floats:
         """`weights[row, node]`, added up over each pattern's observed branches: `[row, pattern]`."""
         out = np.empty((len(weights), self._size))
         sum_weights(self._below & self._above, self._tree.spread(weights), out)

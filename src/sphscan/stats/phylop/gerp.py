@@ -3,25 +3,24 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sphscan.arrays import Floats
+from sphscan.arrays import Codes, Floats
 from sphscan.phylo.alphabet import MISSING
 from sphscan.phylo.branches import ALL_BRANCHES, BranchSet
 from sphscan.phylo.model import Model
 from sphscan.stats.phylop.lrt import LrtScorer
 from sphscan.stats.scorer import ResultColumns, Scorer
 
-_LEAST_SPECIES = 3
+_MIN_SPECIES = 3
 
 
 def gerp_scorers(model: Model, branch_sets: Sequence[BranchSet] = ()) -> list[Scorer]:
-    """The settings allow this method no sets of branches."""
+    """GERP's one scorer. The settings refuse sets of branches for this method."""
     return [GerpScorer(model)]
 
 
 class GerpScorer:
-    """The likelihood-ratio test's columns, and `rejected_substitutions`."""
+    """Gives the likelihood-ratio test's columns, and `rejected_substitutions`."""
 
     labels: tuple[str, ...] = (ALL_BRANCHES,)
 
@@ -29,11 +28,11 @@ class GerpScorer:
         self._tree, self._lrt = model.tree, LrtScorer(model)
         self.n_terms = self._lrt.n_terms + 2
 
-    def terms(self, codes: NDArray[np.uint8]) -> Floats:
+    def terms(self, codes: Codes) -> Floats:
         tree = self._tree
         has_data = np.zeros((tree.n_nodes, codes.shape[1]), dtype=bool)
         has_data[tree.tips] = codes < MISSING
-        enough = np.count_nonzero(has_data, axis=0) >= _LEAST_SPECIES
+        enough = np.count_nonzero(has_data, axis=0) >= _MIN_SPECIES
         # Unlike the observed branches, these run all the way up to the root.
         neutral_length = np.zeros(codes.shape[1])
         for node in range(tree.root):
