@@ -72,7 +72,7 @@ def extended(tmp_path_factory):
     package = shutil.copytree(PROJECT / "src", folder / "src") / "sphscan"
     for file, text, table, row in [
         ("stats/plain.py", METHOD, "stats/methods.py", METHOD_ROW),
-        ("formats/flip.py", FORMAT, "formats/alignment_formats.py", FORMAT_ROW),
+        ("formats/flip.py", FORMAT, "formats/alignments/registry.py", FORMAT_ROW),
     ]:
         (package / file).write_text(text)
         head, _, tail = (package / table).read_text().rpartition("\n)\n")

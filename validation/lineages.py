@@ -14,13 +14,13 @@ from sphscan.formats.trees.mod import format_model, read_model
 from sphscan.phylo.branches import subtree_mask
 from sphscan.pipeline.keys import make_key
 from sphscan.pipeline.lineages.segment_tests import conditional_tests
-from sphscan.pipeline.model.models import load_models
-from sphscan.pipeline.model.sites import GroupSites
-from sphscan.pipeline.null import conditional_null
-from sphscan.pipeline.store.chunks import ChunkStore
+from sphscan.pipeline.model.sites import sites_by_group
+from sphscan.pipeline.segments.search import Search
 from sphscan.runner.run import load_run
 from sphscan.stats.fdr import q_values
 from sphscan.stats.lineages.segment_test import Baseline, score_segments
+from sphscan.stats.scorer import joined
+from sphscan.stats.sph.subtree import Conditional
 from tests.regions import base_f1, bases_within, count_false
 from tests.results import read_bed
 from validation.genomes import GENOMES, chicken
@@ -116,12 +116,15 @@ def real_rows(folder):
         genome = GENOMES[name](folder)
         layout = scan(genome.model, genome.alignment, folder / name, *subtree_flags(lineages), *WIDE_WINDOWS)
         settings, summary = load_run(layout).settings, json.loads(layout.summary.read_text())
-        sites = GroupSites(ChunkStore(layout), load_models(layout), 0)
+        sites = sites_by_group(layout)[0]
         for chosen in sites.models.branch_sets(0, settings):
             table = pd.read_parquet(layout.segments(chosen.label))
             chroms = table.chrom.map(sites.store.chrom_names.index).to_numpy()[:, None]
-            null = conditional_null(settings, layout, sites, chosen, 2)
-            _, tests = conditional_tests(sites, make_key(chroms, table[["start", "end"]].to_numpy()), null, 2)
+            spans = make_key(chroms, table[["start", "end"]].to_numpy())
+            columns = joined(
+                conditional_tests(sites, chosen, Search(settings, layout, sites, chosen), [spans], 2)
+            )
+            tests = Conditional._make(map(columns.get, Conditional._fields))
             ratio = summary["branch_check"][0]["lineages"][chosen.label]["ratio"]
             (search,) = summary["tests"][chosen.label]["segment_test"]["models"]
             yield (

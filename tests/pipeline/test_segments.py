@@ -11,7 +11,7 @@ import sphscan
 from sphscan.cli.main import main
 from sphscan.formats.trees.mod import format_model, read_model
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.segments import blocks as site_stretches
+from sphscan.pipeline.segments import blocks
 from sphscan.pipeline.summary.background_check import own_rate
 from sphscan.pipeline.summary.in_words import closing_lines
 from tests.regions import base_f1, bases_within, count_false, n_bases
@@ -166,35 +166,21 @@ def test_methods_chunks_threads_and_the_order_of_files_change_nothing(drifting, 
         )
 
 
-def test_segments_run_through_the_seams_between_stretches(drifting, tmp_path, monkeypatch):
+def test_segments_run_through_the_seams_between_blocks(drifting, tmp_path, monkeypatch):
     folder, _, _ = drifting
-    monkeypatch.setattr(site_stretches, "BLOCK_SITES", 3000)
-    monkeypatch.setattr(site_stretches, "CONTEXT_SITES", 250_000)
-    scan(EXAMPLE_MODEL, folder / "a.maf", tmp_path, "--tables-only")
+    monkeypatch.setattr(blocks, "BLOCK_SITES", 3000)
+    monkeypatch.setattr(blocks, "CONTEXT_SITES", 250_000)
+    scan(EXAMPLE_MODEL, folder / "a.maf", tmp_path, "--tables-only", "--chunk-size", 41_000)
     pd.testing.assert_frame_equal(segments_of(tmp_path), segments_of(folder / "out"), rtol=1e-9)
 
 
-def test_stretches_need_little_context(drifting, tmp_path, monkeypatch):
+def test_blocks_need_little_context(drifting, tmp_path, monkeypatch):
     folder, _, _ = drifting
-    monkeypatch.setattr(site_stretches, "BLOCK_SITES", 9000)
-    monkeypatch.setattr(site_stretches, "CONTEXT_SITES", 30_000)
+    monkeypatch.setattr(blocks, "BLOCK_SITES", 9000)
+    monkeypatch.setattr(blocks, "CONTEXT_SITES", 30_000)
     scan(EXAMPLE_MODEL, folder / "a.maf", tmp_path, "--tables-only")
     cut, whole = segments_of(tmp_path), segments_of(folder / "out")
     assert base_f1(cut, whole) > 0.99 and len(cut) == pytest.approx(len(whole), abs=3)
-
-
-def test_stretches_do_not_depend_on_how_the_sites_arrive(monkeypatch):
-    monkeypatch.setattr(site_stretches, "BLOCK_SITES", 700)
-    monkeypatch.setattr(site_stretches, "CONTEXT_SITES", 300)
-    keys = np.random.default_rng(0).geometric(0.7, 9000).cumsum()
-
-    def cut(n_batches):
-        batches = (site_stretches.SiteBatch(*[each] * 4) for each in np.array_split(keys, n_batches))
-        return [(sites.keys.tolist(), own) for sites, own in site_stretches.stretches(batches)]
-
-    assert cut(1) == cut(7) == cut(500)
-    assert [key for sites, own in cut(7) for key in sites[own]] == keys.tolist()
-    assert {(own.start, len(sites) - own.stop) for sites, own in cut(7)[1:-2]} == {(300, 300)}
 
 
 def test_the_scale_of_the_model_hardly_matters(drifting, tmp_path):

@@ -9,7 +9,7 @@ import pytest
 from sphscan.formats.alignments.whole_alignment import read_alignment
 from sphscan.formats.trees.mod import format_model, read_model
 from sphscan.phylo.branches import subtree_mask
-from sphscan.pipeline.lineages import segment_tests as lineage_segments
+from sphscan.pipeline.lineages import baseline
 from sphscan.stats.branch_counts import BranchCounts
 from sphscan.stats.constants import ACCELERATED_MIXTURE, CONSERVED_MIXTURE, ISOLATED_SITE_SHARE
 from sphscan.stats.lineages.ratio import fit_ratio
@@ -151,7 +151,7 @@ def test_a_lineages_segments_have_the_q_values_of_a_scan_without_it(lineage, tmp
     edge = others.q[others.q <= 0.05].max()
     assert edge > 1e-4
     for name, fdr in (("below", 0.999 * edge), ("above", 1.001 * edge)):
-        monkeypatch.setattr(lineage_segments, "WORKING_FDR", fdr)
+        monkeypatch.setattr(baseline, "WORKING_FDR", fdr)
         summary = scan(*inputs, tmp_path / name, *options, "--subtree", "apes")
         (search,), found = summary["tests"]["apes"]["segment_test"]["models"], others[others.q <= fdr]
         assert search["conserved_without"] == len(found)

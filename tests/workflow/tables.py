@@ -14,8 +14,8 @@ def contents(folder):
     }
 
 
-def assert_same_tables(first, second):
-    tables, others = _tables(first), _tables(second)
+def assert_same_tables(first, second, has_segments=True):
+    tables, others = _tables(first, has_segments), _tables(second, has_segments)
     assert list(tables) == list(others)
     assert len(tables["sites"]) and len(tables["windows/all"])
     for name, table in tables.items():
@@ -25,9 +25,9 @@ def assert_same_tables(first, second):
             pd.testing.assert_frame_equal(table, others[name], check_exact=True, obj=name)
 
 
-def _tables(folder):
+def _tables(folder, has_segments):
     datasets = [folder / "sites", *sorted(folder.glob("windows/*"))]
-    datasets += [*sorted(folder.glob("segments/*.parquet")), folder / "background.parquet"]
+    datasets += [*sorted(folder.glob("segments/*.parquet")), *[folder / "background.parquet"] * has_segments]
     texts = sorted(
         [*folder.glob("features/*.tsv"), *folder.glob("segments/*.bed"), *folder.glob("elements/*.bed")]
     )

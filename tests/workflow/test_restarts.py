@@ -36,7 +36,7 @@ def test_other_code_of_the_same_version_redoes_everything(study):
         return {path for path in Path("out/work/done").glob("*/*") if path.is_dir()}
 
     first = fingerprints()
-    assert len(first) == 7 and fingerprints() == first
+    assert len(first) == 8 and fingerprints() == first
     with (source / "sphscan" / "stats" / "tails.py").open("a") as file:
         file.write("# edited\n")
     assert not fingerprints() & first
@@ -79,7 +79,7 @@ def test_an_input_that_changes_stops_the_run(scan, monkeypatch, capsys, name, st
 def test_an_edit_between_runs_is_seen_though_size_and_time_stay(scan):
     scan(FULL)
     edit_unseen(Path("planted.bed"))
-    assert scan(FULL) == ["features", "score", "score", "segments", "gather"]
+    assert scan(FULL) == ["features", "score_features", "score_features", "gather"]
 
 
 def test_an_alignment_may_go_once_it_has_been_read(scan, monkeypatch):
@@ -143,8 +143,10 @@ def test_only_the_damaged_job_and_what_builds_on_it_are_redone(scan, capsys):
         "tracks/sites.bw": ["tracks", "hub"],
         "tracks/hub.txt": ["hub"],
         "report.html": ["report"],
-        "windows/all/part-000001.parquet": ["score", "segments", "gather", "tracks", "report", "hub"],
+        "windows/all/part-000001.parquet": ["score", "gather", "tracks", "report", "hub"],
+        "work/search/000000/candidates.parquet": ["search", "segments", "gather", "tracks", "report", "hub"],
+        "null.json": ["null", "gather", "report", "hub"],
     }.items():
         truncate(Path("out", name))
         assert scan(FULL, tables_only=False) == stages
-        assert f"will be made again: '{name}'." in capsys.readouterr().err
+        assert f"will be made again: '{name.removesuffix('/candidates.parquet')}'." in capsys.readouterr().err

@@ -25,7 +25,7 @@ from tests.workflow.tables import assert_same_tables, contents
 
 pytestmark = pytest.mark.usefixtures("nulls_simulated_once")
 
-EVERYTHING = ["ingest", "plan", "model", "null", "score", "segments", "gather"]
+EVERYTHING = ["ingest", "plan", "model", "null", "search", "segments", "score", "gather"]
 
 
 def results(folder):
@@ -33,20 +33,16 @@ def results(folder):
     return sorted(str(path) for path in paths if path.parts[0] != "work")
 
 
-def test_a_change_redoes_only_what_depends_on_it(scan, undisturbed):
+def test_a_rerun_follows_each_change_in_turn(scan, undisturbed):
+    """test_dependencies.py has each kind of setting."""
     assert scan() == EVERYTHING
     assert scan("--threads 1") == []
-    assert scan("--fdr 0.01") == ["gather"]
-    assert scan("--background none") == ["segments", "gather"]
-    assert scan("--window 20") == ["score", "segments", "gather"]
-    assert scan("--chunk-size 45000") == ["plan", "score", "score", "segments", "gather"]
-    assert scan("--seed 2") == ["plan", "null", "score", "segments", "gather"]
-    assert scan(files="slow.mod a.maf") == ["model", "null", "score", "segments", "gather"]
+    assert scan(files="slow.mod a.maf") == EVERYTHING[2:]
     assert scan("--regions chr2") == EVERYTHING
     assert set(pd.read_parquet("out/sites").chrom) == {"chr2"}
-    assert scan() == ["ingest", "plan", "null", "score", "segments", "gather"]
+    assert scan() == ["ingest", "plan", *EVERYTHING[3:]]
     os.utime("a.maf", ns=(0, 0))
-    assert scan() == ["ingest", "plan", "null", "score", "segments", "gather"]
+    assert scan() == ["ingest", "plan", *EVERYTHING[3:]]
     assert_same_tables(Path("out"), undisturbed)
 
 
@@ -70,9 +66,9 @@ def test_a_failure_leaves_nothing_that_looks_complete(scan, undisturbed, fail_in
     assert not {"summary.json", "elements"} & set(results("out"))
     with pytest.raises(ValueError, match="UNFINISHED"):
         pd.read_parquet("out/sites")
-    assert scan("--chunk-size 45000") == ["score", "segments", "gather"]
+    assert scan("--chunk-size 45000") == ["score", "gather"]
     Path("out/sites/part-000000.parquet").unlink()
-    assert scan("--chunk-size 45000") == ["score", "segments", "gather"]
+    assert scan("--chunk-size 45000") == ["score", "gather"]
     assert_same_tables(Path("out"), undisturbed)
 
 
@@ -253,7 +249,7 @@ def test_progress_shows_on_a_terminal_only(scan, capsys, monkeypatch):
         patch.setattr(jobs, "_work", linger_after_scoring)
         scan("--window 20")
     os.close(screen)
-    assert re.search(r"\[5/7\] score .* 100%.* 60.0k/60.0k", shown.decode())
+    assert re.search(r"\[7/8\] score .* 100%.* 60.0k/60.0k", shown.decode())
 
 
 def test_a_stage_can_be_repeated_by_hand(scan):

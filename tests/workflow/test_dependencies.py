@@ -1,0 +1,105 @@
+"""Which stages each kind of setting redoes, and what a failed job costs."""
+
+import shutil
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+from sphscan.errors import InputError
+from sphscan.runner.stages import ENTRY_POINTS, STAGES
+from tests.workflow.tables import assert_same_tables
+
+pytestmark = pytest.mark.usefixtures("nulls_simulated_once")
+
+SETTINGS = {"--subtree": "ab", "--features": "planted.bed"}
+SEGMENTS = {"search", "segments", "search_lineages", "lineages"}
+SCORES = {"score", "score_lineages", "score_features"}
+OF_LINEAGES = {"search_lineages", "lineages", "score_lineages", "score_features"}
+
+
+def words(settings):
+    return " ".join(f"{flag} {value}" for flag, value in settings.items() if value is not None)
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    """A working folder that is put back for each test. Fingerprints hold the inputs' paths."""
+    return tmp_path_factory.mktemp("finished")
+
+
+@pytest.fixture
+def rescan(scan, finished, originals, monkeypatch):
+    """Scans with SETTINGS and some changes, in a folder that holds the results of SETTINGS."""
+    monkeypatch.chdir(finished)
+    if not Path("before").exists():
+        shutil.copytree(originals, finished, dirs_exist_ok=True)
+        Path("half.bed").write_text("".join(Path("planted.bed").read_text().splitlines(True)[::2]))
+        scan(words(SETTINGS))
+        Path("out").rename("before")
+    shutil.rmtree("out", ignore_errors=True)
+    shutil.copytree("before", "out")
+    return lambda changes, **options: set(scan(words(SETTINGS | changes), **options))
+
+
+@pytest.mark.parametrize(
+    ("changes", "redone"),
+    [
+        ({"--fdr": 0.01}, set()),
+        ({"--window": 20}, {"score", "score_lineages"}),
+        ({"--step": 2}, {"score", "score_lineages"}),
+        ({"--tail": "normal"}, SCORES),
+        ({"--method": "score"}, {"null", *SCORES}),
+        ({"--background": "none"}, SEGMENTS),
+        ({"--no-segments": ""}, {"null"}),
+        ({"--features": "half.bed"}, {"features", "score_features"}),
+        ({"--features": None}, set()),
+        ({"--branches": "d"}, {"null", *OF_LINEAGES}),
+        ({"--subtree": None}, {"null", "score_features"}),
+        ({"--seed": 2}, {"null", *SEGMENTS, *SCORES}),
+        ({"--null": "before/null.json"}, {"null", *SEGMENTS, *SCORES}),
+        ({"--chunk-size": 45_000}, {"plan", "features", *SEGMENTS, *SCORES}),
+        ({"--exclude": "f"}, {"ingest", "plan", "null", "features", *SEGMENTS, *SCORES}),
+    ],
+    ids=lambda value: words(value) or f"no {next(iter(value))}" if isinstance(value, dict) else "",
+)
+def test_a_setting_redoes_the_stages_that_use_it_and_gives_the_results_of_a_new_scan(
+    rescan, scan, changes, redone
+):
+    assert rescan(changes) == redone | {"gather"}
+    shutil.rmtree("redone", ignore_errors=True)
+    Path("out").rename("redone")
+    assert "ingest" in scan(words(SETTINGS | changes))
+    listed = [{path.relative_to(top) for path in Path(top).glob("[!.]*/**/*")} for top in ("out", "redone")]
+    assert not {path for path in listed[0] ^ listed[1] if path.parts[:2] != ("work", "jobs")}
+    assert_same_tables(Path("out"), Path("redone"), has_segments="--no-segments" not in changes)
+
+
+def test_other_changes_redo_little(rescan):
+    assert rescan({"--threads": 1}) == set()
+    assert rescan({}, tables_only=False) == {"gather", "tracks", "report", "hub"}
+    assert rescan({"--assembly": "mine"}, tables_only=False) == {"gather", "report", "hub"}
+    assert rescan({}, files="slow.mod a.maf") == {"model", "null", *SEGMENTS, *SCORES, "gather"}
+
+
+def test_a_method_without_a_simulated_null_scores_without_the_seed(scan):
+    scan("--method gerp")
+    assert scan("--method gerp --seed 2") == ["null", "search", "segments", "gather"]
+
+
+@pytest.mark.parametrize("stage", [name for name, stage in STAGES.items() if stage.job_for_each == "chunk"])
+def test_a_failed_job_costs_only_its_own_chunk(rescan, scan, monkeypatch, stage):
+    options, done = words(SETTINGS | {"--chunk-size": 25_000, "--threads": 1}), Counter()
+
+    def fail_on_second(job, real=ENTRY_POINTS[stage]):
+        real(job)
+        if job.number == 1:
+            raise InputError("broken.")
+
+    with monkeypatch.context() as patch:
+        patch.setitem(ENTRY_POINTS, stage, fail_on_second)
+        done.update(scan(options, status=1))
+    done.update(scan(options))
+    jobs = {name: 3 if STAGES[name].job_for_each == "chunk" else 1 for name in done}
+    assert done == jobs | {stage: 4}
+    assert_same_tables(Path("out"), Path("before"))
