@@ -28,7 +28,7 @@ def doubts(**settings):
 @pytest.fixture(params=["small", "large"])
 def size(request, monkeypatch):
     if request.param == "large":
-        monkeypatch.setattr(dry_run, "MOST_BYTES_READ", 0)
+        monkeypatch.setattr(dry_run, "MAX_BYTES_READ", 0)
     return request.param
 
 
@@ -61,8 +61,8 @@ def test_right_names_raise_no_doubt(size):
 
 
 def test_little_of_a_large_file_with_few_rows_is_held(monkeypatch):
-    monkeypatch.setattr(dry_run, "MOST_BYTES_READ", 0)
-    monkeypatch.setattr(dry_run, "_MOST_BYTES_OF_A_FILE", 1 << 17)
+    monkeypatch.setattr(dry_run, "MAX_BYTES_READ", 0)
+    monkeypatch.setattr(dry_run, "_MAX_BYTES_OF_A_FILE", 1 << 17)
     Path("a.fa").write_text("".join(f">{name}\n{'ACGT' * 10**6}\n" for name in ("ape", "vole", "goat")))
     run = check_run(load_config(overrides=SIMPLEST | {"alignments": "a.fa"}))[0]
     dry_run.try_alignments(run)  # Loads the kernels.
