@@ -1,5 +1,6 @@
 import re
 import shutil
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -9,6 +10,8 @@ import pytest
 import sphscan
 from sphscan.cli.main import main
 from sphscan.formats.trees.newick import parse_newick
+from sphscan.mapping.simulate import simulate_columns
+from sphscan.phylo.branches import species_below, subtree_mask
 from sphscan.phylo.derived_trees import spanning_tree
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.regions import parse_region
@@ -69,10 +72,95 @@ def test_the_differences_are_those_of_the_alignment(planted):
 def test_the_tree_shows_the_branch_that_was_planted_and_that_the_table_names(planted):
     folder, summary = planted
     found, seen = close_up(folder / "out", summary, "primates", "accelerated")
-    assert Shapes(seen).leading("accelerated")[0].name == found["top_branch"] == "macaque"
+    assert Shapes(seen).leading("accelerated")[0][0] == found["top_branch"] == "macaque"
     inside = seen.excess[seen.is_in_lineage]
-    assert inside.max() / inside.sum() == pytest.approx(found["top_branch_share"], abs=0.05)
+    assert (
+        min(1, inside.max() / inside.sum())
+        == seen.top_branch_share
+        == pytest.approx(found["top_branch_share"])
+    )
     assert seen.excess[~seen.is_in_lineage].sum() == pytest.approx(0, abs=1e-6)
+
+
+@pytest.fixture(scope="module")
+def awkward(tmp_path_factory):
+    """Features in which the top branch is easily mistaken, with the table of the primates."""
+    folder, model = tmp_path_factory.mktemp("awkward"), sphscan.read_model(EXAMPLE_MODEL)
+    names, tips, rng = (
+        np.array(model.tree.node_names),
+        np.array(model.tree.tip_names),
+        np.random.default_rng(0),
+    )
+    simians = tips[species_below(model.tree, subtree_mask(model.tree, ["simians"]))]
+    # Each block has its length, its fast branch and its missing species.
+    features = {
+        "outside_the_middle": [(700, "titi", []), (6000, "", ["titi"])],
+        "lone_species": [(240, "simians", simians[simians != "titi"]), (60, "", [])],
+        "merged_branches": [(300, "new_world_monkeys", ["titi"])],
+    }
+    start = 0
+    with (folder / "a.maf").open("w") as maf, (folder / "a.bed").open("w") as bed:
+        for name, blocks in features.items():
+            print("c", start, start + sum(block[0] for block in blocks), name, sep="\t", file=bed)
+            for length, fast, missing in blocks:
+                factors = np.where(names == fast, 0.3 / model.tree.lengths.clip(1e-9), 0.2)
+                rows = np.frombuffer(b"ACGT", np.uint8)[simulate_columns(model.scaled(factors), length, rng)]
+                rows[np.isin(tips, missing)] = ord("N")
+                print("a", file=maf)
+                for tip, row in zip(tips, rows, strict=True):
+                    print(f"s {tip}.c {start} {length} + 99999 {row.tobytes().decode()}", file=maf)
+                start += length
+            start += 5000
+    options = "--subtree", "primates", "--features", folder / "a.bed", "--tables-only", "--no-segments"
+    scan(EXAMPLE_MODEL, folder / "a.maf", folder / "out", *options)
+    return Layout(folder / "out"), pd.read_table(
+        folder / "out" / "features" / "primates.tsv", index_col="name"
+    )
+
+
+@pytest.mark.parametrize(
+    ("feature", "top"),
+    [("outside_the_middle", "titi"), ("lone_species", "titi"), ("merged_branches", "new_world_monkeys")],
+)
+def test_the_picture_names_the_top_branch_of_the_table(awkward, feature, top, tmp_path):
+    layout, table = awkward
+    row = table.loc[feature]
+    assert row.top_branch == top
+    run(
+        "plot",
+        layout.root,
+        f"c:{row.start}-{row.end}",
+        "--close-up",
+        "primates",
+        "--out",
+        tmp_path / "a.html",
+    )
+    page = (tmp_path / "a.html").read_text()
+    assert re.search(r"excess of substitutions:\s+(\S+)", page)[1] == top
+    assert re.findall(r"<title>(\S+) \+", page)[-1] == top  # The boldest branch is drawn last.
+    assert f"The top branch, {top}, has {row.top_branch_share:.0%} of" in page
+
+
+def test_only_the_middle_of_a_huge_region_is_counted(awkward, monkeypatch, tmp_path):
+    monkeypatch.setattr(close_ups, "MAX_COUNTED_LETTERS", 30 * 5200)
+    run("plot", awkward[0].root, "c:0-6700", "--close-up", "primates", "--out", tmp_path / "a.html")
+    page = (tmp_path / "a.html").read_text()
+    assert "counts the substitutions in c:751-5,950" in page and "<title>titi" not in page
+
+
+def test_branches_that_share_a_line_each_get_a_part_of_it(awkward):
+    layout, table = awkward
+    seen = CloseUps(load_run(layout).settings, layout).of("primates", table.loc["merged_branches"])
+    upper, lower = (
+        seen.branch_names.index(name) for name in ("new_world_monkeys", "marmoset-squirrel_monkey")
+    )
+    assert seen.drawn_nodes[upper] == seen.drawn_nodes[lower]
+    excess = np.zeros(len(seen.excess))
+    excess[[upper, lower]] = 9, -5
+    shapes = Shapes(replace(seen, excess=excess))
+    first, second = (re.split("[ VH]", branch.path[1:]) for branch in shapes.branches)
+    assert first[-1] == second[0] and float(first[0]) < float(first[-1]) < float(second[-1])
+    assert "M{} {}V{}H{}".format(*first[:3], second[-1]) == shapes.path([seen.drawn_nodes[upper]])
 
 
 @pytest.mark.parametrize(("kind", "sign"), [("conserved", -1), ("accelerated", 1)])
@@ -90,7 +178,7 @@ def test_scores_and_features_stand_at_their_places_across_chunks(planted):
     layout = Layout(folder / "out")
     found = {"chrom": "chr1", "start": 1000, "end": 9000, "background": 1.0}
     seen = CloseUps(load_run(layout).settings, layout).of("all", found)
-    assert (seen.counted[1:], seen.shown[1:]) == ((2500, 2500 + close_ups.MOST_BASES), (1250, 8750))
+    assert (seen.middle[1:], seen.shown[1:]) == ((2500, 2500 + close_ups.MAX_DRAWN_BASES), (1250, 8750))
     sites = pd.read_parquet(layout.sites).query("chrom == 'chr1' and 1250 <= start < 8750")
     assert seen.bases.counts.sum() == sites.z.count()
     best = sites.loc[sites.acceleration.idxmax()]
@@ -170,15 +258,17 @@ def test_the_caption_counts_the_species_inside_the_region_and_not_those_of_its_f
     (tmp_path / "a.maf").write_text("".join(f"a\n{block}\n" for block in rows))
     scan(EXAMPLE_MODEL, tmp_path / "a.maf", tmp_path / "out", "--tables-only", "--no-segments")
     run("plot", tmp_path / "out", "c:95-205", "--close-up", "all", "--out", tmp_path / "a.html")
-    assert re.search(r" 3 of 30 species are aligned.\s+The 30 that", (tmp_path / "a.html").read_text())
+    assert re.search(
+        r" 3 of 30 species are aligned at its scored bases.\s+The 30 that", (tmp_path / "a.html").read_text()
+    )
 
 
 def test_a_real_misalignment_shows_as_a_few_species(tmp_path):
     files = shared("data/chicken77/neutral.mod"), shared("data/chicken77/alignment.maf.gz")
     _, seen = close_up(tmp_path, scan(*files, tmp_path, "--tables-only"), "all", "accelerated")
-    leading = Shapes(seen).leading("accelerated")
-    assert {branch.name for branch in leading} <= set(seen.tree.tip_names)
-    assert sum(branch.excess for branch in leading) > 0.5 * seen.excess.sum()
+    leading = dict(Shapes(seen).leading("accelerated"))
+    assert set(leading) <= set(seen.tree.tip_names)
+    assert sum(leading.values()) > 0.5 * seen.excess.sum()
 
 
 def test_a_spanning_tree_joins_the_branches_that_no_longer_fork():

@@ -1,6 +1,7 @@
 import io
 import re
 import shutil
+from functools import partial
 from html import unescape
 from itertools import pairwise
 from xml.etree import ElementTree
@@ -18,6 +19,7 @@ from sphscan.report.profile import Profile
 from sphscan.report.qq import quantiles, simulate_null
 from sphscan.report.style import png_bytes, styled_figure
 from sphscan.report.tree_figure import draw_tree, tree_height
+from sphscan.runner.run import load_run
 from tests.results import EXAMPLE_MODEL, read_bed, run, scan
 from tests.support import chromium, random_tree
 
@@ -125,13 +127,30 @@ def test_the_simulated_null_has_the_scores_of_neutral_sequence_in_the_same_gaps(
     run("simulate", EXAMPLE_MODEL, "--length", 40_000, "--gaps", "--out", tmp_path / "a.maf")
     scan(EXAMPLE_MODEL, tmp_path / "a.maf", tmp_path / "out", "--method", "sph-original", "--tables-only")
     layout = Layout(tmp_path / "out")
-    null = simulate_null(Settings(alignments=(), method="sph-original"), layout, ChunkStore(layout))
+    null = simulate_null(Settings(alignments=(), method="sph-original"), layout, ChunkStore(layout), ["all"])
     observed = pd.read_parquet(layout.windows("all")).conservation
     simulated = np.concatenate(null["all", "conservation"])
     assert np.quantile(simulated, 0.99) < 1.7
     np.testing.assert_allclose(
         np.quantile(simulated, [0.5, 0.9, 0.99]), observed.quantile([0.5, 0.9, 0.99]), rtol=0.1
     )
+
+
+def test_only_the_lineages_that_are_drawn_are_simulated(inputs, tmp_path):
+    options = (
+        "--subtree=primates",
+        "--subtree=dog",
+        "--branches=rodent=mouse",
+        "--tables-only",
+        "--no-segments",
+    )
+    scan(EXAMPLE_MODEL, inputs / "a.maf", tmp_path, *options)
+    layout = Layout(tmp_path)
+    simulate = partial(simulate_null, load_run(layout).settings, layout, ChunkStore(layout))
+    some, every = simulate(["all", "rodent"]), simulate(["all", "primates", "dog", "rodent"])
+    assert {label for label, _ in some} == {"all", "rodent"}
+    for key, scores in some.items():
+        np.testing.assert_allclose(np.concatenate(scores), np.concatenate(every[key]), atol=1e-4)
 
 
 def test_uniform_p_values_lie_on_the_diagonal():

@@ -5,11 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from sphscan import read_model
 from sphscan.mapping.pruner import Pruner
 from sphscan.mapping.series import Summary, substitution_count
+from sphscan.mapping.simulate import simulate_columns
 from sphscan.stats.branch_counts import BranchCounts
+from sphscan.stats.branch_excess import BranchCounter
 from sphscan.stats.observed_counts import ObservedCounts
 from tests.mapping.awkward import AWKWARD, awkward_input
+from tests.results import EXAMPLE_MODEL
 
 DNA_INPUTS = [name for name in AWKWARD if "state" not in name]
 
@@ -40,3 +44,24 @@ def test_a_category_of_invariant_sites():
     observed, expected = BranchCounts(model, np.zeros(model.tree.n_nodes, int))(codes)
     counts = ObservedCounts(model)(codes)
     np.testing.assert_allclose([observed, expected], [counts.mean, counts.expected], atol=1e-9)
+
+
+def test_each_interval_has_its_excess_over_its_own_rate():
+    model, rng, rates = read_model(EXAMPLE_MODEL), np.random.default_rng(0), np.array([0.7, 1.4, 1.4, 2.9])
+    is_dog = np.array(model.tree.node_names) == "dog"
+    factors = [0.7, 1.4, np.where(is_dog, 5, 1.4), 2.9]
+    intervals = [simulate_columns(model.scaled(factor), 20_000, rng) for factor in factors]
+
+    def add_up(counts, _, rows):
+        return np.column_stack([counts.total(intervals[row]) for row in rows])
+
+    found = BranchCounter(model, np.ones(len(is_dog), bool)).excess_at_rates(add_up, rates)
+    for column, (codes, rate) in enumerate(zip(intervals, rates, strict=True)):
+        observed, expected = np.split(
+            BranchCounts(model.scaled(rate), np.arange(len(is_dog))).total(codes), 2
+        )
+        np.testing.assert_allclose(found.expected[:, column], expected, rtol=1e-6)
+        np.testing.assert_allclose(found.observed[:, column], observed, rtol=0.04)
+    assert (np.abs(found.excess.sum(axis=0) / found.expected.sum(axis=0))[[0, 1, 3]] < 0.02).all()
+    top = found.top_branches()
+    assert top["top_branch"][2] == "dog" and top["top_branch_share"][2] > 0.7

@@ -1,6 +1,7 @@
 """The geometry of a close-up, for its SVG template. Matplotlib would take half a second for each."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
@@ -9,28 +10,27 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from sphscan.arrays import Floats
-from sphscan.formats.png import encode_png, png_address
 from sphscan.report.close_ups import CloseUp
 from sphscan.report.colours import FAINT, INK, channels
 from sphscan.report.profile import Profile
-from sphscan.report.style import shortened
+from sphscan.report.style import encode_png, png_data_url, shortened
 from sphscan.report.tree_figure import MAX_NAMED_TIPS, node_rows
 
-_LETTER = 6.6
-_MOST_LANES = 4
-_MOST_COLOURED, _LEAST_COLOURED_SHARE = 150, 0.04
+_LETTER_WIDTH = 6.6
+_MAX_FEATURE_ROWS = 4
+_MAX_COLOURED, _MIN_COLOURED_SHARE = 150, 0.04
 _N_NAMED_BRANCHES = 3
 
 
 class Branch(NamedTuple):
     name: str
     excess: float
-    strength: float  # Up to 1, for the greatest.
+    strength: float  # From 0 to 1, for the largest excess or deficit.
     path: str
 
 
 class Bar(NamedTuple):
-    lane: int
+    row: int
     name: str
     spans: list[tuple[float, float]]
 
@@ -42,7 +42,7 @@ class Area(NamedTuple):
 
 
 class Shapes:
-    """In the picture's units, about a pixel each. The heights in a panel count from its own top."""
+    """A close-up's coordinates, in units of about a pixel. Heights are measured from each panel's top."""
 
     width, tree_left, tree_right = 950, 6, 200
 
@@ -51,7 +51,7 @@ class Shapes:
         self.is_named = tree.n_tips <= MAX_NAMED_TIPS
         self.row_height = min(14, max(9, 640 / tree.n_tips)) if self.is_named else 720 / tree.n_tips
         self.names = [shortened(name, 22) for name in tree.tip_names] if self.is_named else []
-        self.left = round(self.tree_right + 12 + _LETTER * max(map(len, self.names), default=0))
+        self.left = round(self.tree_right + 12 + _LETTER_WIDTH * max(map(len, self.names), default=0))
         self.scale = (self.width - self.left) / (close_up.shown.end - close_up.shown.start)
 
     def x(self, position: float) -> float:
@@ -60,22 +60,22 @@ class Shapes:
 
     @property
     def ticks(self) -> list[int]:
-        """1-based positions, where their labels have room."""
+        """The 1-based positions that have room for a label."""
         _, start, end = self.close_up.shown
-        margin = _LETTER * len(f"{end:,}") / 2 / self.scale
+        margin = _LETTER_WIDTH * len(f"{end:,}") / 2 / self.scale
         places = MaxNLocator(5, steps=[1, 2, 5, 10], integer=True).tick_values(start, end)
         return [int(place) for place in places if start < place <= end - margin]
 
     @cached_property
     def bars(self) -> list[Bar]:
-        """The features that fit, each in the first lane with room for it and its name."""
-        bars, free_from, origin = [], [0.0] * _MOST_LANES, self.close_up.shown.start
+        """The features that fit, each in the first row with room for it and its name."""
+        bars, free_from, origin = [], [0.0] * _MAX_FEATURE_ROWS, self.close_up.shown.start
         for spans, name in (self.close_up.features or {}).items():
             edges = [(self.x(origin + start), self.x(origin + end)) for start, end in spans]
-            lane = next((lane for lane, free in enumerate(free_from) if free <= edges[0][0]), None)
-            if lane is not None:
-                bars.append(Bar(lane, shortened(name, 40), edges))
-                free_from[lane] = max(edges[-1][1], edges[0][0] + _LETTER * (len(bars[-1].name) + 1))
+            row = next((row for row, free in enumerate(free_from) if free <= edges[0][0]), None)
+            if row is not None:
+                bars.append(Bar(row, shortened(name, 40), edges))
+                free_from[row] = max(edges[-1][1], edges[0][0] + _LETTER_WIDTH * (len(bars[-1].name) + 1))
         return bars
 
     @staticmethod
@@ -83,25 +83,25 @@ class Shapes:
         return min(-1, math.floor(scores.lowest.min())), max(1, math.ceil(scores.highest.max()))
 
     def areas(self, scores: Profile) -> Iterator[Area]:
-        """In bases from the picture's start, and in scores that grow downward."""
+        """The filled curves of the scores: x in bases from the picture's start, y the negated score."""
         for values, colour, opacity in scores.score_layers():
             steps = "".join(f"V{-value:.3g}h{scores.bin_width}" for value in values.round(2).tolist())
             yield Area(f"M{scores.low - self.close_up.shown.start} 0{steps}V0z", colour, opacity)
 
     @property
     def alignment(self) -> str:
-        """The address of an image with a column for each bin."""
+        """The data URL of an image with a column for each bin."""
         shares = self.close_up.differences[..., None]
         same, other = np.array(channels(FAINT)), np.array(channels(INK))
         pixels = np.nan_to_num(same + shares * (other - same), nan=255).astype(np.uint8)
         if self.is_named:
             pixels = pixels.repeat(8, axis=0)
             pixels[7::8] = 255
-        return png_address(encode_png(pixels))
+        return png_data_url(encode_png(pixels))
 
     @cached_property
     def _places(self) -> tuple[Floats, Floats]:
-        """Of the nodes. Branches are not to scale, since the shortest must show their colour too."""
+        """The nodes' x and y. Branches are not to scale, since the shortest must show their colour too."""
         tree = self.close_up.tree
         levels = np.zeros(tree.n_nodes)
         for node, parent in enumerate(tree.parents[:-1].tolist()):
@@ -118,25 +118,49 @@ class Shapes:
 
     @property
     def lineage(self) -> str:
-        return self.path(np.flatnonzero(self.close_up.is_in_lineage[:-1]).tolist())
+        nodes = np.unique(self.close_up.drawn_nodes[self.close_up.is_in_lineage])
+        return self.path([node for node in nodes.tolist() if 0 <= node < self.close_up.tree.root])
 
     @cached_property
     def branches(self) -> list[Branch]:
-        """Those that stand out, the greatest excess or lack first."""
-        excess, names = self.close_up.excess[:-1], self.close_up.tree.node_names
-        # So that a fraction of a substitution is never drawn as much.
-        shares = np.abs(excess) / np.abs(excess).max(initial=1)
+        """The model's branches that are coloured, with the largest excess or deficit first.
+
+        Where species are missing, one drawn line stands for several branches, and is divided among them.
+        """
+        close_up, (across, down) = self.close_up, self._places
+        # The floor of 1 keeps a fraction of a substitution from being drawn in full colour.
+        shares = np.abs(close_up.excess) / np.abs(close_up.excess).max(initial=1)
+        coloured = np.argsort(-shares, kind="stable")[:_MAX_COLOURED]
+        coloured = coloured[shares[coloured] >= _MIN_COLOURED_SHARE].tolist()
+        on_line, paths = defaultdict(list), {}
+        for branch in sorted(coloured, reverse=True):
+            on_line[close_up.drawn_nodes[branch]].append(branch)
+        for node, chain in on_line.items():
+            parent = close_up.tree.parents[node]
+            cuts = np.linspace(across[parent], across[node], len(chain) + 1).round(1)
+            for branch, left, right in zip(chain, cuts, cuts[1:], strict=False):
+                top = down[parent if branch == chain[0] else node]
+                paths[branch] = f"M{left:g} {top:g}V{down[node]:g}H{right:g}"
         return [
-            Branch(names[node], excess[node], round(math.sqrt(shares[node]), 2), self.path([node]))
-            for node in np.argsort(-shares, kind="stable")[:_MOST_COLOURED].tolist()
-            if shares[node] >= _LEAST_COLOURED_SHARE
+            Branch(
+                close_up.branch_names[each],
+                close_up.excess[each],
+                round(math.sqrt(shares[each]), 2),
+                paths[each],
+            )
+            for each in coloured
         ]
 
-    def leading(self, kind: str) -> list[Branch]:
-        """The tested branches that do most to make the region that kind, or else to make it what it is."""
-        tree, excess, inside = self.close_up.tree, self.close_up.excess, self.close_up.is_in_lineage
-        is_tested = inside | ~inside.any()
-        sign = {"accelerated": 1, "conserved": -1}.get(kind, np.sign(excess[is_tested].sum()))
-        tested = {tree.node_names[node] for node in np.flatnonzero(is_tested)}
-        own = [each for each in self.branches if sign * each.excess > 0 and each.name in tested]
-        return own[:_N_NAMED_BRANCHES]
+    def leading(self, kind: str) -> list[tuple[str, float]]:
+        """The names and excess of the tested branches that contribute most in the direction of `kind`.
+
+        For a kind without a direction, the sign of their net excess decides.
+        """
+        excess, inside = self.close_up.excess, self.close_up.is_in_lineage
+        tested = np.where(inside | ~inside.any(), excess, 0)
+        sizes = tested * {"accelerated": 1, "conserved": -1}.get(kind, np.sign(tested.sum()))
+        return [
+            (self.close_up.branch_names[branch], excess[branch])
+            for branch in np.argsort(-sizes, kind="stable")[:_N_NAMED_BRANCHES].tolist()
+            if sizes[branch] > _MIN_COLOURED_SHARE * sizes.max(initial=1)
+        ]

@@ -1,8 +1,9 @@
-"""What the pictures of the strongest segments show: scores, features, the alignment, and the tree."""
+"""The data of a close-up of one region: scores, features, the alignment, and each branch's excess."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from statistics import median_low
 from typing import Any
@@ -10,43 +11,55 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sphscan.arrays import Codes, Floats
+from sphscan.arrays import Codes, Floats, Integers
 from sphscan.phylo.alphabet import MISSING
 from sphscan.phylo.branches import ALL_BRANCHES, species_below
-from sphscan.phylo.derived_trees import merged, spanning_tree
+from sphscan.phylo.derived_trees import spanning_tree
 from sphscan.phylo.tree import Tree
 from sphscan.pipeline.features.store import feature_namer, read_feature_parts
 from sphscan.pipeline.keys import make_key
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.model.models import load_models
 from sphscan.pipeline.model.sites import GroupSites
+from sphscan.pipeline.model.span_sums import SpanSums
 from sphscan.pipeline.regions import Region
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.report.profile import Profile, score_profile
-from sphscan.stats.branch_excess import excess_at_rate, excess_over_the_rest
+from sphscan.stats.branch_excess import BranchCounter, Excess
+from sphscan.stats.lineages.labelled_counts import LineageCounter
 
-# Of a longer segment, the middle is shown. A large tree gets less, for the sake of time.
-MOST_BASES, _MOST_CELLS = 5000, 600_000
-_LEAST_FLANK = 20
+# Only the middle of a longer segment is drawn. The limit in letters (bases times species) bounds the time.
+MAX_DRAWN_BASES, _MAX_DRAWN_LETTERS = 5000, 600_000
+# The branches' counts take the whole segment, as in the tables, up to 75,000 bases of 447 species.
+MAX_COUNTED_LETTERS = 1 << 25
+_MIN_FLANK = 20
 _N_BINS = 600
-_MOST_FEATURES = 100
+_MAX_FEATURES = 100
+
+Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
 class CloseUp:
     segment: Region
-    counted: Region  # The part of it that the tree is for.
-    shown: Region
+    counted: Region  # The part of the segment in which substitutions are counted.
+    middle: Region  # The part of the segment that is drawn.
+    shown: Region  # That part with its flanks.
     # A name for each distinct list of spans, which count from the start of what is shown.
     features: Mapping[tuple[tuple[int, int], ...], str] | None
     n_features_left_out: int
     bases: Profile
     windows: Profile
-    median_species: int  # At the scored bases that are counted; 0 without any.
-    tree: Tree  # Of the species that have a base in what is shown.
+    median_species: int  # At the scored bases of `middle`; 0 without any.
+    tree: Tree  # The model's tree, pruned to the species that have a base in `shown` or `counted`.
+    # These four have an item for each branch of the model's tree.
+    branch_names: Sequence[str]
+    drawn_nodes: Integers  # The branch of `tree` that it is part of, or -1.
     excess: Floats
-    is_in_lineage: NDArray[np.bool_]
+    is_in_lineage: Mask
+    top_branch: str
+    top_branch_share: float
     # `[tip, bin]`: the share of a species' bases that differ from the commonest, or NaN where it has none.
     differences: Floats
     bin_width: int
@@ -59,32 +72,34 @@ class CloseUps:
         self._features = (
             (read_feature_parts(layout), feature_namer(layout)) if settings.has_features else None
         )
+        self._counters = cache(self._new_counters)
 
     def of(self, label: str, found: Mapping[str, Any]) -> CloseUp:
-        """`found` has the place and the `background`, as do the summary's strongest segments."""
+        """`found` has `chrom`, `start`, `end` and, for all branches, `background`, as in summary.json."""
         settings, store = self._settings, self._store
         chrom = store.chrom_names.index(found["chrom"])
         segment = Region(found["chrom"], found["start"], min(found["end"], store.chrom_sizes[chrom]))
         group = int(store.group_at(make_key(chrom, 0)))
         sites = GroupSites(store, self._models, group)
-        most = min(MOST_BASES, _MOST_CELLS // (sites.model.tree.n_tips * len(sites.model.category_rates)))
-        counted, shown = _framed(segment, most, store.chrom_sizes[chrom])
+        whole_tree = sites.model.tree
+        counted = _middle(
+            segment, MAX_COUNTED_LETTERS // (whole_tree.n_tips * len(sites.model.category_rates))
+        )
+        middle = _middle(counted, min(MAX_DRAWN_BASES, _MAX_DRAWN_LETTERS // whole_tree.n_tips))
+        shown = _with_flanks(middle, store.chrom_sizes[chrom])
         low, high = make_key(chrom, shown.start), make_key(chrom, shown.end)
         keys, codes = sites.read((low, high))
         places = keys - low
-        first, last = places.searchsorted([counted.start - shown.start, counted.end - shown.start])
-        own = np.ascontiguousarray(codes[:, first:last])
-        if label == ALL_BRANCHES:
-            lineage = np.zeros(sites.model.tree.n_nodes, bool)
-            excess = excess_at_rate(sites.model, own, found["background"])
-        else:
-            lineage = self._models.branch_sets(group, settings)[settings.labels.index(label) - 1].mask
-            excess = excess_over_the_rest(sites.model, own, lineage)
-        is_aligned = (codes != MISSING).any(axis=1)
-        is_outside = ~species_below(sites.model.tree, lineage)
-        # The middle of a long segment may have no alignment.
+        first, last = places.searchsorted([middle.start - shown.start, middle.end - shown.start])
+        add_up = SpanSums(sites, np.array([[make_key(chrom, counted.start), make_key(chrom, counted.end)]]))
+        lineage, tested, excess = self._excess(group, label, add_up, found)
+        top = tested.top_branches()
+        has_counts = add_up(lambda codes: (codes != MISSING).astype(float), whole_tree.n_tips)[:, 0] > 0
+        is_aligned = has_counts | (codes != MISSING).any(axis=1)
+        is_outside = ~species_below(whole_tree, lineage)
+        # The middle of a long region may have no alignment.
         is_aligned |= not is_aligned.any()
-        tree, owners = spanning_tree(sites.model.tree, is_aligned)
+        tree, drawn_nodes = spanning_tree(whole_tree, is_aligned)
         bin_width = -(-(high - low) // _N_BINS)
         letters = np.full((len(codes), high - low + (low - high) % bin_width), MISSING, np.uint8)
         letters[:, places] = codes
@@ -92,20 +107,55 @@ class CloseUps:
         return CloseUp(
             segment,
             counted,
+            middle,
             shown,
             *self._features_in(low, high),
             bases=score_profile(self._tables(self._layout.sites, low, high), shown, n_bins=_N_BINS),
             windows=score_profile(windows, shown, settings.window, settings.step, _N_BINS),
-            median_species=median_low((own != MISSING).sum(axis=0).tolist() or [0]),
+            median_species=median_low((codes[:, first:last] != MISSING).sum(axis=0).tolist() or [0]),
             tree=tree,
-            excess=merged(excess, owners),
-            is_in_lineage=merged(lineage, owners) > 0,
+            branch_names=whole_tree.node_names,
+            drawn_nodes=drawn_nodes,
+            excess=excess,
+            is_in_lineage=lineage,
+            top_branch=top["top_branch"][0],
+            top_branch_share=top["top_branch_share"][0],
             differences=_differences(letters[is_aligned], is_outside[is_aligned], bin_width),
             bin_width=bin_width,
         )
 
+    def _new_counters(self, group: int, label: str) -> tuple[Mask, LineageCounter | None, BranchCounter]:
+        """The lineage's branches, its counter, and a counter of all other branches."""
+        model = self._models.models[group]
+        if label == ALL_BRANCHES:
+            lineage = np.zeros(model.tree.n_nodes, bool)
+        else:
+            lineage = self._models.branch_sets(group, self._settings)[
+                self._settings.labels.index(label) - 1
+            ].mask
+        return (
+            lineage,
+            LineageCounter(model, lineage) if lineage.any() else None,
+            BranchCounter(model, ~lineage),
+        )
+
+    def _excess(
+        self, group: int, label: str, add_up: SpanSums, found: Mapping[str, Any]
+    ) -> tuple[Mask, Excess, Floats]:
+        """The lineage's branches, the counts on the tested branches, and the excess of every branch."""
+        lineage, inside, outside = self._counters(group, label)
+        excess = np.zeros(len(lineage))
+        if inside:
+            tested = inside.excess(add_up, 1)
+            others = outside.excess(outside.count(add_up, tested.log2_scales), tested.factors)
+            excess[lineage] = tested.excess[:, 0]
+        else:
+            tested = others = outside.excess_at_rates(add_up, np.array([found["background"]]))
+        excess[~lineage] = others.excess[:, 0]
+        return lineage, tested, excess
+
     def _tables(self, dataset: Path, low: int, high: int) -> list[Path]:
-        """Opening every chunk of a genome would take longer than all the rest."""
+        """The files of the chunks that overlap these keys. Opening all of a genome's would be slow."""
         return [
             self._layout.part(dataset, number)
             for number, chunk in enumerate(self._store.chunks)
@@ -123,21 +173,22 @@ class CloseUps:
             spans_of[number].append(tuple(span))
         # Isoforms repeat each other's exons.
         distinct = sorted({tuple(spans): number for number, spans in reversed(spans_of.items())}.items())
-        named = {spans: name_of(number) for spans, number in distinct[:_MOST_FEATURES]}
+        named = {spans: name_of(number) for spans, number in distinct[:_MAX_FEATURES]}
         return named, len(distinct) - len(named)
 
 
-def _framed(segment: Region, most: int, chrom_size: int) -> tuple[Region, Region]:
-    """What is counted, and that with its flanks."""
-    chrom, start, end = segment
-    start += max(0, end - start - most) // 2
-    end = min(end, start + most)
-    flank = max(_LEAST_FLANK, (end - start) // 4)
-    return Region(chrom, start, end), Region(chrom, max(0, start - flank), min(chrom_size, end + flank))
+def _middle(region: Region, max_bases: int) -> Region:
+    start = region.start + max(0, region.end - region.start - max_bases) // 2
+    return Region(region.chrom, start, min(region.end, start + max_bases))
 
 
-def _differences(letters: Codes, is_outside: NDArray[np.bool_], bin_width: int) -> Floats:
-    """A lineage that is most of the tree must not outvote the others, so it only breaks their ties."""
+def _with_flanks(region: Region, chrom_size: int) -> Region:
+    flank = max(_MIN_FLANK, (region.end - region.start) // 4)
+    return Region(region.chrom, max(0, region.start - flank), min(chrom_size, region.end + flank))
+
+
+def _differences(letters: Codes, is_outside: Mask, bin_width: int) -> Floats:
+    """`CloseUp.differences`. A lineage's species only break ties, so a large one cannot outvote the rest."""
     outside, inside = (
         np.array([(rows == base).sum(axis=0, dtype=np.int32) for base in range(MISSING)])
         for rows in (letters[is_outside], letters[~is_outside])

@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from sphscan.formats.png import png_address
 from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.model.models import load_models
@@ -20,7 +19,7 @@ from sphscan.report.feature_table import FeatureRow, read_feature_rows
 from sphscan.report.landscape import GenomeAxis, draw_landscape
 from sphscan.report.qq import draw_qq, simulate_null
 from sphscan.report.segment_figures import draw_background, draw_lengths
-from sphscan.report.style import png_bytes, styled_figure
+from sphscan.report.style import png_bytes, png_data_url, styled_figure
 from sphscan.report.templating import MAX_LISTED, write_page
 from sphscan.report.tree_figure import draw_tree, tree_height
 from sphscan.stats import constants
@@ -77,7 +76,7 @@ def _figures(
         if test["windows"]["conservation"]["tested"]
     }
     if tests:
-        null, axis = simulate_null(settings, layout, store), GenomeAxis(layout, store, settings.step)
+        null, axis = simulate_null(settings, layout, store, tests), GenomeAxis(layout, store, settings.step)
         if any(each["is_local"] for each in summary["background"]):
             figures["background"] = _embedded(2.3, draw_background, layout, axis)
         figures["landscape"] = _embedded(
@@ -90,7 +89,7 @@ def _figures(
 def _embedded(height: float, draw: Callable[..., None], *arguments: object) -> str:
     with styled_figure(height) as figure:
         draw(figure, *arguments)
-        return png_address(png_bytes(figure))
+        return png_data_url(png_bytes(figure))
 
 
 def _close_ups(

@@ -1,7 +1,9 @@
-"""Window scores against those of neutral sequence, simulated into the alignment's own gaps."""
+"""Q-Q plots of the window scores, and of neutral sequence simulated with the alignment's gap patterns."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -9,6 +11,7 @@ from numpy.typing import NDArray
 
 from sphscan.mapping.simulate import simulate_columns
 from sphscan.phylo.alphabet import MISSING
+from sphscan.phylo.branches import split_spec
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.model.models import load_models
 from sphscan.pipeline.model.sites import GroupSites
@@ -19,6 +22,7 @@ from sphscan.pipeline.summary.in_words import branches_title
 from sphscan.pipeline.tables.reading import read_column
 from sphscan.report.colours import ACCELERATED, CONSERVED, INK, NEUTRAL
 from sphscan.report.style import LOG_P, shortened
+from sphscan.stats.interval_sums import add_up
 from sphscan.stats.scorer import DIRECTIONS, ResultColumns
 
 # The simulation's size is bounded in columns and in letters, so that it takes a second or so on any tree.
@@ -31,15 +35,21 @@ LOW_BITS = 16
 NullScores = dict[tuple[str, str], list[NDArray[np.float32]]]
 
 
-def simulate_null(settings: Settings, layout: Layout, store: ChunkStore) -> NullScores:
+def simulate_null(
+    settings: Settings, layout: Layout, store: ChunkStore, labels: Collection[str]
+) -> NullScores:
     """Scores of neutral windows by label and direction, from each model in proportion to its bases."""
+    # Each lineage's scorer costs memory and time, so only those that are drawn are loaded.
+    for key in ("subtree", "branches", "clades"):
+        drawn: Any = {key: tuple(spec for spec in getattr(settings, key) if split_spec(spec)[0] in labels)}
+        settings = replace(settings, **drawn)
+    models = load_models(layout)
     n_columns = min(MAX_COLUMNS, MAX_LETTERS // len(store.species))
     bases = np.bincount([chunk.group for chunk in store.chunks], [chunk.n_bases for chunk in store.chunks])
     scores: NullScores = defaultdict(list)
     for group, share in enumerate(bases / bases.sum()):
-        for results in _null_results(
-            settings, layout, store, group, int(share * n_columns) // settings.window
-        ):
+        n_windows = int(share * n_columns) // settings.window
+        for results in _null_results(settings, layout, GroupSites(store, models, group), n_windows):
             for label, columns in results.items():
                 for direction in DIRECTIONS:
                     scores[label, direction].append(columns[direction].astype(np.float32))
@@ -47,28 +57,30 @@ def simulate_null(settings: Settings, layout: Layout, store: ChunkStore) -> Null
 
 
 def _null_results(
-    settings: Settings, layout: Layout, store: ChunkStore, group: int, n_windows: int
+    settings: Settings, layout: Layout, sites: GroupSites, n_windows: int
 ) -> Iterator[dict[str, ResultColumns]]:
-    models = load_models(layout)
-    patterns = GroupSites(store, models, group).pattern_sample()
+    patterns = sites.pattern_sample()
     patterns = patterns[:, patterns.sum(axis=0) >= 2]
     if not (n_windows and patterns.size):
         return
-    scorers = load_scorers(settings, layout, group)
-    # A stream of its own: the columns that the null was estimated from would flatter it.
-    rng = np.random.default_rng([settings.seed, group, *b"qq"])
+    scorers = load_scorers(settings, layout, sites.group)
+    # A separate random stream: the columns that the null was estimated from would fit it too well.
+    rng = np.random.default_rng([settings.seed, sites.group, *b"qq"])
     batch = max(1, BATCH_COLUMNS // settings.window)
     for first in range(0, n_windows, batch):
         # Gaps run long, so each window keeps one pattern.
         chosen = np.arange(first, min(first + batch, n_windows)) % patterns.shape[1]
-        codes = simulate_columns(models.models[group], len(chosen) * settings.window, rng)
+        codes = simulate_columns(sites.model, len(chosen) * settings.window, rng)
         codes[~patterns[:, chosen].repeat(settings.window, axis=1)] = MISSING
+        firsts = settings.window * np.arange(len(chosen))
         for scorer in scorers:
-            yield scorer.results(scorer.terms(codes).reshape(-1, len(chosen), settings.window).sum(axis=2))
+            yield scorer.results(
+                add_up(scorer.terms, scorer.n_terms, codes, firsts, firsts + settings.window)
+            )
 
 
 def quantiles(batches: Iterable[NDArray[np.float32]]) -> tuple[NDArray[np.float64], NDArray[np.float32]]:
-    """Scores, and first the score that uniform p-values would have at the rank of each."""
+    """The score expected at each rank under uniform p-values, and the observed score."""
     counts = np.zeros(1 << (31 - LOW_BITS), dtype=np.int64)
     for scores in batches:
         counts += np.bincount(

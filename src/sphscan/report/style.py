@@ -1,7 +1,9 @@
 """The look of every figure. Figures are made without pyplot, so they need no display."""
 
+import base64
 import io
 import warnings
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,10 +14,11 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from numpy.typing import NDArray
+from PIL import Image
 
 from sphscan.errors import UsageError
 from sphscan.formats.io.atomic import atomic_path
-from sphscan.formats.png import encode_png
 from sphscan.report.colours import FAINT, INK, NEUTRAL, SERIES
 
 LOG_P = "\N{MINUS SIGN}log₁₀ p"
@@ -106,6 +109,18 @@ def png_bytes(figure: Figure) -> bytes:
         canvas = FigureCanvasAgg(figure)
         canvas.draw()
         return encode_png(np.asarray(canvas.buffer_rgba()))
+
+
+def encode_png(pixels: NDArray[np.uint8]) -> bytes:
+    """An opaque PNG image of `pixels[row, column, channel]`."""
+    buffer = io.BytesIO()
+    # On plots, this strategy is faster than Pillow's own choice, and gives smaller files.
+    Image.fromarray(pixels).convert("RGB").save(buffer, "png", compress_type=zlib.Z_DEFAULT_STRATEGY)
+    return buffer.getvalue()
+
+
+def png_data_url(image: bytes) -> str:
+    return "data:image/png;base64," + base64.b64encode(image).decode()
 
 
 def shortened(name: str, limit: int = 28) -> str:

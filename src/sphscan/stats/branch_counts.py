@@ -17,7 +17,7 @@ from sphscan.stats.interval_sums import add_up
 
 
 class BranchCounts:
-    """On branches with data on both sides. It is safe in threads.
+    """Substitution counts by column, on the branches with data on both sides. Thread-safe.
 
     `parts[node]` numbers the part of the tree that each branch belongs to. The rows are each part's posterior
     mean number of substitutions, then each part's prior mean, and then the posterior means of `summaries`.
@@ -34,7 +34,7 @@ class BranchCounts:
         matrices = np.stack([counts, transitions * branch_means(model)[:, None, None], *others], axis=2)
         own_rows = np.tile(np.arange(2 * n_parts, self.n_rows), (len(parts), 1))
         rows = np.column_stack([parts, n_parts + parts, own_rows])
-        # In the binary tree's order, and without those that are 0.
+        # The kernel takes the non-zero matrices, in the binary tree's order.
         nodes, kinds = np.nonzero(matrices.any(axis=(0, 3, 4)))
         order = tree.places[nodes].argsort(kind="stable")
         nodes, kinds = nodes[order], kinds[order]
@@ -54,7 +54,7 @@ class BranchCounts:
         self._pruners = [likelihood_pruner(single.scaled(rate)) for rate in rates]
 
     def __call__(self, codes: Codes) -> Floats:
-        """`[row, column]`."""
+        """The counts by `[row, column]`."""
         n_columns = codes.shape[1]
         padded = np.full((len(codes), n_columns + -n_columns % DOUBLES), MISSING, np.uint8)
         padded[:, :n_columns] = codes
@@ -66,7 +66,7 @@ class BranchCounts:
         return np.ascontiguousarray(out[:, :n_columns])
 
     def total(self, codes: Codes) -> Floats:
-        """Of each row, over all columns."""
+        """The sum of each row over all columns."""
         return add_up(self, self.n_rows, codes, np.array([0]), np.array([codes.shape[1]]))[:, 0]
 
     def _posterior_weights(self, codes: Codes) -> Floats:
