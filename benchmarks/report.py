@@ -1,4 +1,4 @@
-"""What the pictures of segments add to the report, and what the hub takes, each as a job of the workflow."""
+"""The time that close-ups add to the report stage, and the time of the hub stage."""
 
 import sys
 import tempfile

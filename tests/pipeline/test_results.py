@@ -192,12 +192,12 @@ def test_a_mostly_conserved_genome_gets_a_warning_though_some_of_it_keeps_pace(t
     ] * is_warned
 
 
-def test_the_models_check_is_that_of_its_description(simulated):
+def test_the_model_check_matches_its_definition(simulated):
     out, summary = simulated
     windows = pd.read_parquet(out / "windows" / "all")
-    stretches = windows.groupby(["chrom", windows.start // 256])[["observed", "expected"]].sum()
-    rates = (stretches.observed / stretches.expected)[stretches.expected >= 10 * 10 / 5]
-    assert 40 < len(rates) < len(stretches) - 20
+    bins = windows.groupby(["chrom", windows.start // 256])[["observed", "expected"]].sum()
+    rates = (bins.observed / bins.expected)[bins.expected >= 10 * 10 / 5]
+    assert 40 < len(rates) < len(bins) - 20
     expected = np.quantile(rates, [0.5, 0.95], method="inverted_cdf")
     (check,) = summary["model_check"]
     assert [check["median_rate"], check["fast_rate"]] == pytest.approx(expected, abs=0.005)
@@ -246,7 +246,7 @@ def test_the_example_keeps_its_false_discovery_rate(tmp_path):
         assert n_false <= 0.05 * n_called
 
 
-def test_the_account_adds_up(tmp_path):
+def test_the_input_statistics_add_up(tmp_path):
     (tmp_path / "a.maf").write_text(
         "a\ns human.c 0 6 + 99 ACGTAC\ns dog.c 0 4 + 99 ACGT--\ns dog.d 0 4 + 99 ACGT--\n"
         "s yeti.c 0 6 + 9 ACGTAC\n\n"

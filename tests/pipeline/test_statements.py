@@ -1,4 +1,4 @@
-"""What a run says of itself is true, also on inputs that are no whole genome."""
+"""A run's closing lines, notes and warnings are true, also for inputs other than a whole genome."""
 
 import errno
 import re
@@ -14,7 +14,7 @@ import sphscan
 from sphscan.mapping.simulate import simulate_columns
 from sphscan.phylo.branches import subtree_mask
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.segments import blocks as site_stretches
+from sphscan.pipeline.segments import blocks as search_blocks
 from sphscan.pipeline.summary.in_words import closing_lines
 from sphscan.pipeline.tables.writing import TableWriter
 from tests import cases
@@ -64,7 +64,7 @@ def test_segments_that_choose_their_ends_do_too():
     ("log_ratios", "at_limit", "warning"),
     [
         (np.linspace(-0.6, 0.6, 30), [], ""),
-        (np.linspace(-1.9, 1.9, 30), ["scatter"], "scatter is at the limit of 0.70"),
+        (np.linspace(-1.9, 1.9, 30), ["scatter"], "SD of its log ratio is at the limit of 0.70"),
         (np.linspace(0.8, 1, 30), ["ratio"], "baseline ratio of 'apes' is at its limit of 2.0"),
     ],
 )
@@ -130,7 +130,7 @@ def test_what_could_not_be_tested_is_not_counted_as_none_found(capsys):
     assert "No feature could be tested" in page
 
 
-def test_a_full_disk_is_named_with_the_way_on(monkeypatch, capsys):
+def test_a_full_disk_is_named_with_a_remedy(monkeypatch, capsys):
     def fail(*_):
         raise OSError(errno.ENOSPC, "The library's own words")
 
@@ -144,7 +144,7 @@ def test_a_full_disk_is_named_with_the_way_on(monkeypatch, capsys):
 
 @pytest.mark.parametrize("method", ["sph", "sph-original"])
 def test_no_stage_has_more_workers_than_threads(method, monkeypatch):
-    """A chore beside the stage has a pool of one."""
+    """Background tasks have a pool of one thread, and are not counted."""
     submit, counts = ThreadPoolExecutor.submit, []
 
     def counted(pool, *arguments):
@@ -154,8 +154,8 @@ def test_no_stage_has_more_workers_than_threads(method, monkeypatch):
         return future
 
     monkeypatch.setattr(ThreadPoolExecutor, "submit", counted)
-    monkeypatch.setattr(site_stretches, "BLOCK_SITES", 500)
-    monkeypatch.setattr(site_stretches, "CONTEXT_SITES", 200)
+    monkeypatch.setattr(search_blocks, "BLOCK_SITES", 500)
+    monkeypatch.setattr(search_blocks, "CONTEXT_SITES", 200)
     options = ["--subtree", "apes", "--threads", 2, "--chunk-size", 2000, "--method", method]
     scan_blocks([(5, 0.15), (75, 1)], 200, *options)
     assert max(counts) == 2

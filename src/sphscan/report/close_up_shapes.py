@@ -1,8 +1,7 @@
 """The geometry of a close-up, for its SVG template. Matplotlib would take half a second for each."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -109,17 +108,20 @@ class Shapes:
         across = self.tree_right - (self.tree_right - self.tree_left) * (levels / max(1, levels.max())) ** 0.7
         return across.round(1), ((node_rows(tree) + 0.5) * self.row_height).round(1)
 
-    def path(self, nodes: list[int] | range) -> str:
-        (across, down), parents = self._places, self.close_up.tree.parents
-        return "".join(
-            f"M{across[parents[node]]:g} {down[parents[node]]:g}V{down[node]:g}H{across[node]:g}"
-            for node in nodes
-        )
+    def path(self, nodes: Iterable[int]) -> str:
+        return "".join(map(self._line, nodes))
+
+    def _line(self, node: int, part: int = 0, n_parts: int = 1) -> str:
+        """The path of the line above a node, or of one of its equal parts, numbered from the parent."""
+        (across, down), parent = self._places, self.close_up.tree.parents[node]
+        left, width = across[parent], (across[node] - across[parent]) / n_parts
+        top = down[node if part else parent]
+        return f"M{left + part * width:.4g} {top:g}V{down[node]:g}H{left + (part + 1) * width:.4g}"
 
     @property
     def lineage(self) -> str:
         nodes = np.unique(self.close_up.drawn_nodes[self.close_up.is_in_lineage])
-        return self.path([node for node in nodes.tolist() if 0 <= node < self.close_up.tree.root])
+        return self.path(node for node in nodes.tolist() if 0 <= node < self.close_up.tree.root)
 
     @cached_property
     def branches(self) -> list[Branch]:
@@ -127,29 +129,16 @@ class Shapes:
 
         Where species are missing, one drawn line stands for several branches, and is divided among them.
         """
-        close_up, (across, down) = self.close_up, self._places
+        excess, nodes, names = self.close_up.excess, self.close_up.drawn_nodes, self.close_up.branch_names
         # The floor of 1 keeps a fraction of a substitution from being drawn in full colour.
-        shares = np.abs(close_up.excess) / np.abs(close_up.excess).max(initial=1)
+        shares = np.abs(excess) / np.abs(excess).max(initial=1)
         coloured = np.argsort(-shares, kind="stable")[:_MAX_COLOURED]
-        coloured = coloured[shares[coloured] >= _MIN_COLOURED_SHARE].tolist()
-        on_line, paths = defaultdict(list), {}
-        for branch in sorted(coloured, reverse=True):
-            on_line[close_up.drawn_nodes[branch]].append(branch)
-        for node, chain in on_line.items():
-            parent = close_up.tree.parents[node]
-            cuts = np.linspace(across[parent], across[node], len(chain) + 1).round(1)
-            for branch, left, right in zip(chain, cuts, cuts[1:], strict=False):
-                top = down[parent if branch == chain[0] else node]
-                paths[branch] = f"M{left:g} {top:g}V{down[node]:g}H{right:g}"
-        return [
-            Branch(
-                close_up.branch_names[each],
-                close_up.excess[each],
-                round(math.sqrt(shares[each]), 2),
-                paths[each],
-            )
-            for each in coloured
-        ]
+        coloured, branches = coloured[shares[coloured] >= _MIN_COLOURED_SHARE], []
+        for each in coloured.tolist():
+            on_line = coloured[nodes[coloured] == nodes[each]]
+            path = self._line(nodes[each], int((on_line > each).sum()), len(on_line))
+            branches.append(Branch(names[each], excess[each], round(math.sqrt(shares[each]), 2), path))
+        return branches
 
     def leading(self, kind: str) -> list[tuple[str, float]]:
         """The names and excess of the tested branches that contribute most in the direction of `kind`.

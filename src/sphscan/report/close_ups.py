@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from sphscan.arrays import Codes, Floats, Integers
 from sphscan.phylo.alphabet import MISSING
-from sphscan.phylo.branches import ALL_BRANCHES, species_below
+from sphscan.phylo.branches import species_below
 from sphscan.phylo.derived_trees import spanning_tree
+from sphscan.phylo.model import Model
 from sphscan.phylo.tree import Tree
 from sphscan.pipeline.features.store import feature_namer, read_feature_parts
 from sphscan.pipeline.keys import make_key
@@ -26,7 +27,7 @@ from sphscan.pipeline.regions import Region
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.report.profile import Profile, score_profile
-from sphscan.stats.branch_excess import BranchCounter, Excess
+from sphscan.stats.branch_excess import BranchCounter
 from sphscan.stats.lineages.labelled_counts import LineageCounter
 
 # Only the middle of a longer segment is drawn. The limit in letters (bases times species) bounds the time.
@@ -65,6 +66,26 @@ class CloseUp:
     bin_width: int
 
 
+class _TreeCounter:
+    """Counts the tested branches as the tables do, and any others against the same reference rate."""
+
+    def __init__(self, model: Model, lineage: Mask) -> None:
+        self.lineage, self._outside = lineage, BranchCounter(model, ~lineage)
+        self._inside = LineageCounter(model, lineage) if lineage.any() else None
+
+    def __call__(self, add_up: SpanSums, background: float) -> tuple[Floats, dict[str, Any]]:
+        """The excess of every branch, and `top_branch` and `top_branch_share` among the tested ones."""
+        excess = np.zeros(len(self.lineage))
+        if self._inside:
+            tested = self._inside.excess(add_up, 1)
+            others = self._outside.excess(self._outside.count(add_up, tested.log2_scales), tested.factors)
+            excess[self.lineage] = tested.excess[:, 0]
+        else:
+            tested = others = self._outside.excess_at_rates(add_up, np.array([background]))
+        excess[~self.lineage] = others.excess[:, 0]
+        return excess, {name: values[0] for name, values in tested.top_branches().items()}
+
+
 class CloseUps:
     def __init__(self, settings: Settings, layout: Layout) -> None:
         self._settings, self._layout = settings, layout
@@ -72,7 +93,7 @@ class CloseUps:
         self._features = (
             (read_feature_parts(layout), feature_namer(layout)) if settings.has_features else None
         )
-        self._counters = cache(self._new_counters)
+        self._counter = cache(self._new_counter)
 
     def of(self, label: str, found: Mapping[str, Any]) -> CloseUp:
         """`found` has `chrom`, `start`, `end` and, for all branches, `background`, as in summary.json."""
@@ -81,10 +102,8 @@ class CloseUps:
         segment = Region(found["chrom"], found["start"], min(found["end"], store.chrom_sizes[chrom]))
         group = int(store.group_at(make_key(chrom, 0)))
         sites = GroupSites(store, self._models, group)
-        whole_tree = sites.model.tree
-        counted = _middle(
-            segment, MAX_COUNTED_LETTERS // (whole_tree.n_tips * len(sites.model.category_rates))
-        )
+        whole_tree, n_rates = sites.model.tree, len(sites.model.category_rates)
+        counted = _middle(segment, MAX_COUNTED_LETTERS // (whole_tree.n_tips * n_rates))
         middle = _middle(counted, min(MAX_DRAWN_BASES, _MAX_DRAWN_LETTERS // whole_tree.n_tips))
         shown = _with_flanks(middle, store.chrom_sizes[chrom])
         low, high = make_key(chrom, shown.start), make_key(chrom, shown.end)
@@ -92,11 +111,11 @@ class CloseUps:
         places = keys - low
         first, last = places.searchsorted([middle.start - shown.start, middle.end - shown.start])
         add_up = SpanSums(sites, np.array([[make_key(chrom, counted.start), make_key(chrom, counted.end)]]))
-        lineage, tested, excess = self._excess(group, label, add_up, found)
-        top = tested.top_branches()
+        counter = self._counter(group, label)
+        excess, top = counter(add_up, found.get("background", 1))
         has_counts = add_up(lambda codes: (codes != MISSING).astype(float), whole_tree.n_tips)[:, 0] > 0
         is_aligned = has_counts | (codes != MISSING).any(axis=1)
-        is_outside = ~species_below(whole_tree, lineage)
+        is_outside = ~species_below(whole_tree, counter.lineage)
         # The middle of a long region may have no alignment.
         is_aligned |= not is_aligned.any()
         tree, drawn_nodes = spanning_tree(whole_tree, is_aligned)
@@ -117,42 +136,16 @@ class CloseUps:
             branch_names=whole_tree.node_names,
             drawn_nodes=drawn_nodes,
             excess=excess,
-            is_in_lineage=lineage,
-            top_branch=top["top_branch"][0],
-            top_branch_share=top["top_branch_share"][0],
+            is_in_lineage=counter.lineage,
+            **top,
             differences=_differences(letters[is_aligned], is_outside[is_aligned], bin_width),
             bin_width=bin_width,
         )
 
-    def _new_counters(self, group: int, label: str) -> tuple[Mask, LineageCounter | None, BranchCounter]:
-        """The lineage's branches, its counter, and a counter of all other branches."""
+    def _new_counter(self, group: int, label: str) -> _TreeCounter:
         model = self._models.models[group]
-        if label == ALL_BRANCHES:
-            lineage = np.zeros(model.tree.n_nodes, bool)
-        else:
-            lineage = self._models.branch_sets(group, self._settings)[
-                self._settings.labels.index(label) - 1
-            ].mask
-        return (
-            lineage,
-            LineageCounter(model, lineage) if lineage.any() else None,
-            BranchCounter(model, ~lineage),
-        )
-
-    def _excess(
-        self, group: int, label: str, add_up: SpanSums, found: Mapping[str, Any]
-    ) -> tuple[Mask, Excess, Floats]:
-        """The lineage's branches, the counts on the tested branches, and the excess of every branch."""
-        lineage, inside, outside = self._counters(group, label)
-        excess = np.zeros(len(lineage))
-        if inside:
-            tested = inside.excess(add_up, 1)
-            others = outside.excess(outside.count(add_up, tested.log2_scales), tested.factors)
-            excess[lineage] = tested.excess[:, 0]
-        else:
-            tested = others = outside.excess_at_rates(add_up, np.array([found["background"]]))
-        excess[~lineage] = others.excess[:, 0]
-        return lineage, tested, excess
+        masks = {chosen.label: chosen.mask for chosen in self._models.branch_sets(group, self._settings)}
+        return _TreeCounter(model, masks.get(label, np.zeros(model.tree.n_nodes, bool)))
 
     def _tables(self, dataset: Path, low: int, high: int) -> list[Path]:
         """The files of the chunks that overlap these keys. Opening all of a genome's would be slow."""
@@ -167,9 +160,8 @@ class CloseUps:
             return None, 0
         parts, name_of = self._features[0].within(low, high), self._features[1]
         spans_of = defaultdict(list)
-        for number, span in zip(
-            parts.numbers.tolist(), (parts.spans.clip(low, high) - low).tolist(), strict=True
-        ):
+        clipped = parts.spans.clip(low, high) - low
+        for number, span in zip(parts.numbers.tolist(), clipped.tolist(), strict=True):
             spans_of[number].append(tuple(span))
         # Isoforms repeat each other's exons.
         distinct = sorted({tuple(spans): number for number, spans in reversed(spans_of.items())}.items())

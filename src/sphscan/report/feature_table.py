@@ -20,7 +20,7 @@ class FeatureRow(NamedTuple):
         return self.chrom == chrom and self.start < end and start < self.end
 
     def number(self, column: str) -> float:
-        """NaN where the feature has no test."""
+        """The column's value, or NaN if the feature has no test."""
         return float(self.cells[column] or "nan")
 
 

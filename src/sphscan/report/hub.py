@@ -22,7 +22,7 @@ Stanza = dict[str, object]
 
 # The lengths at which UCSC cuts labels.
 _SHORT, _LONG = 17, 76
-# Scores have long tails. Their axis reaches so many standard deviations, or so many times the cutoff.
+# Scores have long tails. Their axis spans this many standard deviations, or this many times the cutoff.
 _DEVIATIONS_SHOWN, _CUTOFFS_SHOWN = 4, 4
 
 
@@ -46,7 +46,7 @@ def write_hub(layout: Layout) -> None:
 
 
 def _tracks(layout: Layout, summary: Mapping[str, Any]) -> Iterator[tuple[Path, Stanza]]:
-    """From the top down. A list without segments gets no track."""
+    """Each track's file and settings, from the top down. An empty list of segments gets no track."""
     settings, tests = summary["settings"], summary["tests"]
     for label, test in tests.items():
         for kind, found in test.get("segments", {}).items():
@@ -86,18 +86,18 @@ def _scores(path: Path, short: str, long: str, calls: Mapping[str, Calls]) -> St
 
 
 def _background(path: Path) -> Stanza:
-    stanza = _graph(path, "Neutral rate", "The local neutral rate over that of the model", (0, 2))
+    stanza = _graph(path, "Neutral rate", "Local neutral rate, relative to the neutral model", (0, 2))
     return stanza | {"color": _rgb(NEUTRAL), "yLineOnOff": "on", "yLineMark": 1}
 
 
 def _graph(path: Path, short: str, long: str, always_shown: tuple[int, int], reach: float = 0) -> Stanza:
-    least, most, mean, deviation = value_range(path)
+    minimum, maximum, mean, deviation = value_range(path)
     reach = max(reach, _DEVIATIONS_SHOWN * deviation)
     # igv.js reads only whole numbers as limits.
-    low = min(always_shown[0], math.floor(max(least, mean - reach)))
-    high = max(always_shown[1], math.ceil(min(most, mean + reach)))
+    low = min(always_shown[0], math.floor(max(minimum, mean - reach)))
+    high = max(always_shown[1], math.ceil(min(maximum, mean + reach)))
     return {
-        "type": f"bigWig {min(low, math.floor(least))} {max(high, math.ceil(most))}",
+        "type": f"bigWig {min(low, math.floor(minimum))} {max(high, math.ceil(maximum))}",
         **_labels(short, long),
         "visibility": "full",
         "autoScale": "off",
@@ -111,7 +111,7 @@ def _labels(short: str, long: str) -> Stanza:
 
 
 def _track_name(number: int, path: Path) -> str:
-    """Labels that differ only in their punctuation still give distinct names."""
+    """A name that the number keeps distinct, even if labels differ only in their punctuation."""
     return f"sphscan{number}_{re.sub(r'[^A-Za-z0-9]', '_', path.stem)[:40]}"
 
 

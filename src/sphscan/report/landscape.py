@@ -1,4 +1,4 @@
-"""The window scores of a whole run, on an axis that lays its chromosomes end to end."""
+"""The figures along the whole genome, of the window scores and of the background, and their shared axis."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -16,19 +16,19 @@ from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.pipeline.summary.in_words import branches_title
 from sphscan.pipeline.tables.reading import read_keyed, signed_scores
 from sphscan.report.colours import FAINT
-from sphscan.report.profile import Profile, add_score_legend
+from sphscan.report.profile import BACKGROUND_SPACING, Profile, add_score_legend
 from sphscan.report.style import shortened
 from sphscan.stats.scorer import DIRECTIONS
 
 # The shares of the axis that a chromosome needs for a band and its name, and for its coordinates too.
-NAMED_SHARE = 0.014
-LOCATED_SHARE = 0.15
-
-# With more windows to a pixel, their extremes dwarf their mean.
-DENSE_WINDOWS = 200
+_MIN_NAMED_SHARE, _MIN_LOCATED_SHARE = 0.014, 0.15
+# With more windows per pixel, their extremes dwarf their mean, so the score axis is compressed.
+_MAX_LINEAR_WINDOWS = 200
 
 
 class GenomeAxis:
+    """Lays the chromosomes end to end, each from its first window to its last."""
+
     def __init__(self, layout: Layout, store: ChunkStore, step: int) -> None:
         self.chrom_names = store.chrom_names
         self._firsts = np.array(store.chrom_sizes, dtype=np.int64)
@@ -41,14 +41,13 @@ class GenomeAxis:
         self._lengths = (ends - self._firsts).clip(0)
         self._origins = np.cumsum(self._lengths) - self._lengths
         self.length = int(self._lengths.sum())
-        self._shown = np.flatnonzero(self._lengths >= NAMED_SHARE * self.length)
+        self._shown = np.flatnonzero(self._lengths >= _MIN_NAMED_SHARE * self.length)
 
     def places(self, keys: Integers) -> Integers:
-        """A key beyond its chromosome's windows lies at their end."""
+        """The keys' coordinates on the axis, clipped to their chromosome's windows."""
         chroms = chrom_of(keys)
-        return self._origins[chroms] + (position_of(keys) - self._firsts[chroms]).clip(
-            0, self._lengths[chroms]
-        )
+        offsets = position_of(keys) - self._firsts[chroms]
+        return self._origins[chroms] + offsets.clip(0, self._lengths[chroms])
 
     def shade(self, axes: Axes) -> None:
         for chrom in self._shown[1::2]:
@@ -62,7 +61,7 @@ class GenomeAxis:
         names = [shortened(self.chrom_names[chrom], 20) for chrom in self._shown]
         # About 120 letters fit along the axis.
         is_crowded = any(len(name) > 120 * share for name, share in zip(names, shares, strict=True))
-        if (shares >= LOCATED_SHARE).all():
+        if (shares >= _MIN_LOCATED_SHARE).all():
             names = [
                 f"{name}\n{first:,}\N{EN DASH}{first + length:,}"
                 for name, first, length in zip(names, firsts, lengths, strict=True)
@@ -76,7 +75,7 @@ class GenomeAxis:
 def draw_landscape(
     figure: Figure, layout: Layout, axis: GenomeAxis, tests: Mapping[str, Any], settings: Settings
 ) -> None:
-    """A panel for each test."""
+    """Draws a panel of window scores for each test."""
     panels = figure.subplots(len(tests), sharex=True, squeeze=False)[:, 0]
     for axes, (label, test) in zip(panels, tests.items(), strict=True):
         profile = Profile(0, axis.length, settings.step)
@@ -84,11 +83,21 @@ def draw_landscape(
             profile.add(axis.places(keys), signed_scores(columns))
         axis.shade(axes)
         profile.draw_scores(axes, test["windows"])
-        if profile.bin_width > DENSE_WINDOWS * settings.step:
+        if profile.bin_width > _MAX_LINEAR_WINDOWS * settings.step:
             _compress_extremes(axes)
         axes.set_title(shortened(branches_title(label), 40))
     add_score_legend(panels[0], settings.fdr)
     axis.name_chromosomes(panels[-1])
+
+
+def draw_background(figure: Figure, layout: Layout, axis: GenomeAxis) -> None:
+    profile = Profile(0, axis.length, BACKGROUND_SPACING)
+    for keys, columns in read_keyed(layout.background, axis.chrom_names, ["background"]):
+        profile.add(axis.places(keys), np.log(columns["background"]))
+    axes = figure.subplots()
+    axis.shade(axes)
+    profile.draw_rates(axes)
+    axis.name_chromosomes(axes)
 
 
 def _compress_extremes(axes: Axes) -> None:

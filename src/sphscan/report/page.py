@@ -3,33 +3,40 @@
 import heapq
 from collections import defaultdict
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
+import jinja2
+
+from sphscan.formats.io.atomic import write_text
 from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.layout import Layout
+from sphscan.pipeline.model.fit_record import describe_fit
 from sphscan.pipeline.model.models import load_models
 from sphscan.pipeline.settings import FIT_KEYS, Settings
 from sphscan.pipeline.store.chunks import ChunkStore
+from sphscan.pipeline.summary import in_words
 from sphscan.pipeline.summary.background_check import describe_backgrounds
+from sphscan.pipeline.summary.lineage_check import describe_segment_test
 from sphscan.pipeline.tables.ranked_bed import N_STRONGEST
 from sphscan.pipeline.versioned import read_versioned_json
 from sphscan.report.close_up_shapes import Shapes
 from sphscan.report.close_ups import CloseUps
 from sphscan.report.feature_table import FeatureRow, read_feature_rows
-from sphscan.report.landscape import GenomeAxis, draw_landscape
+from sphscan.report.landscape import GenomeAxis, draw_background, draw_landscape
+from sphscan.report.profile import cutoff_levels
 from sphscan.report.qq import draw_qq, simulate_null
-from sphscan.report.segment_figures import draw_background, draw_lengths
+from sphscan.report.segment_lengths import draw_lengths
 from sphscan.report.style import png_bytes, png_data_url, styled_figure
-from sphscan.report.templating import MAX_LISTED, write_page
 from sphscan.report.tree_figure import draw_tree, tree_height
 from sphscan.stats import constants
 from sphscan.stats.methods import METHODS
 from sphscan.stats.scorer import DIRECTIONS
 
-# The page stays small: figures show this many tests.
-MAX_DRAWN_TESTS = 6
-# Pictures of segments: for each list, in all, and the rows of species in all.
-_MOST_CLOSE_UPS_EACH, _MOST_CLOSE_UPS, _MOST_CLOSE_UP_ROWS = 3, 18, 5000
+# Figures show at most this many tests, and lists this many names, which keeps the page small.
+MAX_DRAWN_TESTS, MAX_LISTED = 6, 30
+# Limits on close-ups: for each list of segments, in total, and on their total rows of species.
+_MAX_CLOSE_UPS_EACH, _MAX_CLOSE_UPS, _MAX_CLOSE_UP_ROWS = 3, 18, 5000
 
 
 def write_report(settings: Settings, layout: Layout) -> None:
@@ -46,7 +53,7 @@ def write_report(settings: Settings, layout: Layout) -> None:
         close_ups=_close_ups(settings, layout, summary, len(coverage)),
         fit_keys=FIT_KEYS,
         method=METHODS[settings.method],
-        marking=constants,
+        constants=constants,
         max_drawn=MAX_DRAWN_TESTS,
         max_listed=MAX_LISTED,
         background_sentences=describe_backgrounds(summary),
@@ -58,10 +65,49 @@ def write_report(settings: Settings, layout: Layout) -> None:
     )
 
 
+def write_page(path: Path, template: str, summary: Mapping[str, Any], **values: object) -> None:
+    """Fills a template with the summary's keys and `values`, escaping all names that come from users."""
+    page = _templates().get_template(template).render(summary, **values)
+    # A file's name need not be valid text.
+    write_text(path, page.encode(errors="replace").decode())
+
+
+def _templates() -> jinja2.Environment:
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("sphscan.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        optimized=False,  # Each template is used once.
+    )
+    filters = (
+        *(in_words.bases_wanted, in_words.branches_title, in_words.counted, in_words.describe_regions),
+        *(in_words.percent, cutoff_levels, describe_fit, describe_segment_test),
+    )
+    templates.filters.update(
+        {function.__name__: function for function in filters},
+        describe_mark=in_words.MARKS.get,
+        listing=_listing,
+        commas="{:,}".format,
+        signed=lambda number: f"{number:+,.1f}".replace("-", "\N{MINUS SIGN}"),
+    )
+    return templates
+
+
+def _listing(value: object, limit: int = MAX_LISTED) -> str:
+    """A setting, or a list of names, as one line of bounded length."""
+    if isinstance(value, Mapping):
+        value = [f"{key} = {each}" for key, each in value.items()]
+    if not isinstance(value, list):
+        return str(value).lower() if isinstance(value, bool) else str(value)
+    return ", ".join(value[:limit]) + (f" and {len(value) - limit:,} more" if len(value) > limit else "")
+
+
 def _figures(
     settings: Settings, layout: Layout, summary: Mapping[str, Any], coverage: Mapping[str, float]
 ) -> dict[str, str]:
-    """Data addresses by name. Those along the genome need a tested window."""
+    """Each figure's data URL, by name. The figures along the genome need a tested window."""
     store, models = ChunkStore(layout), load_models(layout)
     tree, sets = models.models[-1].tree, models.branch_sets(-1, settings)[: MAX_DRAWN_TESTS - 1]
     checks = {check["chromosomes"]: check["branches"] for check in summary["branch_check"]}
@@ -79,9 +125,8 @@ def _figures(
         null, axis = simulate_null(settings, layout, store, tests), GenomeAxis(layout, store, settings.step)
         if any(each["is_local"] for each in summary["background"]):
             figures["background"] = _embedded(2.3, draw_background, layout, axis)
-        figures["landscape"] = _embedded(
-            1.2 + 1.7 * len(tests), draw_landscape, layout, axis, tests, settings
-        )
+        height = 1.2 + 1.7 * len(tests)
+        figures["landscape"] = _embedded(height, draw_landscape, layout, axis, tests, settings)
         figures["qq"] = _embedded(0.5 + 2.6 * len(tests), draw_qq, layout, list(tests), null)
     return figures
 
@@ -95,7 +140,7 @@ def _embedded(height: float, draw: Callable[..., None], *arguments: object) -> s
 def _close_ups(
     settings: Settings, layout: Layout, summary: Mapping[str, Any], n_species: int
 ) -> dict[tuple[str, str], list[Shapes]]:
-    """Of the strongest segments, by label and kind."""
+    """The close-ups of the strongest segments, by label and kind."""
     lists = {
         (label, kind): found["strongest"]
         for label, test in list(summary["tests"].items())[:MAX_DRAWN_TESTS]
@@ -104,8 +149,8 @@ def _close_ups(
     }
     if not lists:
         return {}
-    most = min(_MOST_CLOSE_UPS, _MOST_CLOSE_UP_ROWS // n_species)
-    n_each, close_ups = min(_MOST_CLOSE_UPS_EACH, most // len(lists) or 1), CloseUps(settings, layout)
+    n_total = min(_MAX_CLOSE_UPS, _MAX_CLOSE_UP_ROWS // n_species)
+    n_each, close_ups = min(_MAX_CLOSE_UPS_EACH, n_total // len(lists) or 1), CloseUps(settings, layout)
     return {key: [Shapes(close_ups.of(key[0], row)) for row in rows[:n_each]] for key, rows in lists.items()}
 
 

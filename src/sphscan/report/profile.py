@@ -1,4 +1,4 @@
-"""Signed scores along an axis, reduced to about a bin for each pixel."""
+"""Scores or rates along an axis, reduced to about one bin per pixel, and their panels."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import permutations
@@ -17,10 +17,14 @@ from sphscan.pipeline.tables.reading import read_region, signed_scores
 from sphscan.pipeline.tracks import window_centre
 from sphscan.report.colours import ACCELERATED, CONSERVED, INK, NEUTRAL
 from sphscan.report.style import LOG_P
+from sphscan.stats.constants import BIN_BITS
 from sphscan.stats.fdr import Calls
 from sphscan.stats.scorer import DIRECTIONS
 
 MAX_BINS = 1200
+# The background has one value per bin of this many bases.
+BACKGROUND_SPACING = 1 << BIN_BITS
+_RATE_TICKS = (0.1, 0.25, 0.5, 1, 2, 4, 10)
 _CUTOFF_LINE: dict[str, Any] = {"color": INK, "linewidth": 0.6, "linestyle": (0, (4, 3))}
 
 
@@ -36,7 +40,7 @@ class Profile:
         self.lowest, self.highest, self.sums, self.counts = np.zeros((4, n_bins))
 
     def add(self, positions: NDArray[np.int64], values: NDArray[Any]) -> None:
-        """`positions` ascend. Values that are not finite are passed over."""
+        """`positions` ascend. Values that are not finite are skipped."""
         if not (known := np.isfinite(values)).all():
             positions, values = positions[known], values[known]
         bounds = np.searchsorted(positions, self.edges)
@@ -52,9 +56,7 @@ class Profile:
         return self.sums / self.counts.clip(1)
 
     def fill(self, axes: Axes, values: NDArray[np.float64], colour: str, alpha: float = 1) -> None:
-        axes.fill_between(
-            self.edges, np.append(values, 0), step="post", color=colour, alpha=alpha, linewidth=0
-        )
+        axes.fill_between(self.edges, np.append(values, 0), step="post", color=colour, alpha=alpha, lw=0)
 
     def score_layers(self) -> Iterator[tuple[NDArray[np.float64], str, float]]:
         """Values, colours and opacities: the means in full colour, over the extremes in pale."""
@@ -67,7 +69,7 @@ class Profile:
             yield means, colour, 1
 
     def draw_scores(self, axes: Axes, calls: Mapping[str, Calls]) -> None:
-        """With the FDR cutoffs as dashed lines."""
+        """Draws signed scores, with the FDR cutoffs as dashed lines."""
         for layer in self.score_layers():
             self.fill(axes, *layer)
         axes.axhline(0, color=NEUTRAL, linewidth=0.5)
@@ -78,11 +80,23 @@ class Profile:
         axes.locator_params(axis="y", nbins=5)
         axes.set_ylabel(f"signed {LOG_P}")
 
+    def draw_rates(self, axes: Axes) -> None:
+        """Draws log rates: a band from the model's rate to each bin's extremes, and a line for the mean."""
+        places, values = self.edges.repeat(2)[1:-1], [self.lowest, self.highest, self.means]
+        lowest, highest, means = np.where(self.counts > 0, values, np.nan).repeat(2, axis=1)
+        axes.fill_between(places, lowest, highest, color=NEUTRAL, alpha=0.3, linewidth=0)
+        axes.plot(places, means, color=INK, linewidth=0.8)
+        axes.axhline(0, color=NEUTRAL, linewidth=0.6)
+        reach = np.log(2) + 0.1
+        bottom, top = min(self.lowest.min(), -reach), max(self.highest.max(), reach)
+        axes.set_yticks(np.log(_RATE_TICKS), [f"{tick:g}" for tick in _RATE_TICKS])
+        axes.set(ylim=(bottom, top + 0.05), ylabel="relative\nneutral rate")
+
 
 def score_profile(
     tables: Iterable[Path], region: Region, window: int = 1, step: int = 1, n_bins: int = MAX_BINS
 ) -> Profile:
-    """Of single bases, or of windows, each of which is drawn at its middle."""
+    """The profile of the scores of single bases, or of windows, which are placed at their middles."""
     offset, _ = window_centre(window, step)
     first = (region.start - offset) // step * step
     profile = Profile(first + offset, region.end, step, n_bins)
@@ -93,14 +107,14 @@ def score_profile(
 
 
 def cutoff_levels(calls: Mapping[str, Calls]) -> Iterator[float]:
-    """As signed scores. A direction in which nothing is significant has none."""
+    """The FDR cutoffs as signed scores. A direction in which nothing is significant has none."""
     for direction, other in permutations(DIRECTIONS):
         if (cutoff := calls[direction]["cutoff"]) is not None:
             yield float(signed_scores({direction: np.array(cutoff), other: np.array(0.0)}))
 
 
 def add_score_legend(axes: Axes, fdr: float) -> None:
-    """At the right of the panel's title."""
+    """Puts the legend to the right of the panel's title."""
     handles = [
         Patch(color=CONSERVED, label="conserved"),
         Patch(color=ACCELERATED, label="accelerated"),

@@ -72,20 +72,17 @@ def _null_results(
         chosen = np.arange(first, min(first + batch, n_windows)) % patterns.shape[1]
         codes = simulate_columns(sites.model, len(chosen) * settings.window, rng)
         codes[~patterns[:, chosen].repeat(settings.window, axis=1)] = MISSING
-        firsts = settings.window * np.arange(len(chosen))
+        edges = settings.window * np.arange(len(chosen) + 1)
         for scorer in scorers:
-            yield scorer.results(
-                add_up(scorer.terms, scorer.n_terms, codes, firsts, firsts + settings.window)
-            )
+            yield scorer.results(add_up(scorer.terms, scorer.n_terms, codes, edges[:-1], edges[1:]))
 
 
 def quantiles(batches: Iterable[NDArray[np.float32]]) -> tuple[NDArray[np.float64], NDArray[np.float32]]:
     """The score expected at each rank under uniform p-values, and the observed score."""
     counts = np.zeros(1 << (31 - LOW_BITS), dtype=np.int64)
     for scores in batches:
-        counts += np.bincount(
-            np.abs(scores[np.isfinite(scores)]).view(np.int32) >> LOW_BITS, minlength=len(counts)
-        )
+        bits = np.abs(scores[np.isfinite(scores)]).view(np.int32)
+        counts += np.bincount(bits >> LOW_BITS, minlength=len(counts))
     bins = np.flatnonzero(counts)[::-1]
     ranks = np.cumsum(counts[bins])
     return -np.log10(ranks / (counts.sum() + 1)), (bins << LOW_BITS).astype(np.int32).view(np.float32)
@@ -98,9 +95,7 @@ def draw_qq(figure: Figure, layout: Layout, labels: Sequence[str], null: NullSco
             uniform, observed = quantiles(read_column(layout.windows(label), direction))
             null_uniform, simulated = quantiles(null[label, direction])
             reach = 1.05 * max(uniform.max(initial=1), null_uniform.max(initial=1))
-            axes.plot(
-                [0, reach], [0, reach], color=INK, linewidth=0.6, linestyle=":", label="uniform p-values"
-            )
+            axes.plot([0, reach], [0, reach], ":", color=INK, linewidth=0.6, label="uniform p-values")
             axes.plot(null_uniform, simulated, color=NEUTRAL, linewidth=2.2, label="neutral simulation")
             axes.plot(uniform, observed, ".", color=colour, markersize=3, label="this alignment")
             # Strong signals run off the top, or they would flatten the comparison near the diagonal.

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,12 +18,11 @@ from sphscan.pipeline.tables.ranked_bed import read_bed_spans
 from sphscan.pipeline.tables.reading import read_region
 from sphscan.report.colours import COLOURS, INK, NEUTRAL
 from sphscan.report.feature_table import read_feature_rows
-from sphscan.report.profile import MAX_BINS, Profile, add_score_legend, score_profile
-from sphscan.report.segment_figures import BACKGROUND_SPACING, draw_rates
+from sphscan.report.profile import BACKGROUND_SPACING, MAX_BINS, Profile, add_score_legend, score_profile
 from sphscan.report.style import shortened, styled_figure
 from sphscan.stats.scorer import ResultColumns
 
-# In inches.
+# The panels' heights, in inches.
 SCORE_HEIGHT, RATE_HEIGHT, STRIP_HEIGHT = 1.45, 0.9, 0.6
 # About this many letters of a feature's name fit along the axis.
 AXIS_LETTERS = 130
@@ -41,9 +40,8 @@ class RegionPlot:
     start: int
     end: int
 
-    @cached_property
     def _panels(self) -> list[tuple[float, Callable[[Axes], None]]]:
-        """From the top down, with their heights."""
+        """Each panel's height and drawing function, from the top down."""
         panels: list[tuple[float, Callable[[Axes], None]]] = []
         with_segments = [label for label, test in self.summary["tests"].items() if "segments" in test]
         panels += [(STRIP_HEIGHT, partial(self._draw_segments, label)) for label in with_segments]
@@ -54,51 +52,38 @@ class RegionPlot:
         windows = [(SCORE_HEIGHT, partial(self._draw_windows, label)) for label in self.summary["tests"]]
         return [*panels, (SCORE_HEIGHT, self._draw_bases), *windows, (STRIP_HEIGHT, self._draw_species)]
 
-    @property
-    def height(self) -> float:
-        return sum(height for height, _ in self._panels) + 0.9
-
     def figure(self) -> Figure:
-        with styled_figure(self.height) as figure:
-            self.draw(figure)
+        heights, drawers = zip(*self._panels(), strict=True)
+        reference = self.summary["settings"]["reference"]
+        with styled_figure(sum(heights) + 0.9) as figure:
+            panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+            for axes, draw_panel in zip(panels, drawers, strict=True):
+                draw_panel(axes)
+            axes.set(xlim=(self.start, self.end), xlabel=f"{reference} {self.chrom}")
+            axes.locator_params(axis="x", nbins=7, integer=True)
+            axes.xaxis.set_major_formatter("{x:,.0f}")
+            figure.align_ylabels()
         return figure
-
-    def draw(self, figure: Figure) -> None:
-        heights, drawers = zip(*self._panels, strict=True)
-        panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
-        for axes, draw_panel in zip(panels, drawers, strict=True):
-            draw_panel(axes)
-        axes.set(xlim=(self.start, self.end), xlabel=f"{self.summary['settings']['reference']} {self.chrom}")
-        axes.locator_params(axis="x", nbins=7, integer=True)
-        axes.xaxis.set_major_formatter("{x:,.0f}")
-        figure.align_ylabels()
 
     def _draw_segments(self, label: str, axes: Axes) -> None:
         for level, (kind, colour) in zip((0.52, 0.08), COLOURS.items(), strict=True):
-            spans = read_bed_spans(self.layout.segment_file(label, kind), self.chrom, self.start, self.end)
+            spans = read_bed_spans(self.layout.segment_file(label, kind), *self.region)
             axes.broken_barh(self._bars(spans), (level, 0.4), color=colour, linewidth=0)
-        title = (
-            "Segments" if label == ALL_BRANCHES else f"{shortened(label, 60)}, where the others are conserved"
-        )
+        title = "Segments" if label == ALL_BRANCHES else f"{shortened(label, 60)}, within conserved segments"
         axes.set(title=f"{title}, FDR {percent(self.summary['settings']['fdr'])}", ylim=(0, 1))
         axes.set_yticks((0.72, 0.28), list(COLOURS))
         axes.tick_params(axis="y", length=0)
         axes.spines["left"].set_visible(False)
 
-    @property
-    def _background_start(self) -> int:
-        return self.start // BACKGROUND_SPACING * BACKGROUND_SPACING
-
     def background_rows(self) -> Iterator[ResultColumns]:
-        return read_region(
-            self.layout.background, self.chrom, self._background_start, self.end, ["background"]
-        )
+        first = self.start - self.start % BACKGROUND_SPACING
+        return read_region(self.layout.background, self.chrom, first, self.end, ["background"])
 
     def _draw_background(self, axes: Axes) -> None:
-        profile = Profile(self._background_start, self.end, BACKGROUND_SPACING)
+        profile = Profile(self.start - self.start % BACKGROUND_SPACING, self.end, BACKGROUND_SPACING)
         for rows in self.background_rows():
             profile.add(rows["start"], np.log(rows["background"]))
-        draw_rates(axes, profile)
+        profile.draw_rates(axes)
 
     @property
     def region(self) -> Region:
@@ -126,11 +111,8 @@ class RegionPlot:
         bottom, top = axes.get_ylim()
         axes.set_ylim(bottom - 0.1 * (top - bottom), top + 0.1 * (top - bottom))
         for level, (kind, colour) in zip((0.94, 0.015), COLOURS.items(), strict=True):
-            elements = read_bed_spans(self.layout.element_file(label, kind), self.chrom, self.start, self.end)
-            bars = self._bars(elements)
-            axes.broken_barh(
-                bars, (level, 0.05), transform=axes.get_xaxis_transform(), color=colour, linewidth=0
-            )
+            bars = self._bars(read_bed_spans(self.layout.element_file(label, kind), *self.region))
+            axes.broken_barh(bars, (level, 0.05), transform=axes.get_xaxis_transform(), color=colour, lw=0)
 
     def _draw_features(self, axes: Axes) -> None:
         spans = sorted(
@@ -155,10 +137,7 @@ class RegionPlot:
         scale = size / (self.end - self.start)
         covered = np.zeros(size + 2, dtype=bool)
         for start, end in spans:
-            low, high = (
-                (max(start, self.start) - self.start) * scale,
-                (min(end, self.end) - self.start) * scale,
-            )
+            low, high = max(start - self.start, 0) * scale, (min(end, self.end) - self.start) * scale
             covered[1 + int(low) : 1 + min(size, int(np.ceil(high)))] = True
         edges = np.flatnonzero(np.diff(covered)).reshape(-1, 2) / scale
         return [(self.start + low, high - low) for low, high in edges]

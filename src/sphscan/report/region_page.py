@@ -1,4 +1,4 @@
-"""Any region of a finished scan, as the report pictures its strongest segments."""
+"""A page with the close-up of any region of a finished scan."""
 
 from pathlib import Path
 
@@ -8,8 +8,8 @@ from sphscan.errors import UsageError, some_of
 from sphscan.pipeline.settings import Settings
 from sphscan.report.close_up_shapes import Shapes
 from sphscan.report.close_ups import CloseUps
+from sphscan.report.page import write_page
 from sphscan.report.region import RegionPlot
-from sphscan.report.templating import write_page
 
 
 def write_region_page(plot: RegionPlot, settings: Settings, label: str, out: Path) -> None:

@@ -103,7 +103,7 @@ def save_figure(figure: Figure, path: Path) -> None:
 
 
 def png_bytes(figure: Figure) -> bytes:
-    """For a figure that has no further use. It is drawn once, where `savefig` draws it twice."""
+    """The figure as a PNG image, drawn once where `savefig` draws twice. Changes the figure's DPI."""
     with _styled():
         figure.set_dpi(_STYLE["savefig.dpi"])
         canvas = FigureCanvasAgg(figure)

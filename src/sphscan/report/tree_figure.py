@@ -1,4 +1,4 @@
-"""The tree, with its tested branches and each one's fit, beside each species' coverage."""
+"""The tree, with the tested lineages and the model's fit on each branch, beside each species' coverage."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -24,11 +24,11 @@ _FIT_COLOURS = LinearSegmentedColormap.from_list(
     "fit", ["#08306b", CONSERVED, NEUTRAL, ACCELERATED, "#67000d"]
 )
 # Added to both counts, so that a branch with few stays grey.
-_PRIOR_COUNT = 30
+_PSEUDOCOUNT = 30
 
 
 def tree_height(tree: Tree) -> float:
-    """In inches."""
+    """The figure's height in inches."""
     return 1.2 + (min(0.2 * tree.n_tips, 2.5 + 0.08 * tree.n_tips) if tree.n_tips <= MAX_NAMED_TIPS else 7)
 
 
@@ -40,7 +40,7 @@ def draw_tree(
     reference: str,
     counts: Sequence[Mapping[str, Any]] = (),
 ) -> None:
-    """`coverage` is each tip's share of the scored bases, and `counts` are the branch check's."""
+    """`coverage` is each tip's share of the scored bases, and `counts` are from the branch check."""
     is_named = tree.n_tips <= MAX_NAMED_TIPS
     names = [shortened(name) for name in tree.tip_names] if is_named else []
     font_size = 7 if tree.n_tips > 30 else 9
@@ -48,30 +48,23 @@ def draw_tree(
     figure.set_layout_engine("none")
     width, height = figure.get_size_inches()
     names_width = 0.2 + 0.62 * max(map(len, names), default=0) * font_size / 72
-    margins = {
-        "left": 0.02,
-        "right": 0.98,
-        "bottom": 0.5 / height,
-        "top": 1 - (0.5 if sets or counts else 0.1) / height,
-    }
+    top = 1 - (0.5 if sets or counts else 0.1) / height
+    figure.subplots_adjust(left=0.02, right=0.98, bottom=0.5 / height, top=top, wspace=0)
     widths = (width - 2.4 - names_width, names_width, 2)
-    branches, between, bars = figure.subplots(1, 3, width_ratios=widths, gridspec_kw=margins | {"wspace": 0})
+    branches, between, bars = figure.subplots(1, 3, width_ratios=widths)
     between.set_axis_off()
     depths, heights = _depths(tree), node_rows(tree)
     above = tree.parents[:-1]
-    elbows = np.array(
-        [[depths[above], heights[above]], [depths[above], heights[:-1]], [depths[:-1], heights[:-1]]]
-    )
-    elbows = elbows.transpose(2, 0, 1)
+    corners = [[depths[above], heights[above]], [depths[above], heights[:-1]], [depths[:-1], heights[:-1]]]
+    elbows = np.array(corners).transpose(2, 0, 1)
     lines = LineCollection(list(elbows), colors=NEUTRAL, linewidths=1.3 if is_named else 0.5, zorder=3)
     branches.add_collection(lines)
     if counts:
         _colour_by_fit(lines, counts, bars.inset_axes((0.05, 1 + 0.12 / height, 0.9, 0.08 / height)))
     for number, chosen in enumerate(sets):
         # Each set is thinner than the one before it, so that both show where they overlap.
-        width = (4.5 if is_named else 2) + 2.5 * sum(
-            (later.mask & chosen.mask).any() for later in sets[number + 1 :]
-        )
+        n_overlapping = sum((later.mask & chosen.mask).any() for later in sets[number + 1 :])
+        width = (4.5 if is_named else 2) + 2.5 * n_overlapping
         colour = SET_COLOURS[number % len(SET_COLOURS)]
         pale = 1 - 0.4 * (1 - np.array(to_rgb(colour)))
         lines = LineCollection(list(elbows[chosen.mask[:-1]]), colors=[tuple(pale)], linewidths=width)
@@ -101,9 +94,9 @@ def draw_tree(
 
 def _colour_by_fit(lines: LineCollection, counts: Sequence[Mapping[str, Any]], key: Axes) -> None:
     observed, expected = (np.array([each[name] for each in counts]) for name in ("observed", "expected"))
-    octaves = np.log2((observed + _PRIOR_COUNT) / (expected + _PRIOR_COUNT))
+    log2_ratios = np.log2((observed + _PSEUDOCOUNT) / (expected + _PSEUDOCOUNT))
     colours = ScalarMappable(Normalize(-1, 1), _FIT_COLOURS)
-    lines.set_color(colours.to_rgba(octaves).tolist())
+    lines.set_color(colours.to_rgba(log2_ratios).tolist())
     scale = Colorbar(key, colours, orientation="horizontal", ticklocation="top")
     scale.set_ticks([-1, 0, 1], labels=["½", "observed = expected", "2"], fontsize=7)
 
@@ -128,9 +121,7 @@ def node_rows(tree: Tree) -> NDArray[np.float64]:
 def _draw_coverage(axes: Axes, percentages: NDArray[np.float64], is_named: bool) -> None:
     half = 0.38 if is_named else 0.5
     rows = np.arange(len(percentages))[:, None] + [-half, -half, half, half]
-    axes.fill_betweenx(
-        rows.ravel(), (percentages[:, None] * [0, 1, 1, 0]).ravel(), color=NEUTRAL, linewidth=0
-    )
+    axes.fill_betweenx(rows.ravel(), np.outer(percentages, [0, 1, 1, 0]).ravel(), color=NEUTRAL, linewidth=0)
     axes.set(xlim=(0, 100), xlabel="% of scored bases", yticks=[])
     axes.grid(axis="x")
     axes.set_axisbelow(True)

@@ -61,7 +61,7 @@ class BranchCounter:
         self._names = np.array(model.tree.node_names, object)[chosen]
         self._branch_means = branch_means(model)[chosen]
         row_of = {node: row for row, node in enumerate(np.flatnonzero(chosen).tolist())}
-        self._children = [[row_of.get(child) for child in model.tree.children[node]] for node in row_of]
+        self._children = [[row_of.get(child, -1) for child in model.tree.children[node]] for node in row_of]
         self.n_terms = 2 * (1 + len(row_of)) + len(summaries)
 
         @lru_cache(_MAX_CACHED_MODELS)
@@ -106,7 +106,7 @@ class BranchCounter:
         # For each branch: its best aligned tip, that tip's sites, and the sites of the next best.
         tips, best, second = np.indices(excess.shape)[0], n_sites.copy(), np.zeros_like(n_sites)
         for row, children in enumerate(self._children):
-            if None in children:  # A child that is not chosen.
+            if -1 in children:  # A child that is not chosen.
                 second[row] = best[row] = np.inf
             elif children:
                 tips[row] = tips[children][best[children].argmax(axis=0), intervals]

@@ -12,7 +12,7 @@ from sphscan.pipeline.tables.ranked_bed import Ranking, write_ranked_bed
 from sphscan.pipeline.tables.reading import read_keyed
 from sphscan.stats.scorer import DIRECTIONS
 
-# By total, because all windows without a substitution have about the same peak.
+# Elements are ranked by their total, because all windows without a substitution have about the same peak.
 _RANKING = Ranking(("peak", "total"), 10, "total")
 
 

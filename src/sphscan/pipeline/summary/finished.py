@@ -1,4 +1,4 @@
-"""Checks for whoever opens the folder of a finished scan."""
+"""Opens the folder of a finished scan, and checks the regions that are asked of it."""
 
 from typing import Any
 
@@ -17,14 +17,14 @@ def read_summary(layout: Layout) -> dict[str, Any]:
 
 
 def check_chromosome(layout: Layout, chrom: str) -> None:
-    """A misspelt one must not pass for one without findings."""
+    """Refuses a chromosome without scores, so that a misspelt name does not look like an empty result."""
     if not next(read_region(layout.sites, chrom, 0, CHROMOSOME_END, []), None):
         both = both_sides([chrom], chromosomes_in(layout.sites))
         raise UsageError(f"this chromosome has no scores: {both}", layout.root)
 
 
 def scored_region(layout: Layout, region: Region) -> Region:
-    """Refuses a region without scores, and narrows a whole chromosome to those that it has."""
+    """Refuses a region without scores, and narrows a whole chromosome to the span of its scores."""
     if region.end < CHROMOSOME_END and next(read_region(layout.sites, *region, []), None):
         return region
     check_chromosome(layout, region.chrom)

@@ -14,11 +14,13 @@ from sphscan.pipeline.versioned import read_versioned_json
 from sphscan.stats.constants import MIN_TESTED_SITES
 from sphscan.stats.scorer import DIRECTIONS
 
-_MOST_TYPES = 5
+_MAX_FEATURE_TYPES = 5
+# The wording of the marks that summary.json stores for a lineage's accelerated regions.
+MARKS = {"gene_conversion": "flagged as possible gBGC", "one_species": "driven by one species"}
 
 
 def closing_lines(layout: Layout) -> list[str]:
-    """What was found and where it is, then the notes and warnings."""
+    """The lines that a finished run prints: its findings, the results' paths, and notes and warnings."""
     summary = read_versioned_json(layout.summary)
     settings, bases = summary["settings"], summary["account"]["bases"]
     lines = [describe_fit(summary["fit"])] if summary["fit"] else []
@@ -29,16 +31,13 @@ def closing_lines(layout: Layout) -> list[str]:
     ]
     if segments := summary["tests"][ALL_BRANCHES].get("segments"):
         lines += [f"  {_segments(kind, found, bases['scored'])}" for kind, found in segments.items()]
-        lines += [
-            f"    {_overlap(each, segments)}" for each in (summary["feature_overlaps"] or [])[:_MOST_TYPES]
-        ]
+        overlaps = summary["feature_overlaps"] or []
+        lines += [f"    {_overlap(each, segments)}" for each in overlaps[:_MAX_FEATURE_TYPES]]
         lines += [] if SHORT_REGIONS in summary["notes"] else describe_backgrounds(summary)
         for label, test in summary["tests"].items():
             if "segment_test" in test:
-                lines += [
-                    f"{label}: {describe_regions(test)}.",
-                    *(f"  {each}" for each in describe_segment_test(test)),
-                ]
+                lines.append(f"{label}: {describe_regions(test)}.")
+                lines += [f"  {each}" for each in describe_segment_test(test)]
         lines.append("Significant windows, merged:")
     for label, test in summary["tests"].items():
         found = [
@@ -47,9 +46,8 @@ def closing_lines(layout: Layout) -> list[str]:
             for kind, elements in test["elements"].items()
         ]
         is_tested = test["windows"]["conservation"]["tested"]
-        lines.append(
-            f"  {branches_title(label)}: {', '.join(found) if is_tested else 'no window could be tested'}"
-        )
+        outcome = ", ".join(found) if is_tested else "no window could be tested"
+        lines.append(f"  {branches_title(label)}: {outcome}")
         if "features" in test:
             called = [f"{test['features'][key]['significant']:,} {kind}" for key, kind in DIRECTIONS.items()]
             n_tested = test["features"]["conservation"]["tested"]
@@ -63,7 +61,7 @@ def closing_lines(layout: Layout) -> list[str]:
 
 
 def bases_wanted(bases: Mapping[str, Any]) -> int:
-    """The bases that the summary's account says were read, within the regions if there are any."""
+    """The number of bases that were read, within the regions if there are any."""
     return bases["read"] - bases["skipped"]["outside_regions"]
 
 
@@ -77,11 +75,11 @@ def _segments(kind: str, found: Mapping[str, Any], n_scored: int) -> str:
 
 
 def describe_regions(test: Mapping[str, Any]) -> str:
-    """Those of a lineage."""
+    """A sentence on how many of a lineage's tested segments are significant."""
     if not (n_tested := test["segment_test"]["tested"]):
         return f"No conserved segment of {MIN_TESTED_SITES} sites or more could be tested"
     fast, slow = test["segments"]["accelerated"], test["segments"]["conserved"]
-    marked = "; ".join(f"{count:,} like {mark.replace('_', ' ')}" for mark, count in fast["marked"].items())
+    marked = "; ".join(f"{count:,} {MARKS[mark]}" for mark, count in fast["marked"].items())
     return (
         f"Of {counted(n_tested, 'conserved segment')} tested, {fast['count']:,} accelerated"
         f"{f' ({marked})' if marked else ''} and {slow['count']:,} slowed further"
@@ -107,7 +105,7 @@ def counted(number: int, noun: str) -> str:
 
 
 def percent(share: float) -> str:
-    """Three digits, or more if those would round up to the whole."""
+    """A percentage with three significant digits, or more if three would round up to 100%."""
     digits = next(n for n in range(3, 18) if share >= 1 or float(f"{share:.{n}g}") < 1)
     return f"{np.format_float_positional(100 * share, digits, fractional=False, trim='-')}%"
 

@@ -1,8 +1,8 @@
 """Whether a neutral model plainly does not fit the chromosomes that it is used for.
 
 Selection slows part of a genome, and in a gene-rich region most of it, so a low average rate proves nothing.
-But some stretches should keep pace with the model, and few should outrun it. So the check takes the rate of
-each short stretch, observed over expected substitutions, and looks at the middle and the fast end.
+But some of it should evolve at the model's rate, and little should be faster. So the check takes the rate
+(observed over expected substitutions) of each 256-base bin, and looks at the median and the 95th percentile.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,16 +19,16 @@ from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.pipeline.tables.intervals import Intervals, merge_touching
 from sphscan.pipeline.tables.reading import read_keyed
 
-STRETCH_BITS = 8
-# A stretch with fewer expected substitutions, or a run with fewer stretches, is too noisy to judge by.
+_BIN_BITS = 8
+# A bin with fewer expected substitutions, or a run with fewer bins, is too noisy to judge by.
 MIN_EXPECTED = 10
-MIN_STRETCHES = 40
+MIN_BINS = 40
 MAX_MEDIAN_RATE = 1.25
-# Under a right model, half of the neutral stretches are above 1.
+# Under a right model, half of the neutral bins are above 1.
 MIN_FAST_RATE = 0.97
 FAST_QUANTILE = 0.95
 MIN_NEUTRAL_RATE = 0.8
-# On longer branches the letters say nothing of the substitutions, and any alignment has a rate of 1.
+# On longer branches the bases are saturated with substitutions, and any alignment has a rate of 1.
 MAX_MEDIAN_BRANCH = 2
 
 _REFIT = "Check that it was made for this alignment, or fit one with `sphscan fit`."
@@ -40,31 +40,26 @@ def check_models(
 ) -> list[dict[str, Any]]:
     """An entry of summary.json for each model. On average a site is in `overlap` windows."""
 
-    def windows_in_stretches() -> Iterator[Intervals]:
-        for keys, columns in read_keyed(
-            layout.windows(ALL_BRANCHES), store.chrom_names, ["observed", "expected"]
-        ):
-            stretches = keys >> STRETCH_BITS
-            firsts = np.append(0, np.flatnonzero(stretches[1:] != stretches[:-1]) + 1)
+    def windows_in_bins() -> Iterator[Intervals]:
+        windows = layout.windows(ALL_BRANCHES)
+        for keys, columns in read_keyed(windows, store.chrom_names, ["observed", "expected"]):
+            bins = keys >> _BIN_BITS
+            firsts = np.append(0, np.flatnonzero(bins[1:] != bins[:-1]) + 1)
             tested = np.isfinite(columns["observed"] + columns["expected"])
             sums = [np.add.reduceat(np.where(tested, column, 0), firsts) for column in columns.values()]
-            yield Intervals(stretches[firsts], stretches[firsts], np.column_stack(sums))
+            yield Intervals(bins[firsts], bins[firsts], np.column_stack(sums))
 
     first_keys = [chunk.pieces[0] for chunk in store.chunks]
     groups = np.array([chunk.group for chunk in store.chunks], dtype=np.int64)
     counts = np.zeros((len(patterns), len(_RATES)), dtype=np.int64)
-    for stretches in merge_touching(windows_in_stretches(), (np.add, np.add)):
-        judged = stretches.select(stretches.values[:, 1] >= MIN_EXPECTED * overlap)
-        chunks = np.searchsorted(first_keys, judged.starts << STRETCH_BITS, side="right") - 1
+    for bins in merge_touching(windows_in_bins(), (np.add, np.add)):
+        judged = bins.select(bins.values[:, 1] >= MIN_EXPECTED * overlap)
+        chunks = np.searchsorted(first_keys, judged.starts << _BIN_BITS, side="right") - 1
         rates = np.rint(100 * judged.values[:, 0] / judged.values[:, 1]).clip(0, len(_RATES) - 1)
         np.add.at(counts, (groups[chunks], rates.astype(int)), 1)
 
     def quantile(row: np.ndarray, share: float) -> float | None:
-        return (
-            float(_RATES[np.searchsorted(np.cumsum(row), share * row.sum())])
-            if row.sum() >= MIN_STRETCHES
-            else None
-        )
+        return float(_RATES[row.cumsum().searchsorted(share * row.sum())]) if row.sum() >= MIN_BINS else None
 
     return [
         {"chromosomes": pattern, "median_rate": quantile(row, 0.5), "fast_rate": quantile(row, FAST_QUANTILE)}
@@ -78,18 +73,18 @@ def misfit_warnings(
     models: Models,
     neutral_rates: Mapping[int, float | None],
 ) -> list[str]:
-    """`neutral_rates` are those that segments found, by group."""
+    """`neutral_rates` has each group's background rate, from the search for segments."""
     warnings = []
     for group, (check, model) in enumerate(zip(checks, models.models, strict=True)):
         which = f" for chromosomes {check['chromosomes']!r}" if len(checks) > 1 else ""
-        is_own = bool(settings.tree) and group == len(checks) - 1
+        is_fitted = bool(settings.tree) and group == len(checks) - 1
         if fault := _fault(check, model):
-            advice = "Check the tree, and the sites that it was fitted on." if is_own else _REFIT
+            advice = "Check the tree, and the sites that it was fitted on." if is_fitted else _REFIT
             warnings.append(f"The neutral model{which} does not fit: {fault}. {advice}")
         elif evidence := _slowness(check, neutral_rates.get(group)):
             warnings.append(
                 f"The alignment is slower than the neutral model{which}: {evidence}. "
-                + _advice_on_slowness(settings, is_own)
+                + _advice_on_slowness(settings, is_fitted)
             )
     return warnings
 
@@ -97,12 +92,12 @@ def misfit_warnings(
 def _fault(check: Mapping[str, Any], model: Model) -> str:
     if (length := _median_branch(model)) > MAX_MEDIAN_BRANCH:
         return (
-            f"a typical branch has {length:.3g} substitutions per site, as if lengths were times, so no "
+            f"the median branch has {length:.3g} substitutions per site, as if lengths were times, so no "
             "result can be trusted"
         )
     if (check["median_rate"] or 0) > MAX_MEDIAN_RATE:
         return (
-            f"a typical stretch has {check['median_rate']:.2f} times the substitutions that it expects, so "
+            f"the median 256-base bin has {check['median_rate']:.2f} times the expected substitutions, so "
             "acceleration is overstated and conservation missed"
         )
     return ""
@@ -120,12 +115,12 @@ def _slowness(check: Mapping[str, Any], neutral_rate: float | None) -> str:
     return ""
 
 
-def _advice_on_slowness(settings: Settings, is_own: bool) -> str:
-    """Slow sequence may be constrained, and the data cannot tell that from a model that is too fast."""
+def _advice_on_slowness(settings: Settings, is_fitted: bool) -> str:
+    """Advice for both causes, since the data cannot tell constraint from a model that is too fast."""
     constrained = "That is to be expected if it holds little but genes or other constrained sequence."
     if settings.background == "local" and not settings.no_segments:
-        constrained += " Then use `--background none`, or segments miss what is as slow as its surroundings."
-    check = "that the sites of its fit are neutral" if is_own else "that it was made for this alignment"
+        constrained += " Then use `--background none`, or segments miss evenly constrained sequence."
+    check = "that the sites of its fit are neutral" if is_fitted else "that it was made for this alignment"
     return (
         f"{constrained} Otherwise the model does not fit, and the scores of bases and windows overstate "
         f"conservation: check {check}."
@@ -133,5 +128,5 @@ def _advice_on_slowness(settings: Settings, is_own: bool) -> str:
 
 
 def _median_branch(model: Model) -> float:
-    """In expected substitutions per site."""
+    """The median branch length, in expected substitutions per site."""
     return mean_rate(model) * float(np.median(model.tree.lengths[:-1]))

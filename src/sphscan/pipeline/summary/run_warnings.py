@@ -14,11 +14,11 @@ from sphscan.pipeline.store.chunks import ChunkStore
 
 Record = dict[str, Any]
 
-# More accelerated windows than this, in share and in number, are hardly the work of selection.
+# Selection is unlikely to accelerate more windows than both this share and this number.
 MAX_ACCELERATED_SHARE, MAX_ACCELERATED_WINDOWS = 0.2, 1000
-# Nor is more conservation than this, in share and in bases, outside genes and the most compact genomes.
+# The same limits for conserved bases, which only genes and the most compact genomes exceed.
 MAX_CONSERVED_SHARE, MAX_CONSERVED_BASES = 0.5, 10_000
-# Of the length of a set of branches.
+# A halved stem gets a warning if it has more than this share of the length of its set of branches.
 _NOTABLE_STEM_SHARE = 0.25
 
 
@@ -33,7 +33,7 @@ def stem_warnings(tree: Tree, sets: list[BranchSet]) -> list[str]:
     ]
     return halved + [
         f"The test of {chosen.label!r} lacks a stem: the branch above {some_of(clades)} has no length, as "
-        "one that a fit makes up in an unrooted tree or a polytomy. If the tree was unrooted, fit it again "
+        "when a fit adds it to an unrooted tree or a polytomy. If the tree was unrooted, fit it again "
         "with `--outgroup`."
         for chosen in sets
         if (clades := stemless_clades(tree, chosen.mask))
@@ -41,7 +41,7 @@ def stem_warnings(tree: Tree, sets: list[BranchSet]) -> list[str]:
 
 
 def unused_species_warnings(store: ChunkStore, models: Models) -> list[str]:
-    """The reader's account holds only the species that no model has."""
+    """Warns of species that one model lacks. The input statistics list only those that all models lack."""
     warnings = []
     for group, pattern in enumerate(models.patterns):
         unused = np.setdiff1d(np.flatnonzero(store.pattern_sample(group).any(axis=1)), models.rows(group))
@@ -54,7 +54,7 @@ def unused_species_warnings(store: ChunkStore, models: Models) -> list[str]:
 
 
 def empty_species_warnings(settings: Settings, species: Record) -> list[str]:
-    """`species` is that part of the account. Under regions, a species' rows may all lie elsewhere."""
+    """`species` is from the input statistics. With regions, a species' rows may all lie outside them."""
     names = [
         name
         for name, n_rows in species["rows"].items()
@@ -87,20 +87,20 @@ def result_warnings(
     fast = tests[ALL_BRANCHES]["windows"]["acceleration"]
     if fast["significant"] > max(MAX_ACCELERATED_WINDOWS, MAX_ACCELERATED_SHARE * fast["tested"]):
         warnings.append(
-            f"{fast['significant'] / fast['tested']:.0%} of the windows are accelerated on all branches. So "
-            "many point to a neutral rate above the model's, or to misalignment, rather than to selection."
+            f"{fast['significant'] / fast['tested']:.0%} of the windows are accelerated on all branches. "
+            "This suggests a neutral rate above the model's, or misalignment, rather than selection."
         )
-    # Elements leave out the bases between windows that lie apart, and take in some that were not scored.
-    n_conserved = tests[ALL_BRANCHES]["elements"]["conserved"]["bases"] * max(
-        1, settings.step / settings.window
-    )
+    # Elements leave out the bases between windows that lie apart, and include some that were not scored.
+    conserved = tests[ALL_BRANCHES]["elements"]["conserved"]
+    n_conserved = conserved["bases"] * max(1, settings.step / settings.window)
     n_tested = max(n_scored, fast["tested"] * settings.step)
     if n_conserved > max(MAX_CONSERVED_BASES, MAX_CONSERVED_SHARE * n_tested):
         warnings.append(
             f"Conserved elements cover {min(1, n_conserved / n_tested):.0%} of the scored sequence. "
-            "Unless it is mostly genes, so much points to a neutral rate below the model's rather than "
-            "to selection."
+            "Unless it is mostly genes, this suggests a neutral rate below the model's, not selection."
         )
     if not settings.tables_only and np.max(store.chrom_sizes, initial=0) > MAX_CHROM_SIZE:
-        warnings.append(f"bigWig tracks end at base {MAX_CHROM_SIZE:,} of a chromosome; the tables go on.")
+        warnings.append(
+            f"bigWig tracks end at base {MAX_CHROM_SIZE:,} of a chromosome; the tables are complete."
+        )
     return warnings
