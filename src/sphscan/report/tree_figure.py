@@ -49,9 +49,9 @@ def draw_tree(
     width, height = figure.get_size_inches()
     names_width = 0.2 + 0.62 * max(map(len, names), default=0) * font_size / 72
     top = 1 - (0.5 if sets or counts else 0.1) / height
-    figure.subplots_adjust(left=0.02, right=0.98, bottom=0.5 / height, top=top, wspace=0)
+    margins = {"left": 0.02, "right": 0.98, "bottom": 0.5 / height, "top": top, "wspace": 0}
     widths = (width - 2.4 - names_width, names_width, 2)
-    branches, between, bars = figure.subplots(1, 3, width_ratios=widths)
+    branches, between, bars = figure.subplots(1, 3, width_ratios=widths, gridspec_kw=margins)
     between.set_axis_off()
     depths, heights = _depths(tree), node_rows(tree)
     above = tree.parents[:-1]
