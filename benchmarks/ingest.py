@@ -1,18 +1,20 @@
-"""Time, memory and disk of reading alignments, sorted and shuffled: python -m benchmarks.ingest
+"""Time, memory and disk of reading alignments, in several orders: python -m benchmarks.ingest
 
 Each row is a process that ingests, plans, and reads every piece back. The inputs have chicken77's gaps and
-fresh letters; 10 million bases take 5 GB in the temporary folder.
+fresh letters; 10 million bases take 8 GB in the temporary folder. "scaffolds" has the sorted blocks on
+scaffolds of about 3 kb, whose names come in random order.
 """
 
 import argparse
 import json
 import mmap
+import random
 import re
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 
 from benchmarks.measure import SPHSCAN, measure, print_table, shared
@@ -38,7 +40,7 @@ def ingest(alignment: Path, out: Path, threads: int) -> None:
         for number, part in enumerate(parts):
             ingest_part(settings, layout, Species(species), number, part, threads)
         clock.append(time.process_time())
-        plan_chunks(settings, layout, len(parts), ["*"])
+        plan_chunks(settings, layout, len(parts), ["*"], threads)
         clock.append(time.process_time())
         store = ChunkStore(layout)
         for chunk in store.chunks:
@@ -58,15 +60,30 @@ def shuffle(source: Path, target: Path) -> None:
                 shuffled.write(text[starts[block] : starts[block + 1]])
 
 
+def scatter_over_scaffolds(source: Path, target: Path) -> None:
+    rng, room, reference = random.Random(1), 0.0, b""
+    with source.open("rb") as lines, target.open("wb") as scattered:
+        for before, line in pairwise(chain([b""], lines)):
+            if before.startswith(b"a"):
+                _, name, start, size, rest = line.split(maxsplit=4)
+                if room <= 0:
+                    room = rng.lognormvariate(7.5, 1.1)
+                    reference = b"%s.scaffold_%d" % (name.split(b".")[0], rng.getrandbits(40))
+                room -= int(size)
+                line = b" ".join([b"s", reference, start, size, rest])
+            scattered.write(line)
+
+
 def rows(lengths: list[int], threads: int) -> Iterator[list[str]]:
     # Every step is a process of its own: a child's peak would start from this one's.
     this = (sys.executable, "-m", "benchmarks.ingest")
     for length in lengths:
         with tempfile.TemporaryDirectory() as folder:
-            inputs = {order: Path(folder, f"{order}.maf") for order in ("sorted", "shuffled")}
+            inputs = {order: Path(folder, f"{order}.maf") for order in ("sorted", "shuffled", "scaffolds")}
             like = ("--template", shared(TEMPLATE), "--length", length)
             measure(*SPHSCAN, "simulate", shared(MODEL), *like, "--out", inputs["sorted"])
-            measure(*this, "--shuffle", *inputs.values())
+            measure(*this, "--shuffle", inputs["sorted"], inputs["shuffled"])
+            scatter_over_scaffolds(inputs["sorted"], inputs["scaffolds"])
             for order, path in inputs.items():
                 out = Path(folder, order)
                 step = (*this, "--threads", threads, "--ingest")

@@ -139,7 +139,7 @@ def ingest(folder, *inputs, species=SPECIES, threads=1, groups=("*",), **options
     parts = parts_of_run(settings, rows)
     for number, part in enumerate(parts):
         ingest_part(settings, layout, rows, number, part, threads)
-    plan_chunks(settings, layout, len(parts), groups)
+    plan_chunks(settings, layout, len(parts), groups, threads)
     return ChunkStore(layout)
 
 

@@ -50,6 +50,7 @@ def small_buffers(monkeypatch):
     monkeypatch.setattr(line_buffer, "BUFFER_BYTES", 512)
     monkeypatch.setattr(tiles, "TILE_CELLS", 256 * len(SPECIES))
     monkeypatch.setattr(merge, "FAN_IN", 4)
+    monkeypatch.setattr(merge, "TILES_PER_TASK", 3)
     monkeypatch.setattr(survey, "MAX_PIECE_BASES", 700)
     monkeypatch.setattr(survey, "SAMPLE_SIZE", 200)
     monkeypatch.setattr(sequences, "_WINDOW_CELLS", 2000)

@@ -1,6 +1,8 @@
 """The reference's chromosomes as ingest meets them: their numbers and their sizes."""
 
+import re
 from collections.abc import Iterable, Sequence
+from itertools import zip_longest
 
 import numpy as np
 
@@ -19,6 +21,18 @@ MAX_CHROMOSOMES = (1 << 63 - POSITION_BITS) - 1
 _REACHED, _LARGEST_STATED, _MINUS_SMALLEST_STATED, _COLUMNS, _LARGEST_SLOT, _MINUS_SMALLEST_SLOT = range(6)
 _LOWEST = np.iinfo(np.int64).min + 1
 _NOTHING_SEEN = np.array([1, 0, _LOWEST, 0, 0, _LOWEST])
+_NUMBER = re.compile("([0-9]{1,30})")
+
+
+def natural_order(name: str) -> list[str | int]:
+    """A sort key that puts chr2 before chr10."""
+    return [int(part) if index % 2 else part for index, part in enumerate(_NUMBER.split(name))]
+
+
+def are_consecutive(name: str, next_name: str) -> bool:
+    """Whether two names differ only by 1 in a number, as scaffold_9 and scaffold_10 do."""
+    pairs = [pair for pair in zip_longest(*map(natural_order, (name, next_name))) if pair[0] != pair[1]]
+    return len(pairs) == 1 and isinstance(pairs[0][0], int) and pairs[0][0] + 1 == pairs[0][1]
 
 
 class ChromosomeNumbers:

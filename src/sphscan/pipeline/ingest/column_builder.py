@@ -17,10 +17,10 @@ from sphscan.formats.io.stored_bytes import Stream
 from sphscan.formats.io.urls import Source
 from sphscan.kernels import blocks as kernel
 from sphscan.pipeline.annotations import spellings_of
-from sphscan.pipeline.ingest.chromosomes import ChromosomeNumbers, ChromosomeSizes
+from sphscan.pipeline.ingest.chromosomes import ChromosomeNumbers, ChromosomeSizes, are_consecutive
 from sphscan.pipeline.ingest.duplicate_rows import FurtherRows
 from sphscan.pipeline.ingest.species import Species
-from sphscan.pipeline.keys import make_key, merged_spans
+from sphscan.pipeline.keys import Keys, chrom_of, make_key, merged_spans
 from sphscan.pipeline.region_settings import chosen_regions
 from sphscan.pipeline.regions import RegionFilter
 from sphscan.pipeline.settings import Settings
@@ -28,6 +28,8 @@ from sphscan.pipeline.store.tiles import TileWriter, first_of_each_key, letters_
 
 # Of the letters of a protein, about a third are none of DNA's.
 _MAX_FOREIGN_SHARE, _FEW_FOREIGN = 0.2, 20
+# A tile of more chromosomes than this is not split: rewriting it in the plan costs less than tiny tiles do.
+MAX_SPLIT_CHROMOSOMES = 64
 
 
 @dataclass
@@ -174,13 +176,16 @@ class ColumnBuilder:
             inside = np.flatnonzero(self._regions.contains(keys, self.tally.chrom_names))
             self.tally.counts["bases.outside_regions"] += len(keys) - len(inside)
             keys = self._select(keys, inside) if len(inside) < len(keys) else keys
+        is_split = True
         if (keys[1:] <= keys[:-1]).any():
+            # The tiles of shuffled blocks overlap, so the plan rewrites them anyway.
+            is_split = bool((np.diff(chrom_of(keys)) >= 0).all())
             kept = first_of_each_key(keys)
             self._letters_lost += letters_lost(keys, kept, writer.cells[:-1], IS_BASE)
             keys = self._select(keys, kept)
         if len(keys):
             writer.cells[self._excluded_rows] = kernel.GAP
-            writer.write(len(keys))
+            writer.write_split(len(keys), self._split_points(keys) if is_split else [])
         if writer.n_foreign_letters > _MAX_FOREIGN_SHARE * writer.n_letters + _FEW_FOREIGN:
             raise InputError(
                 f"{writer.n_foreign_letters:,} of {writer.n_letters:,} letters are neither bases nor "
@@ -188,7 +193,18 @@ class ColumnBuilder:
                 self._path,
             )
 
-    def _select(self, keys: NDArray[np.int64], columns: NDArray[np.intp]) -> NDArray[np.int64]:
+    def _split_points(self, keys: Keys) -> list[int]:
+        """The columns at which a chromosome starts that may not follow the previous one in the plan's order.
+
+        The plan can reorder tiles for free, but must rewrite one whose chromosomes it separates.
+        """
+        first, last, names = chrom_of(int(keys[0])), chrom_of(int(keys[-1])), self.chromosomes.names
+        if last - first >= MAX_SPLIT_CHROMOSOMES:
+            return []
+        starts = [make_key(c + 1, 0) for c in range(first, last) if not are_consecutive(*names[c : c + 2])]
+        return sorted(set(keys.searchsorted(starts).tolist())) if starts else []
+
+    def _select(self, keys: Keys, columns: NDArray[np.intp]) -> Keys:
         cells = self._writer.cells
         cells[:, : len(columns)] = cells.take(columns, axis=1)
         cells[:, len(columns) :] = kernel.GAP

@@ -51,9 +51,8 @@ class PlannedRegions:
                 keys, codes = reader.read([tile])
                 inside = np.flatnonzero(exact.contains(keys, lane.tally.chrom_names))
                 lane.tally.counts["bases.outside_regions"] += len(keys) - len(inside)
-                if count := len(inside):
-                    writer.keys[:count], writer.cells[:-1, :count] = keys[inside], codes[:, inside]
-                    writer.write(count)
+                if len(inside):
+                    writer.write_columns(keys[inside], codes[:, inside])
         return replace(lane, tiles=writer.tiles)
 
     def nothing_inside(self, path: Source | None) -> InputError:

@@ -1,6 +1,5 @@
 """The plan stage: puts the shards' tiles in order, cuts them into chunks, and takes samples for the null."""
 
-import re
 from base64 import b64encode
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -11,13 +10,13 @@ import numpy as np
 from sphscan.formats.annotations.chromosome_names import Spellings, both_sides, fits_pattern, respelling_notes
 from sphscan.formats.io.atomic import atomic_folder
 from sphscan.pipeline.annotations import ALIASES_HINT, Chromosomes, spellings_of
-from sphscan.pipeline.ingest.chromosomes import RunSizes, check_chromosome_count
+from sphscan.pipeline.ingest.chromosomes import RunSizes, check_chromosome_count, natural_order
 from sphscan.pipeline.ingest.duplicate_rows import count_bases_only_in
 from sphscan.pipeline.ingest.shards import Lane, read_shard
 from sphscan.pipeline.keys import POSITION_BITS
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.plan.input_statistics import Account
-from sphscan.pipeline.plan.merge import Source, merge_tiles, renumbered
+from sphscan.pipeline.plan.merge import InputTile, merge_tiles, renumbered
 from sphscan.pipeline.plan.regions import PlannedRegions
 from sphscan.pipeline.plan.survey import Survey
 from sphscan.pipeline.settings import Settings
@@ -71,13 +70,13 @@ def plan_chunks(
     chromosomes = Chromosomes(reference, [name for name in sizes if name in regions.chrom_names], others)
     groups = group_chromosomes(group_patterns, chromosomes, spellings)
     group_of = groups.group_of
-    names = sorted(group_of, key=lambda name: (group_of[name], _natural_order(name), name))
+    names = sorted(group_of, key=lambda name: (group_of[name], natural_order(name), name))
     group_starts = np.searchsorted([group_of[name] for name in names], range(len(group_patterns) + 1))
 
     with atomic_folder(layout.plan) as folder:
         lanes = regions.narrowed(lanes, reader, folder)
         account = Account(settings, species, reference, lanes, regions, index_uses)
-        tiles, letters_lost = merge_tiles(list(_sources(lanes, names)), reader, folder)
+        tiles, letters_lost = merge_tiles(list(_renumbered_tiles(lanes, names)), reader, folder, threads)
         further_rows = [lane.further_rows for lane in lanes if lane.further_rows]
         n_further = count_bases_only_in(further_rows, names, regions.spans_of, tiles, reader)
         account.record_merge(sum(tile.n_bases for tile in tiles), n_further, letters_lost)
@@ -113,12 +112,7 @@ def plan_chunks(
         write_versioned_json(folder / PLAN_FILE, record)
 
 
-def _natural_order(name: str) -> list[str | int]:
-    """chr2 before chr10."""
-    return [int(part) if index % 2 else part for index, part in enumerate(re.split("([0-9]{1,30})", name))]
-
-
-def _sources(lanes: Sequence[Lane], names: Sequence[str]) -> Iterator[Source]:
+def _renumbered_tiles(lanes: Sequence[Lane], names: Sequence[str]) -> Iterator[InputTile]:
     number_of = {name: number for number, name in enumerate(names)}
     for lane in lanes:
         # A chromosome outside the regions has no bases, so any number will do.

@@ -4,7 +4,7 @@ import struct
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from io import BufferedReader
-from itertools import groupby
+from itertools import groupby, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
@@ -125,6 +125,21 @@ class TileWriter:
         self._file.writelines([header, *fields])
         return self.tiles[-1]
 
+    def write_columns(self, keys: Keys, cells: Codes) -> None:
+        """Stores a tile of columns that were made elsewhere."""
+        self.keys[: len(keys)], self.cells[:-1, : len(keys)] = keys, cells
+        self.write(len(keys))
+
+    def write_split(self, n_bases: int, split_points: Sequence[int]) -> None:
+        """Like `write`, but starts a new tile at each of the ascending columns `split_points`."""
+        if not split_points:
+            self.write(n_bases)
+            return
+        keys, cells = self.keys[:n_bases].copy(), self.cells[:-1, :n_bases].copy()
+        self.cells[:, :n_bases] = GAP
+        for start, end in pairwise([0, *split_points, n_bases]):
+            self.write_columns(keys[start:end], cells[:, start:end])
+
 
 class TileReader:
     """May be shared between threads."""
@@ -150,7 +165,8 @@ class TileReader:
             tiles, self._fields(tiles, _CHANGES), strict=True
         ):
             keys = _keys_of(runs, tile)
-            start, end = keys.searchsorted([low, high]).tolist()
+            is_whole = low <= tile.first and tile.last < high
+            start, end = (0, len(keys)) if is_whole else keys.searchsorted([low, high]).tolist()
             packed = packing.Packed(
                 self._expanded(observed, tile), differing.view(np.int64), changes.view(np.int64)
             )
@@ -182,9 +198,9 @@ class TileReader:
 
 def _read_fields(file: BufferedReader, offset: int, last: int) -> list[NDArray[np.uint8]]:
     file.seek(offset)
-    sizes, checksums = np.reshape(_HEADER.unpack(file.read(_HEADER.size)), (2, -1))[:, : last + 1].tolist()
-    fields = [np.empty(size, np.uint8) for size in sizes]
-    for field, checksum in zip(fields, checksums, strict=True):
+    header = _HEADER.unpack(file.read(_HEADER.size))
+    fields = [np.empty(size, np.uint8) for size in header[: last + 1]]
+    for field, checksum in zip(fields, header[len(header) // 2 :], strict=False):
         if file.readinto(field.data) < len(field) or crc32(field.data) != checksum:
             raise OSError("it is damaged")
     return fields
