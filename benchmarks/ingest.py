@@ -25,8 +25,9 @@ MODEL, TEMPLATE = "data/chicken77/neutral.mod", "data/chicken77/alignment.maf.gz
 def ingest(alignment: Path, out: Path, threads: int) -> None:
     """Prints the CPU seconds of each step, which leave out the process's start."""
     from sphscan.formats.trees.mod import read_model
-    from sphscan.pipeline.ingest.parts import ingest_part, split_inputs
+    from sphscan.pipeline.ingest.parts import split_inputs
     from sphscan.pipeline.ingest.species import Species
+    from sphscan.pipeline.ingest.stage import ingest_part
     from sphscan.pipeline.layout import Layout
     from sphscan.pipeline.plan.stage import plan_chunks
     from sphscan.pipeline.settings import Settings

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sphscan.formats.io.streams import BGZF_END
-from sphscan.pipeline.ingest.parts import ingest_part, parts_of_run
 from sphscan.pipeline.ingest.species import Species, with_reference
+from sphscan.pipeline.ingest.stage import ingest_part, parts_of_run
 from sphscan.pipeline.keys import chrom_of, position_of
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.plan.stage import plan_chunks

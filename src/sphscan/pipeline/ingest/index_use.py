@@ -29,7 +29,7 @@ _EVERYWHERE = np.array([[0, CHROMOSOME_END]])
 _CLOCK_SECONDS = 60
 
 
-class IndexUser:
+class ExcerptChooser:
     def __init__(self, settings: Settings, species: Species) -> None:
         self._settings, self._species = settings, species
 

@@ -1,4 +1,4 @@
-"""The ingest stage: from alignment files to shards of coded columns, a job for each part."""
+"""Divides the alignment files into parts, each the input of one ingest job."""
 
 import errno
 import os
@@ -11,12 +11,9 @@ from typing import Any, NamedTuple
 from sphscan.errors import UsageError
 from sphscan.formats.alignments.indexes import Excerpt, in_shares
 from sphscan.formats.alignments.registry import BIGBED_MAGIC
-from sphscan.formats.io.stored_bytes import STDIN, Progress, is_pipe, read_bytes, size_of
+from sphscan.formats.io.stored_bytes import STDIN, is_pipe, read_bytes, size_of
 from sphscan.formats.io.streams import BGZF_END, can_start_anywhere, is_bgzf
 from sphscan.formats.io.urls import Source, as_source
-from sphscan.pipeline.ingest.species import Species
-from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.settings import Settings
 from sphscan.threads import divide
 
 # Large enough that a job's start-up does not count. Within a job, threads divide a part further.
@@ -69,15 +66,6 @@ class InputPart:
 
 
 Chooser = Callable[[Source], tuple[list[Excerpt], IndexUse | None]]
-
-
-def parts_of_run(settings: Settings, species: Species) -> list[InputPart]:
-    # A file that is a feature needs its first and last base.
-    if not settings.has_regions or settings.no_index or settings.group_by == "file":
-        return split_inputs(settings.alignments)
-    from sphscan.pipeline.ingest.index_use import IndexUser
-
-    return split_inputs(settings.alignments, IndexUser(settings, species).choose)
 
 
 def split_inputs(paths: Sequence[Source], choose: Chooser | None = None) -> list[InputPart]:
@@ -135,18 +123,7 @@ def _shared(files: Iterator[InputPart]) -> Iterator[InputPart]:
         yield InputPart(tuple(paths), 0, n_bytes, divisible=True) if paths[1:] else first
 
 
-def ingest_part(
-    settings: Settings,
-    layout: Layout,
-    species: Species,
-    number: int,
-    part: InputPart,
-    threads: int = 1,
-    progress: Progress | None = None,
-    needs_places: bool = True,
-) -> None:
-    """Fills `layout.shard(number)`. `progress` is told of the files' bytes, from any thread."""
-    # The Snakefile imports this module, and should not wait for Numba.
-    from sphscan.pipeline.ingest.shard_writer import ShardWriter
-
-    ShardWriter(settings, species, threads, progress, needs_places).write(layout.shard(number), part)
+def __getattr__(name: str) -> Any:
+    if name not in ("ingest_part", "parts_of_run"):
+        raise AttributeError(name)
+    return getattr(__import__("sphscan.pipeline.ingest.stage", fromlist=[name]), name)
