@@ -1,4 +1,4 @@
-"""Small random alignments, the ways to write them, and a plain statement of what ingest must make of them."""
+"""Small random alignments, the ways to write them, and a reference implementation of ingest."""
 
 import struct
 import zlib
@@ -68,7 +68,7 @@ def maf_text(blocks):
 
 
 def species_and_chrom(name):
-    """Of a row. The longest of SPECIES that fits counts; without any, the species is empty."""
+    """Splits a row's name after the longest of SPECIES that fits. The species is empty if none does."""
     species = max((tip for tip in SPECIES if f"{name}.".startswith(f"{tip}.")), key=len, default="")
     return species, name[len(species) + 1 :] or name
 

@@ -1,4 +1,4 @@
-"""Regions read through a .tai or a bigMaf's index are those of the whole file, whatever befell the index."""
+"""Regions read through a .tai or a bigMaf's index are those of the whole file, even if the index is stale."""
 
 import gzip
 import os
@@ -15,8 +15,7 @@ from sphscan.errors import InputError
 from sphscan.formats.alignments import indexes, line_buffer
 from sphscan.formats.alignments.tai import format_tai
 from sphscan.formats.alignments.tai_writer import write_tai
-from sphscan.pipeline.ingest import index_use, shard_writer
-from sphscan.pipeline.ingest import parts as ingest_stage
+from sphscan.pipeline.ingest import index_use, parts, shard_writer
 from tests import cases
 from tests.alignments import (
     CHROM_SIZE,
@@ -65,24 +64,24 @@ def random_regions(rng, count, columns=COLUMNS):
     )
 
 
-def share_read(store):
+def fraction_read(store):
     (record,) = store.account["indexed_files"]
     return record["bytes_read"] / record["bytes"]
 
 
 @pytest.mark.parametrize("form", [*WRITERS, "bigMaf"])
 def test_random_regions_by_any_jobs_and_threads(form, tmp_path, monkeypatch):
-    monkeypatch.setattr(ingest_stage, "PLAIN_PART_BYTES", 4000)
-    monkeypatch.setattr(ingest_stage, "BGZF_PART_BYTES", 2000)
-    path, shares = indexed(tmp_path, form), []
+    monkeypatch.setattr(parts, "PLAIN_PART_BYTES", 4000)
+    monkeypatch.setattr(parts, "BGZF_PART_BYTES", 2000)
+    path, fractions = indexed(tmp_path, form), []
     for seed in range(12):
         regions = random_regions(random.Random(seed), [1, 3, 20][seed % 3])
         store = ingest(tmp_path, path, regions=regions, threads=1 + seed % 4)
         assert stored_columns(store) == columns_within(COLUMNS, regions)
         assert not store.account["bases"]["skipped"]["in_an_earlier_block"]
         assert sorted(store.chrom_names + store.chromosomes.others) == ["chr1", "chr10.1", "chr2"]
-        shares.append(share_read(store))
-    assert max(shares[::3]) < 0.3 and len(list((tmp_path / "out/work/shards").iterdir())) > 2
+        fractions.append(fraction_read(store))
+    assert max(fractions[::3]) < 0.3 and len(list((tmp_path / "out/work/shards").iterdir())) > 2
     assert stored_columns(ingest(tmp_path, path, threads=3)) == COLUMNS
 
 
@@ -112,7 +111,7 @@ def test_every_chromosome_is_found_under_any_mix_of_its_spellings(form, tmp_path
         first, middle, last = positions[0], positions[len(positions) // 2], positions[-1]
         regions = [f"{chrom}:{at}-{at + 1}" for at in (first, middle, last)]
         store = ingest(tmp_path, path, regions=(regions[0], regions[1].removeprefix("chr"), regions[2]))
-        assert stored_columns(store) == columns_within(columns, regions) and share_read(store) < 0.5
+        assert stored_columns(store) == columns_within(columns, regions) and fraction_read(store) < 0.5
 
 
 def moved(block, chrom=None, by=0):
@@ -163,7 +162,7 @@ def test_a_renamed_chromosome_is_found_whatever_other_regions_are_asked_for(rena
 
 
 def test_an_index_that_fails_one_of_several_jobs_stops_the_run(tmp_path, monkeypatch):
-    monkeypatch.setattr(ingest_stage, "PLAIN_PART_BYTES", 4000)
+    monkeypatch.setattr(parts, "PLAIN_PART_BYTES", 4000)
     path = indexed(tmp_path, "MAF")
     path.write_bytes(WRITERS["MAF"](CHANGES["a chromosome is added"][0]))
     with pytest.raises(InputError, match=r"does not fit it.*--no-index"):
@@ -190,7 +189,7 @@ def test_blocks_that_taffy_does_not_index_are_found_at_their_chromosomes_end(tmp
 def test_one_block_that_is_out_of_place_within_an_excerpt_is_noticed(
     number, chrom, by, tmp_path, monkeypatch
 ):
-    """It reaches a base into the next entry, is on another chromosome, or steps back. No byte moves.
+    """The block reaches a base into the next entry, is on another chromosome, or steps back. No byte moves.
 
     The excerpt has blocks 10 to 19, and is read in several batches.
     """
@@ -200,7 +199,7 @@ def test_one_block_that_is_out_of_place_within_an_excerpt_is_noticed(
     ]
     path, regions = indexed(tmp_path, "MAF", blocks), ("chr1:1400-1800",)
     write_tai(path, spacing=400)
-    assert share_read(ingest(tmp_path, path, regions=regions)) < 0.6
+    assert fraction_read(ingest(tmp_path, path, regions=regions)) < 0.6
     blocks[number] = moved(blocks[number], chrom, by)
     path.write_bytes(WRITERS["MAF"](blocks))
     store = ingest(tmp_path, path, regions=regions)
@@ -236,7 +235,8 @@ def test_an_empty_block_and_a_region_of_the_reference_alone(tmp_path):
     regions = (f"chr1:{BLOCKS[29][0].start}-99999",)
     store = ingest(tmp_path, indexed(tmp_path, "MAF", blocks), regions=regions)
     assert (
-        stored_columns(store) == columns_within(expected_columns(blocks), regions) and share_read(store) < 0.1
+        stored_columns(store) == columns_within(expected_columns(blocks), regions)
+        and fraction_read(store) < 0.1
     )
 
 
@@ -250,14 +250,14 @@ def test_our_index_holds_for_blocks_that_overlap_step_back_or_start_with_another
     for _ in range(15):
         regions = random_regions(rng, 2, columns)
         store = ingest(tmp_path, path, regions=regions)
-        assert stored_columns(store) == columns_within(columns, regions) and share_read(store) < 0.9
+        assert stored_columns(store) == columns_within(columns, regions) and fraction_read(store) < 0.9
 
 
 @pytest.mark.parametrize("form", ["MAF", "bigMaf"])
 def test_an_index_serves_other_spellings_but_not_another_reference(form, tmp_path):
     path = indexed(tmp_path, form)
     store = ingest(tmp_path, path, regions=("2:0-300", "chr7"))
-    assert stored_columns(store) == columns_within(COLUMNS, ["chr2:0-300"]) and share_read(store) < 0.3
+    assert stored_columns(store) == columns_within(COLUMNS, ["chr2:0-300"]) and fraction_read(store) < 0.3
     assert "1 of 2 regions are on no chromosome" in store.warnings[-1]
     with pytest.raises(InputError, match="no aligned base is in the regions"):
         ingest(tmp_path, path, regions=("chr2:900000-900009",))
@@ -276,8 +276,8 @@ def test_a_bad_block_in_an_excerpt_is_placed(tmp_path):
         ingest(tmp_path, path, regions=(f"chr2:{BLOCKS[45][0].start}-99999",))
 
 
-def test_a_large_file_without_an_index_or_with_an_old_one_is_remarked_on(tmp_path, monkeypatch):
-    monkeypatch.setattr(index_use, "NOTABLE_BYTES", 1)
+def test_a_large_file_without_an_index_or_with_an_old_one_gets_a_note(tmp_path, monkeypatch):
+    monkeypatch.setattr(index_use, "MIN_BYTES_FOR_NOTE", 1)
     for content, remark in [
         (WRITERS["MAF"](BLOCKS), "`sphscan index` writes one"),
         (gzip.compress(WRITERS["MAF"](BLOCKS)), "only plain or BGZF"),
@@ -304,7 +304,7 @@ def test_a_bigmaf_of_another_writer(tmp_path):
     pybigtools.open(str(tmp_path / "a.bb"), "w").write(sizes, records)
     assert stored_columns(ingest(tmp_path, tmp_path / "a.bb", threads=3)) == COLUMNS
     store = ingest(tmp_path, tmp_path / "a.bb", regions=("chr2:0-300",))
-    assert stored_columns(store) == columns_within(COLUMNS, ["chr2:0-300"]) and share_read(store) < 0.5
+    assert stored_columns(store) == columns_within(COLUMNS, ["chr2:0-300"]) and fraction_read(store) < 0.5
     pybigtools.open(str(tmp_path / "b.bb"), "w").write(sizes, [("chr1", 0, 5, "a peak\t0\t+")])
     with pytest.raises(InputError, match=r"a bigBed of .*, not a bigMaf"):
         ingest(tmp_path, tmp_path / "b.bb")
@@ -330,7 +330,7 @@ def test_an_index_whose_offsets_are_bytes(tmp_path):
     (tmp_path / "a.tai").write_text("".join(lines))
     store = ingest(tmp_path, path, regions=("chr2:0-300",))
     assert stored_columns(store) == columns_within(expected_columns(blocks), ["chr2:0-300"])
-    assert share_read(store) < 0.8
+    assert fraction_read(store) < 0.8
 
 
 @pytest.mark.usefixtures("in_cases")

@@ -1,4 +1,4 @@
-"""Ingest, plan and store against a plain definition, on alignments in every form."""
+"""Ingest, plan and store against a reference implementation, on alignments in every form."""
 
 import gzip
 import json
@@ -17,9 +17,7 @@ from sphscan.errors import InputError
 from sphscan.formats.alignments import line_buffer, sequences
 from sphscan.formats.alignments.whole_alignment import read_alignment
 from sphscan.formats.io.parquet import read_columns
-from sphscan.pipeline.ingest import duplicate_rows as further_rows
-from sphscan.pipeline.ingest import parts as ingest_stage
-from sphscan.pipeline.ingest import shard_writer
+from sphscan.pipeline.ingest import duplicate_rows, parts, shard_writer
 from sphscan.pipeline.keys import make_key
 from sphscan.pipeline.plan import merge, survey
 from sphscan.pipeline.store import tiles
@@ -46,7 +44,7 @@ SEQUENCE_FORMS = sequence_rewritings(contiguous_blocks())
 
 @pytest.fixture(autouse=True)
 def small_buffers(monkeypatch):
-    """So that these small inputs cross every kind of border."""
+    """So that these small inputs cross every kind of boundary."""
     monkeypatch.setattr(line_buffer, "BUFFER_BYTES", 512)
     monkeypatch.setattr(tiles, "TILE_CELLS", 256 * len(SPECIES))
     monkeypatch.setattr(merge, "FAN_IN", 4)
@@ -82,7 +80,7 @@ def test_other_formats_give_the_same_columns_and_sample(form, tmp_path):
 
 
 def messy_blocks(seed):
-    """Overlapping, unsorted, on both strands, with duplicates and strangers; some lack the reference."""
+    """Overlapping, unsorted, on both strands, with duplicate, unknown and absent species."""
     rng = np.random.default_rng(seed)
     blocks = []
     for _ in range(120):
@@ -115,8 +113,8 @@ def reference_places(blocks):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_the_first_block_wins_whatever_the_files_parts_and_threads(seed, tmp_path, monkeypatch):
-    monkeypatch.setattr(ingest_stage, "PLAIN_PART_BYTES", 9000)
-    monkeypatch.setattr(ingest_stage, "BGZF_PART_BYTES", 5000)
+    monkeypatch.setattr(parts, "PLAIN_PART_BYTES", 9000)
+    monkeypatch.setattr(parts, "BGZF_PART_BYTES", 5000)
     blocks, policy = messy_blocks(seed), ("mask", "first", "last")[seed % 3]
     write = taf_text if seed >= 6 else maf_text
     files = write(blocks[:50]), bgzf(write(blocks[50:]).encode())
@@ -133,9 +131,9 @@ def test_the_first_block_wins_whatever_the_files_parts_and_threads(seed, tmp_pat
     n_bases = sum(leader[0].size for leader in leaders if leader)
     account = store.account
     assert n_bases > len(expected)
-    n_further = len(reference_places(blocks) - expected.keys())
-    assert account["bases"]["skipped"]["only_in_further_rows"] == n_further > 0
-    assert account["bases"]["read"] == n_bases + n_further
+    n_only_in_duplicates = len(reference_places(blocks) - expected.keys())
+    assert account["bases"]["skipped"]["only_in_further_rows"] == n_only_in_duplicates > 0
+    assert account["bases"]["read"] == n_bases + n_only_in_duplicates
     assert account["bases"]["skipped"]["in_an_earlier_block"] == n_bases - len(expected)
     assert account["blocks"] == {
         "read": 120,
@@ -152,8 +150,8 @@ def test_the_first_block_wins_whatever_the_files_parts_and_threads(seed, tmp_pat
 
 @pytest.mark.parametrize("seed", range(3))
 def test_small_files_share_parts_and_the_first_block_still_wins(seed, tmp_path, monkeypatch):
-    monkeypatch.setattr(ingest_stage, "SHARED_PART_FILES", 25)
-    monkeypatch.setattr(further_rows, "_UNMERGED_SPANS", 2)
+    monkeypatch.setattr(parts, "SHARED_PART_FILES", 25)
+    monkeypatch.setattr(duplicate_rows, "_MAX_UNMERGED_SPANS", 2)
     blocks, regions = messy_blocks(seed), ("c0", "c1:500-1500", "c1:1400-2000")
     files = [maf_text(blocks[at : at + 2]).encode() for at in range(0, len(blocks), 2)]
     files[::3] = map(gzip.compress, files[::3])
@@ -166,7 +164,7 @@ def test_small_files_share_parts_and_the_first_block_still_wins(seed, tmp_path, 
     assert store.account["rows"]["read"] == sum(map(len, blocks))
 
 
-def test_among_many_files_each_is_judged_and_named_alone(tmp_path):
+def test_among_many_files_each_is_checked_and_named_alone(tmp_path):
     genes = [f">human\n{'ACGT' * 50}\n>chimp\n{'ACGA' * 50}\n>cow\n{'ACGA' * 50}\n"] * 2100
     store = ingest(tmp_path, *genes, ">chimp\nAC\n>mouse\nAC\n>yak\nAC\n")
     assert store.chrom_names == [f"input{number}" for number in range(2100)]
@@ -192,12 +190,12 @@ FIRST_ROWS = "a\ns human.chr1 10 4 + 99 AC-GT\ns chimp.c 0 5 + 9 ACCGT\n"
     ],
     ids=["elsewhere", "overlapping", "held too", "faulty", "fasta", "fasta with ranges", "fasta faulty"],
 )
-def test_bases_that_stand_only_in_further_rows_of_the_reference_are_counted(tmp_path, text, n_only_there):
+def test_bases_that_are_only_in_duplicate_rows_of_the_reference_are_counted(tmp_path, text, n_only_there):
     store = ingest(tmp_path, text)
     bases = store.account["bases"]
     assert (bases["read"], bases["kept"], store.chrom_names) == (4 + n_only_there, 4, ["chr1"])
     assert bases["skipped"]["only_in_further_rows"] == n_only_there
-    counts = [warning.split()[-1] for warning in store.warnings if "only in further rows" in warning]
+    counts = [warning.split()[-1] for warning in store.warnings if "only in duplicate rows" in warning]
     assert counts == [f"{n_only_there}."] * bool(n_only_there)
 
 
@@ -223,8 +221,8 @@ def test_sorted_tiles_are_not_rewritten_for_one_stray_block(tmp_path):
 
 @pytest.mark.parametrize("compress", [bytes, bgzf])
 def test_an_error_in_a_later_part_has_its_true_line(compress, tmp_path, monkeypatch):
-    monkeypatch.setattr(ingest_stage, "PLAIN_PART_BYTES", 9000)
-    monkeypatch.setattr(ingest_stage, "BGZF_PART_BYTES", 5000)
+    monkeypatch.setattr(parts, "PLAIN_PART_BYTES", 9000)
+    monkeypatch.setattr(parts, "BGZF_PART_BYTES", 5000)
     lines = maf_text(BLOCKS).split("\n")
     rows = [number for number, line in enumerate(lines) if line.startswith("s human")]
     for number in rows[3::14]:
@@ -235,7 +233,7 @@ def test_an_error_in_a_later_part_has_its_true_line(compress, tmp_path, monkeypa
 
 
 def test_a_block_may_be_larger_than_many_parts(tmp_path, monkeypatch):
-    monkeypatch.setattr(ingest_stage, "PLAIN_PART_BYTES", 9000)
+    monkeypatch.setattr(parts, "PLAIN_PART_BYTES", 9000)
     blocks = random_blocks(n_blocks=1, longest=9000)
     assert stored_columns(ingest(tmp_path, maf_text(blocks), threads=2)) == expected_columns(blocks)
 
@@ -258,8 +256,8 @@ def test_the_most_tips_that_a_tree_may_have(tmp_path):
 
 
 def test_countless_unknown_names_are_counted(tmp_path):
-    strangers = "".join(f"s read{number} 0 1 + 1 A\n" for number in range(3000))
-    store = ingest(tmp_path, f"a\ns human.c 0 1 + 1 A\n{strangers}s chimp.c 0 1 + 1 C\n")
+    unknown = "".join(f"s read{number} 0 1 + 1 A\n" for number in range(3000))
+    store = ingest(tmp_path, f"a\ns human.c 0 1 + 1 A\n{unknown}s chimp.c 0 1 + 1 C\n")
     assert stored_columns(store) == {("c", 0): "AC...."}
     assert store.account["rows"]["skipped"]["species_not_in_tree"] == 3000
 

@@ -52,7 +52,7 @@ def test_a_real_maf_is_read_as_an_independent_reader_reads_it(name, tmp_path):
     leaders = [next((row for row in block if row.species == store.reference), None) for block in blocks]
     assert store.account["bases"]["read"] == len(keys) == sum(row.size for row in leaders if row)
 
-    # The plain definition is slow, so it takes a spread of the blocks of a large file.
+    # The reference implementation is slow, so it takes a spread of the blocks of a large file.
     expected = expected_columns(blocks[:: 1 + len(blocks) // 200], species, store.reference)
     places = keys.searchsorted([make_key(store.chrom_names.index(chrom), at) for chrom, at in expected])
     assert len(expected) > 20

@@ -1,4 +1,4 @@
-"""FASTA files of many blocks give the columns of the same blocks as MAF; and who the reference is."""
+"""FASTA files of many blocks give the same columns as MAF; and which species is the reference."""
 
 from pathlib import Path
 
@@ -117,7 +117,7 @@ def test_an_exon_without_one_place_is_refused(tmp_path):
     ],
     ids=["in the model", "in the header", "by its sequence"],
 )
-def test_an_ancestor_with_a_name_of_its_own_is_passed_over(row, header, label):
+def test_an_ancestor_with_a_name_of_its_own_is_skipped(row, header, label):
     write("named.mod", Path("neutral.mod").read_text().replace("monkey:0.1)", f"monkey:0.1){label}"))
     write(
         "a.maf",

@@ -9,7 +9,7 @@ from sphscan.pipeline.store.tiles import TileReader, TileWriter
 
 
 def written(folder, *all_codes):
-    with TileWriter(folder / "lane", len(all_codes[0]), CODES) as writer:
+    with TileWriter(folder / "0", len(all_codes[0]), CODES) as writer:
         for number, codes in enumerate(all_codes):
             writer.cells[:-1, : codes.shape[1]] = codes
             writer.keys[: codes.shape[1]] = 10_000 * number + 2 * np.arange(codes.shape[1])

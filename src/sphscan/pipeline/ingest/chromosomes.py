@@ -1,4 +1,4 @@
-"""The reference's chromosomes as ingest meets them: their numbers and their sizes."""
+"""The reference's chromosomes: their order, the numbers that ingest gives them, and their sizes."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -16,11 +16,11 @@ from sphscan.pipeline.keys import POSITION_BITS
 
 MAX_CHROMOSOMES = (1 << 63 - POSITION_BITS) - 1
 
-# Each is a maximum over blocks, which is why the smallest values are kept as negative numbers. A slot stands
-# for the name that a reference's row has before its chromosome.
-_REACHED, _LARGEST_STATED, _MINUS_SMALLEST_STATED, _COLUMNS, _LARGEST_SLOT, _MINUS_SMALLEST_SLOT = range(6)
+# The fields of a chromosome's size record. Each is a maximum over blocks, so minima are stored negated.
+# A slot identifies the species name, before `rename`, in the reference's row.
+_MAX_END, _MAX_STATED, _NEG_MIN_STATED, _COLUMNS, _MAX_SLOT, _NEG_MIN_SLOT = range(6)
 _LOWEST = np.iinfo(np.int64).min + 1
-_NOTHING_SEEN = np.array([1, 0, _LOWEST, 0, 0, _LOWEST])
+_EMPTY_RECORD = np.array([1, 0, _LOWEST, 0, 0, _LOWEST])
 _NUMBER = re.compile("([0-9]{1,30})")
 
 
@@ -36,6 +36,8 @@ def are_consecutive(name: str, next_name: str) -> bool:
 
 
 class ChromosomeNumbers:
+    """Numbers the chromosomes in the order in which one thread meets them."""
+
     def __init__(self) -> None:
         self.names: list[str] = []
         self._number_of_name: dict[str, int] = {}
@@ -68,66 +70,66 @@ def check_chromosome_count(count: int, path: Source | None = None) -> None:
 
 
 class ChromosomeSizes:
-    """By the chromosomes' numbers."""
+    """Collects a size record for each of one thread's chromosome numbers."""
 
     def __init__(self) -> None:
-        self._fields = np.tile(_NOTHING_SEEN[:, None], 1)
+        self._fields = np.tile(_EMPTY_RECORD[:, None], 1)
 
     def add_blocks(self, chroms: Integers, ends: Integers, stated_sizes: Integers, slots: Integers) -> None:
-        """A stated size of 0 is none."""
+        """A stated size of 0 means that the block states none."""
         self._make_room(int(chroms.max(initial=0)))
-        np.maximum.at(self._fields[_REACHED], chroms, ends)
-        np.maximum.at(self._fields[_LARGEST_STATED], chroms, stated_sizes)
-        np.maximum.at(self._fields[_LARGEST_SLOT], chroms, slots)
-        np.maximum.at(self._fields[_MINUS_SMALLEST_SLOT], chroms, -slots)
+        np.maximum.at(self._fields[_MAX_END], chroms, ends)
+        np.maximum.at(self._fields[_MAX_STATED], chroms, stated_sizes)
+        np.maximum.at(self._fields[_MAX_SLOT], chroms, slots)
+        np.maximum.at(self._fields[_NEG_MIN_SLOT], chroms, -slots)
         is_stated = stated_sizes > 0
-        np.maximum.at(self._fields[_MINUS_SMALLEST_STATED], chroms[is_stated], -stated_sizes[is_stated])
+        np.maximum.at(self._fields[_NEG_MIN_STATED], chroms[is_stated], -stated_sizes[is_stated])
 
     def add_whole(self, chrom: int, n_bases: int, n_columns: int) -> None:
-        """For an alignment without coordinates, which is taken for all of its chromosome."""
+        """Records an alignment without coordinates, which counts as a whole chromosome."""
         self._make_room(chrom)
-        np.maximum.at(self._fields[:, chrom], [_LARGEST_STATED, _COLUMNS], [n_bases, n_columns])
+        np.maximum.at(self._fields[:, chrom], [_MAX_STATED, _COLUMNS], [n_bases, n_columns])
 
-    def rows(self, n_chroms: int) -> list[list[int]]:
-        """A row for each chromosome, to be stored."""
+    def records(self, n_chroms: int) -> list[list[int]]:
+        """The size record of each chromosome."""
         self._make_room(n_chroms)
         return self._fields.T[:n_chroms].tolist()
 
     def _make_room(self, chrom: int) -> None:
         if chrom >= self._fields.shape[1]:
-            self._fields = np.hstack([self._fields, np.tile(_NOTHING_SEEN[:, None], chrom + 1)])
+            self._fields = np.hstack([self._fields, np.tile(_EMPTY_RECORD[:, None], chrom + 1)])
 
 
 class RunSizes:
-    """Joins the stored rows of several readers, by name. `unread` are chromosomes that an index has named."""
+    """Joins all threads' size records by name. `unread` are chromosomes known only from an index."""
 
-    def __init__(self, rows: Iterable[tuple[str, Sequence[int]]], unread: Iterable[str]) -> None:
-        self._rows = dict.fromkeys(unread, _NOTHING_SEEN.tolist())
-        for name, row in rows:
-            self._rows[name] = list(map(max, row, self._rows.get(name, row)))
-        self.sizes = {name: max(row[_REACHED], row[_LARGEST_STATED]) for name, row in self._rows.items()}
+    def __init__(self, records: Iterable[tuple[str, Sequence[int]]], unread: Iterable[str]) -> None:
+        self._records = dict.fromkeys(unread, _EMPTY_RECORD.tolist())
+        for name, row in records:
+            self._records[name] = list(map(max, row, self._records.get(name, row)))
+        self.sizes = {name: max(row[_MAX_END], row[_MAX_STATED]) for name, row in self._records.items()}
 
     def known_ends(self, names: Iterable[str]) -> dict[str, int]:
-        """A size counts if it is stated, and no block goes past it."""
+        """The sizes that the alignment states, and that no block exceeds."""
         return {
-            name: self.sizes[name] for name in names if self._rows[name][_LARGEST_STATED] == self.sizes[name]
+            name: self.sizes[name] for name in names if self._records[name][_MAX_STATED] == self.sizes[name]
         }
 
     def widths(self, names: Iterable[str]) -> dict[str, int]:
-        """The columns of each whole alignment in which the reference has gaps."""
-        return {name: width for name in names if (width := self._rows[name][_COLUMNS]) > self.sizes[name]}
+        """The number of columns of each alignment without coordinates whose reference has gaps."""
+        return {name: width for name in names if (width := self._records[name][_COLUMNS]) > self.sizes[name]}
 
     def warnings(self) -> list[str]:
-        """Blocks that go past a stated size have a warning of their own."""
+        """Warnings of conflicting sizes and names. Blocks beyond a stated size are reported elsewhere."""
         names = [
             name
-            for name, row in self._rows.items()
-            if row[_REACHED] <= row[_LARGEST_STATED] > -row[_MINUS_SMALLEST_STATED]
+            for name, row in self._records.items()
+            if row[_MAX_END] <= row[_MAX_STATED] > -row[_NEG_MIN_STATED]
         ]
         joined = [
             name
-            for name, row in self._rows.items()
-            if name.isdigit() and row[_LARGEST_SLOT] > -row[_MINUS_SMALLEST_SLOT]
+            for name, row in self._records.items()
+            if name.isdigit() and row[_MAX_SLOT] > -row[_NEG_MIN_SLOT]
         ]
         return [
             f"Chromosomes that the alignment gives more than one size: {some_of(names, 3)}. If its files are "

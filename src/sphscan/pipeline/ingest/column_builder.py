@@ -1,4 +1,4 @@
-"""Turns the blocks of one lane into tiles, and counts what it leaves out."""
+"""Turns the blocks that one thread reads into tiles, and counts what it leaves out."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -18,7 +18,7 @@ from sphscan.formats.io.urls import Source
 from sphscan.kernels import blocks as kernel
 from sphscan.pipeline.annotations import spellings_of
 from sphscan.pipeline.ingest.chromosomes import ChromosomeNumbers, ChromosomeSizes, are_consecutive
-from sphscan.pipeline.ingest.duplicate_rows import FurtherRows
+from sphscan.pipeline.ingest.duplicate_rows import DuplicateRows
 from sphscan.pipeline.ingest.species import Species
 from sphscan.pipeline.keys import Keys, chrom_of, make_key, merged_spans
 from sphscan.pipeline.region_settings import chosen_regions
@@ -26,37 +26,37 @@ from sphscan.pipeline.regions import RegionFilter
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.store.tiles import TileWriter, first_of_each_key, letters_lost
 
-# Of the letters of a protein, about a third are none of DNA's.
-_MAX_FOREIGN_SHARE, _FEW_FOREIGN = 0.2, 20
+# About a third of a protein's letters are neither bases nor IUPAC codes.
+_MAX_FOREIGN_FRACTION, _FOREIGN_ALLOWANCE = 0.2, 20
 # A tile of more chromosomes than this is not split: rewriting it in the plan costs less than tiny tiles do.
 MAX_SPLIT_CHROMOSOMES = 64
 
 
 @dataclass
-class Tally:
-    """What one lane held. Its tiles number the chromosomes as `chrom_names` does."""
+class SubshardStatistics:
+    """What one thread read. The chromosome numbers in its tiles are indexes into `chrom_names`."""
 
     chrom_names: list[str] = field(default_factory=list)
-    chrom_sizes: list[list[int]] = field(default_factory=list)  # As `ChromosomeSizes` stores them.
+    chrom_sizes: list[list[int]] = field(default_factory=list)  # The records of `ChromosomeSizes`.
     counts: Counter[str] = field(default_factory=Counter)
-    # By the name, as renamed: the species' number, negative if the tree lacks it, and the rows.
+    # For each name after `rename`: its species' number, negative if the tree lacks it, and its count of rows.
     rows_by_name: dict[str, tuple[int, int]] = field(default_factory=dict)
     blocks_kept_by_file: dict[str, int] = field(default_factory=dict)
-    # The first and the end key of each stretch of its blocks, if the files are to be tested.
+    # The start and end keys of the intervals that each file covers, if files are tested as features.
     spans_by_file: dict[str, list[int]] = field(default_factory=dict)
-    # By each species' number: its letters that were left out where an earlier block lacks it.
+    # For each species: its bases that were dropped for an earlier, overlapping block that lacks them.
     letters_lost: list[int] = field(default_factory=list)
-    # By each kind of doubt about the reference's positions: the files, each with what raised it.
+    # For each key of `placement.DOUBTS`: the files in doubt, each with the text that caused it.
     doubts: dict[str, dict[str, str]] = field(default_factory=dict)
 
 
 class ColumnBuilder:
-    """Takes blocks in order, those of each file within `reading`. `finish` must follow."""
+    """Codes blocks in input order. Add each file's blocks inside `reading`, and call `finish` last."""
 
     def __init__(self, writer: TileWriter, settings: Settings, species: Species, reference: int) -> None:
         self.names = SpeciesNames(species.names, settings.rename)
-        self.chromosomes, self.further_rows = ChromosomeNumbers(), FurtherRows()
-        self.sizes, self.tally = ChromosomeSizes(), Tally(self.chromosomes.names)
+        self.chromosomes, self.duplicate_rows = ChromosomeNumbers(), DuplicateRows()
+        self.sizes, self.statistics = ChromosomeSizes(), SubshardStatistics(self.chromosomes.names)
         self._writer, self._reference = writer, reference
         self._excluded_rows = np.flatnonzero(np.isin(species.names, species.excluded))
         self._policy = kernel.POLICIES.index(settings.duplicates)
@@ -64,7 +64,7 @@ class ColumnBuilder:
         if spans_of := chosen_regions(settings).spans_of:
             spellings = spellings_of(settings, species.names[reference])
             self._regions = RegionFilter(spans_of, spellings.candidates_among(spans_of))
-        self._is_voting, self._notes_spans = settings.duplicates == "consensus", settings.group_by == "file"
+        self._is_voting, self._records_spans = settings.duplicates == "consensus", settings.group_by == "file"
         self._letters_lost = np.zeros(len(species.names), dtype=np.int64)
         self._chosen = np.empty(len(species.names), dtype=np.int64)
         self._runs = np.empty((writer.cells.shape[1], 2), dtype=np.int64)
@@ -72,14 +72,14 @@ class ColumnBuilder:
 
     @contextmanager
     def reading(self, path: Source) -> Iterator[None]:
-        """A file ends its last tile, so that its letters are judged alone."""
-        counts, writer = self.tally.counts, self._writer
+        """Ends the tile at the file's end, so that the check for protein sees each file alone."""
+        counts, writer = self.statistics.counts, self._writer
         self._path, kept_before = path, counts["blocks.kept"]
         writer.n_letters = writer.n_foreign_letters = 0
         yield
         self._write_tile()
         counts["letters_not_dna"] += writer.n_foreign_letters
-        self.tally.blocks_kept_by_file[str(path)] = counts["blocks.kept"] - kept_before
+        self.statistics.blocks_kept_by_file[str(path)] = counts["blocks.kept"] - kept_before
 
     def add_blocks(
         self,
@@ -88,35 +88,35 @@ class ColumnBuilder:
         checkpoint: Callable[[], None],
         check_places: Callable[[Batch, list[str]], None] | None = None,
     ) -> None:
-        """Both functions are called for each batch, and may raise. The second also gets its chromosomes."""
+        """Reads a stream of blocks. `checkpoint` and `check_places` are called per batch, and may raise."""
         reader = kind.reader_class(stream, self.names, self._path)
         oddities = np.zeros(len(kernel.ODDITIES), dtype=np.int64)
         for batch in reader:
             checkpoint()
-            batch, further = self.choose_rows(batch)
+            batch, duplicates = self.choose_rows(batch)
             reader.locate(batch, oddities)
             blocks = batch.blocks
             is_zeroed = (blocks[:, kernel.SOURCE_SIZE] | blocks[:, kernel.START]) == 0
-            self.tally.counts["blocks_without_coordinates"] += int(is_zeroed.sum())
+            self.statistics.counts["blocks_without_coordinates"] += int(is_zeroed.sum())
             chroms = self.chromosomes.of_blocks(batch, self._path)
             if check_places:
                 check_places(batch, [self.chromosomes.names[chrom] for chrom in set(chroms.tolist())])
             self.add_columns(batch, chroms)
-            if len(further.blocks):
-                reader.locate_if_possible(further)
-                chroms = self.further_rows.chromosomes.of_blocks(further, self._path)
-                self.further_rows.add(chroms, *further.blocks[:, [kernel.START, kernel.N_BASES]].T)
-        self.tally.counts.update(dict(zip(kernel.ODDITIES, oddities.tolist(), strict=True)))
+            if len(duplicates.blocks):
+                reader.locate_if_possible(duplicates)
+                chroms = self.duplicate_rows.chromosomes.of_blocks(duplicates, self._path)
+                self.duplicate_rows.add(chroms, *duplicates.blocks[:, [kernel.START, kernel.N_BASES]].T)
+        self.statistics.counts.update(dict(zip(kernel.ODDITIES, oddities.tolist(), strict=True)))
 
     def choose_rows(self, batch: Batch) -> tuple[Batch, Batch]:
         """Applies the policy on duplicates, and counts rows and blocks.
 
-        Returns the blocks with a reference, and a copy of its block for each further row of the reference.
+        Returns the blocks with a reference, and a copy of its block for each duplicate reference row.
         """
         fates = np.zeros(len(kernel.ROW_FATES), dtype=np.int64)
         self._chosen.fill(-1)
-        further = np.empty(batch.blocks[-1, kernel.END_ROW], dtype=np.int64)
-        n_further = kernel.choose_rows(
+        duplicates = np.empty(batch.blocks[-1, kernel.END_ROW], dtype=np.int64)
+        n_duplicates = kernel.choose_rows(
             batch.rows,
             batch.blocks,
             self.names.table,
@@ -124,13 +124,14 @@ class ColumnBuilder:
             self._policy,
             self._chosen,
             fates,
-            further,
+            duplicates,
         )
-        copies = batch.blocks[batch.blocks[:, kernel.END_ROW].searchsorted(further[:n_further], "right")]
-        copies[:, kernel.REFERENCE_ROW] = further[:n_further]
+        duplicates = duplicates[:n_duplicates]
+        copies = batch.blocks[batch.blocks[:, kernel.END_ROW].searchsorted(duplicates, "right")]
+        copies[:, kernel.REFERENCE_ROW] = duplicates
         has_reference = batch.blocks[:, kernel.REFERENCE_ROW] >= 0
         blocks = batch.blocks if has_reference.all() else batch.blocks[has_reference]
-        counts = self.tally.counts
+        counts = self.statistics.counts
         counts.update(
             {f"rows.{fate}": count for fate, count in zip(kernel.ROW_FATES, fates.tolist(), strict=True)}
         )
@@ -139,15 +140,15 @@ class ColumnBuilder:
         return replace(batch, blocks=blocks), replace(batch, blocks=copies)
 
     def add_columns(self, batch: Batch, chroms: NDArray[np.int64]) -> None:
-        """Takes blocks whose rows are chosen and whose places are known."""
+        """Codes blocks whose rows have been chosen and whose coordinates are known."""
         blocks, writer = batch.blocks, self._writer
         ends = blocks[:, kernel.START] + blocks[:, kernel.N_BASES]
         slots = batch.rows[blocks[:, kernel.REFERENCE_ROW], kernel.SLOT]
         self.sizes.add_blocks(chroms, ends, blocks[:, kernel.SOURCE_SIZE], slots)
         blocks[:, kernel.START] = make_key(chroms, blocks[:, kernel.START])
-        if self._notes_spans:
+        if self._records_spans:
             spans = merged_spans(np.column_stack([blocks[:, kernel.START], make_key(chroms, ends)]))
-            self.tally.spans_by_file.setdefault(str(self._path), []).extend(spans.ravel().tolist())
+            self.statistics.spans_by_file.setdefault(str(self._path), []).extend(spans.ravel().tolist())
         if self._is_voting:
             self._chosen.fill(-1)
             following = np.empty(len(batch.rows), np.int64)
@@ -162,19 +163,19 @@ class ColumnBuilder:
             if self._n_columns == len(writer.keys):
                 self._write_tile()
 
-    def finish(self) -> Tally:
-        self.tally.chrom_sizes = self.sizes.rows(len(self.tally.chrom_names))
-        self.tally.letters_lost = self._letters_lost.tolist()
-        self.tally.rows_by_name = self.names.row_counts()
-        return self.tally
+    def finish(self) -> SubshardStatistics:
+        self.statistics.chrom_sizes = self.sizes.records(len(self.statistics.chrom_names))
+        self.statistics.letters_lost = self._letters_lost.tolist()
+        self.statistics.rows_by_name = self.names.row_counts()
+        return self.statistics
 
     def _write_tile(self) -> None:
         writer = self._writer
         keys, self._n_columns = writer.keys[: self._n_columns], 0
-        self.tally.counts["bases.read"] += len(keys)
+        self.statistics.counts["bases.read"] += len(keys)
         if self._regions:
-            inside = np.flatnonzero(self._regions.contains(keys, self.tally.chrom_names))
-            self.tally.counts["bases.outside_regions"] += len(keys) - len(inside)
+            inside = np.flatnonzero(self._regions.contains(keys, self.statistics.chrom_names))
+            self.statistics.counts["bases.outside_regions"] += len(keys) - len(inside)
             keys = self._select(keys, inside) if len(inside) < len(keys) else keys
         is_split = True
         if (keys[1:] <= keys[:-1]).any():
@@ -186,7 +187,7 @@ class ColumnBuilder:
         if len(keys):
             writer.cells[self._excluded_rows] = kernel.GAP
             writer.write_split(len(keys), self._split_points(keys) if is_split else [])
-        if writer.n_foreign_letters > _MAX_FOREIGN_SHARE * writer.n_letters + _FEW_FOREIGN:
+        if writer.n_foreign_letters > _MAX_FOREIGN_FRACTION * writer.n_letters + _FOREIGN_ALLOWANCE:
             raise InputError(
                 f"{writer.n_foreign_letters:,} of {writer.n_letters:,} letters are neither bases nor "
                 "IUPAC codes. Is this a protein alignment? A scan needs DNA.",

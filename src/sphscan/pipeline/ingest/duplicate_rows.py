@@ -1,6 +1,7 @@
-"""The reference's bases in a block's second or later row of it, as Cactus gives paralogues.
+"""The bases in duplicate rows of the reference within a block, which is how Cactus writes paralogues.
 
-Only the first row is scored. Most such bases lead a block of their own elsewhere; the account has the rest.
+Only a block's first reference row is scored. Most of these bases are in the first row of another block; the
+input statistics count the rest.
 """
 
 from collections.abc import Iterable, Sequence
@@ -15,20 +16,20 @@ from sphscan.pipeline.regions import SpansByChromosome, span_keys
 from sphscan.pipeline.store.tiles import Tile, TileReader
 from sphscan.pipeline.versioned import read_versioned_json, write_versioned_json
 
-_UNMERGED_SPANS = 1 << 16
+_MAX_UNMERGED_SPANS = 1 << 16
 
 
 class _Spans:
-    """A set of keys, in memory that follows the number of its separate stretches."""
+    """A union of intervals of keys, whose memory grows only with the number of disjoint ones."""
 
     def __init__(self) -> None:
         self._parts, self._n_unmerged = [np.zeros((0, 2), np.int64)], 0
 
     def add(self, spans: Integers) -> None:
-        """Rows of a first key and an end, in any order."""
+        """Adds rows of a start key and an end key, in any order."""
         self._parts.append(spans)
         self._n_unmerged += len(spans)
-        if self._n_unmerged > max(_UNMERGED_SPANS, len(self._parts[0])):
+        if self._n_unmerged > max(_MAX_UNMERGED_SPANS, len(self._parts[0])):
             self.merged()
 
     def merged(self) -> Integers:
@@ -36,21 +37,21 @@ class _Spans:
         return self._parts[0]
 
 
-class FurtherRows:
-    """Those of one lane."""
+class DuplicateRows:
+    """The intervals of the duplicate reference rows that one thread has read."""
 
     def __init__(self) -> None:
         self.chromosomes = ChromosomeNumbers()
         self._spans, self._n_unplaced = _Spans(), 0
 
     def add(self, chroms: Integers, starts: Integers, n_bases: Integers) -> None:
-        """A negative start means that the row's place is unknown."""
+        """A negative start means that the row's position is unknown."""
         keys = make_key(chroms, starts)
         self._spans.add(np.column_stack([keys, keys + n_bases])[starts >= 0])
         self._n_unplaced += int(n_bases[starts < 0].sum())
 
     def save(self, path: Path) -> Path | None:
-        """The path, unless there was nothing to write."""
+        """Writes the intervals and returns `path`, or returns None if there are none."""
         if not self.chromosomes.names:
             return None
         record = {"chroms": self.chromosomes.names, "unplaced": self._n_unplaced}
@@ -65,21 +66,19 @@ def count_bases_only_in(
     tiles: Sequence[Tile],
     reader: TileReader,
 ) -> int:
-    """The bases of saved rows that lie in the regions, if there are any, and in no tile. Each counts once."""
+    """The number of distinct bases in the saved rows that no tile holds, within the regions if any."""
     number_of = {name: number for number, name in enumerate(chrom_names)}
-    further, count = _Spans(), 0
+    duplicates, count = _Spans(), 0
     for record in map(read_versioned_json, saved):
         numbers = np.array([number_of.setdefault(name, len(number_of)) for name in record["chroms"]])
         keys = np.array(record["spans"], np.int64).reshape(-1, 2)
-        further.add(make_key(numbers[chrom_of(keys)], position_of(keys)))
+        duplicates.add(make_key(numbers[chrom_of(keys)], position_of(keys)))
         count += record["unplaced"]
-    spans = further.merged()
+    spans = duplicates.merged()
     count += _size(spans)
     if regions and len(spans):
-        wanted = _Spans()
-        wanted.add(span_keys(regions, number_of))
-        further.add(wanted.merged())
-        count -= _size(further.merged()) - _size(wanted.merged())
+        wanted = merged_spans(span_keys(regions, number_of))
+        count -= _size(merged_spans(np.vstack([spans, wanted]))) - _size(wanted)
     starts, ends = np.ascontiguousarray(spans.T)
     for tile in tiles if len(spans) else ():
         near = spans[ends.searchsorted(tile.first, "right") : starts.searchsorted(tile.last, "right")]

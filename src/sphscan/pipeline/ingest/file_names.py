@@ -1,4 +1,4 @@
-"""Names for the chromosomes and features that are called after their alignment files."""
+"""Names for the chromosomes and features that are named after their alignment files."""
 
 import os
 import re
@@ -13,7 +13,7 @@ _COMPRESSION_SUFFIX = re.compile(r"\.(gz|bgzf?|bz2|xz|zstd?)$", re.IGNORECASE)
 
 
 def names_after_files(paths: Sequence[Source]) -> dict[Source, str]:
-    """Each file's name without its endings, or as much of its path as tells it from its namesakes."""
+    """Each file's name without its extensions, or enough of its path to make equal names distinct."""
     namesakes = defaultdict(list)
     for path in paths:
         namesakes[Path(_COMPRESSION_SUFFIX.sub("", path.name)).stem].append(path)

@@ -1,4 +1,4 @@
-"""Chooses, through its index, the excerpts of an alignment that hold the regions, and checks their order."""
+"""Reading regions through an index: which excerpts of a file hold them, and whether the index is stale."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -23,10 +23,10 @@ from sphscan.pipeline.region_settings import chosen_regions
 from sphscan.pipeline.regions import CHROMOSOME_END
 from sphscan.pipeline.settings import Settings
 
-# A smaller file is read so soon that an index is not worth a word.
-NOTABLE_BYTES = 1 << 25
-_EVERYWHERE = np.array([[0, CHROMOSOME_END]])
-_CLOCK_SECONDS = 60
+# A smaller file is read so quickly that a missing index needs no note.
+MIN_BYTES_FOR_NOTE = 1 << 25
+_WHOLE_CHROMOSOME = np.array([[0, CHROMOSOME_END]])
+_CLOCK_TOLERANCE_SECONDS = 60
 
 
 class ExcerptChooser:
@@ -34,26 +34,26 @@ class ExcerptChooser:
         self._settings, self._species = settings, species
 
     def choose(self, path: Source) -> tuple[list[Excerpt], IndexUse | None]:
-        """Without excerpts, the whole file is to be read."""
+        """The excerpts that hold the regions, or none if the whole file must be read."""
         try:
-            divided = byte_ranges_of(path)
-            if index := divided and divided[1].index():
-                return self._through(index, path)
+            ranges = byte_ranges_of(path)
+            if index := ranges and ranges[1].index():
+                return self._choose_by_index(index, path)
         except StaleIndexError as error:
-            return [], not_trusted(path, error)
-        if 0 < size_of(path) < NOTABLE_BYTES or not (why := _why_no_index(path, bool(divided))):
+            return [], stale_index_use(path, error)
+        if 0 < size_of(path) < MIN_BYTES_FOR_NOTE or not (why := _why_no_index(path, bool(ranges))):
             return [], None
         return [], IndexUse(notes=(f"All of {path} is read for the regions, as {why}.",))
 
-    def _through(self, index: Index, path: Source) -> tuple[list[Excerpt], IndexUse]:
+    def _choose_by_index(self, index: Index, path: Source) -> tuple[list[Excerpt], IndexUse]:
         names = SpeciesNames(self._species.names, self._settings.rename)
         reference, given, candidates = self._wanted
         spans_of, chroms, matched = {}, [], set[str]()
         for sequence in dict.fromkeys(index.sequences):
             species, chrom = names.split(sequence)
             if species != reference:
-                # The reference may be a later row of these blocks, at any place.
-                spans_of[sequence] = _EVERYWHERE
+                # The reference may be a later row of these blocks, at any position.
+                spans_of[sequence] = _WHOLE_CHROMOSOME
                 continue
             chroms.append(chrom)
             if asked := candidates(chrom):
@@ -72,13 +72,13 @@ class ExcerptChooser:
 
     @cached_property
     def _wanted(self) -> tuple[str, dict[str, Integers], Callable[[str], set[str]]]:
-        """The reference, the regions, and which of their names may stand for a chromosome."""
+        """The reference, the regions, and a function from a chromosome to the regions' names for it."""
         reference = self._species.names[reference_of_run(self._settings, self._species)]
         given = dict(chosen_regions(self._settings).spans_of)
         return reference, given, spellings_of(self._settings, reference).candidates_among(given)
 
 
-def not_trusted(path: Source, error: StaleIndexError) -> IndexUse:
+def stale_index_use(path: Source, error: StaleIndexError) -> IndexUse:
     hint = " `sphscan index` renews a .tai." * isinstance(path, Path)
     return IndexUse(warnings=(f"The index of {path} does not fit it: {error}. So all of it is read.{hint}",))
 
@@ -95,14 +95,14 @@ def _why_no_index(path: Source, is_divisible: bool) -> str:
 
 
 def _is_older(index: Source, path: Source) -> bool:
-    """Copying changes times too, so this alone is no reason to read a terabyte."""
+    """Whether the index predates its file. Copying changes times too, so this alone earns only a note."""
     if isinstance(index, Path) and isinstance(path, Path):
-        return index.stat().st_mtime < path.stat().st_mtime - _CLOCK_SECONDS
+        return index.stat().st_mtime < path.stat().st_mtime - _CLOCK_TOLERANCE_SECONDS
     return False
 
 
 class OrderCheck:
-    """Blocks that are not where the index implies show that others may lie in what is not read."""
+    """Raises if an excerpt's blocks are not where the index implies, as others may then be missed."""
 
     def __init__(self, excerpt: Excerpt, names: SpeciesNames, reference: str) -> None:
         sequence, self._low = excerpt.first or ("", 0)
@@ -110,13 +110,11 @@ class OrderCheck:
         self._applies, self._limit = species == reference, excerpt.limit or CHROMOSOME_END
 
     def __call__(self, batch: Batch, chroms: list[str]) -> None:
-        """`chroms` are those of its blocks, which have been located."""
+        """Checks a batch of located blocks, which lie on the chromosomes `chroms`."""
         starts, sizes = batch.blocks[:, [START, N_BASES]].T
         if self._applies and len(starts):
-            is_sorted = (np.diff(starts, prepend=self._low) >= 0).all() and (
-                starts + sizes
-            ).max() <= self._limit
-            if not is_sorted or chroms != [self._chrom]:
+            is_sorted = (np.diff(starts, prepend=self._low) >= 0).all()
+            if not is_sorted or (starts + sizes).max() > self._limit or chroms != [self._chrom]:
                 raise StaleIndexError(
                     f"blocks after {self._chrom[:80]}:{self._low:,} are out of order, overlap, or were added"
                 )

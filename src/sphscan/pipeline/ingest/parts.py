@@ -19,25 +19,25 @@ from sphscan.threads import divide
 # Large enough that a job's start-up does not count. Within a job, threads divide a part further.
 PLAIN_PART_BYTES = 1 << 32
 BGZF_PART_BYTES = 1 << 29
-# Small files share a part, up to so many bytes or files.
+# Small files share a part, up to a limit of bytes and of files.
 SMALL_FILE_BYTES = 1 << 24
 SHARED_PART_BYTES, SHARED_PART_FILES = 1 << 29, 5000
-# A file that is read through its index takes a job. Among more than these, a small one is not worth that.
-_FEW_FILES = 32
+# A file that is read through its index takes a job of its own. Among more files, small ones are read whole.
+_MAX_SMALL_INDEXED_FILES = 32
 
 
 class IndexUse(NamedTuple):
-    """What came of looking for a file's index."""
+    """Whether a file's index was used, and what to tell the user about it."""
 
-    record: dict[str, Any] | None = None  # For the account, if the index was used.
-    chrom_names: Sequence[str] = ()  # All that the reference has there, read or not.
+    record: dict[str, Any] | None = None  # For the input statistics, if the index was used.
+    chrom_names: Sequence[str] = ()  # All reference chromosomes in the index, read or not.
     notes: Sequence[str] = ()
     warnings: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
 class InputPart:
-    """Several whole files; or one from offset `start` to `end`, or its `excerpts`, of so many bytes.
+    """Several whole files, the bytes of one file from `start` to `end`, or the `excerpts` of one.
 
     Threads can share a `divisible` part. Only a file's first part has its `index_use`.
     """
@@ -51,17 +51,15 @@ class InputPart:
 
     @classmethod
     def of_record(cls, record: dict[str, Any]) -> "InputPart":
-        """From its fields, once they have been through JSON."""
-        paths, excerpts = (
-            tuple(map(as_source, record["paths"])),
-            tuple(map(Excerpt._make, record["excerpts"])),
-        )
+        """Rebuilds a part from its fields as JSON stores them."""
+        paths = tuple(map(as_source, record["paths"]))
+        excerpts = tuple(map(Excerpt._make, record["excerpts"]))
         use = record["index_use"] and IndexUse(*record["index_use"])
         return cls(paths, record["start"], record["end"], record["divisible"], excerpts, use)
 
     @property
     def n_bytes(self) -> int:
-        """Pipes count for nothing."""
+        """The bytes to read, not counting pipes."""
         return self.end - self.start
 
 
@@ -69,7 +67,7 @@ Chooser = Callable[[Source], tuple[list[Excerpt], IndexUse | None]]
 
 
 def split_inputs(paths: Sequence[Source], choose: Chooser | None = None) -> list[InputPart]:
-    """The parts, in the order in which they win a base. It opens no pipe."""
+    """The parts in input order, which decides between overlapping blocks. No pipe is opened."""
     if paths.count(STDIN) > 1:
         raise UsageError("standard input ('-') can be read only once.")
     if paths and is_pipe(paths[0]):
@@ -78,13 +76,17 @@ def split_inputs(paths: Sequence[Source], choose: Chooser | None = None) -> list
     parts = []
     for path in paths:
         whole = _split_file(path)
-        if choose and not is_pipe(path) and (len(paths) <= _FEW_FILES or not _is_small_file(whole[0])):
+        if (
+            choose
+            and not is_pipe(path)
+            and (len(paths) <= _MAX_SMALL_INDEXED_FILES or not _is_small_file(whole[0]))
+        ):
             excerpts, use = choose(path)
             first, *others = _split_excerpts(path, excerpts) if excerpts else whole
             whole = [replace(first, index_use=use), *others]
         parts += whole
     runs = groupby(parts, _is_small_file)
-    return [part for are_small, run in runs for part in (_shared(run) if are_small else run)]
+    return [part for are_small, run in runs for part in (_joined(run) if are_small else run)]
 
 
 def _split_file(path: Source) -> list[InputPart]:
@@ -114,7 +116,7 @@ def _is_small_file(part: InputPart) -> bool:
     return 0 < part.n_bytes <= SMALL_FILE_BYTES and is_whole
 
 
-def _shared(files: Iterator[InputPart]) -> Iterator[InputPart]:
+def _joined(files: Iterator[InputPart]) -> Iterator[InputPart]:
     for first in files:
         paths, n_bytes = [*first.paths], first.n_bytes
         while len(paths) < SHARED_PART_FILES and n_bytes < SHARED_PART_BYTES and (more := next(files, None)):

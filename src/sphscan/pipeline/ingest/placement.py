@@ -10,7 +10,7 @@ from sphscan.errors import InputError
 from sphscan.formats.alignments.sequences import NAME_WITH_RANGE, Sequences
 from sphscan.formats.io.urls import Source
 
-# What the account says of each, after the file's name: as a note or a warning, and with what raised it.
+# Doubts about the reference's positions: a level, and a message that follows the file's name.
 DOUBTS = {
     "other_gaps": ("note", "the reference's {} were read as gaps, so its positions do not count them."),
     "unknown_bases": (
@@ -29,7 +29,7 @@ DOUBTS = {
     ),
     "unused_range": (
         "warning",
-        "{} seems to hold a range, which was not used, so the alignment is not at that place. To put it "
+        "{} seems to hold a range, which was not used, so the alignment is not at that position. To put it "
         "there, name the reference as in hg38.chr1:1001-1900, with (-) after that for the minus strand.",
     ),
     "unused_strand": (
@@ -52,26 +52,26 @@ _TWO_NUMBERS = re.compile(
 )
 _MINUS_STRAND = re.compile(r"(?i)\(-\)|[\s|=:]-1?\s*$|[\d:]-:|strand[=:]\s?-|reverse[ _]compl|revcomp|minus")
 # A shorter range may fit by chance.
-_SHORTEST_RANGE = 10
+_MIN_RANGE_BASES = 10
 
 
 class Placement(NamedTuple):
     start: int  # The lowest position.
     n_bases: int
     is_minus: bool
-    gaps: bytes  # Beside '-', the letters that are no bases.
-    is_whole: bool  # Whether nothing gave it a place, so that it is taken for all of its chromosome.
-    chrom: str  # If the file is a piece of one.
+    gaps: bytes  # The letters other than '-' that are gaps.
+    is_whole: bool  # Whether the row has no coordinates, and so counts as a whole chromosome.
+    chrom: str  # Empty unless the file is a piece of a chromosome, from msa_split.
     doubts: dict[str, str]
 
 
 def letter_counts(sequences: Sequences, row: int) -> NDArray[np.int64]:
-    """How often the row has each byte."""
+    """The count of each byte value in a row."""
     return np.sum([np.bincount(window[row], minlength=256) for window in sequences.windows()], axis=0)
 
 
 def place_row(sequences: Sequences, row: int, path: Source, file_name: str = "") -> Placement:
-    """A range that fits only if dots are bases makes them bases, as a MAF's size does."""
+    """The row's coordinates. Dots count as bases if the range in its name fits only then, as in MAF."""
     counts, title = letter_counts(sequences, row), (sequences.titles or sequences.names)[row]
     gaps = bytes(letter for letter in _OTHER_GAPS if counts[letter])
     n_letters = int(sequences.width - counts[_GAP])
@@ -81,7 +81,8 @@ def place_row(sequences: Sequences, row: int, path: Source, file_name: str = "")
         if not _fills(first, last, n_bases):
             gaps, n_bases = b"", n_letters
         if not _fills(first, last, n_bases):
-            raise InputError(_misfit(found[0], abs(last - first), n_bases), path, _line(sequences, row))
+            line = sequences.lines[row] if sequences.lines else None
+            raise InputError(_misfit(found[0], abs(last - first), n_bases), path, line)
         marks = (found["strand"], found["last_strand"], found["strand_after_colon"])
         is_minus = "-" in marks or bool(found["reversed"]) or first > last
         doubts = {"unused_strand": title[:100]} if not is_minus and _MINUS_STRAND.search(title) else {}
@@ -103,13 +104,13 @@ def place_row(sequences: Sequences, row: int, path: Source, file_name: str = "")
         elif last + 1 - first == sequences.width:
             doubts["range_of_columns"] = file_name
     for text in () if chrom else (title, file_name):
-        if n_bases >= _SHORTEST_RANGE and _has_range(text, n_bases):
+        if n_bases >= _MIN_RANGE_BASES and _has_range(text, n_bases):
             doubts["unused_range"] = text[:100]
     return Placement(start, n_bases, False, gaps, not (start or chrom), chrom, doubts)
 
 
 def _has_range(text: str, n_bases: int) -> bool:
-    """A start and an end or a length. One from the first base changes no position, unless it is reversed."""
+    """Whether the text has a start, and an end or a length, that fit the bases and would move them."""
     for first, between, second, strand in _TWO_NUMBERS.findall(text):
         start, other = _numbers(first, second)
         is_length = (between == "+" or strand) and other == n_bases
@@ -123,7 +124,7 @@ def _numbers(first: str, last: str) -> tuple[int, int]:
 
 
 def _fills(first: int, last: int, n_bases: int) -> bool:
-    """The number of bases tells whether a range counts from 0 or from 1; its end is the same either way."""
+    """Whether the range has `n_bases`, counted from 0 or from 1. Its end is the same either way."""
     start, end = sorted((first, last))
     return end - n_bases in (start, max(start - 1, 0))
 
@@ -132,7 +133,3 @@ def _misfit(name: str, length: int, n_bases: int) -> str:
     is_protein = abs(length - 3 * n_bases) <= 5 < n_bases
     advice = "Are these amino acids? A scan needs DNA." if is_protein else "Correct the range, or remove it."
     return f"the reference {name!r} has {n_bases:,} bases, which do not fill the range in its name. {advice}"
-
-
-def _line(sequences: Sequences, row: int) -> int | None:
-    return sequences.lines[row] if sequences.lines else None

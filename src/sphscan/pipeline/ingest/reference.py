@@ -18,12 +18,12 @@ from sphscan.formats.trees.topology import ancestors_in_header
 from sphscan.pipeline.ingest.species import Species, named_reference
 from sphscan.pipeline.settings import Settings
 
-# Cactus, PRANK and Ensembl name their ancestors so: Anc0, fullTreeAnc12, #3#, ancestral_sequences.
+# Cactus, PRANK and Ensembl name ancestors like this: Anc0, fullTreeAnc12, #3#, ancestral_sequences.
 # A species' name ends before its second #.
 _ANCESTOR = re.compile(r"(?i)anc(\d|estor|estral|$)|^root$|^node_?\d+$|^#\d+$")
 # Whatever an ancestor is called, Cactus names its sequences after it.
 _ANCESTRAL_SEQUENCE = re.compile(r"(.{1,200})\.\1refChr\d+")
-_ROWS_TO_SEARCH = 100_000
+_MAX_ROWS_SEARCHED = 100_000
 
 
 def reference_of_run(
@@ -33,7 +33,7 @@ def reference_of_run(
     head: bytes = b"",
     folder: Path | None = None,
 ) -> int:
-    """If the first alignment is open already, `rows` names its rows, and it starts with `head`."""
+    """The reference's number. If the first file is open, pass its row names and first bytes."""
     if (named := named_reference(settings, species.names)) is not None:
         return named
     first, names = settings.alignments[0], SpeciesNames(species.names, settings.rename)
@@ -52,9 +52,9 @@ def _default_reference(
     ancestors: Container[str],
     path: Source,
 ) -> int:
-    """The species of the first row, passing over `ancestors` and those that are named like one.
+    """The species of the first row, skipping `ancestors` and names that look like an ancestor's.
 
-    To pass over any other name would answer a misspelt reference with another genome's coordinates.
+    Any other unknown name is an error: skipping a misspelt reference would give another genome's coordinates.
     """
     for row in row_names:
         slot = names.slot_of(row)
@@ -80,20 +80,20 @@ def _default_reference(
 def first_row_names(
     path: Source, names: SpeciesNames, folder: Path | None = None, most_bytes: int | None = None
 ) -> Iterator[str]:
-    """Letters may be spooled in `folder`. `most_bytes` cannot bound a format that must be read whole."""
+    """The names of the first rows. Formats that are read whole spool to `folder`, and have no limit."""
     with open_alignment(path) as (kind, stream), tempfile.TemporaryFile(dir=folder) as spool:
         stream.most_looked_ahead = most_bytes or stream.most_looked_ahead
         yield from kind.row_names(stream, names, spool, path)
 
 
 def check_outside_reference(settings: Settings, species: Sequence[str]) -> None:
-    """A reference that is not a tip is the last of `species`. A misspelt one should not cost a whole pass."""
+    """Raises early if the reference, the last of `species` and no tip, is not in the first rows."""
     if any(map(is_pipe, settings.alignments)):
         return
     names = SpeciesNames(species, settings.rename)
     rows = (row for path in settings.alignments for row in first_row_names(path, names))
     others = dict.fromkeys(species[:-1])
-    for slot in map(names.slot_of, islice(rows, _ROWS_TO_SEARCH)):
+    for slot in map(names.slot_of, islice(rows, _MAX_ROWS_SEARCHED)):
         if names.species(slot) == len(species) - 1:
             return
         others[one_word(names.name(slot))] = None

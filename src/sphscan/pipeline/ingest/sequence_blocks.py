@@ -1,4 +1,4 @@
-"""Gives a FASTA, PHYLIP, NEXUS or SS alignment a place in the genome, and feeds it on as blocks."""
+"""Gives a FASTA, PHYLIP, NEXUS or SS alignment coordinates, and passes it on as blocks."""
 
 import numpy as np
 
@@ -16,16 +16,16 @@ from sphscan.pipeline.ingest.placement import Placement, letter_counts, place_ro
 def add_sequences(
     builder: ColumnBuilder, sequences: Sequences, path: Source, file_name: str | None, keep_apart: bool
 ) -> None:
-    """A reference that names no chromosome gets `file_name` for one, or else its own name.
+    """Adds one alignment. If the reference names no chromosome, `file_name` or else its species does.
 
-    With `keep_apart` so does one without a position, or all files of one chromosome would start at its 0.
+    With `keep_apart`, a reference without coordinates also takes `file_name`, so that files do not overlap.
     """
     names = sequences.row_names(builder.names)
     rows = np.zeros((len(names), kernel.N_ROW_FIELDS), dtype=np.int64)
     rows[:, kernel.SLOT] = [builder.names.slot_of(name) for name in names]
     blocks = np.zeros((1, kernel.N_BLOCK_FIELDS), dtype=np.int64)
     blocks[0, [kernel.END_ROW, kernel.OTHER_GAP]] = len(rows), kernel.GAP
-    blocks, further = (batch.blocks for batch in builder.choose_rows(Batch(bytearray(), rows, blocks)))
+    blocks, duplicates = (batch.blocks for batch in builder.choose_rows(Batch(bytearray(), rows, blocks)))
     if not len(blocks):
         return
 
@@ -35,33 +35,32 @@ def add_sequences(
         species = builder.names.name(rows[row, kernel.SLOT])
         return (file_name if is_apart else own) or own or of_piece or file_name or species
 
-    if len(further):
-        copies = further[:, kernel.REFERENCE_ROW].tolist()
+    if len(duplicates):
+        copies = duplicates[:, kernel.REFERENCE_ROW].tolist()
         starts, counts, are_whole = zip(*(_extent(sequences, row, path) for row in copies), strict=True)
         chroms_of_copies = map(chromosome, copies, are_whole)
-        numbers = [builder.further_rows.chromosomes.add(name, path) for name in chroms_of_copies]
-        builder.further_rows.add(np.array(numbers), np.array(starts), np.array(counts))
+        numbers = [builder.duplicate_rows.chromosomes.add(name, path) for name in chroms_of_copies]
+        builder.duplicate_rows.add(np.array(numbers), np.array(starts), np.array(counts))
     reference = int(blocks[0, kernel.REFERENCE_ROW])
     placed = place_row(sequences, reference, path, "" if keep_apart else file_name or "")
-    if sequences.needs_range and sequences.names[reference] == builder.names.name(
-        rows[reference, kernel.SLOT]
-    ):
+    species = builder.names.name(rows[reference, kernel.SLOT])
+    if sequences.needs_range and sequences.names[reference] == species:
         if not placed.n_bases:
             return
-        cause = f"in this block, the reference {names[reference]!r} has no single range, so no place."
+        cause = f"in this block, the reference {names[reference]!r} has no single range, so no position."
         raise InputError(cause, path, sequences.lines[reference])
     chrom = builder.chromosomes.add(chromosome(reference, placed.is_whole, placed.chrom), path)
     if placed.is_whole:
         builder.sizes.add_whole(chrom, placed.n_bases, sequences.width)
     for kind, detail in placed.doubts.items():
-        builder.tally.doubts.setdefault(kind, {})[path.name] = detail
+        builder.statistics.doubts.setdefault(kind, {})[path.name] = detail
     _add_windows(builder, sequences, Batch(bytearray(), rows, blocks), placed, chrom)
 
 
 def _add_windows(
     builder: ColumnBuilder, sequences: Sequences, batch: Batch, placed: Placement, chrom: int
 ) -> None:
-    """`batch` has the chosen rows and their one block, but no text."""
+    """Adds the columns window by window. `batch` has the chosen rows and their block, but no letters."""
     rows, blocks, minus = batch.rows, batch.blocks, placed.is_minus
     at = placed.start + minus * placed.n_bases
     for window in sequences.windows():
@@ -80,7 +79,7 @@ def _add_windows(
 
 
 def _extent(sequences: Sequences, row: int, path: Source) -> tuple[int, int, bool]:
-    """A row's lowest position, or -1 if its name has a wrong range; its bases; and whether it is whole."""
+    """A row's start (-1 if the range in its name is wrong), its number of bases, and `is_whole`."""
     try:
         placed = place_row(sequences, row, path)
     except InputError:

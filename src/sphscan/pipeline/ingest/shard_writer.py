@@ -1,4 +1,4 @@
-"""Reads one part of the input into a shard, with a lane for each thread."""
+"""Reads one part of the input into a shard, with a subshard for each thread."""
 
 import tempfile
 import threading
@@ -23,11 +23,11 @@ from sphscan.formats.io.urls import Source, Url
 from sphscan.kernels.packing import LETTERS
 from sphscan.pipeline.ingest.column_builder import ColumnBuilder
 from sphscan.pipeline.ingest.file_names import names_after_files
-from sphscan.pipeline.ingest.index_use import OrderCheck, not_trusted
+from sphscan.pipeline.ingest.index_use import OrderCheck, stale_index_use
 from sphscan.pipeline.ingest.parts import InputPart
 from sphscan.pipeline.ingest.reference import reference_of_run
 from sphscan.pipeline.ingest.sequence_blocks import add_sequences
-from sphscan.pipeline.ingest.shards import Lane, Shard, write_shard
+from sphscan.pipeline.ingest.shards import Shard, Subshard, write_shard
 from sphscan.pipeline.ingest.species import Species, named_reference
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.store.tiles import TileWriter
@@ -36,8 +36,8 @@ from sphscan.threads import divide, end_pauses_on
 MIN_BYTES_PER_THREAD = 1 << 22
 # Smaller files are mostly the interpreter's work, which threads only hinder.
 MIN_FILE_BYTES_FOR_THREADS = 1 << 17
-# To number the line of an error, or to do without an index that has failed.
-_MOST_FETCHED_UNASKED = 1 << 28
+# The largest unrequested download, to find an error's line number or to do without a stale index.
+_MAX_EXTRA_DOWNLOAD = 1 << 28
 
 Share = TypeVar("Share")
 
@@ -63,8 +63,8 @@ class ShardWriter:
             self._write(folder, part)
         except StaleIndexError as error:
             path, record = part.paths[0], part.index_use and part.index_use.record
-            # The file's other jobs may have trusted it, and nobody expects a huge download of a region.
-            is_huge = isinstance(path, Url) and size_of(path) > _MOST_FETCHED_UNASKED
+            # The file's other jobs may have trusted the index, and a region should not cost a huge download.
+            is_huge = isinstance(path, Url) and size_of(path) > _MAX_EXTRA_DOWNLOAD
             if is_huge or not record or record["bytes_read"] > part.n_bytes:
                 raise InputError(
                     f"its index does not fit it: {error}. `--no-index` reads all of the file, and `sphscan "
@@ -72,45 +72,47 @@ class ShardWriter:
                     path,
                 ) from None
             self._cancelled.clear()
-            self._write(folder, InputPart(part.paths, 0, size_of(path), True, (), not_trusted(path, error)))
+            index_use = stale_index_use(path, error)
+            self._write(folder, InputPart(part.paths, 0, size_of(path), True, (), index_use))
 
     def _write(self, folder: Path, part: InputPart) -> None:
         paths = part.paths
         with atomic_folder(folder) as self._folder:
             if part.divisible and paths[1:]:
-                lanes = self._share_files(paths, part.n_bytes)
+                subshards = self._share_files(paths, part.n_bytes)
             elif part.divisible and (divided := byte_ranges_of(paths[0])):
-                lanes = (self._share_excerpts if part.excerpts else self._share_stretch)(part, *divided)
+                read = self._share_excerpts if part.excerpts else self._share_byte_range
+                subshards = read(part, *divided)
             elif part.start:
-                lanes = []  # Of a large file that cannot be divided after all, the first part reads all.
+                subshards = []  # The file cannot be divided after all, so its first part reads all of it.
             else:
-                lanes = [self._read_files(0, paths, has_spare_thread=self._threads > 1)]
-            write_shard(self._folder, Shard(self._species, self._reference, lanes, part.index_use))
+                subshards = [self._read_files(0, paths, has_spare_thread=self._threads > 1)]
+            write_shard(self._folder, Shard(self._species, self._reference, subshards, part.index_use))
 
-    def _share_files(self, paths: Sequence[Source], n_bytes: int) -> list[Lane]:
-        most = len(paths) if n_bytes >= len(paths) * MIN_FILE_BYTES_FOR_THREADS else 1
-        shares = divide(0, len(paths), min(most, self._n_lanes(n_bytes)))
-        return self._side_by_side(
+    def _share_files(self, paths: Sequence[Source], n_bytes: int) -> list[Subshard]:
+        max_threads = len(paths) if n_bytes >= len(paths) * MIN_FILE_BYTES_FOR_THREADS else 1
+        shares = divide(0, len(paths), min(max_threads, self._n_threads(n_bytes)))
+        return self._read_in_threads(
             lambda number, share: self._read_files(number, paths[slice(*share)]), shares
         )
 
-    def _share_stretch(self, part: InputPart, kind: BlockFormat, stretches: ByteRanges) -> list[Lane]:
+    def _share_byte_range(self, part: InputPart, kind: BlockFormat, ranges: ByteRanges) -> list[Subshard]:
         path = part.paths[0]
 
         def read(builder: ColumnBuilder, share: tuple[int, int]) -> None:
             try:
-                with stretches.open(*share, self._progress) as stream:
+                with ranges.open(*share, self._progress) as stream:
                     builder.add_blocks(kind, stream, self._stop_if_cancelled)
             except InputError as error:
                 if error.line is None or not share[0]:
                     raise
-                if isinstance(path, Url) and share[0] > _MOST_FETCHED_UNASKED:
+                if isinstance(path, Url) and share[0] > _MAX_EXTRA_DOWNLOAD:
                     raise InputError(f"after byte {share[0]:,}, {error.cause}", path) from None
-                raise InputError(error.cause, path, error.line + stretches.lines_before(share[0])) from None
+                raise InputError(error.cause, path, error.line + ranges.lines_before(share[0])) from None
 
-        return self._share_file(path, read, divide(part.start, part.end, self._n_lanes(part.n_bytes)))
+        return self._share_file(path, read, divide(part.start, part.end, self._n_threads(part.n_bytes)))
 
-    def _share_excerpts(self, part: InputPart, kind: BlockFormat, stretches: ByteRanges) -> list[Lane]:
+    def _share_excerpts(self, part: InputPart, kind: BlockFormat, ranges: ByteRanges) -> list[Subshard]:
         path = part.paths[0]
 
         def read(builder: ColumnBuilder, excerpts: Sequence[Excerpt]) -> None:
@@ -118,7 +120,7 @@ class ShardWriter:
             for excerpt in excerpts:
                 check = OrderCheck(excerpt, self._names, self._species.names[self._reference])
                 try:
-                    with stretches.open_excerpt(excerpt, self._progress) as stream:
+                    with ranges.open_excerpt(excerpt, self._progress) as stream:
                         builder.add_blocks(kind, stream, self._stop_if_cancelled, check)
                 except InputError as error:
                     if error.line is None or not excerpt.first:
@@ -126,40 +128,42 @@ class ShardWriter:
                     where = f"{error.line:,} lines into the blocks of {excerpt.first[0][:80]!r}"
                     raise InputError(f"{where} from {excerpt.first[1]:,}, {error.cause}", path) from None
 
-        return self._share_file(path, read, in_shares(part.excerpts, self._n_lanes(part.n_bytes)))
+        return self._share_file(path, read, in_shares(part.excerpts, self._n_threads(part.n_bytes)))
 
     def _share_file(
         self, path: Source, read: Callable[[ColumnBuilder, Share], None], shares: Sequence[Share]
-    ) -> list[Lane]:
-        def lane(number: int, share: Share) -> Lane:
+    ) -> list[Subshard]:
+        def read_share(number: int, share: Share) -> Subshard:
             with self._writer(number) as writer:
                 builder = self._builder(writer)
                 with builder.reading(path):
                     read(builder, share)
-                return self._lane(number, builder, writer)
+                return self._finish(number, builder, writer)
 
-        return self._side_by_side(lane, shares)
+        return self._read_in_threads(read_share, shares)
 
-    def _n_lanes(self, n_bytes: int) -> int:
+    def _n_threads(self, n_bytes: int) -> int:
         return max(1, min(self._threads, n_bytes // MIN_BYTES_PER_THREAD))
 
-    def _side_by_side(self, read: Callable[[int, Share], Lane], shares: Sequence[Share]) -> list[Lane]:
+    def _read_in_threads(
+        self, read: Callable[[int, Share], Subshard], shares: Sequence[Share]
+    ) -> list[Subshard]:
         self._settle_reference()
         with ThreadPoolExecutor(len(shares), initializer=end_pauses_on, initargs=(self._cancelled,)) as pool:
             try:
                 others = [pool.submit(read, number, shares[number]) for number in range(1, len(shares))]
-                return [read(0, shares[0]), *(lane.result() for lane in others)]
+                return [read(0, shares[0]), *(future.result() for future in others)]
             finally:
                 self._cancelled.set()
 
-    def _read_files(self, number: int, paths: Sequence[Source], has_spare_thread: bool = False) -> Lane:
+    def _read_files(self, number: int, paths: Sequence[Source], has_spare_thread: bool = False) -> Subshard:
         with self._writer(number) as writer, tempfile.TemporaryFile(dir=self._folder) as spool:
-            # A pipe's first rows must be seen before the reference, and so the builder, can be had.
+            # A pipe's first rows give the reference, which the builder needs, so it is made late.
             builder = cache(lambda: self._builder(writer))
             for path in paths:
                 self._stop_if_cancelled()
                 self._read_file(path, builder, spool, has_spare_thread)
-            return self._lane(number, builder(), writer)
+            return self._finish(number, builder(), writer)
 
     def _read_file(
         self, path: Source, builder: Callable[[], ColumnBuilder], spool: BinaryIO, has_spare_thread: bool
@@ -183,7 +187,7 @@ class ShardWriter:
             raise InputError(UNORDERED, path)
         self._settle_reference(path, first.row_names)
         name = None if is_pipe(path) else self._file_names[path]
-        # Columns without places must not be taken for those of another file.
+        # Columns without coordinates must not overlap those of another file.
         keep_apart = self._settings.group_by == "file" or not first.is_ordered
         with builder().reading(path):
             for sequences in chain([first], blocks):
@@ -200,14 +204,14 @@ class ShardWriter:
         rows: Callable[[SpeciesNames], Iterable[str]] | None = None,
         head: bytes = b"",
     ) -> None:
-        """`rows` names those of `path`, which starts with `head`. Only the run's first file counts."""
+        """Finds the reference once. `rows` and `head` are of `path`, and are used if it is the first file."""
         if self._reference is None:
             rows = rows if path == self._settings.alignments[0] else None
             self._reference = reference_of_run(self._settings, self._species, rows, head, self._folder)
 
     @cached_property
     def _names(self) -> SpeciesNames:
-        """Only to look names up in, which threads may do together."""
+        """Species names for look-ups only, so that threads can share them."""
         return SpeciesNames(self._species.names, self._settings.rename)
 
     @cached_property
@@ -221,6 +225,6 @@ class ShardWriter:
         assert self._reference is not None
         return ColumnBuilder(writer, self._settings, self._species, self._reference)
 
-    def _lane(self, number: int, builder: ColumnBuilder, writer: TileWriter) -> Lane:
-        further_rows = builder.further_rows.save(self._folder / f"{number}-further-rows.json")
-        return Lane(builder.finish(), writer.tiles, further_rows)
+    def _finish(self, number: int, builder: ColumnBuilder, writer: TileWriter) -> Subshard:
+        duplicate_rows = builder.duplicate_rows.save(self._folder / f"{number}-duplicate-rows.json")
+        return Subshard(builder.finish(), writer.tiles, duplicate_rows)

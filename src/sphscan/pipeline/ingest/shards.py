@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sphscan.pipeline.ingest.column_builder import Tally
+from sphscan.pipeline.ingest.column_builder import SubshardStatistics
 from sphscan.pipeline.ingest.parts import IndexUse
 from sphscan.pipeline.ingest.species import Species
 from sphscan.pipeline.store.tiles import Tile
@@ -15,24 +15,27 @@ _RECORD = "shard.json"
 
 
 @dataclass(frozen=True)
-class Lane:
-    """The blocks that one thread read in order: some files, or a stretch of one."""
+class Subshard:
+    """What one thread wrote, from some files or a byte range of one."""
 
-    tally: Tally
+    statistics: SubshardStatistics
     tiles: list[Tile]
-    further_rows: Path | None  # What `FurtherRows.save` wrote.
+    duplicate_rows: Path | None  # The file of `DuplicateRows.save`.
+    tally = property(lambda self: self.statistics)
 
 
 @dataclass(frozen=True)
 class Shard:
     species: Species
-    reference: int | None  # Unknown only without lanes.
-    lanes: list[Lane]
+    reference: int | None  # None only if there are no subshards.
+    subshards: list[Subshard]
     index_use: IndexUse | None
+    lanes = property(lambda self: self.subshards)
 
 
 def write_shard(folder: Path, shard: Shard) -> None:
-    write_versioned_json(folder / _RECORD, vars(shard) | {"lanes": list(map(_lane_record, shard.lanes))})
+    subshards = list(map(_record_of, shard.subshards))
+    write_versioned_json(folder / _RECORD, vars(shard) | {"subshards": subshards})
 
 
 def read_shard(folder: Path) -> Shard:
@@ -40,19 +43,20 @@ def read_shard(folder: Path) -> Shard:
     return Shard(
         Species(*record["species"]),
         record["reference"],
-        [_lane_of(lane, folder) for lane in record["lanes"]],
+        [_subshard_of(subshard, folder) for subshard in record["subshards"]],
         record["index_use"] and IndexUse(*record["index_use"]),
     )
 
 
-def _lane_record(lane: Lane) -> dict[str, Any]:
-    tiles = [(*tile[:4], tile.file.name, tile.offset) for tile in lane.tiles]
-    further_rows = lane.further_rows and lane.further_rows.name
-    return {"tally": vars(lane.tally), "tiles": tiles, "further_rows": further_rows}
+def _record_of(subshard: Subshard) -> dict[str, Any]:
+    tiles = [(*tile[:4], tile.file.name, tile.offset) for tile in subshard.tiles]
+    duplicate_rows = subshard.duplicate_rows and subshard.duplicate_rows.name
+    return {"statistics": vars(subshard.statistics), "tiles": tiles, "duplicate_rows": duplicate_rows}
 
 
-def _lane_of(record: dict[str, Any], folder: Path) -> Lane:
+def _subshard_of(record: dict[str, Any], folder: Path) -> Subshard:
     files = {name: folder / name for name in {tile[4] for tile in record["tiles"]}}
     tiles = [Tile._make((*extent, files[name], offset, 0)) for *extent, name, offset in record["tiles"]]
-    tally = Tally(**record["tally"] | {"counts": Counter(record["tally"]["counts"])})
-    return Lane(tally, tiles, record["further_rows"] and folder / record["further_rows"])
+    statistics = SubshardStatistics(**record["statistics"])
+    statistics.counts = Counter(statistics.counts)
+    return Subshard(statistics, tiles, record["duplicate_rows"] and folder / record["duplicate_rows"])

@@ -1,4 +1,4 @@
-"""The account of every block, row and reference base, and what users should hear about it."""
+"""Input statistics: the blocks, rows and reference bases kept and skipped, with notes and warnings."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -10,25 +10,25 @@ import numpy as np
 from sphscan.arrays import Integers
 from sphscan.errors import InputError, near_misses, some_of, suggestion
 from sphscan.kernels.blocks import ODDITIES, ROW_FATES
+from sphscan.pipeline.ingest.column_builder import SubshardStatistics
 from sphscan.pipeline.ingest.parts import IndexUse
 from sphscan.pipeline.ingest.placement import DOUBTS
-from sphscan.pipeline.ingest.shards import Lane
 from sphscan.pipeline.ingest.species import Species
 from sphscan.pipeline.plan.regions import PlannedRegions
 from sphscan.pipeline.settings import Settings
 
 # Comparing every name with every other is slow for thousands.
 _MAX_COMPARISONS = 200_000
-# Over the bases that were kept. Blocks that overlap at their edges cost a species far less.
-_NOTABLE_LOSS = 0.05
+# As a fraction of the bases kept. Blocks that overlap only at their edges cost a species far less.
+_MAX_LOST_FRACTION = 0.05
 _COUNTED_WARNINGS = {
     "blocks.without_reference": "Blocks left out for lack of a row of the reference",
     "bases.in_an_earlier_block": "Reference bases left out because an earlier block holds them too",
     "bases.only_in_further_rows": (
-        "Reference bases left out because they stand only in further rows of the reference, "
+        "Reference bases left out because they are only in duplicate rows of the reference, "
         "never in a block's first"
     ),
-    "rows.duplicate_species": "Further rows of a species in one block ({policy})",
+    "rows.duplicate_species": "Duplicate rows of a species in one block ({policy})",
     "reference_rows_of_wrong_size": "Reference rows with a wrong size field (their letters were counted)",
     "blocks_beyond_chromosome_end": "Blocks that end beyond their chromosome's stated size",
     "letters_not_dna": "Letters that are neither bases nor IUPAC codes (read as missing data)",
@@ -41,15 +41,15 @@ _DUPLICATE_POLICIES = {
 }
 
 
-class Account:
-    """Raises if the input as a whole cannot be scanned."""
+class InputStatistics:
+    """Sums the subshards' statistics, and raises if the input as a whole cannot be scanned."""
 
     def __init__(
         self,
         settings: Settings,
         species: Species,
         reference: str,
-        lanes: Sequence[Lane],
+        statistics: Sequence[SubshardStatistics],
         regions: PlannedRegions,
         index_uses: Sequence[IndexUse],
     ) -> None:
@@ -58,36 +58,36 @@ class Account:
         self._settings, self._species, self._reference = settings, species, reference
         self._excluded = excluded = species.excluded
         self._counts: Counter[str] = Counter()
-        self._rows_of_tip, self._rows_of_stranger = dict.fromkeys(species.names, 0), Counter[str]()
+        self._rows_of_tip, self._rows_of_unknown = dict.fromkeys(species.names, 0), Counter[str]()
         self._kept_of_file: Counter[str] = Counter()
         self._letters_lost = np.zeros(len(species.names), np.int64)
         self._doubts: dict[str, dict[str, str]] = defaultdict(dict)
-        for lane in lanes:
-            self._letters_lost += lane.tally.letters_lost
-            for kind, files in lane.tally.doubts.items():
+        for each in statistics:
+            self._letters_lost += each.letters_lost
+            for kind, files in each.doubts.items():
                 self._doubts[kind] |= files
-            self._counts.update(lane.tally.counts)
-            self._kept_of_file.update(lane.tally.blocks_kept_by_file)
-            for name, (number, n_rows) in lane.tally.rows_by_name.items():
+            self._counts.update(each.counts)
+            self._kept_of_file.update(each.blocks_kept_by_file)
+            for name, (number, n_rows) in each.rows_by_name.items():
                 if number >= 0:
                     self._rows_of_tip[species.names[number]] += n_rows
                 else:
-                    self._rows_of_stranger[name] += n_rows
+                    self._rows_of_unknown[name] += n_rows
         self._absent = [tip for tip, n_rows in self._rows_of_tip.items() if not (n_rows or tip in excluded)]
-        self._strangers = sorted(self._rows_of_stranger)
-        compared = self._absent[: _MAX_COMPARISONS // (len(self._strangers) + 1)]
-        self._near_misses = {tip: names for tip in compared if (names := near_misses(tip, self._strangers))}
-        self._chrom_names = list(dict.fromkeys(name for lane in lanes for name in lane.tally.chrom_names))
+        self._unknown = sorted(self._rows_of_unknown)
+        compared = self._absent[: _MAX_COMPARISONS // (len(self._unknown) + 1)]
+        self._near_misses = {tip: names for tip in compared if (names := near_misses(tip, self._unknown))}
+        self._chrom_names = list(dict.fromkeys(name for each in statistics for name in each.chrom_names))
         self._path = settings.alignments[0] if len(settings.alignments) == 1 else None
         if self._indexed and 0 < self._counts["bases.read"] == self._counts["bases.outside_regions"]:
-            raise regions.nothing_inside(self._path)  # The species of a block or two say little.
+            raise regions.nothing_inside(self._path)  # Too few blocks were read to judge the species.
         self._check_species()
         self._check_bases(regions)
 
-    def record_merge(self, n_kept: int, n_only_in_further_rows: int, letters_lost: Integers) -> None:
+    def record_merge(self, n_kept: int, n_only_in_duplicates: int, letters_lost: Integers) -> None:
         counts = self._counts
         self._letters_lost += letters_lost
-        counts["bases.only_in_further_rows"] = n_only_in_further_rows
+        counts["bases.only_in_further_rows"] = n_only_in_duplicates
         counts["bases.kept"] = n_kept
         counts["bases.in_an_earlier_block"] = counts["bases.read"] - counts["bases.outside_regions"] - n_kept
         if (n_zeroed := counts["blocks_without_coordinates"]) > len(self._chrom_names):
@@ -101,9 +101,9 @@ class Account:
         return {
             "reference_chosen_by": "first_row" if self._settings.reference is None else "setting",
             "indexed_files": self._indexed,
-            "blocks": self._balance("blocks", ["without_reference"]),
-            "rows": self._balance("rows", ROW_FATES[1:]),
-            "bases": self._balance(
+            "blocks": self._totals("blocks", ["without_reference"]),
+            "rows": self._totals("rows", ROW_FATES[1:]),
+            "bases": self._totals(
                 "bases", ["outside_regions", "in_an_earlier_block", "only_in_further_rows"]
             ),
             "oddities": {name: self._counts[name] for name in (*ODDITIES, "letters_not_dna")},
@@ -111,7 +111,7 @@ class Account:
                 "rows": self._rows_of_tip,
                 "excluded": self._excluded,
                 "only_in_tree": self._absent,
-                "only_in_alignment": self._strangers,
+                "only_in_alignment": self._unknown,
                 "near_misses": self._near_misses,
             },
         }
@@ -124,7 +124,7 @@ class Account:
             for name, sentence in _COUNTED_WARNINGS.items()
             if self._counts[name]
         ]
-        is_lost = self._letters_lost > _NOTABLE_LOSS * self._counts["bases.kept"]
+        is_lost = self._letters_lost > _MAX_LOST_FRACTION * self._counts["bases.kept"]
         if losers := [name for name in compress(self._species.names, is_lost) if name not in self._excluded]:
             found.append(
                 f"Species that lost much of their data, because an earlier block without them holds the same "
@@ -132,8 +132,8 @@ class Account:
                 "pairwise ones, must first be joined into one, for example with multiz."
             )
         found += self._describe_doubts("warning")
-        if self._strangers:
-            found.append(f"Species that the tree lacks, and that were left out: {some_of(self._strangers)}.")
+        if self._unknown:
+            found.append(f"Species that the tree lacks, and that were left out: {some_of(self._unknown)}.")
         if self._absent:
             names = some_of(self._absent)
             found.append(
@@ -170,11 +170,9 @@ class Account:
                 sentences.append(f"In {first!r}{more}, {sentence.format(repr(detail))}")
         return sentences
 
-    def _balance(self, unit: str, reasons: Sequence[str]) -> dict[str, Any]:
-        kept, skipped = (
-            self._counts[f"{unit}.kept"],
-            {reason: self._counts[f"{unit}.{reason}"] for reason in reasons},
-        )
+    def _totals(self, unit: str, reasons: Sequence[str]) -> dict[str, Any]:
+        kept = self._counts[f"{unit}.kept"]
+        skipped = {reason: self._counts[f"{unit}.{reason}"] for reason in reasons}
         return {"read": kept + sum(skipped.values()), "kept": kept, "skipped": skipped}
 
     def _rename_hint(self) -> str:
@@ -185,27 +183,26 @@ class Account:
 
     def _check_species(self) -> None:
         present = [tip for tip, n_rows in self._rows_of_tip.items() if n_rows]
-        if not present and not self._strangers:
+        if not present and not self._unknown:
             raise InputError("the alignment has no sequence rows.", self._path)
         if self._reference not in present:
             hint = (
-                suggestion(near_misses(self._reference, [*present, *self._strangers]))
-                or f" It has {some_of([*present, *self._strangers])}."
+                suggestion(near_misses(self._reference, [*present, *self._unknown]))
+                or f" It has {some_of([*present, *self._unknown])}."
             )
             raise InputError(
                 f"the alignment has no row of the reference, {self._reference!r}.{hint}", self._path
             )
-        if self._indexed and not self._strangers:
+        if self._indexed and not self._unknown:
             return  # The other species may be all around the regions.
         if len(present) < 2 and not self._species.has_outside_reference:
-            others = f"also has {some_of(self._strangers, 3)}" if self._strangers else "has no other species"
+            others = f"also has {some_of(self._unknown, 3)}" if self._unknown else "has no other species"
             raise InputError(
                 f"only {self._reference!r} is in both the tree and the alignment{self._where}, and a scan "
                 f"needs two. The tree also has {some_of(self._absent, 3)}; the alignment {others}."
                 f"{self._rename_hint()}",
                 self._path,
             )
-
         if len(left := [tip for tip in present if tip not in self._excluded]) < 2:
             raise InputError(
                 f"of the species that are not excluded, the alignment has {some_of(left)}, and a scan needs "

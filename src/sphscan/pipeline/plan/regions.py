@@ -1,4 +1,4 @@
-"""The regions once all of the alignment's chromosomes are known, and what users should hear about them."""
+"""Matches the regions to the alignment's chromosomes, and warns of those that hold nothing."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,7 +12,7 @@ from sphscan.formats.annotations.chromosome_names import Spellings, both_sides, 
 from sphscan.formats.io.urls import Source
 from sphscan.kernels.packing import CODES
 from sphscan.pipeline.annotations import ALIASES_HINT
-from sphscan.pipeline.ingest.shards import Lane
+from sphscan.pipeline.ingest.shards import Subshard
 from sphscan.pipeline.keys import chrom_of, position_of
 from sphscan.pipeline.region_settings import chosen_regions
 from sphscan.pipeline.regions import Region, RegionFilter, span_keys
@@ -21,7 +21,7 @@ from sphscan.pipeline.store.tiles import NO_KEY, Tile, TileReader, TileWriter
 
 
 class PlannedRegions:
-    """`spans_of` has the alignment's spellings, and is empty if the whole alignment is wanted."""
+    """The regions. `spans_of` has the alignment's chromosome names, and is empty without regions."""
 
     def __init__(self, settings: Settings, spellings: Spellings, chrom_names: Sequence[str]) -> None:
         self._settings, self._spellings, self._chrom_names = settings, spellings, chrom_names
@@ -35,25 +35,26 @@ class PlannedRegions:
             own = self._matches.get(name, name)
             self.spans_of[own] = np.vstack([self.spans_of[own], spans]) if own in self.spans_of else spans
 
-    def narrowed(self, lanes: list[Lane], reader: TileReader, folder: Path) -> list[Lane]:
-        """Ingest must keep `chr1` for a region on `1`, as it cannot know that the alignment has a `1` too."""
+    def narrowed(self, subshards: list[Subshard], reader: TileReader, folder: Path) -> list[Subshard]:
+        """Drops what ingest kept in doubt, such as `chr1` for a region on `1` if a `1` exists too."""
         candidates = self._spellings.candidates_among(self._given)
         if not self._given or sum(len(candidates(name)) for name in self._chrom_names) == len(self._matches):
-            return lanes
+            return subshards
         return [
-            self._narrowed(lane, reader, folder / f"narrowed{number}") for number, lane in enumerate(lanes)
+            self._narrowed(subshard, reader, folder / f"narrowed{number}")
+            for number, subshard in enumerate(subshards)
         ]
 
-    def _narrowed(self, lane: Lane, reader: TileReader, stem: Path) -> Lane:
+    def _narrowed(self, subshard: Subshard, reader: TileReader, stem: Path) -> Subshard:
         exact = RegionFilter(self.spans_of, lambda chrom: [chrom])
         with TileWriter(stem, reader.n_species, CODES) as writer:
-            for tile in lane.tiles:
+            for tile in subshard.tiles:
                 keys, codes = reader.read([tile])
-                inside = np.flatnonzero(exact.contains(keys, lane.tally.chrom_names))
-                lane.tally.counts["bases.outside_regions"] += len(keys) - len(inside)
+                inside = np.flatnonzero(exact.contains(keys, subshard.statistics.chrom_names))
+                subshard.statistics.counts["bases.outside_regions"] += len(keys) - len(inside)
                 if len(inside):
                     writer.write_columns(keys[inside], codes[:, inside])
-        return replace(lane, tiles=writer.tiles)
+        return replace(subshard, tiles=writer.tiles)
 
     def nothing_inside(self, path: Source | None) -> InputError:
         hint = ". Positions are those of the reference."
@@ -67,7 +68,7 @@ class PlannedRegions:
         return InputError(f"no aligned base is in the regions ({some_of(given, 3)}){hint}", path)
 
     def warnings(self, names: Sequence[str], tiles: Sequence[Tile], reader: TileReader) -> list[str]:
-        """`names` are the run's chromosomes, in the order of their numbers."""
+        """Warnings of unmatched and empty regions. `names` are the chromosomes by their final numbers."""
         keys = span_keys(self.spans_of, {name: number for number, name in enumerate(names)})
         warnings = []
         if self._unmatched:
@@ -85,7 +86,7 @@ class PlannedRegions:
 
 
 def _first_keys_from(lows: Integers, tiles: Sequence[Tile], reader: TileReader) -> Integers:
-    """The lowest stored key that is not below each."""
+    """The lowest stored key at or above each of `lows`."""
     order, found = lows.argsort(), np.full(len(lows), NO_KEY)
     ends = lows[order].searchsorted([tile.last for tile in tiles], "right")
     for tile, rows in zip(tiles, np.split(order, ends), strict=False):

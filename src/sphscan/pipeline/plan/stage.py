@@ -12,10 +12,10 @@ from sphscan.formats.io.atomic import atomic_folder
 from sphscan.pipeline.annotations import ALIASES_HINT, Chromosomes, spellings_of
 from sphscan.pipeline.ingest.chromosomes import RunSizes, check_chromosome_count, natural_order
 from sphscan.pipeline.ingest.duplicate_rows import count_bases_only_in
-from sphscan.pipeline.ingest.shards import Lane, read_shard
+from sphscan.pipeline.ingest.shards import Subshard, read_shard
 from sphscan.pipeline.keys import POSITION_BITS
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.plan.input_statistics import Account
+from sphscan.pipeline.plan.input_statistics import InputStatistics
 from sphscan.pipeline.plan.merge import InputTile, merge_tiles, renumbered
 from sphscan.pipeline.plan.regions import PlannedRegions
 from sphscan.pipeline.plan.survey import Survey
@@ -25,16 +25,79 @@ from sphscan.pipeline.store.tiles import TileReader
 from sphscan.pipeline.versioned import write_versioned_json
 
 
-class ChromosomeGroups(NamedTuple):
+def plan_chunks(
+    settings: Settings, layout: Layout, n_parts: int, group_patterns: Sequence[str], threads: int = 1
+) -> None:
+    """Writes `layout.plan`. `group_patterns` has a name or shell pattern for each model's chromosomes."""
+    shards = [read_shard(layout.shard(part)) for part in range(n_parts)]
+    species, subshards = shards[0].species, [subshard for shard in shards for subshard in shard.subshards]
+    assert shards[0].reference is not None
+    reference, reader = species.names[shards[0].reference], TileReader(len(species.names))
+    per_subshard = [subshard.statistics for subshard in subshards]
+    index_uses = [shard.index_use for shard in shards if shard.index_use]
+    run_sizes = RunSizes(
+        (row for each in per_subshard for row in zip(each.chrom_names, each.chrom_sizes, strict=True)),
+        (name for use in index_uses for name in use.chrom_names),
+    )
+    sizes, spellings = run_sizes.sizes, spellings_of(settings, reference)
+    regions = PlannedRegions(settings, spellings, list(sizes))
+    check_chromosome_count(len(regions.chrom_names))
+    others = [name for name in sizes if name not in regions.chrom_names]
+    chromosomes = Chromosomes(reference, [name for name in sizes if name in regions.chrom_names], others)
+    groups = _group_chromosomes(group_patterns, chromosomes, spellings)
+    group_of = groups.group_of
+    names = sorted(group_of, key=lambda name: (group_of[name], natural_order(name), name))
+    group_starts = np.searchsorted([group_of[name] for name in names], range(len(group_patterns) + 1))
+
+    with atomic_folder(layout.plan) as folder:
+        subshards = regions.narrowed(subshards, reader, folder)
+        statistics = InputStatistics(settings, species, reference, per_subshard, regions, index_uses)
+        tiles, letters_lost = merge_tiles(list(_renumbered_tiles(subshards, names)), reader, folder, threads)
+        duplicate_rows = [subshard.duplicate_rows for subshard in subshards if subshard.duplicate_rows]
+        n_only_in_duplicates = count_bases_only_in(duplicate_rows, names, regions.spans_of, tiles, reader)
+        statistics.record_merge(sum(tile.n_bases for tile in tiles), n_only_in_duplicates, letters_lost)
+        group_edges = (group_starts << POSITION_BITS).tolist()
+        surveys = [Survey(tiles, reader, low, high) for low, high in pairwise(group_edges)]
+        files = write_index(folder / INDEX_FILE, tiles)
+        record = {
+            "species": species.names,
+            "reference": reference,
+            "chrom_names": names,
+            "other_chrom_names": others,
+            "chrom_sizes": [sizes[name] for name in names],
+            "chrom_ends": run_sizes.known_ends(names),
+            "chrom_widths": run_sizes.widths(names),
+            "files": [
+                str((layout.plan / file.name if file.parent == folder else file).relative_to(layout.work))
+                for file in files
+            ],
+            "chunks": _chunks(surveys, group_edges, settings.chunk_size),
+            "pattern_samples": [
+                b64encode(each.pattern_sample(threads).tobytes()).decode() for each in surveys
+            ],
+            "stretch_samples": [each.stretch_sample() for each in surveys],
+            "account": statistics.record(),
+            "notes": [*statistics.notes(), *regions.notes, *groups.notes],
+            "warnings": [
+                *statistics.warnings(),
+                *run_sizes.warnings(),
+                *regions.warnings(names, tiles, reader),
+                *groups.warnings,
+            ],
+        }
+        write_versioned_json(folder / PLAN_FILE, record)
+
+
+class _ChromosomeGroups(NamedTuple):
     group_of: dict[str, int]
     notes: list[str]
     warnings: list[str]
 
 
-def group_chromosomes(
+def _group_chromosomes(
     patterns: Sequence[str], chromosomes: Chromosomes, spellings: Spellings
-) -> ChromosomeGroups:
-    """A chromosome's group is the first name or shell pattern that matches it; the last takes the rest."""
+) -> _ChromosomeGroups:
+    """Gives each chromosome the first name or shell pattern that matches it, or else the last."""
     group_of, respelt = dict.fromkeys(chromosomes.names, len(patterns) - 1), dict[str, str]()
     for group, pattern in reversed(list(enumerate(patterns[:-1]))):
         for name in spellings.match_pattern(pattern, [*chromosomes.names, *chromosomes.others]):
@@ -47,79 +110,17 @@ def group_chromosomes(
             f"{len(unused):,} of {len(patterns) - 1:,} `chromosome_models` were used for no chromosome: "
             f"{both_sides(unused, chromosomes.names)} {ALIASES_HINT}"
         )
-    return ChromosomeGroups(group_of, respelling_notes(respelt, "`chromosome_models`"), warnings)
+    return _ChromosomeGroups(group_of, respelling_notes(respelt, "`chromosome_models`"), warnings)
 
 
-def plan_chunks(
-    settings: Settings, layout: Layout, n_parts: int, group_patterns: Sequence[str], threads: int = 1
-) -> None:
-    """`group_patterns` has a name or a shell pattern for each model's chromosomes."""
-    shards = [read_shard(layout.shard(part)) for part in range(n_parts)]
-    species, lanes = shards[0].species, [lane for shard in shards for lane in shard.lanes]
-    assert shards[0].reference is not None
-    reference, reader = species.names[shards[0].reference], TileReader(len(species.names))
-    index_uses = [shard.index_use for shard in shards if shard.index_use]
-    measured = RunSizes(
-        (row for lane in lanes for row in zip(lane.tally.chrom_names, lane.tally.chrom_sizes, strict=True)),
-        (name for use in index_uses for name in use.chrom_names),
-    )
-    sizes, spellings = measured.sizes, spellings_of(settings, reference)
-    regions = PlannedRegions(settings, spellings, list(sizes))
-    check_chromosome_count(len(regions.chrom_names))
-    others = [name for name in sizes if name not in regions.chrom_names]
-    chromosomes = Chromosomes(reference, [name for name in sizes if name in regions.chrom_names], others)
-    groups = group_chromosomes(group_patterns, chromosomes, spellings)
-    group_of = groups.group_of
-    names = sorted(group_of, key=lambda name: (group_of[name], natural_order(name), name))
-    group_starts = np.searchsorted([group_of[name] for name in names], range(len(group_patterns) + 1))
-
-    with atomic_folder(layout.plan) as folder:
-        lanes = regions.narrowed(lanes, reader, folder)
-        account = Account(settings, species, reference, lanes, regions, index_uses)
-        tiles, letters_lost = merge_tiles(list(_renumbered_tiles(lanes, names)), reader, folder, threads)
-        further_rows = [lane.further_rows for lane in lanes if lane.further_rows]
-        n_further = count_bases_only_in(further_rows, names, regions.spans_of, tiles, reader)
-        account.record_merge(sum(tile.n_bases for tile in tiles), n_further, letters_lost)
-        group_edges = (group_starts << POSITION_BITS).tolist()
-        surveys = [Survey(tiles, reader, low, high) for low, high in pairwise(group_edges)]
-        files = write_index(folder / INDEX_FILE, tiles)
-        record = {
-            "species": species.names,
-            "reference": reference,
-            "chrom_names": names,
-            "other_chrom_names": others,
-            "chrom_sizes": [sizes[name] for name in names],
-            "chrom_ends": measured.known_ends(names),
-            "chrom_widths": measured.widths(names),
-            "files": [
-                str((layout.plan / file.name if file.parent == folder else file).relative_to(layout.work))
-                for file in files
-            ],
-            "chunks": _chunks(surveys, group_edges, settings.chunk_size),
-            "pattern_samples": [
-                b64encode(each.pattern_sample(threads).tobytes()).decode() for each in surveys
-            ],
-            "stretch_samples": [each.stretch_sample() for each in surveys],
-            "account": account.record(),
-            "notes": [*account.notes(), *regions.notes, *groups.notes],
-            "warnings": [
-                *account.warnings(),
-                *measured.warnings(),
-                *regions.warnings(names, tiles, reader),
-                *groups.warnings,
-            ],
-        }
-        write_versioned_json(folder / PLAN_FILE, record)
-
-
-def _renumbered_tiles(lanes: Sequence[Lane], names: Sequence[str]) -> Iterator[InputTile]:
+def _renumbered_tiles(subshards: Sequence[Subshard], names: Sequence[str]) -> Iterator[InputTile]:
     number_of = {name: number for number, name in enumerate(names)}
-    for lane in lanes:
+    for subshard in subshards:
         # A chromosome outside the regions has no bases, so any number will do.
         numbers = np.array(
-            [number_of.get(name, len(names) - 1) for name in lane.tally.chrom_names], dtype=np.int64
+            [number_of.get(name, len(names) - 1) for name in subshard.statistics.chrom_names], dtype=np.int64
         )
-        yield from (renumbered(tile, numbers) for tile in lane.tiles)
+        yield from (renumbered(tile, numbers) for tile in subshard.tiles)
 
 
 def _chunks(surveys: Sequence[Survey], group_edges: Sequence[int], chunk_size: int) -> list[dict[str, Any]]:

@@ -24,7 +24,7 @@ INDEX_FILE = "tiles.parquet"
 
 
 class Chunk(NamedTuple):
-    """A score job. `pieces` are ascending keys; between two lies one thread's unit of work."""
+    """One score job's input. `pieces` are the ascending keys that bound its threads' units of work."""
 
     group: int
     n_bases: int
@@ -32,7 +32,7 @@ class Chunk(NamedTuple):
 
 
 class ChunkStore:
-    """Chromosomes are numbered by group, then in natural order. Chunks cover the keys from 0 up."""
+    """Reads a plan. Chromosomes are numbered by group, then in natural order; chunks cover all keys."""
 
     def __init__(self, layout: Layout) -> None:
         record = read_versioned_json(layout.plan / PLAN_FILE)
@@ -59,7 +59,7 @@ class ChunkStore:
         self.reader = TileReader(len(self.species))
 
     def read(self, low_key: int, high_key: int) -> tuple[Keys, Codes]:
-        """Every reference base from `low_key` up to `high_key`, in order. It is safe in threads."""
+        """The keys and columns from `low_key` up to `high_key`, in order. Threads may call this."""
         return self.reader.read(self.tiles_between(low_key, high_key), low_key, max(low_key, high_key))
 
     def tiles_between(self, low_key: int, high_key: int) -> list[Tile]:
@@ -68,7 +68,7 @@ class ChunkStore:
         return self._tiles(lasts.searchsorted(low_key), firsts.searchsorted(high_key))
 
     def read_spans(self, spans: Integers) -> tuple[Keys, Codes]:
-        """Likewise for ascending rows of a low and a high key, however far apart they lie."""
+        """The keys and columns in ascending rows of a low and a high key, however far apart they lie."""
         firsts, lasts = self._index[:2]
         touched = np.column_stack([lasts.searchsorted(spans[:, 0]), firsts.searchsorted(spans[:, 1])])
         parts = [self.reader.read([])]
@@ -80,19 +80,19 @@ class ChunkStore:
         return np.concatenate(keys_of_tiles), np.hstack(codes_of_tiles)
 
     def group_at(self, keys: Keys | int) -> Integers:
-        """That of the chromosome of each key."""
+        """The model group of each key's chromosome."""
         ends, groups = self._ends_and_groups
         return groups[ends.searchsorted(keys, "right")]
 
     def pattern_sample(self, group: int) -> NDArray[np.bool_]:
-        """Who is observed, `[species, base]`, at a sample of the group's bases with two or more species."""
+        """Which species have a base, `[species, base]`, at a sample of the group's scorable bases."""
         packed = np.frombuffer(b64decode(self._samples[group]), np.uint8).reshape(
             -1, -(-len(self.species) // 8)
         )
         return np.unpackbits(packed, axis=1, count=len(self.species)).T.astype(bool, order="C")
 
     def stretch_sample(self, group: int) -> tuple[int, list[tuple[int, int]]]:
-        """How many such bases the group has, and the spans of keys of a sample of its stretches."""
+        """The group's number of scorable bases, and the start and end keys of evenly spread samples of it."""
         n_scorable, spans = self._stretches[group]
         return n_scorable, spans
 
@@ -112,7 +112,7 @@ class ChunkStore:
 
 
 def write_index(path: Path, tiles: Sequence[Tile]) -> list[Path]:
-    """Writes a row for each tile, and returns the files that it numbers."""
+    """Writes a row for each tile, and returns the tiles' files in the order of their numbers."""
     number_of = {file: number for number, file in enumerate(dict.fromkeys(tile.file for tile in tiles))}
     fields = np.array([(*tile[:4], number_of[tile.file], *tile[5:]) for tile in tiles], dtype=np.int64)
     columns = [to_arrow(field, pa.int64()) for field in fields.T]

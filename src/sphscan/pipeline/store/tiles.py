@@ -27,12 +27,12 @@ _TILE_WIDTHS = (1 << 8, 1 << 16)
 # length of each run of consecutive keys; the others are those of `packing.Packed`.
 _HEADER = struct.Struct("<8I")
 _RUNS, _OBSERVED, _DIFFERING, _CHANGES = range(4)
-# Only `observed` gains enough from it.
+# Only `observed` gains enough from compression.
 _CODEC = "lz4_raw"
 
 
 class Tile(NamedTuple):
-    """`first` and `last` are its lowest and highest keys: the stored ones plus `shift`.
+    """A tile's index entry. `first` and `last` are its lowest and highest stored keys plus `shift`.
 
     A base is scorable if it has two or more species.
     """
@@ -51,7 +51,7 @@ def tile_width(n_species: int) -> int:
 
 
 def scorable_columns(observed: NDArray[np.int64]) -> NDArray[np.bool_]:
-    """From the bits of `kernels.packing`, and so in whole words."""
+    """Whether each column of packed bits has two or more species, padded to a multiple of 64 columns."""
     once, twice = np.zeros((2, observed.shape[1]), np.int64)
     packing.find_scorable(observed, once, twice)
     return np.unpackbits(twice.view(np.uint8), bitorder="little").view(bool)
@@ -64,7 +64,7 @@ def first_of_each_key(keys: Keys) -> NDArray[np.intp]:
 
 
 def letters_lost(keys: Keys, kept: NDArray[np.intp], cells: Codes, is_base: NDArray[np.bool_]) -> Integers:
-    """For each species, its bases in columns that `first_of_each_key` drops, where the kept one has none."""
+    """Each species' count of bases in the columns not `kept`, where the kept column lacks the species."""
     if len(kept) == len(keys):
         return np.zeros(len(cells), np.int64)
     dropped = np.delete(np.arange(len(keys)), kept)
@@ -73,7 +73,7 @@ def letters_lost(keys: Keys, kept: NDArray[np.intp], cells: Codes, is_base: NDAr
 
 
 class TileWriter:
-    """Writes a file named after `stem`. A tile is made in `keys` and `cells`, which has a spare row.
+    """Writes tiles to `stem`.tiles. Callers fill `keys` and `cells`, which has a spare row, then `write`.
 
     `symbols` is `packing.LETTERS` or `packing.CODES`.
     """
@@ -86,10 +86,8 @@ class TileWriter:
         self.n_letters = self.n_foreign_letters = 0
         self._path, self._n_species, self._symbols = stem.with_name(f"{stem.name}.tiles"), n_species, symbols
         self._observed = np.empty(n_species * width // MASK_WIDTH, dtype=np.int64)
-        self._differing, self._changes = (
-            np.empty_like(self._observed),
-            np.empty(2 * len(self._observed) + 2, np.int64),
-        )
+        self._differing = np.empty_like(self._observed)
+        self._changes = np.empty(2 * len(self._observed) + 2, np.int64)
         self._open_file = ExitStack()
 
     def __enter__(self) -> Self:
@@ -103,7 +101,7 @@ class TileWriter:
         observed = self._observed[: self._n_species * -(-n_bases // MASK_WIDTH)].reshape(self._n_species, -1)
         packed = packing.Packed(observed, self._differing, self._changes)
         n_words, n_changes, n_dna, n_foreign = packing.pack(
-            self.cells.ravel(), n_bases, self._symbols, packed, _nothing_above(observed)
+            self.cells.ravel(), n_bases, self._symbols, packed, _zeroed_scratch(observed)
         )
         self.n_letters += n_dna + n_foreign
         self.n_foreign_letters += n_foreign
@@ -142,7 +140,7 @@ class TileWriter:
 
 
 class TileReader:
-    """May be shared between threads."""
+    """Reads tiles from their files. Threads may share a reader."""
 
     def __init__(self, n_species: int) -> None:
         self.n_species = n_species
@@ -154,9 +152,9 @@ class TileReader:
         return _keys_of(runs, tile)
 
     def observed(self, tiles: Sequence[Tile]) -> Iterator[NDArray[np.int64]]:
-        """Each tile's bits that tell who has a base."""
+        """Each tile's packed bits, `[species, word]`, that are set where a species has a base."""
         for tile, (_, observed) in zip(tiles, self._fields(tiles, _OBSERVED), strict=True):
-            yield self._expanded(observed, tile)
+            yield self._decompressed(observed, tile)
 
     def read(self, tiles: Sequence[Tile], low: int = 0, high: int = NO_KEY) -> tuple[Keys, Codes]:
         """The columns of the tiles, one after another, with keys from `low` up to `high`."""
@@ -168,7 +166,7 @@ class TileReader:
             is_whole = low <= tile.first and tile.last < high
             start, end = (0, len(keys)) if is_whole else keys.searchsorted([low, high]).tolist()
             packed = packing.Packed(
-                self._expanded(observed, tile), differing.view(np.int64), changes.view(np.int64)
+                self._decompressed(observed, tile), differing.view(np.int64), changes.view(np.int64)
             )
             loaded.append((keys[start:end], start, packed))
         all_keys = np.concatenate([np.empty(0, np.int64), *(keys for keys, *_ in loaded)])
@@ -176,12 +174,12 @@ class TileReader:
         to = 0
         for keys, start, packed in loaded:
             packing.unpack(
-                packed, _nothing_above(packed.observed), start, start + len(keys), codes.ravel(), to
+                packed, _zeroed_scratch(packed.observed), start, start + len(keys), codes.ravel(), to
             )
             to += len(keys)
         return all_keys, codes
 
-    def _expanded(self, observed: NDArray[np.uint8], tile: Tile) -> NDArray[np.int64]:
+    def _decompressed(self, observed: NDArray[np.uint8], tile: Tile) -> NDArray[np.int64]:
         n_bytes = 8 * self.n_species * -(-tile.n_bases // MASK_WIDTH)
         return np.frombuffer(pa.decompress(observed, n_bytes, _CODEC), np.int64).reshape(self.n_species, -1)
 
@@ -206,7 +204,7 @@ def _read_fields(file: BufferedReader, offset: int, last: int) -> list[NDArray[n
     return fields
 
 
-def _nothing_above(observed: NDArray[np.int64]) -> NDArray[np.int64]:
+def _zeroed_scratch(observed: NDArray[np.int64]) -> NDArray[np.int64]:
     return np.zeros((observed.shape[1], 2), np.int64)
 
 
