@@ -29,7 +29,7 @@ from sphscan.pipeline.store.tiles import TileWriter, first_of_each_key, letters_
 # About a third of a protein's letters are neither bases nor IUPAC codes.
 _MAX_FOREIGN_FRACTION, _FOREIGN_ALLOWANCE = 0.2, 20
 # A tile of more chromosomes than this is not split: rewriting it in the plan costs less than tiny tiles do.
-MAX_SPLIT_CHROMOSOMES = 64
+MAX_SPLIT_CHROMOSOMES = 32
 
 
 @dataclass
