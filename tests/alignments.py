@@ -1,4 +1,4 @@
-"""Small random alignments, the ways to write them, and a plain statement of what ingest must make of them."""
+"""Small random alignments, the ways to write them, and a reference implementation of ingest."""
 
 import struct
 import zlib
@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sphscan.formats.io.streams import BGZF_END
-from sphscan.pipeline.ingest.parts import ingest_part, parts_of_run
 from sphscan.pipeline.ingest.species import Species, with_reference
+from sphscan.pipeline.ingest.stage import ingest_part, parts_of_run
 from sphscan.pipeline.keys import chrom_of, position_of
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.plan.stage import plan_chunks
@@ -68,7 +68,7 @@ def maf_text(blocks):
 
 
 def species_and_chrom(name):
-    """Of a row. The longest of SPECIES that fits counts; without any, the species is empty."""
+    """Splits a row's name after the longest of SPECIES that fits. The species is empty if none does."""
     species = max((tip for tip in SPECIES if f"{name}.".startswith(f"{tip}.")), key=len, default="")
     return species, name[len(species) + 1 :] or name
 
@@ -139,7 +139,7 @@ def ingest(folder, *inputs, species=SPECIES, threads=1, groups=("*",), **options
     parts = parts_of_run(settings, rows)
     for number, part in enumerate(parts):
         ingest_part(settings, layout, rows, number, part, threads)
-    plan_chunks(settings, layout, len(parts), groups)
+    plan_chunks(settings, layout, len(parts), groups, threads)
     return ChunkStore(layout)
 
 
