@@ -21,7 +21,7 @@ SLOW_FILES = {
         "power",
         "rate_test",
         "releases",
-        "slow_twin",
+        "reference_implementation",
         "sph",
     )
 }

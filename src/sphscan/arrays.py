@@ -11,7 +11,7 @@ Codes = NDArray[np.uint8]
 POSITION_BITS = 40
 
 
-def places_in(firsts: Integers, ends: Integers) -> Integers:
+def expand_ranges(firsts: Integers, ends: Integers) -> Integers:
     """The integers of each range [first, end), concatenated."""
     lengths = ends - firsts
     return np.arange(lengths.sum()) + np.repeat(ends - lengths.cumsum(), lengths)

@@ -25,7 +25,7 @@ def test_f81_makes_one_substitution_in_a_unit_of_length(capsys):
 def test_a_duplicate_row_of_the_reference_is_counted():
     summary = scan(inputs="neutral.mod second_reference_row.maf")
     assert summary.account["bases"]["skipped"]["only_in_further_rows"] == 60
-    assert any("only in further rows" in each and ": 60." in each for each in summary.warnings)
+    assert any("only in duplicate rows" in each and ": 60." in each for each in summary.warnings)
 
 
 def test_two_blocks_of_fasta():

@@ -339,7 +339,7 @@ def test_the_command_and_what_a_scan_then_says(capsys):
         [Row(name, "chr1", at, "ACGT" * 25) for name in ("ape", "vole", "goat")] for at in range(0, 3000, 100)
     ]
     cases.write("alignment.maf", maf_text(rows))
-    assert "alignment.maf.tai: 30 places on 1 sequence" in cases.said(
+    assert "alignment.maf.tai: 30 positions on 1 sequence" in cases.said(
         "index alignment.maf --spacing 100", capsys
     )
     summary = cases.scan("--regions chr1:1000-1100", speed=("--method", "gerp"))
@@ -360,7 +360,10 @@ def test_the_command_and_what_a_scan_then_says(capsys):
         (bigmaf(BLOCKS), "has its own index"),
         (b">a\nACGT\n", "this is FASTA, but a .tai is for MAF or TAF"),
         (maf_text([[row.flipped() for row in BLOCKS[0]]]).encode(), "on the minus strand"),
-        (b"#taf\nAA ; i 0 a.c 0 + 9 i 1 b.c 0 + 9\nAA ; s 0 a.d 0 + 9\n", "does not give every row's place"),
+        (
+            b"#taf\nAA ; i 0 a.c 0 + 9 i 1 b.c 0 + 9\nAA ; s 0 a.d 0 + 9\n",
+            "does not give every row's coordinates",
+        ),
         (b"##maf\n", "no sequence rows"),
     ],
 )

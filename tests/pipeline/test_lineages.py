@@ -14,7 +14,7 @@ from sphscan.mapping.simulate import simulate_columns
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.model import span_sums
 from sphscan.pipeline.segments import blocks
-from sphscan.pipeline.summary.in_words import closing_lines
+from sphscan.pipeline.summary.in_words import MARKS, closing_lines
 from tests.regions import bases_within, count_false
 from tests.results import read_bed, run, scan
 from tests.support import DATA, shared
@@ -142,10 +142,10 @@ def test_gene_conversion_and_a_misaligned_species_are_marked(study):
         assert region.marks == [mark] and region.top_branch == ("gibbon" if name == "misaligned" else "apes")
     assert found["marked"] == {"gene_conversion": 1, "one_species": 1}
     page = (folder / "out/report.html").read_text()
-    assert re.findall('class="mark">(.*?)<', page) == [
-        f"{mark.replace('_', ' ')}?" for (mark,) in filter(None, regions.marks)
-    ]
-    assert "(1 like gene conversion; 1 like one species)" in "".join(closing_lines(Layout(folder / "out")))
+    assert re.findall('class="mark">(.*?)<', page) == [MARKS[mark] for (mark,) in filter(None, regions.marks)]
+    assert "(1 flagged as possible gBGC; 1 driven by one species)" in "".join(
+        closing_lines(Layout(folder / "out"))
+    )
 
 
 def test_long_branches_are_seen_and_allowed_for(study):
@@ -268,7 +268,7 @@ def test_a_lineage_that_is_down_to_one_species_is_not_marked_for_it(study, tmp_p
     found = scan(MODEL, study[0] / "a.fa", tmp_path, *options)["tests"]["apes"]["segments"]["accelerated"]
     assert any(each["top_branch"] == "gibbon" for each in found["strongest"])
     assert "one_species" not in found["marked"]
-    assert "Too few segments may hide" in "".join(closing_lines(Layout(tmp_path)))
+    assert "Too few segments were tested" in "".join(closing_lines(Layout(tmp_path)))
 
 
 def test_a_lineage_without_data_is_said_to_have_none(study, tmp_path):

@@ -10,8 +10,9 @@ from Bio.Seq import reverse_complement, translate
 
 from sphscan.mapping.derivatives import pack_columns
 from sphscan.pipeline.annotations import place_annotation
-from sphscan.pipeline.ingest.parts import ingest_part, split_inputs
+from sphscan.pipeline.ingest.parts import split_inputs
 from sphscan.pipeline.ingest.species import Species
+from sphscan.pipeline.ingest.stage import ingest_part
 from sphscan.pipeline.keys import chrom_of, make_key, position_of
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.model.fourfold import Fourfold

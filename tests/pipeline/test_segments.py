@@ -12,7 +12,7 @@ from sphscan.cli.main import main
 from sphscan.formats.trees.mod import format_model, read_model
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.segments import blocks
-from sphscan.pipeline.summary.background_check import own_rate
+from sphscan.pipeline.summary.background_check import measured_rate
 from sphscan.pipeline.summary.in_words import closing_lines
 from tests.regions import base_f1, bases_within, count_false, n_bases
 from tests.results import EXAMPLE_MODEL, annotated, bases_of, read_bed, run, scan, segments_of
@@ -291,7 +291,7 @@ def test_small_contigs_borrow_the_runs_rate_and_each_model_has_its_own(tmp_path)
 
 @pytest.mark.parametrize(
     ("gamma", "rate", "warning"),
-    [("", 1, None), ("", 0.35, "little but exons"), ("NRATECATS: 8\nALPHA: 0.7\n", 1, "from site to site")],
+    [("", 1, None), ("", 0.35, "little but exons"), ("NRATECATS: 8\nALPHA: 0.7\n", 1, "more between sites")],
 )
 def test_what_segments_cannot_allow_for_is_warned_of(gamma, rate, warning, tmp_path):
     (tmp_path / "true.mod").write_text(EXAMPLE_MODEL.read_text().replace("BACKGROUND", f"{gamma}BACKGROUND"))
@@ -319,7 +319,7 @@ def test_two_species_show_no_misfit_that_is_not_there(length, rate, tmp_path):
     alignment, _ = simulate(tmp_path, "--length", 400_000, model=model)
     summary = scan(model, alignment, tmp_path / "out", "--tables-only", "--chromosome-model", f"*={model}")
     (background,) = summary["background"]
-    assert (own_rate(background), background["dispersion"]) == (pytest.approx(rate, abs=0.06), 0)
+    assert (measured_rate(background), background["dispersion"]) == (pytest.approx(rate, abs=0.06), 0)
     assert [each for each in summary["warnings"] if "chromosome_models" not in each] == []
     assert "overstate" not in " ".join(closing_lines(Layout(tmp_path / "out")))
 

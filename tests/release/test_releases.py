@@ -119,7 +119,7 @@ def test_python_takes_its_keywords_and_reads_what_it_read(release):
 def test_its_regions_can_be_seen_close_up(release):
     chrom, start, end, *_ = Path("results/segments/apes.accelerated.bed").read_text().split()
     printed("plot", "results", f"{chrom}:{start}-{end}", "--close-up", "apes", "--out", "region.html")
-    assert "The greatest excess of substitutions" in Path("region.html").read_text()
+    assert "Largest excess of substitutions" in Path("region.html").read_text()
 
 
 def test_its_results_can_be_plotted(release):

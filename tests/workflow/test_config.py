@@ -10,7 +10,7 @@ import yaml
 from sphscan.cli import scan
 from sphscan.cli.main import main
 from sphscan.errors import InputError
-from sphscan.formats.alignments.name_map import read_name_map
+from sphscan.formats.trees.name_map import read_name_map
 from sphscan.pipeline.configuration.files import config_values, load_config
 from sphscan.pipeline.configuration.options import OPTIONS
 from sphscan.pipeline.configuration.schema_and_template import schema_text

@@ -90,10 +90,10 @@ def spanning_tree(tree: Tree, is_chosen: NDArray[np.bool_]) -> tuple[Tree, Integ
             names.append(tree.node_names[node])
             for child in below:
                 parents[child] = owners[node]
-    return Tree(np.array(parents), merged(tree.lengths, owners), tuple(names)), owners
+    return Tree(np.array(parents), sum_onto_branches(tree.lengths, owners), tuple(names)), owners
 
 
-def merged(values: NDArray[np.float64 | np.bool_], owners: Integers) -> Floats:
+def sum_onto_branches(values: NDArray[np.float64 | np.bool_], owners: Integers) -> Floats:
     """The sums of the old branches' values on the new ones."""
     return np.bincount(owners[owners >= 0], values[owners >= 0]).astype(float)
 

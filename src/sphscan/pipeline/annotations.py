@@ -12,7 +12,12 @@ import numpy as np
 from sphscan.arrays import Integers
 from sphscan.errors import InputError
 from sphscan.formats.annotations.cells import MAX_POSITION
-from sphscan.formats.annotations.chromosome_names import Spellings, both_sides, read_aliases, respelling_notes
+from sphscan.formats.annotations.chromosome_names import (
+    Spellings,
+    mismatch_hint,
+    read_aliases,
+    respelling_notes,
+)
 from sphscan.formats.annotations.features import Features, Wanted
 from sphscan.formats.io.file_versions import file_versions
 from sphscan.formats.io.printable import one_word
@@ -91,7 +96,8 @@ def place_annotation(settings: Settings, key: str, chromosomes: Chromosomes) -> 
     if number_of.keys().isdisjoint(matches.values()):
         hint = "They lie outside its regions." if matches else ALIASES_HINT
         raise InputError(
-            f"no feature is on a chromosome of this run: {both_sides(counts, chromosomes.names)} {hint}", path
+            f"no feature is on a chromosome of this run: {mismatch_hint(counts, chromosomes.names)} {hint}",
+            path,
         )
     warnings = []
     if unmatched := [name for name in counts if name not in matches]:
@@ -99,7 +105,7 @@ def place_annotation(settings: Settings, key: str, chromosomes: Chromosomes) -> 
         warnings.append(
             f"{n_lost:,} of {len(features):,} features of {path.name} were not used. The alignment lacks "
             f"{len(unmatched):,} of the file's {len(counts):,} chromosomes: "
-            f"{both_sides(unmatched, everywhere)} {ALIASES_HINT}"
+            f"{mismatch_hint(unmatched, everywhere)} {ALIASES_HINT}"
         )
     if respelt := respelling_notes(matches, path.name):
         features = replace(features, chroms=[matches.get(name, name) for name in features.chroms])

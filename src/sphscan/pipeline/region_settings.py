@@ -10,8 +10,8 @@ from sphscan.arrays import Integers
 from sphscan.errors import InputError, UsageError
 from sphscan.formats.annotations.cells import NOT_A_FEATURE
 from sphscan.formats.annotations.features import Wanted
-from sphscan.formats.io.text import read_lines
 from sphscan.formats.io.urls import Source
+from sphscan.formats.text import read_lines
 from sphscan.pipeline.annotations import remembered_features
 from sphscan.pipeline.regions import Region, SpansByChromosome, parse_region
 from sphscan.pipeline.settings import Settings

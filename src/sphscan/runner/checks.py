@@ -19,8 +19,9 @@ from sphscan.phylo.derived_trees import bifurcate
 from sphscan.phylo.model import Model
 from sphscan.phylo.tree import Tree
 from sphscan.pipeline.annotations import place_annotation, read_annotation
-from sphscan.pipeline.ingest.parts import SMALL_FILE_BYTES, InputPart, parts_of_run
+from sphscan.pipeline.ingest.parts import SMALL_FILE_BYTES, InputPart
 from sphscan.pipeline.ingest.species import Species, with_reference
+from sphscan.pipeline.ingest.stage import parts_of_run
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.model.models import Models, read_scan_model, read_unrestricted_model
 from sphscan.pipeline.region_settings import chosen_regions, typed_regions

@@ -46,7 +46,7 @@ def _doubts_from_first_rows(run: Run) -> Iterator[str]:
     rows = {
         row: None
         for path in settings.alignments
-        for row in islice(first_row_names(path, names, most_bytes=_MAX_BYTES_OF_A_FILE), n_rows)
+        for row in islice(first_row_names(path, names, max_bytes=_MAX_BYTES_OF_A_FILE), n_rows)
     }
     chroms = [chrom for species, chrom in map(names.split, rows) if species == reference]
     unread = "The alignment is too large for a dry run to read, so only the run can tell."

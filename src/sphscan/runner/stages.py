@@ -8,7 +8,7 @@ from dataclasses import fields
 from itertools import product
 
 from sphscan.phylo.branches import ALL_BRANCHES
-from sphscan.pipeline.ingest.parts import ingest_part
+from sphscan.pipeline.ingest.stage import ingest_part
 from sphscan.pipeline.layout import UNFINISHED
 from sphscan.pipeline.settings import FIT_KEYS, MAX_PIECE_BASES, Settings
 from sphscan.runner.stage import ENTRY_POINTS, STAGES, Findings, Job, Stage, Workload

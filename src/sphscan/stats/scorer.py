@@ -58,7 +58,7 @@ class WindowScorer(Protocol):
 
 
 @runtime_checkable
-class SparingScorer(Protocol):
+class LazyScorer(Protocol):
     """An all-branch test that can skip costly terms, which few sites and windows need."""
 
     def terms_of_sites(self, codes: Codes) -> Floats:

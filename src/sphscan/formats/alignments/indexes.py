@@ -65,7 +65,7 @@ def excerpt_bounds(sizes: Integers, is_apart: NDArray[np.bool_]) -> Iterator[tup
     return pairwise([*np.flatnonzero(is_apart | (np.diff(shares, prepend=-1) > 0)).tolist(), len(sizes)])
 
 
-def in_shares(excerpts: Sequence[Excerpt], count: int) -> list[tuple[Excerpt, ...]]:
+def split_excerpts(excerpts: Sequence[Excerpt], count: int) -> list[tuple[Excerpt, ...]]:
     """Splits the excerpts, in order, into at most `count` groups of about equal size."""
     sizes = np.array([excerpt.n_bytes for excerpt in excerpts])
     shares = (sizes.cumsum() - sizes) * count // (sizes.sum() + 1)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sphscan.arrays import places_in
+from sphscan.arrays import expand_ranges
 from sphscan.errors import InputError, UsageError
 from sphscan.formats.alignments.maf import MafReader
 from sphscan.formats.alignments.recognition import alignment_format
@@ -142,7 +142,7 @@ class Stencil:
 
     def positions(self) -> NDArray[np.int64]:
         """The position of each reference base."""
-        return places_in(self._starts, self._starts + self._sizes)
+        return expand_ranges(self._starts, self._starts + self._sizes)
 
     def maf(self, codes: NDArray[np.uint8], shift: int, chrom_size: int) -> NDArray[np.uint8]:
         """The text with the letters of `codes[tip, column]`, moved along the reference by `shift`."""
@@ -156,7 +156,7 @@ class Stencil:
     def matrix(self, codes: NDArray[np.uint8]) -> NDArray[np.uint8]:
         """The letters that `maf` would write, as `[tip, column]`, with gaps where a block lacks a tip."""
         offsets, tips, columns, widths = self._rows.T
-        within = places_in(0 * widths, widths)
+        within = expand_ranges(0 * widths, widths)
         letters = np.full(codes.shape, ord(GAP), np.uint8)
         cells = np.repeat(tips * codes.shape[1] + columns, widths) + within
         # In reverse, so that a species' first row overwrites its duplicate rows.

@@ -8,8 +8,8 @@ from fnmatch import fnmatchcase
 
 from sphscan.errors import InputError, some_of
 from sphscan.formats.annotations.cells import split_at
-from sphscan.formats.io.text import read_lines
 from sphscan.formats.io.urls import Source
+from sphscan.formats.text import read_lines
 
 _KNOWN_SOURCE = re.compile(r"(?i)\b(ensembl|genbank|refseq|assembly|ucsc|ncbi|custom|insdc)\b")
 _SOURCES = re.compile(r"[A-Za-z_-]+(,[A-Za-z_-]+)*")
@@ -114,7 +114,7 @@ def respelling_notes(matches: Mapping[str, str], source: str) -> list[str]:
     return [f"Chromosomes of {source} were read as the alignment spells them: {shown}{more}."] * bool(pairs)
 
 
-def both_sides(asked: Iterable[str], chrom_names: Sequence[str]) -> str:
+def mismatch_hint(asked: Iterable[str], chrom_names: Sequence[str]) -> str:
     """Describes a mismatch of names, by a chromosome that both lists seem to share if there is one."""
     wanted = list(dict.fromkeys(asked))
     known = {core: name for name in chrom_names for core in _guesses(name)}

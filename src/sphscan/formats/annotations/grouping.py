@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sphscan.arrays import Integers, places_in
+from sphscan.arrays import Integers, expand_ranges
 from sphscan.errors import some_of
 from sphscan.formats.annotations.features import Container, Features
 from sphscan.formats.annotations.transcripts import GENE, OTHER, PART, TRANSCRIPT, level_of
@@ -64,7 +64,7 @@ def group_features(features: Features, by: str, are_all_parts: bool) -> Groups:
                     gene_names.append(symbol or gene_id)
                 runs.append((first, end, number_of[key]))
     firsts, ends, owners = np.array(runs).T
-    part_rows, part_owners = rows[places_in(firsts, ends)], owners.repeat(ends - firsts)
+    part_rows, part_owners = rows[expand_ranges(firsts, ends)], owners.repeat(ends - firsts)
     lowest = np.full(len(number_of), OTHER)
     np.minimum.at(lowest, part_owners, levels[part_rows])
     is_used = levels[part_rows] == lowest[part_owners]

@@ -16,8 +16,8 @@ from sphscan.formats.annotations.headerless import (
     parser_by_first_lines,
 )
 from sphscan.formats.annotations.tables import IN_UNITS, Header, header_with_unit, read_header, table_columns
-from sphscan.formats.io.text import read_lines
 from sphscan.formats.io.urls import as_source
+from sphscan.formats.text import read_lines
 
 _NAME_OF_START = re.compile("start|begin|from|pos", re.IGNORECASE)
 _DATA = re.compile(r"[-+]?\d|\S+:\d[\d,]*-\d")

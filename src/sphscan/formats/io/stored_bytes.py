@@ -32,7 +32,7 @@ class Stream(io.RawIOBase):
         self._readinto = readinto
         self._ahead = b""
         self.is_recoded = False
-        self.most_looked_ahead = _MAX_LOOK_AHEAD  # For `matches`, which buffers all that it sees.
+        self.max_look_ahead = _MAX_LOOK_AHEAD  # For `matches`, which buffers all that it sees.
 
     @classmethod
     def of_buffers(cls, buffers: Iterator[bytes | memoryview]) -> "Stream":
@@ -62,7 +62,7 @@ class Stream(io.RawIOBase):
     def matches(self, pattern: re.Pattern[bytes]) -> Iterator[re.Match[bytes]]:
         """Yields matches in the coming bytes without consuming them, reading only as far as needed."""
         size, at = HEAD_BYTES, 0
-        while size <= self.most_looked_ahead:
+        while size <= self.max_look_ahead:
             head = self.head(size)
             for found in pattern.finditer(head, at):
                 at = found.end()

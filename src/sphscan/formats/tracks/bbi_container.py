@@ -17,7 +17,7 @@ import numpy as np
 from isal import isal_zlib
 from numpy.typing import NDArray
 
-from sphscan.arrays import POSITION_BITS, Floats, Integers, places_in
+from sphscan.arrays import POSITION_BITS, Floats, Integers, expand_ranges
 from sphscan.formats.io.atomic import atomic_path
 from sphscan.formats.tracks import bbi_layout as layout
 from sphscan.formats.tracks.bbi_layout import Fields, Records, record_type
@@ -130,7 +130,7 @@ def summarise(starts: Integers, ends: Integers, values: NDArray[np.float32], bit
     if bases.max() > 1:
         first_bins, last_bins = starts >> bits, (ends - 1) >> bits
         cut = np.flatnonzero(first_bins != last_bins)
-        edges = places_in(first_bins[cut] + 1, last_bins[cut] + 1) << bits
+        edges = expand_ranges(first_bins[cut] + 1, last_bins[cut] + 1) << bits
         # An interval is cut in two at each edge within it.
         rows = ends.searchsorted(edges)
         starts, ends = np.insert(starts, rows + 1, edges), np.insert(ends, rows, edges)

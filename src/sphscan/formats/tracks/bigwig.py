@@ -11,7 +11,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sphscan.arrays import POSITION_BITS, Integers, places_in
+from sphscan.arrays import POSITION_BITS, Integers, expand_ranges
 from sphscan.formats.tracks.bbi_container import (
     MAX_BIN_BITS,
     Content,
@@ -150,6 +150,6 @@ def _sections(starts: Integers, ends: Integers, widths: Integers) -> tuple[Integ
     is_apart = is_long[1:] | is_long[:-1] | (np.diff(starts[runs[:-1]] >> POSITION_BITS) > 0)
     groups = np.concatenate([[0], breaks[is_apart], [len(starts)]])
     n_sections = -(-np.diff(groups) // _SECTION_ITEMS)
-    numbers = places_in(np.zeros_like(n_sections), n_sections)
+    numbers = expand_ranges(np.zeros_like(n_sections), n_sections)
     edges = np.append(np.repeat(groups[:-1], n_sections) + numbers * _SECTION_ITEMS, len(starts))
     return edges, runs[runs.searchsorted(edges[:-1], "right")] >= edges[1:]

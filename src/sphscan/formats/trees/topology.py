@@ -9,8 +9,8 @@ from sphscan.errors import InputError, UsageError, some_of
 from sphscan.formats.alignments.recognition import TREE_COUNTS, content_of, has_blocks
 from sphscan.formats.io.printable import decode
 from sphscan.formats.io.streams import open_stream
-from sphscan.formats.io.text import read_text
 from sphscan.formats.io.urls import Source
+from sphscan.formats.text import read_text
 from sphscan.formats.trees.mod import read_model
 from sphscan.formats.trees.newick import parse_topology
 from sphscan.formats.trees.nexus import numbered_taxa, only_tree, read_translation, translated

@@ -15,8 +15,8 @@ from typing import Any
 import yaml
 
 from sphscan.errors import UsageError
-from sphscan.formats.io.text import read_text
 from sphscan.formats.io.urls import exists
+from sphscan.formats.text import read_text
 from sphscan.pipeline.bundled import CONFIGS, EXAMPLE_CONFIG
 from sphscan.pipeline.configuration.bounded_yaml import BoundedLoader
 from sphscan.pipeline.configuration.options import (

@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 from sphscan.errors import InputError, UsageError, did_you_mean
-from sphscan.formats.alignments.name_map import read_name_map
 from sphscan.formats.alignments.recognition import content_of
 from sphscan.formats.alignments.registry import FORMATS
 from sphscan.formats.io.outputs import NOT_TO_A_URL
 from sphscan.formats.io.stored_bytes import STDIN
 from sphscan.formats.io.streams import open_stream
 from sphscan.formats.io.urls import Source, Url, is_url
+from sphscan.formats.trees.name_map import read_name_map
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.settings import FIT_KEYS, MAX_STEPS_PER_WINDOW, Config, Settings
 from sphscan.stats.methods import METHODS

@@ -69,9 +69,11 @@ def _files(settings: Settings, layout: Layout, store: ChunkStore, n_shards: int)
     """A file on the chromosomes of several models gets a row for each, as their tests do not add up."""
     number_of = {name: number for number, name in enumerate(store.chrom_names)}
     spans_of = defaultdict(list)
-    for lane in (lane for shard in range(n_shards) for lane in read_shard(layout.shard(shard)).lanes):
-        numbers = np.array([number_of.get(name, -1) for name in lane.tally.chrom_names], np.int64)
-        for file, listed in lane.tally.spans_by_file.items():
+    for subshard in (
+        subshard for shard in range(n_shards) for subshard in read_shard(layout.shard(shard)).subshards
+    ):
+        numbers = np.array([number_of.get(name, -1) for name in subshard.statistics.chrom_names], np.int64)
+        for file, listed in subshard.statistics.spans_by_file.items():
             keys = np.array(listed, np.int64).reshape(-1, 2)
             spans_of[file].append(make_key(numbers[chrom_of(keys)], position_of(keys)))
     names, found = list[str](), []

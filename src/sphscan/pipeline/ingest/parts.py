@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sphscan.errors import UsageError
-from sphscan.formats.alignments.indexes import Excerpt, in_shares
+from sphscan.formats.alignments.indexes import Excerpt, split_excerpts
 from sphscan.formats.alignments.registry import BIGBED_MAGIC
 from sphscan.formats.io.stored_bytes import STDIN, is_pipe, read_bytes, size_of
 from sphscan.formats.io.streams import BGZF_END, can_start_anywhere, is_bgzf
@@ -99,7 +99,7 @@ def _split_file(path: Source) -> list[InputPart]:
 
 
 def _split_excerpts(path: Source, excerpts: list[Excerpt]) -> list[InputPart]:
-    shares = in_shares(excerpts, _n_parts(path, sum(excerpt.n_bytes for excerpt in excerpts)))
+    shares = split_excerpts(excerpts, _n_parts(path, sum(excerpt.n_bytes for excerpt in excerpts)))
     return [InputPart((path,), 0, sum(each.n_bytes for each in share), True, share) for share in shares]
 
 
@@ -123,9 +123,3 @@ def _joined(files: Iterator[InputPart]) -> Iterator[InputPart]:
             paths += more.paths
             n_bytes += more.n_bytes
         yield InputPart(tuple(paths), 0, n_bytes, divisible=True) if paths[1:] else first
-
-
-def __getattr__(name: str) -> Any:
-    if name not in ("ingest_part", "parts_of_run"):
-        raise AttributeError(name)
-    return getattr(__import__("sphscan.pipeline.ingest.stage", fromlist=[name]), name)

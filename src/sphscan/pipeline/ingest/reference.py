@@ -78,11 +78,11 @@ def _default_reference(
 
 
 def first_row_names(
-    path: Source, names: SpeciesNames, folder: Path | None = None, most_bytes: int | None = None
+    path: Source, names: SpeciesNames, folder: Path | None = None, max_bytes: int | None = None
 ) -> Iterator[str]:
     """The names of the first rows. Formats that are read whole spool to `folder`, and have no limit."""
     with open_alignment(path) as (kind, stream), tempfile.TemporaryFile(dir=folder) as spool:
-        stream.most_looked_ahead = most_bytes or stream.most_looked_ahead
+        stream.max_look_ahead = max_bytes or stream.max_look_ahead
         yield from kind.row_names(stream, names, spool, path)
 
 

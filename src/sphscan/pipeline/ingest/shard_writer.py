@@ -12,7 +12,7 @@ from typing import BinaryIO, TypeVar
 
 from sphscan.errors import InputError
 from sphscan.formats.alignments.block_reader import ByteRanges
-from sphscan.formats.alignments.indexes import Excerpt, StaleIndexError, in_shares
+from sphscan.formats.alignments.indexes import Excerpt, StaleIndexError, split_excerpts
 from sphscan.formats.alignments.recognition import byte_ranges_of, open_alignment
 from sphscan.formats.alignments.registry import BlockFormat
 from sphscan.formats.alignments.sequences import UNORDERED, Sequences
@@ -128,7 +128,7 @@ class ShardWriter:
                     where = f"{error.line:,} lines into the blocks of {excerpt.first[0][:80]!r}"
                     raise InputError(f"{where} from {excerpt.first[1]:,}, {error.cause}", path) from None
 
-        return self._share_file(path, read, in_shares(part.excerpts, self._n_threads(part.n_bytes)))
+        return self._share_file(path, read, split_excerpts(part.excerpts, self._n_threads(part.n_bytes)))
 
     def _share_file(
         self, path: Source, read: Callable[[ColumnBuilder, Share], None], shares: Sequence[Share]

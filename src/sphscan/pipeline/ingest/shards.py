@@ -21,7 +21,6 @@ class Subshard:
     statistics: SubshardStatistics
     tiles: list[Tile]
     duplicate_rows: Path | None  # The file of `DuplicateRows.save`.
-    tally = property(lambda self: self.statistics)
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,6 @@ class Shard:
     reference: int | None  # None only if there are no subshards.
     subshards: list[Subshard]
     index_use: IndexUse | None
-    lanes = property(lambda self: self.subshards)
 
 
 def write_shard(folder: Path, shard: Shard) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sphscan.arrays import Integers, places_in
+from sphscan.arrays import Integers, expand_ranges
 from sphscan.formats.io.stored_bytes import Progress
 from sphscan.phylo.branches import BranchSet
 from sphscan.pipeline.layout import Layout
@@ -81,6 +81,6 @@ def conditional_tests(
 def _divided(spans: Integers, counts: Integers) -> tuple[Integers, Integers]:
     """Divides each span into its count of equal parts. Returns them, and the number of each span's first."""
     firsts = counts.cumsum() - counts
-    places = places_in(0 * counts, counts)[:, None] + np.arange(2)
+    places = expand_ranges(0 * counts, counts)[:, None] + np.arange(2)
     starts, lengths, parts = (each.repeat(counts)[:, None] for each in (spans[:, 0], np.diff(spans), counts))
     return starts + lengths * places // parts, firsts

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sphscan.arrays import Codes, Integers, places_in
+from sphscan.arrays import Codes, Integers, expand_ranges
 from sphscan.errors import InputError
 from sphscan.formats.io.urls import Source
 from sphscan.phylo.alphabet import DNA, MISSING
@@ -96,7 +96,7 @@ class Fourfold:
         lengths = (exons.ends.clip(max=high) - starts).clip(min=0)
         # An entry for each base of each exon; `offsets` count in the direction of reading.
         exon = np.repeat(np.arange(len(lengths)), lengths)
-        places = places_in(starts, starts + lengths)
+        places = expand_ranges(starts, starts + lengths)
         offsets = np.where(exons.is_minus[exon], exons.ends[exon] - 1 - places, places - exons.starts[exon])
         is_third = (offsets + exons.frames[exon]) % 3 == 2
         order = np.flatnonzero(is_third)[places[is_third].argsort(kind="stable")]

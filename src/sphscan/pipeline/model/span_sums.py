@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from sphscan.arrays import Codes, Floats, Integers, places_in
+from sphscan.arrays import Codes, Floats, Integers, expand_ranges
 from sphscan.pipeline.keys import Keys, chrom_of, make_key, merged_spans
 from sphscan.pipeline.model.sites import GroupSites
 from sphscan.stats.interval_sums import add_features, add_up
@@ -58,7 +58,7 @@ class SpanSums:
     ) -> Floats:
         """The sums `[term, owner]`, for the owners in `rows`."""
         first_spans, end_spans = self._bounds[:-1][rows], self._bounds[1:][rows]
-        spans, counts = self._spans[places_in(first_spans, end_spans)], end_spans - first_spans
+        spans, counts = self._spans[expand_ranges(first_spans, end_spans)], end_spans - first_spans
         totals = self.over(spans, terms, n_terms)
         return (
             np.add.reduceat(totals, counts.cumsum() - counts, axis=1) if len(counts) < len(spans) else totals

@@ -8,7 +8,7 @@ import numpy as np
 
 from sphscan.arrays import Integers
 from sphscan.errors import InputError, some_of
-from sphscan.formats.annotations.chromosome_names import Spellings, both_sides, respelling_notes
+from sphscan.formats.annotations.chromosome_names import Spellings, mismatch_hint, respelling_notes
 from sphscan.formats.io.urls import Source
 from sphscan.kernels.packing import CODES
 from sphscan.pipeline.annotations import ALIASES_HINT
@@ -59,7 +59,7 @@ class PlannedRegions:
     def nothing_inside(self, path: Source | None) -> InputError:
         hint = ". Positions are those of the reference."
         if self._unmatched:
-            hint = f": {both_sides(self._unmatched, self._chrom_names)} {ALIASES_HINT}"
+            hint = f": {mismatch_hint(self._unmatched, self._chrom_names)} {ALIASES_HINT}"
             if files := [
                 name for name in self._unmatched[:1] if name.isidentifier() and Path(name).is_file()
             ]:
@@ -75,7 +75,7 @@ class PlannedRegions:
             count = sum(map(len, self._given.values()))
             warnings.append(
                 f"{count - len(keys):,} of {count:,} regions are on no chromosome of the alignment: "
-                f"{both_sides(self._unmatched, self._chrom_names)} {ALIASES_HINT}"
+                f"{mismatch_hint(self._unmatched, self._chrom_names)} {ALIASES_HINT}"
             )
         empty = keys[_first_keys_from(keys[:, 0], tiles, reader) >= keys[:, 1]].tolist()
         if texts := [

@@ -7,7 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sphscan.formats.annotations.chromosome_names import Spellings, both_sides, fits_pattern, respelling_notes
+from sphscan.formats.annotations.chromosome_names import (
+    Spellings,
+    fits_pattern,
+    mismatch_hint,
+    respelling_notes,
+)
 from sphscan.formats.io.atomic import atomic_folder
 from sphscan.pipeline.annotations import ALIASES_HINT, Chromosomes, spellings_of
 from sphscan.pipeline.ingest.chromosomes import RunSizes, check_chromosome_count, natural_order
@@ -108,7 +113,7 @@ def _group_chromosomes(
     if unused := [pattern for group, pattern in enumerate(patterns[:-1]) if group not in used]:
         warnings.append(
             f"{len(unused):,} of {len(patterns) - 1:,} `chromosome_models` were used for no chromosome: "
-            f"{both_sides(unused, chromosomes.names)} {ALIASES_HINT}"
+            f"{mismatch_hint(unused, chromosomes.names)} {ALIASES_HINT}"
         )
     return _ChromosomeGroups(group_of, respelling_notes(respelt, "`chromosome_models`"), warnings)
 

@@ -11,7 +11,7 @@ from sphscan.pipeline.keys import chrom_of, position_of
 from sphscan.pipeline.model.sites import GroupSites
 from sphscan.pipeline.score.scorers import interval_results
 from sphscan.stats.interval_sums import add_up, batch_size, take_columns
-from sphscan.stats.scorer import ResultColumns, Scorer, SiteScorer, SparingScorer, WindowScorer
+from sphscan.stats.scorer import LazyScorer, ResultColumns, Scorer, SiteScorer, WindowScorer
 
 # Batches of rows, whose `chrom` holds the chromosomes' numbers.
 Rows = list[ResultColumns]
@@ -37,11 +37,11 @@ class Piece:
     def test_all_branches(self, scorer: Scorer) -> tuple[Rows, Rows]:
         """The rows of sites and of windows. Windows are summed from the sites' terms in passing."""
         (_, firsts, ends), size = self._spans, batch_size(scorer.n_terms)
-        sparing = scorer if isinstance(scorer, SparingScorer) else None
+        lazy = scorer if isinstance(scorer, LazyScorer) else None
         sites, windows, n_done, carried = [], [], 0, np.zeros((scorer.n_terms, 0))
         for first in range(0, len(self._columns), size):
             batch = slice(first, first + size)
-            terms = (sparing.terms_of_sites if sparing else scorer.terms)(
+            terms = (lazy.terms_of_sites if lazy else scorer.terms)(
                 take_columns(self._codes, self._columns[batch])
             )
             if len(keys := self._keys[batch]):
@@ -53,7 +53,7 @@ class Piece:
             done = slice(n_done, ends.searchsorted(batch.stop, side="right"))
             finished, carried = np.hsplit(sums, [done.stop - n_done])
             spans, finished = self._spans[:, done], np.ascontiguousarray(finished)
-            if sparing and len(again := np.flatnonzero(sparing.lacks_terms(finished))):
+            if lazy and len(again := np.flatnonzero(lazy.lacks_terms(finished))):
                 low, high = spans[1, again[0]], spans[2, again[-1]]
                 codes = take_columns(self._codes, self._columns[low:high])
                 finished[:, again] = add_up(scorer.terms, scorer.n_terms, codes, *(spans[1:, again] - low))

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sphscan.arrays import Floats, Integers, places_in
+from sphscan.arrays import Floats, Integers, expand_ranges
 from sphscan.formats.io.atomic import atomic_folder
 from sphscan.formats.io.parquet import read_columns
 from sphscan.formats.io.stored_bytes import Progress
@@ -143,7 +143,7 @@ def _search_block(method: SegmentSearch, block: ClassifiedSites, own: slice) -> 
     def own_parts(runs: Runs, site_scores: Floats, sign: int) -> Intervals:
         spans = runs.spans[(runs.spans[:, 1] > own.start) & (runs.spans[:, 0] < own.stop)]
         firsts, ends = spans.clip(own.start, own.stop).T
-        offsets, inside = np.append(0, np.cumsum(ends - firsts)), places_in(firsts, ends)
+        offsets, inside = np.append(0, np.cumsum(ends - firsts)), expand_ranges(firsts, ends)
         expected, rates = block.expected[inside], site_rates[inside]
         terms = (
             np.ones(len(inside)),

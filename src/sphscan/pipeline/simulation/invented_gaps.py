@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from sphscan.arrays import places_in
+from sphscan.arrays import expand_ranges
 from sphscan.formats.alignments.maf_template import GAP, LETTER, Block, Row, make_stencils
 from sphscan.phylo.derived_trees import edges_from
 from sphscan.phylo.tree import Tree
@@ -91,4 +91,4 @@ def _draw_presence(
 def _clear_runs(flags: NDArray[np.bool_], rate: float, mean_run: float, rng: np.random.Generator) -> None:
     count = rng.poisson(min(rate, 1) * len(flags))
     starts, runs = rng.integers(len(flags), size=count), rng.geometric(1 / mean_run, count)
-    flags[places_in(starts, starts + runs) % len(flags)] = False
+    flags[expand_ranges(starts, starts + runs) % len(flags)] = False

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from sphscan.arrays import Codes, Integers, places_in
+from sphscan.arrays import Codes, Integers, expand_ranges
 from sphscan.formats.io.parquet import read_columns, to_arrow, write_parquet
 from sphscan.pipeline.annotations import Chromosomes
 from sphscan.pipeline.keys import Keys, merged_spans
@@ -74,7 +74,7 @@ class ChunkStore:
         parts = [self.reader.read([])]
         for tile in (tile for first, end in merged_spans(touched) for tile in self._tiles(first, end)):
             keys, codes = self.reader.read([tile], spans[0, 0], spans[-1, 1])
-            inside = places_in(*keys.searchsorted(spans.T))
+            inside = expand_ranges(*keys.searchsorted(spans.T))
             parts.append((keys[inside], take_columns(codes, inside)))
         keys_of_tiles, codes_of_tiles = zip(*parts, strict=True)
         return np.concatenate(keys_of_tiles), np.hstack(codes_of_tiles)

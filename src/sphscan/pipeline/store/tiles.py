@@ -13,7 +13,7 @@ import pyarrow as pa
 from isal.isal_zlib import crc32
 from numpy.typing import NDArray
 
-from sphscan.arrays import Codes, Integers, places_in
+from sphscan.arrays import Codes, Integers, expand_ranges
 from sphscan.errors import InputError
 from sphscan.kernels import packing
 from sphscan.kernels.blocks import GAP
@@ -220,4 +220,4 @@ def _keys_of(field: NDArray[np.uint8], tile: Tile) -> Keys:
     if len(runs) == 2:
         return np.arange(runs[0] + tile.shift, runs[0] + tile.shift + tile.n_bases)
     starts, lengths = runs.reshape(2, -1)
-    return places_in(starts + tile.shift, starts + tile.shift + lengths)
+    return expand_ranges(starts + tile.shift, starts + tile.shift + lengths)

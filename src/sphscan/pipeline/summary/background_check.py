@@ -40,7 +40,7 @@ def read_backgrounds(layout: Layout, null: Record) -> dict[int, Record]:
     return backgrounds
 
 
-def own_rate(background: Record) -> float | None:
+def measured_rate(background: Record) -> float | None:
     """The typical neutral rate of this input, if it was measured. The key `rate` comes from a sample."""
     if background["is_local"]:
         return background["median"]
@@ -55,7 +55,7 @@ def regions_are_short(settings: Settings, backgrounds: Collection[Record]) -> bo
 
 def background_warnings(background: Record, is_one_of_several: bool) -> list[str]:
     which = f" on chromosomes {background['chromosomes']!r}" if is_one_of_several else ""
-    if not (background["is_local"] and (rate := own_rate(background))):
+    if not (background["is_local"] and (rate := measured_rate(background))):
         return []
     if rate < MIN_RATE:
         reuse = "" if background["is_borrowed"] else ", or reuse a whole genome's null.json with `--null`"
@@ -123,7 +123,7 @@ def describe_backgrounds(summary: Record) -> list[str]:
 
 
 def _describe(background: Record, wants_local: bool) -> str:
-    rate, low, high = own_rate(background), background["low"], background["high"]
+    rate, low, high = measured_rate(background), background["low"], background["high"]
     if not (background["is_local"] and rate):
         found = f" Neutral sequence changes at {rate:.2f} times that." if rate else ""
         why = " There is too little data for a local rate; reuse a whole genome's null.json with `--null`."

@@ -3,7 +3,7 @@
 from typing import Any
 
 from sphscan.errors import InputError, UsageError
-from sphscan.formats.annotations.chromosome_names import both_sides
+from sphscan.formats.annotations.chromosome_names import mismatch_hint
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.regions import CHROMOSOME_END, Region
 from sphscan.pipeline.tables.reading import chromosomes_in, read_region
@@ -19,7 +19,7 @@ def read_summary(layout: Layout) -> dict[str, Any]:
 def check_chromosome(layout: Layout, chrom: str) -> None:
     """Refuses a chromosome without scores, so that a misspelt name does not look like an empty result."""
     if not next(read_region(layout.sites, chrom, 0, CHROMOSOME_END, []), None):
-        both = both_sides([chrom], chromosomes_in(layout.sites))
+        both = mismatch_hint([chrom], chromosomes_in(layout.sites))
         raise UsageError(f"this chromosome has no scores: {both}", layout.root)
 
 

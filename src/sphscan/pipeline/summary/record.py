@@ -20,7 +20,7 @@ from sphscan.pipeline.summary.background_check import (
     background_warnings,
     coverage_warnings,
     dispersion_notes,
-    own_rate,
+    measured_rate,
     read_backgrounds,
     regions_are_short,
 )
@@ -65,7 +65,7 @@ def write_summary(
         *of_features.get("warnings", ()),
         *stem_warnings(models.models[-1].tree, sets),
         *misfit_warnings(
-            settings, checks, models, {group: own_rate(each) for group, each in backgrounds.items()}
+            settings, checks, models, {group: measured_rate(each) for group, each in backgrounds.items()}
         ),
         *(text for each in backgrounds.values() for text in background_warnings(each, len(checks) > 1)),
         *(coverage_warnings(segments, backgrounds.values(), account["bases"]["scored"]) if segments else ()),

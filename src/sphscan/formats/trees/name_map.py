@@ -1,8 +1,8 @@
 """Reads the table that maps an alignment's species names to the tree's."""
 
 from sphscan.errors import InputError
-from sphscan.formats.io.text import read_text
 from sphscan.formats.io.urls import Source
+from sphscan.formats.text import read_text
 
 
 def read_name_map(path: Source) -> dict[str, str]:
