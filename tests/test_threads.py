@@ -5,7 +5,7 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from sphscan.threads import alongside, end_pauses_on, map_in_threads, pause, work_and_deliver
+from sphscan.threads import end_pauses_on, map_in_threads, pause, work_and_deliver
 
 
 @pytest.mark.parametrize("threads", [1, 2, 8])
@@ -62,16 +62,3 @@ def test_a_pause_ends_when_its_thread_is_cancelled():
         cancelled.set()
         with pytest.raises(CancelledError):
             paused.result()
-
-
-def test_a_task_runs_alongside_only_if_there_is_a_second_thread():
-    started = threading.Event()
-    with alongside(lambda: started.set() or threading.current_thread(), 2) as result:
-        assert started.wait(10) and result() is not threading.current_thread()
-    started.clear()
-    with alongside(started.set, 1) as result:
-        assert not started.is_set()
-        result()
-    assert started.is_set()
-    with pytest.raises(ZeroDivisionError), alongside(lambda: 1 / 0, 2) as result:
-        result()

@@ -84,19 +84,6 @@ def _shared_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
             pool.shutdown()
 
 
-@contextmanager
-def alongside(task: Callable[[], Result], threads: int) -> Iterator[Callable[[], Result]]:
-    """Starts mostly-Python work in a thread beside the kernels. Yields a function that returns its result.
-
-    With one thread, the work runs only when that function is called.
-    """
-    if threads <= 1:
-        yield task
-        return
-    with ThreadPoolExecutor(1) as pool:
-        yield pool.submit(task).result
-
-
 def work_and_deliver(
     work: Callable[[Item], Result], deliver: Callable[[Result], None], items: Iterable[Item], threads: int
 ) -> None:

@@ -1,6 +1,7 @@
 """A whole scan in this process."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
@@ -17,7 +18,7 @@ from sphscan.runner.progress import progress_bar
 from sphscan.runner.run import Run
 from sphscan.runner.stage import modules_of, prerequisites
 from sphscan.runner.stages import STAGES
-from sphscan.threads import alongside, map_in_threads
+from sphscan.threads import map_in_threads
 
 
 def run_in_process(
@@ -53,29 +54,31 @@ def run_in_scratch(run: Run, last: str, scratch: Path, threads: int, bar: TextIO
 def _run_stages(run: Run, threads: int) -> None:
     """Work that is mostly the interpreter's runs beside kernels, since alone it would leave cores idle."""
     pending = [stage for stage in run.fingerprints if not run.is_finished(stage)]
+    beside: dict[Future[None], str] = {}
+    with ThreadPoolExecutor(1) as spare:
+        while pending or beside:
+            for future in [future for future in beside if future.done()]:
+                future.result()
+                del beside[future]
+            unfinished = [*pending, *beside.values()]
+            ready = [stage for stage in pending if prerequisites(stage, run.settings).isdisjoint(unfinished)]
+            if not ready:
+                wait(beside, return_when=FIRST_COMPLETED)
+                continue
+            light = [stage for stage in ready if threads > 1 and STAGES[stage].runs_beside(run.settings)]
+            main = next((stage for stage in ready if stage not in light), ready[0])
+            beside |= {spare.submit(_finish, run, stage, 1): stage for stage in light if stage != main}
+            pending = [stage for stage in pending if stage not in (main, *light)]
+            if threads > 1 and STAGES[main].job_for_each != "run":
+                spare.submit(_import_next, pending)
+            _finish(run, main, threads - any(STAGES[stage].keeps_a_core for stage in beside.values()))
 
-    def do_chores(running: str, guest: str | None) -> None:
-        if guest:
-            _finish(run, guest, 1)
-        if threads > 1 and STAGES[running].job_for_each != "run":
-            for module in _modules_needed_next(pending):
-                import_module(module)
 
-    while pending:
-        ready = [stage for stage in pending if prerequisites(stage, run.settings).isdisjoint(pending)]
-        light = [stage for stage in ready if threads > 1 and STAGES[stage].runs_beside(run.settings)]
-        host = next((stage for stage in ready if stage not in light), ready[0])
-        guest = next((stage for stage in light if stage != host and STAGES[host].is_threaded), None)
-        pending = [stage for stage in pending if stage not in (host, guest)]
-        with alongside(partial(do_chores, host, guest), threads) as await_chores:
-            _finish(run, host, threads - bool(guest and STAGES[guest].keeps_a_core))
-            await_chores()
-
-
-def _modules_needed_next(pending: Sequence[str]) -> Iterator[str]:
-    """The modules of the stages up to the next one of many jobs, which has time to import the rest."""
+def _import_next(pending: Sequence[str]) -> None:
+    """Imports the code of the stages up to the next one of many jobs, beside which the rest can load."""
     for stage in pending:
-        yield from modules_of(stage)
+        for module in modules_of(stage):
+            import_module(module)
         if STAGES[stage].job_for_each != "run":
             return
 

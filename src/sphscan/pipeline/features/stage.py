@@ -15,11 +15,11 @@ def score_features_of_chunk(
 ) -> None:
     sites, parts = sites_of_chunk(layout, number), read_feature_parts(layout)
     chunk, lineages = sites.store.chunks[number], sites.models.branch_sets(sites.group, settings)
-    share = -(-chunk.n_bases // (1 + len(lineages)))
+    (low, *_, high), share = chunk.pieces, -(-chunk.n_bases // (1 + len(lineages)))
     scorers = load_scorers(settings, layout, sites.group)
-    write_feature_sums(layout.feature_sums(number), sites, chunk.pieces, parts, scorers, threads)
+    write_feature_sums(layout.feature_sums(number), sites, low, high, parts, scorers, threads)
     progress(share)
-    starting = parts.of_features_starting(chunk.pieces[0], chunk.pieces[-1])
+    starting = parts.of_features_starting(low, high)
     for lineage in lineages:
         write_lineage_counts(layout.lineage_counts(lineage.label, number), sites, lineage, starting, threads)
         progress(share)

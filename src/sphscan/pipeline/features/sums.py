@@ -1,7 +1,6 @@
 """The sums of the tests' terms over features: each chunk writes its share, and gather adds them up."""
 
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -12,33 +11,36 @@ from sphscan.formats.io.atomic import atomic_path
 from sphscan.formats.io.parquet import parquet_reader, parquet_writer, to_arrow, to_numpy
 from sphscan.pipeline.features.store import FeatureParts
 from sphscan.pipeline.model.sites import GroupSites
-from sphscan.pipeline.model.span_sums import SUMS_AT_ONCE, SpanSums
+from sphscan.pipeline.model.span_sums import SUMS_AT_ONCE, SpanSums, divide_union, within_chromosomes
 from sphscan.pipeline.versioned import VERSION_METADATA
 from sphscan.stats.scorer import Scorer
 from sphscan.threads import map_in_threads
 
+_BASES_PER_BATCH = 1 << 15
 _SCHEMA = pa.schema([("feature", pa.int64()), ("sums", pa.list_(pa.float64()))], metadata=VERSION_METADATA)
 
 
 def write_feature_sums(
     path: Path,
     sites: GroupSites,
-    pieces: Sequence[int],
+    low: int,
+    high: int,
     parts: FeatureParts,
     scorers: Sequence[Scorer],
     threads: int,
 ) -> None:
-    """Writes a row group for each batch, with a row for each feature that has a site there."""
-    width, parts = 1 + sum(scorer.n_terms for scorer in scorers), parts.within(pieces[0], pieces[-1])
+    """Writes the sums over a range of keys: a row group per batch, with a row per feature that has a site."""
+    width, parts = 1 + sum(scorer.n_terms for scorer in scorers), parts.within(low, high)
+    spans = within_chromosomes(sites, parts.spans).clip(low, high)
 
     def batches() -> Iterator[tuple[Integers, Integers]]:
-        """Neighbouring parts, cut to one piece: their features' numbers, ascending, and their spans."""
-        for low, high in pairwise(pieces):
-            near = parts.within(low, high)
-            order, size = near.lows.argsort(kind="stable"), SUMS_AT_ONCE // width + 1
-            for first in range(0, len(order), size):
-                batch = near.take(np.sort(order[first : first + size]))
-                yield batch.numbers, batch.spans.clip(low, high)
+        """Neighbouring parts, cut to one range of keys: their features' numbers and their spans."""
+        for covered in divide_union(spans, _BASES_PER_BATCH):
+            first, end = covered[0, 0], covered[-1, 1]
+            near = np.flatnonzero((spans[:, 0] < end) & (spans[:, 1] > first))
+            near, size = near[spans[near, 0].argsort(kind="stable")], SUMS_AT_ONCE // width + 1
+            for rows in (np.sort(near[at : at + size]) for at in range(0, len(near), size)):
+                yield parts.numbers[rows], spans[rows].clip(first, end)
 
     def add_up(batch: tuple[Integers, Integers]) -> pa.Table:
         numbers, owners = np.unique(batch[0], return_inverse=True)

@@ -42,10 +42,7 @@ class SpanSums:
     def __init__(
         self, sites: GroupSites, spans: Integers, owners: Integers | None = None, threads: int = 1
     ) -> None:
-        lows, chroms = spans[:, 0], chrom_of(spans[:, 0])
-        ends = make_key(chroms, np.take(sites.store.chrom_sizes, chroms))
-        self._sites, self._threads = sites, threads
-        self._spans = np.column_stack([lows, np.minimum(spans[:, 1], ends).clip(min=lows)])
+        self._sites, self._spans, self._threads = sites, within_chromosomes(sites, spans), threads
         owners = np.arange(len(spans)) if owners is None else owners
         self.n_sums = int(owners.max(initial=-1)) + 1
         self._bounds = owners.searchsorted(np.arange(self.n_sums + 1))
@@ -77,7 +74,9 @@ class SpanSums:
 
         totals = np.zeros((n_terms, len(spans)))
         for near, sums in (
-            [add(*self._held)] if self._held else map_in_threads(read_and_add, _parts(spans), self._threads)
+            [add(*self._held)]
+            if self._held
+            else map_in_threads(read_and_add, divide_union(spans, _BASES_AT_ONCE), self._threads)
         ):
             totals[:, near] += sums
         return totals
@@ -87,11 +86,18 @@ class SpanSums:
         return self(lambda codes: np.ones((1, codes.shape[1])), 1)[0].astype(np.int64)
 
 
-def _parts(spans: Integers) -> Iterator[Integers]:
-    """The spans' union, in parts of equally many bases."""
+def within_chromosomes(sites: GroupSites, spans: Integers) -> Integers:
+    """Cuts each span off at its chromosome's end."""
+    lows, chroms = spans[:, 0], chrom_of(spans[:, 0])
+    ends = make_key(chroms, np.take(sites.store.chrom_sizes, chroms))
+    return np.column_stack([lows, np.minimum(spans[:, 1], ends).clip(min=lows)])
+
+
+def divide_union(spans: Integers, n_bases: int) -> Iterator[Integers]:
+    """The spans' union, as lists of spans with `n_bases` in each but the last."""
     union = merged_spans(spans)
     reached = np.diff(union)[:, 0].cumsum()
     shifts = (union[:, 1] - reached)[:, None]
-    for first, end in pairwise(range(0, reached.max(initial=0) + _BASES_AT_ONCE, _BASES_AT_ONCE)):
+    for first, end in pairwise(range(0, reached.max(initial=0) + n_bases, n_bases)):
         near = slice(reached.searchsorted(first, "right"), reached.searchsorted(end) + 1)
         yield (union[near] - shifts[near]).clip(first, end) + shifts[near]
