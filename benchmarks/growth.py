@@ -56,14 +56,14 @@ def feature_rows(folder):
 
 
 def tree_rows(folder):
-    """The score job of a subtree test, on one thread."""
+    """The score_lineages job of a subtree test, on one thread."""
     model, alignment, out = folder / "large.mod", folder / "large.maf", folder / "large"
     for n_tips in (100, 500, 1000, 3000):
         model.write_text(format_model(sphscan.jc69(random_tree(n_tips, mean_length=0.02))))
         measure(*SPHSCAN, "simulate", model, "--length", 12_000, "--gaps", "--out", alignment)
         measure(*SPHSCAN, "scan", model, alignment, "--subtree", "t0", "--tables-only", "--out", out)
-        used = measure(*SPHSCAN, "stage", "score", out).peak_megabytes
-        yield f"{n_tips:,}", f"{used:,.0f}", f"{megabytes(load_run(Layout(out)), 'score', 1):,}"
+        used = measure(*SPHSCAN, "stage", "score_lineages", out).peak_megabytes
+        yield f"{n_tips:,}", f"{used:,.0f}", f"{megabytes(load_run(Layout(out)), 'score_lineages', 1):,}"
 
 
 if __name__ == "__main__":

@@ -3,10 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sphscan.mapping.lane_pruner import LanePruner
+from sphscan.mapping.lane_pruner import LanePruner, allows_singles
 from sphscan.mapping.pruner import Pruner
 from sphscan.mapping.series import efficient_score, substitution_count
-from sphscan.mapping.single_precision import allows_singles
 from tests.mapping.awkward import AWKWARD, awkward_input, dna
 from tests.support import random_tree
 

@@ -6,7 +6,7 @@ import pytest
 from sphscan.phylo.alphabet import MISSING
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.model.sites import sites_by_group
-from sphscan.pipeline.segments import blocks
+from sphscan.pipeline.segments import setup
 from sphscan.pipeline.store import tiles
 from sphscan.pipeline.store.ranks import Ranks
 from sphscan.runner.run import load_run
@@ -67,15 +67,15 @@ def test_a_range_may_begin_and_end_inside_tiles(searches):
 def test_blocks_are_whole_bins_with_their_context_however_the_sites_arrive(
     searches, monkeypatch, n_batches, size, context
 ):
-    monkeypatch.setattr(blocks, "BLOCK_SITES", size)
-    monkeypatch.setattr(blocks, "CONTEXT_SITES", context)
+    monkeypatch.setattr(setup, "BLOCK_SITES", size)
+    monkeypatch.setattr(setup, "CONTEXT_SITES", context)
     for sites in searches:
         keys, wanted, first = plain_keys(sites), [], 0
         while first < len(keys):
             end = int((keys // 128 <= keys[: first + size][-1] // 128).sum())
             wanted.append((keys[max(0, first - context) : end + context].tolist(), keys[first:end].tolist()))
             first = end
-        batches = (blocks.ClassifiedSites(*[each] * 4) for each in np.array_split(keys, n_batches))
-        found = blocks.in_blocks(batches, blocks.cut_blocks(sites.ranks(1)))
+        batches = (setup.ClassifiedSites(*[each] * 4) for each in np.array_split(keys, n_batches))
+        found = setup.in_blocks(batches, setup.cut_blocks(sites.ranks(1)))
         assert [(each.keys.tolist(), each.keys[own].tolist()) for each, own in found] == wanted
         assert len(wanted) > 3

@@ -13,7 +13,7 @@ import sphscan
 from sphscan.mapping.simulate import simulate_columns
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.model import span_sums
-from sphscan.pipeline.segments import blocks
+from sphscan.pipeline.segments import setup
 from sphscan.pipeline.summary.in_words import MARKS, closing_lines
 from tests.regions import bases_within, count_false
 from tests.results import read_bed, run, scan
@@ -188,8 +188,8 @@ def test_neither_method_nor_chunks_nor_batches_change_them(study, tmp_path, monk
 
 def test_segments_that_cross_the_seams_of_blocks_and_chunks_are_tested_whole(study, tmp_path, monkeypatch):
     folder, *_ = study
-    monkeypatch.setattr(blocks, "BLOCK_SITES", 2500)
-    monkeypatch.setattr(blocks, "CONTEXT_SITES", 10**6)
+    monkeypatch.setattr(setup, "BLOCK_SITES", 2500)
+    monkeypatch.setattr(setup, "CONTEXT_SITES", 10**6)
     tables = []
     for chunk_size in (10**6, 11_000):
         options = ["--subtree", "apes", "--tables-only", "--threads", 2, "--chunk-size", chunk_size]
@@ -197,8 +197,8 @@ def test_segments_that_cross_the_seams_of_blocks_and_chunks_are_tested_whole(stu
         tables.append(pd.read_parquet(tmp_path / "segments/apes.parquet"))
     pd.testing.assert_frame_equal(*tables, check_exact=True)
     pd.testing.assert_frame_equal(tables[0], pd.read_parquet(folder / "out/segments/apes.parquet"), rtol=1e-6)
-    (setup,) = json.loads((tmp_path / "work/null/apes.json").read_text())["groups"]
-    seams = np.array(setup["blocks"])[:, 1]
+    (entry,) = json.loads((tmp_path / "work/null/apes.json").read_text())["groups"]
+    seams = np.array(entry["blocks"])[:, 1]
     assert (seams.searchsorted(tables[0].start, "right") < seams.searchsorted(tables[0].end)).sum() >= 3
 
 

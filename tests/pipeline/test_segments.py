@@ -11,7 +11,7 @@ import sphscan
 from sphscan.cli.main import main
 from sphscan.formats.trees.mod import format_model, read_model
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.segments import blocks
+from sphscan.pipeline.segments import setup
 from sphscan.pipeline.summary.background_check import measured_rate
 from sphscan.pipeline.summary.in_words import closing_lines
 from tests.regions import base_f1, bases_within, count_false, n_bases
@@ -168,16 +168,16 @@ def test_methods_chunks_threads_and_the_order_of_files_change_nothing(drifting, 
 
 def test_segments_run_through_the_seams_between_blocks(drifting, tmp_path, monkeypatch):
     folder, _, _ = drifting
-    monkeypatch.setattr(blocks, "BLOCK_SITES", 3000)
-    monkeypatch.setattr(blocks, "CONTEXT_SITES", 250_000)
+    monkeypatch.setattr(setup, "BLOCK_SITES", 3000)
+    monkeypatch.setattr(setup, "CONTEXT_SITES", 250_000)
     scan(EXAMPLE_MODEL, folder / "a.maf", tmp_path, "--tables-only", "--chunk-size", 41_000)
     pd.testing.assert_frame_equal(segments_of(tmp_path), segments_of(folder / "out"), rtol=1e-9)
 
 
 def test_blocks_need_little_context(drifting, tmp_path, monkeypatch):
     folder, _, _ = drifting
-    monkeypatch.setattr(blocks, "BLOCK_SITES", 9000)
-    monkeypatch.setattr(blocks, "CONTEXT_SITES", 30_000)
+    monkeypatch.setattr(setup, "BLOCK_SITES", 9000)
+    monkeypatch.setattr(setup, "CONTEXT_SITES", 30_000)
     scan(EXAMPLE_MODEL, folder / "a.maf", tmp_path, "--tables-only")
     cut, whole = segments_of(tmp_path), segments_of(folder / "out")
     assert base_f1(cut, whole) > 0.99 and len(cut) == pytest.approx(len(whole), abs=3)

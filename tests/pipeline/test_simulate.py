@@ -13,8 +13,8 @@ from sphscan.formats.trees.mod import format_model, read_model
 from sphscan.formats.trees.newick import parse_newick
 from sphscan.phylo.dna_models import jc69
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.simulation.drift import Drift, LogRates
 from sphscan.pipeline.simulation.example import simulate_example
+from sphscan.pipeline.simulation.letters import Drift, LogRates
 from tests.support import PROJECT, random_tree, shared
 
 TREE = "(((a:0.05,b:0.05)near:0.1,c.1:0.15):0.3,(d:0.1,e:0.1):0.4);"

@@ -14,7 +14,7 @@ import sphscan
 from sphscan.mapping.simulate import simulate_columns
 from sphscan.phylo.branches import subtree_mask
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.segments import blocks as search_blocks
+from sphscan.pipeline.segments import setup
 from sphscan.pipeline.summary.in_words import closing_lines
 from sphscan.pipeline.tables.writing import TableWriter
 from tests import cases
@@ -154,8 +154,8 @@ def test_no_stage_has_more_workers_than_threads(method, monkeypatch):
         return future
 
     monkeypatch.setattr(ThreadPoolExecutor, "submit", counted)
-    monkeypatch.setattr(search_blocks, "BLOCK_SITES", 500)
-    monkeypatch.setattr(search_blocks, "CONTEXT_SITES", 200)
+    monkeypatch.setattr(setup, "BLOCK_SITES", 500)
+    monkeypatch.setattr(setup, "CONTEXT_SITES", 200)
     options = ["--subtree", "apes", "--threads", 2, "--chunk-size", 2000, "--method", method]
     scan_blocks([(5, 0.15), (75, 1)], 200, *options)
     assert max(counts) == 2

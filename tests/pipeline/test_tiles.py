@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from sphscan.errors import InputError
-from sphscan.kernels import bit_fields
+from sphscan.kernels import byte_vectors
 from sphscan.kernels.packing import CODES
 from sphscan.pipeline.store.tiles import TileReader, TileWriter
 
@@ -46,8 +46,8 @@ def test_bits_move_alike_with_the_processors_instructions_and_without():
     @numba.njit
     def moved(word, mask):
         return (
-            (bit_fields.extract(word, mask), bit_fields.deposit(word, mask)),
-            (bit_fields._extract(word, mask), bit_fields._deposit(word, mask)),
+            (byte_vectors.extract(word, mask), byte_vectors.deposit(word, mask)),
+            (byte_vectors._extract(word, mask), byte_vectors._deposit(word, mask)),
         )
 
     words = np.random.default_rng(2).integers(-(2**63), 2**63, (200, 2)).tolist()

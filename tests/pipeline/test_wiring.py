@@ -12,7 +12,7 @@ from sphscan.phylo.branches import subtree_mask
 from sphscan.pipeline.lineages import baseline
 from sphscan.stats.branch_counts import BranchCounts
 from sphscan.stats.constants import ACCELERATED_MIXTURE, CONSERVED_MIXTURE, ISOLATED_SITE_SHARE
-from sphscan.stats.lineages.ratio import fit_ratio
+from sphscan.stats.lineages.segment_test import fit_ratio
 from sphscan.stats.segments.likelihoods import ClassLikelihoods
 from sphscan.stats.segments.site_scores import SiteLikelihoods, karlin_constant, level_of
 from tests.results import EXAMPLE_MODEL, annotated, bases_of, run, scan, segments_of

@@ -9,8 +9,7 @@ from sphscan import read_model
 from sphscan.mapping.pruner import Pruner
 from sphscan.mapping.series import Summary, substitution_count
 from sphscan.mapping.simulate import simulate_columns
-from sphscan.stats.branch_counts import BranchCounts
-from sphscan.stats.branch_excess import BranchCounter
+from sphscan.stats.branch_counts import BranchCounter, BranchCounts
 from sphscan.stats.observed_counts import ObservedCounts
 from tests.mapping.awkward import AWKWARD, awkward_input
 from tests.results import EXAMPLE_MODEL

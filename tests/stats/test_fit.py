@@ -15,8 +15,7 @@ from sphscan.mapping.simulate import simulate_columns
 from sphscan.phylo.alphabet import MISSING
 from sphscan.phylo.derived_trees import bifurcate
 from sphscan.phylo.dna_models import gamma_rates, gtr
-from sphscan.stats.fit import MAX_ALPHA, RATE_CLASSES, Likelihood, fit
-from sphscan.stats.quasi_newton import Evaluation, maximize
+from sphscan.stats.fit import MAX_ALPHA, RATE_CLASSES, Evaluation, Likelihood, fit, maximize
 from tests.support import random_tree
 
 AWKWARD_TREES = [

@@ -12,8 +12,14 @@ from sphscan.phylo.alphabet import MISSING
 from sphscan.phylo.branches import subtree_mask
 from sphscan.stats.lineages import segment_test
 from sphscan.stats.lineages.labelled_counts import LineageCounter, binomial_score
-from sphscan.stats.lineages.ratio import Ratio, fit_ratio
-from sphscan.stats.lineages.segment_test import Baseline, fit_baseline, pooled, score_segments
+from sphscan.stats.lineages.segment_test import (
+    Baseline,
+    Ratio,
+    fit_baseline,
+    fit_ratio,
+    pooled,
+    score_segments,
+)
 from sphscan.stats.sph.subtree import Conditional
 from tests.results import EXAMPLE_MODEL
 

@@ -20,8 +20,13 @@ from sphscan.stats.constants import (
 from sphscan.stats.observed_counts import ObservedCounts
 from sphscan.stats.segments.likelihoods import simulate_likelihoods
 from sphscan.stats.segments.runs import Sites, find_runs
-from sphscan.stats.segments.search import SegmentNull, SegmentSearch, fit_segment_null
-from sphscan.stats.segments.significance import QValues, rounded_scores
+from sphscan.stats.segments.search import (
+    QValues,
+    SegmentNull,
+    SegmentSearch,
+    fit_segment_null,
+    rounded_scores,
+)
 from sphscan.stats.segments.site_scores import SiteLikelihoods, karlin_constant, level_of
 from tests.results import EXAMPLE_MODEL
 

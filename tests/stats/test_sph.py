@@ -12,7 +12,7 @@ from sphscan.mapping.series import substitution_count
 from sphscan.mapping.simulate import simulate_columns
 from sphscan.phylo.branches import branch_sets_to_test
 from sphscan.phylo.dna_models import gamma_rates, hky85
-from sphscan.stats.sph import scale_scan
+from sphscan.stats.sph import subtree
 from sphscan.stats.sph.scorers import fit_nulls, sph_scorers
 from sphscan.stats.tails import score_deviation
 from tests.stats.direct_subtree import direct_test
@@ -154,7 +154,7 @@ def test_skew_tails_have_the_third_cumulants_of_the_statistics_themselves(names,
 
 def test_a_large_trees_smaller_tables_change_no_result(gapped, monkeypatch):
     codes = np.maximum(simulate_columns(MODEL, 50, np.random.default_rng(6)), GAPS[:, :50])
-    monkeypatch.setattr(scale_scan, "allows_singles", lambda model: False)
+    monkeypatch.setattr(subtree, "allows_singles", lambda model: False)
     usual = window(sph_scorers(gapped)[1], codes)
     monkeypatch.setattr(lane_pruner, "_max_table_tips", lambda model: 2)
     assert window(sph_scorers(gapped)[1], codes) == pytest.approx(usual, rel=1e-9)
@@ -211,7 +211,7 @@ def short_windows(model):
 def test_tiny_and_saturated_branches_get_double_precision(newick, monkeypatch):
     nulls, windows = short_windows(hky85(parse_newick(newick), 3, [0.25] * 4))
     found = sph_scorers(nulls)[1].window_results(*windows)
-    monkeypatch.setattr(scale_scan, "allows_singles", lambda model: False)
+    monkeypatch.setattr(subtree, "allows_singles", lambda model: False)
     np.testing.assert_equal(found, sph_scorers(nulls)[1].window_results(*windows))
 
 

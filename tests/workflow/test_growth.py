@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from sphscan.pipeline.score import pieces
+from sphscan.pipeline.score import stage as score_stage
 from sphscan.stats import interval_sums
 
 pytestmark = pytest.mark.slow
@@ -36,7 +36,7 @@ def test_overlapping_features_do_not_cost_their_summed_length(scan, monkeypatch)
         additions.append(lengths.clip(0).sum())
         real(terms, offset, firsts, ends, sums)
 
-    for module in (interval_sums, pieces):
+    for module in (interval_sums, score_stage):
         monkeypatch.setattr(module, "add_intervals", counting)
 
     def n_additions(n_features):

@@ -34,7 +34,7 @@ def test_a_subtree_test_on_a_large_tree_takes_less_than_it_adds_to_the_request(s
         Path("m.mod").write_text(format_model(model))
         Path("a.fa").write_text("".join(f">t{tip}\n{'ACGT' * 10}\n" for tip in range(4)))
         assert main(["scan", "m.mod", "a.fa", "--out", "out", "--subtree", "t0", "--tables-only"]) == 0
-        return peak_megabytes("score"), megabytes(load_run(Layout(Path("out"))), "score", 1)
+        return peak_megabytes("score_lineages"), megabytes(load_run(Layout(Path("out"))), "score_lineages", 1)
 
     used, asked = np.subtract(used_and_asked(1300), used_and_asked(10))
     assert 0 < used < min(asked, 0.25 * 1300)
@@ -48,7 +48,7 @@ def test_dense_features_raise_the_memory_asked_by_more_than_they_take(study):
         words = f"scan model.mod a.maf --out out --tables-only --subtree ab --features {n_features}.bed.gz"
         assert main([*words.split(), "--threads", "1"]) == 0
         run = load_run(Layout(Path("out")))
-        return [(peak_megabytes(stage), megabytes(run, stage, 1)) for stage in ("score", "gather")]
+        return [(peak_megabytes(stage), megabytes(run, stage, 1)) for stage in ("score_features", "gather")]
 
     for few, many in zip(used_and_asked(10), used_and_asked(100_000), strict=True):
         assert 0 < many[0] - few[0] < many[1] - few[1]

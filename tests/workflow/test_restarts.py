@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from sphscan.cli.main import main
-from sphscan.formats.io import checksums
+from sphscan.formats.io import file_versions
 from sphscan.pipeline.plan import stage as plan
 from sphscan.pipeline.simulation import template
 from sphscan.runner import jobs
@@ -123,7 +123,7 @@ def flip_a_bit(path):
 
 @pytest.mark.parametrize("damage", [truncate, flip_a_bit])
 def test_damage_to_any_file_is_mended_by_the_same_command(scan, damage, monkeypatch):
-    monkeypatch.setattr(checksums, "_BYTES_PER_TASK", 1000)
+    monkeypatch.setattr(file_versions, "_BYTES_PER_TASK", 1000)
     options = "--features planted.bed --regions chr1:0-3000 --chunk-size 2000"
     scan(options)
     whole = contents("out")

@@ -9,7 +9,7 @@ import pyarrow as pa
 from sphscan.api.errors_and_warnings import file_errors_as_input_errors
 from sphscan.api.keywords import File, as_path
 from sphscan.errors import InputError, UsageError, did_you_mean, some_of
-from sphscan.formats.io.tsv import unguarded
+from sphscan.formats.io.printable import unguarded
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.regions import Region, parse_region
 from sphscan.pipeline.summary.finished import check_chromosome, read_summary

@@ -14,7 +14,7 @@ from sphscan.api.errors_and_warnings import file_errors_as_input_errors, warn_ca
 from sphscan.api.keywords import File, FitSettings, ScanSettings, as_path
 from sphscan.api.results import Results
 from sphscan.errors import InputError, UsageError
-from sphscan.formats.io.atomic import write_text
+from sphscan.formats.io.outputs import write_text
 from sphscan.formats.trees.mod import format_model, read_model
 from sphscan.formats.trees.newick import format_newick
 from sphscan.phylo.alphabet import DNA
@@ -26,9 +26,8 @@ from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.settings import Config
 from sphscan.runner.checks import check_files, check_run
 from sphscan.runner.claim import claim_folder
-from sphscan.runner.in_process import run_in_process
+from sphscan.runner.in_process import FIT_OPTIONS, fit_in_scratch, run_in_process
 from sphscan.runner.run import Run, outline
-from sphscan.runner.scratch_fit import FIT_OPTIONS, fit_in_scratch
 from sphscan.threads import available_threads
 
 _ALL_DIGITS = 17

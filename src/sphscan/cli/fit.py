@@ -12,13 +12,12 @@ import argparse
 import signal
 from dataclasses import replace
 
-from sphscan.cli.arguments import add_alignments, add_out
-from sphscan.cli.flags import add_flags, config_from_flags
+from sphscan.cli.arguments import add_alignments, add_flags, add_out, config_from_flags
 from sphscan.cli.messages import tell, terminal
 from sphscan.pipeline.configuration.options import OPTIONS
-from sphscan.pipeline.model.fit_record import describe_fit
+from sphscan.pipeline.model.models import describe_fit
 from sphscan.pipeline.summary.in_words import remark_lines
-from sphscan.runner.scratch_fit import FIT_OPTIONS, fit_in_scratch
+from sphscan.runner.in_process import FIT_OPTIONS, fit_in_scratch
 
 # Help texts for the flags whose usual wording suits only a scan.
 _MEANINGS = {

@@ -9,7 +9,7 @@ import shlex
 from pathlib import Path
 
 from sphscan.errors import UsageError
-from sphscan.formats.io.atomic import write_text
+from sphscan.formats.io.outputs import write_text
 from sphscan.pipeline.configuration.schema_and_template import template_text
 
 

@@ -83,7 +83,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _print_table(names: Sequence[str], labels: Sequence[Any], values: Sequence[Any]) -> None:
-    from sphscan.formats.io.tsv import number_cell
+    from sphscan.formats.io.printable import number_cell
 
     print("column", *names, sep="\t")
     for start in range(0, len(labels), _ROWS_AT_ONCE):

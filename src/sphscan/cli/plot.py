@@ -44,7 +44,7 @@ def run(args: argparse.Namespace) -> None:
     if args.close_up is None:
         save_figure(plot.figure(), out)
     else:
-        from sphscan.report.region_page import write_region_page
+        from sphscan.report.page import write_region_page
         from sphscan.runner.run import finished_run
 
         write_region_page(plot, finished_run(layout).settings, args.close_up, out)

@@ -20,8 +20,7 @@ import yaml
 from sphscan.cli.messages import tell, terminal
 from sphscan.errors import UsageError
 from sphscan.pipeline.bundled import EXAMPLE_CONFIG
-from sphscan.pipeline.configuration.bounded_yaml import BoundedLoader
-from sphscan.pipeline.configuration.files import load_config
+from sphscan.pipeline.configuration.files import BoundedLoader, load_config
 from sphscan.pipeline.settings import Config
 from sphscan.runner.checks import check_run
 from sphscan.runner.workflow.launch import launch

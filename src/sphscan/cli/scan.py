@@ -17,8 +17,7 @@ examples:
 
 import argparse
 
-from sphscan.cli.arguments import add_alignments
-from sphscan.cli.flags import add_flags, config_from_flags
+from sphscan.cli.arguments import add_alignments, add_flags, config_from_flags
 from sphscan.cli.messages import tell, terminal
 from sphscan.pipeline.configuration.options import OPTIONS
 from sphscan.runner.checks import check_run

@@ -21,18 +21,23 @@ import numpy as np
 from sphscan.cli.arguments import add_model, add_out, add_seed, file_or_url, scale_up_to, whole_number
 from sphscan.cli.messages import tell
 from sphscan.errors import UsageError, did_you_mean
-from sphscan.formats.io.atomic import write_text
 from sphscan.formats.io.file_versions import file_versions, unchanged
-from sphscan.formats.io.outputs import check_outputs
+from sphscan.formats.io.outputs import check_outputs, write_text
 from sphscan.formats.trees.mod import read_model
 from sphscan.phylo.branches import BranchSet, branch_sets_to_test
 from sphscan.phylo.model import Model
 from sphscan.phylo.tree import Tree
-from sphscan.pipeline.simulation.drift import Drift
 from sphscan.pipeline.simulation.invented_gaps import invent_placements
-from sphscan.pipeline.simulation.letters import Letters, Planting
+from sphscan.pipeline.simulation.letters import (
+    MAX_LENGTH,
+    MAX_SCALE,
+    Drift,
+    Letters,
+    Planting,
+    parse_drift,
+    parse_planting,
+)
 from sphscan.pipeline.simulation.output import STANDARD_OUTPUT, write_alignment
-from sphscan.pipeline.simulation.specs import MAX_LENGTH, MAX_SCALE, parse_drift, parse_planting
 from sphscan.pipeline.simulation.template import Placement, Template
 
 _DEFAULT_LENGTH = 100_000

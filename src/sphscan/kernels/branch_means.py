@@ -1,6 +1,6 @@
 """Posterior means on single branches: one pass up the tree and one down, with a column in each lane.
 
-The tree is that of `gap_features`. Each branch's posterior is normalised by itself, so the partial
+The tree is that of `gaps`. Each branch's posterior is normalised by itself, so the partial
 likelihoods can be rescaled freely.
 """
 

@@ -9,13 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sphscan.kernels.bit_fields import append_bits, bits_from, deposit, extract
 from sphscan.kernels.blocks import DISPUTED, GAP
 from sphscan.kernels.byte_vectors import (
     COPY_WIDTH,
     MASK_WIDTH,
     Words,
+    append_bits,
+    bits_from,
     count_bits,
+    deposit,
+    extract,
     fill_bytes,
     first_bits,
     lowest_bit,

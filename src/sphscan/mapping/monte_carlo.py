@@ -8,12 +8,11 @@ import numpy as np
 from sphscan.arrays import Floats
 from sphscan.errors import UsageError
 from sphscan.mapping.arguments import Seed, check_count, check_model, generator
-from sphscan.mapping.columns import CodedColumns, code_columns
+from sphscan.mapping.columns import CodedColumns, Symbols, code_columns
 from sphscan.mapping.cumulants import covariances
 from sphscan.mapping.machines import plain_tip_partials
 from sphscan.mapping.simulate import Simulator, simulate_columns
 from sphscan.mapping.summaries import ALL_SUBSTITUTIONS, Count, Dwell, resolve
-from sphscan.mapping.symbols import Symbols
 from sphscan.phylo.model import Model
 
 _CELLS_AT_ONCE = 1 << 24

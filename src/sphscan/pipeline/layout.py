@@ -28,120 +28,54 @@ def job_name(number: int | str) -> str:
     return number if isinstance(number, str) else f"{number:06d}"
 
 
+class _Path:
+    """An attribute of `Layout`, for a file or folder whose name is the same in every run."""
+
+    def __init__(self, relative: str) -> None:
+        self._relative = relative
+
+    def __get__(self, layout: "Layout", owner: object = None) -> Path:
+        return layout.root / self._relative
+
+
 @dataclass(frozen=True)
 class Layout:
     root: Path
 
-    @property
-    def work(self) -> Path:
-        """Intermediate files, which only a rerun needs."""
-        return self.root / "work"
+    # The results.
+    sites = _Path("sites")
+    background = _Path("background.parquet")
+    elements = _Path("elements")
+    tracks = _Path("tracks")
+    site_track = _Path("tracks/sites.bw")
+    background_track = _Path("tracks/background.bw")
+    hub = _Path("tracks/hub.txt")
+    null = _Path("null.json")
+    fitted_model = _Path("fitted.mod")
+    summary = _Path("summary.json")
+    report = _Path("report.html")
+    example_alignment = _Path("example/alignment.maf")
+    example_truth = _Path("example/truth.bed")
 
-    @property
-    def lock(self) -> Path:
-        """Marks the folder as sphscan's, and is locked while a run lives."""
-        return self.root / ".sphscan.lock"
+    # The runner's records.
+    lock = _Path(".sphscan.lock")  # Marks the folder as sphscan's, and is locked while a run lives.
+    work = _Path("work")  # Intermediate files, which only a rerun needs.
+    run = _Path("work/run.json")  # The checked settings, from which each job starts.
+    request = _Path("work/request.json")  # The config that a workflow's first job checks.
+    resolved_config = _Path("work/config.yaml")  # What `sphscan run` gives to Snakemake.
+    given = _Path("work/given")  # The models and trees that a call from Python gave as objects.
+    jobs = _Path("work/jobs")  # A file for each job, which is locked while it lives and holds its progress.
+    logs = _Path("work/logs")
 
-    @property
-    def run(self) -> Path:
-        """The checked settings, from which each job starts."""
-        return self.work / "run.json"
-
-    @property
-    def request(self) -> Path:
-        """The config that a workflow was started with, which its first job checks."""
-        return self.work / "request.json"
-
-    @property
-    def resolved_config(self) -> Path:
-        """What `sphscan run` gives to Snakemake."""
-        return self.work / "config.yaml"
-
-    @property
-    def given(self) -> Path:
-        """Holds the models and trees that a call from Python gave as objects."""
-        return self.work / "given"
-
-    def receipts(self, stage: str) -> Path:
-        """Holds a file for each finished job, and a mark that is named by the stage's fingerprint."""
-        return self.work / "done" / stage
-
-    def made_by(self, stage: str) -> Path:
-        """Once the receipts are removed, this mark says that sphscan wrote a file such as `fitted.mod`."""
-        return self.root / f".sphscan.{stage}"
-
-    @property
-    def jobs(self) -> Path:
-        """A file for each job that has begun: it is locked while the job lives, and holds its progress."""
-        return self.work / "jobs"
-
-    @property
-    def logs(self) -> Path:
-        return self.work / "logs"
-
-    @property
-    def example_alignment(self) -> Path:
-        return self.root / "example" / "alignment.maf"
-
-    @property
-    def example_truth(self) -> Path:
-        return self.root / "example" / "truth.bed"
-
-    @property
-    def fitted_model(self) -> Path:
-        return self.root / "fitted.mod"
-
-    @property
-    def fit_record(self) -> Path:
-        return self.work / "fit.json"
-
-    @property
-    def models(self) -> Path:
-        """The model stage's output."""
-        return self.work / "models.json"
-
-    def shard(self, part: int | str) -> Path:
-        """The folder that one ingest job fills."""
-        return self.work / "shards" / job_name(part)
-
-    @property
-    def plan(self) -> Path:
-        """The folder that the plan stage fills, and that a `ChunkStore` opens."""
-        return self.work / "plan"
-
-    @property
-    def feature_store(self) -> Path:
-        """The folder that the features stage fills."""
-        return self.work / "features"
-
-    @property
-    def null(self) -> Path:
-        return self.root / "null.json"
-
-    def search_setup(self, label: str) -> Path:
-        """The null and the blocks of the search for one test's segments."""
-        return self.work / "null" / f"{file_name(label)}.json"
-
-    def scored(self, chunk: int | str) -> Path:
-        """A score job's counts of bases and species."""
-        return self.work / "scored" / f"{job_name(chunk)}.json"
-
-    def feature_sums(self, chunk: int | str) -> Path:
-        return self.work / "score_features" / f"{job_name(chunk)}.parquet"
-
-    def lineage_counts(self, label: str, chunk: int | str) -> Path:
-        """A lineage's substitutions in the features that start in a chunk."""
-        return self.work / "score_features" / f"{job_name(chunk)}.{file_name(label)}.parquet"
-
-    def searched(self, label: str, chunk: int | str) -> Path:
-        """The folder with what the search for one test's segments found in a chunk."""
-        if label == ALL_BRANCHES:
-            return self.work / "search" / job_name(chunk)
-        return self.work / "search_lineages" / f"{job_name(chunk)}.{file_name(label)}"
-
-    @property
-    def sites(self) -> Path:
-        return self.root / "sites"
+    # What stages of one job hand on.
+    plan = _Path("work/plan")  # The folder that a `ChunkStore` opens.
+    fit_record = _Path("work/fit.json")
+    models = _Path("work/models.json")
+    feature_store = _Path("work/features")
+    candidates = _Path("work/segments/candidates.parquet")  # Segments, before their q-values are known.
+    segment_record = _Path("work/segments/searched.json")  # Neutral rates, and candidates expected by chance.
+    branch_check = _Path("work/segments/branches.json")
+    lineage_record = _Path("work/lineages/lineages.json")
 
     def windows(self, label: str) -> Path:
         return self.root / "windows" / file_name(label)
@@ -154,56 +88,15 @@ class Layout:
     def features(self, label: str) -> Path:
         return self.root / "features" / f"{file_name(label)}.tsv"
 
-    @property
-    def candidates(self) -> Path:
-        """Segments, before their false discovery rate is known."""
-        return self.work / "segments" / "candidates.parquet"
-
-    @property
-    def segment_record(self) -> Path:
-        """For each model: the neutral rates that the search found, and the candidates expected by chance."""
-        return self.work / "segments" / "searched.json"
-
-    @property
-    def branch_check(self) -> Path:
-        return self.work / "segments" / "branches.json"
-
-    @property
-    def lineage_record(self) -> Path:
-        return self.work / "lineages" / "lineages.json"
-
-    def tested_segments(self, label: str) -> Path:
-        return self.work / "lineages" / f"{file_name(label)}.segments.parquet"
-
-    @property
-    def background(self) -> Path:
-        return self.root / "background.parquet"
-
     def segments(self, label: str) -> Path:
         return self.root / "segments" / f"{file_name(label)}.parquet"
 
     def segment_file(self, label: str, kind: str) -> Path:
+        """`kind` is "conserved" or "accelerated", here and below."""
         return self.root / "segments" / f"{file_name(label)}.{kind}.bed"
 
-    @property
-    def elements(self) -> Path:
-        return self.root / "elements"
-
     def element_file(self, label: str, kind: str) -> Path:
-        """`kind` is "conserved" or "accelerated"."""
         return self.elements / f"{file_name(label)}.{kind}.bed"
-
-    @property
-    def tracks(self) -> Path:
-        return self.root / "tracks"
-
-    @property
-    def site_track(self) -> Path:
-        return self.tracks / "sites.bw"
-
-    @property
-    def background_track(self) -> Path:
-        return self.tracks / "background.bw"
 
     def window_track(self, label: str) -> Path:
         return self.tracks / f"windows.{file_name(label)}.bw"
@@ -211,14 +104,38 @@ class Layout:
     def segment_track(self, label: str, kind: str) -> Path:
         return self.tracks / f"segments.{file_name(label)}.{kind}.bb"
 
-    @property
-    def hub(self) -> Path:
-        return self.tracks / "hub.txt"
+    def receipts(self, stage: str) -> Path:
+        """Holds a file for each finished job, and a mark that is named by the stage's fingerprint."""
+        return self.work / "done" / stage
 
-    @property
-    def summary(self) -> Path:
-        return self.root / "summary.json"
+    def made_by(self, stage: str) -> Path:
+        """Once the receipts are removed, this mark says that sphscan wrote a file such as `fitted.mod`."""
+        return self.root / f".sphscan.{stage}"
 
-    @property
-    def report(self) -> Path:
-        return self.root / "report.html"
+    def shard(self, part: int | str) -> Path:
+        """The folder that one ingest job fills."""
+        return self.work / "shards" / job_name(part)
+
+    def search_setup(self, label: str) -> Path:
+        """The null and the blocks of the search for one test's segments."""
+        return self.work / "null" / f"{file_name(label)}.json"
+
+    def searched(self, label: str, chunk: int | str) -> Path:
+        """The folder with what the search for one test's segments found in a chunk."""
+        if label == ALL_BRANCHES:
+            return self.work / "search" / job_name(chunk)
+        return self.work / "search_lineages" / f"{job_name(chunk)}.{file_name(label)}"
+
+    def tested_segments(self, label: str) -> Path:
+        return self.work / "lineages" / f"{file_name(label)}.segments.parquet"
+
+    def scored(self, chunk: int | str) -> Path:
+        """A score job's counts of bases and species."""
+        return self.work / "scored" / f"{job_name(chunk)}.json"
+
+    def feature_sums(self, chunk: int | str) -> Path:
+        return self.work / "score_features" / f"{job_name(chunk)}.parquet"
+
+    def lineage_counts(self, label: str, chunk: int | str) -> Path:
+        """A lineage's substitutions in the features that start in a chunk."""
+        return self.work / "score_features" / f"{job_name(chunk)}.{file_name(label)}.parquet"

@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from sphscan.errors import InputError
-from sphscan.formats.io.atomic import atomic_path, write_text
+from sphscan.formats.io.outputs import atomic_path, write_text
+from sphscan.formats.io.parquet import to_arrow, write_parquet
 from sphscan.formats.io.stored_bytes import read_bytes
 from sphscan.formats.io.urls import Source
 
@@ -33,9 +35,7 @@ def write_versioned_json(path: Path, record: Mapping[str, Any], *, for_people: b
 def write_versioned_parquet(
     path: Path, parts: Iterable[Mapping[str, Any]], about: Mapping[bytes, bytes] | None = None
 ) -> None:
-    """A small table, whose columns have the names and types that its parts give them."""
-    from sphscan.formats.io.parquet import write_parquet
-
+    """Writes a small result table, whose columns have the names and types that its parts give them."""
     table = pa.concat_tables(map(pa.table, parts))
     with atomic_path(path) as temporary:
         write_parquet(temporary, table.replace_schema_metadata({**VERSION_METADATA, **(about or {})}))
@@ -49,3 +49,13 @@ def read_versioned_json(path: Source) -> dict[str, Any]:
         raise InputError("this is not whole JSON.", path, getattr(error, "lineno", None)) from None
     check_version(record.get("format_version") if isinstance(record, dict) else None, path)
     return record
+
+
+def write_columns(path: Path, columns: Mapping[str, NDArray[Any]]) -> None:
+    """Writes a whole table of numbers and text, which `read_columns` gives back bit for bit."""
+    arrays = [
+        to_arrow(values, pa.string() if values.dtype.kind in "OU" else pa.from_numpy_dtype(values.dtype))
+        for values in columns.values()
+    ]
+    with atomic_path(path) as temporary:
+        write_parquet(temporary, pa.Table.from_arrays(arrays, list(columns), metadata=VERSION_METADATA))

@@ -10,9 +10,8 @@ from matplotlib.ticker import MaxNLocator
 
 from sphscan.arrays import Floats
 from sphscan.report.close_ups import CloseUp
-from sphscan.report.colours import FAINT, INK, channels
 from sphscan.report.profile import Profile
-from sphscan.report.style import encode_png, png_data_url, shortened
+from sphscan.report.style import FAINT, INK, channels, encode_png, png_data_url, shortened
 from sphscan.report.tree_figure import MAX_NAMED_TIPS, node_rows
 
 _LETTER_WIDTH = 6.6

@@ -27,7 +27,7 @@ from sphscan.pipeline.regions import Region
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.report.profile import Profile, score_profile
-from sphscan.stats.branch_excess import BranchCounter
+from sphscan.stats.branch_counts import BranchCounter
 from sphscan.stats.lineages.labelled_counts import LineageCounter
 
 # Only the middle of a longer segment is drawn. The limit in letters (bases times species) bounds the time.

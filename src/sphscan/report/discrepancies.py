@@ -4,8 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sphscan.report.colours import INK, SERIES
-from sphscan.report.style import save_figure, shortened, styled_figure
+from sphscan.report.style import INK, SERIES, save_figure, shortened, styled_figure
 from sphscan.stats.rate_test import RateTest
 
 _ROW_HEIGHT = 2.9

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from sphscan.formats.io.tsv import unguarded
+from sphscan.formats.io.printable import unguarded
 from sphscan.pipeline.features.store import shown_name
 
 

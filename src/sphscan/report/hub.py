@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from sphscan.formats.io.atomic import write_text
+from sphscan.formats.io.outputs import write_text
 from sphscan.formats.io.printable import browser_text, one_word
 from sphscan.formats.tracks.bigbed import BED_COLUMNS
 from sphscan.formats.tracks.bigwig import value_range
@@ -14,7 +14,7 @@ from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.layout import HUB_MARK, Layout
 from sphscan.pipeline.summary.in_words import percent
 from sphscan.pipeline.versioned import read_versioned_json
-from sphscan.report.colours import ACCELERATED, COLOURS, CONSERVED, NEUTRAL, channels
+from sphscan.report.style import ACCELERATED, COLOURS, CONSERVED, NEUTRAL, channels
 from sphscan.stats.fdr import Calls
 from sphscan.stats.scorer import DIRECTIONS
 

@@ -15,9 +15,8 @@ from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.pipeline.summary.in_words import branches_title
 from sphscan.pipeline.tables.reading import read_keyed, signed_scores
-from sphscan.report.colours import FAINT
 from sphscan.report.profile import BACKGROUND_SPACING, Profile, add_score_legend
-from sphscan.report.style import shortened
+from sphscan.report.style import FAINT, shortened
 from sphscan.stats.scorer import DIRECTIONS
 
 # The shares of the axis that a chromosome needs for a band and its name, and for its coordinates too.

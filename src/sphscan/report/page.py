@@ -1,4 +1,4 @@
-"""The report stage: one HTML page that needs no other file, no script and no network."""
+"""The HTML pages: the report, and the close-up of a region. They need no other file, script or network."""
 
 import heapq
 from collections import defaultdict
@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 
-from sphscan.formats.io.atomic import write_text
+from sphscan.errors import UsageError, some_of
+from sphscan.formats.io.outputs import write_text
 from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.model.fit_record import describe_fit
-from sphscan.pipeline.model.models import load_models
+from sphscan.pipeline.model.models import describe_fit, load_models
 from sphscan.pipeline.settings import FIT_KEYS, Settings
 from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.pipeline.summary import in_words
@@ -26,6 +27,7 @@ from sphscan.report.feature_table import FeatureRow, read_feature_rows
 from sphscan.report.landscape import GenomeAxis, draw_background, draw_landscape
 from sphscan.report.profile import cutoff_levels
 from sphscan.report.qq import draw_qq, simulate_null
+from sphscan.report.region import RegionPlot
 from sphscan.report.segment_lengths import draw_lengths
 from sphscan.report.style import png_bytes, png_data_url, styled_figure
 from sphscan.report.tree_figure import draw_tree, tree_height
@@ -184,3 +186,17 @@ def _names_at_strongest(layout: Layout, summary: Mapping[str, Any]) -> dict[tupl
             if row.overlaps(*span):
                 names[span][row.name] = None
     return {span: list(found) for span, found in names.items()}
+
+
+def write_region_page(plot: RegionPlot, settings: Settings, label: str, out: Path) -> None:
+    layout = plot.layout
+    if label not in settings.labels:
+        raise UsageError(
+            f"there is no test {label!r}; this scan has {some_of(settings.labels)}.", layout.root
+        )
+    if out.suffix.lower() != ".html":
+        raise UsageError("a close-up's name must end in .html.", out)
+    rates = [] if settings.no_segments else [rows["background"] for rows in plot.background_rows()]
+    found = plot.region._asdict() | {"background": float(np.concatenate(rates).mean()) if rates else 1}
+    drawn = Shapes(CloseUps(settings, layout).of(label, found))
+    write_page(out, "region.html.j2", plot.summary, drawn=drawn, label=label)

@@ -10,8 +10,7 @@ from matplotlib.figure import Figure
 
 from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.versioned import write_versioned_parquet
-from sphscan.report.colours import INK, NEUTRAL, SERIES
-from sphscan.report.style import save_figure, shortened, styled_figure
+from sphscan.report.style import INK, NEUTRAL, SERIES, save_figure, shortened, styled_figure
 from sphscan.stats.power import LEVELS, METHODS, Curves, curves_table
 from sphscan.version import __version__
 

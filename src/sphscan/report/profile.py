@@ -15,8 +15,7 @@ from sphscan.pipeline.regions import Region
 from sphscan.pipeline.summary.in_words import percent
 from sphscan.pipeline.tables.reading import read_region, signed_scores
 from sphscan.pipeline.tracks import window_centre
-from sphscan.report.colours import ACCELERATED, CONSERVED, INK, NEUTRAL
-from sphscan.report.style import LOG_P
+from sphscan.report.style import ACCELERATED, CONSERVED, INK, LOG_P, NEUTRAL
 from sphscan.stats.constants import BIN_BITS
 from sphscan.stats.fdr import Calls
 from sphscan.stats.scorer import DIRECTIONS

@@ -20,8 +20,7 @@ from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.pipeline.summary.in_words import branches_title
 from sphscan.pipeline.tables.reading import read_column
-from sphscan.report.colours import ACCELERATED, CONSERVED, INK, NEUTRAL
-from sphscan.report.style import LOG_P, shortened
+from sphscan.report.style import ACCELERATED, CONSERVED, INK, LOG_P, NEUTRAL, shortened
 from sphscan.stats.interval_sums import add_up
 from sphscan.stats.scorer import DIRECTIONS, ResultColumns
 

@@ -16,10 +16,9 @@ from sphscan.pipeline.summary.finished import read_summary, scored_region
 from sphscan.pipeline.summary.in_words import branches_title, percent
 from sphscan.pipeline.tables.ranked_bed import read_bed_spans
 from sphscan.pipeline.tables.reading import read_region
-from sphscan.report.colours import COLOURS, INK, NEUTRAL
 from sphscan.report.feature_table import read_feature_rows
 from sphscan.report.profile import BACKGROUND_SPACING, MAX_BINS, Profile, add_score_legend, score_profile
-from sphscan.report.style import shortened, styled_figure
+from sphscan.report.style import COLOURS, INK, NEUTRAL, shortened, styled_figure
 from sphscan.stats.scorer import ResultColumns
 
 # The panels' heights, in inches.

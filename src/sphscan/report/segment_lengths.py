@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from sphscan.report.colours import COLOURS
+from sphscan.report.style import COLOURS
 
 
 def draw_lengths(figure: Figure, segments: Mapping[str, Any]) -> None:

@@ -18,8 +18,15 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from sphscan.errors import UsageError
-from sphscan.formats.io.atomic import atomic_path
-from sphscan.report.colours import FAINT, INK, NEUTRAL, SERIES
+from sphscan.formats.io.outputs import atomic_path
+
+CONSERVED = "#2166ac"
+ACCELERATED = "#c9452c"
+NEUTRAL = "#8a929c"
+FAINT = "#e6e9ed"
+INK = "#1f2933"
+SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a5195", "#555555")
+COLOURS = {"conserved": CONSERVED, "accelerated": ACCELERATED}
 
 LOG_P = "\N{MINUS SIGN}log₁₀ p"
 WIDTH = 9.0
@@ -56,6 +63,11 @@ _STYLE: dict[Any, Any] = {
     "svg.hashsalt": "sphscan",
     "pdf.fonttype": 42,
 }
+
+
+def channels(colour: str) -> tuple[int, ...]:
+    """Red, green and blue, from 0 to 255."""
+    return tuple(bytes.fromhex(colour[1:]))
 
 
 @contextmanager

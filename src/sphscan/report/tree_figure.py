@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 
 from sphscan.phylo.branches import BranchSet
 from sphscan.phylo.tree import Tree
-from sphscan.report.colours import ACCELERATED, CONSERVED, FAINT, NEUTRAL, SERIES
-from sphscan.report.style import shortened
+from sphscan.report.style import ACCELERATED, CONSERVED, FAINT, NEUTRAL, SERIES, shortened
 
 MAX_NAMED_TIPS = 120
 # Blue and red show a branch's fit, so the colours that are nearest to them come last.

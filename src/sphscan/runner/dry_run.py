@@ -8,7 +8,7 @@ from pathlib import Path
 from sphscan.errors import some_of
 from sphscan.formats.alignments.species_names import SpeciesNames
 from sphscan.pipeline.annotations import place_annotation, read_annotation, spellings_of
-from sphscan.pipeline.ingest.file_names import names_after_files
+from sphscan.pipeline.ingest.chromosomes import names_after_files
 from sphscan.pipeline.ingest.reference import first_row_names, reference_of_run
 from sphscan.pipeline.region_settings import chosen_regions
 from sphscan.pipeline.store.chunks import ChunkStore

@@ -8,7 +8,7 @@ from itertools import product
 from pathlib import Path
 
 from sphscan.errors import UsageError, some_of
-from sphscan.formats.io.atomic import NO_ROOM, partial_path, writing_to
+from sphscan.formats.io.outputs import NO_ROOM, partial_path, writing_to
 from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.layout import UNFINISHED, Layout, file_name
 from sphscan.runner import stages

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sphscan.formats.io.checksums import checksum
+from sphscan.formats.io.file_versions import checksum
 from sphscan.pipeline.versioned import FORMAT_VERSION, write_versioned_json
 from sphscan.runner.run import Run
 from sphscan.threads import map_in_threads

@@ -7,8 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import Codes, Floats
-from sphscan.kernels.gap_features import N_SHAPES, SCRATCH_PER_NODE, find_data, sum_shapes, sum_weights
-from sphscan.kernels.gap_patterns import find_patterns, make_scratch
+from sphscan.kernels.gaps import (
+    N_SHAPES,
+    SCRATCH_PER_NODE,
+    find_data,
+    find_patterns,
+    make_scratch,
+    sum_shapes,
+    sum_weights,
+)
 from sphscan.kernels.simd import BATCH, aligned_zeros
 from sphscan.phylo.alphabet import gap_codes
 from sphscan.phylo.tree import Tree

@@ -13,7 +13,7 @@ from sphscan.formats.alignments.byte_ranges import TextByteRanges
 from sphscan.formats.alignments.recognition import byte_ranges_of, open_alignment
 from sphscan.formats.alignments.species_names import SpeciesNames
 from sphscan.formats.alignments.tai import INSIDE_BITS, Entry, format_tai, tai_path
-from sphscan.formats.io.atomic import atomic_path
+from sphscan.formats.io.outputs import atomic_path
 from sphscan.formats.io.printable import decode
 from sphscan.formats.io.stored_bytes import Progress, read_ahead
 from sphscan.formats.io.streams import is_bgzf

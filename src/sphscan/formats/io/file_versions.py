@@ -1,20 +1,44 @@
-"""Detects that an input has changed between two reads."""
+"""Detects that a file has changed, by its status or its checksum."""
 
 import uuid
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from isal.isal_zlib import crc32
+
 from sphscan.errors import InputError
-from sphscan.formats.io.checksums import checksum
+from sphscan.formats.io.printable import digest
 from sphscan.formats.io.stored_bytes import is_pipe, open_url
 from sphscan.formats.io.urls import Source, Url, exists
+from sphscan.threads import map_in_threads
+
+_BYTES_PER_TASK = 1 << 26
+_BYTES_PER_READ = 1 << 18
 
 Versions = Mapping[Source, str]
 ALWAYS_NEW = "pipe"
 
 # An edit can keep a file's size and time. Above this total size, checksums cost too much.
 _MAX_CHECKSUMMED_BYTES = 1 << 26
+
+
+def checksum(paths: Iterable[Path], threads: int = 1) -> str:
+    """One checksum of the files' sizes and contents, in order."""
+    sizes = {path: path.stat().st_size for path in paths}
+    tasks = [(path, start) for path, size in sizes.items() for start in range(0, size, _BYTES_PER_TASK)]
+    found = [*sizes.values(), *map_in_threads(_range_crc, tasks, min(threads, len(tasks)))]
+    return digest(repr(found).encode())
+
+
+def _range_crc(task: tuple[Path, int]) -> int:
+    path, start = task
+    crc, end = 0, start + _BYTES_PER_TASK
+    with path.open("rb", 0) as file:
+        file.seek(start)
+        while data := file.read(min(_BYTES_PER_READ, end - file.tell())):
+            crc = crc32(data, crc)
+    return crc
 
 
 def file_versions(paths: Sequence[Source], earlier: Mapping[str, str] | None = None) -> dict[Source, str]:

@@ -18,7 +18,7 @@ from isal import isal_zlib
 from numpy.typing import NDArray
 
 from sphscan.arrays import POSITION_BITS, Floats, Integers, expand_ranges
-from sphscan.formats.io.atomic import atomic_path
+from sphscan.formats.io.outputs import atomic_path
 from sphscan.formats.tracks import bbi_layout as layout
 from sphscan.formats.tracks.bbi_layout import Fields, Records, record_type
 

@@ -10,7 +10,7 @@ from sphscan.errors import some_of
 from sphscan.formats.annotations.grouping import group_features
 from sphscan.pipeline.annotations import Placed, forget_features, place_annotation
 from sphscan.pipeline.features.store import FeatureParts, write_features
-from sphscan.pipeline.ingest.file_names import names_after_files
+from sphscan.pipeline.ingest.chromosomes import names_after_files
 from sphscan.pipeline.ingest.shards import read_shard
 from sphscan.pipeline.keys import chrom_of, make_key, position_of
 from sphscan.pipeline.layout import Layout

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from sphscan.arrays import Integers
-from sphscan.formats.io.atomic import atomic_folder
+from sphscan.formats.io.outputs import atomic_folder
 from sphscan.formats.io.parquet import parquet_reader, read_columns
 from sphscan.formats.io.printable import escape_controls
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.tables.writing import write_columns
-from sphscan.pipeline.versioned import read_versioned_json, write_versioned_json
+from sphscan.pipeline.versioned import read_versioned_json, write_columns, write_versioned_json
 
 _ROWS, _PARTS, _RECORD = "rows.parquet", "parts.parquet", "features.json"
 

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sphscan.formats.io.atomic import atomic_path
-from sphscan.formats.io.tsv import guarded, number_cell
+from sphscan.formats.io.outputs import atomic_path
+from sphscan.formats.io.printable import guarded, number_cell
 from sphscan.phylo.branches import ALL_BRANCHES
-from sphscan.pipeline.features.counts import read_lineage_counts
+from sphscan.pipeline.features.stage import read_feature_sums, read_lineage_counts
 from sphscan.pipeline.features.store import read_feature_places
-from sphscan.pipeline.features.sums import read_feature_sums
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.score.scorers import interval_results, load_scorers
 from sphscan.pipeline.settings import Settings

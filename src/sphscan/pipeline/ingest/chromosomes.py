@@ -1,16 +1,19 @@
-"""The reference's chromosomes: their order, the numbers that ingest gives them, and their sizes."""
+"""The reference's chromosomes as ingest meets them: their numbers and sizes, and names from files."""
 
+import os
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import zip_longest
+from pathlib import Path
 
 import numpy as np
 
 from sphscan.arrays import Integers
 from sphscan.errors import InputError, some_of
 from sphscan.formats.alignments.block_reader import Batch
-from sphscan.formats.io.printable import decode
-from sphscan.formats.io.urls import Source
+from sphscan.formats.io.printable import decode, one_word
+from sphscan.formats.io.urls import Source, Url
 from sphscan.kernels.blocks import CHROM_AT, CHROM_HASH
 from sphscan.pipeline.keys import POSITION_BITS
 
@@ -22,6 +25,8 @@ _MAX_END, _MAX_STATED, _NEG_MIN_STATED, _COLUMNS, _MAX_SLOT, _NEG_MIN_SLOT = ran
 _LOWEST = np.iinfo(np.int64).min + 1
 _EMPTY_RECORD = np.array([1, 0, _LOWEST, 0, 0, _LOWEST])
 _NUMBER = re.compile("([0-9]{1,30})")
+
+_COMPRESSION_SUFFIX = re.compile(r"\.(gz|bgzf?|bz2|xz|zstd?)$", re.IGNORECASE)
 
 
 def natural_order(name: str) -> list[str | int]:
@@ -138,3 +143,16 @@ class RunSizes:
             f"Chromosomes that `rename` joined from rows of several names: {some_of(joined, 3)}. If that "
             "number is the version of different contigs, as in tig1.1, rename each by its whole name."
         ] * bool(joined)
+
+
+def names_after_files(paths: Sequence[Source]) -> dict[Source, str]:
+    """Each file's name without its extensions, or enough of its path to make equal names distinct."""
+    namesakes = defaultdict(list)
+    for path in paths:
+        namesakes[Path(_COMPRESSION_SUFFIX.sub("", path.name)).stem].append(path)
+    names: dict[Source, str] = {}
+    for stem, files in namesakes.items():
+        places = {file: Path("/", file) if isinstance(file, Url) else file.absolute() for file in files}
+        common = os.path.commonpath(list(places.values())) if files[1:] else None
+        names |= {file: str(place.relative_to(common)) if common else stem for file, place in places.items()}
+    return {path: one_word(decode(os.fsencode(name))) for path, name in names.items()}

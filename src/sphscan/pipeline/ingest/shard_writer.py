@@ -17,16 +17,16 @@ from sphscan.formats.alignments.recognition import byte_ranges_of, open_alignmen
 from sphscan.formats.alignments.registry import BlockFormat
 from sphscan.formats.alignments.sequences import UNORDERED, Sequences
 from sphscan.formats.alignments.species_names import SpeciesNames
-from sphscan.formats.io.atomic import atomic_folder
+from sphscan.formats.io.outputs import atomic_folder
 from sphscan.formats.io.stored_bytes import Progress, is_pipe, read_ahead, size_of
 from sphscan.formats.io.urls import Source, Url
 from sphscan.kernels.packing import LETTERS
+from sphscan.pipeline.ingest.chromosomes import names_after_files
 from sphscan.pipeline.ingest.column_builder import ColumnBuilder
-from sphscan.pipeline.ingest.file_names import names_after_files
 from sphscan.pipeline.ingest.index_use import OrderCheck, stale_index_use
 from sphscan.pipeline.ingest.parts import InputPart
+from sphscan.pipeline.ingest.placement import add_sequences
 from sphscan.pipeline.ingest.reference import reference_of_run
-from sphscan.pipeline.ingest.sequence_blocks import add_sequences
 from sphscan.pipeline.ingest.shards import Shard, Subshard, write_shard
 from sphscan.pipeline.ingest.species import Species, named_reference
 from sphscan.pipeline.settings import Settings

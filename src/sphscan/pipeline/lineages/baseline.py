@@ -21,11 +21,10 @@ from sphscan.pipeline.tables.schemas import LINEAGE_COLUMNS
 from sphscan.pipeline.tables.writing import table_writer
 from sphscan.pipeline.versioned import write_versioned_json
 from sphscan.stats.constants import MIN_TESTED_SITES, WORKING_FDR
-from sphscan.stats.lineages.ratio import Ratio, fit_ratio
-from sphscan.stats.lineages.segment_test import Baseline, fit_baseline, score_segments
+from sphscan.stats.lineages.segment_test import Baseline, Ratio, fit_baseline, fit_ratio, score_segments
 from sphscan.stats.null.model import expected_per_base
 from sphscan.stats.scorer import DIRECTIONS, ResultColumns, joined
-from sphscan.stats.segments.significance import QValues, rounded_scores
+from sphscan.stats.segments.search import QValues, rounded_scores
 from sphscan.stats.sph.subtree import Conditional
 
 Record = dict[str, Any]

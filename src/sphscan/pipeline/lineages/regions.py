@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sphscan.formats.io.atomic import atomic_path
+from sphscan.formats.io.outputs import atomic_path
 from sphscan.phylo.branches import BranchSet
 from sphscan.phylo.chosen_species import observed_branches
 from sphscan.phylo.tree import Tree
 from sphscan.pipeline.keys import chrom_of, make_key
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.segments.significant import describe_sizes
+from sphscan.pipeline.segments.candidates import describe_sizes
 from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.pipeline.tables.intervals import Intervals
 from sphscan.pipeline.tables.ranked_bed import Ranking, write_ranked_bed

@@ -18,7 +18,7 @@ from sphscan.pipeline.model.sites import GroupSites, sites_of_chunk
 from sphscan.pipeline.model.span_sums import SpanSums, in_batches
 from sphscan.pipeline.segments.search import N_SITES, SCORE, Search
 from sphscan.pipeline.settings import Settings
-from sphscan.pipeline.tables.writing import write_columns
+from sphscan.pipeline.versioned import write_columns
 from sphscan.stats.constants import MIN_TESTED_SITES, STRATUM_BASES
 from sphscan.stats.lineages.labelled_counts import LineageCounter
 from sphscan.stats.lineages.segment_test import pooled

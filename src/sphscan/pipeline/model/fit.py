@@ -7,7 +7,7 @@ import numpy as np
 from sphscan.arrays import Codes
 from sphscan.errors import InputError, some_of
 from sphscan.formats.annotations.features import Features
-from sphscan.formats.io.atomic import write_text
+from sphscan.formats.io.outputs import write_text
 from sphscan.formats.io.urls import Source
 from sphscan.formats.trees.mod import format_model
 from sphscan.formats.trees.topology import read_topology
@@ -16,8 +16,8 @@ from sphscan.phylo.tree import Tree
 from sphscan.pipeline.annotations import place_annotation
 from sphscan.pipeline.keys import Keys
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.model.fit_record import write_fit_record
 from sphscan.pipeline.model.fourfold import Fourfold
+from sphscan.pipeline.model.models import write_fit_record
 from sphscan.pipeline.model.sample import InFeatures, Selection, sample_sites
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.store.chunks import ChunkStore

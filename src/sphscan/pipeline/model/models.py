@@ -1,6 +1,7 @@
-"""The model stage: reads the neutral models once, and stores them for the stages that follow."""
+"""The model stage, and what later stages read of the neutral models and of their fit."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -99,4 +100,21 @@ def _model_of(record: dict[str, list]) -> Model:
         root_frequencies=record["root_frequencies"],
         category_rates=record["category_rates"],
         category_weights=record["category_weights"],
+    )
+
+
+def write_fit_record(layout: Layout, record: dict[str, Any]) -> None:
+    write_versioned_json(layout.fit_record, {"fit": record})
+
+
+def read_fit_record(layout: Layout) -> dict[str, Any]:
+    return read_versioned_json(layout.fit_record)["fit"]
+
+
+def describe_fit(record: dict[str, Any]) -> str:
+    drawn = f" of {record['sites_found']:,}" if record["sites_found"] > record["sites_used"] else ""
+    shape = f", gamma shape {record['alpha']:.3g}" if record["alpha"] else ""
+    return (
+        f"Fitted the neutral model on {record['sites_used']:,}{drawn} sites in {record['steps']} steps: "
+        f"log-likelihood {record['log_likelihood']:.2f}, tree length {record['tree_length']:.4g}{shape}."
     )

@@ -13,7 +13,7 @@ from sphscan.formats.annotations.chromosome_names import (
     mismatch_hint,
     respelling_notes,
 )
-from sphscan.formats.io.atomic import atomic_folder
+from sphscan.formats.io.outputs import atomic_folder
 from sphscan.pipeline.annotations import ALIASES_HINT, Chromosomes, spellings_of
 from sphscan.pipeline.ingest.chromosomes import RunSizes, check_chromosome_count, natural_order
 from sphscan.pipeline.ingest.duplicate_rows import count_bases_only_in
@@ -80,7 +80,7 @@ def plan_chunks(
             "pattern_samples": [
                 b64encode(each.pattern_sample(threads).tobytes()).decode() for each in surveys
             ],
-            "stretch_samples": [each.stretch_sample() for each in surveys],
+            "stretch_samples": [each.interval_sample() for each in surveys],
             "account": statistics.record(),
             "notes": [*statistics.notes(), *regions.notes, *groups.notes],
             "warnings": [

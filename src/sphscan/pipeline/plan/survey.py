@@ -34,7 +34,7 @@ class Survey:
             end = min(first + chunk_size, self._bases.total)
             yield end - first, self._bases.keys_at(np.arange(first, end, min(MAX_PIECE_BASES, fitting)))
 
-    def stretch_sample(self) -> tuple[int, list[tuple[int, int]]]:
+    def interval_sample(self) -> tuple[int, list[tuple[int, int]]]:
         """The number of sites, and evenly spread spans of keys. If the sites are few, these hold them all."""
         n_sites = self._sites.total
         if not n_sites:

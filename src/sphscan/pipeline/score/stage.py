@@ -7,17 +7,129 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
+from sphscan.arrays import Floats, Integers
 from sphscan.formats.io.stored_bytes import Progress
+from sphscan.kernels.intervals import add_intervals, count_species, list_windows
 from sphscan.phylo.branches import ALL_BRANCHES
+from sphscan.pipeline.keys import chrom_of, position_of
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.model.sites import GroupSites, sites_of_chunk
-from sphscan.pipeline.score.pieces import Piece, Rows, site_columns, window_columns
-from sphscan.pipeline.score.scorers import load_scorers
+from sphscan.pipeline.score.scorers import interval_results, load_scorers
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.tables.writing import table_writer
 from sphscan.pipeline.versioned import write_versioned_json
+from sphscan.stats.interval_sums import add_up, batch_size, take_columns
+from sphscan.stats.scorer import LazyScorer, ResultColumns, Scorer, SiteScorer, WindowScorer
 from sphscan.threads import work_and_deliver
+
+# Batches of rows, whose `chrom` holds the chromosomes' numbers.
+Rows = list[ResultColumns]
+
+_SUMS_AT_ONCE = 1 << 21
+
+
+class Piece:
+    """The sites of a range of keys, and after them the further sites that its last windows hold."""
+
+    def __init__(self, sites: GroupSites, low: int, high: int, window: int, step: int) -> None:
+        keys, self._codes = sites.read_bases(low, high + window - 1)
+        self.n_bases, self._window = int(keys.searchsorted(high)), window
+        n_species, self.species_observed = np.zeros(len(keys), np.int32), np.zeros(len(self._codes), np.int64)
+        count_species(self._codes, self.n_bases, n_species, self.species_observed)
+        columns = np.flatnonzero(n_species >= 2)
+        keys = keys[columns]
+        self.n_scored = int(keys.searchsorted(high))
+        self._keys, self._n_species = keys[: self.n_scored], n_species[columns[: self.n_scored]]
+        self._spans = _windows(keys, low, high, window, step)
+        self._columns = columns[: self._spans[2].max(initial=self.n_scored)]
+
+    def test_all_branches(self, scorer: Scorer) -> tuple[Rows, Rows]:
+        """The rows of sites and of windows. Windows are summed from the sites' terms in passing."""
+        (_, firsts, ends), size = self._spans, batch_size(scorer.n_terms)
+        lazy = scorer if isinstance(scorer, LazyScorer) else None
+        sites, windows, n_done, carried = [], [], 0, np.zeros((scorer.n_terms, 0))
+        for first in range(0, len(self._columns), size):
+            batch = slice(first, first + size)
+            terms = (lazy.terms_of_sites if lazy else scorer.terms)(
+                take_columns(self._codes, self._columns[batch])
+            )
+            if len(keys := self._keys[batch]):
+                sites.append(_site_rows(scorer, terms[:, : len(keys)], keys, self._n_species[batch]))
+            begun = slice(n_done, firsts.searchsorted(batch.stop))
+            sums = np.zeros((scorer.n_terms, begun.stop - n_done))
+            sums[:, : carried.shape[1]] = carried
+            add_intervals(terms, first, firsts[begun], ends[begun], sums)
+            done = slice(n_done, ends.searchsorted(batch.stop, side="right"))
+            finished, carried = np.hsplit(sums, [done.stop - n_done])
+            spans, finished = self._spans[:, done], np.ascontiguousarray(finished)
+            if lazy and len(again := np.flatnonzero(lazy.lacks_terms(finished))):
+                low, high = spans[1, again[0]], spans[2, again[-1]]
+                codes = take_columns(self._codes, self._columns[low:high])
+                finished[:, again] = add_up(scorer.terms, scorer.n_terms, codes, *(spans[1:, again] - low))
+            (columns,) = interval_results(scorer, finished).values()
+            windows.append(_window_places(spans, self._window) | columns)
+            n_done = int(done.stop)
+        return sites, windows
+
+    def test_lineages(self, scorers: Sequence[Scorer]) -> dict[str, Rows]:
+        """The rows of each lineage's windows."""
+        windows: dict[str, Rows] = {label: [] for scorer in scorers for label in scorer.labels}
+        codes = take_columns(self._codes, self._columns)
+        for scorer in scorers:
+            # A scorer of whole windows holds far fewer sums, and gains from seeing many gap patterns at once.
+            at_once = _SUMS_AT_ONCE * (4 if isinstance(scorer, WindowScorer) else 1) // scorer.n_terms + 1
+            for first in range(0, self._spans.shape[1], at_once):
+                spans = self._spans[:, first : first + at_once]
+                results = (
+                    scorer.window_results(codes, *spans[1:])
+                    if isinstance(scorer, WindowScorer)
+                    else interval_results(scorer, add_up(scorer.terms, scorer.n_terms, codes, *spans[1:]))
+                )
+                for label, columns in results.items():
+                    windows[label].append(_window_places(spans, self._window) | columns)
+        return windows
+
+
+def _site_columns(scorer: Scorer) -> list[str]:
+    none = np.zeros(0, np.int64)
+    return list(_site_rows(scorer, np.zeros((scorer.n_terms, 0)), none, none))
+
+
+def _window_columns(scorer: Scorer) -> dict[str, list[str]]:
+    """The names of the columns in the table of each of the scorer's tests."""
+    places, results = _window_places(np.zeros((3, 0), np.int64), 0), np.zeros((scorer.n_terms, 0))
+    return {label: [*places, *columns] for label, columns in interval_results(scorer, results).items()}
+
+
+def _windows(keys: Integers, low: int, high: int, window: int, step: int) -> Integers:
+    """The start, first site and end site of each window that starts in the range and holds a site."""
+    windows, count = np.empty((3, 0), np.int64), len(keys) // step + 1024
+    while count > windows.shape[1]:
+        windows = np.empty((3, count), np.int64)
+        count = list_windows(keys, position_of(-1), window, step, windows)
+    return windows[:, slice(*windows[0, :count].searchsorted([low, high]))]
+
+
+def _window_places(spans: Integers, window: int) -> ResultColumns:
+    starts, firsts, ends = spans
+    positions = position_of(starts)
+    return {
+        "chrom": chrom_of(starts),
+        "start": positions,
+        "end": positions + window,
+        "n_sites": ends - firsts,
+    }
+
+
+def _site_rows(
+    scorer: Scorer, terms: Floats, keys: Integers, n_species: NDArray[np.integer]
+) -> ResultColumns:
+    results = scorer.site_results if isinstance(scorer, SiteScorer) else scorer.results
+    (columns,) = results(np.ascontiguousarray(terms)).values()
+    columns["mean"] = columns.pop("observed")
+    return {"chrom": chrom_of(keys), "start": position_of(keys), "n_species": n_species, **columns}
 
 
 def score_chunk(settings: Settings, layout: Layout, number: int, threads: int, progress: Progress) -> None:
@@ -30,8 +142,8 @@ def score_chunk(settings: Settings, layout: Layout, number: int, threads: int, p
         return piece.test_all_branches(scorer)
 
     tables = {
-        layout.sites: site_columns(scorer),
-        layout.windows(ALL_BRANCHES): window_columns(scorer)[ALL_BRANCHES],
+        layout.sites: _site_columns(scorer),
+        layout.windows(ALL_BRANCHES): _window_columns(scorer)[ALL_BRANCHES],
     }
     _write_parts(settings, sites, number, tables, score, threads, progress)
     n_bases, n_scored, *observed = np.sum(counts, axis=0).tolist()
@@ -49,7 +161,7 @@ def score_lineage_windows(
     sites = sites_of_chunk(layout, number)
     _, *scorers = load_scorers(settings, layout, sites.group)
     tables = {
-        layout.windows(label): names for each in scorers for label, names in window_columns(each).items()
+        layout.windows(label): names for each in scorers for label, names in _window_columns(each).items()
     }
 
     def score(piece: Piece) -> Sequence[Rows]:

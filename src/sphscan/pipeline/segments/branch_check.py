@@ -10,7 +10,7 @@ from sphscan.phylo.model import Model
 from sphscan.pipeline.keys import is_within
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.model.sites import GroupSites, sites_by_group
-from sphscan.pipeline.segments.significant import Segments
+from sphscan.pipeline.segments.candidates import Segments
 from sphscan.pipeline.versioned import read_versioned_json, write_versioned_json
 from sphscan.stats.branch_counts import BranchCounts
 from sphscan.stats.constants import MIN_NEUTRAL_SITES, WORKING_FDR
@@ -36,7 +36,7 @@ def neutral_samples(layout: Layout, threads: int) -> Iterator[NeutralSample]:
     spans = np.sort(np.vstack([np.zeros((0, 2), np.int64), *found]), axis=0)
     for record in read_versioned_json(layout.segment_record)["groups"]:
         sites = groups[record["group"]]
-        sample = map_in_threads(sites.read, sites.store.stretch_sample(sites.group)[1], threads)
+        sample = map_in_threads(sites.read, sites.store.interval_sample(sites.group)[1], threads)
         outside = (take_columns(codes, np.flatnonzero(~is_within(spans, keys))) for keys, codes in sample)
         batches = [codes for codes in outside if codes.size]
         if sum(codes.shape[1] for codes in batches) >= MIN_NEUTRAL_SITES:

@@ -11,19 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sphscan.arrays import Floats, Integers, expand_ranges
-from sphscan.formats.io.atomic import atomic_folder
+from sphscan.formats.io.outputs import atomic_folder
 from sphscan.formats.io.parquet import read_columns
 from sphscan.formats.io.stored_bytes import Progress
 from sphscan.phylo.branches import ALL_BRANCHES, BranchSet
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.model.null_file import segment_null_of
 from sphscan.pipeline.model.sites import GroupSites, sites_of_chunk
-from sphscan.pipeline.segments.blocks import Block, ClassifiedSites, in_blocks
-from sphscan.pipeline.segments.setup import classify_sites
+from sphscan.pipeline.segments.setup import Block, ClassifiedSites, classify_sites, in_blocks
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.tables.intervals import Intervals, merge_touching
-from sphscan.pipeline.tables.writing import write_columns
-from sphscan.pipeline.versioned import read_versioned_json, write_versioned_json
+from sphscan.pipeline.versioned import read_versioned_json, write_columns, write_versioned_json
 from sphscan.stats.observed_counts import ObservedCounts
 from sphscan.stats.segments.runs import Runs, Sites
 from sphscan.stats.segments.search import SegmentSearch

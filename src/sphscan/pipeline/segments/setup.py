@@ -1,19 +1,69 @@
-"""What a search for segments needs from the whole genome before its jobs start: its null and its blocks."""
+"""What a search for segments needs from the whole genome before its jobs start: its null and its blocks.
+
+A block has the sites that the search takes at a time, with context on both sides. Blocks go by the sites'
+ranks, so neither chunks nor threads can change the segments that are found in them.
+"""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from sphscan.arrays import Floats, Integers
 from sphscan.pipeline.model.null_file import segment_null_record
 from sphscan.pipeline.model.sites import GroupSites
-from sphscan.pipeline.segments.blocks import ClassifiedSites, cut_blocks
+from sphscan.pipeline.store.ranks import Ranks
 from sphscan.pipeline.tables.writing import rounded_counts
+from sphscan.stats.constants import BIN_BITS, BLOCK_SITES, CONTEXT_SITES
 from sphscan.stats.observed_counts import ObservedCounts
-from sphscan.stats.segments.likelihoods import ClassLikelihoods, simulate_likelihoods
+from sphscan.stats.segments.likelihoods import ClassLikelihoods, SiteClasses, simulate_likelihoods
 from sphscan.stats.segments.runs import Sites
 from sphscan.stats.segments.search import SegmentNull, fit_segment_null
 from sphscan.threads import map_in_threads
+
+
+class Block(NamedTuple):
+    """Four keys. The block's own sites, from `low` up to `high`, fill whole bins of the background."""
+
+    context_low: int
+    low: int
+    high: int
+    context_high: int
+
+
+class ClassifiedSites(NamedTuple):
+    keys: Integers
+    classes: SiteClasses
+    expected: Floats
+    observed: Floats
+
+    def select(self, rows: slice) -> "ClassifiedSites":
+        return ClassifiedSites._make(each[rows] for each in self)
+
+
+def cut_blocks(sites: Ranks) -> Iterator[Block]:
+    first = 0
+    while first < sites.total:
+        ranks = max(0, first - CONTEXT_SITES), first, min(first + BLOCK_SITES, sites.total) - 1
+        context_low, low, last = sites.keys_at(ranks)
+        high = (last >> BIN_BITS) + 1 << BIN_BITS
+        first = sites.rank_of(high)
+        (context_last,) = sites.keys_at([min(first + CONTEXT_SITES, sites.total) - 1])
+        yield Block(context_low, low, high, context_last + 1)
+
+
+def in_blocks(
+    batches: Iterator[ClassifiedSites], blocks: Iterable[Block]
+) -> Iterator[tuple[ClassifiedSites, slice]]:
+    """Each block's sites with their context, and which are its own. No batch may be empty."""
+    held = [next(batches)]
+    for block in blocks:
+        while held[-1].keys[-1] + 1 < block.context_high:
+            held.append(next(batches))
+        sites = ClassifiedSites._make(map(np.concatenate, zip(*held, strict=True)))
+        first, low, high, end = sites.keys.searchsorted(block).tolist()
+        held = [sites.select(slice(max(0, high - CONTEXT_SITES), None))]
+        yield sites.select(slice(first, end)), slice(low - first, high - first)
 
 
 def classify_sites(
@@ -44,7 +94,7 @@ def estimate_segment_null(sites: GroupSites, seed: int, threads: int) -> Segment
         return None
     counts = ObservedCounts(sites.model)
     likelihoods = simulate_likelihoods(sites.model, counts, patterns[:, is_site], seed, threads)
-    n_scorable, spans = sites.store.stretch_sample(sites.group)
+    n_scorable, spans = sites.store.interval_sample(sites.group)
     batches = [each[:2] for each in classify_sites(sites, counts, likelihoods, spans, threads)]
     if not batches:
         return SegmentNull(likelihoods, None, 0)

@@ -2,15 +2,14 @@
 
 import numpy as np
 
-from sphscan.formats.io.atomic import write_text
+from sphscan.formats.io.outputs import write_text
 from sphscan.formats.trees.mod import read_model
 from sphscan.phylo.branches import branch_sets_to_test
 from sphscan.pipeline.bundled import EXAMPLE_FILES
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.simulation.invented_gaps import invent_placements
-from sphscan.pipeline.simulation.letters import Letters
+from sphscan.pipeline.simulation.letters import Letters, parse_planting
 from sphscan.pipeline.simulation.output import write_alignment
-from sphscan.pipeline.simulation.specs import parse_planting
 
 _N_BASES, _N_CHROMOSOMES, _REFERENCE, _SEED = 300_000, 3, 0, 1
 # As for `sphscan simulate --plant`.

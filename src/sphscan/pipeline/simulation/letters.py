@@ -1,5 +1,6 @@
-"""Letters for consecutive stencils: the background, and the elements planted in it."""
+"""The simulated sequence: a drifting background and planted elements, as --drift and --plant give them."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -7,17 +8,50 @@ from functools import lru_cache
 import numpy as np
 
 from sphscan.arrays import Codes, Floats, Integers
-from sphscan.errors import UsageError
+from sphscan.errors import UsageError, did_you_mean
 from sphscan.formats.alignments.maf_template import Stencil
-from sphscan.formats.io.tsv import number_cell
+from sphscan.formats.io.printable import number_cell
 from sphscan.mapping.simulate import Simulator
-from sphscan.phylo.branches import BranchSet
+from sphscan.phylo.branches import ALL_BRANCHES, BranchSet
 from sphscan.phylo.model import Model
-from sphscan.pipeline.simulation.drift import Drift, LogRates
+from sphscan.phylo.tree import Tree
+
+_KNOTS_PER_WIDTH, _WIDTHS_EACH_WAY = 8, 4
 
 # A range of scales has this many values, and a drifting log rate these steps, so that few models are needed.
 _SCALES_IN_RANGE, _DRIFT_STEP = 21, 0.02
 _MODELS_KEPT = 256
+
+MAX_LENGTH = 10**12
+MAX_SCALE = 1_000_000
+_MAX_DRIFT, _MIN_DRIFT_BASES = 2, 10
+
+
+@dataclass(frozen=True)
+class Drift:
+    deviation: float  # The standard deviation of the log rate.
+    width: int = 2_000  # The standard deviation of the smoothing Gaussian, in bases.
+
+
+class LogRates:
+    """Smoothed white noise, drawn as far as it is asked for."""
+
+    def __init__(self, drift: Drift, rng: np.random.Generator) -> None:
+        reach = _KNOTS_PER_WIDTH * _WIDTHS_EACH_WAY
+        bell = np.exp(-0.5 * (np.arange(-reach, reach + 1) / _KNOTS_PER_WIDTH) ** 2)
+        self._weights = drift.deviation * bell / np.linalg.norm(bell)
+        self._spacing, self._rng = drift.width / _KNOTS_PER_WIDTH, rng
+        self._noise, self._first_knot = np.zeros(0), 0
+
+    def at(self, bases: np.ndarray) -> Floats:
+        """The log rates at `bases`, which must ascend, also from one call to the next."""
+        knots = bases / self._spacing
+        first, end = int(knots[0]), int(knots[-1]) + 2
+        n_more = end + len(self._weights) - 1 - self._first_knot - len(self._noise)
+        noise = np.append(self._noise, self._rng.standard_normal(max(n_more, 0)))
+        self._noise, self._first_knot = noise[first - self._first_knot :], first
+        smoothed = np.convolve(self._noise, self._weights, "valid")
+        return np.interp(knots, first + np.arange(len(smoothed)), smoothed)
 
 
 @dataclass(frozen=True)
@@ -126,3 +160,49 @@ class Letters:
 def _check_room(planted: int, n_bases: int) -> None:
     if planted > n_bases:
         raise UsageError(f"the planted elements need {planted:,} bases, but there are only {n_bases:,}.")
+
+
+def parse_planting(text: str, tree: Tree, sets: list[BranchSet]) -> Planting:
+    try:
+        count_text, length_text, scale_text, *labels = text.split(":", 3)
+        count = int(count_text)
+        length, longest = map(int, _range(length_text))
+        scale_text, has_rest, rest_text = scale_text.partition("/")
+        scale, highest = map(float, _range(scale_text))
+        rest = float(rest_text) if has_rest else 1
+        if not (count >= 0 and 1 <= length <= longest <= MAX_LENGTH and 0 <= scale <= highest <= MAX_SCALE):
+            raise ValueError
+        if not 0 <= rest <= MAX_SCALE or (has_rest and not labels):
+            raise ValueError
+    except ValueError:
+        raise UsageError(
+            f"--plant {text!r} is not COUNT:LENGTH:SCALE[:LABEL], such as 20:100:0.2, 20:10-200:0.1-0.5, "
+            "20:100:5:primates or, with a scale for the other branches, 20:100:5/0.2:primates."
+        ) from None
+    by_label = {each.label: each for each in (BranchSet(ALL_BRANCHES, np.ones(tree.n_nodes, bool)), *sets)}
+    label = labels[0] if labels else ALL_BRANCHES
+    if label not in by_label:
+        raise UsageError(
+            f"no --subtree, --branches or --clades has the label {label!r}.{did_you_mean(label, by_label)}"
+        )
+    return Planting(count, length, scale, by_label[label], longest, highest, rest)
+
+
+def _range(text: str) -> list[str]:
+    """The two ends of a range, which are equal for a single number. An exponent's sign is no separator."""
+    ends = re.split(r"(?<=[^eE])-", text)
+    return ends * 2 if len(ends) == 1 else ends
+
+
+def parse_drift(text: str) -> Drift:
+    try:
+        deviation, *width = text.split(":", 1)
+        drift = Drift(float(deviation), *map(int, width))
+        if not (0 <= drift.deviation <= _MAX_DRIFT and _MIN_DRIFT_BASES <= drift.width <= MAX_LENGTH):
+            raise ValueError
+    except ValueError:
+        raise UsageError(
+            f"--drift {text!r} is not SD[:BASES], such as 0.2 or 0.2:2000. SD is at most {_MAX_DRIFT}, and "
+            f"BASES at least {_MIN_DRIFT_BASES}."
+        ) from None
+    return drift

@@ -11,7 +11,7 @@ import numpy as np
 from isal import igzip
 
 from sphscan.errors import UsageError
-from sphscan.formats.io.atomic import atomic_path, writing_to
+from sphscan.formats.io.outputs import atomic_path, writing_to
 from sphscan.pipeline.simulation.letters import Letters
 from sphscan.pipeline.simulation.template import Placement
 

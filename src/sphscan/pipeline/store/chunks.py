@@ -7,16 +7,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import NDArray
 
 from sphscan.arrays import Codes, Integers, expand_ranges
-from sphscan.formats.io.parquet import read_columns, to_arrow, write_parquet
+from sphscan.formats.io.parquet import read_columns
 from sphscan.pipeline.annotations import Chromosomes
 from sphscan.pipeline.keys import Keys, merged_spans
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.store.tiles import Tile, TileReader
-from sphscan.pipeline.versioned import VERSION_METADATA, read_versioned_json
+from sphscan.pipeline.versioned import read_versioned_json, write_columns
 from sphscan.stats.interval_sums import take_columns
 
 PLAN_FILE = "plan.json"
@@ -53,7 +52,7 @@ class ChunkStore:
         self.notes: list[str] = record["notes"]
         self.warnings: list[str] = record["warnings"]
         self._samples = record["pattern_samples"]
-        self._stretches = record["stretch_samples"]
+        self._intervals = record["stretch_samples"]
         self._files = [layout.work / name for name in record["files"]]
         self._index_file = layout.plan / INDEX_FILE
         self.reader = TileReader(len(self.species))
@@ -91,9 +90,9 @@ class ChunkStore:
         )
         return np.unpackbits(packed, axis=1, count=len(self.species)).T.astype(bool, order="C")
 
-    def stretch_sample(self, group: int) -> tuple[int, list[tuple[int, int]]]:
+    def interval_sample(self, group: int) -> tuple[int, list[tuple[int, int]]]:
         """The group's number of scorable bases, and the start and end keys of evenly spread samples of it."""
-        n_scorable, spans = self._stretches[group]
+        n_scorable, spans = self._intervals[group]
         return n_scorable, spans
 
     def _tiles(self, first: int, end: int) -> list[Tile]:
@@ -115,6 +114,5 @@ def write_index(path: Path, tiles: Sequence[Tile]) -> list[Path]:
     """Writes a row for each tile, and returns the tiles' files in the order of their numbers."""
     number_of = {file: number for number, file in enumerate(dict.fromkeys(tile.file for tile in tiles))}
     fields = np.array([(*tile[:4], number_of[tile.file], *tile[5:]) for tile in tiles], dtype=np.int64)
-    columns = [to_arrow(field, pa.int64()) for field in fields.T]
-    write_parquet(path, pa.Table.from_arrays(columns, Tile._fields, metadata=VERSION_METADATA))
+    write_columns(path, dict(zip(Tile._fields, fields.T, strict=True)))
     return list(number_of)

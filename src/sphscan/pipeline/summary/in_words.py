@@ -7,7 +7,7 @@ import numpy as np
 
 from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.model.fit_record import describe_fit
+from sphscan.pipeline.model.models import describe_fit
 from sphscan.pipeline.summary.background_check import SHORT_REGIONS, describe_backgrounds
 from sphscan.pipeline.summary.lineage_check import describe_segment_test
 from sphscan.pipeline.versioned import read_versioned_json

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sphscan.formats.io.atomic import atomic_path
+from sphscan.formats.io.outputs import atomic_path
 from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.pipeline.tables.intervals import Intervals, by_chromosome, in_name_order
 

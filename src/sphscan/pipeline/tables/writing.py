@@ -1,6 +1,6 @@
-"""Writes result tables, and the small tables that one job hands on to another, as Parquet."""
+"""Writes result tables as Parquet."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from inspect import signature
 from pathlib import Path
@@ -12,8 +12,8 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from sphscan.arrays import Floats
-from sphscan.formats.io.atomic import atomic_path
-from sphscan.formats.io.parquet import parquet_writer, to_arrow, to_arrow_strings, write_parquet
+from sphscan.formats.io.outputs import atomic_path
+from sphscan.formats.io.parquet import parquet_writer, to_arrow, to_arrow_strings
 from sphscan.pipeline.tables.schemas import COLUMN_TYPES, result_schema
 from sphscan.pipeline.versioned import VERSION_METADATA
 from sphscan.stats.scorer import ResultColumns
@@ -90,13 +90,3 @@ def table_writer(path: Path, names: Sequence[str], chrom_names: Sequence[str]) -
     ):
         writer.add_key_value_metadata(VERSION_METADATA)
         yield TableWriter(writer, chrom_names)
-
-
-def write_columns(path: Path, columns: Mapping[str, NDArray[Any]]) -> None:
-    """Writes a whole table of numbers and text, which `read_columns` gives back bit for bit."""
-    arrays = [
-        to_arrow(values, pa.string() if values.dtype.kind in "OU" else pa.from_numpy_dtype(values.dtype))
-        for values in columns.values()
-    ]
-    with atomic_path(path) as temporary:
-        write_parquet(temporary, pa.Table.from_arrays(arrays, list(columns), metadata=VERSION_METADATA))

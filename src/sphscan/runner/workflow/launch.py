@@ -13,7 +13,7 @@ from typing import TextIO
 import yaml
 
 from sphscan.errors import InputError, without_secrets
-from sphscan.formats.io.atomic import NO_ROOM, write_text
+from sphscan.formats.io.outputs import NO_ROOM, write_text
 from sphscan.pipeline.bundled import SNAKEFILE
 from sphscan.pipeline.configuration.files import config_values
 from sphscan.pipeline.layout import Layout

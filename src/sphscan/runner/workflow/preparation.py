@@ -1,7 +1,10 @@
 """What Snakemake's main process does when it first wants a file of a scan, before any job runs."""
 
+import json
 import os
-from collections.abc import Iterable
+import re
+from base64 import urlsafe_b64decode
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
@@ -16,7 +19,10 @@ from sphscan.runner.stages import STAGES
 from sphscan.runner.workflow.begin import Request, begun_with
 from sphscan.runner.workflow.given_config import GivenConfig, is_nameable
 from sphscan.runner.workflow.messages import note
-from sphscan.runner.workflow.records import records_in_the_way
+
+_RECORDS = Path(".snakemake")
+# In place of a job's number. No path holds it.
+_ANY_JOB = "\0"
 
 
 class Preparation:
@@ -75,9 +81,9 @@ class Preparation:
     def _forget_what_is_not_done(self, run: Run | None) -> bool:
         """Returns whether a job was damaged. A dry run keeps out of a folder where a run is alive."""
         outline = self._outline
-        if outline.layout.lock.exists() or records_in_the_way(outline):
+        if outline.layout.lock.exists() or _records_in_the_way(outline):
             with suppress(InputError), claim_folder(outline, note):
-                for record in records_in_the_way(outline):
+                for record in _records_in_the_way(outline):
                     record.unlink()
                 return bool(run and forget_damaged_jobs(run, self._request.checking_threads, note))
         return False
@@ -103,3 +109,41 @@ def _made_by_other_rules(workflow: Any, given: GivenConfig, outline: Run) -> dic
         for path, name in names.items()
         if is_nameable(name) and any(rule.is_producer(str(name)) for rule in rules)
     }
+
+
+def _records_in_the_way(run: Run) -> list[Path]:
+    """The locks, half-done jobs and damaged records that a killed Snakemake left of this run.
+
+    It would stop at them, though the receipts say what to redo. Other workflows may share its folder, and
+    only under the claim on the results are ours surely stale.
+    """
+    paths = [run.layout.run, *run.tables()]
+    for stage in run.fingerprints:
+        paths += [run.receipt(stage, _ANY_JOB), *run.outputs(stage, _ANY_JOB)]
+    ours = re.compile("|".join(re.escape(str(path)).replace(_ANY_JOB, r"\d+") for path in paths))
+    damaged = (record for record in _records_of(ours, "metadata") if not _is_json(record))
+    return [*_locks(run), *_records_of(ours, "incomplete"), *damaged]
+
+
+def _locks(run: Run) -> Iterator[Path]:
+    """Another workflow may name our results, but not our receipts."""
+    receipts = os.fsencode(run.layout.receipts("")) + b"/"
+    for lock in _RECORDS.glob("locks/*.lock"):
+        with suppress(OSError):
+            if any(name.startswith(receipts) for name in lock.read_bytes().splitlines()):
+                yield lock
+
+
+def _records_of(ours: re.Pattern[str], kind: str) -> Iterator[Path]:
+    """A record is named by its file's path in base 64, which is cut into folders if it is long."""
+    for record in (_RECORDS / kind).rglob("*"):
+        encoded = "".join(part.removeprefix("@") for part in record.relative_to(_RECORDS / kind).parts)
+        with suppress(ValueError):
+            if ours.fullmatch(urlsafe_b64decode(encoded).decode()) and record.is_file():
+                yield record
+
+
+def _is_json(path: Path) -> bool:
+    with suppress(OSError, ValueError):
+        return isinstance(json.loads(path.read_text("utf-8")), dict)
+    return False

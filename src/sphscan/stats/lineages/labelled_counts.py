@@ -8,7 +8,7 @@ from sphscan.arrays import Floats
 from sphscan.mapping.series import Summary
 from sphscan.phylo.alphabet import DNA
 from sphscan.phylo.model import Model
-from sphscan.stats.branch_excess import Adder, BranchCounter, Counts, Excess
+from sphscan.stats.branch_counts import Adder, BranchCounter, Counts, Excess
 from sphscan.stats.scorer import ResultColumns
 
 _IS_STRONG = np.isin(DNA, ["C", "G"])

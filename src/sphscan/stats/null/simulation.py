@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import Codes, Floats, Integers
-from sphscan.kernels.gap_features import N_SHAPES
+from sphscan.kernels.gaps import N_SHAPES
 from sphscan.mapping.pruner import Pruner
 from sphscan.mapping.series import Polynomials, Statistic, substitution_count
 from sphscan.mapping.simulate import Simulator

@@ -6,8 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import Codes, Floats, Integers
-from sphscan.mapping.lane_pruner import LANES, LanePruner
-from sphscan.mapping.single_precision import allows_singles
+from sphscan.mapping.lane_pruner import LANES, LanePruner, allows_singles
 from sphscan.phylo.branches import ALL_BRANCHES, BranchSet
 from sphscan.phylo.model import Model
 from sphscan.stats.observed_counts import ObservedCounts

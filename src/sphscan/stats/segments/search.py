@@ -1,5 +1,6 @@
-"""The null of a whole run, and the search for segments against it."""
+"""The null of a whole run, the search for segments against it, and their false discovery rate."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -24,6 +25,10 @@ from sphscan.threads import map_in_threads
 # Those above MAX_NEUTRAL_DISPERSION are fitted only for the sake of a warning.
 _DISPERSIONS = np.append(np.arange(11) / 20, [0.65, 0.8, 1])
 _MAX_ROUNDS = 5
+
+_STEPS_PER_UNIT = 100
+# Beyond this, exp(-score) is 0 in double precision.
+_HIGHEST_SCORE = 750
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,3 +107,27 @@ class SegmentSearch:
             self._scores.chance_constants(of, self._level) for of in (CONSERVED_MIXTURE, ACCELERATED_MIXTURE)
         ]
         return np.array(constants) @ class_counts
+
+
+def rounded_scores(scores: Floats) -> Floats:
+    return np.rint(scores * _STEPS_PER_UNIT) / _STEPS_PER_UNIT
+
+
+class QValues:
+    """Benjamini-Hochberg q-values, where `expected_neutral_runs` exp(-S) false segments score S or more."""
+
+    def __init__(self, batches_of_scores: Iterable[Floats], expected_neutral_runs: float) -> None:
+        scores = np.arange(_HIGHEST_SCORE * _STEPS_PER_UNIT + 1) / _STEPS_PER_UNIT
+        counts = np.zeros(len(scores), np.int64)
+        for batch in batches_of_scores:
+            np.add.at(counts, _steps(batch), 1)
+        ranks = counts[::-1].cumsum()[::-1]
+        rates = np.where(counts > 0, expected_neutral_runs * np.exp(-scores) / ranks.clip(1), 1)
+        self._q = np.minimum.accumulate(rates.clip(max=1))
+
+    def __call__(self, scores: Floats) -> Floats:
+        return self._q[_steps(scores)]
+
+
+def _steps(scores: Floats) -> Integers:
+    return np.rint(scores.clip(0, _HIGHEST_SCORE) * _STEPS_PER_UNIT).astype(np.int64)
