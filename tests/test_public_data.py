@@ -80,7 +80,7 @@ def test_a_second_run_fetches_and_writes_nothing(files, members, server, folder,
 )
 def test_a_bad_download_is_named_and_dropped_and_the_rest_go_on(fault, cause, files, server, folder, capsys):
     def cut(handler):
-        handler.most_bytes = 100  # More than the second file has.
+        handler.max_bytes = 100  # More than the second file has.
 
     if fault == "changed":
         (server.folder / "first.maf").write_bytes(b"TGCA" * 1000)
