@@ -9,23 +9,11 @@ import math
 from typing import Any
 
 from sphscan.arrays import Codes, Floats
+from sphscan.kernels import machine as op
 from sphscan.kernels.byte_vectors import lowest_bit
 from sphscan.kernels.elementary import log
 from sphscan.kernels.jit import helper, kernel
-from sphscan.kernels.machine import (
-    EXTEND,
-    JOIN_SLOT,
-    LOAD_TABLE,
-    N_FIELDS,
-    OPERATION,
-    RESCALE,
-    SLOT,
-    Machine,
-    Workspace,
-    climb_ladder,
-    meet_sibling,
-    take_batch,
-)
+from sphscan.kernels.machine import Machine, Workspace, climb_ladder, meet_sibling, take_batch
 from sphscan.kernels.node_steps import ALIKE, BOTH, GENERAL, Pointer
 from sphscan.kernels.simd import BATCH, address, advance, count_lanes, fma, load_lanes, split_power, store
 
@@ -153,12 +141,12 @@ def prune_lanes(machine: Machine, work: Workspace, codes: Codes, out: Floats) ->
         n_columns = min(BATCH, codes.shape[1] - batch)
         take_batch(advance(address(codes), batch), codes.shape[1], n_columns, machine, work)
         for step in range(len(machine.program)):
-            instruction = advance(address(machine.program), N_FIELDS * step)
-            operation, slot, path = instruction[OPERATION], instruction[SLOT], machine.paths[step]
+            instruction = advance(address(machine.program), op.N_FIELDS * step)
+            operation, slot, path = instruction[op.OPERATION], instruction[op.SLOT], machine.paths[step]
             partials = advance(stack, slot * BATCH * size)
-            if operation == RESCALE:
+            if operation == op.RESCALE:
                 _rescale(partials, work.has_data[3, slot], size, n_rows, exponents)
-            elif operation == EXTEND:
+            elif operation == op.EXTEND:
                 series, columns = climb_ladder(instruction, 4 * n_rows * n_lanes, machine, work)
                 # With a constant for the path, each call compiles to a loop of its own.
                 if path == GENERAL:
@@ -167,9 +155,9 @@ def prune_lanes(machine: Machine, work: Workspace, codes: Codes, out: Floats) ->
                     _extend(partials, series, address(work.offsets), columns, size, path)
             else:
                 others, offsets, columns = meet_sibling(instruction, size, machine, work)
-                if operation != JOIN_SLOT:
+                if operation != op.JOIN_SLOT:
                     _add_exponents(_row(others, n_rows), offsets, columns, exponents)
-                if operation == LOAD_TABLE:
+                if operation == op.LOAD_TABLE:
                     for column in range(n_columns):
                         partial, entry = advance(partials, size * column), advance(others, offsets[column])
                         for first in range(0, n_rows, 4):

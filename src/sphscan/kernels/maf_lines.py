@@ -5,24 +5,8 @@ bigMaf records are first rewritten as MAF lines. Text to be split ends in a line
 
 import numpy as np
 
-from sphscan.kernels.blocks import (
-    END_ROW,
-    FIRST_ROW,
-    GAP,
-    LETTERS_AT,
-    N_BASES,
-    NAME_AT,
-    OTHER_GAP,
-    REFERENCE_ROW,
-    SLOT,
-    SOURCE_SIZE,
-    START,
-    TEXT_AT,
-    WIDTH,
-    WRONG_SIZE,
-    count_letter,
-    place_block,
-)
+from sphscan.kernels import blocks as table
+from sphscan.kernels.blocks import GAP, count_letter, place_block
 from sphscan.kernels.byte_vectors import MASK_WIDTH, count_bits, highest_bit, lowest_bit, matching
 from sphscan.kernels.fields import BYTE_ORDER_MARK, end_of_field, next_field, read_number, starts_with
 from sphscan.kernels.jit import helper, kernel
@@ -88,7 +72,7 @@ def split_blocks(
             if slot < 0 or stop + 1 == end:
                 break
             row = np.uint64(n_rows)
-            rows[row, SLOT], rows[row, NAME_AT], rows[row, LETTERS_AT] = slot, at + 2, last
+            rows[row, table.SLOT], rows[row, table.NAME_AT], rows[row, table.LETTERS_AT] = slot, at + 2, last
             width, at, n_rows, n_lines = stop - last, stop + 1, n_rows + 1, n_lines + 1
             n_fields, last, stop = _measure_line(text, at)
 
@@ -108,13 +92,13 @@ def split_blocks(
             elif letters_end - last != width:
                 return RAGGED, n_blocks, at, n_lines, width
             name = next_field(text, first + 2)
-            rows[n_rows, SLOT] = find_species(names, text, name)
-            rows[n_rows, NAME_AT], rows[n_rows, LETTERS_AT] = name, last
+            rows[n_rows, table.SLOT] = find_species(names, text, name)
+            rows[n_rows, table.NAME_AT], rows[n_rows, table.LETTERS_AT] = name, last
             n_rows += 1
         elif kind == _A or n_fields == 0:
             if first_row >= 0:
-                blocks[n_blocks, FIRST_ROW], blocks[n_blocks, END_ROW] = first_row, n_rows
-                blocks[n_blocks, WIDTH], blocks[n_blocks, TEXT_AT] = width, done
+                blocks[n_blocks, table.FIRST_ROW], blocks[n_blocks, table.END_ROW] = first_row, n_rows
+                blocks[n_blocks, table.WIDTH], blocks[n_blocks, table.TEXT_AT] = width, done
                 n_blocks += 1
             first_row, width = n_rows if n_fields else -1, 0
             done, lines_done = at, n_lines
@@ -140,8 +124,8 @@ def locate_blocks(text: Text, names: Table, rows: Table, blocks: Table, oddities
     """
     first_fault, faulty_name = FINE, 0
     for block in range(len(blocks)):
-        row = blocks[block, REFERENCE_ROW]
-        name = rows[row, NAME_AT]
+        row = blocks[block, table.REFERENCE_ROW]
+        name = rows[row, table.NAME_AT]
         start, at = read_number(text, next_field(text, end_of_field(text, name)))
         size, at = read_number(text, at)
         strand = text[at]
@@ -150,15 +134,15 @@ def locate_blocks(text: Text, names: Table, rows: Table, blocks: Table, oddities
         if not fault and (start < 0 or size < 0 or source_size < 0):
             fault = NOT_A_NUMBER
 
-        width, letters = blocks[block, WIDTH], rows[row, LETTERS_AT]
-        n_bases, blocks[block, OTHER_GAP] = width - count_letter(text, letters, width, GAP), GAP
+        width, letters = blocks[block, table.WIDTH], rows[row, table.LETTERS_AT]
+        n_bases, blocks[block, table.OTHER_GAP] = width - count_letter(text, letters, width, GAP), GAP
         if n_bases - count_letter(text, letters, width, _DOT) == size:
-            n_bases, blocks[block, OTHER_GAP] = size, _DOT
-        oddities[WRONG_SIZE] += n_bases != size
-        blocks[block, N_BASES], blocks[block, SOURCE_SIZE] = n_bases, source_size
+            n_bases, blocks[block, table.OTHER_GAP] = size, _DOT
+        oddities[table.WRONG_SIZE] += n_bases != size
+        blocks[block, table.N_BASES], blocks[block, table.SOURCE_SIZE] = n_bases, source_size
         place_block(text, names, rows, blocks, block, start, strand == GAP, oddities)
-        if fault or blocks[block, START] < 0:
-            blocks[block, START] = -1
+        if fault or blocks[block, table.START] < 0:
+            blocks[block, table.START] = -1
             if not first_fault:
                 first_fault, faulty_name = fault or BEFORE_START, name
     return first_fault, faulty_name
@@ -191,10 +175,10 @@ def count_stars(text: Text, rows: Table, blocks: Table, counts: Table) -> int:
     """
     found = -1
     for block in range(len(blocks)):
-        top = rows[blocks[block, FIRST_ROW], LETTERS_AT] if blocks[block, WIDTH] else 0
-        for row in range(blocks[block, FIRST_ROW], blocks[block, END_ROW]):
-            at = rows[row, LETTERS_AT]
-            for column in range(blocks[block, WIDTH]):
+        top = rows[blocks[block, table.FIRST_ROW], table.LETTERS_AT] if blocks[block, table.WIDTH] else 0
+        for row in range(blocks[block, table.FIRST_ROW], blocks[block, table.END_ROW]):
+            at = rows[row, table.LETTERS_AT]
+            for column in range(blocks[block, table.WIDTH]):
                 letter, first = text[at + column], text[top + column]
                 if letter == _STAR:
                     counts[N_STARS] += 1

@@ -4,40 +4,11 @@ import math
 from typing import Any
 
 from sphscan.arrays import Codes, Floats
+from sphscan.kernels import machine as op
+from sphscan.kernels import node_steps as steps
 from sphscan.kernels.jit import helper, kernel
-from sphscan.kernels.machine import (
-    EXTEND,
-    LOAD_TABLE,
-    N_FIELDS,
-    NODE,
-    OPERATION,
-    RESCALE,
-    SLOT,
-    Machine,
-    Workspace,
-    climb_ladder,
-    meet_sibling,
-    outside,
-    take_batch,
-)
-from sphscan.kernels.node_steps import (
-    ALIKE,
-    BOTH,
-    FIRST,
-    GENERAL,
-    PAIR,
-    SECOND_ORDER,
-    WITH_ANOTHER,
-    Pointer,
-    copy_entries,
-    extend,
-    extend_pair,
-    extend_three,
-    join,
-    join_pair,
-    join_three,
-    rescale,
-)
+from sphscan.kernels.machine import Machine, Workspace, climb_ladder, meet_sibling, outside, take_batch
+from sphscan.kernels.node_steps import Pointer
 from sphscan.kernels.simd import BATCH, DOUBLES, add_lanes, address, advance, load
 
 
@@ -59,54 +30,54 @@ def prune(machine: Machine, work: Workspace, codes: Codes, start: int, stop: int
         n_columns = min(BATCH, stop - batch)
         take_batch(advance(address(codes), batch), codes.shape[1], n_columns, machine, work)
         for step in range(len(machine.program)):
-            instruction = advance(address(machine.program), N_FIELDS * step)
-            operation, slot, path = instruction[OPERATION], instruction[SLOT], machine.paths[step]
+            instruction = advance(address(machine.program), op.N_FIELDS * step)
+            operation, slot, path = instruction[op.OPERATION], instruction[op.SLOT], machine.paths[step]
             partials = advance(stack, slot * BATCH * size)
             live = advance(address(machine.live), step * n_coefficients)
-            if operation == RESCALE:
-                rescale(partials, exponents, in_slot[slot], shape)
-            elif operation == EXTEND and path == GENERAL:
+            if operation == op.RESCALE:
+                steps.rescale(partials, exponents, in_slot[slot], shape)
+            elif operation == op.EXTEND and path == steps.GENERAL:
                 series = advance(
-                    address(machine.series), machine.table_starts[instruction[NODE]] * size * width
+                    address(machine.series), machine.table_starts[instruction[op.NODE]] * size * width
                 )
                 beyond = outside(instruction, work)
                 for counted in range(2):
                     columns = in_slot[slot] & (beyond if counted else ~beyond)
                     if columns:
-                        extend(partials, series, columns, shape, live, counted == 1, spare)
-            elif operation == EXTEND:
+                        steps.extend(partials, series, columns, shape, live, counted == 1, spare)
+            elif operation == op.EXTEND:
                 series, columns = climb_ladder(instruction, size * width, machine, work)
                 # With a constant for the path, each call compiles to a loop of its own.
-                if path == SECOND_ORDER:
-                    extend_three(partials, series, entries, columns, SECOND_ORDER)
-                elif path == WITH_ANOTHER:
-                    extend_three(partials, series, entries, columns, WITH_ANOTHER)
-                elif path == PAIR:
-                    extend_pair(partials, series, entries, columns, live)
-                elif path == BOTH:
-                    extend_three(partials, series, entries, columns, BOTH)
-                elif path == FIRST:
-                    extend_three(partials, series, entries, columns, FIRST)
+                if path == steps.SECOND_ORDER:
+                    steps.extend_three(partials, series, entries, columns, steps.SECOND_ORDER)
+                elif path == steps.WITH_ANOTHER:
+                    steps.extend_three(partials, series, entries, columns, steps.WITH_ANOTHER)
+                elif path == steps.PAIR:
+                    steps.extend_pair(partials, series, entries, columns, live)
+                elif path == steps.BOTH:
+                    steps.extend_three(partials, series, entries, columns, steps.BOTH)
+                elif path == steps.FIRST:
+                    steps.extend_three(partials, series, entries, columns, steps.FIRST)
                 else:
-                    extend_three(partials, series, entries, columns, ALIKE)
+                    steps.extend_three(partials, series, entries, columns, steps.ALIKE)
             else:
                 others, offsets, columns = meet_sibling(instruction, size, machine, work)
-                if operation == LOAD_TABLE and size == 3 * DOUBLES:
-                    copy_entries(partials, others, offsets, n_columns, 3 * DOUBLES)
-                elif operation == LOAD_TABLE and size == 4 * DOUBLES:
-                    copy_entries(partials, others, offsets, n_columns, 4 * DOUBLES)
-                elif operation == LOAD_TABLE:
-                    copy_entries(partials, others, offsets, n_columns, size)
-                elif path == GENERAL:
-                    join(partials, others, offsets, columns, shape, live)
-                elif path == PAIR:
-                    join_pair(partials, others, offsets, columns, live)
-                elif path == SECOND_ORDER:
-                    join_three(partials, others, offsets, columns, SECOND_ORDER)
-                elif path == WITH_ANOTHER:
-                    join_three(partials, others, offsets, columns, WITH_ANOTHER)
+                if operation == op.LOAD_TABLE and size == 3 * DOUBLES:
+                    steps.copy_entries(partials, others, offsets, n_columns, 3 * DOUBLES)
+                elif operation == op.LOAD_TABLE and size == 4 * DOUBLES:
+                    steps.copy_entries(partials, others, offsets, n_columns, 4 * DOUBLES)
+                elif operation == op.LOAD_TABLE:
+                    steps.copy_entries(partials, others, offsets, n_columns, size)
+                elif path == steps.GENERAL:
+                    steps.join(partials, others, offsets, columns, shape, live)
+                elif path == steps.PAIR:
+                    steps.join_pair(partials, others, offsets, columns, live)
+                elif path == steps.SECOND_ORDER:
+                    steps.join_three(partials, others, offsets, columns, steps.SECOND_ORDER)
+                elif path == steps.WITH_ANOTHER:
+                    steps.join_three(partials, others, offsets, columns, steps.WITH_ANOTHER)
                 else:
-                    join_three(partials, others, offsets, columns, path)
+                    steps.join_three(partials, others, offsets, columns, path)
         _sum_at_root(stack, exponents, n_columns, machine, advance(address(out), batch), out.shape[1])
 
 

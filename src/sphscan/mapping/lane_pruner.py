@@ -7,19 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sphscan.arrays import Codes, Floats
+from sphscan.kernels import machine as op
 from sphscan.kernels.lanes import prune_lanes
-from sphscan.kernels.machine import (
-    EXTEND,
-    JOIN_SLOT,
-    JOIN_TABLE,
-    LOAD_TABLE,
-    NODE,
-    OPERATION,
-    RESCALE,
-    SLOT,
-    Machine,
-    make_workspace,
-)
+from sphscan.kernels.machine import Machine, make_workspace
 from sphscan.kernels.node_steps import BOTH
 from sphscan.kernels.simd import LANE_BYTES, aligned_zeros
 from sphscan.mapping.machines import compile_model, mix_categories, plain_tip_partials
@@ -74,14 +64,14 @@ def with_single_range(machines: Sequence[Machine]) -> list[Machine] | None:
     added = []
 
     def result(operation: int, slot: int, table: _Floors) -> _Floors:
-        if operation in (LOAD_TABLE, RESCALE):
-            return table if operation == LOAD_TABLE else floors[slot].rescaled()
-        if operation == EXTEND:
+        if operation in (op.LOAD_TABLE, op.RESCALE):
+            return table if operation == op.LOAD_TABLE else floors[slot].rescaled()
+        if operation == op.EXTEND:
             return floors[slot].extended(table)
-        return floors[slot].joined(floors[slot + 1] if operation == JOIN_SLOT else table)
+        return floors[slot].joined(floors[slot + 1] if operation == op.JOIN_SLOT else table)
 
-    for place, (operation, slot) in enumerate(program[:, [OPERATION, SLOT]].tolist()):
-        unscaled = {JOIN_SLOT: [slot + 1, slot], LOAD_TABLE: []}.get(operation, [slot])
+    for place, (operation, slot) in enumerate(program[:, [op.OPERATION, op.SLOT]].tolist()):
+        unscaled = {op.JOIN_SLOT: [slot + 1, slot], op.LOAD_TABLE: []}.get(operation, [slot])
         while (after := result(operation, slot, _Floors(*tables[place]))).smallest < _MIN_SINGLE:
             if not unscaled:
                 return None
@@ -90,7 +80,7 @@ def with_single_range(machines: Sequence[Machine]) -> list[Machine] | None:
         floors[slot] = after
     places, slots = np.array(added, int).reshape(-1, 2).T
     rescalings = program[places]
-    rescalings[:, OPERATION], rescalings[:, SLOT] = RESCALE, slots
+    rescalings[:, op.OPERATION], rescalings[:, op.SLOT] = op.RESCALE, slots
     program = np.insert(program, places, rescalings, axis=0)
     return [
         each._replace(program=program, paths=np.insert(each.paths, places, each.paths[places]))
@@ -100,10 +90,10 @@ def with_single_range(machines: Sequence[Machine]) -> list[Machine] | None:
 
 def _table_floors(machine: Machine) -> Floats:
     """Lower bounds over the entries of each instruction's table: `[instruction, field of _Floors]`."""
-    operations, starts = machine.program[:, OPERATION], machine.table_starts[machine.program[:, NODE]]
+    operations, starts = machine.program[:, op.OPERATION], machine.table_starts[machine.program[:, op.NODE]]
     floors = np.ones((len(starts), 3))
     largest, smallest = (_over_states(each, machine.tables[:, 0]) for each in (np.maximum, np.minimum))
-    is_clade = np.isin(operations, (LOAD_TABLE, JOIN_TABLE))
+    is_clade = np.isin(operations, (op.LOAD_TABLE, op.JOIN_TABLE))
     floors[is_clade, 1:] = np.minimum.reduceat(smallest / largest.clip(1e-300), starts[is_clade])[:, None]
     # A ladder passes on at least one lower state's share.
     largest, smallest = (_over_states(each, machine.series[:, 0]) for each in (np.maximum, np.minimum))
@@ -111,10 +101,10 @@ def _table_floors(machine: Machine) -> Floats:
     # Single branches come first, two entries each, and then the longer ladders.
     n_branch_entries = 2 * len(machine.table_starts)
     edges = np.append(
-        np.arange(0, n_branch_entries, 2), starts[(operations == EXTEND) & (starts >= n_branch_entries)]
+        np.arange(0, n_branch_entries, 2), starts[(operations == op.EXTEND) & (starts >= n_branch_entries)]
     )
     by_ladder = np.minimum.reduceat(by_entry, edges, axis=1).T
-    floors[operations == EXTEND] = by_ladder[edges.searchsorted(starts[operations == EXTEND])]
+    floors[operations == op.EXTEND] = by_ladder[edges.searchsorted(starts[operations == op.EXTEND])]
     return floors
 
 
