@@ -25,11 +25,14 @@ from sphscan.pipeline.region_settings import chosen_regions
 from sphscan.pipeline.regions import RegionFilter
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.store.tiles import TileWriter, first_of_each_key, letters_lost
+from sphscan.threads import stop_if_cancelled
 
 # About a third of a protein's letters are neither bases nor IUPAC codes.
 _MAX_FOREIGN_FRACTION, _FOREIGN_ALLOWANCE = 0.2, 20
 # A tile of more chromosomes than this is not split: rewriting it in the plan costs less than tiny tiles do.
 MAX_SPLIT_CHROMOSOMES = 32
+# Takes each batch of located blocks and the names of its chromosomes, and may raise.
+PlaceCheck = Callable[[Batch, list[str]], None]
 
 
 @dataclass
@@ -81,18 +84,12 @@ class ColumnBuilder:
         counts["letters_not_dna"] += writer.n_foreign_letters
         self.statistics.blocks_kept_by_file[str(path)] = counts["blocks.kept"] - kept_before
 
-    def add_blocks(
-        self,
-        kind: BlockFormat,
-        stream: Stream,
-        checkpoint: Callable[[], None],
-        check_places: Callable[[Batch, list[str]], None] | None = None,
-    ) -> None:
-        """Reads a stream of blocks. `checkpoint` and `check_places` are called per batch, and may raise."""
+    def add_blocks(self, kind: BlockFormat, stream: Stream, check_places: PlaceCheck | None = None) -> None:
+        """Reads a stream of blocks."""
         reader = kind.reader_class(stream, self.names, self._path)
         oddities = np.zeros(len(kernel.ODDITIES), dtype=np.int64)
         for batch in reader:
-            checkpoint()
+            stop_if_cancelled()
             batch, duplicates = self.choose_rows(batch)
             reader.locate(batch, oddities)
             blocks = batch.blocks

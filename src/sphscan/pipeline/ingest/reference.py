@@ -2,7 +2,7 @@
 
 import re
 import tempfile
-from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -33,7 +33,11 @@ def reference_of_run(
     head: bytes = b"",
     folder: Path | None = None,
 ) -> int:
-    """The reference's number. If the first file is open, pass its row names and first bytes."""
+    """The reference's number: that of the setting, or else of the first row that is not an ancestor's.
+
+    Any other unknown name is an error: skipping a misspelt reference would give another genome's coordinates.
+    If the first file is open, pass its row names and first bytes.
+    """
     if (named := named_reference(settings, species.names)) is not None:
         return named
     first, names = settings.alignments[0], SpeciesNames(species.names, settings.rename)
@@ -42,38 +46,24 @@ def reference_of_run(
         with open_stream(first) as stream:
             head = stream.head()
     ancestors = {*map(one_word, (*species.ancestors, *ancestors_in_header(head, first)))}
-    return _default_reference(rows(names), names, species.names, ancestors, first)
-
-
-def _default_reference(
-    row_names: Iterable[str],
-    names: SpeciesNames,
-    species: Sequence[str],
-    ancestors: Container[str],
-    path: Source,
-) -> int:
-    """The species of the first row, skipping `ancestors` and names that look like an ancestor's.
-
-    Any other unknown name is an error: skipping a misspelt reference would give another genome's coordinates.
-    """
-    for row in row_names:
+    for row in rows(names):
         slot = names.slot_of(row)
         if names.species(slot) >= 0:
             return names.species(slot)
         name = names.new_name(slot)
         if not (name in ancestors or _ANCESTOR.search(name) or _ANCESTRAL_SEQUENCE.fullmatch(row)):
-            close = suggestion(near_misses(name, species))
-            hint = close or f" The tips are {', '.join(map(repr, species[:3]))}, ..."
+            close = suggestion(near_misses(name, species.names))
+            hint = close or f" The tips are {', '.join(map(repr, species.names[:3]))}, ..."
             advice = "Map it to a tip with `rename`, or choose any species with `reference`."
             if ACCESSION.fullmatch(name):
                 name, advice = row, "Map the accession of each sequence to its species with `rename`."
             raise InputError(
                 f"the first row, {row[:80]!r}, would be the reference, but {name[:80]!r} is not a tip "
                 f"of the tree.{hint} {advice}",
-                path,
+                first,
             )
     raise InputError(
-        "there is no sequence row of a tip of the tree, so the reference is unknown. Set `reference`.", path
+        "there is no sequence row of a tip of the tree, so the reference is unknown. Set `reference`.", first
     )
 
 

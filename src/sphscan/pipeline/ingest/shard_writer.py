@@ -3,7 +3,7 @@
 import tempfile
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from functools import cache, cached_property, partial
 from itertools import chain
@@ -31,7 +31,7 @@ from sphscan.pipeline.ingest.shards import Shard, Subshard, write_shard
 from sphscan.pipeline.ingest.species import Species, named_reference
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.store.tiles import TileWriter
-from sphscan.threads import divide, end_pauses_on
+from sphscan.threads import divide, end_pauses_on, stop_if_cancelled
 
 MIN_BYTES_PER_THREAD = 1 << 22
 # Smaller files are mostly the interpreter's work, which threads only hinder.
@@ -40,6 +40,8 @@ MIN_FILE_BYTES_FOR_THREADS = 1 << 17
 _MAX_EXTRA_DOWNLOAD = 1 << 28
 
 Share = TypeVar("Share")
+# Gives a subshard's builder, made at the first call: it needs the reference, which a pipe's first rows give.
+LazyBuilder = Callable[[], ColumnBuilder]
 
 
 class ShardWriter:
@@ -55,7 +57,6 @@ class ShardWriter:
     ) -> None:
         self._settings, self._species, self._needs_places = settings, species, needs_places
         self._threads, self._progress = threads, progress
-        self._cancelled = threading.Event()
         self._reference = named_reference(settings, species.names)
 
     def write(self, folder: Path, part: InputPart) -> None:
@@ -71,7 +72,6 @@ class ShardWriter:
                     "index` renews a .tai.",
                     path,
                 ) from None
-            self._cancelled.clear()
             index_use = stale_index_use(path, error)
             self._write(folder, InputPart(part.paths, 0, size_of(path), True, (), index_use))
 
@@ -86,23 +86,22 @@ class ShardWriter:
             elif part.start:
                 subshards = []  # The file cannot be divided after all, so its first part reads all of it.
             else:
-                subshards = [self._read_files(0, paths, has_spare_thread=self._threads > 1)]
+                read_all = partial(self._read_files, has_spare_thread=self._threads > 1)
+                subshards = [self._subshard(0, read_all, paths)]
             write_shard(self._folder, Shard(self._species, self._reference, subshards, part.index_use))
 
     def _share_files(self, paths: Sequence[Source], n_bytes: int) -> list[Subshard]:
         max_threads = len(paths) if n_bytes >= len(paths) * MIN_FILE_BYTES_FOR_THREADS else 1
         shares = divide(0, len(paths), min(max_threads, self._n_threads(n_bytes)))
-        return self._read_in_threads(
-            lambda number, share: self._read_files(number, paths[slice(*share)]), shares
-        )
+        return self._read_in_threads(self._read_files, [paths[first:end] for first, end in shares])
 
     def _share_byte_range(self, part: InputPart, kind: BlockFormat, ranges: ByteRanges) -> list[Subshard]:
         path = part.paths[0]
 
-        def read(builder: ColumnBuilder, share: tuple[int, int]) -> None:
+        def read(builder: LazyBuilder, share: tuple[int, int]) -> None:
             try:
-                with ranges.open(*share, self._progress) as stream:
-                    builder.add_blocks(kind, stream, self._stop_if_cancelled)
+                with builder().reading(path), ranges.open(*share, self._progress) as stream:
+                    builder().add_blocks(kind, stream)
             except InputError as error:
                 if error.line is None or not share[0]:
                     raise
@@ -110,78 +109,76 @@ class ShardWriter:
                     raise InputError(f"after byte {share[0]:,}, {error.cause}", path) from None
                 raise InputError(error.cause, path, error.line + ranges.lines_before(share[0])) from None
 
-        return self._share_file(path, read, divide(part.start, part.end, self._n_threads(part.n_bytes)))
+        return self._read_in_threads(read, divide(part.start, part.end, self._n_threads(part.n_bytes)))
 
     def _share_excerpts(self, part: InputPart, kind: BlockFormat, ranges: ByteRanges) -> list[Subshard]:
         path = part.paths[0]
 
-        def read(builder: ColumnBuilder, excerpts: Sequence[Excerpt]) -> None:
+        def read(builder: LazyBuilder, excerpts: Sequence[Excerpt]) -> None:
             assert self._reference is not None
-            for excerpt in excerpts:
-                check = OrderCheck(excerpt, self._names, self._species.names[self._reference])
-                try:
-                    with ranges.open_excerpt(excerpt, self._progress) as stream:
-                        builder.add_blocks(kind, stream, self._stop_if_cancelled, check)
-                except InputError as error:
-                    if error.line is None or not excerpt.first:
-                        raise
-                    where = f"{error.line:,} lines into the blocks of {excerpt.first[0][:80]!r}"
-                    raise InputError(f"{where} from {excerpt.first[1]:,}, {error.cause}", path) from None
+            with builder().reading(path):
+                for excerpt in excerpts:
+                    check = OrderCheck(excerpt, self._names, self._species.names[self._reference])
+                    try:
+                        with ranges.open_excerpt(excerpt, self._progress) as stream:
+                            builder().add_blocks(kind, stream, check)
+                    except InputError as error:
+                        if error.line is None or not excerpt.first:
+                            raise
+                        where = f"{error.line:,} lines into the blocks of {excerpt.first[0][:80]!r}"
+                        raise InputError(f"{where} from {excerpt.first[1]:,}, {error.cause}", path) from None
 
-        return self._share_file(path, read, split_excerpts(part.excerpts, self._n_threads(part.n_bytes)))
-
-    def _share_file(
-        self, path: Source, read: Callable[[ColumnBuilder, Share], None], shares: Sequence[Share]
-    ) -> list[Subshard]:
-        def read_share(number: int, share: Share) -> Subshard:
-            with self._writer(number) as writer:
-                builder = self._builder(writer)
-                with builder.reading(path):
-                    read(builder, share)
-                return self._finish(number, builder, writer)
-
-        return self._read_in_threads(read_share, shares)
+        return self._read_in_threads(read, split_excerpts(part.excerpts, self._n_threads(part.n_bytes)))
 
     def _n_threads(self, n_bytes: int) -> int:
         return max(1, min(self._threads, n_bytes // MIN_BYTES_PER_THREAD))
 
     def _read_in_threads(
-        self, read: Callable[[int, Share], Subshard], shares: Sequence[Share]
+        self, read: Callable[[LazyBuilder, Share], None], shares: Sequence[Share]
     ) -> list[Subshard]:
         self._settle_reference()
-        with ThreadPoolExecutor(len(shares), initializer=end_pauses_on, initargs=(self._cancelled,)) as pool:
+        cancelled = threading.Event()
+        with ThreadPoolExecutor(len(shares), initializer=end_pauses_on, initargs=(cancelled,)) as pool:
             try:
-                others = [pool.submit(read, number, shares[number]) for number in range(1, len(shares))]
-                return [read(0, shares[0]), *(future.result() for future in others)]
+                others = [pool.submit(self._subshard, at, read, shares[at]) for at in range(1, len(shares))]
+                return [self._subshard(0, read, shares[0]), *(future.result() for future in others)]
             finally:
-                self._cancelled.set()
+                cancelled.set()
 
-    def _read_files(self, number: int, paths: Sequence[Source], has_spare_thread: bool = False) -> Subshard:
-        with self._writer(number) as writer, tempfile.TemporaryFile(dir=self._folder) as spool:
-            # A pipe's first rows give the reference, which the builder needs, so it is made late.
-            builder = cache(lambda: self._builder(writer))
-            for path in paths:
-                self._stop_if_cancelled()
-                self._read_file(path, builder, spool, has_spare_thread)
-            return self._finish(number, builder(), writer)
+    def _subshard(self, number: int, read: Callable[[LazyBuilder, Share], None], share: Share) -> Subshard:
+        """Writes one thread's share of the input."""
+        with TileWriter(self._folder / str(number), len(self._species.names), LETTERS) as writer:
 
-    def _read_file(
-        self, path: Source, builder: Callable[[], ColumnBuilder], spool: BinaryIO, has_spare_thread: bool
+            @cache
+            def builder() -> ColumnBuilder:
+                assert self._reference is not None
+                return ColumnBuilder(writer, self._settings, self._species, self._reference)
+
+            read(builder, share)
+            duplicate_rows = builder().duplicate_rows.save(self._folder / f"{number}-duplicate-rows.json")
+            return Subshard(builder().finish(), writer.tiles, duplicate_rows)
+
+    def _read_files(
+        self, builder: LazyBuilder, paths: Sequence[Source], has_spare_thread: bool = False
     ) -> None:
+        with tempfile.TemporaryFile(dir=self._folder) as spool:
+            for path in paths:
+                stop_if_cancelled()
+                self._read_file(path, builder, spool, has_spare_thread)
+
+    def _read_file(self, path: Source, builder: LazyBuilder, spool: BinaryIO, has_spare_thread: bool) -> None:
         with open_alignment(path, self._progress) as (kind, stream):
             if isinstance(kind, BlockFormat):
                 self._settle_reference(path, partial(kind.reader_class.first_names, stream), stream.head())
                 # After an error, a thread that waits on a pipe could not be ended.
                 reading = read_ahead if has_spare_thread and not is_pipe(path) else nullcontext
                 with builder().reading(path), reading(stream) as text:
-                    builder().add_blocks(kind, text, self._stop_if_cancelled)
+                    builder().add_blocks(kind, text)
             else:
                 spool.seek(0)
                 self._read_sequences(path, kind.read(stream, spool, path, self._names), builder)
 
-    def _read_sequences(
-        self, path: Source, blocks: Iterator[Sequences], builder: Callable[[], ColumnBuilder]
-    ) -> None:
+    def _read_sequences(self, path: Source, blocks: Iterator[Sequences], builder: LazyBuilder) -> None:
         first = next(blocks)
         if self._needs_places and not first.is_ordered:
             raise InputError(UNORDERED, path)
@@ -191,12 +188,8 @@ class ShardWriter:
         keep_apart = self._settings.group_by == "file" or not first.is_ordered
         with builder().reading(path):
             for sequences in chain([first], blocks):
-                self._stop_if_cancelled()
+                stop_if_cancelled()
                 add_sequences(builder(), sequences, path, name, keep_apart)
-
-    def _stop_if_cancelled(self) -> None:
-        if self._cancelled.is_set():
-            raise CancelledError
 
     def _settle_reference(
         self,
@@ -217,14 +210,3 @@ class ShardWriter:
     @cached_property
     def _file_names(self) -> dict[Source, str]:
         return names_after_files(self._settings.alignments)
-
-    def _writer(self, number: int) -> TileWriter:
-        return TileWriter(self._folder / str(number), len(self._species.names), LETTERS)
-
-    def _builder(self, writer: TileWriter) -> ColumnBuilder:
-        assert self._reference is not None
-        return ColumnBuilder(writer, self._settings, self._species, self._reference)
-
-    def _finish(self, number: int, builder: ColumnBuilder, writer: TileWriter) -> Subshard:
-        duplicate_rows = builder.duplicate_rows.save(self._folder / f"{number}-duplicate-rows.json")
-        return Subshard(builder.finish(), writer.tiles, duplicate_rows)
