@@ -61,11 +61,7 @@ class Spellings:
     def candidates_among(self, asked: Iterable[str]) -> Callable[[str], set[str]]:
         """A function that gives the asked names which may match a chromosome, before all are known."""
         index = self._index(asked)
-
-        def candidates(chrom: str) -> set[str]:
-            return set().union(*self._near(chrom, index))
-
-        return candidates
+        return lambda chrom: set().union(*self._near(chrom, index))
 
     def _index(self, names: Iterable[str]) -> _Index:
         index = defaultdict(list)

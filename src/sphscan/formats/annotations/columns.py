@@ -49,10 +49,8 @@ class Columns(NamedTuple):
         row = {role: cells[index] for role, index in self.indices.items() if index < len(cells)}
         if "exon_ends" in row and self.indices.get("end") == self.indices["exon_ends"]:
             # The Table Browser's selected fields may be the exons alone.
-            row["start"], row["end"] = (
-                row.get("start", "").split(",")[0],
-                row["end"].rstrip(",").split(",")[-1],
-            )
+            row["start"] = row.get("start", "").split(",")[0]
+            row["end"] = row["end"].rstrip(",").split(",")[-1]
         return row
 
     def location_of(self, row: Row, line: str) -> tuple[str, int, int | None]:
@@ -102,11 +100,7 @@ class ColumnParser(LineParser):
         row = self._columns.row(line)
         kind = self._columns.type or sys.intern(row.get("type", ""))
         # BioMart lists non-coding exons with empty coordinates.
-        if (
-            self._columns.type == "CDS"
-            and row.get("start", "") in _MISSING
-            and row.get("end", "") in _MISSING
-        ):
+        if self._columns.type == "CDS" and all(row.get(edge, "") in _MISSING for edge in ("start", "end")):
             return ()
         chrom, start, stated_end = self._columns.location_of(row, line)
         if not self._has_exons and (kind or self.wanted.types) and not (kind and self.takes(kind)):
@@ -146,10 +140,8 @@ class ColumnParser(LineParser):
     def _as_in_gff3(self, row: Row, kind: str, names: Names) -> Names:
         """A row's names from the columns ID and Parent, which R makes from GFF3's attributes."""
         name, _, gene, symbol = names
-        own_id, parents = (
-            row.get("id", ""),
-            tuple(re.findall(r'[^,"\s]+', re.sub(r"^c\(|\)$", "", row["parent"]))),
-        )
+        own_id = row.get("id", "")
+        parents = tuple(re.findall(r'[^,"\s]+', re.sub(r"^c\(|\)$", "", row["parent"])))
         parents = () if row["parent"] in (*_MISSING, "character(0)") else parents
         if level_of(kind) == PART or own_id in _MISSING:
             return name, parents, gene, symbol

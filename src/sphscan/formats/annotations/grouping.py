@@ -49,10 +49,9 @@ def group_features(features: Features, by: str, are_all_parts: bool) -> Groups:
         row = int(rows[first])
         transcripts = features.transcripts[row]
         gene = features.genes[row] or (gene_of.get(transcripts, "") if transcripts else "")
-        for transcript in _without_proteins(transcripts, features.containers) or (
-            gene or features.gene_names[row],
-        ):
-            genes = list(_genes(transcript, gene, features.gene_names[row], features.containers))
+        gene_name = features.gene_names[row]
+        for transcript in _without_proteins(transcripts, features.containers) or (gene or gene_name,):
+            genes = list(_genes(transcript, gene, gene_name, features.containers))
             for gene_id, symbol in genes if by == "gene" else genes[:1]:
                 # Transcripts of one name are told apart by gene or line. A nameless part is its own group.
                 apart = (
@@ -88,10 +87,8 @@ def _without_proteins(parents: tuple[str, ...], containers: Mapping[str, Contain
     """The parents that are not proteins: TAIR lists a CDS's protein as its second parent."""
     if len(parents) < 2:
         return parents
-    return (
-        tuple(name for name in parents if name not in containers or level_of(containers[name].type) != OTHER)
-        or parents
-    )
+    kept = [name for name in parents if name not in containers or level_of(containers[name].type) != OTHER]
+    return tuple(kept) or parents
 
 
 def _genes(

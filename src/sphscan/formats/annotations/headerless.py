@@ -10,9 +10,7 @@ from sphscan.formats.annotations.cells import (
     not_in_bases,
     split_line,
 )
-from sphscan.formats.annotations.columns import ColumnParser, Columns
-from sphscan.formats.annotations.features import LineParser, Wanted
-from sphscan.formats.annotations.gff import GffParser
+from sphscan.formats.annotations.columns import Columns
 from sphscan.formats.annotations.variants import BASES, alleles_count_from_one
 
 REPEAT_MASKER = "RepeatMasker's .out"
@@ -32,46 +30,34 @@ _ALLELE = re.compile(r"[ACGTID]+|[0*]")
 _LIST = re.compile(r"\d+(,\s?\d+)*+,?", re.ASCII)
 
 
-def parser_by_first_lines(sample: list[str], wanted: Wanted) -> LineParser:
+def columns_by_first_lines(sample: list[str], ranges_from: int) -> Columns | None:
+    """How to read the file's columns, or None for GFF, which has a parser of its own."""
     fields = split_line(line := sample[0])
     if _REPEAT_MASKER_LINE.match(line):
-        return ColumnParser(wanted, Columns(REPEAT_MASKER, _indices(_REPEAT_MASKER), 1, str.split))
+        return Columns(REPEAT_MASKER, _indices(_REPEAT_MASKER), 1, str.split)
     if (found := LOCATION.fullmatch(line.strip())) and not _starts_with_range((found[5] or "").split()):
-        columns = Columns("a list", {"location": 0, "name": 1}, wanted.ranges_from, _location_and_name)
-        return ColumnParser(wanted, columns)
+        return Columns("a list", {"location": 0, "name": 1}, ranges_from, _location_and_name)
     if roles := _gene_pred_roles(fields):
-        return ColumnParser(wanted, Columns("genePred", _indices(roles)))
+        return Columns("genePred", _indices(roles))
     if _is_vcf(fields):
-        return ColumnParser(wanted, Columns("VCF", _indices(_VCF), first_position=1, allows_zero=True))
-    if (
-        len(fields) == 6
-        and not looks_like_number(fields[1])
-        and fields[3].isdigit()
-        and all(map(_ALLELE.fullmatch, fields[4:]))
-    ):
-        return ColumnParser(
-            wanted, Columns("PLINK's .bim", _indices(_BIM), first_position=1, allows_zero=True)
-        )
+        return Columns("VCF", _indices(_VCF), first_position=1, allows_zero=True)
+    ends_in_alleles = len(fields) == 6 and all(map(_ALLELE.fullmatch, fields[4:]))
+    if ends_in_alleles and not looks_like_number(fields[1]) and fields[3].isdigit():
+        return Columns("PLINK's .bim", _indices(_BIM), first_position=1, allows_zero=True)
     if len(fields) == 17 and fields[9] in ("+", "-") and all(map(str.isdigit, [*fields[:5], *fields[6:8]])):
-        return ColumnParser(wanted, Columns("UCSC's rmsk", _indices(_RMSK)))
+        return Columns("UCSC's rmsk", _indices(_RMSK))
     if fields[0].isdigit() and _starts_with_range(fields[2:]) and not re.match(r"rs\d|[\d.]", fields[1]):
-        return bed_after_first_column(line, wanted, "UCSC's `bin`")
+        return bed_after_first_column(line, "UCSC's `bin`")
     if alleles_count_from_one(list(map(split_line, sample))):
         note = "was taken to count from 1, as the lengths of its alleles show."
-        return ColumnParser(
-            wanted, Columns("a list of variants", _indices(_BED[:3]), first_position=1, notes=[note])
-        )
-    return (
-        GffParser(wanted, fields)
-        if is_gff(fields)
-        else ColumnParser(wanted, Columns("BED", bed_indices(fields)))
-    )
+        return Columns("a list of variants", _indices(_BED[:3]), first_position=1, notes=[note])
+    return None if is_gff(fields) else Columns("BED", bed_indices(fields))
 
 
-def bed_after_first_column(line: str, wanted: Wanted, meaning: str) -> LineParser:
+def bed_after_first_column(line: str, meaning: str) -> Columns:
     note = f"was read as BED, which counts from 0, after a first column that was taken for {meaning}."
     indices = {role: index + 1 for role, index in bed_indices(split_line(line)[1:]).items()}
-    return ColumnParser(wanted, Columns("BED", indices, notes=[note]))
+    return Columns("BED", indices, notes=[note])
 
 
 def bed_indices(fields: list[str]) -> dict[str, int]:

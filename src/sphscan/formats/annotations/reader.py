@@ -7,13 +7,13 @@ from pathlib import Path
 
 from sphscan.errors import InputError, did_you_mean, some_of
 from sphscan.formats.annotations.cells import NOT_A_FEATURE, UNIT, not_in_bases, split_at, split_line
-from sphscan.formats.annotations.columns import ColumnParser
+from sphscan.formats.annotations.columns import ColumnParser, Columns
 from sphscan.formats.annotations.features import Feature, Features, LineParser, Wanted
 from sphscan.formats.annotations.gff import GffParser
 from sphscan.formats.annotations.headerless import (
     REPEAT_MASKER,
     bed_after_first_column,
-    parser_by_first_lines,
+    columns_by_first_lines,
 )
 from sphscan.formats.annotations.tables import IN_UNITS, Header, header_with_unit, read_header, table_columns
 from sphscan.formats.io.urls import as_source
@@ -151,7 +151,8 @@ def _choose_parser(
     headings: list[Line], sample: list[str], wanted: Wanted, path: str | Path
 ) -> tuple[LineParser, list[str]]:
     """The parser for the file, and notes on what its header left uncertain."""
-    parser = parser_by_first_lines(sample, wanted)
+    by_order = columns_by_first_lines(sample, wanted.ranges_from)
+    parser = ColumnParser(wanted, by_order) if by_order else GffParser(wanted, split_line(sample[0]))
     if parser.title == REPEAT_MASKER:
         return parser, []
     for number, line in reversed(headings):
@@ -162,17 +163,24 @@ def _choose_parser(
             raise InputError(not_in_bases(header.cells[header.keys.index(IN_UNITS)]).cause, path, number)
         if (header := read_header(line)) and not (isinstance(parser, GffParser) and header.is_gff_header):
             is_comment = bool(NOT_A_FEATURE.match(line)) and header.separator != "\t"
+            may_be_prose = is_comment or not header.pairs()
             try:
-                if table := _table_parser(
-                    header, sample, wanted, may_be_prose=is_comment or not header.pairs()
-                ):
-                    return table, []
+                columns = table_columns(header, sample, wanted)
+                if not may_be_prose or _fits_row(header, columns, sample[0]):
+                    return ColumnParser(wanted, columns), []
             except InputError as error:
-                raise InputError(error.cause, path, number) from None
+                if not may_be_prose:
+                    raise InputError(error.cause, path, number) from None
     titles = [line for _, line in headings if not NOT_A_FEATURE.match(line)]
     if titles and _NUMBERED_COLUMNS.match(titles[-1]) and _has_row_names(titles[-1], sample[0]):
-        return bed_after_first_column(sample[0], wanted, "R's or pandas' row names"), []
+        return ColumnParser(wanted, bed_after_first_column(sample[0], "R's or pandas' row names")), []
     return parser, _column_order_notes(parser, titles, sample)
+
+
+def _fits_row(header: Header, columns: Columns, row: str) -> bool:
+    """Whether a header that may be prose fits the row. Raises if the row has no location under it."""
+    columns.location_of(columns.row(row), row)
+    return header.separator != " " or len(columns.split(row)) == len(header.cells)
 
 
 def _has_row_names(title: str, row: str) -> bool:
@@ -196,18 +204,3 @@ def _column_order_notes(parser: LineParser, titles: list[str], sample: list[str]
             "name its columns chrom, start and end."
         ] * (not read_header(titles[-1]))
     return notes
-
-
-def _table_parser(header: Header, sample: list[str], wanted: Wanted, may_be_prose: bool) -> LineParser | None:
-    """A parser for the header's table. One that may be prose counts only if the first row fits it."""
-    try:
-        columns = table_columns(header, sample, wanted)
-        if may_be_prose:
-            columns.location_of(columns.row(sample[0]), sample[0])
-            if header.separator == " " and len(columns.split(sample[0])) != len(header.cells):
-                return None
-    except InputError:
-        if may_be_prose:
-            return None
-        raise
-    return ColumnParser(wanted, columns)

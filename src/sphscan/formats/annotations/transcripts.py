@@ -50,20 +50,15 @@ class Transcript(NamedTuple):
         for left, right in bounds.get(kind, ()):
             for (start, end), frame in zip(exons, self.frames, strict=True):
                 if max(start, left) < min(end, right):
-                    yield (
-                        max(start, left),
-                        min(end, right),
-                        -frame % 3 if kind == "CDS" and frame >= 0 else -1,
-                    )
+                    phase = -frame % 3 if kind == "CDS" and frame >= 0 else -1
+                    yield max(start, left), min(end, right), phase
 
 
 def read_transcript(row: Mapping[str, str], start: int, end: int, strand: str) -> Transcript:
     """The transcript in a BED12 or genePred row, whose cells are keyed by role."""
     if "exon_starts" in row and "exon_ends" in row:
-        starts, ends = (
-            _positions(row["exon_starts"], "exon's start"),
-            _positions(row["exon_ends"], "exon's end"),
-        )
+        starts = _positions(row["exon_starts"], "exon's start")
+        ends = _positions(row["exon_ends"], "exon's end")
     elif "block_sizes" in row and "block_starts" in row:
         starts = [start + offset for offset in _positions(row["block_starts"], "block's start")]
         ends = _positions(row["block_sizes"], "block's size")
