@@ -17,30 +17,42 @@ from sphscan.phylo.model import Model
 from sphscan.phylo.tree import Tree
 
 
-def build_tables(
-    tree: Tree,
+def compile_model(
+    model: Model,
     program: Integers,
-    series: Floats,
-    tip_partials: Floats,
+    summaries: Sequence[Summary],
     polynomials: Polynomials,
+    tip_partials: Floats,
     observed_only: bool,
-) -> tuple[Floats, Floats, Integers]:
-    """The `series`, `tables` and `table_starts` of a `Machine`, with coefficients first and no padding."""
+) -> list[Machine]:
+    """A machine for each rate category whose weight is not 0."""
+    tree, n_codes = model.tree, tip_partials.shape[-2]
+    tip_partials = np.broadcast_to(tip_partials, (tree.n_tips, n_codes, model.n_states))
+    by_category = branch_series(model, summaries, polynomials).swapaxes(-1, -2).swapaxes(0, 1)
+    root = _pad_states(model.root_frequencies, 1)
     clades = program[np.isin(program[:, OPERATION], (LOAD_TABLE, JOIN_TABLE)), NODE].tolist()
     climbs = program[(program[:, OPERATION] == EXTEND) & (program[:, BOTTOM] != program[:, NODE])]
     ladders = [_ladder_steps(tree, bottom, top) for bottom, top in climbs[:, [BOTTOM, NODE]].tolist()]
     beside = [clade for steps in ladders for joining in steps.values() for clade in joining]
-    by_clade = _clade_tables(tree, clades + beside, series, tip_partials, polynomials, observed_only)
-    partials = [by_clade[clade].reshape(len(series), -1, series.shape[-1]) for clade in clades]
-    # Each branch is a ladder without tips: `[coefficient, node, case, lower state, upper state]`.
-    branches = np.stack([series] * (1 + observed_only), axis=2)
-    branches[1:, :, 1:] = 0
-    matrices = [branches.reshape(len(series), -1, *series.shape[2:])]
-    matrices += [_ladder_table(steps, series, by_clade, polynomials) for steps in ladders]
-    starts = np.arange(tree.n_nodes) * (1 + observed_only)
-    starts[clades] = np.cumsum([0, *(table.shape[1] for table in partials[:-1])])
-    starts[climbs[:, NODE]] = np.cumsum([table.shape[1] for table in matrices[:-1]])
-    return np.concatenate(matrices, axis=1), np.concatenate(partials, axis=1), starts
+
+    def compiled(series: Floats) -> Machine:
+        live, paths = find_shortcuts(tree, program, series, polynomials)
+        by_clade = _clade_tables(tree, clades + beside, series, tip_partials, polynomials, observed_only)
+        partials = [by_clade[clade].reshape(len(series), -1, series.shape[-1]) for clade in clades]
+        # Each branch is a ladder without tips: `[coefficient, node, case, lower state, upper state]`.
+        branches = np.stack([series] * (1 + observed_only), axis=2)
+        branches[1:, :, 1:] = 0
+        matrices = [branches.reshape(len(series), -1, *series.shape[2:])]
+        matrices += [_ladder_table(steps, series, by_clade, polynomials) for steps in ladders]
+        starts = np.arange(tree.n_nodes) * (1 + observed_only)
+        starts[clades] = np.cumsum([0, *(table.shape[1] for table in partials[:-1])])
+        starts[climbs[:, NODE]] = np.cumsum([table.shape[1] for table in matrices[:-1]])
+        ladder_tables = _pad_states(np.concatenate(matrices, axis=1).swapaxes(0, 1), 2)
+        clade_tables = _pad_states(np.concatenate(partials, axis=1).swapaxes(0, 1), 1)
+        tables = ladder_tables, clade_tables, starts
+        return Machine(program, live, paths, *tables, polynomials.quotients, root, n_codes, observed_only)
+
+    return list(map(compiled, by_category[model.category_weights > 0]))
 
 
 def _clade_tables(
@@ -130,31 +142,6 @@ def _ladder_table(
 def plain_tip_partials(n_states: int) -> Floats:
     """Tip likelihoods `[code, state]` in which code i is state i, and the last code is missing data."""
     return np.vstack([np.eye(n_states), np.ones(n_states)])
-
-
-def compile_model(
-    model: Model,
-    program: Integers,
-    summaries: Sequence[Summary],
-    polynomials: Polynomials,
-    tip_partials: Floats,
-    observed_only: bool,
-) -> list[Machine]:
-    """A machine for each rate category whose weight is not 0."""
-    tree, n_codes = model.tree, tip_partials.shape[-2]
-    tip_partials = np.broadcast_to(tip_partials, (tree.n_tips, n_codes, model.n_states))
-    by_category = branch_series(model, summaries, polynomials).swapaxes(-1, -2).swapaxes(0, 1)
-    root = _pad_states(model.root_frequencies, 1)
-
-    def compiled(series: Floats) -> Machine:
-        live, paths = find_shortcuts(tree, program, series, polynomials)
-        ladders, clades, starts = build_tables(
-            tree, program, series, tip_partials, polynomials, observed_only
-        )
-        tables = _pad_states(ladders.swapaxes(0, 1), 2), _pad_states(clades.swapaxes(0, 1), 1), starts
-        return Machine(program, live, paths, *tables, polynomials.quotients, root, n_codes, observed_only)
-
-    return list(map(compiled, by_category[model.category_weights > 0]))
 
 
 def mix_categories(model: Model, by_category: Floats) -> Floats:
