@@ -10,7 +10,7 @@ from sphscan.mapping.pruner import Pruner
 from sphscan.mapping.simulate import simulate_columns
 from sphscan.phylo.alphabet import MISSING
 from sphscan.phylo.branches import subtree_mask
-from sphscan.stats.lineages import segment_test
+from sphscan.stats import constants
 from sphscan.stats.lineages.labelled_counts import LineageCounter, binomial_score
 from sphscan.stats.lineages.segment_test import (
     Baseline,
@@ -128,7 +128,7 @@ def binomial_tests(log_ratios, share=0.3, trials=150):
 @pytest.fixture
 def unselected(monkeypatch):
     """These counts were not chosen for being low."""
-    monkeypatch.setattr(segment_test, "ASCERTAINMENT_PSEUDOCOUNT", 0)
+    monkeypatch.setattr(constants, "ASCERTAINMENT_PSEUDOCOUNT", 0)
 
 
 def test_at_another_ratio_the_scores_are_the_binomials(unselected):
@@ -191,7 +191,7 @@ def test_the_allowance_for_selection_favours_neither_direction():
     _, tests = binomial_tests(np.linspace(-1, 1, 30), share=0.7)
     allowed = score_segments(tests, Baseline())
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(segment_test, "ASCERTAINMENT_PSEUDOCOUNT", 0)
+        patch.setattr(constants, "ASCERTAINMENT_PSEUDOCOUNT", 0)
         plain = score_segments(tests, Baseline())
     assert (allowed["acceleration"] < plain["acceleration"]).all()
     np.testing.assert_array_equal(allowed["conservation"], plain["conservation"])
@@ -211,7 +211,7 @@ def test_the_allowance_for_selection_is_so_many_more_substitutions_in_the_other_
         variance = np.full(len(hits), (trials + count) * share * (1 - share))
         return Conditional(hits - (trials + count) * share, variance, variance * (1 - 2 * share), tests.share)
 
-    monkeypatch.setattr(segment_test, "ASCERTAINMENT_PSEUDOCOUNT", 0)
+    monkeypatch.setattr(constants, "ASCERTAINMENT_PSEUDOCOUNT", 0)
     for name, count in (("conservation", 0), ("z", pseudocount), ("acceleration", pseudocount + 4)):
         np.testing.assert_allclose(scores[name], score_segments(with_more(count), baseline)[name], atol=1e-5)
     assert fitted == fit_baseline(with_more(pseudocount), None) and fitted.source == "segments"

@@ -6,19 +6,15 @@ from contextlib import contextmanager
 
 from sphscan.errors import InputError
 
+_WRONG_PATH = (FileExistsError, FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError)
+
 
 @contextmanager
 def file_errors_as_input_errors() -> Iterator[None]:
     """Turns a wrong path into an `InputError`. Other failures, such as a full disk, stay `OSError`s."""
     try:
         yield
-    except (
-        FileExistsError,
-        FileNotFoundError,
-        IsADirectoryError,
-        NotADirectoryError,
-        PermissionError,
-    ) as error:
+    except _WRONG_PATH as error:
         raise InputError(f"{error.strerror}.", error.filename) from error
 
 

@@ -16,16 +16,7 @@ from collections.abc import Callable
 from itertools import chain
 from typing import Any
 
-from sphscan.cli.arguments import (
-    add_model,
-    add_one_branch_set,
-    add_out,
-    add_seed,
-    add_threads,
-    check_one_branch_set,
-    scale_up_to,
-    whole_number,
-)
+from sphscan.cli import arguments
 from sphscan.errors import UsageError
 from sphscan.formats.io.outputs import check_folder
 
@@ -39,17 +30,17 @@ _MAX_SIMULATED_BASES = 2 * 10**9
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s MODEL --out DIR [options]"
     scales: dict[str, Any] = {
-        "type": _listed(scale_up_to(_MAX_SCALE)),
+        "type": _listed(arguments.scale_up_to(_MAX_SCALE)),
         "action": "extend",
         "metavar": "X,...",
     }
-    add_model(parser, "the neutral model, a PHAST .mod file")
-    add_out(parser, "DIR", "the folder for the table and the figures")
-    add_one_branch_set(parser, "also test")
+    arguments.add_model(parser, "the neutral model, a PHAST .mod file")
+    arguments.add_out(parser, "DIR", "the folder for the table and the figures")
+    arguments.add_one_branch_set(parser, "also test")
     grid = parser.add_argument_group("experiment")
     grid.add_argument(
         "--lengths",
-        type=_listed(whole_number(1, _MAX_LENGTH)),
+        type=_listed(arguments.whole_number(1, _MAX_LENGTH)),
         action="extend",
         metavar="L,...",
         help="lengths of the tested element, in bases (default: 1,2,4,...,50; for a subtree 1,5,10,...,50)",
@@ -67,13 +58,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     grid.add_argument(
         "--replicates",
-        type=whole_number(1, _MAX_SIMULATED_BASES),
+        type=arguments.whole_number(1, _MAX_SIMULATED_BASES),
         default=1000,
         metavar="N",
         help="alignments drawn for each setting (default: 1000)",
     )
-    add_seed(grid)
-    add_threads(parser)
+    arguments.add_seed(grid)
+    arguments.add_threads(parser)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -84,7 +75,7 @@ def run(args: argparse.Namespace) -> None:
     from sphscan.report.power_results import shortest_lengths, write_power_results
     from sphscan.stats.power import Experiment, run_experiment
 
-    check_one_branch_set(args)
+    arguments.check_one_branch_set(args)
     check_folder(args.out)
     model = read_model(args.model)
     branch_sets = branch_sets_to_test(model.tree, args.subtree, args.branches)

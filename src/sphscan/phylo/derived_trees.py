@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from sphscan.arrays import Floats, Integers
+from sphscan.arrays import Integers
 from sphscan.errors import UsageError, some_of
 from sphscan.phylo.branches import clades_mask, find_node, split_names
 from sphscan.phylo.tree import Tree
@@ -27,11 +27,10 @@ def rooted_on(tree: Tree, outgroup: Sequence[str]) -> Tree:
     clade = [(root, top, half), *walk[:crossing]]
     rest = [(root, walk[crossing][1], half), *walk[crossing + 1 :]]
 
+    walk = rest + clade if is_outside[tree.leftmost_tips[top]] else clade + rest
     # An old root with one child would become a tip.
     edges, has_child = [], set()
-    for near, far, length in _in_post_order(
-        rest + clade if is_outside[tree.leftmost_tips[top]] else clade + rest
-    ):
+    for near, far, length in _in_post_order(walk):
         if is_tip[far] or far in has_child:
             edges.append((near, far, length))
             has_child.add(near)
@@ -90,12 +89,8 @@ def spanning_tree(tree: Tree, is_chosen: NDArray[np.bool_]) -> tuple[Tree, Integ
             names.append(tree.node_names[node])
             for child in below:
                 parents[child] = owners[node]
-    return Tree(np.array(parents), sum_onto_branches(tree.lengths, owners), tuple(names)), owners
-
-
-def sum_onto_branches(values: NDArray[np.float64 | np.bool_], owners: Integers) -> Floats:
-    """The sums of the old branches' values on the new ones."""
-    return np.bincount(owners[owners >= 0], values[owners >= 0]).astype(float)
+    lengths = np.bincount(owners[owners >= 0], tree.lengths[owners >= 0]).astype(float)
+    return Tree(np.array(parents), lengths, tuple(names)), owners
 
 
 def edges_from(tree: Tree, start: int) -> list[tuple[int, int, float]]:
@@ -127,13 +122,11 @@ def _separating_branch(tree: Tree, is_tip: np.ndarray, is_outside: np.ndarray, n
     firsts, n_outside = np.array(tree.leftmost_tips), is_outside.sum()
     tips, outside = (each.cumsum() - (each.cumsum() - each)[firsts] for each in (is_tip, is_outside))
     if n_outside == tree.n_tips:
-        hint = (
-            " Name its tips one by one." if any(find_node(tree, name) == tree.root for name in names) else ""
-        )
+        names_root = any(find_node(tree, name) == tree.root for name in names)
+        hint = " Name its tips one by one." if names_root else ""
         raise UsageError(f"the outgroup {some_of(names)} is the whole tree.{hint}")
-    separates = ((tips == n_outside) & (outside == n_outside)) | (
-        (tips == tree.n_tips - n_outside) & (outside == 0)
-    )
+    separates = (tips == n_outside) & (outside == n_outside)
+    separates |= (tips == tree.n_tips - n_outside) & (outside == 0)
     if not separates.any():
         raise UsageError(
             f"no branch of the tree separates the outgroup {some_of(names)} from all other tips. "

@@ -14,11 +14,8 @@ def as_floats(values: Any, labels: Sequence[str], what: str) -> Floats:
     try:
         return np.array(_in_order(values, labels), dtype=float)
     except (TypeError, ValueError):
-        expected = (
-            f"numbers for {', '.join(labels)}"
-            if labels and isinstance(values, Mapping)
-            else "an array of numbers"
-        )
+        is_labelled = labels and isinstance(values, Mapping)
+        expected = f"numbers for {', '.join(labels)}" if is_labelled else "an array of numbers"
         raise InputError(f"the {what} must be {expected}, not {values!r:.200}.") from None
 
 

@@ -53,12 +53,9 @@ class Placed(NamedTuple):
 
 
 def spellings_of(settings: Settings, reference: str) -> Spellings:
-    names = [
-        reference,
-        *(old for old, new in settings.rename.items() if one_word(new) == one_word(reference)),
-    ]
+    renamed = [old for old, new in settings.rename.items() if one_word(new) == one_word(reference)]
     aliases = read_aliases(settings.chromosome_aliases) if settings.chromosome_aliases else {}
-    return Spellings(list(map(one_word, names)), aliases)
+    return Spellings([one_word(name) for name in (reference, *renamed)], aliases)
 
 
 def read_annotation(settings: Settings, key: str) -> Features:

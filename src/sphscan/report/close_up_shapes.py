@@ -33,12 +33,6 @@ class Bar(NamedTuple):
     spans: list[tuple[float, float]]
 
 
-class Area(NamedTuple):
-    path: str
-    colour: str
-    opacity: float
-
-
 class Shapes:
     """A close-up's coordinates, in units of about a pixel. Heights are measured from each panel's top."""
 
@@ -80,11 +74,11 @@ class Shapes:
     def limits(scores: Profile) -> tuple[int, int]:
         return min(-1, math.floor(scores.lowest.min())), max(1, math.ceil(scores.highest.max()))
 
-    def areas(self, scores: Profile) -> Iterator[Area]:
-        """The filled curves of the scores: x in bases from the picture's start, y the negated score."""
+    def areas(self, scores: Profile) -> Iterator[tuple[str, str, float]]:
+        """The path, colour and opacity of each filled curve: x in bases from the left, y minus the score."""
         for values, colour, opacity in scores.score_layers():
             steps = "".join(f"V{-value:.3g}h{scores.bin_width}" for value in values.round(2).tolist())
-            yield Area(f"M{scores.low - self.close_up.shown.start} 0{steps}V0z", colour, opacity)
+            yield f"M{scores.low - self.close_up.shown.start} 0{steps}V0z", colour, opacity
 
     @property
     def alignment(self) -> str:

@@ -7,15 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import Codes, Floats
-from sphscan.kernels.gaps import (
-    N_SHAPES,
-    SCRATCH_PER_NODE,
-    find_data,
-    find_patterns,
-    make_scratch,
-    sum_shapes,
-    sum_weights,
-)
+from sphscan.kernels import gaps as kernel
 from sphscan.kernels.simd import BATCH, aligned_zeros
 from sphscan.phylo.alphabet import gap_codes
 from sphscan.phylo.tree import Tree
@@ -60,11 +52,12 @@ class GapPatterns:
         self._tree = tree
         self.of_column = np.empty(n_columns, np.int64)
         words = np.zeros((n_columns // BATCH + 2, n_tips), np.int64)
-        n_patterns = find_patterns(codes, make_scratch(n_tips, n_columns), words, self.of_column)
+        scratch = kernel.make_scratch(n_tips, n_columns)
+        n_patterns = kernel.find_patterns(codes, scratch, words, self.of_column)
         self._words = words[: -(-n_patterns // BATCH)]
         self._size = len(self._words) * BATCH
         self._below, self._above = np.zeros((2, len(self._words), tree.n_nodes), np.int64)
-        find_data(tree.pairs, self._words, self._below, self._above)
+        kernel.find_data(tree.pairs, self._words, self._below, self._above)
 
     @classmethod
     def of_presence(cls, tree: BinaryTree, present: NDArray[np.bool_]) -> "GapPatterns":
@@ -90,14 +83,14 @@ class GapPatterns:
     def total(self, weights: Floats) -> Floats:
         """`weights[row, node]`, added up over each pattern's observed branches: `[row, pattern]`."""
         out = np.empty((len(weights), self._size))
-        sum_weights(self._below & self._above, self._tree.spread(weights), out)
+        kernel.sum_weights(self._below & self._above, self._tree.spread(weights), out)
         return out
 
     def shapes(self, branches: NDArray[np.bool_], n_powers: int, scale: float = 1) -> NDArray[np.float32]:
-        """The features of `kernels.gap_features.sum_shapes`; the first is the set's observed length."""
+        """The features of `kernels.gaps.sum_shapes`; the first is the set's observed length."""
         tree = self._tree
         lengths = tree.spread(scale * np.stack([tree.lengths, tree.lengths * branches])).astype(np.float32)
-        out = np.empty((n_powers * N_SHAPES, self._size), np.float32)
-        scratch = aligned_zeros((tree.n_nodes, SCRATCH_PER_NODE), np.float32)
-        sum_shapes(tree.pairs, lengths, self._below, self._above, scratch, out)
+        out = np.empty((n_powers * kernel.N_SHAPES, self._size), np.float32)
+        scratch = aligned_zeros((tree.n_nodes, kernel.SCRATCH_PER_NODE), np.float32)
+        kernel.sum_shapes(tree.pairs, lengths, self._below, self._above, scratch, out)
         return out

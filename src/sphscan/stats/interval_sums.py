@@ -59,11 +59,8 @@ def covered_sites(codes: Codes, firsts: Integers, ends: Integers) -> tuple[Codes
     opens_run = np.append(True, skipped[1:] > 0)
     shifts = np.empty_like(firsts)
     shifts[order] = skipped.cumsum()
-    return (
-        _take_runs(codes, firsts[order[opens_run]], reach[np.roll(opens_run, -1)]),
-        firsts - shifts,
-        ends - shifts,
-    )
+    covered = _take_runs(codes, firsts[order[opens_run]], reach[np.roll(opens_run, -1)])
+    return covered, firsts - shifts, ends - shifts
 
 
 def add_up(

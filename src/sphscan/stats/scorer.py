@@ -32,7 +32,6 @@ class Scorer(Protocol):
 
     def terms(self, codes: Codes) -> Floats:
         """The C-ordered `[n_terms, n_sites]` of `uint8[n_tips, n_sites]`. Each site has two bases or more."""
-        ...
 
     def results(self, sums: Floats) -> dict[str, ResultColumns]:
         """Each label's result columns from the sums `[n_terms, n_rows]`, with NaN where a row has no test.
@@ -40,7 +39,6 @@ class Scorer(Protocol):
         Every test gives `expected`, `observed`, `z`, `conservation` and `acceleration`. An all-branch test
         adds `variance`. A column that `pipeline.tables.schemas` lacks is declared in `stats.methods`.
         """
-        ...
 
 
 @runtime_checkable
@@ -63,8 +61,6 @@ class LazyScorer(Protocol):
 
     def terms_of_sites(self, codes: Codes) -> Floats:
         """Like `terms`, but a term that a site's own results do not need may be -inf."""
-        ...
 
     def lacks_terms(self, sums: Floats) -> NDArray[np.bool_]:
         """Which sums of `terms_of_sites` must be recomputed from `terms`."""
-        ...

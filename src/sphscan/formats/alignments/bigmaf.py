@@ -17,16 +17,9 @@ from sphscan.formats.alignments.indexes import Excerpt, StaleIndexError, excerpt
 from sphscan.formats.alignments.maf import MafReader
 from sphscan.formats.alignments.recognition import content_of
 from sphscan.formats.alignments.registry import BIGBED_MAGIC
+from sphscan.formats.io import stored_bytes
 from sphscan.formats.io.printable import decode, quoted
-from sphscan.formats.io.stored_bytes import (
-    HEAD_BYTES,
-    Progress,
-    Stream,
-    limited_stream,
-    open_bytes,
-    read_bytes,
-    size_of,
-)
+from sphscan.formats.io.stored_bytes import HEAD_BYTES, Progress, Stream
 from sphscan.formats.io.urls import Source
 from sphscan.formats.tracks import bbi_layout as layout
 from sphscan.formats.tracks.bbi_layout import Fields, Records, record_type
@@ -50,7 +43,7 @@ class BigMafReader(MafReader):
     def text_of(stream: Stream, path: str | Path) -> Stream:
         """The file's blocks as MAF text. Reads in one pass without the index, so a pipe works."""
         file = _BigBed(stream.head(), path)
-        for _ in limited_stream(stream, file.data_start).buffers():
+        for _ in stored_bytes.limited_stream(stream, file.data_start).buffers():
             pass
         text = _as_maf(file.records(stream, file.data_end - file.data_start), path)
         if file.table in _OTHER_TABLES or content_of(text.head(), path) not in ("MAF", "empty"):
@@ -74,7 +67,7 @@ class _BigMafByteRanges:
     """The byte ranges of a bigMaf. This class is also the file's `Index`."""
 
     def __init__(self, path: Source) -> None:
-        self.path, self._file = path, _BigBed(read_bytes(path, 0, HEAD_BYTES), path)
+        self.path, self._file = path, _BigBed(stored_bytes.read_bytes(path, 0, HEAD_BYTES), path)
 
     @contextmanager
     def open(self, start: int, end: int, progress: Progress | None = None) -> Iterator[Stream]:
@@ -90,7 +83,7 @@ class _BigMafByteRanges:
 
     @contextmanager
     def open_excerpt(self, excerpt: Excerpt, progress: Progress | None = None) -> Iterator[Stream]:
-        with open_bytes(self.path, excerpt.start, excerpt.end, progress) as data:
+        with stored_bytes.open_bytes(self.path, excerpt.start, excerpt.end, progress) as data:
             yield _as_maf(self._file.records(data, excerpt.n_bytes), self.path)
 
     @property
@@ -125,15 +118,12 @@ class _BigMafByteRanges:
     def _numbers(self) -> dict[str, int]:
         """Chromosome numbers by row name. The index omits the species, so the first record supplies it."""
         file, chroms = self._file, self._file.chromosomes(self.path)
-        with open_bytes(self.path, file.data_start) as data:
+        with stored_bytes.open_bytes(self.path, file.data_start) as data:
             head = Stream.of_buffers(file.records(data, file.data_end - file.data_start)).head()
         number, start = struct.unpack_from(f"{file.order}II", head.ljust(NUMBER_BYTES))
         for row in _ROW.finditer(head[NUMBER_BYTES:].partition(b"\0")[0]):
-            if (
-                number in chroms
-                and (name := decode(row[1])).endswith(chroms[number])
-                and int(row[2]) == start
-            ):
+            name = decode(row[1])
+            if number in chroms and name.endswith(chroms[number]) and int(row[2]) == start:
                 return {name.removesuffix(chroms[number]) + chrom: each for each, chrom in chroms.items()}
         raise StaleIndexError("its chromosomes and positions are not those of the first block's rows")
 
@@ -162,7 +152,8 @@ class _BigBed:
     def __init__(self, head: bytes, path: str | Path) -> None:
         self._path = path
         self.order = "<" if head.startswith(BIGBED_MAGIC[0]) else ">"
-        if len(head) < struct.calcsize(self.order + layout.HEADER):
+        header_end = struct.calcsize(self.order + layout.HEADER)
+        if len(head) < header_end:
             raise _damaged("it ends within its header", path)
         fields = struct.unpack_from(self.order + layout.HEADER, head)
         self._chroms_at, data_at, self._index_at = fields[3:6]
@@ -170,12 +161,7 @@ class _BigBed:
         self.data_start = data_at + struct.calcsize(self.order + layout.DATA_COUNT)
         # Some writers put the chromosomes' names between the data and the index.
         self.data_end = self._chroms_at if data_at < self._chroms_at < self._index_at else self._index_at
-        if (
-            not struct.calcsize(self.order + layout.HEADER)
-            < self.data_start
-            <= self.data_end
-            < _MAX_FILE_BYTES
-        ):
+        if not header_end < self.data_start <= self.data_end < _MAX_FILE_BYTES:
             raise _damaged("its header's offsets are out of order", path)
         table = re.match(rb"\s*table\s+(\w{1,60})", head[fields[8] :]) if fields[8] else None
         self.table = decode(table[1]) if table else ""
@@ -183,7 +169,7 @@ class _BigBed:
     def records(self, data: Stream, size: int) -> Iterator[bytes]:
         """Yields the records in `size` bytes of whole blocks, decompressed, in pieces that end anywhere."""
         block = None
-        for piece in limited_stream(data, size).buffers(HEAD_BYTES):
+        for piece in stored_bytes.limited_stream(data, size).buffers(HEAD_BYTES):
             size -= len(piece)
             if not self._is_compressed:
                 yield piece
@@ -247,7 +233,7 @@ class _Tree:
     """The tree of chromosome names, or the index. An inner node's items have a key and a child's offset."""
 
     def __init__(self, path: Source, order: str, at: int, header: str, magic: int) -> None:
-        self._path, self._order, self._size = path, order, size_of(path)
+        self._path, self._order, self._size = path, order, stored_bytes.size_of(path)
         self._window_at, self._window = 0, b""
         self.root = at + struct.calcsize(order + header)
         self.header = struct.unpack(order + header, self._read(at, self.root - at))
@@ -294,7 +280,7 @@ class _Tree:
         if at + size <= self._size and not 0 <= ahead <= len(self._window) - size:
             wanted = min(2 * len(self._window), _WINDOW[1]) if 0 <= ahead < 2 * len(self._window) else 0
             self._window_at, ahead = at, 0
-            self._window = read_bytes(self._path, at, at + max(size, wanted, _WINDOW[0]))
+            self._window = stored_bytes.read_bytes(self._path, at, at + max(size, wanted, _WINDOW[0]))
         if not 0 <= ahead <= len(self._window) - size:
             raise _damaged("it ends before its index does", self._path)
         return self._window[ahead : ahead + size]

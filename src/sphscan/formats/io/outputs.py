@@ -29,11 +29,8 @@ def check_outputs(outputs: Iterable[Path], inputs: Iterable[Source]) -> None:
     taken = set(map(resolved, inputs))
     for path in outputs:
         # Outputs are renamed into place, which would replace a pipe or a device.
-        if (
-            path == Path("-")
-            or path.parent in (Path("/dev"), Path("/dev/fd"))
-            or (path.exists() and not path.is_file())
-        ):
+        is_stream = path == Path("-") or path.parent in (Path("/dev"), Path("/dev/fd"))
+        if is_stream or (path.exists() and not path.is_file()):
             raise UsageError("this cannot be written as an ordinary file; give a file's name.", path)
         check_folder(path.parent)
         if path.resolve() in taken:

@@ -11,15 +11,8 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from sphscan.errors import InputError
-from sphscan.formats.io.stored_bytes import (
-    HEAD_BYTES,
-    Progress,
-    Stream,
-    is_seekable,
-    open_bytes,
-    read_bytes,
-    size_of,
-)
+from sphscan.formats.io import stored_bytes
+from sphscan.formats.io.stored_bytes import HEAD_BYTES, Progress, Stream
 from sphscan.formats.io.urls import Source, as_source
 
 # The empty block with which bgzip ends a file. Every block has its header, apart from the time and OS fields.
@@ -31,9 +24,9 @@ _ZSTD_FEED = 1 << 14
 
 def can_start_anywhere(path: Source) -> bool:
     """Whether reading can start at any offset: the source is seekable, and plain or BGZF."""
-    if not is_seekable(path):
+    if not stored_bytes.is_seekable(path):
         return False
-    head = read_bytes(path, 0, len(BGZF_END))
+    head = stored_bytes.read_bytes(path, 0, len(BGZF_END))
     return is_bgzf(head) or not compression_of(head)
 
 
@@ -71,11 +64,11 @@ def unusual_encoding(head: bytes) -> str | None:
 def open_stream(path: str | Path, progress: Progress | None = None) -> Iterator[Stream]:
     """Opens a file, or standard input for "-", as UTF-8. `progress` counts bytes before decompression."""
     source = as_source(path)
-    with open_bytes(source, progress=progress) as stream:
+    with stored_bytes.open_bytes(source, progress=progress) as stream:
         if is_bgzf(stream.head(len(BGZF_END))):
-            if is_seekable(source):
-                size = size_of(source)
-                _check_bgzf_end(read_bytes(source, max(0, size - len(BGZF_END)), size), path)
+            if stored_bytes.is_seekable(source):
+                size = stored_bytes.size_of(source)
+                _check_bgzf_end(stored_bytes.read_bytes(source, max(0, size - len(BGZF_END)), size), path)
             else:
                 stream = Stream.of_buffers(_checked_bgzf(stream, path))
         stream = decompressed(stream, path)

@@ -44,6 +44,8 @@ _VERSION = 4
 _HEADERS_END = struct.calcsize("<" + layout.HEADER + layout.ZOOM_HEADER * _MAX_LEVELS)
 
 Key = tuple[Any, ...]
+# Opens a temporary file, which is removed once the container is written.
+_NewSpool = Callable[[], IO[bytes]]
 
 
 class Blocks(NamedTuple):
@@ -72,22 +74,11 @@ def _compress(content: bytes) -> bytes:
     return _STORED_START + struct.pack("<HH", size, size ^ 0xFFFF) + content + checksum
 
 
-class _Spools(ExitStack):
-    """Makes unnamed temporary files in a folder, and removes them on exit."""
-
-    def __init__(self, folder: Path) -> None:
-        super().__init__()
-        self._folder = folder
-
-    def new(self) -> IO[bytes]:
-        return self.enter_context(tempfile.SpooledTemporaryFile(_SPOOL_MEMORY, dir=str(self._folder)))
-
-
 class _BlockSeries:
     """Blocks in genome order, written one after another to `file`."""
 
-    def __init__(self, file: IO[bytes], spools: _Spools) -> None:
-        self.file, self._entries = file, spools.new()
+    def __init__(self, file: IO[bytes], new_spool: _NewSpool) -> None:
+        self.file, self._entries = file, new_spool()
         self.count = self.n_bytes = self.largest = 0
 
     def add(self, blocks: Blocks) -> None:
@@ -158,9 +149,9 @@ def _merged(parts: Summaries, bits: int) -> Summaries:
 class _ZoomLevel:
     """One zoom level, which spools its blocks and passes its summaries to the next coarser level."""
 
-    def __init__(self, bits: int, coarser: "_ZoomLevel | None", spools: _Spools) -> None:
+    def __init__(self, bits: int, coarser: "_ZoomLevel | None", new_spool: _NewSpool) -> None:
         self.bits, self._coarser = bits, coarser
-        self.blocks, self.count = _BlockSeries(spools.new(), spools), 0
+        self.blocks, self.count = _BlockSeries(new_spool(), new_spool), 0
         self._waiting: list[Summaries] = []
         self._n_waiting = 0
 
@@ -181,10 +172,9 @@ class _ZoomLevel:
 
     def _write(self, whole: Summaries) -> None:
         records = np.empty(len(whole.starts), _ZOOM_RECORD)
+        columns = (whole.starts >> POSITION_BITS, *whole)
         with np.errstate(over="ignore"):
-            for (name, _), column in zip(
-                layout.ZOOM_RECORD, (whole.starts >> POSITION_BITS, *whole), strict=True
-            ):
+            for (name, _), column in zip(layout.ZOOM_RECORD, columns, strict=True):
                 records[name] = column
         firsts = np.arange(0, len(records), _ZOOM_BLOCK_RECORDS)
         contents = (records[first : first + _ZOOM_BLOCK_RECORDS].tobytes() for first in firsts)
@@ -198,20 +188,18 @@ class _ZoomLevel:
 class _Zooms:
     """All levels, from bins of 2**bits bases up, and the summary of the whole file."""
 
-    def __init__(self, bits: int, spools: _Spools) -> None:
+    def __init__(self, bits: int, new_spool: _NewSpool) -> None:
         self._levels: list[_ZoomLevel] = []
         for each in reversed(range(bits, MAX_BIN_BITS + 1, _BITS_PER_LEVEL)[:_MAX_LEVELS]):
-            self._levels.insert(0, _ZoomLevel(each, self._levels[0] if self._levels else None, spools))
+            self._levels.insert(0, _ZoomLevel(each, self._levels[0] if self._levels else None, new_spool))
         self._bases, self._minimum, self._maximum, self._total, self._squares = 0, np.inf, -np.inf, 0.0, 0.0
 
     def add(self, finest: Summaries) -> None:
         """Adds summaries in genome order. Their first bin may continue the last one added."""
         self._levels[0].add(finest)
         self._bases += int(finest.bases.sum())
-        self._minimum, self._maximum = (
-            min(self._minimum, finest.minimum.min()),
-            max(self._maximum, finest.maximum.max()),
-        )
+        self._minimum = min(self._minimum, finest.minimum.min())
+        self._maximum = max(self._maximum, finest.maximum.max())
         with np.errstate(invalid="ignore"):
             self._total += finest.total.sum()
         self._squares += finest.squares.sum()
@@ -253,14 +241,18 @@ def write_container(
     table: Table,
 ) -> None:
     """Writes a BBI file from blocks in genome order, with their summaries in bins of 2**zoom_bits bases."""
-    with atomic_path(path) as temporary, temporary.open("wb") as file, _Spools(path.parent) as spools:
+    with atomic_path(path) as temporary, temporary.open("wb") as file, ExitStack() as spools:
+
+        def new_spool() -> IO[bytes]:
+            return spools.enter_context(tempfile.SpooledTemporaryFile(_SPOOL_MEMORY, dir=str(path.parent)))
+
         # Some readers take the summary's offset as the end of the autoSql text.
         summary_at = _HEADERS_END + len(table.auto_sql)
         chroms_at = file.seek(summary_at + struct.calcsize("<" + layout.TOTAL_SUMMARY))
         _write_chromosomes(file, chrom_sizes)
         data_at = file.tell()
         first_at = data_at + file.write(_pack(layout.DATA_COUNT, 0))
-        data, zooms, count = _BlockSeries(file, spools), _Zooms(zoom_bits, spools), 0
+        data, zooms, count = _BlockSeries(file, new_spool), _Zooms(zoom_bits, new_spool), 0
         for blocks, summaries, n_counted in contents:
             data.add(blocks)
             zooms.add(summaries)

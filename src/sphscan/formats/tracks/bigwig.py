@@ -12,14 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import POSITION_BITS, Integers, expand_ranges
-from sphscan.formats.tracks.bbi_container import (
-    MAX_BIN_BITS,
-    Content,
-    Table,
-    compress_blocks,
-    summarise,
-    write_container,
-)
+from sphscan.formats.tracks import bbi_container as container
 from sphscan.formats.tracks.bbi_layout import HEADER, INTERVAL, TOTAL_SUMMARY, record_type
 from sphscan.threads import map_in_threads
 
@@ -58,9 +51,9 @@ def write_bigwig(
     end_keys = (np.arange(len(chrom_sizes)) << POSITION_BITS) + np.fromiter(chrom_sizes.values(), np.int64)
     even = _even_batches(_drawable(batch, end_keys) for batch in batches if len(batch[0]))
     head = list(islice(even, 1))
-    bits = _zoom_bits(head[0]) if head else MAX_BIN_BITS
+    bits = _zoom_bits(head[0]) if head else container.MAX_BIN_BITS
     contents = map_in_threads(partial(_encode, zoom_bits=bits), chain(head, even), threads)
-    write_container(path, _MAGIC, chrom_sizes, bits, contents, Table())
+    container.write_container(path, _MAGIC, chrom_sizes, bits, contents, container.Table())
 
 
 def value_range(path: Path) -> ValueRange:
@@ -110,10 +103,10 @@ def _zoom_bits(sample: Scores) -> int:
     starts, ends, _ = sample
     steps = np.diff(starts)[np.diff(starts >> POSITION_BITS) == 0]
     usual = int(np.median(steps if len(steps) else ends - starts))
-    return min((usual * _MAX_ITEMS_PER_BIN).bit_length() - 1, MAX_BIN_BITS)
+    return min((usual * _MAX_ITEMS_PER_BIN).bit_length() - 1, container.MAX_BIN_BITS)
 
 
-def _encode(batch: Scores, zoom_bits: int) -> Content:
+def _encode(batch: Scores, zoom_bits: int) -> container.Content:
     starts, ends, values = batch
     widths = ends - starts
     edges, is_run = _sections(starts, ends, widths)
@@ -137,8 +130,8 @@ def _encode(batch: Scores, zoom_bits: int) -> Content:
                 items = np.array([column[first:end] for column in columns[kind]]).astype("<u4").T
             yield heads[number * size : (number + 1) * size] + items.tobytes()
 
-    blocks = compress_blocks(contents(), starts[firsts], ends[lasts])
-    return Content(blocks, summarise(starts, ends, values, zoom_bits), len(firsts))
+    blocks = container.compress_blocks(contents(), starts[firsts], ends[lasts])
+    return container.Content(blocks, container.summarise(starts, ends, values, zoom_bits), len(firsts))
 
 
 def _sections(starts: Integers, ends: Integers, widths: Integers) -> tuple[Integers, NDArray[np.bool_]]:

@@ -41,23 +41,20 @@ def read_topology(path: Source, outgroup: Sequence[str] = ()) -> Topology:
         except UsageError as error:
             raise UsageError(error.cause, path) from None
     tops = next((below for below in reversed(tree.children) if len(below) > 1), ())
+    has_only_inner_lengths = tree.lengths.any() and not tree.lengths[tree.tips].any()
     if len(tops) > 2:
         warnings.append(
             f"The tree is unrooted: it starts with {len(tops)} branches. The model's root was put before "
             f"{tree.node_names[tops[-1]]!r}, and the stem of the rest has no length. That suits the "
             "all-branch test, but for a lineage test, root the tree with `--outgroup`."
         )
-    elif (lone := set(tops).intersection(tree.tips)) and _has_only_inner_lengths(tree):
+    elif (lone := set(tops).intersection(tree.tips)) and has_only_inner_lengths:
         warnings.append(
             f"The tree is rooted on {tree.names[min(lone)]!r}, and only its inner branches have lengths. "
             "ASTRAL writes such trees, and roots them on any species. That suits the all-branch test, but "
             "for a lineage test, root the tree with `--outgroup`."
         )
     return Topology(tree, warnings)
-
-
-def _has_only_inner_lengths(tree: Tree) -> bool:
-    return bool(tree.lengths.any() and not tree.lengths[tree.tips].any())
 
 
 def ancestors_in_header(head: bytes, path: Source) -> list[str]:

@@ -18,15 +18,8 @@ from sphscan.errors import UsageError
 from sphscan.formats.io.urls import exists
 from sphscan.formats.text import read_text
 from sphscan.pipeline.bundled import CONFIGS, EXAMPLE_CONFIG
-from sphscan.pipeline.configuration.options import (
-    OPTIONS,
-    Option,
-    collect_map,
-    find_option,
-    make_config,
-    parse_entry,
-    to_plain,
-)
+from sphscan.pipeline.configuration import options
+from sphscan.pipeline.configuration.options import OPTIONS, Option
 from sphscan.pipeline.settings import Config
 
 MAX_ALIASED_CHARACTERS = 1_000_000
@@ -90,7 +83,7 @@ def load_config(*paths: Path, overrides: Mapping[str, Any] | None = None, home: 
         values |= _read_values(root, path, path.absolute().parent)
     values |= _read_values(_node_of(overrides or {}), None, Path.cwd())
     with _locating_errors(paths[-1] if paths else None, None):
-        return make_config({name: value for name, value in values.items() if value is not None})
+        return options.make_config({name: value for name, value in values.items() if value is not None})
 
 
 def map_values(value: Any, change: Callable[[str], Any]) -> Any:
@@ -121,7 +114,7 @@ def config_values(config: Config) -> dict[str, Any]:
     """Every key that is set, in the types of YAML."""
     values = vars(config.settings) | vars(config)
     names = [name for name in OPTIONS if not (config.example and name == "alignments")]
-    return {name: to_plain(values[name]) for name in names if values[name] is not None}
+    return {name: options.to_plain(values[name]) for name in names if values[name] is not None}
 
 
 @contextmanager
@@ -142,7 +135,7 @@ def _read_values(root: yaml.Node | None, path: Path | None, base: Path) -> dict[
     keys: dict[str, yaml.Node] = {}
     for key, node in root.value:
         with _locating_errors(path, key):
-            option = find_option(_text_of(key, "a key"))
+            option = options.find_option(_text_of(key, "a key"))
             if (first := keys.setdefault(option.name, key)) is not key:
                 where = f"on line {first.start_mark.line + 1}" if path else f"as {first.value!r}"
                 raise UsageError(f"{option.name} is set {where} already; keep one.")
@@ -189,7 +182,7 @@ def _read_value(option: Option, node: yaml.Node, path: Path | None, base: Path) 
             values += _read_item(option, item, base)
     if option.metavar == "SPEC" and isinstance(node, yaml.SequenceNode) and node.flow_style:
         _refuse_split_spec(node.value)
-    return collect_map(option, values) if option.shape == "map" else tuple(values)
+    return options.collect_map(option, values) if option.shape == "map" else tuple(values)
 
 
 def _refuse_split_spec(items: list[yaml.Node]) -> None:
@@ -211,7 +204,7 @@ def _read_item(option: Option, item: yaml.Node, base: Path) -> list[Any]:
         return [f"{_text_of(label, 'a label')}={_names_of(names)}" for label, names in item.value]
     text = _text_of(item, f"each entry of {option.name}")
     if option.shape == "map":
-        return parse_entry(option, text, base)
+        return options.parse_entry(option, text, base)
     value = option.parse(text, base)
     if option.name == "alignments" and not exists(value):
         # Only the typed part is a pattern: the config's own folder may have brackets in its name.

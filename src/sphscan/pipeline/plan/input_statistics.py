@@ -79,10 +79,14 @@ class InputStatistics:
         self._near_misses = {tip: names for tip in compared if (names := near_misses(tip, self._unknown))}
         self._chrom_names = list(dict.fromkeys(name for each in statistics for name in each.chrom_names))
         self._path = settings.alignments[0] if len(settings.alignments) == 1 else None
-        if self._indexed and 0 < self._counts["bases.read"] == self._counts["bases.outside_regions"]:
+        n_read, n_outside = self._counts["bases.read"], self._counts["bases.outside_regions"]
+        if self._indexed and 0 < n_read == n_outside:
             raise regions.nothing_inside(self._path)  # Too few blocks were read to judge the species.
         self._check_species()
-        self._check_bases(regions)
+        if not n_read:
+            raise InputError(f"the rows of the reference, {reference!r}, hold only gaps.", self._path)
+        if n_read == n_outside:
+            raise regions.nothing_inside(self._path)
 
     def record_merge(self, n_kept: int, n_only_in_duplicates: int, letters_lost: Integers) -> None:
         counts = self._counts
@@ -151,15 +155,14 @@ class InputStatistics:
                 f"Through the index, {n_read:,} of {size:,} bytes were read. It puts the rest "
                 "outside the regions, and no count includes that."
             )
-        if not self._species.has_outside_reference:
-            return notes
-        close = near_misses(self._reference, self._absent)
-        hint = f" If it is the tree's {close[0]!r}, `rename` it." if close else ""
-        return [
-            *notes,
-            f"The reference, {self._reference}, is not in the tree. It gives the coordinates, and only the "
-            f"other species' bases count.{hint}",
-        ]
+        if self._species.has_outside_reference:
+            close = near_misses(self._reference, self._absent)
+            hint = f" If it is the tree's {close[0]!r}, `rename` it." if close else ""
+            notes.append(
+                f"The reference, {self._reference}, is not in the tree. It gives the coordinates, and only "
+                f"the other species' bases count.{hint}"
+            )
+        return notes
 
     def _describe_doubts(self, level: str) -> list[str]:
         sentences = []
@@ -186,10 +189,8 @@ class InputStatistics:
         if not present and not self._unknown:
             raise InputError("the alignment has no sequence rows.", self._path)
         if self._reference not in present:
-            hint = (
-                suggestion(near_misses(self._reference, [*present, *self._unknown]))
-                or f" It has {some_of([*present, *self._unknown])}."
-            )
+            found = [*present, *self._unknown]
+            hint = suggestion(near_misses(self._reference, found)) or f" It has {some_of(found)}."
             raise InputError(
                 f"the alignment has no row of the reference, {self._reference!r}.{hint}", self._path
             )
@@ -209,9 +210,3 @@ class InputStatistics:
                 f"two. It lacks {some_of(self._absent, 3)}.{self._rename_hint()}",
                 self._path,
             )
-
-    def _check_bases(self, regions: PlannedRegions) -> None:
-        if not self._counts["bases.read"]:
-            raise InputError(f"the rows of the reference, {self._reference!r}, hold only gaps.", self._path)
-        if self._counts["bases.read"] == self._counts["bases.outside_regions"]:
-            raise regions.nothing_inside(self._path)

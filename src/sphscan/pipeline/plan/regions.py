@@ -60,10 +60,8 @@ class PlannedRegions:
         hint = ". Positions are those of the reference."
         if self._unmatched:
             hint = f": {mismatch_hint(self._unmatched, self._chrom_names)} {ALIASES_HINT}"
-            if files := [
-                name for name in self._unmatched[:1] if name.isidentifier() and Path(name).is_file()
-            ]:
-                hint = f". If that is a file of regions, write ./{files[0]}."
+            if (name := self._unmatched[0]).isidentifier() and Path(name).is_file():
+                hint = f". If that is a file of regions, write ./{name}."
         given = [str(each) for each in (*self._settings.regions, *self._settings.positions)]
         return InputError(f"no aligned base is in the regions ({some_of(given, 3)}){hint}", path)
 

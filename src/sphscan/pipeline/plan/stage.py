@@ -3,7 +3,7 @@
 from base64 import b64encode
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -49,8 +49,7 @@ def plan_chunks(
     check_chromosome_count(len(regions.chrom_names))
     others = [name for name in sizes if name not in regions.chrom_names]
     chromosomes = Chromosomes(reference, [name for name in sizes if name in regions.chrom_names], others)
-    groups = _group_chromosomes(group_patterns, chromosomes, spellings)
-    group_of = groups.group_of
+    group_of, group_notes, group_warnings = _group_chromosomes(group_patterns, chromosomes, spellings)
     names = sorted(group_of, key=lambda name: (group_of[name], natural_order(name), name))
     group_starts = np.searchsorted([group_of[name] for name in names], range(len(group_patterns) + 1))
 
@@ -82,27 +81,21 @@ def plan_chunks(
             ],
             "stretch_samples": [each.interval_sample() for each in surveys],
             "account": statistics.record(),
-            "notes": [*statistics.notes(), *regions.notes, *groups.notes],
+            "notes": [*statistics.notes(), *regions.notes, *group_notes],
             "warnings": [
                 *statistics.warnings(),
                 *run_sizes.warnings(),
                 *regions.warnings(names, tiles, reader),
-                *groups.warnings,
+                *group_warnings,
             ],
         }
         write_versioned_json(folder / PLAN_FILE, record)
 
 
-class _ChromosomeGroups(NamedTuple):
-    group_of: dict[str, int]
-    notes: list[str]
-    warnings: list[str]
-
-
 def _group_chromosomes(
     patterns: Sequence[str], chromosomes: Chromosomes, spellings: Spellings
-) -> _ChromosomeGroups:
-    """Gives each chromosome the first name or shell pattern that matches it, or else the last."""
+) -> tuple[dict[str, int], list[str], list[str]]:
+    """Each chromosome's group (the first pattern that matches it, or else the last), notes and warnings."""
     group_of, respelt = dict.fromkeys(chromosomes.names, len(patterns) - 1), dict[str, str]()
     for group, pattern in reversed(list(enumerate(patterns[:-1]))):
         for name in spellings.match_pattern(pattern, [*chromosomes.names, *chromosomes.others]):
@@ -115,7 +108,7 @@ def _group_chromosomes(
             f"{len(unused):,} of {len(patterns) - 1:,} `chromosome_models` were used for no chromosome: "
             f"{mismatch_hint(unused, chromosomes.names)} {ALIASES_HINT}"
         )
-    return _ChromosomeGroups(group_of, respelling_notes(respelt, "`chromosome_models`"), warnings)
+    return group_of, respelling_notes(respelt, "`chromosome_models`"), warnings
 
 
 def _renumbered_tiles(subshards: Sequence[Subshard], names: Sequence[str]) -> Iterator[InputTile]:

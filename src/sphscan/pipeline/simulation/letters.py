@@ -59,23 +59,22 @@ class Planting:
     """Elements of one kind, in which the background's `branches` are `scale` times as long.
 
     Other branches are `rest` times as long. Lengths are log-uniform up to `longest`, and scales uniform
-    up to `highest`, where those are given.
+    up to `highest`.
     """
 
     count: int
     length: int
     scale: float
     branches: BranchSet
-    longest: int = 0
-    highest: float = 0
-    rest: float = 1
+    longest: int
+    highest: float
+    rest: float
 
     def draw(self, rng: np.random.Generator) -> tuple[Integers, Floats]:
         """The elements' lengths and scales."""
-        longest = self.longest or self.length
-        logs = rng.uniform(np.log(self.length), np.log(longest + 1), self.count)
-        lengths = np.exp(logs).clip(self.length, longest)
-        scales = np.linspace(self.scale, self.highest or self.scale, _SCALES_IN_RANGE)
+        logs = rng.uniform(np.log(self.length), np.log(self.longest + 1), self.count)
+        lengths = np.exp(logs).clip(self.length, self.longest)
+        scales = np.linspace(self.scale, self.highest, _SCALES_IN_RANGE)
         return lengths.astype(np.int64), rng.choice(scales, self.count)
 
 

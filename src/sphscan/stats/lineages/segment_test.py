@@ -14,19 +14,7 @@ from scipy import special
 from sphscan.arrays import Codes, Floats, Integers
 from sphscan.mapping.pruner import likelihood_pruner
 from sphscan.phylo.model import Model
-from sphscan.stats.constants import (
-    ASCERTAINMENT_AT_FIXED_ENDS,
-    ASCERTAINMENT_PSEUDOCOUNT,
-    MAX_BASELINE_SEGMENTS,
-    MAX_BASELINE_SHIFT,
-    MAX_RATIO_ERROR,
-    MIN_BASELINE_GAIN,
-    MIN_BASELINE_SEGMENTS,
-    OUTLIER_LOG_RATIOS,
-    OUTLIER_PENALTY,
-    RATIO_PRIOR_SD,
-    SCATTERS,
-)
+from sphscan.stats import constants
 from sphscan.stats.scorer import ResultColumns
 from sphscan.stats.sph.subtree import Conditional
 from sphscan.stats.tails import score_deviation
@@ -68,7 +56,7 @@ def fit_ratio(
         if abs(contrast @ change) < _TOLERANCE:
             break
     error = float(np.sqrt(contrast @ covariance @ contrast))
-    return Ratio(float(np.exp(contrast @ log_scales)), error) if error < MAX_RATIO_ERROR else None
+    return Ratio(float(np.exp(contrast @ log_scales)), error) if error < constants.MAX_RATIO_ERROR else None
 
 
 class Baseline(NamedTuple):
@@ -130,23 +118,22 @@ def _binomials(test: Conditional, pseudocount: Floats | float) -> _Binomials:
 
 
 def _mean_pseudocount(free_ends: Floats | float) -> Floats | float:
-    return (
-        ASCERTAINMENT_PSEUDOCOUNT
-        / 2
-        * (ASCERTAINMENT_AT_FIXED_ENDS + (1 - ASCERTAINMENT_AT_FIXED_ENDS) * free_ends / 2)
-    )
+    fixed = constants.ASCERTAINMENT_AT_FIXED_ENDS
+    return constants.ASCERTAINMENT_PSEUDOCOUNT / 2 * (fixed + (1 - fixed) * free_ends / 2)
 
 
 def fit_baseline(test: Conditional, neutral: Ratio | None, free_ends: Floats | float = 2) -> Baseline:
     """The neutral ratio, unless most segments plainly have another ratio, or differ among themselves."""
-    start = np.log(neutral.ratio) / (1 + (neutral.standard_error / RATIO_PRIOR_SD) ** 2) if neutral else 0.0
-    if len(test.residual) >= MIN_BASELINE_SEGMENTS:
-        step = -(-len(test.residual) // MAX_BASELINE_SEGMENTS)
+    start = 0.0
+    if neutral:
+        start = np.log(neutral.ratio) / (1 + (neutral.standard_error / constants.RATIO_PRIOR_SD) ** 2)
+    if len(test.residual) >= constants.MIN_BASELINE_SEGMENTS:
+        step = -(-len(test.residual) // constants.MAX_BASELINE_SEGMENTS)
         counts = _Binomials._make(each[::step] for each in _binomials(test, _mean_pseudocount(free_ends)))
-        bounds = min(start, 0) - MAX_BASELINE_SHIFT, max(start, 0) + MAX_BASELINE_SHIFT
+        bounds = min(start, 0) - constants.MAX_BASELINE_SHIFT, max(start, 0) + constants.MAX_BASELINE_SHIFT
         centre, scatter, gain = _fit_segments(counts, start, *bounds)
-        if gain > MIN_BASELINE_GAIN:
-            at_limit = ("ratio",) * (centre in bounds) + ("scatter",) * (scatter == SCATTERS[-1])
+        if gain > constants.MIN_BASELINE_GAIN:
+            at_limit = ("ratio",) * (centre in bounds) + ("scatter",) * (scatter == constants.SCATTERS[-1])
             return Baseline(round(float(np.exp(centre)), 3), scatter, "segments", at_limit)
     return Baseline(round(float(np.exp(start)), 3), 0, "branch_check") if neutral else Baseline()
 
@@ -154,13 +141,13 @@ def fit_baseline(test: Conditional, neutral: Ratio | None, free_ends: Floats | f
 def _fit_segments(counts: _Binomials, start: float, low: float, high: float) -> tuple[float, float, float]:
     """The centre and scatter of the log ratios, outliers apart, and their gain over `start` alone."""
     outliers = [
-        counts.log_likelihoods(start + offset, abs(offset) / 6) - OUTLIER_PENALTY
-        for offset in OUTLIER_LOG_RATIOS
+        counts.log_likelihoods(start + offset, abs(offset) / 6) - constants.OUTLIER_PENALTY
+        for offset in constants.OUTLIER_LOG_RATIOS
     ]
 
     def fit(centre: float, scatter: float) -> float:
         kinds = np.array([counts.log_likelihoods(centre, scatter), *outliers])
-        return _best_mixture(kinds) - ((centre - start) / RATIO_PRIOR_SD) ** 2 / 2
+        return _best_mixture(kinds) - ((centre - start) / constants.RATIO_PRIOR_SD) ** 2 / 2
 
     def best_at(scatter: float) -> tuple[float, float, float]:
         centre = start
@@ -169,7 +156,7 @@ def _fit_segments(counts: _Binomials, start: float, low: float, high: float) -> 
             best, centre = max((fit(each, scatter), each) for each in tried.tolist())
         return centre, scatter, best
 
-    centre, scatter, best = max(map(best_at, SCATTERS), key=lambda found: found[2])
+    centre, scatter, best = max(map(best_at, constants.SCATTERS), key=lambda found: found[2])
     return centre, scatter, best - fit(start, 0)
 
 
@@ -177,7 +164,8 @@ def _best_mixture(log_likelihoods: Floats) -> float:
     """The log-likelihood of a mixture of `[kind, segment]`, whose shares the EM algorithm finds."""
     highest = log_likelihoods.max(axis=0)
     likelihoods = np.exp(log_likelihoods - highest)
-    shares = np.append(0.9, np.full(len(OUTLIER_LOG_RATIOS), 0.1 / len(OUTLIER_LOG_RATIOS)))
+    n_outlier_kinds = len(constants.OUTLIER_LOG_RATIOS)
+    shares = np.append(0.9, np.full(n_outlier_kinds, 0.1 / n_outlier_kinds))
     for _ in range(_SHARE_ROUNDS):
         shares *= (likelihoods / (shares @ likelihoods)).mean(axis=1)
     return float((np.log(shares @ likelihoods) + highest).sum())
@@ -190,7 +178,7 @@ def score_segments(test: Conditional, baseline: Baseline, free_ends: Floats | fl
     for name, sign, pseudocount in (
         ("z", 1, average),
         ("conservation", -1, 0),
-        ("acceleration", 1, average + ASCERTAINMENT_PSEUDOCOUNT / 2),
+        ("acceleration", 1, average + constants.ASCERTAINMENT_PSEUDOCOUNT / 2),
     ):
         counts = _binomials(test, pseudocount)
         own = counts.likeliest(centre, scatter)

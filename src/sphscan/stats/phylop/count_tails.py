@@ -6,7 +6,7 @@ matter whatever the number of sites, so a megabase costs what a window does.
 """
 
 from collections.abc import Iterator, Sequence
-from functools import cache, lru_cache, reduce
+from functools import cache, lru_cache, partial, reduce
 from math import log
 
 import numpy as np
@@ -26,10 +26,10 @@ class CountSum:
     """Summed counts on one or two sets of branches. Methods take `n_sites[row]` and `counts[set, row]`."""
 
     def __init__(self, model: Model, sets: Sequence[NDArray[np.bool_]]) -> None:
-        self._model, self._summaries = model, [substitution_count(model, mask) for mask in sets]
+        summaries = [substitution_count(model, mask) for mask in sets]
         speed = -model.rate_matrix.diagonal().min() * model.category_rates.max()
         self._fastest_means = [speed * model.tree.lengths[mask].sum() for mask in sets]
-        self._site = cache(self._site_distribution)
+        self._site = cache(partial(log_count_distribution, model, summaries))
         self._patch = lru_cache(_MAX_CACHED_PATCHES)(self._make_patch)
 
     def log_mass(self, n_sites: Integers, counts: Integers) -> Floats:
@@ -70,9 +70,6 @@ class CountSum:
         # Few sizes, since each takes a pass over the tree.
         sizes = tuple(_MIN_SIZE << ((size - 1) // _MIN_SIZE).bit_length() for size in needed)
         return _Patch(self._site(sizes), n_sites, centre)
-
-    def _site_distribution(self, max_counts: tuple[int, ...]) -> Floats:
-        return log_count_distribution(self._model, self._summaries, max_counts)
 
 
 class _Patch:

@@ -25,7 +25,7 @@ def null_designs(
     model: Model, branch_sets: Sequence[BranchSet], statistic: Statistic = substitution_count
 ) -> dict[str, NullDesign]:
     subtrees = {chosen.label: subtree_design(model, chosen.mask, statistic) for chosen in branch_sets}
-    return {ALL_BRANCHES: all_branch_design(model, statistic), **subtrees}
+    return {ALL_BRANCHES: NullDesign(model, None, np.ones(1), statistic), **subtrees}
 
 
 def score_designs(model: Model, branch_sets: Sequence[BranchSet]) -> dict[str, NullDesign]:
@@ -56,10 +56,6 @@ def sph_scorers(nulls: dict[str, NullModel], tail: str = "skew", max_rho: float 
     subtrees = {label: null for label, null in nulls.items() if label != ALL_BRANCHES}
     scorers: list[Scorer] = [AllBranchScorer(nulls[ALL_BRANCHES], tail)]
     return [*scorers, SubtreeScorer(subtrees, tail, max_rho)] if subtrees else scorers
-
-
-def all_branch_design(model: Model, statistic: Statistic = substitution_count) -> NullDesign:
-    return NullDesign(model, None, np.ones(1), statistic)
 
 
 class AllBranchScorer:

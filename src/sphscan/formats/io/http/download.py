@@ -22,10 +22,8 @@ _MAX_COMPARED_SPANS, _MAX_COMPARED_BYTES = 32, 1 << 22
 # How many redirects are tried in order to reach a given mirror.
 _REDIRECTS_TRIED = 8
 _OTHER_BYTES = "the server sent other bytes than were asked for."
-_CHANGED, _MIRRORS_DIFFER = (
-    "this file changed on the server during the run",
-    "this file changed on the server during the run, or the mirrors that it redirects to differ",
-)
+_CHANGED = "this file changed on the server during the run"
+_MIRRORS_DIFFER = f"{_CHANGED}, or the mirrors that it redirects to differ"
 
 
 class FileChangedError(ServerError):
