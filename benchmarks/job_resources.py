@@ -1,39 +1,42 @@
-"""Each workflow job's peak memory and processor time, beside what its rule asks of a cluster."""
+"""Each job's peak memory and processor time beside what its rule allows, and the requests for a genome."""
 
 import tempfile
 from pathlib import Path
 
 from benchmarks.measure import SPHSCAN, measure, print_table, shared
+from sphscan import read_model
 from sphscan.pipeline.settings import Config, Settings
 from sphscan.runner.checks import check_run
 from sphscan.runner.folder import begin_run
-from sphscan.runner.resources import megabytes, minutes
+from sphscan.runner.resources import megabytes, workload
+from sphscan.runner.stages import STAGES
+from tests.workflow.large_genome import genome_requests
 
-BASES = 1_500_000
-CASES = {"data/chicken77/neutral.mod": (1, 8), "data/models/zoonomia_447way.mod": (8,)}
+# Each model's bases, and its threads.
+CASES = {"data/chicken77/neutral.mod": (3_000_000, 2), "data/models/zoonomia_447way.mod": (1_000_000, 8)}
+FEATURE_BASES = 5000
 
 
 def rows(folder):
-    alignment = folder / "alignment.maf"
-    for model, thread_counts in CASES.items():
-        template = shared("data/chicken77/alignment.maf.gz")
-        measure(
-            *(*SPHSCAN, "simulate", shared(model), "--template", template, "--length", BASES),
-            *("--plant", f"{BASES // 1000}:80-250:0.2", "--out", alignment),
-        )
-        for threads in thread_counts:
-            plain, _ = check_run(Config(settings=Settings(alignments=(alignment,), model=shared(model))))
-            for subtree in ((), (",".join(plain.species[:3]),))[: 1 + (threads > 1)]:
-                settings = Settings(alignments=(alignment,), model=shared(model), subtree=subtree)
-                run, _ = check_run(Config(settings=settings, out=folder / f"results{threads}"))
-                begin_run(run)
-                for stage in (stage for stage in run.fingerprints if not run.is_finished(stage)):
-                    used = measure(*SPHSCAN, "stage", stage, run.layout.root, "--threads", threads)
-                    yield (
-                        *(len(run.species.names), threads, len(subtree), stage),
-                        *(round(used.peak_megabytes), megabytes(run, stage, threads)),
-                        *(f"{used.cpu_seconds:.1f}", minutes(run, stage, threads)),
-                    )
+    """With three lineages, a tenth of the bases conserved, and features that cover them all."""
+    alignment, features = folder / "alignment.maf", folder / "features.bed"
+    for number, (name, (length, threads)) in enumerate(CASES.items()):
+        model = shared(name)
+        planting = "--plant", f"{length // 1500}:80-250:0.2"
+        measure(*SPHSCAN, "simulate", model, "--gaps", "--length", length, *planting, "--out", alignment)
+        starts = range(0, length, FEATURE_BASES)
+        features.write_text("".join(f"chr1\t{start}\t{start + FEATURE_BASES}\n" for start in starts))
+        tips = read_model(model).tree.tip_names
+        subtrees = tuple(f"{tips[first]},{tips[last]}" for first, last in ((0, 3), (10, 20), (50, 60)))
+        settings = Settings(alignments=(alignment,), model=model, subtree=subtrees, features=features)
+        run, _ = check_run(Config(settings=settings, out=folder / f"results{number}"))
+        begin_run(run)
+        for stage in run.fingerprints:
+            used = measure(*SPHSCAN, "stage", stage, run.layout.root, "--threads", threads)
+            yield (
+                *(len(tips), threads, stage, round(used.peak_megabytes), megabytes(run, stage, threads)),
+                *(f"{used.cpu_seconds:.1f}", f"{STAGES[stage].seconds(workload(run, stage, 1)):.1f}"),
+            )
 
 
 if __name__ == "__main__":
@@ -41,11 +44,15 @@ if __name__ == "__main__":
         header = [
             "Tips",
             "Threads",
-            "Subtrees",
             "Stage",
             "MB used",
             "MB asked",
             "CPU seconds",
-            "Minutes asked",
+            "Predicted, less start-up",
         ]
         print_table(header, rows(Path(name)))
+        requests = genome_requests(Path(name) / "genome")
+        print_table(
+            ["Stage", "Minutes asked for 3 Gb", "MB asked"],
+            ((stage, *each) for stage, each in requests.items()),
+        )

@@ -9,6 +9,7 @@ import pytest
 
 from sphscan.cli.main import main
 from sphscan.formats.trees.mod import format_model, read_model
+from sphscan.pipeline.features import counts as feature_counts
 from sphscan.pipeline.features import stage as feature_stage
 from sphscan.pipeline.model import span_sums
 from sphscan.pipeline.score import stage as score_stage
@@ -95,9 +96,9 @@ def test_windows_add_up_their_sites(inputs, scanned, tmp_path, monkeypatch, widt
 def test_chunks_batches_and_threads_change_nothing(inputs, scanned, tmp_path, monkeypatch):
     monkeypatch.setattr(interval_sums, "_SITES_PER_BATCH", (64, 320))
     monkeypatch.setattr(score_stage, "_SUMS_AT_ONCE", 5000)
-    monkeypatch.setattr(feature_stage, "_LONG_PART", 1000)
+    monkeypatch.setattr(feature_counts, "_LONG_PART", 1000)
     monkeypatch.setattr(span_sums, "_LETTERS_HELD", 20_000)
-    monkeypatch.setattr(feature_stage, "SUMS_AT_ONCE", 1)
+    monkeypatch.setattr(feature_stage, "_SUMS_PER_BATCH", 1)
     cut = scan(MODEL, inputs / "a.maf", tmp_path, *scanned[1], "--chunk-size", 1777, "--threads", 3)
     assert len(list((cut / "sites").glob("*.parquet"))) > 5
     assert_same_tables(scanned[0], cut)
@@ -156,7 +157,7 @@ def test_dense_features_are_summed_and_gathered_in_batches(inputs, tmp_path, mon
     """Each has two exons, so it skips the batches between them."""
     lines = (f"chr1\t{n}\t{n + 2010}\tf{n}\t0\t+\t{n}\t{n}\t0\t2\t10,10\t0,2000\n" for n in range(3000))
     (tmp_path / "f.bed").write_text("".join(lines))
-    monkeypatch.setattr(feature_stage, "SUMS_AT_ONCE", 1000)
+    monkeypatch.setattr(feature_stage, "_SUMS_PER_BATCH", 1000)
     options = ["--features", tmp_path / "f.bed", "--group-by", "transcript", "--chunk-size", 2500]
     out = scan(MODEL, inputs / "a.maf", tmp_path / "out", *options)
     paths = sorted(out.glob("work/score_features/*.parquet"))

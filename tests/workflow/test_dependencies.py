@@ -1,9 +1,11 @@
 """Which stages each kind of setting redoes, and what a failed job costs."""
 
+import json
 import shutil
 from collections import Counter
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from sphscan.errors import InputError
@@ -85,6 +87,27 @@ def test_other_changes_redo_little(rescan):
 def test_a_method_without_a_simulated_null_scores_without_the_seed(scan):
     scan("--method gerp")
     assert scan("--method gerp --seed 2") == ["null", "search", "segments", "gather"]
+
+
+def test_a_given_null_may_have_a_model_that_no_chromosome_uses(scan):
+    scan("--chromosome-model chr3=slow.mod --subtree ab")
+    stored = json.loads(Path("out/null.json").read_text())
+    for group in stored["groups"]:
+        group["segments"]["rate"] = 1.0  # As from a genome, which is long enough to tell.
+    Path("genome.json").write_text(json.dumps(stored))
+    scan("--chromosome-model chr3=slow.mod --subtree ab --regions chr1 --null genome.json")
+    assert set(pd.read_parquet("out/segments/all.parquet").chrom) == {"chr1"}
+
+
+def test_chunks_do_not_break_the_ties_between_a_features_branches(scan):
+    """The tree's branches are equally long, so the last bit of a sum may choose the top one."""
+    Path("f.bed").write_text("".join(f"chr{1 + n % 3}\t{n * 6}\t{n * 6 + 150}\n" for n in range(3000)))
+    tables = []
+    for chunk_size in (10**6, 7000):
+        scan(f"--features f.bed --subtree ab --no-segments --chunk-size {chunk_size}")
+        tables.append(pd.read_table("out/features/ab.tsv")[["top_branch", "top_branch_share", "gc_bias"]])
+    assert tables[0].top_branch.nunique() == 3
+    pd.testing.assert_frame_equal(*tables, check_exact=True)
 
 
 @pytest.mark.parametrize("stage", [name for name, stage in STAGES.items() if stage.job_for_each == "chunk"])

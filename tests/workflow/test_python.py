@@ -21,7 +21,7 @@ from sphscan.cli.main import main
 from sphscan.pipeline.configuration.options import OPTIONS
 from sphscan.pipeline.plan import survey
 from sphscan.runner import jobs
-from sphscan.runner.in_process import FIT_OPTIONS
+from sphscan.runner.scratch_fit import FIT_OPTIONS
 from tests.support import DATA, shared
 from tests.support import sphscan as command
 from tests.workflow.tables import assert_same_tables

@@ -1,5 +1,6 @@
 """What the rules ask of a cluster, against what the jobs use."""
 
+import bz2
 import gzip
 import re
 import subprocess
@@ -15,7 +16,9 @@ from sphscan.formats.trees.mod import format_model
 from sphscan.pipeline.layout import Layout
 from sphscan.runner.resources import megabytes
 from sphscan.runner.run import load_run
+from sphscan.runner.stages import STAGES
 from tests.support import absent, random_tree
+from tests.workflow.large_genome import genome_requests
 
 
 def peak_megabytes(stage):
@@ -52,6 +55,18 @@ def test_dense_features_raise_the_memory_asked_by_more_than_they_take(study):
 
     for few, many in zip(used_and_asked(10), used_and_asked(100_000), strict=True):
         assert 0 < many[0] - few[0] < many[1] - few[1]
+
+
+def test_no_job_of_a_large_genome_asks_for_over_two_hours(study):
+    requests = genome_requests(Path("gzip"))
+    assert set(requests) == set(STAGES) - {"example", "fit"}
+    assert max(minutes for minutes, _ in requests.values()) <= 120
+    # A job by chunk asks for the same in a genome of any size, and a file that is slow to inflate for more.
+    smaller = genome_requests(Path("small"), n_chunks=6)
+    for name, stage in STAGES.items():
+        assert stage.job_for_each != "chunk" or smaller[name] == requests[name]
+    assert smaller["gather"] < requests["gather"]
+    assert genome_requests(Path("bzip2"), compress=bz2.compress)["ingest"][0] > 10 * requests["ingest"][0]
 
 
 def test_reading_the_snakefile_imports_no_numba():

@@ -176,6 +176,27 @@ def test_after_a_full_disk_the_same_command_does_the_rest(study, undisturbed, co
     assert_same_tables(Path("kept"), undisturbed)
 
 
+def test_a_new_lineage_is_listed_by_a_dry_run_and_leaves_the_sites_alone(study, forked):
+    Path("config.yaml").write_text(CONFIG)
+    forked("sphscan", *COMMANDS["run"])
+    kept = [*Path("out/sites").iterdir(), Path("out/background.parquet")]
+    written = [path.stat().st_mtime_ns for path in kept]
+    Path("config.yaml").write_text(CONFIG + "subtree: ab\n")
+    listed = dict(
+        re.findall(r"(?m)^(\w+) +(\d+)$", forked("sphscan", "run", "config.yaml", "--", "--dry-run").stdout)
+    )
+    assert listed.keys() - {"begin", "all", "total"} == {
+        "null",
+        "search_lineages",
+        "lineages",
+        "score_lineages",
+        "gather",
+    }
+    assert listed["score_lineages"] == "2"
+    forked("sphscan", *COMMANDS["run"])
+    assert Path("out/segments/ab.parquet").exists() and [path.stat().st_mtime_ns for path in kept] == written
+
+
 def test_a_dry_run_stops_at_a_wrong_chromosome(study, forked):
     Path("config.yaml").write_text(CONFIG + "regions: chr9\n")
     said = forked("sphscan", "run", "config.yaml", "--", "--dry-run", status=1).stderr

@@ -43,7 +43,7 @@ checkpoint begin:
 
 
 # Jobs that wait for a checkpoint are not rerun with it. Only after the plan is the number of chunks known.
-for stage in (stage for stage in SCAN.stages if STAGES[stage].is_awaited):
+for stage in (stage for stage in SCAN.stages if STAGES[stage].is_checkpoint):
 
     checkpoint:
         name:
@@ -68,7 +68,7 @@ for stage in (stage for stage in SCAN.stages if STAGES[stage].is_awaited):
             COMMAND
 
 
-for stage in (stage for stage in SCAN.stages if not STAGES[stage].is_awaited):
+for stage in (stage for stage in SCAN.stages if not STAGES[stage].is_checkpoint):
 
     rule:
         name:

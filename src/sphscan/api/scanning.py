@@ -26,8 +26,9 @@ from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.settings import Config
 from sphscan.runner.checks import check_files, check_run
 from sphscan.runner.claim import claim_folder
-from sphscan.runner.in_process import FIT_OPTIONS, fit_in_scratch, run_in_process
+from sphscan.runner.in_process import run_in_process
 from sphscan.runner.run import Run, outline
+from sphscan.runner.scratch_fit import FIT_OPTIONS, fit_in_scratch
 from sphscan.threads import available_threads
 
 _ALL_DIGITS = 17

@@ -17,7 +17,7 @@ from sphscan.cli.messages import tell, terminal
 from sphscan.pipeline.configuration.options import OPTIONS
 from sphscan.pipeline.model.models import describe_fit
 from sphscan.pipeline.summary.in_words import remark_lines
-from sphscan.runner.in_process import FIT_OPTIONS, fit_in_scratch
+from sphscan.runner.scratch_fit import FIT_OPTIONS, fit_in_scratch
 
 # Help texts for the flags whose usual wording suits only a scan.
 _MEANINGS = {

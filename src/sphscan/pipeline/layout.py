@@ -73,7 +73,7 @@ class Layout:
     models = _Path("work/models.json")
     feature_store = _Path("work/features")
     candidates = _Path("work/segments/candidates.parquet")  # Segments, before their q-values are known.
-    segment_record = _Path("work/segments/searched.json")  # Neutral rates, and candidates expected by chance.
+    segment_record = _Path("work/segments/rates.json")  # Neutral rates, and candidates expected by chance.
     branch_check = _Path("work/segments/branches.json")
     lineage_record = _Path("work/lineages/lineages.json")
 

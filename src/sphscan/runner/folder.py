@@ -57,7 +57,7 @@ def begin_run(run: Run) -> None:
     for name in reversed(stale):
         for path in list(layout.receipts(name).glob("*")):
             _delete(path, layout)
-    early = [name for name in run.fingerprints if STAGES[name].precedes_results]
+    early = [name for name in run.fingerprints if STAGES[name].runs_before_cleanup]
     clear_stages(run, early if stages.plan in unfinished else STAGES)
     begun = set(filter(run.has_begun, STAGES))
     mark_unfinished(run.tables(begun & unfinished))

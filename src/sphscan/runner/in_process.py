@@ -1,37 +1,24 @@
-"""Runs stages in this process: a whole scan, or the first few in a scratch folder, as for a fit alone."""
+"""Runs the stages of a scan in this process."""
 
-import tempfile
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
-from sphscan.formats.io.outputs import check_outputs
 from sphscan.pipeline.annotations import forget_features
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.model.models import read_fit_record
-from sphscan.pipeline.settings import FIT_KEYS, Config
-from sphscan.pipeline.store.chunks import ChunkStore
-from sphscan.runner import stages
-from sphscan.runner.checks import check_contents, check_run
+from sphscan.runner.checks import check_contents
 from sphscan.runner.claim import claim_folder
 from sphscan.runner.folder import begin_run, clear_logs, forget_damaged_jobs, remove_work
 from sphscan.runner.jobs import run_job
 from sphscan.runner.progress import progress_bar
-from sphscan.runner.run import Run, input_files
+from sphscan.runner.run import Run
 from sphscan.runner.stage import modules_of, prerequisites
 from sphscan.runner.stages import STAGES
-from sphscan.threads import available_threads, map_in_threads
-
-# The settings that a fit takes beside the tree and the alignments.
-FIT_OPTIONS = (
-    *(key for key in FIT_KEYS if key != "tree"),
-    *("reference", "duplicates", "rename", "exclude", "keep", "regions", "positions"),
-    *("chromosome_aliases", "tables_from", "no_index", "seed", "threads"),
-)
+from sphscan.threads import map_in_threads
 
 
 def run_in_process(
@@ -68,7 +55,8 @@ def _run_stages(run: Run, threads: int) -> None:
     """Work that is mostly the interpreter's runs beside kernels, since alone it would leave cores idle."""
     pending = [stage for stage in run.fingerprints if not run.is_finished(stage)]
     beside: dict[Future[None], str] = {}
-    with ThreadPoolExecutor(1) as spare:
+    spare = ThreadPoolExecutor(1)
+    try:
         while pending or beside:
             for future in [future for future in beside if future.done()]:
                 future.result()
@@ -85,6 +73,8 @@ def _run_stages(run: Run, threads: int) -> None:
             if threads > 1 and STAGES[main].job_for_each != "run":
                 spare.submit(_import_next, pending)
             _finish(run, main, threads - any(STAGES[stage].keeps_a_core for stage in beside.values()))
+    finally:
+        spare.shutdown(cancel_futures=True)
 
 
 def _import_next(pending: Sequence[str]) -> None:
@@ -102,19 +92,3 @@ def _finish(run: Run, stage: str, threads: int) -> None:
     most = run.parts_at_once if STAGES[stage].job_for_each == "part" else 1
     at_once = max(1, min(len(jobs), threads, most))
     list(map_in_threads(partial(run_job, run, stage, threads=threads // at_once), jobs, at_once))
-
-
-def fit_in_scratch(config: Config, out: Path, bar: TextIO | None) -> dict[str, Any]:
-    """Writes the model to `out`. Returns the fit's record, with the remarks on reading before its own."""
-    run, _ = check_run(config, allow_streams=True)
-    check_outputs([out], [path for _, path in input_files(config.settings)])
-    out.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix="sphscan-fit-", dir=out.parent.absolute()) as scratch:
-        layout = run_in_scratch(run, stages.fit, Path(scratch), config.threads or available_threads(), bar)
-        layout.fitted_model.replace(out)
-        record = read_fit_record(layout)
-        store = ChunkStore(layout)
-        return record | {
-            "notes": [*store.notes, *record["notes"]],
-            "warnings": [*store.warnings, *record["warnings"]],
-        }

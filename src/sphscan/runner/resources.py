@@ -4,7 +4,9 @@ import math
 from functools import cache
 from pathlib import Path
 
-from sphscan.formats.io.streams import open_stream
+from sphscan.formats.io.stored_bytes import read_bytes
+from sphscan.formats.io.streams import compression_of, open_stream
+from sphscan.formats.io.urls import Source, exists
 from sphscan.runner import stages
 from sphscan.runner.run import Run, input_files
 from sphscan.runner.stage import Workload
@@ -64,18 +66,28 @@ def workload(run: Run, stage: str, threads: int) -> Workload:
         tips=tips,
         categories=run.n_categories,
         lineages=len(settings.labels) - 1,
-        part_sizes=run.part_sizes,
-        parts_divisible=run.parts_divisible,
+        input_bytes=sum(run.part_sizes),
+        largest_parts={
+            None if part.divisible else _compression(part.paths[0]): part.n_bytes
+            for part in sorted(run.parts, key=lambda part: part.n_bytes)
+            if part.n_bytes and STAGES[stage].job_for_each == "part"
+        },
         megabases=sum(chunk_sizes) / 1e6,
         chunk_megabases=max(chunk_sizes) / 1e6,
         longest_feature_megabases=min(features.get("longest", 0), sum(chunk_sizes)) / 1e6,
-        features=n_features * _MEGABYTES_PER_LINE,
-        regions=count_lines(stage, "regions", "positions") * _MEGABYTES_PER_LINE,
-        neutral_sites=count_lines(stage, "sites", "fourfold") * _MEGABYTES_PER_LINE,
-        tables=METHODS[settings.method].megabytes(
+        feature_mb=n_features * _MEGABYTES_PER_LINE,
+        region_mb=count_lines(stage, "regions", "positions") * _MEGABYTES_PER_LINE,
+        neutral_site_mb=count_lines(stage, "sites", "fourfold") * _MEGABYTES_PER_LINE,
+        table_mb=METHODS[settings.method].megabytes(
             tips * run.n_categories, len(settings.subtree), len(settings.branches + settings.clades)
         ),
     )
+
+
+@cache
+def _compression(path: Source) -> str | None:
+    """A temporary input may be gone once its job is done."""
+    return compression_of(read_bytes(path, 0, 10)) if exists(path) else None
 
 
 @cache

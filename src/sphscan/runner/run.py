@@ -205,10 +205,10 @@ def stage_fingerprints(
     fingerprints: dict[str, str] = {}
     for name, stage in STAGES.items():
         if stage.is_needed(config):
-            keys = stage.settings + stage.further_settings(settings)
+            keys = stage.settings + stage.conditional_settings(settings)
             causes = [
                 _code_digest(),
-                stage.further_causes(settings, species, tuple(parts)),
+                stage.derived_inputs(settings, species, tuple(parts)),
                 [fingerprints.get(earlier) for earlier in stage.after],
                 [to_plain(getattr(settings, key)) for key in keys],
                 [version_label(versions.get(path, "")) for _, path in input_files(settings, keys)],

@@ -35,16 +35,17 @@ class Workload:
     tips: int
     categories: int  # Of rates.
     lineages: int
-    part_sizes: list[int]
-    parts_divisible: bool
+    input_bytes: int
+    # The bytes of the largest part that threads cannot divide, by its compression, and under None any other.
+    largest_parts: dict[str | None, int]
     megabases: float  # Of the reference; 0 until the plan is made.
     chunk_megabases: float
     longest_feature_megabases: float
     # The megabytes that the lines of these files take once they are read, if the job reads them.
-    features: float
-    regions: float
-    neutral_sites: float
-    tables: float  # The megabytes of the tests' lookup tables, which threads share.
+    feature_mb: float
+    region_mb: float
+    neutral_site_mb: float
+    table_mb: float  # Of the tests' lookup tables, which threads share.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,13 +57,13 @@ class Stage:
     job_for_each: Literal["run", "part", "chunk"] = "run"
 
     # What its results depend on. A change in any of these redoes it.
-    after: tuple[str, ...] = ()
-    settings: tuple[str, ...] = ()  # With the files that they name.
-    further_settings: Callable[[Settings], tuple[str, ...]] = lambda settings: ()  # Those that may not count.
-    further_causes: Callable[[Settings, Species, tuple[InputPart, ...]], object] = lambda *given: None
-    # Stages of whose results it reads only a part, which the causes above decide. It is not redone with them.
+    after: tuple[str, ...] = ()  # Earlier stages.
+    settings: tuple[str, ...] = ()  # With the versions of the files that they name.
+    conditional_settings: Callable[[Settings], tuple[str, ...]] = lambda settings: ()  # Used in some runs.
+    derived_inputs: Callable[[Settings, Species, tuple[InputPart, ...]], object] = lambda *given: None
+    # Stages that must finish first, but do not redo it: the part that it reads depends only on the above.
     waits_for: Callable[[Settings], tuple[str, ...]] = lambda settings: ()
-    is_awaited: bool = False  # Whether others may wait for it in that way.
+    is_checkpoint: bool = False  # Whether others wait for it like that, which takes a Snakemake checkpoint.
     reads: tuple[str, ...] = ()  # The settings whose files a job opens. Of alignments, only its own part's.
 
     # What it writes.
@@ -72,8 +73,8 @@ class Stage:
     # `{label}` stands for any test's label, and `{lineage}` for any but that of all branches.
     owns: tuple[str, ...]
     makes_input: bool = False  # Whether a later run may be given its file.
-    # Whether it may run before the alignment has proved sound, and so while an earlier run's results stand.
-    precedes_results: bool = False
+    # An earlier run's results stay until the plan has checked the new input. This stage may run till then.
+    runs_before_cleanup: bool = False
     report_category: str = ""  # Under which Snakemake's report shows its files.
 
     # What a job takes. `python -m benchmarks.job_resources` measures it, and `resources` adds the margins.

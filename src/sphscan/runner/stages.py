@@ -76,7 +76,7 @@ def _segment_test_megabytes(size: Workload) -> float:
     outputs=lambda layout, settings, job: [layout.example_alignment, layout.example_truth],
     owns=("example/alignment.maf", "example/truth.bed"),
     makes_input=True,
-    precedes_results=True,
+    runs_before_cleanup=True,
     is_threaded=False,
     is_local=True,
 )
@@ -86,17 +86,22 @@ def example(job: Job) -> None:
     simulate_example(job.layout)
 
 
+def _ingest_seconds(size: Workload) -> float:
+    bytes_a_second = {None: 5e7 * size.threads, "bzip2": 3e6, "xz": 1e7}
+    return max((n / bytes_a_second.get(kind, 5e7) for kind, n in size.largest_parts.items()), default=0)
+
+
 @Stage(
     purpose="read the alignment",
     job_for_each="part",
     after=(example,),
     settings=("alignments", "reference", "duplicates", "rename", "exclude", "keep", *_REGIONS),
     # A table of aliases for the features should not cost a new pass over the alignment.
-    further_settings=lambda settings: (
+    conditional_settings=lambda settings: (
         (*_READING, "no_index") * settings.has_regions + ("group_by",) * (settings.group_by == "file")
     ),
-    # Nor should a new model with the same tips.
-    further_causes=lambda settings, species, parts: [
+    # Of the model, only its species count, so a new one with the same tips needs no new pass either.
+    derived_inputs=lambda settings, species, parts: [
         species.names,
         species.excluded,
         [(part.excerpts, part.index_use) for part in parts],
@@ -104,12 +109,9 @@ def example(job: Job) -> None:
     reads=("alignments", *_REGIONS, "chromosome_aliases"),
     outputs=lambda layout, settings, job: [layout.shard(job)],
     owns=("work/shards",),
-    precedes_results=True,
-    megabytes=lambda size: size.threads * (40 + size.tips / 10 + size.regions),
-    # A file that cannot be divided may be as slow to inflate as bzip2.
-    seconds=lambda size: (
-        max(size.part_sizes, default=0) / (5e7 * size.threads if size.parts_divisible else 3e6)
-    ),
+    runs_before_cleanup=True,
+    megabytes=lambda size: size.threads * (40 + size.tips / 10 + size.region_mb),
+    seconds=_ingest_seconds,
 )
 def ingest(job: Job) -> None:
     settings, part = job.settings, job.parts[job.number]
@@ -121,15 +123,17 @@ def ingest(job: Job) -> None:
     purpose="divide the genome into chunks",
     after=(ingest,),
     settings=("chunk_size",),
-    further_settings=_aliases_for_models,
-    further_causes=lambda settings, species, parts: list(settings.chromosome_models),
-    is_awaited=True,
+    conditional_settings=_aliases_for_models,
+    derived_inputs=lambda settings, species, parts: list(settings.chromosome_models),
+    is_checkpoint=True,
     reads=("features", "sites", "fourfold", *_REGIONS, "chromosome_aliases"),
     outputs=lambda layout, settings, job: [layout.plan],
     owns=("work/plan",),
-    precedes_results=True,
-    megabytes=lambda size: size.threads * 80 + size.tips + size.features + size.neutral_sites + size.regions,
-    seconds=lambda size: sum(size.part_sizes) / 5e8 / size.threads,
+    runs_before_cleanup=True,
+    megabytes=lambda size: (
+        size.threads * 100 + size.tips + size.feature_mb + size.neutral_site_mb + size.region_mb
+    ),
+    seconds=lambda size: size.input_bytes / 5e8 / size.threads,
 )
 def plan(job: Job) -> Findings:
     from sphscan.pipeline.plan.stage import plan_chunks
@@ -144,7 +148,7 @@ def plan(job: Job) -> Findings:
     is_needed=lambda config: bool(config.settings.tree),
     after=(ingest,),
     settings=(*FIT_KEYS, "seed"),
-    further_settings=lambda settings: _READING if settings.sites or settings.fourfold else (),
+    conditional_settings=lambda settings: _READING if settings.sites or settings.fourfold else (),
     waits_for=lambda settings: (plan,),
     reads=("tree", "sites", "fourfold", "chromosome_aliases"),
     outputs=lambda layout, settings, job: [layout.fitted_model, layout.fit_record],
@@ -152,7 +156,7 @@ def plan(job: Job) -> Findings:
     makes_input=True,
     report_category="Model",
     megabytes=lambda size: (
-        size.threads * 100 + 4e-6 * size.settings.max_fit_sites * size.tips + size.neutral_sites
+        size.threads * 100 + 4e-6 * size.settings.max_fit_sites * size.tips + size.neutral_site_mb
     ),
     seconds=lambda size: (
         (0.005 * size.megabases + 5e-6 * size.settings.max_fit_sites * size.categories)
@@ -170,11 +174,11 @@ def fit(job: Job) -> None:
     purpose="read the neutral models",
     after=(fit,),
     settings=("model", "chromosome_models"),
-    further_settings=_aliases_for_models,
+    conditional_settings=_aliases_for_models,
     reads=("model", "chromosome_models"),
     outputs=lambda layout, settings, job: [layout.models],
     owns=("work/models.json",),
-    precedes_results=True,
+    runs_before_cleanup=True,
     is_threaded=False,
     is_local=True,
 )
@@ -189,7 +193,7 @@ def model(job: Job) -> None:
     after=(ingest, model),
     settings=(*_LINEAGES, "method", "seed", "null_file", "no_segments"),
     waits_for=lambda settings: (plan,),
-    is_awaited=True,
+    is_checkpoint=True,
     reads=("null_file",),
     outputs=lambda layout, settings, job: [
         layout.null,
@@ -202,10 +206,10 @@ def model(job: Job) -> None:
         + size.tips * (size.categories + 1) / 5
     ),
     seconds=lambda size: (
-        (0.1 * len(size.settings.group_patterns) + 0.0002 * size.megabases)
+        (0.03 * size.categories * len(size.settings.group_patterns) + 0.00005 * size.megabases)
         * (size.tips * (1 + size.lineages) / size.threads)
     ),
-    # Then only the search needs it, and no lineage's null is simulated.
+    # Without a simulated null for the tests, score need not wait for the null of the segments.
     runs_beside=lambda settings: not (_has_simulated_null(settings) or settings.labels[1:]),
 )
 def null(job: Job) -> None:
@@ -222,7 +226,7 @@ def null(job: Job) -> None:
     reads=("features", "chromosome_aliases"),
     outputs=lambda layout, settings, job: [layout.feature_store],
     owns=("work/features",),
-    megabytes=lambda size: 1.5 * size.features,
+    megabytes=lambda size: 1.5 * size.feature_mb,
     is_threaded=False,
     runs_beside=lambda settings: True,
 )
@@ -246,7 +250,7 @@ def features(job: Job) -> Findings:
     outputs=lambda layout, settings, job: [layout.searched(ALL_BRANCHES, job)],
     owns=("work/search",),
     megabytes=lambda size: 100 + _piece_megabytes(size, 1) + size.chunk_megabases,
-    seconds=lambda size: _pruning_seconds(size, 0.01),
+    seconds=lambda size: _pruning_seconds(size, 0.008),
 )
 def search(job: Job) -> None:
     from sphscan.pipeline.segments.search import search_chunk
@@ -284,7 +288,7 @@ def segments(job: Job) -> None:
     after=(plan, model),
     settings=(*_LINEAGES, "background", "seed", "null_file"),
     # Only the default method takes the null of the segments' test from a given file.
-    further_settings=lambda settings: ("method",) * bool(settings.null_file),
+    conditional_settings=lambda settings: ("method",) * bool(settings.null_file),
     waits_for=lambda settings: (null,),
     outputs=lambda layout, settings, job: [layout.searched(label, job) for label in settings.labels[1:]],
     owns=("work/search_lineages",),
@@ -325,7 +329,7 @@ def lineages(job: Job) -> None:
     job_for_each="chunk",
     after=(plan, model),
     settings=("method", "window", "step"),
-    further_settings=_settings_of_simulated_null,
+    conditional_settings=_settings_of_simulated_null,
     waits_for=_simulated_null,
     outputs=lambda layout, settings, job: [layout.scored(job)],
     tables=lambda layout, settings: [layout.sites, layout.windows(ALL_BRANCHES)],
@@ -351,12 +355,12 @@ def score(job: Job) -> None:
     job_for_each="chunk",
     after=(plan, model),
     settings=(*_LINEAGES, "method", "window", "step"),
-    further_settings=_settings_of_simulated_null,
+    conditional_settings=_settings_of_simulated_null,
     waits_for=_simulated_null,
     outputs=lambda layout, settings, job: [],
     tables=lambda layout, settings: list(map(layout.windows, settings.labels[1:])),
     owns=tuple(f"windows/{{lineage}}/{name}" for name in _FILES_OF_A_TABLE),
-    megabytes=lambda size: _piece_megabytes(size, 1 + size.lineages, size.settings.window) + size.tables,
+    megabytes=lambda size: _piece_megabytes(size, 1 + size.lineages, size.settings.window) + size.table_mb,
     seconds=lambda size: _pruning_seconds(
         size, METHODS[size.settings.method].lineage_seconds * size.lineages
     ),
@@ -367,11 +371,18 @@ def score_lineages(job: Job) -> None:
     score_lineage_windows(job.settings, job.layout, job.number, job.threads, job.progress)
 
 
+def _feature_megabytes(size: Workload) -> float:
+    """Each thread holds the sums of a piece's features, which may lie ten times as densely as on average."""
+    share_in_a_piece = min(1, 10 * MAX_PIECE_BASES / (1e6 * size.megabases or 1))
+    sums = size.threads * min(400, 8 * size.feature_mb * share_in_a_piece * size.lineages)
+    return _piece_megabytes(size, 1 + size.lineages) + size.table_mb + 1.5 * size.feature_mb + sums
+
+
 def _feature_seconds(size: Workload) -> float:
     """Features may cover a whole chunk, and the chunk where one starts counts substitutions in all of it."""
     method = METHODS[size.settings.method]
     sums = _pruning_seconds(size, method.seconds + method.feature_seconds * size.lineages)
-    return sums + _pruning_seconds(size, 0.05 * size.lineages, size.longest_feature_megabases)
+    return sums + _pruning_seconds(size, 0.04 * size.lineages, size.longest_feature_megabases)
 
 
 @Stage(
@@ -380,14 +391,14 @@ def _feature_seconds(size: Workload) -> float:
     job_for_each="chunk",
     after=(plan, model, features),
     settings=(*_LINEAGES, "method"),
-    further_settings=_settings_of_simulated_null,
+    conditional_settings=_settings_of_simulated_null,
     waits_for=_simulated_null,
     outputs=lambda layout, settings, job: [
         layout.feature_sums(job),
         *(layout.lineage_counts(label, job) for label in settings.labels[1:]),
     ],
     owns=("work/score_features",),
-    megabytes=lambda size: _piece_megabytes(size, 1 + size.lineages) + size.tables + 1.5 * size.features,
+    megabytes=_feature_megabytes,
     seconds=_feature_seconds,
 )
 def score_features(job: Job) -> None:
@@ -400,7 +411,7 @@ def score_features(job: Job) -> None:
 
 
 @Stage(
-    purpose="control the FDR and list the findings",
+    purpose="control the FDR and list the results",
     after=(null, segments, lineages, score, score_lineages, score_features),
     settings=tuple(each.name for each in fields(Settings)),  # The summary records them all.
     outputs=lambda layout, settings, job: [
@@ -419,8 +430,8 @@ def score_features(job: Job) -> None:
     report_category="Results",
     megabytes=lambda size: (
         size.threads * 60
-        + size.features * (1.7 + size.lineages / 2)
-        + size.tables * size.settings.has_features
+        + size.feature_mb * (1.7 + size.lineages / 2)
+        + size.table_mb * size.settings.has_features
     ),
     seconds=lambda size: size.megabases * (0.1 + 0.05 * size.lineages),
 )
@@ -456,8 +467,8 @@ def tracks(job: Job) -> None:
     outputs=lambda layout, settings, job: [layout.report],
     owns=("report.html",),
     report_category="Results",
-    megabytes=lambda size: 200 + size.tables + size.features / 4 + size.tips / 10,
-    seconds=lambda size: size.megabases * 0.05 * (1 + size.lineages),
+    megabytes=lambda size: 200 + size.table_mb + size.feature_mb / 4 + size.tips / 10,
+    seconds=lambda size: size.megabases * 0.05 * (1 + min(size.lineages, 5)),
     is_threaded=False,
     runs_beside=lambda settings: True,
     keeps_a_core=True,  # It draws for as long as the tracks take.

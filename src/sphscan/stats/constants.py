@@ -56,7 +56,7 @@ RATE_PRIOR_INFORMATION = 1 / 0.3**2
 # That prior also counts for this many sites, or a few beside a segment would set a small contig's rate.
 LOCAL_PRIOR_SITES = 30
 # Accelerated sequence stays in the background, and would hide itself if it could raise the rate that it is
-# judged against to more than this many times the regional rate.
+# tested against to more than this many times the regional rate.
 MAX_RATE_OVER_REGIONAL = 1.4
 # Long constraint is left out whole, or its weakest parts would become the background of the rest. It is a
 # run of bins of this length, scored for this rate, with this penalty, and without a longer gap than this.

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sphscan.arrays import Floats, Integers
+from sphscan.stats.scorer import DIRECTIONS, ResultColumns
 
 _SingleScores = NDArray[np.float32]
 
@@ -34,6 +35,18 @@ def q_values(scores: ArrayLike) -> Floats:
     q = np.full(len(p), np.nan)
     q[order] = np.minimum.accumulate(adjusted[::-1])[::-1].clip(max=1)
     return q
+
+
+def add_effects_and_q_values(table: ResultColumns) -> ResultColumns:
+    """Adds `effect_size`, and the q-values of the scores as they are stored, in single precision."""
+    scores = {direction: table[direction].astype(np.float32) for direction in DIRECTIONS}
+    effects = table["observed"] / np.where(table["expected"] > 0, table["expected"], np.nan)
+    return (
+        table
+        | scores
+        | {"effect_size": effects}
+        | {f"q_{name}": q_values(each) for name, each in scores.items()}
+    )
 
 
 def find_calls(read: Callable[[], Iterable[_SingleScores]], fdr: float) -> Calls:

@@ -45,9 +45,9 @@ class Method:
     tests_subtrees: bool = True
     columns: tuple[str, ...] = ()  # Its result columns that `pipeline.tables.schemas` lacks.
     # Processor seconds for each megabase and tip: of sites, and of one lineage's windows and features.
-    seconds: float = 0.02
-    lineage_seconds: float = 0.1
-    feature_seconds: float = 0.1
+    seconds: float = 0.008
+    lineage_seconds: float = 0.03
+    feature_seconds: float = 0.04
     # The megabytes of lookup tables, given tips times rate categories, subtrees and other lineages.
     megabytes: Callable[[int, int, int], float] = _one_pruner_each
 
@@ -74,6 +74,9 @@ _ROWS = (
         title="a score test, from the stochastic mapping moments of Dhar and Minin (2017)",
         scorers="sphscan.stats.sph.scorers:sph_scorers",
         null_designs="sphscan.stats.sph.scorers:score_designs",
+        seconds=0.015,
+        lineage_seconds=0.05,
+        feature_seconds=0.08,
         megabytes=_pruners_of_scores,
     ),
     Method(
@@ -86,7 +89,9 @@ _ROWS = (
         title="a likelihood ratio test",
         scorers="sphscan.stats.phylop.lrt:lrt_scorers",
         columns=("subtree_scale",),
-        seconds=0.2,
+        seconds=0.03,
+        lineage_seconds=0.22,
+        feature_seconds=0.22,
         megabytes=_pruners_for_a_grid,
     ),
     Method(
@@ -95,6 +100,7 @@ _ROWS = (
         scorers="sphscan.stats.phylop.gerp:gerp_scorers",
         tests_subtrees=False,
         columns=("rejected_substitutions",),
+        seconds=0.03,
         megabytes=_pruners_for_a_grid,
     ),
 )

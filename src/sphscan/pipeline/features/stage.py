@@ -1,10 +1,7 @@
-"""The stage score_features, and the files by which each chunk hands its results to the gather stage.
+"""The stage score_features: each chunk sums the tests' terms over its share of each feature."""
 
-A chunk sums every test's terms over its share of each feature. A lineage's substitutions are counted at rates
-that depend on the whole feature, so the chunk where a feature starts counts them all.
-"""
-
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -12,33 +9,24 @@ import pyarrow as pa
 
 from sphscan.arrays import Floats, Integers
 from sphscan.formats.io.outputs import atomic_path
-from sphscan.formats.io.parquet import parquet_reader, parquet_writer, read_columns, to_arrow, to_numpy
+from sphscan.formats.io.parquet import parquet_reader, parquet_writer, to_arrow, to_numpy
 from sphscan.formats.io.stored_bytes import Progress
-from sphscan.phylo.branches import BranchSet
+from sphscan.pipeline.features.counts import write_lineage_counts
 from sphscan.pipeline.features.store import FeatureParts, read_feature_parts
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.model.sites import GroupSites, sites_of_chunk
 from sphscan.pipeline.model.span_sums import (
-    SUMS_AT_ONCE,
     SpanSums,
-    divide_union,
-    in_batches,
-    within_chromosomes,
 )
 from sphscan.pipeline.score.scorers import load_scorers
 from sphscan.pipeline.settings import Settings
-from sphscan.pipeline.tables.schemas import LINEAGE_COLUMNS
-from sphscan.pipeline.versioned import VERSION_METADATA, write_columns
-from sphscan.stats.lineages.labelled_counts import LineageCounter
-from sphscan.stats.scorer import ResultColumns, Scorer, joined
+from sphscan.pipeline.versioned import VERSION_METADATA
+from sphscan.stats.scorer import Scorer
 from sphscan.threads import map_in_threads
 
-_BASES_PER_BATCH = 1 << 15
+# Each batch prunes its sites anew, so only very dense features should need a second one in a piece.
+_SUMS_PER_BATCH = 1 << 22
 _SCHEMA = pa.schema([("feature", pa.int64()), ("sums", pa.list_(pa.float64()))], metadata=VERSION_METADATA)
-
-# A batch with a part of this length gets all threads, or one thread would be left with a chromosome.
-_LONG_PART = 1 << 20
-_WITHOUT_DATA = {"gc_bias": np.nan, "top_branch": "", "top_branch_share": np.nan}
 
 
 def score_features_of_chunk(
@@ -46,37 +34,35 @@ def score_features_of_chunk(
 ) -> None:
     sites, parts = sites_of_chunk(layout, number), read_feature_parts(layout)
     chunk, lineages = sites.store.chunks[number], sites.models.branch_sets(sites.group, settings)
-    (low, *_, high), share = chunk.pieces, -(-chunk.n_bases // (1 + len(lineages)))
-    scorers = load_scorers(settings, layout, sites.group)
-    _write_feature_sums(layout.feature_sums(number), sites, low, high, parts, scorers, threads)
+    scorers, share = load_scorers(settings, layout, sites.group), -(-chunk.n_bases // (1 + len(lineages)))
+    _write_feature_sums(layout.feature_sums(number), sites, chunk.pieces, parts, scorers, threads)
     progress(share)
-    starting = parts.of_features_starting(low, high)
     for lineage in lineages:
-        _write_lineage_counts(layout.lineage_counts(lineage.label, number), sites, lineage, starting, threads)
+        write_lineage_counts(
+            layout.lineage_counts(lineage.label, number), sites, number, lineage, parts, threads
+        )
         progress(share)
 
 
 def _write_feature_sums(
     path: Path,
     sites: GroupSites,
-    low: int,
-    high: int,
+    pieces: Sequence[int],
     parts: FeatureParts,
     scorers: Sequence[Scorer],
     threads: int,
 ) -> None:
-    """Writes the sums over a range of keys: a row group per batch, with a row per feature that has a site."""
-    width, parts = 1 + sum(scorer.n_terms for scorer in scorers), parts.within(low, high)
-    spans = within_chromosomes(sites, parts.spans).clip(low, high)
+    """Writes a row group for each batch, with a row for each feature that has a site there."""
+    width, parts = 1 + sum(scorer.n_terms for scorer in scorers), parts.within(pieces[0], pieces[-1])
 
     def batches() -> Iterator[tuple[Integers, Integers]]:
-        """Neighbouring parts, cut to one range of keys: their features' numbers and their spans."""
-        for covered in divide_union(spans, _BASES_PER_BATCH):
-            first, end = covered[0, 0], covered[-1, 1]
-            near = np.flatnonzero((spans[:, 0] < end) & (spans[:, 1] > first))
-            near, size = near[spans[near, 0].argsort(kind="stable")], SUMS_AT_ONCE // width + 1
-            for rows in (np.sort(near[at : at + size]) for at in range(0, len(near), size)):
-                yield parts.numbers[rows], spans[rows].clip(first, end)
+        """Neighbouring parts, cut to one piece: their features' numbers and their spans."""
+        for low, high in pairwise(pieces):
+            near = parts.within(low, high)
+            order, size = near.lows.argsort(kind="stable"), _SUMS_PER_BATCH // width + 1
+            for first in range(0, len(order), size):
+                batch = near.take(np.sort(order[first : first + size]))
+                yield batch.numbers, batch.spans.clip(low, high)
 
     def add_up(batch: tuple[Integers, Integers]) -> pa.Table:
         numbers, owners = np.unique(batch[0], return_inverse=True)
@@ -124,33 +110,3 @@ def _row_groups(paths: Sequence[Path], names: list[str]) -> Iterator[pa.Table]:
         with parquet_reader(path) as file:
             for group in range(file.num_row_groups):
                 yield file.read_row_group(group, names, use_threads=False)
-
-
-def _write_lineage_counts(
-    path: Path, sites: GroupSites, lineage: BranchSet, parts: FeatureParts, threads: int
-) -> None:
-    """Writes a row for each feature, with its number. `parts` come in the order of their features' starts."""
-    counter, spans = LineageCounter(sites.model, lineage.mask), parts.spans
-    is_first = np.diff(parts.numbers, prepend=-1) != 0
-    owners = is_first.cumsum()
-
-    def count(batch: slice, threads: int = 1) -> ResultColumns:
-        sums = SpanSums(sites, spans[batch], owners[batch] - owners[batch][:1], threads)
-        return {"feature": parts.numbers[batch][is_first[batch]], **counter(sums, sums.n_sums)}
-
-    batches = in_batches(spans, counter.n_terms, owners)
-    long = [batch for batch in batches if (np.diff(spans[batch]) >= _LONG_PART).any()]
-    tables = list(map_in_threads(count, (batch for batch in batches if batch not in long), threads))
-    write_columns(path, joined(tables + [count(batch, threads) for batch in long]))
-
-
-def read_lineage_counts(paths: Iterable[Path], n_features: int) -> ResultColumns:
-    """The counts of all chunks, with a row for every feature, in the order of the user's file."""
-    columns = {
-        name: np.full(n_features, _WITHOUT_DATA.get(name, 0), kind.to_pandas_dtype())
-        for name, kind in LINEAGE_COLUMNS.items()
-    }
-    for stored in map(read_columns, paths):
-        for name, values in columns.items():
-            values[stored["feature"]] = stored[name]
-    return columns

@@ -11,14 +11,15 @@ from numpy.typing import NDArray
 from sphscan.formats.io.outputs import atomic_path
 from sphscan.formats.io.printable import guarded, number_cell
 from sphscan.phylo.branches import ALL_BRANCHES
-from sphscan.pipeline.features.stage import read_feature_sums, read_lineage_counts
+from sphscan.pipeline.features.counts import read_lineage_counts
+from sphscan.pipeline.features.stage import read_feature_sums
 from sphscan.pipeline.features.store import read_feature_places
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.score.scorers import interval_results, load_scorers
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.pipeline.tables.schemas import result_schema
-from sphscan.stats.fdr import Calls, find_calls, q_values
+from sphscan.stats.fdr import Calls, add_effects_and_q_values, find_calls
 from sphscan.stats.scorer import DIRECTIONS, ResultColumns, Scorer
 
 _DIGITS = 7
@@ -60,18 +61,6 @@ def gather_features(settings: Settings, layout: Layout) -> dict[str, Any]:
         }
         _write_table(layout.features(label), places | {"n_sites": n_sites} | table)
     return {"n_features": n_features, "without_sites": int((n_sites == 0).sum()), "tests": calls}
-
-
-def add_effects_and_q_values(table: ResultColumns) -> ResultColumns:
-    """Adds `effect_size`, and the q-values of the scores as they are stored, in single precision."""
-    scores = {direction: table[direction].astype(np.float32) for direction in DIRECTIONS}
-    effects = table["observed"] / np.where(table["expected"] > 0, table["expected"], np.nan)
-    return (
-        table
-        | scores
-        | {"effect_size": effects}
-        | {f"q_{name}": q_values(each) for name, each in scores.items()}
-    )
 
 
 def _calls_as_written(scores: NDArray[np.float32], fdr: float) -> Calls:

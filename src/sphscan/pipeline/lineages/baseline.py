@@ -8,7 +8,6 @@ import numpy as np
 from sphscan.arrays import Integers
 from sphscan.formats.io.parquet import read_columns
 from sphscan.phylo.branches import BranchSet
-from sphscan.pipeline.features.tables import add_effects_and_q_values
 from sphscan.pipeline.keys import chrom_of, position_of
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.lineages.segment_tests import conditional_tests, tests_file
@@ -21,6 +20,7 @@ from sphscan.pipeline.tables.schemas import LINEAGE_COLUMNS
 from sphscan.pipeline.tables.writing import table_writer
 from sphscan.pipeline.versioned import write_versioned_json
 from sphscan.stats.constants import MIN_TESTED_SITES, WORKING_FDR
+from sphscan.stats.fdr import add_effects_and_q_values
 from sphscan.stats.lineages.segment_test import Baseline, Ratio, fit_baseline, fit_ratio, score_segments
 from sphscan.stats.null.model import expected_per_base
 from sphscan.stats.scorer import DIRECTIONS, ResultColumns, joined

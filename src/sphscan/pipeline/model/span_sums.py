@@ -9,13 +9,12 @@ from itertools import pairwise
 import numpy as np
 
 from sphscan.arrays import Codes, Floats, Integers, expand_ranges
-from sphscan.pipeline.keys import Keys, chrom_of, make_key, merged_spans
+from sphscan.pipeline.keys import Keys, chrom_of, merged_spans
 from sphscan.pipeline.model.sites import GroupSites
 from sphscan.stats.interval_sums import add_features, add_up
 from sphscan.threads import map_in_threads
 
-SUMS_AT_ONCE = 1 << 19
-_BASES_AT_ONCE, _LETTERS_HELD = 1 << 16, 1 << 25
+_BASES_AT_ONCE, _SUMS_AT_ONCE, _LETTERS_HELD = 1 << 16, 1 << 19, 1 << 25
 
 
 def in_batches(spans: Integers, sums_per_span: int, owners: Integers | None = None) -> list[slice]:
@@ -25,7 +24,7 @@ def in_batches(spans: Integers, sums_per_span: int, owners: Integers | None = No
     """
     steps = np.diff(spans[:, 0], append=spans[-1:, 1])
     own_bases = np.minimum(np.diff(spans)[:, 0], np.abs(steps))
-    loads = np.maximum(own_bases / _BASES_AT_ONCE, sums_per_span / SUMS_AT_ONCE).cumsum()
+    loads = np.maximum(own_bases / _BASES_AT_ONCE, sums_per_span / _SUMS_AT_ONCE).cumsum()
     cuts = np.flatnonzero(np.diff(loads.astype(int))) + 1
     if owners is not None:
         cuts = np.unique(owners.searchsorted(owners[cuts]))
@@ -42,7 +41,9 @@ class SpanSums:
     def __init__(
         self, sites: GroupSites, spans: Integers, owners: Integers | None = None, threads: int = 1
     ) -> None:
-        self._sites, self._spans, self._threads = sites, within_chromosomes(sites, spans), threads
+        self._sites, self._threads = sites, threads
+        lows, ends = spans[:, 0], sites.store.chrom_end_keys[chrom_of(spans[:, 0])]
+        self._spans = np.column_stack([lows, np.minimum(spans[:, 1], ends).clip(min=lows)])
         owners = np.arange(len(spans)) if owners is None else owners
         self.n_sums = int(owners.max(initial=-1)) + 1
         self._bounds = owners.searchsorted(np.arange(self.n_sums + 1))
@@ -74,9 +75,7 @@ class SpanSums:
 
         totals = np.zeros((n_terms, len(spans)))
         for near, sums in (
-            [add(*self._held)]
-            if self._held
-            else map_in_threads(read_and_add, divide_union(spans, _BASES_AT_ONCE), self._threads)
+            [add(*self._held)] if self._held else map_in_threads(read_and_add, _parts(spans), self._threads)
         ):
             totals[:, near] += sums
         return totals
@@ -86,18 +85,11 @@ class SpanSums:
         return self(lambda codes: np.ones((1, codes.shape[1])), 1)[0].astype(np.int64)
 
 
-def within_chromosomes(sites: GroupSites, spans: Integers) -> Integers:
-    """Cuts each span off at its chromosome's end."""
-    lows, chroms = spans[:, 0], chrom_of(spans[:, 0])
-    ends = make_key(chroms, np.take(sites.store.chrom_sizes, chroms))
-    return np.column_stack([lows, np.minimum(spans[:, 1], ends).clip(min=lows)])
-
-
-def divide_union(spans: Integers, n_bases: int) -> Iterator[Integers]:
-    """The spans' union, as lists of spans with `n_bases` in each but the last."""
+def _parts(spans: Integers) -> Iterator[Integers]:
+    """The spans' union, in parts of equally many bases."""
     union = merged_spans(spans)
     reached = np.diff(union)[:, 0].cumsum()
     shifts = (union[:, 1] - reached)[:, None]
-    for first, end in pairwise(range(0, reached.max(initial=0) + n_bases, n_bases)):
+    for first, end in pairwise(range(0, reached.max(initial=0) + _BASES_AT_ONCE, _BASES_AT_ONCE)):
         near = slice(reached.searchsorted(first, "right"), reached.searchsorted(end) + 1)
         yield (union[near] - shifts[near]).clip(first, end) + shifts[near]

@@ -10,7 +10,7 @@ from sphscan.phylo.model import Model
 from sphscan.pipeline.keys import is_within
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.model.sites import GroupSites, sites_by_group
-from sphscan.pipeline.segments.candidates import Segments
+from sphscan.pipeline.segments.significant import Segments
 from sphscan.pipeline.versioned import read_versioned_json, write_versioned_json
 from sphscan.stats.branch_counts import BranchCounts
 from sphscan.stats.constants import MIN_NEUTRAL_SITES, WORKING_FDR

@@ -1,33 +1,21 @@
-"""From what the search found in all chunks to the background, the candidates and the significant segments."""
+"""The segments stage: joins what the search found in all chunks into the background and the candidates."""
 
-from collections import Counter
-from collections.abc import Iterable, Iterator
 from typing import Any
 
-import numpy as np
-
-from sphscan.phylo.branches import ALL_BRANCHES
-from sphscan.pipeline.keys import chrom_of, make_key, position_of
+from sphscan.pipeline.keys import chrom_of, position_of
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.model.sites import sites_by_group
 from sphscan.pipeline.segments.search import RATE_STEPS, Search
 from sphscan.pipeline.settings import Settings
-from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.pipeline.tables.intervals import Intervals
-from sphscan.pipeline.tables.ranked_bed import Ranking, write_ranked_bed
-from sphscan.pipeline.tables.reading import read_column, read_keyed
 from sphscan.pipeline.tables.writing import table_writer
-from sphscan.pipeline.versioned import read_versioned_json, write_versioned_json
-from sphscan.stats.scorer import DIRECTIONS, ResultColumns
-from sphscan.stats.segments.search import QValues, rounded_scores
+from sphscan.pipeline.versioned import write_versioned_json
+from sphscan.stats.scorer import ResultColumns
+from sphscan.stats.segments.search import rounded_scores
 
 # The score of an accelerated candidate is stored as a negative one.
-_CANDIDATE_COLUMNS = ("chrom", "start", "end", "n_sites", "expected", "observed", "background", "score")
+CANDIDATE_COLUMNS = ("chrom", "start", "end", "n_sites", "expected", "observed", "background", "score")
 _RATE_QUANTILES = {"low": 0.05, "median": 0.5, "high": 0.95}
-
-_SIGNS = dict(zip(DIRECTIONS.values(), (1, -1), strict=True))
-_COLUMNS = (*_CANDIDATE_COLUMNS, "direction", "effect_size", "q")
-_RANKING = Ranking(("score", "q", "effect_size", "background"), 1, "score")
 
 
 def join_chunks(settings: Settings, layout: Layout) -> None:
@@ -35,7 +23,7 @@ def join_chunks(settings: Settings, layout: Layout) -> None:
     names = groups[0].store.chrom_names
     with (
         table_writer(layout.background, ("chrom", "start", "end", "background"), names) as background,
-        table_writer(layout.candidates, _CANDIDATE_COLUMNS, names) as candidates,
+        table_writer(layout.candidates, CANDIDATE_COLUMNS, names) as candidates,
     ):
         for sites in groups:
             search = Search(settings, layout, sites)
@@ -44,7 +32,7 @@ def join_chunks(settings: Settings, layout: Layout) -> None:
             for found in search.candidates():
                 n_sites, expected, observed, at_background, scores, _ = found.values.T
                 columns = n_sites, expected, observed, at_background / expected, rounded_scores(scores)
-                candidates.write([_places(found) | dict(zip(_CANDIDATE_COLUMNS[3:], columns, strict=True))])
+                candidates.write([_places(found) | dict(zip(CANDIDATE_COLUMNS[3:], columns, strict=True))])
             if search.blocks:
                 records.append({"group": sites.group, **_record(search)})
     write_versioned_json(layout.segment_record, {"groups": records})
@@ -69,72 +57,4 @@ def _places(intervals: Intervals) -> ResultColumns:
         "chrom": chrom_of(starts),
         "start": position_of(starts),
         "end": position_of(starts) + ends - starts,
-    }
-
-
-class Segments:
-    """The significant candidates. Each pass reads them anew, which keeps memory flat."""
-
-    def __init__(self, layout: Layout, store: ChunkStore, fdr: float) -> None:
-        self._layout, self._store, self._fdr = layout, store, fdr
-        groups = read_versioned_json(layout.segment_record)["groups"]
-        expected_neutral_runs = sum(
-            (group["expected_neutral_runs"] for group in groups), np.zeros(len(_SIGNS))
-        )
-        self._q_values = [
-            QValues(
-                (sign * each[sign * each > 0] for each in read_column(layout.candidates, "score")), expected
-            )
-            for sign, expected in zip(_SIGNS.values(), expected_neutral_runs, strict=True)
-        ]
-
-    def write(self) -> dict[str, Any]:
-        """Returns the entry of summary.json."""
-        with table_writer(self._layout.segments(ALL_BRANCHES), _COLUMNS, self._store.chrom_names) as table:
-            for keys, columns in self._significant():
-                table.write([{"chrom": chrom_of(keys), "start": position_of(keys), **columns}])
-        return {kind: self._write_bed(kind) for kind in _SIGNS}
-
-    def spans(self, kind: str, *names: str) -> Iterator[Intervals]:
-        """The segments of one kind as spans of keys, with the named columns as their values."""
-        for keys, columns in self._significant():
-            ends = make_key(chrom_of(keys), columns["end"])
-            values = np.array([columns[name] for name in names], float).reshape(len(names), len(keys)).T
-            yield Intervals(keys, ends, values).select(columns["direction"] == kind)
-
-    def _significant(self) -> Iterator[tuple[np.ndarray, ResultColumns]]:
-        for keys, columns in read_keyed(
-            self._layout.candidates, self._store.chrom_names, _CANDIDATE_COLUMNS[2:]
-        ):
-            is_conserved, scores = columns["score"] > 0, np.abs(columns["score"])
-            columns |= {
-                "direction": np.where(is_conserved, *_SIGNS),
-                "effect_size": columns["observed"] / columns["expected"],
-                "score": scores,
-                "q": np.where(is_conserved, *(q_values(scores) for q_values in self._q_values)),
-            }
-            is_significant = columns["q"] <= self._fdr
-            yield keys[is_significant], {name: values[is_significant] for name, values in columns.items()}
-
-    def _write_bed(self, kind: str) -> dict[str, Any]:
-        path = self._layout.segment_file(ALL_BRANCHES, kind)
-        entry = write_ranked_bed(path, kind, self.spans(kind, *_RANKING.names), _RANKING, self._store)
-        return entry | describe_sizes(self.spans(kind, "n_sites"))
-
-
-def describe_sizes(batches: Iterable[Intervals]) -> dict[str, Any]:
-    """The summary's figures on lengths, for segments whose values are their numbers of sites."""
-    lengths: Counter[int] = Counter()
-    n_sites = 0
-    for starts, ends, values in batches:
-        lengths.update((ends - starts).tolist())
-        n_sites += int(values.sum())
-    ascending = sorted(lengths)
-    counts = np.array([lengths[length] for length in ascending], np.int64)
-    octaves = np.array([length.bit_length() - 1 for length in ascending], np.int64)
-    return {
-        "n_sites": n_sites,
-        "median_length": ascending[counts.cumsum().searchsorted(counts.sum() / 2)] if lengths else None,
-        "longest": max(ascending, default=None),
-        "length_counts": np.bincount(octaves, counts).astype(int).tolist(),
     }

@@ -29,6 +29,7 @@ from sphscan.stats.segments.site_scores import LOG_RATES
 from sphscan.threads import map_in_threads
 
 # A candidate's values, which all add up across the seam of two blocks. Acceleration scores negative.
+# FREE_ENDS, from 0 to 2, counts the ends that the scores chose, and not the end of the alignment.
 N_SITES, EXPECTED, OBSERVED, EXPECTED_AT_BACKGROUND, SCORE, FREE_ENDS, _N_VALUES = range(7)
 RATE_STEPS = 100
 _N_RATES = int(RATE_STEPS * np.exp(LOG_RATES[-1])) + 2
@@ -44,7 +45,7 @@ class Histograms(NamedTuple):
 
 
 class _Found(NamedTuple):
-    # Each ends at its last site, or at the next block's first if it goes on there.
+    # A candidate's `end` is its last site. If it goes on into the next block, it is that block's first site.
     candidates: Intervals
     background: Intervals
     histograms: Histograms

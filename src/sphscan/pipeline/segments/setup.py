@@ -104,6 +104,7 @@ def estimate_segment_null(sites: GroupSites, seed: int, threads: int) -> Segment
 
 def setup_record(sites: GroupSites, null: SegmentNull | None, threads: int) -> dict[str, Any]:
     """One model's entry in the file that `Search` reads."""
-    if not null:
+    # A given null may be that of a model which has no chromosome in this run.
+    if not (null and sites.chunk_numbers):
         return {"null": None, "blocks": []}
     return {"null": segment_null_record(null), "blocks": list(cut_blocks(sites.ranks(threads)))}

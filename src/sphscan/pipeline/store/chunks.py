@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from sphscan.arrays import Codes, Integers, expand_ranges
 from sphscan.formats.io.parquet import read_columns
 from sphscan.pipeline.annotations import Chromosomes
-from sphscan.pipeline.keys import Keys, merged_spans
+from sphscan.pipeline.keys import Keys, make_key, merged_spans
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.store.tiles import Tile, TileReader
 from sphscan.pipeline.versioned import read_versioned_json, write_columns
@@ -23,7 +23,7 @@ INDEX_FILE = "tiles.parquet"
 
 
 class Chunk(NamedTuple):
-    """One score job's input. `pieces` are the ascending keys that bound its threads' units of work."""
+    """One job's input. `pieces` are the ascending keys that bound its threads' units of work."""
 
     group: int
     n_bases: int
@@ -56,6 +56,10 @@ class ChunkStore:
         self._files = [layout.work / name for name in record["files"]]
         self._index_file = layout.plan / INDEX_FILE
         self.reader = TileReader(len(self.species))
+
+    @cached_property
+    def chrom_end_keys(self) -> Keys:
+        return make_key(np.arange(len(self.chrom_sizes)), np.array(self.chrom_sizes, np.int64))
 
     def read(self, low_key: int, high_key: int) -> tuple[Keys, Codes]:
         """The keys and columns from `low_key` up to `high_key`, in order. Threads may call this."""

@@ -18,9 +18,9 @@ from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.features.store import read_feature_record
 from sphscan.pipeline.features.tables import gather_features
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.lineages.regions import write_lineage_regions
+from sphscan.pipeline.lineages.significant import write_lineage_segments
 from sphscan.pipeline.model.models import load_models, read_fit_record
-from sphscan.pipeline.segments.candidates import Segments
+from sphscan.pipeline.segments.significant import Segments
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.pipeline.summary.background_check import (
@@ -68,7 +68,7 @@ def gather(settings: Settings, layout: Layout, threads: int) -> None:
         models = load_models(layout)
         tree = models.models[-1].tree
         for chosen in models.branch_sets(-1, settings):
-            tests[chosen.label] = write_lineage_regions(layout, store, tree, chosen, settings.fdr)
+            tests[chosen.label] = write_lineage_segments(layout, store, tree, chosen, settings.fdr)
     tests[ALL_BRANCHES]["sites"] = _calls_in(layout.sites, settings.fdr, threads)
     for label, test in tests.items():
         test["windows"] = _calls_in(layout.windows(label), settings.fdr, threads)

@@ -9,7 +9,7 @@ from sphscan.arrays import Integers
 from sphscan.pipeline.features.store import read_feature_parts, read_feature_record
 from sphscan.pipeline.keys import is_within, merged_spans
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.segments.candidates import Segments
+from sphscan.pipeline.segments.significant import Segments
 from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.pipeline.tables.intervals import Intervals
 from sphscan.pipeline.tables.reading import read_keyed

@@ -21,7 +21,7 @@ from sphscan.runner.folder import earlier_results_note, leftover_results, remove
 from sphscan.runner.resources import job_threads, megabytes, minutes
 from sphscan.runner.run import Run, load_run, outline
 from sphscan.runner.stage import prerequisites
-from sphscan.runner.stages import STAGES
+from sphscan.runner.stages import STAGES, plan
 from sphscan.runner.workflow.begin import Request, load_request
 from sphscan.runner.workflow.given_config import GivenConfig, is_nameable
 from sphscan.runner.workflow.messages import errors_as_one_line, job_messages, note
@@ -155,7 +155,8 @@ class Scan:
                 self._checkpoints.begin.get()
             self._run, self._has_begun = self._placed(load_run(Layout(self.config.out))), True
         for name in self.stages if is_main else ():
-            if name in earlier and STAGES[name].is_awaited:
+            # A dry run lists all the jobs that it can, and only the plan decides how many there are.
+            if name in earlier and STAGES[name].is_checkpoint and (self._prepared.is_live or name == plan):
                 getattr(self._checkpoints, name).get()
         return self._run
 

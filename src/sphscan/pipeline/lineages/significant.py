@@ -13,7 +13,7 @@ from sphscan.phylo.chosen_species import observed_branches
 from sphscan.phylo.tree import Tree
 from sphscan.pipeline.keys import chrom_of, make_key
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.segments.candidates import describe_sizes
+from sphscan.pipeline.segments.significant import describe_sizes
 from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.pipeline.tables.intervals import Intervals
 from sphscan.pipeline.tables.ranked_bed import Ranking, write_ranked_bed
@@ -29,7 +29,7 @@ _SHOWN = ("expected", "observed", *LINEAGE_COLUMNS)
 _RANKING = Ranking(("score", "row"), 10, "score")
 
 
-def write_lineage_regions(
+def write_lineage_segments(
     layout: Layout, store: ChunkStore, tree: Tree, chosen: BranchSet, fdr: float
 ) -> Record:
     """Returns the lineage's entries of summary.json."""
