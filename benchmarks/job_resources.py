@@ -53,6 +53,6 @@ if __name__ == "__main__":
         print_table(header, rows(Path(name)))
         requests = genome_requests(Path(name) / "genome")
         print_table(
-            ["Stage", "Minutes asked for 3 Gb", "MB asked"],
-            ((stage, *each) for stage, each in requests.items()),
+            ["Stage", "Minutes asked for 3 Gb"],
+            ((stage, each[0]) for stage, each in requests.items()),
         )

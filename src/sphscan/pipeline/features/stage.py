@@ -26,6 +26,7 @@ from sphscan.threads import map_in_threads
 
 # Each batch prunes its sites anew, so only very dense features should need a second one in a piece.
 _SUMS_PER_BATCH = 1 << 22
+_SUMS_PER_ROW_GROUP = 1 << 20  # The gather stage holds one at a time.
 _SCHEMA = pa.schema([("feature", pa.int64()), ("sums", pa.list_(pa.float64()))], metadata=VERSION_METADATA)
 
 
@@ -52,7 +53,7 @@ def _write_feature_sums(
     scorers: Sequence[Scorer],
     threads: int,
 ) -> None:
-    """Writes a row group for each batch, with a row for each feature that has a site there."""
+    """Writes a row for each batch and each feature that has a site there. No row group mixes two batches."""
     width, parts = 1 + sum(scorer.n_terms for scorer in scorers), parts.within(pieces[0], pieces[-1])
 
     def batches() -> Iterator[tuple[Integers, Integers]]:
@@ -78,7 +79,7 @@ def _write_feature_sums(
         parquet_writer(temporary, _SCHEMA, use_dictionary=False, write_statistics=False) as writer,
     ):
         for table in filter(len, map_in_threads(add_up, batches(), threads)):
-            writer.write_table(table)
+            writer.write_table(table, _SUMS_PER_ROW_GROUP // width + 1)
 
 
 def read_feature_sums(
