@@ -61,7 +61,7 @@ def test_no_job_of_a_large_genome_asks_for_over_two_hours(study):
     requests = genome_requests(Path("gzip"))
     assert set(requests) == set(STAGES) - {"example", "fit"}
     assert max(minutes for minutes, _ in requests.values()) <= 120
-    # A job by chunk asks for the same time in a genome of any size, and a file that is slow to inflate for more.
+    # A job by chunk asks for the same time in any genome, and a file that is slow to inflate for more.
     smaller = genome_requests(Path("small"), n_chunks=6)
     for name, stage in STAGES.items():
         assert stage.job_for_each != "chunk" or smaller[name][0] == requests[name][0]
