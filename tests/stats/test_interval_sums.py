@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 
+from sphscan.kernels.intervals import add_sixteens
 from sphscan.stats import interval_sums
 
 
@@ -36,3 +37,9 @@ def test_long_features_get_their_sums_even_beside_far_larger_terms(seed):
     spans = zip((firsts - offset).clip(0), (ends - offset).clip(0), strict=True)
     expected = [[1 + math.fsum(row[first:end]) for row in terms] for first, end in spans]
     np.testing.assert_allclose(sums.T, expected, rtol=1e-13)
+
+
+def test_sixteens_are_the_sums_of_their_sites():
+    terms, sums = np.random.default_rng(0).normal(size=(3, 16 * 50 + 7)), np.empty((3, 50))
+    add_sixteens(terms, sums)
+    np.testing.assert_allclose(sums, terms[:, :800].reshape(3, 50, 16).sum(axis=2), rtol=0, atol=1e-14)

@@ -150,3 +150,13 @@ def add_rows(table: Floats, rows: Integers, spans: Integers, sums: Floats) -> No
             store(group, DOUBLES, b)
             for lane in range(min(ROW_GROUP, len(sums) - term)):
                 sums[np.uint64(term + lane), np.uint64(interval)] = group[lane]
+
+
+@kernel
+def add_sixteens(terms: Floats, out: Floats) -> None:
+    """`out[term, group]` gets the sum of each 16 consecutive sites, added in pairs as NumPy adds them."""
+    for term in range(len(out)):
+        for group in range(out.shape[1]):
+            x = terms[term, 16 * group : 16 * group + 16]
+            low = ((x[0] + x[8]) + (x[1] + x[9])) + ((x[2] + x[10]) + (x[3] + x[11]))
+            out[term, group] = low + (((x[4] + x[12]) + (x[5] + x[13])) + ((x[6] + x[14]) + (x[7] + x[15])))

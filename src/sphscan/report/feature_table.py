@@ -13,8 +13,11 @@ class FeatureRow(NamedTuple):
     chrom: str
     start: int
     end: int
-    name: str
     cells: dict[str, str]
+
+    @property
+    def name(self) -> str:
+        return shown_name(unguarded(self.cells["name"]), unguarded(self.cells.get("gene", "")))
 
     def overlaps(self, chrom: str, start: int, end: int) -> bool:
         return self.chrom == chrom and self.start < end and start < self.end
@@ -26,6 +29,6 @@ class FeatureRow(NamedTuple):
 
 def read_feature_rows(path: Path) -> Iterator[FeatureRow]:
     with path.open(encoding="utf-8", newline="") as table:
-        for cells in csv.DictReader(table, delimiter="\t"):
-            name = shown_name(unguarded(cells["name"]), unguarded(cells.get("gene", "")))
-            yield FeatureRow(unguarded(cells["chrom"]), int(cells["start"]), int(cells["end"]), name, cells)
+        header = next(lines := csv.reader(table, delimiter="\t"))
+        for cells in (dict(zip(header, line, strict=False)) for line in lines if line):
+            yield FeatureRow(unguarded(cells["chrom"]), int(cells["start"]), int(cells["end"]), cells)

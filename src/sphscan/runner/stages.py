@@ -57,7 +57,7 @@ def _piece_megabytes(size: Workload, n_tests: int, halo: int = 0) -> float:
 
 
 def _pruning_seconds(size: Workload, per_megabase_and_tip: float, megabases: float = 0) -> float:
-    """For one chunk, or for so many megabases if those are more."""
+    """The seconds for one chunk, or for `megabases` if those are more."""
     work = max(size.chunk_megabases, megabases) * size.tips * size.categories
     return work * per_megabase_and_tip / size.threads
 

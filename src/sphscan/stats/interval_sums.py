@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from sphscan.arrays import Codes, Floats, Integers
-from sphscan.kernels.intervals import add_intervals, copy_runs
+from sphscan.kernels.intervals import add_intervals, add_sixteens, copy_runs
 
 # Sites are scored in batches whose terms stay in the processor's cache.
 _TERMS_PER_BATCH = 1 << 20
@@ -42,7 +42,8 @@ def add_features(terms: Floats, offset: int, firsts: Integers, ends: Integers, s
     if len(long):
         lows, highs = lows[long], highs[long]
         rest = np.zeros((len(terms), len(long)))
-        groups = terms[:, : n_groups * _GROUP].reshape(len(terms), n_groups, _GROUP).sum(axis=2)
+        groups = np.empty((len(terms), n_groups))
+        add_sixteens(terms, groups)
         add_features(groups, 0, lows, highs, rest)
         add_intervals(terms, offset, offset + highs * _GROUP, ends[long], rest)
         sums[:, long] += rest

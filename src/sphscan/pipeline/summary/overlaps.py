@@ -7,7 +7,7 @@ import numpy as np
 
 from sphscan.arrays import Integers
 from sphscan.pipeline.features.store import read_feature_parts, read_feature_record
-from sphscan.pipeline.keys import is_within, merged_spans
+from sphscan.pipeline.keys import merged_spans
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.segments.significant import Segments
 from sphscan.pipeline.store.chunks import ChunkStore
@@ -48,4 +48,5 @@ class _Cursor:
         while not (len(edges) and edges[-1] > keys[-1]) and (batch := next(self._batches, None)):
             edges = np.append(edges, np.column_stack([batch.starts, batch.ends]))
         self._edges = edges
-        return is_within(edges, keys)
+        runs = np.diff(keys.searchsorted(edges), prepend=0, append=len(keys))  # Outside and inside in turn.
+        return (np.arange(len(runs)) % 2 == 1).repeat(runs)

@@ -25,7 +25,7 @@ def errors_as_one_line() -> Iterator[None]:
 
 
 def job_messages(layout: Layout) -> list[str]:
-    """Those of the last run, each line once, and errors last."""
+    """What the last run's jobs wrote to their logs: each line once, and errors last."""
     lines = (
         line
         for log in sorted(layout.logs.glob("*.log"))

@@ -74,7 +74,7 @@ def _is_cleaning_up(handled: BaseException | None) -> bool:
 
 
 def _end_jobs() -> None:
-    """Only jobs: another child may be the one that cancels a cluster's."""
+    """Kills only the jobs, since another child may be the one that cancels a cluster's."""
     for child in psutil.Process().children(recursive=True):
         with suppress(psutil.Error):
             if child.cmdline()[2:5] == ["-m", "sphscan", "stage"]:

@@ -6,6 +6,7 @@ Cumulants are in the order of `joint_orders`.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +28,7 @@ _UNITS_PER_TASK = 64
 _MIN_SUBSTITUTIONS = 0.5
 
 
+@cache
 def joint_orders(n_parts: int) -> list[tuple[int, ...]]:
     """(2,), (3,) for one part; for two, (2, 0), (1, 1), (0, 2), (3, 0), (2, 1), (1, 2), (0, 3)."""
     return Polynomials(n_parts, 3).monomials[1 + n_parts :]
