@@ -10,12 +10,13 @@ import numpy as np
 
 from sphscan.formats.io.streams import BGZF_END
 from sphscan.pipeline.ingest.species import Species, with_reference
-from sphscan.pipeline.ingest.stage import ingest_part, parts_of_run
+from sphscan.pipeline.ingest.stage import ingest_part
 from sphscan.pipeline.keys import chrom_of, position_of
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.plan.stage import plan_chunks
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.store.chunks import ChunkStore
+from sphscan.runner.checks import parts_of_run
 
 SPECIES = ("human", "chimp", "mouse", "L.sativa", "GCA_000001405.15", "GCA_000001405")
 CHROM_SIZE = 1_000_000

@@ -394,7 +394,5 @@ def test_a_named_pipe_among_files(pipe_is_first, tmp_path):
 
 
 def test_splitting_the_inputs_imports_nothing_slow():
-    code = (
-        "import sys, sphscan.pipeline.ingest.stage; sys.exit(bool({'numba', 'pyarrow'} & set(sys.modules)))"
-    )
+    code = "import sys, sphscan.runner.checks; sys.exit(bool({'numba', 'pyarrow'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

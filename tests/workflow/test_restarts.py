@@ -2,6 +2,8 @@
 
 import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -150,3 +152,31 @@ def test_only_the_damaged_job_and_what_builds_on_it_are_redone(scan, capsys):
         truncate(Path("out", name))
         assert scan(FULL, tables_only=False) == stages
         assert f"will be made again: '{name.removesuffix('/candidates.parquet')}'." in capsys.readouterr().err
+
+
+# Runs a command. With Numba half imported, it counts the threads that are in the middle of an import.
+IMPORT_WATCH = """
+import sys, time, traceback, types
+from sphscan.cli.main import main
+
+def is_importing(frame):
+    stack = traceback.extract_stack(frame)
+    return any(each.name == "<module>" and each.filename != "<string>" for each in stack)
+
+def find_spec(name, *rest):
+    if name == "numba.core":
+        time.sleep(1)
+        print("Importing:", sum(map(is_importing, sys._current_frames().values())))
+
+sys.meta_path.insert(0, types.SimpleNamespace(find_spec=find_spec))
+sys.exit(main(sys.argv[1:]))
+"""
+
+
+@pytest.mark.parametrize("change", ["--window 20", "--background none"])
+def test_a_rerun_imports_on_one_thread_at_a_time(scan, change):
+    scan()
+    words = f"scan model.mod a.maf --out out --threads 2 {change}".split()
+    done = subprocess.run([sys.executable, "-c", IMPORT_WATCH, *words], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "Importing: 1\n" in done.stdout

@@ -19,9 +19,8 @@ from sphscan.phylo.derived_trees import bifurcate
 from sphscan.phylo.model import Model
 from sphscan.phylo.tree import Tree
 from sphscan.pipeline.annotations import place_annotation, read_annotation
-from sphscan.pipeline.ingest.parts import SMALL_FILE_BYTES, InputPart
+from sphscan.pipeline.ingest.parts import SMALL_FILE_BYTES, InputPart, split_inputs
 from sphscan.pipeline.ingest.species import Species, with_reference
-from sphscan.pipeline.ingest.stage import parts_of_run
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.model.models import Models, read_scan_model, read_unrestricted_model
 from sphscan.pipeline.region_settings import chosen_regions, typed_regions
@@ -74,6 +73,15 @@ def check_run(config: Config, allow_streams: bool = False) -> tuple[Run, list[st
     uses = (part.index_use for part in parts if not (part.excerpts or 0 < part.n_bytes <= SMALL_FILE_BYTES))
     slow = [text for use in uses if use for text in (*use.warnings, *use.notes)]
     return run, (lines if excluded else []) + [_describe(chosen, tree) for chosen in sets] + slow
+
+
+def parts_of_run(settings: Settings, species: Species) -> list[InputPart]:
+    # A file that is tested as a feature must be read from its first base to its last.
+    if not settings.has_regions or settings.no_index or settings.group_by == "file":
+        return split_inputs(settings.alignments)
+    from sphscan.pipeline.ingest.index_use import ExcerptChooser
+
+    return split_inputs(settings.alignments, ExcerptChooser(settings, species).choose)
 
 
 def check_contents(run: Run) -> None:

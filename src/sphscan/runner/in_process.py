@@ -1,5 +1,7 @@
 """Runs the stages of a scan in this process."""
 
+import sys
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import replace
@@ -19,6 +21,9 @@ from sphscan.runner.run import Run
 from sphscan.runner.stage import modules_of, prerequisites
 from sphscan.runner.stages import STAGES
 from sphscan.threads import map_in_threads
+
+# Two threads that enter Numba by different modules can each be handed the other's half-run module.
+_ONE_IMPORT_AT_A_TIME = threading.Lock()
 
 
 def run_in_process(
@@ -68,6 +73,7 @@ def _run_stages(run: Run, threads: int) -> None:
                 continue
             light = [stage for stage in ready if threads > 1 and STAGES[stage].runs_beside(run.settings)]
             main = next((stage for stage in ready if stage not in light), ready[0])
+            _import_code(main)
             beside |= {spare.submit(_finish, run, stage, 1): stage for stage in light if stage != main}
             pending = [stage for stage in pending if stage not in (main, *light)]
             if threads > 1 and STAGES[main].job_for_each != "run":
@@ -80,14 +86,21 @@ def _run_stages(run: Run, threads: int) -> None:
 def _import_next(pending: Sequence[str]) -> None:
     """Imports the code of the stages up to the next one of many jobs, beside which the rest can load."""
     for stage in pending:
-        for module in modules_of(stage):
-            import_module(module)
+        _import_code(stage)
         if STAGES[stage].job_for_each != "run":
             return
 
 
+def _import_code(stage: str) -> None:
+    for module in modules_of(stage):
+        if module not in sys.modules:
+            with _ONE_IMPORT_AT_A_TIME:
+                import_module(module)
+
+
 def _finish(run: Run, stage: str, threads: int) -> None:
     """Does the jobs of a stage that are left. Chunks go one at a time, which keeps memory flat."""
+    _import_code(stage)
     jobs = [job for job in run.jobs(stage) if not run.is_done(stage, job)]
     most = run.parts_at_once if STAGES[stage].job_for_each == "part" else 1
     at_once = max(1, min(len(jobs), threads, most))

@@ -8,7 +8,6 @@ from dataclasses import fields
 from itertools import product
 
 from sphscan.phylo.branches import ALL_BRANCHES
-from sphscan.pipeline.ingest.stage import ingest_part
 from sphscan.pipeline.layout import UNFINISHED
 from sphscan.pipeline.settings import FIT_KEYS, MAX_PIECE_BASES, Settings
 from sphscan.runner.stage import ENTRY_POINTS, STAGES, Findings, Job, Stage, Workload
@@ -114,6 +113,8 @@ def _ingest_seconds(size: Workload) -> float:
     seconds=_ingest_seconds,
 )
 def ingest(job: Job) -> None:
+    from sphscan.pipeline.ingest.stage import ingest_part
+
     settings, part = job.settings, job.parts[job.number]
     needs_places = bool(job.is_scan or settings.has_regions or settings.sites or settings.fourfold)
     ingest_part(settings, job.layout, job.species, job.number, part, job.threads, job.progress, needs_places)
