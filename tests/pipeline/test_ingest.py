@@ -394,5 +394,6 @@ def test_a_named_pipe_among_files(pipe_is_first, tmp_path):
 
 
 def test_splitting_the_inputs_imports_nothing_slow():
-    code = "import sys, sphscan.runner.checks; sys.exit(bool({'numba', 'pyarrow'} & set(sys.modules)))"
+    modules = "sphscan.pipeline.ingest.parts, sphscan.runner.stages"
+    code = f"import sys, {modules}; sys.exit(bool({{'numba', 'pyarrow'}} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
