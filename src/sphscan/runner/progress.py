@@ -17,7 +17,8 @@ def progress_bar(run: Run, terminal: TextIO | None) -> Iterator[None]:
         yield
         return
     stop = threading.Event()
-    watcher = threading.Thread(target=_watch, args=(run, terminal, stop), daemon=True)
+    first = _stage_to_show(run, list(run.fingerprints))  # A short stage may end before the watcher looks.
+    watcher = threading.Thread(target=_watch, args=(run, first, terminal, stop), daemon=True)
     watcher.start()
     try:
         yield
@@ -26,11 +27,11 @@ def progress_bar(run: Run, terminal: TextIO | None) -> Iterator[None]:
         watcher.join()
 
 
-def _watch(run: Run, terminal: TextIO, stop: threading.Event) -> None:
+def _watch(run: Run, stage: str | None, terminal: TextIO, stop: threading.Event) -> None:
     from tqdm import tqdm
 
     pending = list(run.fingerprints)
-    while stage := _stage_to_show(run, pending):
+    while stage:
         number, total = list(run.fingerprints).index(stage) + 1, _total(run, stage)
         with tqdm(
             desc=f"[{number}/{len(run.fingerprints)}] {STAGES[stage].purpose}",
@@ -47,6 +48,7 @@ def _watch(run: Run, terminal: TextIO, stop: threading.Event) -> None:
                 if stop.wait(_SECONDS_BETWEEN_LOOKS):
                     return
                 bar.update(max(0, min(_amount_done(run, stage), total or 0) - bar.n))
+        stage = _stage_to_show(run, pending)
 
 
 def _stage_to_show(run: Run, pending: list[str]) -> str | None:
