@@ -397,3 +397,5 @@ def test_splitting_the_inputs_imports_nothing_slow():
     modules = "sphscan.pipeline.ingest.parts, sphscan.runner.stages"
     code = f"import sys, {modules}; sys.exit(bool({{'numba', 'pyarrow'}} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+    code = "import sys, sphscan.runner.checks; sys.exit('numba' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
