@@ -96,6 +96,13 @@ properties:
     type: array
     items:
       type: string
+  mask:
+    description: use no base in the intervals of this BED, GFF or other annotation, such as repeats or a blacklist
+    type: string
+  mask_lowercase:
+    description: use no base at which the reference is in lower case
+    type: boolean
+    default: false
   chromosome_aliases:
     description: a table with one chromosome's alternative names on each line, such as UCSC's chromAlias
     type: string
@@ -185,6 +192,10 @@ properties:
     default: local
   no_segments:
     description: skip the search for segments
+    type: boolean
+    default: false
+  no_clean:
+    description: keep the stretches that look misaligned, which segments leave out
     type: boolean
     default: false
   fdr:

@@ -29,6 +29,8 @@ class FitSettings(TypedDict, total=False):
     keep: Texts | None
     regions: File | Iterable[File] | None
     positions: File | Iterable[File] | None
+    mask: File | None
+    mask_lowercase: bool
     chromosome_aliases: File | None
     tables_from: int | None
     no_index: bool
@@ -53,6 +55,7 @@ class ScanSettings(FitSettings, total=False):
     null_file: File | None
     background: Literal["local", "none"]
     no_segments: bool
+    no_clean: bool
     fdr: float
     assembly: str | None
     tables_only: bool

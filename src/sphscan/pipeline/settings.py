@@ -130,6 +130,12 @@ class Settings:
         metavar="CHROM:FIRST-LAST,...|FILE",
         sample=["chr22:20,000,001-21,000,000"],
     )
+    mask: Source | None = option(
+        None,
+        "use no base in the intervals of this BED, GFF or other annotation, such as repeats or a blacklist",
+        sample="blacklist.bed",
+    )
+    mask_lowercase: bool = option(False, "use no base at which the reference is in lower case")
     chromosome_aliases: Source | None = option(
         None,
         "a table with one chromosome's alternative names on each line, such as UCSC's chromAlias",
@@ -204,6 +210,7 @@ class Settings:
         "local", "test segments against the local neutral rate, or the model's rate", opens="segments"
     )
     no_segments: bool = option(False, "skip the search for segments")
+    no_clean: bool = option(False, "keep the stretches that look misaligned, which segments leave out")
     fdr: float = option(
         0.05,
         "the false discovery rate of segments, and of the cutoffs for sites, windows and features",

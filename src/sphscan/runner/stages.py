@@ -29,6 +29,10 @@ def _aliases_for_models(settings: Settings) -> tuple[str, ...]:
     return ("chromosome_aliases",) if settings.chromosome_models else ()
 
 
+def _settings_of_mask(settings: Settings) -> tuple[str, ...]:
+    return ("mask", "mask_lowercase", *(_READING if settings.mask else ()))
+
+
 def _has_simulated_null(settings: Settings) -> bool:
     return bool(METHODS[settings.method].null_designs)
 
@@ -116,7 +120,8 @@ def ingest(job: Job) -> None:
     from sphscan.pipeline.ingest.stage import ingest_part
 
     settings, part = job.settings, job.parts[job.number]
-    needs_places = bool(job.is_scan or settings.has_regions or settings.sites or settings.fourfold)
+    annotations = settings.sites, settings.fourfold, settings.mask
+    needs_places = job.is_scan or settings.has_regions or any(annotations)
     ingest_part(settings, job.layout, job.species, job.number, part, job.threads, job.progress, needs_places)
 
 
@@ -124,10 +129,10 @@ def ingest(job: Job) -> None:
     purpose="divide the genome into chunks",
     after=(ingest,),
     settings=("chunk_size",),
-    conditional_settings=_aliases_for_models,
+    conditional_settings=lambda settings: _aliases_for_models(settings) + _settings_of_mask(settings),
     derived_inputs=lambda settings, species, parts: list(settings.chromosome_models),
     is_checkpoint=True,
-    reads=("features", "sites", "fourfold", *_REGIONS, "chromosome_aliases"),
+    reads=("features", "sites", "fourfold", "mask", *_REGIONS, "chromosome_aliases"),
     outputs=lambda layout, settings, job: [layout.plan],
     owns=("work/plan",),
     runs_before_cleanup=True,
@@ -149,7 +154,9 @@ def plan(job: Job) -> Findings:
     is_needed=lambda config: bool(config.settings.tree),
     after=(ingest,),
     settings=(*FIT_KEYS, "seed"),
-    conditional_settings=lambda settings: _READING if settings.sites or settings.fourfold else (),
+    conditional_settings=lambda settings: (
+        _READING * bool(settings.sites or settings.fourfold) + _settings_of_mask(settings)
+    ),
     waits_for=lambda settings: (plan,),
     reads=("tree", "sites", "fourfold", "chromosome_aliases"),
     outputs=lambda layout, settings, job: [layout.fitted_model, layout.fit_record],
@@ -193,6 +200,7 @@ def model(job: Job) -> None:
     purpose="estimate the null distributions",
     after=(ingest, model),
     settings=(*_LINEAGES, "method", "seed", "null_file", "no_segments"),
+    conditional_settings=_settings_of_mask,
     waits_for=lambda settings: (plan,),
     is_checkpoint=True,
     reads=("null_file",),
