@@ -1,4 +1,4 @@
-"""Draws an alignment from a model, with gaps, drift and planted elements if you ask for them.
+"""Draws an alignment from a model, with gaps, drift, planted elements and artefacts if you ask for them.
 
 A SPEC is [label=]name,name,... A name is a tip, a labelled node, or tipA-tipB for a common ancestor;
 `sphscan tree MODEL` lists them.
@@ -10,6 +10,8 @@ examples:
       --plant 20:100:0.2 --plant 20:100:5:apes --truth planted.bed
   sphscan simulate neutral.mod --out power.maf --template mine.maf.gz --length 1000000 \\
       --drift 0.2 --plant 1000:10-200:0.1-0.5 --truth power.bed
+  sphscan simulate neutral.mod --out flawed.maf --gaps --subtree apes=human,gibbon \\
+      --misalign 50:30-300:0.7 --paralogues 10:500:0.2:apes --truth flawed.bed
 """
 
 import argparse
@@ -27,9 +29,9 @@ from sphscan.formats.trees.mod import read_model
 from sphscan.phylo.branches import BranchSet, branch_sets_to_test
 from sphscan.phylo.model import Model
 from sphscan.phylo.tree import Tree
+from sphscan.pipeline.simulation.artefacts import MISALIGNED, PARALOGUE, Artefact, Artefacts, parse_artefact
 from sphscan.pipeline.simulation.invented_gaps import invent_placements
 from sphscan.pipeline.simulation.letters import (
-    MAX_LENGTH,
     MAX_SCALE,
     Drift,
     Letters,
@@ -38,6 +40,7 @@ from sphscan.pipeline.simulation.letters import (
     parse_planting,
 )
 from sphscan.pipeline.simulation.output import STANDARD_OUTPUT, write_alignment
+from sphscan.pipeline.simulation.stretches import MAX_LENGTH
 from sphscan.pipeline.simulation.template import Placement, Template
 
 _DEFAULT_LENGTH = 100_000
@@ -87,7 +90,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add = parser.add_argument_group("lineages").add_argument
     for flag, branches in (
-        ("--subtree", "a set of branches for --lambda or --plant: a clade, with the branch above it"),
+        ("--subtree", "a set of branches for --lambda or a LABEL: a clade, with the branch above it"),
         ("--branches", "likewise, the branch above each name"),
         ("--clades", "likewise, each name's clade with the branch above it"),
     ):
@@ -109,7 +112,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "and the others REST times; "
         "LENGTH and SCALE may be ranges, as in 100:10-200:0.1-0.5 (repeatable)",
     )
-    add("--truth", type=Path, metavar="BED", help="write the planted elements here")
+    add("--truth", type=Path, metavar="BED", help="write the planted elements and artefacts here")
+    add = parser.add_argument_group("alignment artefacts").add_argument
+    add(
+        "--misalign",
+        action="append",
+        default=[],
+        metavar="COUNT:LENGTH:SHARE[:LABEL]",
+        help="plant stretches in which each letter of one species is replaced by a random base with "
+        "probability SHARE; the species is any but the reference, or one of the set LABEL; "
+        "LENGTH and SHARE may be ranges (repeatable)",
+    )
+    add(
+        "--paralogues",
+        action="append",
+        default=[],
+        metavar="COUNT:LENGTH:DISTANCE[:LABEL]",
+        help="plant stretches in which one species other than the reference, or all of the set LABEL, has "
+        "a copy with DISTANCE more neutral substitutions per site; "
+        "LENGTH and DISTANCE may be ranges (repeatable)",
+    )
     add_seed(parser)
 
 
@@ -119,10 +141,12 @@ def run(args: argparse.Namespace) -> None:
     tree = model.tree
     sets = branch_sets_to_test(tree, args.subtree, args.branches, args.clades)
     plantings = [parse_planting(text, tree, sets) for text in args.plant]
+    artefact_kinds = [parse_artefact(MISALIGNED, text, sets) for text in args.misalign]
+    artefact_kinds += [parse_artefact(PARALOGUE, text, sets) for text in args.paralogues]
     drift = None if args.drift is None else parse_drift(args.drift)
-    background = _background(model, sets, plantings, args)
+    background = _background(model, sets, [*plantings, *artefact_kinds], args)
     reference = None if args.reference is None else _find_tip(tree, args.reference)
-    gap_rng, letter_rng = np.random.default_rng(args.seed).spawn(2)
+    gap_rng, letter_rng, artefact_rng = np.random.default_rng(args.seed).spawn(3)
     placements: Iterable[Placement]
     if args.template:
         with unchanged(file_versions([args.template])):
@@ -136,15 +160,20 @@ def run(args: argparse.Namespace) -> None:
         placements = invent_placements(
             tree, reference, n_bases, args.chromosomes or 1, gap_rng if args.gaps else None
         )
-    letters = Letters(background, plantings, n_bases, letter_rng, drift)
+    artefacts = Artefacts(model, artefact_kinds, n_bases, reference, artefact_rng) if artefact_kinds else None
+    if artefacts:
+        placements = artefacts.survey(placements)
+    letters = Letters(background, plantings, n_bases, letter_rng, drift, artefacts)
     write_alignment(args.out, placements, letters, tree.tip_names, reference)
     if args.truth:
         write_text(args.truth, letters.truth())
-    n_planted = sum(kind.count for kind in plantings)
-    tell(
-        f"Wrote {n_bases:,} bases of {tree.tip_names[reference]}, with {n_planted:,} planted elements, "
-        f"to {args.out}."
-    )
+    planted = f"{sum(kind.sizes.count for kind in plantings):,} planted elements"
+    if artefacts:
+        n_misaligned, n_paralogues = artefacts.n_placed(MISALIGNED), artefacts.n_placed(PARALOGUE)
+        planted += f", {n_misaligned:,} misaligned stretches and {n_paralogues:,} paralogues"
+        if n_left_out := sum(kind.sizes.count for kind in artefact_kinds) - n_misaligned - n_paralogues:
+            tell(f"Left out {n_left_out:,} of the artefacts, where no eligible species has letters.")
+    tell(f"Wrote {n_bases:,} bases of {tree.tip_names[reference]}, with {planted}, to {args.out}.")
 
 
 def _check(args: argparse.Namespace) -> None:
@@ -157,14 +186,14 @@ def _check(args: argparse.Namespace) -> None:
 
 
 def _background(
-    model: Model, sets: list[BranchSet], plantings: list[Planting], args: argparse.Namespace
+    model: Model, sets: list[BranchSet], kinds: list[Planting | Artefact], args: argparse.Namespace
 ) -> Model:
     if args.factor is None:
-        planted = {kind.branches.label for kind in plantings}
+        planted = {kind.branches.label for kind in kinds if kind.branches}
         if unused := [branches.label for branches in sets if branches.label not in planted]:
             raise UsageError(
-                f"the branches {unused[0]!r} do nothing without --lambda, or a --plant that ends in "
-                f"':{unused[0]}'."
+                f"the branches {unused[0]!r} do nothing without --lambda, or a --plant, --misalign or "
+                f"--paralogues that ends in ':{unused[0]}'."
             )
         return model.scaled(args.rho)
     if not sets:

@@ -1,1 +1,1 @@
-"""Simulated alignments: blocks and gaps first, then letters and planted elements, then the file."""
+"""Simulated alignments: blocks and gaps first, then letters, elements and artefacts, then the file."""
