@@ -39,7 +39,7 @@ def test_a_damaged_tile_is_refused_before_a_kernel_sees_it(tmp_path):
     for damaged in [*flipped, whole[:-1], whole[:10]]:
         tiles[0].file.write_bytes(damaged)
         with pytest.raises(InputError, match="makes it again"):
-            TileReader(5).read(tiles)
+            TileReader(5).read_marked(tiles)
 
 
 def test_bits_move_alike_with_the_processors_instructions_and_without():

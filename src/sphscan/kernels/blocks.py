@@ -38,9 +38,12 @@ WRONG_SIZE, _BEYOND_END, _ON_MINUS = range(len(ODDITIES))
 
 # No row holds a line feed, so that byte can mark where duplicate rows disagree.
 GAP, DISPUTED = b"-\n"
-_COMPLEMENT = np.frombuffer(bytes.maketrans(b"ACGTUacgtu", b"TGCAATGCAA"), dtype=np.uint8)
+_COMPLEMENT = np.frombuffer(bytes.maketrans(b"ACGTUacgtu", b"TGCAAtgcaa"), dtype=np.uint8)
 _BASE = np.frombuffer(bytes(b"ACGTT\0"[b"ACGTU".find(byte & 0xDF)] for byte in range(256)), dtype=np.uint8)
 _VOTED = tuple(b"ACGT")
+UNKNOWN = ord("N")
+# Whether a byte stands for a base, known or not. Editors and aligners write these signs for a gap or no row.
+IS_LETTER = np.array([byte not in b"-.*~_=^" for byte in range(256)], dtype=np.uint8)
 
 
 @kernel
@@ -131,7 +134,7 @@ def place_block(
 
 @kernel
 def vote_among_copies(text: Text, rows: Table, blocks: Table, heads: Table, following: Table) -> None:
-    """Sets the duplicate rows that are to be merged to their majority base, or to a gap in a tie.
+    """Sets the duplicate rows that are to be merged to their majority base, or to N in a tie.
 
     `heads` has a place for each species, and comes filled with -1; `following` has one for each row.
     """
@@ -150,14 +153,16 @@ def vote_among_copies(text: Text, rows: Table, blocks: Table, heads: Table, foll
 def _vote(text: Text, rows: Table, following: Table, first: int, column: int) -> None:
     winner, max_votes = GAP, 0
     for base in _VOTED:
-        count, row = 0, first
+        count, row, as_written = 0, first, base
         while row >= 0:
-            count += _BASE[text[rows[row, LETTERS_AT] + column]] == base
+            letter = text[rows[row, LETTERS_AT] + column]
+            if _BASE[letter] == base:
+                count, as_written = count + 1, as_written if count else letter
             row = following[row]
         if count >= max_votes:
-            winner, max_votes = base if count > max_votes else GAP, count
+            winner, max_votes = as_written if count > max_votes else UNKNOWN, count
     row = first
-    while row >= 0:
+    while max_votes and row >= 0:
         text[rows[row, LETTERS_AT] + column] = winner
         row = following[row]
 
@@ -165,9 +170,11 @@ def _vote(text: Text, rows: Table, following: Table, first: int, column: int) ->
 @helper
 def _merge_copy(letters: Text, first: int, copy: int, count: int) -> None:
     for offset in range(count):
-        held, base = letters[first + offset], _BASE[letters[copy + offset]]
-        if base and held != DISPUTED and _BASE[held] != base:
-            letters[first + offset] = DISPUTED if _BASE[held] else base
+        held, letter = letters[first + offset], letters[copy + offset]
+        if _BASE[letter] and held != DISPUTED and _BASE[held] != _BASE[letter]:
+            letters[first + offset] = DISPUTED if _BASE[held] else letter
+        elif not IS_LETTER[held]:
+            letters[first + offset] = letter
 
 
 @kernel

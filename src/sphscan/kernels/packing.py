@@ -3,13 +3,16 @@
 `observed[species, word]` marks the bases. Species come in the tree's order, so most bases equal the last
 base above them. For each observed word that is not empty, `differing` has a word that marks the others.
 `changes` is a stream of bits: word by word, which differing bases flip the low bit, then which the high.
+
+Lower case and unknown letters come in long runs, so only the cells where they start or stop are stored.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sphscan.kernels.blocks import DISPUTED, GAP
+from sphscan.kernels.blocks import DISPUTED, GAP, IS_LETTER, UNKNOWN
 from sphscan.kernels.byte_vectors import (
     COPY_WIDTH,
     MASK_WIDTH,
@@ -25,15 +28,22 @@ from sphscan.kernels.byte_vectors import (
     matching,
     store_bits,
 )
-from sphscan.kernels.jit import kernel
+from sphscan.kernels.jit import helper, kernel
 from sphscan.kernels.names import Text
 from sphscan.kernels.simd import address
 from sphscan.phylo.alphabet import MISSING
 
-# How bytes stand for bases: the bits that count, then A, C, G and T, the bits that count for T, and two kinds
-# of missing data. Letters may have either case, and U is T.
-LETTERS = np.array([0xDF, *b"ACGT", 0xDE, GAP, ord("N")])
-CODES = np.array([0xFF, 0, 1, 2, 3, 0xFF, MISSING, MISSING])
+# A code may be marked by more bits: those of a letter in lower case, or on MISSING that of an unknown letter.
+LOWER_CASE, UNKNOWN_BIT = 0x60, 1
+# How bytes stand for bases: the bits that count, then A, C, G and T, the bits that count for T, a gap, and
+# an unknown base. Letters may have either case, and U is T.
+LETTERS = np.array([0xDF, *b"ACGT", 0xDE, GAP, UNKNOWN])
+CODES = np.array([0xFF ^ LOWER_CASE, 0, 1, 2, 3, 0xFF ^ LOWER_CASE, MISSING, MISSING | UNKNOWN_BIT])
+
+# The rows of `Flips`: lower case in the reference, lower case in the species' bases, and unknown letters.
+REFERENCE_CASE, CASE, UNKNOWNS, N_MARKS = range(4)
+# A step of this length only moves on.
+LONG_STEP = 0xFFFF
 
 _IS_FOREIGN = np.array([byte not in b"RYSWKMBDHVXryswkmbdhvx.*?~_=^" for byte in range(256)], dtype=np.uint8)
 _IS_FOREIGN[DISPUTED] = 0
@@ -45,11 +55,34 @@ class Packed(NamedTuple):
     changes: Words  # With two spare words.
 
 
+class Flips(NamedTuple):
+    """The cells at which each kind of mark goes on or off, counted through the rows one after another."""
+
+    steps: NDArray[np.uint16]  # `[kind, flip]`: the distance from the last flip.
+    counts: Words  # Of each kind's steps. It comes zeroed, as does `places`.
+    places: Words  # The cell that each kind's steps have reached.
+
+
+@helper
+def _add_flips(flips: Flips, kind: int, first: int, marked: int, among: int, state: int) -> int:
+    """Follows a mark through the cells `among` a word's. `state`, 0 or -1, is the mark; returns the next."""
+    wrong = (marked ^ state) & among
+    while wrong:
+        step = LONG_STEP
+        while step == LONG_STEP:
+            step = min(first + lowest_bit(wrong) - flips.places[kind], LONG_STEP)
+            flips.steps[kind, flips.counts[kind]] = step
+            flips.counts[kind] += 1
+            flips.places[kind] += step
+        state, wrong = ~state, ~wrong & among & -wrong
+    return state
+
+
 @kernel
 def pack(
-    cells: Text, n_columns: int, symbols: Words, packed: Packed, above: Words
+    cells: Text, n_columns: int, symbols: Words, packed: Packed, flips: Flips, above: Words
 ) -> tuple[int, int, int, int]:
-    """Packs LETTERS or CODES from `cells`, which has a spare row, and leaves gaps in their place.
+    """Packs LETTERS or CODES from `cells`, and leaves gaps in their place. Its last row gives only a case.
 
     `above[word, 2]` comes zeroed. Returns the numbers of words filled in `differing` and in `changes`,
     the number of bases, and the number of letters that are no DNA code.
@@ -59,11 +92,19 @@ def pack(
     bits, a, c, g, t = symbols[0], symbols[1], symbols[2], symbols[3], symbols[4]
     t_bits, gap, unknown = symbols[5], symbols[6], symbols[7]
     n_words = n_changes = n_bases = n_foreign = changes[0] = 0
+    reference_case = case = unknowns = 0
+    for word in range(observed.shape[1]):
+        column = word * MASK_WIDTH
+        lower = matching(cells, len(observed) * stride + column, LOWER_CASE, LOWER_CASE)
+        inside = first_bits(n_columns - column)
+        reference_case = _add_flips(flips, REFERENCE_CASE, column, lower, inside, reference_case)
     for species in range(len(observed)):
         for word in range(observed.shape[1]):
-            at = species * stride + word * MASK_WIDTH
-            filled = ~matching(cells, at, 0xFF, gap) & first_bits(n_columns - word * MASK_WIDTH)
-            seen = 0
+            column = word * MASK_WIDTH
+            at, place = species * stride + column, species * n_columns + column
+            inside = first_bits(n_columns - column)
+            filled = ~matching(cells, at, 0xFF, gap) & inside
+            seen = unread = 0
             if filled:
                 is_t = matching(cells, at, t_bits, t)
                 ones, twos = matching(cells, at, bits, c) | is_t, matching(cells, at, bits, g) | is_t
@@ -77,12 +118,17 @@ def pack(
                     append_bits(changes, n_changes, extract(flipped, left))
                     n_changes += count_bits(left)
                 n_bases += count_bits(seen)
-                unusual = filled & ~seen & ~matching(cells, at, bits, unknown)
+                case = _add_flips(flips, CASE, place, matching(cells, at, LOWER_CASE, LOWER_CASE), seen, case)
+                unread = filled & ~seen
+                unusual = unread & ~matching(cells, at, bits, unknown) if unread else 0
                 while unusual:
-                    n_foreign += _IS_FOREIGN[cells[at + lowest_bit(unusual)]]
+                    letter = cells[at + lowest_bit(unusual)]
+                    n_foreign += _IS_FOREIGN[letter]
+                    unread ^= 0 if IS_LETTER[letter] else unusual & -unusual
                     unusual &= unusual - 1
                 fill_bytes(cells, at, gap)
                 fill_bytes(cells, at + COPY_WIDTH, gap)
+            unknowns = _add_flips(flips, UNKNOWNS, place, unread, inside, unknowns)
             observed[species, word] = seen
     changes[(n_changes >> 6) + 1] = 0
     return n_words, (n_changes >> 6) + 2, n_bases, n_foreign

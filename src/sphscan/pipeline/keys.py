@@ -31,6 +31,13 @@ def is_within(spans: Integers, keys: Keys) -> NDArray[np.bool_]:
     return spans.ravel().searchsorted(keys, "right") % 2 == 1
 
 
+def spans_between(spans: Integers, low: int, high: int) -> Integers:
+    """The rows of such `spans` that overlap the keys from `low` up to `high`."""
+    edges = spans.ravel()
+    first, end = edges.searchsorted(low, "right") // 2, (edges.searchsorted(high) + 1) // 2
+    return spans[first : end if low < high else first]
+
+
 def merged_spans(spans: ArrayLike) -> Integers:
     """The union of rows (start, end), as ascending rows that do not touch."""
     starts, ends = np.sort(np.asarray(spans, np.int64), axis=0).T

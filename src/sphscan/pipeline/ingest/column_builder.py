@@ -31,6 +31,7 @@ from sphscan.threads import stop_if_cancelled
 _MAX_FOREIGN_FRACTION, _FOREIGN_ALLOWANCE = 0.2, 20
 # A tile of more chromosomes than this is not split: rewriting it in the plan costs less than tiny tiles do.
 MAX_SPLIT_CHROMOSOMES = 32
+_WITHOUT_BASES = np.where(kernel.IS_LETTER > IS_BASE, kernel.UNKNOWN, kernel.GAP).astype(np.uint8)
 # Takes each batch of located blocks and the names of its chromosomes, and may raise.
 PlaceCheck = Callable[[Batch, list[str]], None]
 
@@ -182,7 +183,8 @@ class ColumnBuilder:
             self._letters_lost += letters_lost(keys, kept, writer.cells[:-1], IS_BASE)
             keys = self._select(keys, kept)
         if len(keys):
-            writer.cells[self._excluded_rows] = kernel.GAP
+            writer.cells[-1, : len(keys)] = writer.cells[self._reference, : len(keys)]
+            self._hide_excluded(len(keys))
             writer.write_split(len(keys), self._split_points(keys) if is_split else [])
         if writer.n_foreign_letters > _MAX_FOREIGN_FRACTION * writer.n_letters + _FOREIGN_ALLOWANCE:
             raise InputError(
@@ -190,6 +192,13 @@ class ColumnBuilder:
                 "IUPAC codes. Is this a protein alignment? A scan needs DNA.",
                 self._path,
             )
+
+    def _hide_excluded(self, n_columns: int) -> None:
+        """Leaves nothing of the excluded species but the reference's unknown letters."""
+        cells = self._writer.cells
+        cells[self._excluded_rows] = kernel.GAP
+        if self._reference in self._excluded_rows:
+            cells[self._reference, :n_columns] = _WITHOUT_BASES[cells[-1, :n_columns]]
 
     def _split_points(self, keys: Keys) -> list[int]:
         """The columns at which a chromosome starts that may not follow the previous one in the plan's order.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sphscan.arrays import Codes, Integers
-from sphscan.kernels.packing import CODES
+from sphscan.kernels.packing import CODES, LOWER_CASE
 from sphscan.phylo.alphabet import MISSING
 from sphscan.pipeline.keys import Keys, chrom_of, make_key, position_of
 from sphscan.pipeline.store.tiles import (
@@ -26,7 +26,7 @@ from sphscan.threads import map_in_threads
 FAN_IN = 32
 # Up to FAN_IN tiles straddle the end of a task and are read twice, so a task takes several times as many.
 TILES_PER_TASK = 128
-_IS_BASE = np.arange(256) < MISSING
+_IS_BASE = np.arange(256) & ~LOWER_CASE < MISSING
 
 
 class InputTile(NamedTuple):
@@ -135,8 +135,8 @@ class _Sweep:
 
     def _load(self, tile: Tile, chrom_numbers: Integers | None, task: _Task) -> tuple[Keys, Codes]:
         if chrom_numbers is None:
-            return self._reader.read([tile], task.low, task.high)
-        keys, codes = self._reader.read([tile])
+            return self._reader.read_marked([tile], task.low, task.high)
+        keys, codes = self._reader.read_marked([tile])
         keys = make_key(chrom_numbers[chrom_of(keys)], position_of(keys))
         order = np.argsort(keys, kind="stable")
         order = order[slice(*keys.searchsorted([task.low, task.high], sorter=order))]
@@ -158,7 +158,7 @@ class _Sweep:
                     self._open[rank] = keys[cut:], codes[:, cut:]
             keys = np.concatenate([keys for keys, _ in taken])
             order, codes = first_of_each_key(keys), np.hstack([codes for _, codes in taken])
-            self._lost += letters_lost(keys, order, codes, _IS_BASE)
+            self._lost += letters_lost(keys, order, codes[:-1], _IS_BASE)
             self._append(keys[order], codes.take(order, axis=1))
 
     def _append(self, keys: Keys, codes: Codes) -> None:
@@ -166,7 +166,7 @@ class _Sweep:
         while len(keys):
             count = min(len(keys), len(writer.keys) - self._n_columns)
             place = slice(self._n_columns, self._n_columns + count)
-            writer.keys[place], writer.cells[:-1, place] = keys[:count], codes[:, :count]
+            writer.keys[place], writer.cells[:, place] = keys[:count], codes[:, :count]
             keys, codes, self._n_columns = keys[count:], codes[:, count:], place.stop
             if self._n_columns == len(writer.keys):
                 self._write_tile()

@@ -49,7 +49,7 @@ class PlannedRegions:
         exact = RegionFilter(self.spans_of, lambda chrom: [chrom])
         with TileWriter(stem, reader.n_species, CODES) as writer:
             for tile in subshard.tiles:
-                keys, codes = reader.read([tile])
+                keys, codes = reader.read_marked([tile])
                 inside = np.flatnonzero(exact.contains(keys, subshard.statistics.chrom_names))
                 subshard.statistics.counts["bases.outside_regions"] += len(keys) - len(inside)
                 if len(inside):

@@ -62,6 +62,7 @@ def plan_chunks(
         statistics.record_merge(sum(tile.n_bases for tile in tiles), n_only_in_duplicates, letters_lost)
         group_edges = (group_starts << POSITION_BITS).tolist()
         surveys = [Survey(tiles, reader, low, high) for low, high in pairwise(group_edges)]
+        samples = [each.pattern_sample(threads) for each in surveys]
         files = write_index(folder / INDEX_FILE, tiles)
         record = {
             "species": species.names,
@@ -76,9 +77,9 @@ def plan_chunks(
                 for file in files
             ],
             "chunks": _chunks(surveys, group_edges, settings.chunk_size),
-            "pattern_samples": [
-                b64encode(each.pattern_sample(threads).tobytes()).decode() for each in surveys
-            ],
+            "has_marks": True,
+            "pattern_samples": [b64encode(patterns.tobytes()).decode() for _, patterns in samples],
+            "pattern_sample_keys": [b64encode(keys.astype("<i8").tobytes()).decode() for keys, _ in samples],
             "stretch_samples": [each.interval_sample() for each in surveys],
             "account": statistics.record(),
             "notes": [*statistics.notes(), *regions.notes, *group_notes],

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import Integers
+from sphscan.pipeline.keys import Keys
 from sphscan.pipeline.settings import MAX_PIECE_BASES
 from sphscan.pipeline.store.ranks import TILES_PER_TASK, Ranks
 from sphscan.pipeline.store.tiles import Tile, TileReader, scorable_columns
@@ -52,23 +53,26 @@ class Survey:
             (low, last + 1) for low, last in zip(self._bases.keys_at(firsts), last_keys, strict=True)
         ]
 
-    def pattern_sample(self, threads: int) -> NDArray[np.uint8]:
-        """A row of packed bits for each sampled site, in random order, that tells which species it has."""
+    def pattern_sample(self, threads: int) -> tuple[Keys, NDArray[np.uint8]]:
+        """The sampled sites in random order: each one's key, and a row of packed bits for its species."""
         n_sites = self._sites.total
         ranks = np.random.default_rng(0).choice(n_sites, min(n_sites, SAMPLE_SIZE), replace=False)
         order = ranks.argsort()
         found = self._sites.locate(ranks[order])
         tasks = [found[at : at + TILES_PER_TASK] for at in range(0, len(found), TILES_PER_TASK)]
+        keys = np.empty(len(ranks), np.int64)
         sample = np.empty((len(ranks), -(-self._reader.n_species // 8)), np.uint8)
         if tasks:
-            sample[order] = np.vstack(list(map_in_threads(self._patterns, tasks, threads)))
-        return sample
+            keys_of_tasks, patterns = zip(*map_in_threads(self._patterns, tasks, threads), strict=True)
+            keys[order], sample[order] = np.concatenate(keys_of_tasks), np.vstack(patterns)
+        return keys, sample
 
-    def _patterns(self, found: Sequence[tuple[Tile, Integers]]) -> NDArray[np.uint8]:
-        bits = []
-        for (_, places), observed in zip(
+    def _patterns(self, found: Sequence[tuple[Tile, Integers]]) -> tuple[Keys, NDArray[np.uint8]]:
+        keys, bits = [], []
+        for (tile, places), observed in zip(
             found, self._reader.observed([tile for tile, _ in found]), strict=True
         ):
             columns = np.flatnonzero(scorable_columns(observed))[places]
+            keys.append(self._reader.keys(tile)[columns])
             bits.append(observed[:, columns // 64] >> columns % 64 & 1)
-        return np.packbits(np.hstack(bits).T, axis=1)
+        return np.concatenate(keys), np.packbits(np.hstack(bits).T, axis=1)

@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 
 from sphscan.arrays import Codes, Integers, expand_ranges
 from sphscan.formats.io.parquet import read_columns
+from sphscan.kernels.packing import LOWER_CASE, UNKNOWN_BIT
+from sphscan.phylo.alphabet import MISSING
 from sphscan.pipeline.annotations import Chromosomes
-from sphscan.pipeline.keys import Keys, make_key, merged_spans
+from sphscan.pipeline.keys import Keys, make_key, merged_spans, spans_between
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.store.tiles import Tile, TileReader
 from sphscan.pipeline.versioned import read_versioned_json, write_columns
@@ -52,10 +54,11 @@ class ChunkStore:
         self.notes: list[str] = record["notes"]
         self.warnings: list[str] = record["warnings"]
         self._samples = record["pattern_samples"]
+        self._sample_keys = record.get("pattern_sample_keys", [])
         self._intervals = record["stretch_samples"]
         self._files = [layout.work / name for name in record["files"]]
         self._index_file = layout.plan / INDEX_FILE
-        self.reader = TileReader(len(self.species))
+        self.reader = TileReader(len(self.species), record.get("has_marks", False))
 
     @cached_property
     def chrom_end_keys(self) -> Keys:
@@ -64,6 +67,22 @@ class ChunkStore:
     def read(self, low_key: int, high_key: int) -> tuple[Keys, Codes]:
         """The keys and columns from `low_key` up to `high_key`, in order. Threads may call this."""
         return self.reader.read(self.tiles_between(low_key, high_key), low_key, max(low_key, high_key))
+
+    def read_as_given(self, low_key: int, high_key: int) -> tuple[Keys, Codes, NDArray[np.bool_]]:
+        """Like `read`, with marks `[species, base]`: on a base for lower case, on MISSING for an N or such.
+
+        The bases of an excluded reference are MISSING, so only `lowercase_spans` has their case.
+        """
+        tiles = self.tiles_between(low_key, high_key)
+        keys, cells = self.reader.read_marked(tiles, low_key, max(low_key, high_key))
+        marked = cells[:-1]
+        codes = np.minimum(marked & ~np.uint8(LOWER_CASE), MISSING)
+        return keys, codes, marked >= MISSING | UNKNOWN_BIT
+
+    def lowercase_spans(self, low_key: int, high_key: int) -> Integers:
+        """The ascending, merged spans of keys, cut to the range, where the reference is in lower case."""
+        spans = self.reader.lowercase_spans(self.tiles_between(low_key, high_key))
+        return spans_between(spans, low_key, high_key).clip(low_key, high_key)
 
     def tiles_between(self, low_key: int, high_key: int) -> list[Tile]:
         """The tiles that overlap a range of keys, in order."""
@@ -93,6 +112,10 @@ class ChunkStore:
             -1, -(-len(self.species) // 8)
         )
         return np.unpackbits(packed, axis=1, count=len(self.species)).T.astype(bool, order="C")
+
+    def pattern_sample_keys(self, group: int) -> Keys:
+        """The key of each column of `pattern_sample`."""
+        return np.frombuffer(b64decode(self._sample_keys[group]), "<i8").astype(np.int64)
 
     def interval_sample(self, group: int) -> tuple[int, list[tuple[int, int]]]:
         """The group's number of scorable bases, and the start and end keys of evenly spread samples of it."""

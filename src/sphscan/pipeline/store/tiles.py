@@ -1,9 +1,9 @@
 """Tiles: a megabyte or two of coded columns, sorted by key, and packed one after another into a file."""
 
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from io import BufferedReader
+from io import SEEK_CUR, BufferedReader
 from itertools import groupby, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -13,20 +13,22 @@ import pyarrow as pa
 from isal.isal_zlib import crc32
 from numpy.typing import NDArray
 
-from sphscan.arrays import Codes, Integers, expand_ranges
+from sphscan.arrays import Codes, Integers, alternating, expand_ranges
 from sphscan.errors import InputError
 from sphscan.kernels import packing
 from sphscan.kernels.blocks import GAP
 from sphscan.kernels.byte_vectors import MASK_WIDTH, PADDING
-from sphscan.pipeline.keys import Keys
+from sphscan.phylo.alphabet import MISSING
+from sphscan.pipeline.keys import Keys, merged_spans
 
 NO_KEY = np.iinfo(np.int64).max
 TILE_CELLS = 1 << 21
 _TILE_WIDTHS = (1 << 8, 1 << 16)
-# A tile starts with the size and the checksum of each of its fields. The first has the first key and the
-# length of each run of consecutive keys; the others are those of `packing.Packed`.
-_HEADER = struct.Struct("<8I")
-_RUNS, _OBSERVED, _DIFFERING, _CHANGES = range(4)
+# A tile is two records, each of which starts with the size and the checksum of each of its fields. The first
+# field has the first key and the length of each run of consecutive keys; the others are those of
+# `packing.Packed`. The second record, which most readers skip, has the steps of `packing.Flips`.
+_RUNS, _OBSERVED, _DIFFERING, _CHANGES, _N_FIELDS = range(5)
+_HEADER, _MARKS_HEADER = (struct.Struct(f"<{2 * count}I") for count in (_N_FIELDS, packing.N_MARKS))
 # Only `observed` gains enough from compression.
 _CODEC = "lz4_raw"
 
@@ -73,9 +75,10 @@ def letters_lost(keys: Keys, kept: NDArray[np.intp], cells: Codes, is_base: NDAr
 
 
 class TileWriter:
-    """Writes tiles to `stem`.tiles. Callers fill `keys` and `cells`, which has a spare row, then `write`.
+    """Writes tiles to `stem`.tiles. Callers fill `keys` and `cells`, then `write`.
 
-    `symbols` is `packing.LETTERS` or `packing.CODES`.
+    `symbols` is `packing.LETTERS` or `packing.CODES`. After the species' rows, `cells` has one for the case
+    of the reference, which counts even if its bases do not.
     """
 
     def __init__(self, stem: Path, n_species: int, symbols: NDArray[np.int64]) -> None:
@@ -88,6 +91,7 @@ class TileWriter:
         self._observed = np.empty(n_species * width // MASK_WIDTH, dtype=np.int64)
         self._differing = np.empty_like(self._observed)
         self._changes = np.empty(2 * len(self._observed) + 2, np.int64)
+        self._steps = np.empty((packing.N_MARKS, self.cells.size), np.uint16)
         self._open_file = ExitStack()
 
     def __enter__(self) -> Self:
@@ -100,8 +104,9 @@ class TileWriter:
         """Stores the first `n_bases` columns, whose keys must ascend, and leaves gaps in their place."""
         observed = self._observed[: self._n_species * -(-n_bases // MASK_WIDTH)].reshape(self._n_species, -1)
         packed = packing.Packed(observed, self._differing, self._changes)
+        flips = packing.Flips(self._steps, *np.zeros((2, packing.N_MARKS), np.int64))
         n_words, n_changes, n_dna, n_foreign = packing.pack(
-            self.cells.ravel(), n_bases, self._symbols, packed, _zeroed_scratch(observed)
+            self.cells.ravel(), n_bases, self._symbols, packed, flips, _zeroed_scratch(observed)
         )
         self.n_letters += n_dna + n_foreign
         self.n_foreign_letters += n_foreign
@@ -119,13 +124,13 @@ class TileWriter:
         self.tiles.append(
             Tile(int(keys[0]), int(keys[-1]), n_bases, n_scorable, self._path, self._file.tell())
         )
-        header = _HEADER.pack(*(memoryview(each).nbytes for each in fields), *map(crc32, fields))
-        self._file.writelines([header, *fields])
+        marks = [steps[:count] for steps, count in zip(self._steps, flips.counts.tolist(), strict=True)]
+        self._file.writelines([*_record(_HEADER, fields), *_record(_MARKS_HEADER, marks)])
         return self.tiles[-1]
 
     def write_columns(self, keys: Keys, cells: Codes) -> None:
         """Stores a tile of columns that were made elsewhere."""
-        self.keys[: len(keys)], self.cells[:-1, : len(keys)] = keys, cells
+        self.keys[: len(keys)], self.cells[:, : len(keys)] = keys, cells
         self.write(len(keys))
 
     def write_split(self, n_bases: int, split_points: Sequence[int]) -> None:
@@ -133,17 +138,17 @@ class TileWriter:
         if not split_points:
             self.write(n_bases)
             return
-        keys, cells = self.keys[:n_bases].copy(), self.cells[:-1, :n_bases].copy()
+        keys, cells = self.keys[:n_bases].copy(), self.cells[:, :n_bases].copy()
         self.cells[:, :n_bases] = GAP
         for start, end in pairwise([0, *split_points, n_bases]):
             self.write_columns(keys[start:end], cells[:, start:end])
 
 
 class TileReader:
-    """Reads tiles from their files. Threads may share a reader."""
+    """Reads tiles from their files. Threads may share a reader. The tiles of 0.2.0 have no marks."""
 
-    def __init__(self, n_species: int) -> None:
-        self.n_species = n_species
+    def __init__(self, n_species: int, has_marks: bool = True) -> None:
+        self.n_species, self._has_marks = n_species, has_marks
 
     def keys(self, tile: Tile) -> Keys:
         if tile.last - tile.first == tile.n_bases - 1:
@@ -179,29 +184,90 @@ class TileReader:
             to += len(keys)
         return all_keys, codes
 
+    def read_marked(self, tiles: Sequence[Tile], low: int = 0, high: int = NO_KEY) -> tuple[Keys, Codes]:
+        """Like `read`, but gives all that a `TileWriter` of `packing.CODES` needs to write them again."""
+        keys, codes = self.read(tiles, low, high)
+        cells, to = np.vstack([codes, np.zeros(len(keys), np.uint8)]), 0
+        for tile, (runs, *flips) in zip(tiles, self._marks(tiles, packing.UNKNOWNS), strict=True):
+            start, end = _keys_of(runs, tile).searchsorted([low, high]).tolist()
+            own, to = cells[:, to : to + end - start], to + end - start
+            for kind in (kind for kind in range(packing.N_MARKS) if len(flips[kind])):
+                rows = own[-1:] if kind == packing.REFERENCE_CASE else own[:-1]
+                is_on = alternating(_places(flips[kind]), len(rows) * tile.n_bases)
+                is_on = is_on.reshape(len(rows), -1)[:, start:end]
+                if kind == packing.CASE:
+                    is_on &= rows < MISSING
+                bits = packing.UNKNOWN_BIT if kind == packing.UNKNOWNS else packing.LOWER_CASE
+                rows |= is_on.view(np.uint8) * np.uint8(bits)
+        return keys, cells
+
+    def lowercase_spans(self, tiles: Sequence[Tile]) -> Integers:
+        """The merged spans of the tiles' keys at which the reference is in lower case."""
+        spans = [np.zeros((0, 2), np.int64)]
+        for tile, (runs, steps) in zip(tiles, self._marks(tiles, packing.REFERENCE_CASE), strict=True):
+            if len(flips := _places(steps)):
+                starts, lengths = runs.view(np.int64).reshape(2, -1)
+                firsts = lengths.cumsum() - lengths
+                # Between two of these columns, neither does the case change nor are keys skipped.
+                cuts = np.sort(np.concatenate([firsts, flips, [tile.n_bases]]))
+                pieces = np.column_stack([cuts[:-1], cuts[1:]])
+                pieces = pieces[(flips.searchsorted(cuts[:-1], "right") % 2 == 1) & (cuts[:-1] < cuts[1:])]
+                run = firsts.searchsorted(pieces[:, :1], "right") - 1
+                spans.append(pieces + (starts - firsts + tile.shift)[run])
+        return merged_spans(np.vstack(spans))
+
+    def _marks(self, tiles: Sequence[Tile], last: int) -> Iterator[list[NDArray[np.uint8]]]:
+        """Each tile's runs of keys, and its steps for each kind of mark up to `last`."""
+
+        def read(file: BufferedReader) -> list[NDArray[np.uint8]]:
+            runs = _read_fields(file, _HEADER, _RUNS, skips_rest=True)
+            none = [np.empty(0, np.uint8)] * (last + 1)
+            return runs + (_read_fields(file, _MARKS_HEADER, last) if self._has_marks else none)
+
+        return _read_each(tiles, read)
+
     def _decompressed(self, observed: NDArray[np.uint8], tile: Tile) -> NDArray[np.int64]:
         n_bytes = 8 * self.n_species * -(-tile.n_bases // MASK_WIDTH)
         return np.frombuffer(pa.decompress(observed, n_bytes, _CODEC), np.int64).reshape(self.n_species, -1)
 
     def _fields(self, tiles: Sequence[Tile], last: int) -> Iterator[list[NDArray[np.uint8]]]:
-        for path, in_file in groupby(tiles, lambda tile: tile.file):
-            try:
-                with path.open("rb") as file:
-                    for tile in in_file:
-                        yield _read_fields(file, tile.offset, last)
-            except (OSError, struct.error) as error:
-                advice = "The same command makes it again."
-                raise InputError(f"this intermediate file cannot be read ({error}). {advice}", path) from None
+        return _read_each(tiles, lambda file: _read_fields(file, _HEADER, last))
 
 
-def _read_fields(file: BufferedReader, offset: int, last: int) -> list[NDArray[np.uint8]]:
-    file.seek(offset)
-    header = _HEADER.unpack(file.read(_HEADER.size))
+def _record(layout: struct.Struct, fields: Sequence[Any]) -> list[Any]:
+    return [layout.pack(*(memoryview(each).nbytes for each in fields), *map(crc32, fields)), *fields]
+
+
+def _read_each(
+    tiles: Sequence[Tile], read: Callable[[BufferedReader], list[NDArray[np.uint8]]]
+) -> Iterator[list[NDArray[np.uint8]]]:
+    for path, in_file in groupby(tiles, lambda tile: tile.file):
+        try:
+            with path.open("rb") as file:
+                for tile in in_file:
+                    file.seek(tile.offset)
+                    yield read(file)
+        except (OSError, struct.error) as error:
+            advice = "The same command makes it again."
+            raise InputError(f"this intermediate file cannot be read ({error}). {advice}", path) from None
+
+
+def _read_fields(
+    file: BufferedReader, layout: struct.Struct, last: int, skips_rest: bool = False
+) -> list[NDArray[np.uint8]]:
+    header = layout.unpack(file.read(layout.size))
     fields = [np.empty(size, np.uint8) for size in header[: last + 1]]
     for field, checksum in zip(fields, header[len(header) // 2 :], strict=False):
         if file.readinto(field.data) < len(field) or crc32(field.data) != checksum:
             raise OSError("it is damaged")
+    if skips_rest:
+        file.seek(sum(header[last + 1 : len(header) // 2]), SEEK_CUR)
     return fields
+
+
+def _places(field: NDArray[np.uint8]) -> Integers:
+    steps = field.view(np.uint16)
+    return steps.cumsum(dtype=np.int64)[steps != packing.LONG_STEP]
 
 
 def _zeroed_scratch(observed: NDArray[np.int64]) -> NDArray[np.int64]:
