@@ -28,7 +28,7 @@ from sphscan.kernels.byte_vectors import (
     matching,
     store_bits,
 )
-from sphscan.kernels.jit import helper, kernel
+from sphscan.kernels.jit import kernel
 from sphscan.kernels.names import Text
 from sphscan.kernels.simd import address
 from sphscan.phylo.alphabet import MISSING
@@ -40,10 +40,12 @@ LOWER_CASE, UNKNOWN_BIT = 0x60, 1
 LETTERS = np.array([0xDF, *b"ACGT", 0xDE, GAP, UNKNOWN])
 CODES = np.array([0xFF ^ LOWER_CASE, 0, 1, 2, 3, 0xFF ^ LOWER_CASE, MISSING, MISSING | UNKNOWN_BIT])
 
-# The rows of `Flips`: lower case in the reference, lower case in the species' bases, and unknown letters.
+# The kinds of mark: lower case in the reference, lower case in the species' bases, and unknown letters.
 REFERENCE_CASE, CASE, UNKNOWNS, N_MARKS = range(4)
 # A step of this length only moves on.
 LONG_STEP = 0xFFFF
+# Runs of keys are mostly long, so this many are checked at once.
+_LEAP = 16
 
 _IS_FOREIGN = np.array([byte not in b"RYSWKMBDHVXryswkmbdhvx.*?~_=^" for byte in range(256)], dtype=np.uint8)
 _IS_FOREIGN[DISPUTED] = 0
@@ -55,35 +57,13 @@ class Packed(NamedTuple):
     changes: Words  # With two spare words.
 
 
-class Flips(NamedTuple):
-    """The cells at which each kind of mark goes on or off, counted through the rows one after another."""
-
-    steps: NDArray[np.uint16]  # `[kind, flip]`: the distance from the last flip.
-    counts: Words  # Of each kind's steps. It comes zeroed, as does `places`.
-    places: Words  # The cell that each kind's steps have reached.
-
-
-@helper
-def _add_flips(flips: Flips, kind: int, first: int, marked: int, among: int, state: int) -> int:
-    """Follows a mark through the cells `among` a word's. `state`, 0 or -1, is the mark; returns the next."""
-    wrong = (marked ^ state) & among
-    while wrong:
-        step = LONG_STEP
-        while step == LONG_STEP:
-            step = min(first + lowest_bit(wrong) - flips.places[kind], LONG_STEP)
-            flips.steps[kind, flips.counts[kind]] = step
-            flips.counts[kind] += 1
-            flips.places[kind] += step
-        state, wrong = ~state, ~wrong & among & -wrong
-    return state
-
-
 @kernel
 def pack(
-    cells: Text, n_columns: int, symbols: Words, packed: Packed, flips: Flips, above: Words
+    cells: Text, n_columns: int, symbols: Words, packed: Packed, marks: Words, above: Words
 ) -> tuple[int, int, int, int]:
     """Packs LETTERS or CODES from `cells`, and leaves gaps in their place. Its last row gives only a case.
 
+    `marks[kind, species, word]` gets the bits of each kind of mark; the reference's go in the first row.
     `above[word, 2]` comes zeroed. Returns the numbers of words filled in `differing` and in `changes`,
     the number of bases, and the number of letters that are no DNA code.
     """
@@ -92,19 +72,14 @@ def pack(
     bits, a, c, g, t = symbols[0], symbols[1], symbols[2], symbols[3], symbols[4]
     t_bits, gap, unknown = symbols[5], symbols[6], symbols[7]
     n_words = n_changes = n_bases = n_foreign = changes[0] = 0
-    reference_case = case = unknowns = 0
     for word in range(observed.shape[1]):
-        column = word * MASK_WIDTH
-        lower = matching(cells, len(observed) * stride + column, LOWER_CASE, LOWER_CASE)
-        inside = first_bits(n_columns - column)
-        reference_case = _add_flips(flips, REFERENCE_CASE, column, lower, inside, reference_case)
+        lower = matching(cells, len(observed) * stride + word * MASK_WIDTH, LOWER_CASE, LOWER_CASE)
+        marks[REFERENCE_CASE, 0, word] = lower & first_bits(n_columns - word * MASK_WIDTH)
     for species in range(len(observed)):
         for word in range(observed.shape[1]):
-            column = word * MASK_WIDTH
-            at, place = species * stride + column, species * n_columns + column
-            inside = first_bits(n_columns - column)
-            filled = ~matching(cells, at, 0xFF, gap) & inside
-            seen = unread = 0
+            at = species * stride + word * MASK_WIDTH
+            filled = ~matching(cells, at, 0xFF, gap) & first_bits(n_columns - word * MASK_WIDTH)
+            seen = lower = unread = 0
             if filled:
                 is_t = matching(cells, at, t_bits, t)
                 ones, twos = matching(cells, at, bits, c) | is_t, matching(cells, at, bits, g) | is_t
@@ -118,8 +93,7 @@ def pack(
                     append_bits(changes, n_changes, extract(flipped, left))
                     n_changes += count_bits(left)
                 n_bases += count_bits(seen)
-                case = _add_flips(flips, CASE, place, matching(cells, at, LOWER_CASE, LOWER_CASE), seen, case)
-                unread = filled & ~seen
+                lower, unread = matching(cells, at, LOWER_CASE, LOWER_CASE), filled & ~seen
                 unusual = unread & ~matching(cells, at, bits, unknown) if unread else 0
                 while unusual:
                     letter = cells[at + lowest_bit(unusual)]
@@ -128,10 +102,39 @@ def pack(
                     unusual &= unusual - 1
                 fill_bytes(cells, at, gap)
                 fill_bytes(cells, at + COPY_WIDTH, gap)
-            unknowns = _add_flips(flips, UNKNOWNS, place, unread, inside, unknowns)
             observed[species, word] = seen
+            marks[CASE, species, word], marks[UNKNOWNS, species, word] = lower, unread
     changes[(n_changes >> 6) + 1] = 0
     return n_words, (n_changes >> 6) + 2, n_bases, n_foreign
+
+
+@kernel
+def find_flips(marked: Words, among: Words, steps: NDArray[np.uint16]) -> int:
+    """Lists the steps from flip to flip of a mark, seen only at the bits `among`. Returns their count."""
+    count = place = state = 0
+    for word in range(len(marked)):
+        wrong = (marked[word] ^ state) & among[word]
+        while wrong:
+            step = LONG_STEP
+            while step == LONG_STEP:
+                steps[count] = step = min(word * MASK_WIDTH + lowest_bit(wrong) - place, LONG_STEP)
+                count, place = count + 1, place + step
+            state, wrong = ~state, ~wrong & among[word] & -wrong
+    return count
+
+
+@kernel
+def find_runs(keys: Words, edges: Words) -> int:
+    """Lists the columns that bound the runs of consecutive `keys`, which ascend. Returns their count."""
+    count, at, edges[0] = 1, 1, 0
+    while at < len(keys):
+        if at + _LEAP <= len(keys) and keys[at + _LEAP - 1] - keys[at - 1] == _LEAP:
+            at += _LEAP
+        else:
+            edges[count] = at
+            count, at = count + (keys[at] - keys[at - 1] != 1), at + 1
+    edges[count] = len(keys)
+    return count + 1
 
 
 @kernel

@@ -73,6 +73,6 @@ class Survey:
             found, self._reader.observed([tile for tile, _ in found]), strict=True
         ):
             columns = np.flatnonzero(scorable_columns(observed))[places]
-            keys.append(self._reader.keys(tile)[columns])
+            keys.append(self._reader.keys_at(tile, columns))
             bits.append(observed[:, columns // 64] >> columns % 64 & 1)
         return np.concatenate(keys), np.packbits(np.hstack(bits).T, axis=1)

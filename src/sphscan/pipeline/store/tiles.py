@@ -19,14 +19,14 @@ from sphscan.kernels import packing
 from sphscan.kernels.blocks import GAP
 from sphscan.kernels.byte_vectors import MASK_WIDTH, PADDING
 from sphscan.phylo.alphabet import MISSING
-from sphscan.pipeline.keys import Keys, merged_spans
+from sphscan.pipeline.keys import Keys, is_within, merged_spans
 
 NO_KEY = np.iinfo(np.int64).max
 TILE_CELLS = 1 << 21
 _TILE_WIDTHS = (1 << 8, 1 << 16)
 # A tile is two records, each of which starts with the size and the checksum of each of its fields. The first
 # field has the first key and the length of each run of consecutive keys; the others are those of
-# `packing.Packed`. The second record, which most readers skip, has the steps of `packing.Flips`.
+# `packing.Packed`. The second record, which most readers skip, has `packing.find_flips` of each mark.
 _RUNS, _OBSERVED, _DIFFERING, _CHANGES, _N_FIELDS = range(5)
 _HEADER, _MARKS_HEADER = (struct.Struct(f"<{2 * count}I") for count in (_N_FIELDS, packing.N_MARKS))
 # Only `observed` gains enough from compression.
@@ -91,7 +91,9 @@ class TileWriter:
         self._observed = np.empty(n_species * width // MASK_WIDTH, dtype=np.int64)
         self._differing = np.empty_like(self._observed)
         self._changes = np.empty(2 * len(self._observed) + 2, np.int64)
-        self._steps = np.empty((packing.N_MARKS, self.cells.size), np.uint16)
+        self._marks = np.empty(packing.N_MARKS * len(self._observed), np.int64)
+        self._everywhere = np.full_like(self._observed, -1)
+        self._steps = np.empty((packing.N_MARKS, n_species * width + 1), np.uint16)
         self._open_file = ExitStack()
 
     def __enter__(self) -> Self:
@@ -104,9 +106,9 @@ class TileWriter:
         """Stores the first `n_bases` columns, whose keys must ascend, and leaves gaps in their place."""
         observed = self._observed[: self._n_species * -(-n_bases // MASK_WIDTH)].reshape(self._n_species, -1)
         packed = packing.Packed(observed, self._differing, self._changes)
-        flips = packing.Flips(self._steps, *np.zeros((2, packing.N_MARKS), np.int64))
+        marks = self._marks[: packing.N_MARKS * observed.size].reshape(-1, *observed.shape)
         n_words, n_changes, n_dna, n_foreign = packing.pack(
-            self.cells.ravel(), n_bases, self._symbols, packed, flips, _zeroed_scratch(observed)
+            self.cells.ravel(), n_bases, self._symbols, packed, marks, _zeroed_scratch(observed)
         )
         self.n_letters += n_dna + n_foreign
         self.n_foreign_letters += n_foreign
@@ -124,9 +126,19 @@ class TileWriter:
         self.tiles.append(
             Tile(int(keys[0]), int(keys[-1]), n_bases, n_scorable, self._path, self._file.tell())
         )
-        marks = [steps[:count] for steps, count in zip(self._steps, flips.counts.tolist(), strict=True)]
-        self._file.writelines([*_record(_HEADER, fields), *_record(_MARKS_HEADER, marks)])
+        self._file.writelines(
+            [*_record(_HEADER, fields), *_record(_MARKS_HEADER, self._flips(marks, observed))]
+        )
         return self.tiles[-1]
+
+    def _flips(self, marks: Integers, observed: Integers) -> list[NDArray[np.uint16]]:
+        """The steps of each kind of mark. A species' case carries on through its gaps, which saves most."""
+        rows = marks[packing.REFERENCE_CASE, 0], marks[packing.CASE], marks[packing.UNKNOWNS]
+        among = self._everywhere, observed.ravel(), self._everywhere
+        return [
+            steps[: packing.find_flips(marked.ravel(), where, steps)]
+            for marked, where, steps in zip(rows, among, self._steps, strict=True)
+        ]
 
     def write_columns(self, keys: Keys, cells: Codes) -> None:
         """Stores a tile of columns that were made elsewhere."""
@@ -155,6 +167,11 @@ class TileReader:
             return np.arange(tile.first, tile.last + 1)
         ((runs,),) = self._fields([tile], _RUNS)
         return _keys_of(runs, tile)
+
+    def keys_at(self, tile: Tile, columns: Integers) -> Keys:
+        """The keys of a few of a tile's columns."""
+        ((runs,),) = self._fields([tile], _RUNS)
+        return _keys_at(runs, tile, columns)
 
     def observed(self, tiles: Sequence[Tile]) -> Iterator[NDArray[np.int64]]:
         """Each tile's packed bits, `[species, word]`, that are set where a species has a base."""
@@ -190,10 +207,11 @@ class TileReader:
         cells, to = np.vstack([codes, np.zeros(len(keys), np.uint8)]), 0
         for tile, (runs, *flips) in zip(tiles, self._marks(tiles, packing.UNKNOWNS), strict=True):
             start, end = _keys_of(runs, tile).searchsorted([low, high]).tolist()
+            n_padded = MASK_WIDTH * -(-tile.n_bases // MASK_WIDTH)
             own, to = cells[:, to : to + end - start], to + end - start
             for kind in (kind for kind in range(packing.N_MARKS) if len(flips[kind])):
                 rows = own[-1:] if kind == packing.REFERENCE_CASE else own[:-1]
-                is_on = alternating(_places(flips[kind]), len(rows) * tile.n_bases)
+                is_on = alternating(_places(flips[kind]), len(rows) * n_padded)
                 is_on = is_on.reshape(len(rows), -1)[:, start:end]
                 if kind == packing.CASE:
                     is_on &= rows < MISSING
@@ -206,14 +224,13 @@ class TileReader:
         spans = [np.zeros((0, 2), np.int64)]
         for tile, (runs, steps) in zip(tiles, self._marks(tiles, packing.REFERENCE_CASE), strict=True):
             if len(flips := _places(steps)):
-                starts, lengths = runs.view(np.int64).reshape(2, -1)
-                firsts = lengths.cumsum() - lengths
+                lengths = runs.view(np.int64).reshape(2, -1)[1]
                 # Between two of these columns, neither does the case change nor are keys skipped.
-                cuts = np.sort(np.concatenate([firsts, flips, [tile.n_bases]]))
-                pieces = np.column_stack([cuts[:-1], cuts[1:]])
-                pieces = pieces[(flips.searchsorted(cuts[:-1], "right") % 2 == 1) & (cuts[:-1] < cuts[1:])]
-                run = firsts.searchsorted(pieces[:, :1], "right") - 1
-                spans.append(pieces + (starts - firsts + tile.shift)[run])
+                cuts = np.sort(np.concatenate([flips, lengths.cumsum()]))
+                firsts, widths = cuts[:-1], np.diff(cuts)
+                is_lower = is_within(flips, firsts) & (widths > 0)
+                lows = _keys_at(runs, tile, firsts[is_lower])
+                spans.append(np.column_stack([lows, lows + widths[is_lower]]))
         return merged_spans(np.vstack(spans))
 
     def _marks(self, tiles: Sequence[Tile], last: int) -> Iterator[list[NDArray[np.uint8]]]:
@@ -275,10 +292,15 @@ def _zeroed_scratch(observed: NDArray[np.int64]) -> NDArray[np.int64]:
 
 
 def _runs_of(keys: Keys) -> NDArray[np.int64]:
-    if keys[-1] - keys[0] == len(keys) - 1:
-        return np.array([keys[0], len(keys)])
-    edges = np.concatenate([[0], np.flatnonzero(keys[1:] - keys[:-1] != 1) + 1, [len(keys)]])
+    edges = np.empty(len(keys) + 1, np.int64)
+    edges = edges[: packing.find_runs(keys, edges)]
     return np.array([keys[edges[:-1]], edges[1:] - edges[:-1]])
+
+
+def _keys_at(field: NDArray[np.uint8], tile: Tile, columns: Integers) -> Keys:
+    starts, lengths = field.view(np.int64).reshape(2, -1)
+    ends = lengths.cumsum()
+    return columns + (starts + lengths - ends + tile.shift)[ends.searchsorted(columns, "right")]
 
 
 def _keys_of(field: NDArray[np.uint8], tile: Tile) -> Keys:
