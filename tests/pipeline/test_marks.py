@@ -46,9 +46,9 @@ def places_of(store, keys):
     return [(store.chrom_names[chrom_of(key)], position_of(key)) for key in keys]
 
 
-def given_columns(store, low=0, high=tiles.NO_KEY):
+def given_columns(store, low=0, high=tiles.NO_KEY, is_masked=False):
     keys, codes, marks = store.read_as_given(low, high)
-    assert np.array_equal(codes, store.read(low, high)[1])
+    assert np.array_equal(codes, store.read(low, high)[1]) != is_masked
     letters = np.frombuffer(b"ACGT-acgtN", np.uint8)[(codes + 5 * marks).T]
     return dict(
         zip(places_of(store, keys.tolist()), (each.tobytes().decode() for each in letters), strict=True)

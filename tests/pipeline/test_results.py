@@ -256,7 +256,7 @@ def test_the_input_statistics_add_up(tmp_path):
     )
     account = scan(EXAMPLE_MODEL, tmp_path / "a.maf", tmp_path / "out", "--regions", "c")["account"]
     skipped = {"outside_regions": 3, "in_an_earlier_block": 2, "too_few_species": 2}
-    skipped["only_in_further_rows"] = 1
+    skipped |= {"only_in_further_rows": 1, "masked": 0}
     assert account["bases"] == {"read": 14, "scored": 6, "skipped": skipped}
     skipped = {"species_not_in_tree": 1, "block_without_reference": 2, "duplicate_species": 2}
     assert account["rows"] == {"read": 11, "kept": 6, "skipped": skipped}

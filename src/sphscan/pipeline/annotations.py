@@ -59,9 +59,10 @@ def spellings_of(settings: Settings, reference: str) -> Spellings:
 
 
 def read_annotation(settings: Settings, key: str) -> Features:
-    """The file of `features`, `sites` or `fourfold`, with the types and parts that the settings choose."""
-    types = {"features": settings.feature_types, "sites": settings.site_types, "fourfold": ("CDS",)}[key]
-    wanted = Wanted(types, key == "features" and bool(settings.group_by), settings.tables_from)
+    """The file of `features`, `sites`, `fourfold` or `mask`, with the types and parts that are chosen."""
+    types = {"features": settings.feature_types, "sites": settings.site_types, "fourfold": ("CDS",)}
+    in_parts = key == "features" and bool(settings.group_by)
+    wanted = Wanted(types.get(key, ()), in_parts, settings.tables_from, only_bases=key == "mask")
     return remembered_features(getattr(settings, key), wanted)
 
 
@@ -85,19 +86,24 @@ forget_features = _remembered.cache_clear
 
 
 def place_annotation(settings: Settings, key: str, chromosomes: Chromosomes) -> Placed:
-    """The features of a setting's file, placed on the chromosomes. Raises if none is on one of the run's."""
+    """The features of a setting's file, placed on the chromosomes. Raises if none is on one of the run's.
+
+    A mask only warns then: one blacklist may serve the runs of all chromosomes.
+    """
     features, path = read_annotation(settings, key), getattr(settings, key)
     counts, everywhere = Counter(features.chroms), [*chromosomes.names, *chromosomes.others]
     matches = spellings_of(settings, chromosomes.reference).match(counts, everywhere)
     number_of = {name: number for number, name in enumerate(chromosomes.names)}
+    warnings = []
     if number_of.keys().isdisjoint(matches.values()):
         hint = "They lie outside its regions." if matches else ALIASES_HINT
-        raise InputError(
-            f"no feature is on a chromosome of this run: {mismatch_hint(counts, chromosomes.names)} {hint}",
-            path,
+        cause = (
+            f"no feature is on a chromosome of this run: {mismatch_hint(counts, chromosomes.names)} {hint}"
         )
-    warnings = []
-    if unmatched := [name for name in counts if name not in matches]:
+        if key != "mask":
+            raise InputError(cause, path)
+        warnings.append(f"{path.name} masks nothing, as {cause}")
+    elif unmatched := [name for name in counts if name not in matches]:
         n_lost = sum(counts[name] for name in unmatched)
         warnings.append(
             f"{n_lost:,} of {len(features):,} features of {path.name} were not used. The alignment lacks "

@@ -38,6 +38,12 @@ def spans_between(spans: Integers, low: int, high: int) -> Integers:
     return spans[first : end if low < high else first]
 
 
+def count_within(spans: Integers, keys: Keys) -> int:
+    """The number of ascending keys that lie in such `spans`."""
+    near = spans_between(spans, keys[0], keys[-1] + 1) if len(keys) else spans[:0]
+    return int(np.diff(keys.searchsorted(near)).sum())
+
+
 def merged_spans(spans: ArrayLike) -> Integers:
     """The union of rows (start, end), as ascending rows that do not touch."""
     starts, ends = np.sort(np.asarray(spans, np.int64), axis=0).T

@@ -30,7 +30,9 @@ from sphscan.runner.run import Run, input_files, recorded_versions, stage_finger
 from sphscan.stats.methods import METHODS
 
 # The settings that name a file of features.
-ANNOTATION_KEYS = ("features", "sites", "fourfold")
+ANNOTATION_KEYS = ("features", "sites", "fourfold", "mask")
+# The plan places the mask itself.
+PLACED_AFTER_PLAN = tuple(key for key in ANNOTATION_KEYS if key != "mask")
 
 
 def check_run(config: Config, allow_streams: bool = False) -> tuple[Run, list[str]]:
@@ -99,7 +101,7 @@ def check_contents(run: Run) -> None:
 
 def check_annotations(run: Run, is_planned: bool) -> None:
     """Reads the annotations that a stage has yet to use. Only the plan tells if their chromosomes exist."""
-    for key in filter(run.has_yet_to_read, ANNOTATION_KEYS):
+    for key in filter(run.has_yet_to_read, PLACED_AFTER_PLAN if is_planned else ANNOTATION_KEYS):
         if is_planned:
             from sphscan.pipeline.store.chunks import ChunkStore
 

@@ -13,7 +13,7 @@ from sphscan.pipeline.ingest.reference import first_row_names, reference_of_run
 from sphscan.pipeline.region_settings import chosen_regions
 from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.runner import stages
-from sphscan.runner.checks import ANNOTATION_KEYS, check_contents
+from sphscan.runner.checks import ANNOTATION_KEYS, PLACED_AFTER_PLAN, check_contents
 from sphscan.runner.in_process import run_in_scratch
 from sphscan.runner.run import Run
 from sphscan.threads import available_threads
@@ -34,7 +34,8 @@ def try_alignments(run: Run) -> list[str]:
         return [] if is_settled else list(_doubts_from_first_rows(run))
     with tempfile.TemporaryDirectory(prefix="sphscan-dry-run-") as scratch:
         store = ChunkStore(run_in_scratch(run, stages.plan, Path(scratch), available_threads()))
-        placed = (place_annotation(run.settings, key, store.chromosomes) for key in _annotation_keys(run))
+        keys = (key for key in _annotation_keys(run) if key in PLACED_AFTER_PLAN)
+        placed = (place_annotation(run.settings, key, store.chromosomes) for key in keys)
         return [*store.warnings, *(warning for each in placed for warning in each.warnings)]
 
 

@@ -22,6 +22,8 @@ _BASE_MINUTES = 15
 # For slower processors, a busy file system, and threads that do not scale.
 _TIME_MARGIN = 4
 _MEGABYTES_PER_LINE = 0.001
+# A mask keeps no names.
+_MEGABYTES_PER_MASK_LINE = 0.0003
 
 
 def job_threads(run: Run, stage: str, wanted: int | None, cores: int | None) -> int:
@@ -76,7 +78,8 @@ def workload(run: Run, stage: str, threads: int) -> Workload:
         chunk_megabases=max(chunk_sizes) / 1e6,
         longest_feature_megabases=min(features.get("longest", 0), sum(chunk_sizes)) / 1e6,
         feature_mb=n_features * _MEGABYTES_PER_LINE,
-        region_mb=count_lines(stage, "regions", "positions") * _MEGABYTES_PER_LINE,
+        region_mb=count_lines(stage, "regions", "positions") * _MEGABYTES_PER_LINE
+        + count_lines(stage, "mask") * _MEGABYTES_PER_MASK_LINE,
         neutral_site_mb=count_lines(stage, "sites", "fourfold") * _MEGABYTES_PER_LINE,
         table_mb=METHODS[settings.method].megabytes(
             tips * run.n_categories, len(settings.subtree), len(settings.branches + settings.clades)

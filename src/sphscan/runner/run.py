@@ -73,7 +73,11 @@ class Run:
 
     def has_yet_to_read(self, key: str) -> bool:
         """Whether the stage that works on the files of a setting is still to run."""
-        users = (name for name, stage in STAGES.items() if key in stage.reads and key in stage.settings)
+        users = (
+            name
+            for name, stage in STAGES.items()
+            if key in stage.reads and key in stage.settings + stage.conditional_settings(self.settings)
+        )
         return bool(getattr(self.settings, key)) and not all(map(self.is_finished, users))
 
     def mark(self, stage: str) -> Path:

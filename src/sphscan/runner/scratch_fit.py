@@ -17,7 +17,17 @@ from sphscan.threads import available_threads
 # The settings that a fit takes beside the tree and the alignments.
 FIT_OPTIONS = (
     *(key for key in FIT_KEYS if key != "tree"),
-    *("reference", "duplicates", "rename", "exclude", "keep", "regions", "positions"),
+    *(
+        "reference",
+        "duplicates",
+        "rename",
+        "exclude",
+        "keep",
+        "regions",
+        "positions",
+        "mask",
+        "mask_lowercase",
+    ),
     *("chromosome_aliases", "tables_from", "no_index", "seed", "threads"),
 )
 

@@ -43,7 +43,7 @@ class Workload:
     longest_feature_megabases: float
     # The megabytes that the lines of these files take once they are read, if the job reads them.
     feature_mb: float
-    region_mb: float
+    region_mb: float  # Of regions to keep, and of a mask.
     neutral_site_mb: float
     table_mb: float  # Of the tests' lookup tables, which threads share.
 

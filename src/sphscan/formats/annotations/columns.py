@@ -88,7 +88,12 @@ class ColumnParser(LineParser):
         self._is_plain_bed = is_bed and not (self._has_exons or wanted.types)
         self._part_types = [kind for kind in PART_TYPES if self._has_exons and self.takes(kind)]
         if not wanted.types:
-            self._part_types = ["exon"] * (wanted.in_parts and self._has_exons)
+            self._part_types = ["exon"] * ((wanted.in_parts or wanted.only_bases) and self._has_exons)
+        if wanted.only_bases and self._has_exons:
+            self.notes = [
+                *self.notes,
+                "has blocks or exons, which were taken without the introns between them.",
+            ]
 
     def parse(self, line: str, number: int) -> Sequence[Feature]:
         # A fast path for the commonest kind of line, which takes a third of the time.

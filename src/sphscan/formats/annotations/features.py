@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from sphscan.arrays import Integers
 
 _ROWS_AT_ONCE = 1 << 9
+_LABELS = ("strand", "name", "transcripts", "gene", "gene_name")
 
 # The last four fields of a `Feature`.
 Names = tuple[str, tuple[str, ...], str, str]
@@ -25,6 +26,8 @@ class Wanted(NamedTuple):
     # The first position, 0 or 1, in a table whose header does not settle it, and in ranges such as chr1:5-9.
     tables_from: int | None = None
     ranges_from: int = 1
+    # Whether only the covered bases matter. Such a line then gives its exons too, and no names are kept.
+    only_bases: bool = False
 
 
 class Feature(NamedTuple):
@@ -76,15 +79,19 @@ class Features:
         return len(self.chroms)
 
     @classmethod
-    def of(cls, features: Iterable[Feature]) -> "Features":
-        """Builds the columns a few rows at a time, since millions of tuples would take a gigabyte."""
+    def of(cls, features: Iterable[Feature], only_bases: bool = False) -> "Features":
+        """Builds the columns a few rows at a time, since millions of tuples would take a gigabyte.
+
+        With `only_bases`, the columns of strands and names stay empty.
+        """
         kinds = {"start": np.int64, "end": np.int64, "phase": np.int8, "locus": np.int64}
         # The pieces stay tuples until the end, since the garbage collector does not rescan those.
         pieces: dict[str, list[Any]] = {name: [np.zeros(0, kinds.get(name))] for name in Feature._fields}
         rows = iter(features)
         while batch := list(islice(rows, _ROWS_AT_ONCE)):
             for name, values in zip(Feature._fields, zip(*batch, strict=True), strict=True):
-                pieces[name].append(np.array(values, kinds[name]) if name in kinds else values)
+                if not (only_bases and name in _LABELS):
+                    pieces[name].append(np.array(values, kinds[name]) if name in kinds else values)
         columns: list[Any] = [
             np.concatenate(pieces.pop(name)) if name in kinds else list(chain(*pieces.pop(name)))
             for name in Feature._fields

@@ -37,7 +37,7 @@ def read_features(path: str | Path, wanted: Wanted = Wanted()) -> Features:  # n
     rows = chain(first, _rows(lines, [line for _, line in headings[-2:]]))
     sample = list(islice(rows, _SAMPLE_ROWS))
     parser, notes = _choose_parser(headings, [line for _, line in sample], wanted, path)
-    features = Features.of(_parsed(parser, chain(sample, rows), path))
+    features = Features.of(_parsed(parser, chain(sample, rows), path), wanted.only_bases)
     try:
         parser.finish(features)
     except InputError as error:

@@ -101,6 +101,10 @@ class InputStatistics:
                 self._path,
             )
 
+    def record_masks(self, n_masked: int) -> None:
+        self._counts["bases.masked"] = n_masked
+        self._counts["bases.kept"] -= n_masked
+
     def record(self) -> dict[str, Any]:
         return {
             "reference_chosen_by": "first_row" if self._settings.reference is None else "setting",
@@ -108,7 +112,7 @@ class InputStatistics:
             "blocks": self._totals("blocks", ["without_reference"]),
             "rows": self._totals("rows", ROW_FATES[1:]),
             "bases": self._totals(
-                "bases", ["outside_regions", "in_an_earlier_block", "only_in_further_rows"]
+                "bases", ["outside_regions", "in_an_earlier_block", "only_in_further_rows", "masked"]
             ),
             "oddities": {name: self._counts[name] for name in (*ODDITIES, "letters_not_dna")},
             "species": {
@@ -128,7 +132,8 @@ class InputStatistics:
             for name, sentence in _COUNTED_WARNINGS.items()
             if self._counts[name]
         ]
-        is_lost = self._letters_lost > _MAX_LOST_FRACTION * self._counts["bases.kept"]
+        n_stored = self._counts["bases.kept"] + self._counts["bases.masked"]
+        is_lost = self._letters_lost > _MAX_LOST_FRACTION * n_stored
         if losers := [name for name in compress(self._species.names, is_lost) if name not in self._excluded]:
             found.append(
                 f"Species that lost much of their data, because an earlier block without them holds the same "

@@ -21,11 +21,13 @@ from sphscan.pipeline.ingest.shards import Subshard, read_shard
 from sphscan.pipeline.keys import POSITION_BITS
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.plan.input_statistics import InputStatistics
+from sphscan.pipeline.plan.masks import PlannedMasks
 from sphscan.pipeline.plan.merge import InputTile, merge_tiles, renumbered
 from sphscan.pipeline.plan.regions import PlannedRegions
 from sphscan.pipeline.plan.survey import Survey
 from sphscan.pipeline.settings import Settings
-from sphscan.pipeline.store.chunks import INDEX_FILE, PLAN_FILE, write_index
+from sphscan.pipeline.store.chunks import INDEX_FILE, MASK_FILE, PLAN_FILE, write_index
+from sphscan.pipeline.store.masks import MaskedReader
 from sphscan.pipeline.store.tiles import TileReader
 from sphscan.pipeline.versioned import write_versioned_json
 
@@ -52,14 +54,21 @@ def plan_chunks(
     group_of, group_notes, group_warnings = _group_chromosomes(group_patterns, chromosomes, spellings)
     names = sorted(group_of, key=lambda name: (group_of[name], natural_order(name), name))
     group_starts = np.searchsorted([group_of[name] for name in names], range(len(group_patterns) + 1))
+    ends, widths = run_sizes.known_ends(names), run_sizes.widths(names)
 
     with atomic_folder(layout.plan) as folder:
         subshards = regions.narrowed(subshards, reader, folder)
         statistics = InputStatistics(settings, species, reference, per_subshard, regions, index_uses)
+        masks = PlannedMasks(settings, Chromosomes(reference, names, others, ends, widths))
         tiles, letters_lost = merge_tiles(list(_renumbered_tiles(subshards, names)), reader, folder, threads)
         duplicate_rows = [subshard.duplicate_rows for subshard in subshards if subshard.duplicate_rows]
         n_only_in_duplicates = count_bases_only_in(duplicate_rows, names, regions.spans_of, tiles, reader)
         statistics.record_merge(sum(tile.n_bases for tile in tiles), n_only_in_duplicates, letters_lost)
+        tiles = masks.apply(tiles, reader, threads)
+        statistics.record_masks(masks.n_bases)
+        if len(masks.spans):
+            np.save(folder / MASK_FILE, masks.spans)
+            reader = MaskedReader(reader.n_species, masks.spans)
         group_edges = (group_starts << POSITION_BITS).tolist()
         surveys = [Survey(tiles, reader, low, high) for low, high in pairwise(group_edges)]
         samples = [each.pattern_sample(threads) for each in surveys]
@@ -70,23 +79,25 @@ def plan_chunks(
             "chrom_names": names,
             "other_chrom_names": others,
             "chrom_sizes": [sizes[name] for name in names],
-            "chrom_ends": run_sizes.known_ends(names),
-            "chrom_widths": run_sizes.widths(names),
+            "chrom_ends": ends,
+            "chrom_widths": widths,
             "files": [
                 str((layout.plan / file.name if file.parent == folder else file).relative_to(layout.work))
                 for file in files
             ],
             "chunks": _chunks(surveys, group_edges, settings.chunk_size),
             "has_marks": True,
+            "has_masks": bool(len(masks.spans)),
             "pattern_samples": [b64encode(patterns.tobytes()).decode() for _, patterns in samples],
             "pattern_sample_keys": [b64encode(keys.astype("<i8").tobytes()).decode() for keys, _ in samples],
             "stretch_samples": [each.interval_sample() for each in surveys],
             "account": statistics.record(),
-            "notes": [*statistics.notes(), *regions.notes, *group_notes],
+            "notes": [*statistics.notes(), *regions.notes, *masks.notes, *group_notes],
             "warnings": [
                 *statistics.warnings(),
                 *run_sizes.warnings(),
                 *regions.warnings(names, tiles, reader),
+                *masks.warnings,
                 *group_warnings,
             ],
         }

@@ -13,7 +13,7 @@ from sphscan.arrays import Floats, Integers
 from sphscan.formats.io.stored_bytes import Progress
 from sphscan.kernels.intervals import add_intervals, count_species, list_windows
 from sphscan.phylo.branches import ALL_BRANCHES
-from sphscan.pipeline.keys import chrom_of, position_of
+from sphscan.pipeline.keys import chrom_of, count_within, position_of
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.model.sites import GroupSites, sites_of_chunk
 from sphscan.pipeline.score.scorers import interval_results, load_scorers
@@ -36,6 +36,7 @@ class Piece:
     def __init__(self, sites: GroupSites, low: int, high: int, window: int, step: int) -> None:
         keys, self._codes = sites.read_bases(low, high + window - 1)
         self.n_bases, self._window = int(keys.searchsorted(high)), window
+        self.n_masked = count_within(sites.store.masked_spans(low, high), keys[: self.n_bases])
         n_species, self.species_observed = np.zeros(len(keys), np.int32), np.zeros(len(self._codes), np.int64)
         count_species(self._codes, self.n_bases, n_species, self.species_observed)
         columns = np.flatnonzero(n_species >= 2)
@@ -138,7 +139,7 @@ def score_chunk(settings: Settings, layout: Layout, number: int, threads: int, p
     counts = []
 
     def score(piece: Piece) -> Sequence[Rows]:
-        counts.append([piece.n_bases, piece.n_scored, *piece.species_observed])
+        counts.append([piece.n_bases - piece.n_masked, piece.n_scored, *piece.species_observed])
         return piece.test_all_branches(scorer)
 
     tables = {
@@ -146,10 +147,10 @@ def score_chunk(settings: Settings, layout: Layout, number: int, threads: int, p
         layout.windows(ALL_BRANCHES): _window_columns(scorer)[ALL_BRANCHES],
     }
     _write_parts(settings, sites, number, tables, score, threads, progress)
-    n_bases, n_scored, *observed = np.sum(counts, axis=0).tolist()
+    n_unmasked, n_scored, *observed = np.sum(counts, axis=0).tolist()
     record = {
         "scored": n_scored,
-        "too_few_species": n_bases - n_scored,
+        "too_few_species": n_unmasked - n_scored,
         "species_observed": dict(zip(sites.model.tree.tip_names, observed, strict=True)),
     }
     write_versioned_json(layout.scored(number), record)

@@ -16,12 +16,14 @@ from sphscan.phylo.alphabet import MISSING
 from sphscan.pipeline.annotations import Chromosomes
 from sphscan.pipeline.keys import Keys, make_key, merged_spans, spans_between
 from sphscan.pipeline.layout import Layout
+from sphscan.pipeline.store.masks import MaskedReader
 from sphscan.pipeline.store.tiles import Tile, TileReader
 from sphscan.pipeline.versioned import read_versioned_json, write_columns
 from sphscan.stats.interval_sums import take_columns
 
 PLAN_FILE = "plan.json"
 INDEX_FILE = "tiles.parquet"
+MASK_FILE = "masked.npy"
 
 
 class Chunk(NamedTuple):
@@ -58,23 +60,32 @@ class ChunkStore:
         self._intervals = record["stretch_samples"]
         self._files = [layout.work / name for name in record["files"]]
         self._index_file = layout.plan / INDEX_FILE
-        self.reader = TileReader(len(self.species), record.get("has_marks", False))
+        self.reader = self._unmasked = TileReader(len(self.species), record.get("has_marks", False))
+        self._masked = np.zeros((0, 2), np.int64)
+        if record.get("has_masks"):
+            # A genome has millions of repeats, and a job needs only those of its chunk.
+            self._masked = np.asarray(np.load(layout.plan / MASK_FILE, mmap_mode="r"))
+            self.reader = MaskedReader(len(self.species), self._masked)
 
     @cached_property
     def chrom_end_keys(self) -> Keys:
         return make_key(np.arange(len(self.chrom_sizes)), np.array(self.chrom_sizes, np.int64))
 
     def read(self, low_key: int, high_key: int) -> tuple[Keys, Codes]:
-        """The keys and columns from `low_key` up to `high_key`, in order. Threads may call this."""
+        """The keys and columns from `low_key` up to `high_key`, in order. Threads may call this.
+
+        In a masked column, every species is missing.
+        """
         return self.reader.read(self.tiles_between(low_key, high_key), low_key, max(low_key, high_key))
 
     def read_as_given(self, low_key: int, high_key: int) -> tuple[Keys, Codes, NDArray[np.bool_]]:
-        """Like `read`, with marks `[species, base]`: on a base for lower case, on MISSING for an N or such.
+        """Like `read`, but with masked columns as they are, and with marks `[species, base]`.
 
-        The bases of an excluded reference are MISSING, so only `lowercase_spans` has their case.
+        A mark on a base means lower case, and on MISSING an N or another letter in place of a gap. The bases
+        of an excluded reference are MISSING, so only `lowercase_spans` has their case.
         """
         tiles = self.tiles_between(low_key, high_key)
-        keys, cells = self.reader.read_marked(tiles, low_key, max(low_key, high_key))
+        keys, cells = self._unmasked.read_marked(tiles, low_key, max(low_key, high_key))
         marked = cells[:-1]
         codes = np.minimum(marked & ~np.uint8(LOWER_CASE), MISSING)
         return keys, codes, marked >= MISSING | UNKNOWN_BIT
@@ -83,6 +94,10 @@ class ChunkStore:
         """The ascending, merged spans of keys, cut to the range, where the reference is in lower case."""
         spans = self.reader.lowercase_spans(self.tiles_between(low_key, high_key))
         return spans_between(spans, low_key, high_key).clip(low_key, high_key)
+
+    def masked_spans(self, low_key: int, high_key: int) -> Integers:
+        """The ascending, merged spans of masked keys that overlap the range, each whole, aligned or not."""
+        return spans_between(self._masked, low_key, high_key).copy()
 
     def tiles_between(self, low_key: int, high_key: int) -> list[Tile]:
         """The tiles that overlap a range of keys, in order."""
