@@ -23,7 +23,7 @@ _BASE_MINUTES = 15
 _TIME_MARGIN = 4
 _MEGABYTES_PER_LINE = 0.001
 # A mask keeps no names.
-_MEGABYTES_PER_MASK_LINE = 0.0003
+_MEGABYTES_PER_MASK_LINE = 0.0002
 
 
 def job_threads(run: Run, stage: str, wanted: int | None, cores: int | None) -> int:
