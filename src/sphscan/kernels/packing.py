@@ -165,10 +165,17 @@ def unpack(packed: Packed, above: Words, low: int, high: int, codes: Text, to: i
 
 
 @kernel
-def find_scorable(observed: Words, once: Words, twice: Words) -> None:
-    """Sets a column's bit in the zeroed `once` if a species has a base there, and in `twice` if two have."""
+def find_scorable(observed: Words, once: Words, twice: Words) -> int:
+    """Sets a column's bit in the zeroed `once` if a species has a base there, and in `twice` if two have.
+
+    Returns the number of the latter.
+    """
     for species in range(len(observed)):
         row = observed[species]
         for word in range(len(row)):
             twice[word] |= once[word] & row[word]
             once[word] |= row[word]
+    count = 0
+    for word in range(len(twice)):
+        count += count_bits(twice[word])
+    return count

@@ -184,7 +184,8 @@ class ColumnBuilder:
             keys = self._select(keys, kept)
         if len(keys):
             writer.cells[-1, : len(keys)] = writer.cells[self._reference, : len(keys)]
-            self._hide_excluded(len(keys))
+            if len(self._excluded_rows):
+                self._hide_excluded(len(keys))
             writer.write_split(len(keys), self._split_points(keys) if is_split else [])
         if writer.n_foreign_letters > _MAX_FOREIGN_FRACTION * writer.n_letters + _FOREIGN_ALLOWANCE:
             raise InputError(

@@ -12,7 +12,7 @@ from sphscan.pipeline.keys import count_within, merged_spans, spans_between
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.store.masks import MaskedReader
 from sphscan.pipeline.store.ranks import TILES_PER_TASK
-from sphscan.pipeline.store.tiles import Tile, TileReader, scorable_columns
+from sphscan.pipeline.store.tiles import Tile, TileReader, count_scorable
 from sphscan.threads import map_in_threads
 
 # Beyond this, the file's memory matters more than that the run's other annotations are read again.
@@ -79,7 +79,7 @@ def _count(tiles: Sequence[Tile], reader: MaskedReader) -> list[tuple[Tile, int]
     touched = [tile for tile in tiles if len(spans_between(reader.spans, tile.first, tile.last + 1))]
     counted = {
         tile: (
-            tile._replace(n_scorable=int(np.count_nonzero(scorable_columns(observed)))),
+            tile._replace(n_scorable=count_scorable(observed)),
             count_within(reader.spans, reader.keys(tile)),
         )
         for tile, observed in zip(touched, reader.observed(touched), strict=True)

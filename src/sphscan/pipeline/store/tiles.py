@@ -59,6 +59,11 @@ def scorable_columns(observed: NDArray[np.int64]) -> NDArray[np.bool_]:
     return np.unpackbits(twice.view(np.uint8), bitorder="little").view(bool)
 
 
+def count_scorable(observed: NDArray[np.int64]) -> int:
+    words = np.zeros((2, observed.shape[1]), np.int64)
+    return packing.find_scorable(observed, words[0], words[1])
+
+
 def first_of_each_key(keys: Keys) -> NDArray[np.intp]:
     """The order that sorts the keys and keeps only the first of equal ones."""
     order = np.argsort(keys, kind="stable")
@@ -122,7 +127,7 @@ class TileWriter:
 
         if not self.tiles:
             self._file = self._open_file.enter_context(self._path.open("wb"))
-        n_scorable = int(np.count_nonzero(scorable_columns(observed)))
+        n_scorable = count_scorable(observed)
         self.tiles.append(
             Tile(int(keys[0]), int(keys[-1]), n_bases, n_scorable, self._path, self._file.tell())
         )
