@@ -224,13 +224,14 @@ def where(_: Any, word: Any, chosen: Any, other: Any) -> Any:
 
 
 @intrinsic
-def bits_below(_: Any, codes: Any, limit: Any) -> Any:
-    """A word whose bit i says whether lane i of `codes` is less than that of `limit`."""
+def bits_below(_: Any, values: Any, limit: Any) -> Any:
+    """A word whose bit i says whether lane i of `values` is less than that of `limit`."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(builder.icmp_unsigned("<", *args), ir.IntType(BATCH))
+        compare = builder.fcmp_ordered if isinstance(values.element, types.Float) else builder.icmp_unsigned
+        return builder.zext(builder.bitcast(compare("<", *args), ir.IntType(values.lanes)), ir.IntType(BATCH))
 
-    return types.int64(codes, limit), generate
+    return types.int64(values, limit), generate
 
 
 @intrinsic

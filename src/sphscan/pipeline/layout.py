@@ -44,6 +44,7 @@ class Layout:
 
     # The results.
     sites = _Path("sites")
+    masked = _Path("masked")
     background = _Path("background.parquet")
     elements = _Path("elements")
     tracks = _Path("tracks")
@@ -82,7 +83,7 @@ class Layout:
 
     @staticmethod
     def part(dataset: Path, chunk: int | str) -> Path:
-        """One chunk's file in `sites` or `windows(label)`. In order of name, the rows are sorted."""
+        """One chunk's file in a table such as `sites`. In order of name, the rows are sorted."""
         return dataset / f"part-{job_name(chunk)}.parquet"
 
     def features(self, label: str) -> Path:
@@ -115,6 +116,14 @@ class Layout:
     def shard(self, part: int | str) -> Path:
         """The folder that one ingest job fills."""
         return self.work / "shards" / job_name(part)
+
+    def stretches(self, chunk: int | str) -> Path:
+        """The misaligned stretches as keys."""
+        return self.work / "clean" / f"{job_name(chunk)}.parquet"
+
+    def cleaned(self, chunk: int | str) -> Path:
+        """A clean job's neutral rate, and its counts by species."""
+        return self.work / "clean" / f"{job_name(chunk)}.json"
 
     def search_setup(self, label: str) -> Path:
         """The null and the blocks of the search for one test's segments."""

@@ -247,6 +247,10 @@ class Settings:
         return bool(self.features or self.group_by)
 
     @property
+    def cleans(self) -> bool:
+        return not (self.no_clean or self.no_segments)
+
+    @property
     def labels(self) -> tuple[str, ...]:
         """The tests' labels, the all-branch test's first."""
         return (ALL_BRANCHES, *(split_spec(spec)[0] for spec in self.subtree + self.branches + self.clades))

@@ -197,8 +197,27 @@ def model(job: Job) -> None:
 
 
 @Stage(
+    purpose="find misaligned stretches",
+    is_needed=lambda config: config.settings.cleans,
+    job_for_each="chunk",
+    after=(plan, model),
+    settings=("null_file",),
+    reads=("null_file",),
+    outputs=lambda layout, settings, job: [layout.stretches(job), layout.cleaned(job)],
+    tables=lambda layout, settings: [layout.masked],
+    owns=("work/clean", *(f"masked/{name}" for name in _FILES_OF_A_TABLE)),
+    megabytes=lambda size: 50 + _piece_megabytes(size, 1) + size.tips * size.categories / 10,
+    seconds=lambda size: _pruning_seconds(size, 0.006),
+)
+def clean(job: Job) -> None:
+    from sphscan.pipeline.clean.stage import clean_chunk
+
+    clean_chunk(job.settings, job.layout, job.number, job.threads, job.progress)
+
+
+@Stage(
     purpose="estimate the null distributions",
-    after=(ingest, model),
+    after=(ingest, model, clean),
     settings=(*_LINEAGES, "method", "seed", "null_file", "no_segments"),
     conditional_settings=_settings_of_mask,
     waits_for=lambda settings: (plan,),
@@ -253,7 +272,7 @@ def features(job: Job) -> Findings:
     purpose="search for segments",
     is_needed=lambda config: not config.settings.no_segments,
     job_for_each="chunk",
-    after=(plan, model),
+    after=(plan, model, clean),
     settings=("background", "seed", "null_file"),
     waits_for=lambda settings: (null,),
     outputs=lambda layout, settings, job: [layout.searched(ALL_BRANCHES, job)],
@@ -287,14 +306,14 @@ def segments(job: Job) -> None:
     from sphscan.pipeline.segments.candidates import join_chunks
 
     join_chunks(job.settings, job.layout)
-    check_branches(job.layout, job.threads)
+    check_branches(job.settings, job.layout, job.threads)
 
 
 @Stage(
     purpose="find and test the lineages' segments",
     is_needed=lambda config: _has_lineage_segments(config.settings),
     job_for_each="chunk",
-    after=(plan, model),
+    after=(plan, model, clean),
     settings=(*_LINEAGES, "background", "seed", "null_file"),
     # Only the default method takes the null of the segments' test from a given file.
     conditional_settings=lambda settings: ("method",) * bool(settings.null_file),

@@ -1,10 +1,39 @@
 """The constants that decide which segments are found and how a lineage is judged, each with its reason.
 
-docs/segments.md and docs/lineages.md give the methods. Rates are relative to the neutral model's. Grids and
+docs/cleaning.md, docs/segments.md and docs/lineages.md give the methods. Rates are relative to the neutral model's. Grids and
 tolerances, which only set the precision of a computation, stay beside it.
 """
 
 import math
+
+# --- Misaligned stretches ---
+
+# Stretches are sought in windows of 8,192 positions, each with this context on both sides. Windows go by
+# position, so chunks and threads cannot change what is found.
+CLEANING_WINDOW_BITS = 13
+CLEANING_CONTEXT = 256
+# An orthologue may be this much faster than the typical neutral sequence, as in a region that drifts upwards.
+FAST_NEUTRAL_FACTOR = 1.2
+# Added to every distance, so that among close strains two sequencing errors or CpGs make no stretch.
+ERROR_DISTANCE = 0.005
+# The alternatives to an orthologue: a row with these shares of random letters, as in a paralogue and in
+# unrelated sequence. On a long branch the first would be mere drift, so each is at least this fast.
+RANDOM_SHARES = (0.4, 0.9)
+MIN_MISALIGNED_RATE = 4
+# The log-likelihood ratio that a stretch must reach. It keeps the loss of neutral letters under 0.02%.
+MIN_MISALIGNMENT_SCORE = 9.0
+# A stretch pays this for each column without a letter, so that it does not reach over long gaps.
+UNTESTED_PENALTY = 0.01
+# The rival explanation is that all branches are faster by one of these factors. It pays a penalty, since on
+# real genomes most regions that either would explain do not replicate in other species.
+RIVAL_RATES = (1.3, 1.7, 2.2, 2.9, 3.8, 5)
+RIVAL_PENALTY = 16
+# With fewer species in the whole alignment, that penalty would cost most of the power for acceleration.
+MIN_SPECIES_TO_BLAME = 5
+# A lineage's other species vouch for it if they cover this share of a stretch, and fit the neutral rate
+# better than this one of RIVAL_RATES.
+MIN_VOUCHED_SHARE = 0.5
+VOUCHER_RATE = 2.2
 
 # --- The scores of sites ---
 

@@ -15,7 +15,7 @@ from sphscan.pipeline.model.sites import GroupSites, sites_by_group
 from sphscan.pipeline.segments.branch_check import neutral_samples
 from sphscan.pipeline.segments.search import FREE_ENDS, N_SITES, SCORE, Search
 from sphscan.pipeline.settings import Settings
-from sphscan.pipeline.tables.intervals import Intervals
+from sphscan.pipeline.tables.intervals import Intervals, no_intervals
 from sphscan.pipeline.tables.schemas import LINEAGE_COLUMNS
 from sphscan.pipeline.tables.writing import table_writer
 from sphscan.pipeline.versioned import write_versioned_json
@@ -57,7 +57,7 @@ def fit_baselines(settings: Settings, layout: Layout, threads: int) -> None:
 def _neutral_ratios(settings: Settings, layout: Layout, threads: int) -> dict[str, Record]:
     """Each lineage's ratio outside segments, as the summary has it, by chromosomes and label."""
     ratios: dict[str, Record] = {}
-    for sites, model, batches in neutral_samples(layout, threads):
+    for sites, model, batches in neutral_samples(settings, layout, threads):
         ratios[sites.models.patterns[sites.group]] = by_label = {}
         for lineage in sites.models.branch_sets(sites.group, settings):
             ratio = fit_ratio(model, lineage.mask, batches, threads)
@@ -105,7 +105,7 @@ def _against_baseline(
 
 def _conserved_segments(search: Search) -> Intervals:
     """The significant conserved segments of the search without the lineage."""
-    found = [Intervals(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((0, FREE_ENDS + 1)))]
+    found = [no_intervals(FREE_ENDS + 1)]
     if search.blocks:
         candidates = [each.select(each.values[:, SCORE] > 0) for each in search.candidates()]
         scores = [rounded_scores(each.values[:, SCORE]) for each in candidates]

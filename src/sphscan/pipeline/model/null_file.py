@@ -46,6 +46,15 @@ def read_segment_null(path: Source, models: Models, group: int) -> SegmentNull |
         return segment_null_of(record) if (record := entry.get("segments")) else None
 
 
+def read_cleaning_rate(path: Source, models: Models, group: int) -> float | None:
+    """The rate that the stored run allowed an orthologue, if it cleaned and could find the neutral rate."""
+    with _entry_of(read_versioned_json(path), models, group, path) as entry:
+        rate = entry.get("cleaning_rate") if (entry.get("segments") or {}).get("rate") else None
+        if not (rate is None or 0 < rate < np.inf):
+            raise ValueError
+        return rate
+
+
 @contextmanager
 def _entry_of(stored: Record, models: Models, group: int, path: Source) -> Iterator[Record]:
     """The entry for a group's model. An error while it is read is reported as a malformed file."""

@@ -1,5 +1,6 @@
 """The sites of one model's chromosomes: the bases at which two or more of its species have a letter."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from sphscan.arrays import Codes, Integers
 from sphscan.kernels.intervals import count_species
-from sphscan.phylo.alphabet import MISSING
+from sphscan.phylo.alphabet import MISSING, gap_codes
 from sphscan.phylo.branches import BranchSet, species_below
 from sphscan.phylo.model import Model
 from sphscan.pipeline.keys import Keys
@@ -28,6 +29,7 @@ class GroupSites:
     models: Models
     group: int
     hidden: NDArray[np.bool_] | None = None
+    blank: Callable[[Keys, Codes], None] | None = None  # Makes the letters of misaligned stretches missing.
 
     @property
     def model(self) -> Model:
@@ -45,6 +47,7 @@ class GroupSites:
         return replace(self, hidden=species_below(self.model.tree, lineage.mask))
 
     def ranks(self, threads: int) -> Ranks:
+        """Ranks the bases that are sites before `blank`, which needs no letters."""
         (low, _), *_ = pieces = self.pieces
         high, rows = pieces[-1][1], self._rows if self.hidden is None else self._rows[~self.hidden]
         return Ranks(self.store.tiles_between(low, high), self.store.reader, low, high, rows, threads)
@@ -52,30 +55,37 @@ class GroupSites:
     def pattern_sample(self) -> NDArray[np.bool_]:
         """Which tips are observed at a sample of bases, as `[tip, base]`. Not all of these need be sites."""
         patterns = self.store.pattern_sample(self.group)[self._rows]
+        if self.blank:
+            order = (keys := self.store.pattern_sample_keys(self.group)).argsort()
+            self.blank(keys[order], codes := gap_codes(patterns.take(order, axis=1)))
+            patterns[:, order] = codes != MISSING
         return patterns if self.hidden is None else patterns & ~self.hidden[:, None]
 
     def read_bases(self, low: int, high: int) -> tuple[Keys, Codes]:
         """Every reference base in a range of keys, whether it is a site or not."""
-        keys, codes = self.store.read(low, high)
-        return keys, self._visible(codes)
+        return self._visible(*self.store.read(low, high))
+
+    def read_bases_in(self, spans: Integers) -> tuple[Keys, Codes]:
+        return self._visible(*self.store.read_spans(spans))
 
     def read(self, span: tuple[int, int]) -> tuple[Keys, Codes]:
         return _only_sites(*self.read_bases(*span))
 
     def read_spans(self, spans: Integers) -> tuple[Keys, Codes]:
-        keys, codes = self.store.read_spans(spans)
-        return _only_sites(keys, self._visible(codes))
+        return _only_sites(*self.read_bases_in(spans))
 
     @cached_property
     def _rows(self) -> Integers:
         return self.models.rows(self.group)
 
-    def _visible(self, codes: Codes) -> Codes:
+    def _visible(self, keys: Keys, codes: Codes) -> tuple[Keys, Codes]:
         if not np.array_equal(self._rows, np.arange(len(codes))):
             codes = codes[self._rows]
         if self.hidden is not None:
             codes[self.hidden] = MISSING
-        return codes
+        if self.blank:
+            self.blank(keys, codes)
+        return keys, codes
 
 
 def sites_by_group(layout: Layout) -> list[GroupSites]:
@@ -90,8 +100,13 @@ def sites_of_chunk(layout: Layout, number: int) -> GroupSites:
     return GroupSites(store, load_models(layout), store.chunks[number].group)
 
 
-def _only_sites(keys: Keys, codes: Codes) -> tuple[Keys, Codes]:
-    n_species = np.zeros(len(keys), np.int32)
+def species_counts(codes: Codes) -> NDArray[np.int32]:
+    """The number of species that have a letter in each column."""
+    n_species = np.zeros(codes.shape[1], np.int32)
     count_species(codes, 0, n_species, np.zeros(len(codes), np.int64))
-    scored = np.flatnonzero(n_species >= 2)
+    return n_species
+
+
+def _only_sites(keys: Keys, codes: Codes) -> tuple[Keys, Codes]:
+    scored = np.flatnonzero(species_counts(codes) >= 2)
     return (keys, codes) if len(scored) == len(keys) else (keys[scored], take_columns(codes, scored))

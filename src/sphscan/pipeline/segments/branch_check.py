@@ -7,10 +7,12 @@ import numpy as np
 
 from sphscan.arrays import Codes
 from sphscan.phylo.model import Model
+from sphscan.pipeline.clean.sites import cleaned
 from sphscan.pipeline.keys import is_within
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.model.sites import GroupSites, sites_by_group
 from sphscan.pipeline.segments.significant import Segments
+from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.versioned import read_versioned_json, write_versioned_json
 from sphscan.stats.branch_counts import BranchCounts
 from sphscan.stats.constants import MIN_NEUTRAL_SITES, WORKING_FDR
@@ -28,14 +30,14 @@ class NeutralSample(NamedTuple):
     batches: list[Codes]
 
 
-def neutral_samples(layout: Layout, threads: int) -> Iterator[NeutralSample]:
+def neutral_samples(settings: Settings, layout: Layout, threads: int) -> Iterator[NeutralSample]:
     """A sample of the columns outside segments, for each model that has enough of them."""
     groups = sites_by_group(layout)
     segments = Segments(layout, groups[0].store, WORKING_FDR)
     found = [np.column_stack(each[:2]) for kind in DIRECTIONS.values() for each in segments.spans(kind)]
     spans = np.sort(np.vstack([np.zeros((0, 2), np.int64), *found]), axis=0)
     for record in read_versioned_json(layout.segment_record)["groups"]:
-        sites = groups[record["group"]]
+        sites = cleaned(settings, layout, groups[record["group"]])
         sample = map_in_threads(sites.read, sites.store.interval_sample(sites.group)[1], threads)
         outside = (take_columns(codes, np.flatnonzero(~is_within(spans, keys))) for keys, codes in sample)
         batches = [codes for codes in outside if codes.size]
@@ -43,8 +45,8 @@ def neutral_samples(layout: Layout, threads: int) -> Iterator[NeutralSample]:
             yield NeutralSample(sites, sites.model.scaled(record["rates"]["median"]), batches)
 
 
-def check_branches(layout: Layout, threads: int) -> None:
-    checks = [_check(sample, threads) for sample in neutral_samples(layout, threads)]
+def check_branches(settings: Settings, layout: Layout, threads: int) -> None:
+    checks = [_check(sample, threads) for sample in neutral_samples(settings, layout, threads)]
     write_versioned_json(layout.branch_check, {"checks": checks})
 
 

@@ -33,7 +33,7 @@ def join_chunks(settings: Settings, layout: Layout) -> None:
                 n_sites, expected, observed, at_background, scores, _ = found.values.T
                 columns = n_sites, expected, observed, at_background / expected, rounded_scores(scores)
                 candidates.write([_places(found) | dict(zip(CANDIDATE_COLUMNS[3:], columns, strict=True))])
-            if search.blocks:
+            if search.blocks and search.histograms().by_class.any():
                 records.append({"group": sites.group, **_record(search)})
     write_versioned_json(layout.segment_record, {"groups": records})
 

@@ -15,12 +15,14 @@ from sphscan.formats.io.outputs import atomic_folder
 from sphscan.formats.io.parquet import read_columns
 from sphscan.formats.io.stored_bytes import Progress
 from sphscan.phylo.branches import ALL_BRANCHES, BranchSet
+from sphscan.pipeline.clean.sites import cleaned
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.model.null_file import segment_null_of
 from sphscan.pipeline.model.sites import GroupSites, sites_of_chunk
 from sphscan.pipeline.segments.setup import Block, ClassifiedSites, classify_sites, in_blocks
 from sphscan.pipeline.settings import Settings
-from sphscan.pipeline.tables.intervals import Intervals, merge_touching
+from sphscan.pipeline.store.chunks import ChunkStore
+from sphscan.pipeline.tables.intervals import Intervals, merge_touching, no_intervals
 from sphscan.pipeline.versioned import read_versioned_json, write_columns, write_versioned_json
 from sphscan.stats.observed_counts import ObservedCounts
 from sphscan.stats.segments.runs import Runs, Sites
@@ -58,9 +60,8 @@ class Search:
         self, settings: Settings, layout: Layout, sites: GroupSites, lineage: BranchSet | None = None
     ) -> None:
         self._layout, self._is_local = layout, settings.background == "local"
-        self._label, self._sites = (
-            (lineage.label, sites.without(lineage)) if lineage else (ALL_BRANCHES, sites)
-        )
+        clean = cleaned(settings, layout, sites)
+        self._label, self._sites = (lineage.label, clean.without(lineage)) if lineage else (ALL_BRANCHES, clean)
         self.setup: dict[str, Any] = read_versioned_json(layout.search_setup(self._label))["groups"][
             sites.group
         ]
@@ -120,7 +121,7 @@ class Search:
         spans = [(max(a, low), min(b, high)) for a, b in sites.pieces if a < high and low < b]
         batches = classify_sites(sites, ObservedCounts(sites.model), self.method.likelihoods, spans, threads)
         return map_in_threads(
-            lambda block: _search_block(self.method, *block), in_blocks(batches, blocks), threads
+            lambda block: _search_block(self.method, sites.store, *block), in_blocks(batches, blocks), threads
         )
 
 
@@ -134,8 +135,11 @@ def _as_columns(batches: Sequence[Intervals]) -> dict[str, Any]:
     return {"start": starts, "end": ends, **{str(place): each for place, each in enumerate(values.T)}}
 
 
-def _search_block(method: SegmentSearch, block: ClassifiedSites, own: slice) -> _Found:
-    sites = Sites(block.keys, block.classes)
+def _search_block(method: SegmentSearch, store: ChunkStore, block: ClassifiedSites, own: slice) -> _Found:
+    if own.start == own.stop:
+        nothing = Histograms(*(np.zeros(n, np.int64) for n in (len(method.likelihoods.codes), _N_RATES)), 0.0)
+        return _Found(no_intervals(_N_VALUES), no_intervals(1), nothing)
+    sites = Sites(block.keys, block.classes, store.masked_spans(block.keys[0], block.keys[-1])[:, 0])
     found = method(sites)
     site_rates = sites.per_site(found.rates)
 

@@ -41,6 +41,9 @@ class ClassifiedSites(NamedTuple):
         return ClassifiedSites._make(each[rows] for each in self)
 
 
+_NO_SITES = ClassifiedSites(*(np.zeros(0, kind) for kind in (np.int64, np.uint16, float, float)))
+
+
 def cut_blocks(sites: Ranks) -> Iterator[Block]:
     first = 0
     while first < sites.total:
@@ -55,11 +58,16 @@ def cut_blocks(sites: Ranks) -> Iterator[Block]:
 def in_blocks(
     batches: Iterator[ClassifiedSites], blocks: Iterable[Block]
 ) -> Iterator[tuple[ClassifiedSites, slice]]:
-    """Each block's sites with their context, and which are its own. No batch may be empty."""
-    held = [next(batches)]
+    """Each block's sites with their context, and which are its own. No batch may be empty.
+
+    Cleaning can leave a block without any site.
+    """
+    held = [_NO_SITES]
     for block in blocks:
-        while held[-1].keys[-1] + 1 < block.context_high:
-            held.append(next(batches))
+        while not (len(held[-1].keys) and held[-1].keys[-1] + 1 >= block.context_high):
+            if not (batch := next(batches, None)):
+                break
+            held.append(batch)
         sites = ClassifiedSites._make(map(np.concatenate, zip(*held, strict=True)))
         first, low, high, end = sites.keys.searchsorted(block).tolist()
         held = [sites.select(slice(max(0, high - CONTEXT_SITES), None))]

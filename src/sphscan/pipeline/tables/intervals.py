@@ -23,6 +23,10 @@ class Intervals(NamedTuple):
         return Intervals(self.starts[rows], self.ends[rows], self.values[rows])
 
 
+def no_intervals(n_values: int) -> Intervals:
+    return Intervals(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((0, n_values)))
+
+
 def merge_touching(batches: Iterable[Intervals], combine: Sequence[np.ufunc]) -> Iterator[Intervals]:
     """Joins intervals that overlap or abut, and reduces each column of values with its own function."""
     last = None

@@ -23,6 +23,7 @@ COLUMN_TYPES = {
     "end": pa.int64(),
     "name": pa.string(),
     "gene": pa.string(),
+    "species": pa.string(),
     "direction": pa.string(),
     "n_species": pa.int32(),
     "n_sites": pa.int64(),

@@ -1,6 +1,6 @@
 """Sites in order along the genome, and the best runs of their scores."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -44,6 +44,8 @@ class Sites:
 
     keys: Integers
     classes: SiteClasses
+    # Ascending keys that no segment may bridge.
+    barriers: Integers = field(default_factory=lambda: np.zeros(0, np.int64))
 
     @cached_property
     def bounds(self) -> Integers:
@@ -79,4 +81,4 @@ class Sites:
 
     @cached_property
     def _limits(self) -> Integers:
-        return limits_at_steps(self.keys, MAX_UNSCORED_GAP + 1)
+        return np.union1d(limits_at_steps(self.keys, MAX_UNSCORED_GAP + 1), self.keys.searchsorted(self.barriers))

@@ -1,0 +1,297 @@
+"""Finds the stretches in which one side of a branch is not the other's orthologue.
+
+A quick scan of each branch's differences gives candidates. Each is then scored letter by letter, also
+against the hypothesis that all branches are fast there.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sphscan.arrays import Codes, Floats, Integers
+from sphscan.kernels.byte_vectors import (
+    MASK_WIDTH,
+    Words,
+    count_bits,
+    first_bits,
+    highest_bit,
+    lowest_bit,
+)
+from sphscan.kernels.jit import helper, kernel
+from sphscan.kernels.parsimony import (
+    ALIGNED,
+    AMBIGUOUS,
+    COUNTED,
+    DIFFERS,
+    TESTED,
+    Comparison,
+    compare_columns,
+    make_comparison,
+)
+from sphscan.kernels.simd import LANE_BYTES, SINGLES, address, bits_below, load_lanes, splat, store, where
+from sphscan.phylo.alphabet import MISSING
+
+Singles = NDArray[np.float32]
+
+# The hypotheses come side by side: first those of misalignment, then those of acceleration.
+N_HYPOTHESES, N_MISALIGNED = LANE_BYTES // 4, 2
+_NODE, _FIRST, _END, _HYPOTHESIS = range(4)
+_MAX_ROUNDS = 4
+_NO_SCORES = np.zeros(N_HYPOTHESES, np.float32)
+
+
+class Rules(NamedTuple):
+    pairs: Integers
+    lengths: Singles  # [node]
+    is_below: NDArray[np.bool_]  # [node, tip]
+    reference: int  # Its tip, or -1.
+    scores: Singles  # [level, ambiguous, differs, hypothesis]: log-likelihood ratios against neutrality.
+    min_score: float
+    rival_penalty: float  # What a hypothesis of acceleration pays.
+    untested_penalty: float  # What a candidate pays for each column that says nothing of its branch.
+
+
+class Workspace(NamedTuple):
+    """Room for one window."""
+
+    comparison: Comparison
+    candidates: Integers  # [candidate, 4]
+    totals: Singles  # [column, hypothesis]: the scores of all branches, filled in when a word is first needed.
+    has_totals: NDArray[np.bool_]  # [word]
+    sums: Singles  # [2, hypothesis]: a candidate's scores on its own branch, and on all.
+    masked: Words  # [tip, word]
+
+
+def make_workspace(n_nodes: int, n_tips: int, n_columns: int) -> Workspace:
+    comparison = make_comparison(n_nodes, n_columns)
+    n_words = comparison.planes.shape[1]
+    return Workspace(
+        comparison,
+        np.empty((N_MISALIGNED * n_nodes * n_words, 4), np.int64),
+        np.empty((n_words * MASK_WIDTH, N_HYPOTHESES), np.float32),
+        np.empty(n_words, bool),
+        np.empty((2, N_HYPOTHESES), np.float32),
+        np.empty((n_tips, n_words), np.int64),
+    )
+
+
+@helper
+def _within(word: int, first: int, end: int) -> int:
+    """A word's bits for the columns from `first` up to `end`, which must overlap it."""
+    return first_bits(end - word * MASK_WIDTH) & ~first_bits(max(first - word * MASK_WIDTH, 0))
+
+
+@helper
+def _words(first: int, end: int) -> range:
+    return range(first // MASK_WIDTH, (end + MASK_WIDTH - 1) // MASK_WIDTH)
+
+
+@helper
+def _scan(rules: Any, work: Any, node: int, hypothesis: int, n_words: int, count: int) -> int:
+    """Adds a branch's best runs to the `count` candidates. A match takes the next difference's distance."""
+    planes, levels = work.comparison.planes[node], work.comparison.levels[node]
+    threshold, height, peak = np.float32(rules.min_score), np.float32(0), np.float32(0)
+    first = end = column = n_tested = n_ambiguous = last_column = last_tested = last_ambiguous = 0
+    for word in range(n_words + 1):
+        # A difference beyond the last word ends the last run.
+        is_beyond = word == n_words
+        differs, tested = (1, 0) if is_beyond else (planes[word, DIFFERS], planes[word, TESTED])
+        ambiguous = planes[word, AMBIGUOUS] & tested if tested else 0
+        while differs:
+            bit, before = lowest_bit(differs), ~differs & differs - 1
+            differs &= differs - 1
+            column = word * MASK_WIDTH + bit
+            scores, is_ambiguous = rules.scores[0 if is_beyond else levels[column]], ambiguous >> bit & 1
+            now_tested = n_tested + count_bits(tested & before)
+            now_ambiguous = n_ambiguous + count_bits(ambiguous & before)
+            matches, doubtful = now_tested - last_tested, now_ambiguous - last_ambiguous
+            height += np.float32(matches - doubtful) * scores[0, 0, hypothesis]
+            height += np.float32(doubtful) * scores[1, 0, hypothesis]
+            height -= np.float32(column - last_column - matches) * np.float32(rules.untested_penalty)
+            if peak > threshold and (is_beyond or height < peak - threshold):
+                if count < len(work.candidates):
+                    found = work.candidates[count]
+                    found[_NODE], found[_FIRST], found[_END], found[_HYPOTHESIS] = node, first, end, hypothesis
+                    count += 1
+                height = np.float32(0)
+            is_new = height <= 0
+            first, peak = column if is_new else first, np.float32(0) if is_new else peak
+            height = max(height, np.float32(0)) + scores[is_ambiguous, 1, hypothesis]
+            end, peak = column + 1 if height > peak else end, max(peak, height)
+            last_column, last_tested, last_ambiguous = column + 1, now_tested + 1, now_ambiguous + is_ambiguous
+        n_tested, n_ambiguous = n_tested + count_bits(tested), n_ambiguous + count_bits(ambiguous)
+    return count
+
+
+@helper
+def _letter_scores(rules: Any, comparison: Any, node: int, word: int, bit: int) -> Any:
+    planes, level = comparison.planes[node, word], comparison.levels[node, word * MASK_WIDTH + bit]
+    kind = 4 * np.int64(level) + 2 * (planes[AMBIGUOUS] >> bit & 1) + (planes[DIFFERS] >> bit & 1)
+    return load_lanes(address(rules.scores), kind * N_HYPOTHESES)
+
+
+@helper
+def _add_to_totals(rules: Any, work: Any, node: int, word: int, bits: int, takes_away: bool) -> None:
+    totals = address(work.totals)
+    while bits:
+        bit, bits = lowest_bit(bits), bits & bits - 1
+        at = (word * MASK_WIDTH + bit) * N_HYPOTHESES
+        total, own = load_lanes(totals, at), _letter_scores(rules, work.comparison, node, word, bit)
+        store(totals, at, total - own if takes_away else total + own)
+
+
+@helper
+def _branch_scores(rules: Any, work: Any, node: int, first: int, end: int) -> Any:
+    total = load_lanes(address(_NO_SCORES), 0)
+    for word in _words(first, end):
+        bits = work.comparison.planes[node, word, TESTED] & _within(word, first, end)
+        while bits:
+            bit, bits = lowest_bit(bits), bits & bits - 1
+            total = total + _letter_scores(rules, work.comparison, node, word, bit)
+    return total
+
+
+@helper
+def _tree_scores(rules: Any, work: Any, first: int, end: int) -> Any:
+    planes, total = work.comparison.planes, load_lanes(address(_NO_SCORES), 0)
+    for word in _words(first, end):
+        if not work.has_totals[word]:
+            work.has_totals[word] = True
+            work.totals[word * MASK_WIDTH : (word + 1) * MASK_WIDTH] = 0
+            for node in range(len(planes) - 1):
+                _add_to_totals(rules, work, node, word, planes[node, word, COUNTED], False)
+    for column in range(first, end):
+        total = total + load_lanes(address(work.totals), column * N_HYPOTHESES)
+    return total
+
+
+@helper
+def _is_misaligned(rules: Any, sums: Singles, hypothesis: int) -> bool:
+    """Compares the best fits with and without misalignment. In both, all orthologues may be fast."""
+    without = with_it = 0.0
+    for rate in range(N_MISALIGNED, N_HYPOTHESES):
+        without = max(without, sums[1, rate] - rules.rival_penalty)
+        with_it = max(with_it, sums[1, rate] - sums[0, rate] - rules.rival_penalty)
+    return bool(sums[0, hypothesis] + with_it - without > rules.min_score)
+
+
+@helper
+def _judge(rules: Any, work: Any, node: int, first: int, end: int, hypothesis: int) -> bool:
+    """Masks a candidate's side with the fewer letters, if it is misaligned."""
+    planes, is_below = work.comparison.planes, rules.is_below[node]
+    store(address(work.sums), 0, _branch_scores(rules, work, node, first, end))
+    if work.sums[0, hypothesis] <= rules.min_score:
+        return False
+    store(address(work.sums), N_HYPOTHESES, _tree_scores(rules, work, first, end))
+    if not _is_misaligned(rules, work.sums, hypothesis):
+        return False
+    below = beyond = 0
+    for word in _words(first, end):
+        columns = planes[node, word, TESTED] & _within(word, first, end)
+        for tip in range(len(is_below)):
+            n_letters = count_bits(planes[tip, word, ALIGNED] & columns)
+            below, beyond = below + n_letters * is_below[tip], beyond + n_letters * (not is_below[tip])
+    side = below < beyond or (below == beyond and not (rules.reference >= 0 and is_below[rules.reference]))
+    for word in _words(first, end):
+        columns, fresh = _within(word, first, end), 0
+        for tip in range(len(is_below)):
+            if is_below[tip] == side:
+                fresh |= columns & ~work.masked[tip, word]
+                work.masked[tip, word] |= columns
+        # The other candidates are judged without this one, which its twin may have taken away already.
+        _add_to_totals(rules, work, node, word, planes[node, word, TESTED] & fresh, True)
+        planes[node, word, TESTED] &= ~columns
+    return True
+
+
+@helper
+def _mask_minorities(rules: Any, work: Any, n_words: int) -> None:
+    """Where most letters are masked, the rest are seldom orthologues either. The reference is spared."""
+    one, zero = splat(np.float32(1)), splat(np.float32(0))
+    for word in range(n_words):
+        outvoted = 0
+        for lane in range(0, MASK_WIDTH if work.has_totals[word] else 0, SINGLES):
+            balance = zero
+            for tip in range(len(work.masked)):
+                vote = where(work.masked[tip, word] >> lane, zero - one, one)
+                balance = balance + where(work.comparison.planes[tip, word, ALIGNED] >> lane, vote, zero)
+            outvoted |= bits_below(balance, zero) << lane
+        for tip in range(len(work.masked) if outvoted else 0):
+            work.masked[tip, word] |= outvoted if tip != rules.reference else 0
+
+
+@helper
+def _list_runs(work: Any, first: int, end: int, origin: int, out: Integers, count: int) -> int:
+    """Adds each tip's masked runs between two columns to `out`, from their first letter to their last."""
+    for tip in range(len(work.masked)):
+        is_open = False
+        for word in _words(first, end):
+            masked, at = work.masked[tip, word] & _within(word, first, end), origin + word * MASK_WIDTH
+            is_open = is_open and masked & 1 == 1
+            while masked:
+                run = masked & ~(masked + (masked & -masked))
+                masked &= ~run
+                letters = run & work.comparison.planes[tip, word, ALIGNED]
+                if letters:
+                    if not is_open and count < len(out):
+                        out[count, 0], out[count, 1], out[count, 3] = tip, at + lowest_bit(letters), 0
+                    count, is_open = count + (not is_open), True
+                    if count <= len(out):
+                        out[count - 1, 2] = at + highest_bit(letters) + 1
+                        out[count - 1, 3] += count_bits(letters)
+                is_open = is_open and run < 0  # It reaches the word's last bit.
+    return count
+
+
+@kernel
+def find_stretches(rules: Rules, codes: Codes, windows: Integers, work: Workspace, out: Integers) -> int:
+    """Fills `out` with rows (tip, first column, end, letters) as far as it goes, and returns their number.
+
+    A row of `windows` has four columns: the start of its context, its own start and end, and the end of its
+    context. `codes` has 64 spare columns.
+    """
+    count = 0
+    for window in range(len(windows)):
+        origin, stop = windows[window, 0], windows[window, 3]
+        compare_columns(rules.pairs, rules.lengths, codes, origin, stop, work.comparison)
+        n_words, n_candidates = len(_words(0, stop - origin)), 0
+        for node in range(2 * len(rules.pairs)):
+            for hypothesis in range(N_MISALIGNED):
+                n_candidates = _scan(rules, work, node, hypothesis, n_words, n_candidates)
+        work.has_totals[:n_words] = False
+        work.masked[:, :n_words] = 0
+        # With the worst rows gone, the rest of the tree looks slower, and further rows stand out.
+        for _ in range(_MAX_ROUNDS):
+            n_before, n_candidates = n_candidates, 0
+            for place in range(n_before):
+                each = work.candidates[place]
+                if not _judge(rules, work, each[_NODE], each[_FIRST], each[_END], each[_HYPOTHESIS]):
+                    for field in range(4):
+                        work.candidates[n_candidates, field] = each[field]
+                    n_candidates += 1
+            if n_candidates == n_before:
+                break
+        _mask_minorities(rules, work, n_words)
+        count = _list_runs(work, windows[window, 1] - origin, windows[window, 2] - origin, origin, out, count)
+    return count
+
+
+@kernel
+def score_branches(
+    rules: Rules, codes: Codes, spans: Integers, nodes: Integers, hypothesis: int, work: Workspace, out: Floats
+) -> None:
+    """Sums one hypothesis' scores on the branches above `nodes`, over each span of columns."""
+    for span in range(len(spans)):
+        first, end = spans[span, 0], spans[span, 1]
+        compare_columns(rules.pairs, rules.lengths, codes, first, end, work.comparison)
+        out[span] = 0
+        for place in range(len(nodes)):
+            store(address(work.sums), 0, _branch_scores(rules, work, nodes[place], 0, end - first))
+            out[span] += work.sums[0, hypothesis]
+
+
+@kernel
+def blank_stretches(tips: Integers, firsts: Integers, ends: Integers, codes: Codes) -> None:
+    for stretch in range(len(tips)):
+        codes[tips[stretch], firsts[stretch] : ends[stretch]] = MISSING

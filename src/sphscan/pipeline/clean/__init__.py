@@ -1,0 +1,1 @@
+"""Sets misaligned stretches aside. `stats.misalignment` has the test."""

@@ -1,0 +1,81 @@
+"""The clean stage: finds one chunk's misaligned stretches, and lists them in masked/."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from sphscan.arrays import Codes, Integers
+from sphscan.formats.io.stored_bytes import Progress
+from sphscan.pipeline.clean.sites import misalignment_test
+from sphscan.pipeline.clean.stretches import NO_STRETCHES, Stretches, stretch_writer, window_start
+from sphscan.pipeline.keys import chrom_of, position_of
+from sphscan.pipeline.layout import Layout
+from sphscan.pipeline.model.null_file import read_cleaning_rate
+from sphscan.pipeline.model.sites import GroupSites, sites_of_chunk
+from sphscan.pipeline.settings import Settings
+from sphscan.pipeline.tables.writing import table_writer
+from sphscan.pipeline.versioned import write_versioned_json
+from sphscan.stats.constants import CLEANING_CONTEXT, CLEANING_WINDOW_BITS
+from sphscan.stats.misalignment import MisalignmentTest, cleaning_rate
+from sphscan.threads import work_and_deliver
+
+_WINDOW = 1 << CLEANING_WINDOW_BITS
+_SITES_OF_AN_INTERVAL = 1024
+
+
+class _Found(NamedTuple):
+    stretches: Stretches
+    n_letters: Integers  # Of each stretch.
+    n_bases: int
+
+
+def clean_chunk(settings: Settings, layout: Layout, number: int, threads: int, progress: Progress) -> None:
+    sites = sites_of_chunk(layout, number)
+    given = settings.null_file and read_cleaning_rate(settings.null_file, sites.models, sites.group)
+    rate = given or cleaning_rate(sites.model, list(_thinned_sample(sites)))
+    test, names = misalignment_test(sites, rate), np.array(sites.model.tree.tip_names, object)
+    totals, bases_left = np.zeros((2, len(names)), np.int64), sites.store.chunks[number].n_bases
+
+    def write(found: _Found) -> None:
+        nonlocal bases_left
+        lows, highs, tips = found.stretches
+        stored.write_table(found.stretches.as_table())
+        places = {"chrom": chrom_of(lows), "start": position_of(lows), "end": position_of(highs)}
+        listed.write([places | {"species": names[tips]}])
+        np.add.at(totals[0], tips, 1)
+        np.add.at(totals[1], tips, found.n_letters)
+        progress(done := min(found.n_bases, bases_left))
+        bases_left -= done
+
+    columns = "chrom", "start", "end", "species"
+    with (
+        stretch_writer(layout, number) as stored,
+        table_writer(layout.part(layout.masked, number), columns, sites.store.chrom_names) as listed,
+    ):
+        pieces = pairwise(sites.store.chunks[number].pieces)
+        work_and_deliver(lambda span: _clean_piece(sites, test, *span), write, pieces, threads)
+    progress(bases_left)
+    stretches, letters = (dict(zip(names, each, strict=True)) for each in totals.tolist())
+    write_versioned_json(layout.cleaned(number), {"rate": rate, "stretches": stretches, "letters": letters})
+
+
+def _thinned_sample(sites: GroupSites) -> Iterator[Codes]:
+    """The same few sites of each sampled interval for every job, which costs less than a stage to share."""
+    for _, codes in map(sites.read, sites.store.interval_sample(sites.group)[1]):
+        yield codes[:, :: max(1, codes.shape[1] // _SITES_OF_AN_INTERVAL)]
+
+
+def _clean_piece(sites: GroupSites, test: MisalignmentTest, low: int, high: int) -> _Found:
+    """Cleans the windows that start in a range of keys."""
+    low, high = window_start(low + _WINDOW - 1), window_start(high + _WINDOW - 1)
+    # Twice the context after the last window spares a copy with spare columns.
+    keys, codes = sites.read_bases(low - CLEANING_CONTEXT, high + 2 * CLEANING_CONTEXT)
+    starts = window_start(keys[slice(*keys.searchsorted([low, high]))])
+    if not len(starts):
+        return _Found(NO_STRETCHES, NO_STRETCHES.tips, 0)
+    edges = np.array([-CLEANING_CONTEXT, 0, _WINDOW, _WINDOW + CLEANING_CONTEXT])
+    found = test.stretches(codes, keys.searchsorted(starts[np.diff(starts, prepend=-1) > 0, None] + edges))
+    tips, firsts, ends, n_letters = found[np.lexsort(found.T[:2])].T.copy()
+    return _Found(Stretches(keys[firsts], keys[ends - 1] + 1, tips), n_letters, len(starts))
