@@ -57,7 +57,7 @@ class Workspace(NamedTuple):
 
     comparison: Comparison
     candidates: Integers  # [candidate, 4]
-    totals: Singles  # [column, hypothesis]: the scores of all branches, filled in when a word is first needed.
+    totals: Singles  # [column, hypothesis]: the scores of all branches, for the words that are needed.
     has_totals: NDArray[np.bool_]  # [word]
     sums: Singles  # [2, hypothesis]: a candidate's scores on its own branch, and on all.
     masked: Words  # [tip, word]
@@ -112,14 +112,23 @@ def _scan(rules: Any, work: Any, node: int, hypothesis: int, n_words: int, count
             if peak > threshold and (is_beyond or height < peak - threshold):
                 if count < len(work.candidates):
                     found = work.candidates[count]
-                    found[_NODE], found[_FIRST], found[_END], found[_HYPOTHESIS] = node, first, end, hypothesis
+                    found[_NODE], found[_FIRST], found[_END], found[_HYPOTHESIS] = (
+                        node,
+                        first,
+                        end,
+                        hypothesis,
+                    )
                     count += 1
                 height = np.float32(0)
             is_new = height <= 0
             first, peak = column if is_new else first, np.float32(0) if is_new else peak
             height = max(height, np.float32(0)) + scores[is_ambiguous, 1, hypothesis]
             end, peak = column + 1 if height > peak else end, max(peak, height)
-            last_column, last_tested, last_ambiguous = column + 1, now_tested + 1, now_ambiguous + is_ambiguous
+            last_column, last_tested, last_ambiguous = (
+                column + 1,
+                now_tested + 1,
+                now_ambiguous + is_ambiguous,
+            )
         n_tested, n_ambiguous = n_tested + count_bits(tested), n_ambiguous + count_bits(ambiguous)
     return count
 
@@ -279,7 +288,13 @@ def find_stretches(rules: Rules, codes: Codes, windows: Integers, work: Workspac
 
 @kernel
 def score_branches(
-    rules: Rules, codes: Codes, spans: Integers, nodes: Integers, hypothesis: int, work: Workspace, out: Floats
+    rules: Rules,
+    codes: Codes,
+    spans: Integers,
+    nodes: Integers,
+    hypothesis: int,
+    work: Workspace,
+    out: Floats,
 ) -> None:
     """Sums one hypothesis' scores on the branches above `nodes`, over each span of columns."""
     for span in range(len(spans)):

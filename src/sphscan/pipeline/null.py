@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from sphscan.phylo.branches import ALL_BRANCHES, BranchSet
-from sphscan.pipeline.clean.sites import cleaned, used_cleaning_rate
+from sphscan.pipeline.clean.sites import Cleaning
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.model.models import model_record
 from sphscan.pipeline.model.null_file import (
@@ -44,7 +44,8 @@ def estimate_null(settings: Settings, layout: Layout, threads: int) -> None:
         # A given null serves only if its run had enough sites to find the neutral rate.
         given = given if given and given.rate else None
         lineages = {lineage.label: lineage for lineage in sites.models.branch_sets(sites.group, settings)}
-        clean = cleaned(settings, layout, sites)
+        cleaning = Cleaning(settings, layout, sites)
+        clean = cleaning.sites
         searched = {label: clean.without(lineages[label]) if label in lineages else clean for label in setups}
         nulls, segment_nulls = _estimate(settings, sites, searched, given, threads)
         whole = segment_nulls.get(ALL_BRANCHES)
@@ -62,7 +63,7 @@ def estimate_null(settings: Settings, layout: Layout, threads: int) -> None:
                 "chromosomes": pattern,
                 "model": model_record(sites.model),
                 "nulls": list(map(null_record, nulls.values())),
-                "cleaning_rate": used_cleaning_rate(layout, sites) if clean.blank else None,
+                "cleaning_rate": cleaning.rate,
                 "segments": whole and {"is_borrowed": whole is given, **segment_null_record(whole)},
             }
         )

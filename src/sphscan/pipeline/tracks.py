@@ -31,11 +31,22 @@ _OF_SEGMENTS = {
     "effect_size": Column("float", "Observed over expected"),
     "q": Column("double", "The least false discovery rate at which it is found"),
 }
-_OF_ALL_BRANCHES = _OF_SEGMENTS | {"background": Column("float", "Local neutral rate over that of the model")}
-_OF_LINEAGES = _OF_SEGMENTS | {
+_OF_EVIDENCE = {
+    "n_species": Column("uint", "Median number of aligned species"),
+    "repeat_share": Column("float", "Share of the bases that are in lower case"),
+    "flags": Column("string", "Reasons for doubt"),
+}
+_OF_ALL_BRANCHES = {
+    **_OF_SEGMENTS,
+    "background": Column("float", "Local neutral rate over that of the model"),
+    **_OF_EVIDENCE,
+}
+_OF_LINEAGES = {
+    **_OF_SEGMENTS,
     "gc_bias": Column("float", "Excess of changes from A or T to G or C, as -log10 p"),
     "top_branch": Column("string", "Branch with the greatest excess of substitutions"),
     "top_branch_share": Column("float", "Its share of the excess"),
+    **_OF_EVIDENCE,
 }
 _DIRECTION_OF = {kind: direction for direction, kind in DIRECTIONS.items()}
 

@@ -18,12 +18,14 @@ from sphscan.pipeline.settings import FIT_KEYS, Settings
 from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.pipeline.summary import in_words
 from sphscan.pipeline.summary.background_check import describe_backgrounds
+from sphscan.pipeline.summary.cleaning import masked_shares
 from sphscan.pipeline.summary.lineage_check import describe_segment_test
 from sphscan.pipeline.tables.ranked_bed import N_STRONGEST
 from sphscan.pipeline.versioned import read_versioned_json
 from sphscan.report.close_up_shapes import Shapes
 from sphscan.report.close_ups import CloseUps
 from sphscan.report.feature_table import FeatureRow, read_feature_rows
+from sphscan.report.flags import FLAG_MEANINGS, listed_segments
 from sphscan.report.landscape import GenomeAxis, draw_background, draw_landscape
 from sphscan.report.profile import cutoff_levels
 from sphscan.report.qq import draw_qq, simulate_null
@@ -43,7 +45,7 @@ _MAX_CLOSE_UPS_EACH, _MAX_CLOSE_UPS, _MAX_CLOSE_UP_ROWS = 3, 18, 5000
 
 def write_report(settings: Settings, layout: Layout) -> None:
     summary = read_versioned_json(layout.summary)
-    account = summary["account"]
+    account, cleaning = summary["account"], summary["cleaning"]
     n_scored = account["bases"]["scored"]
     coverage = {name: count / max(1, n_scored) for name, count in account["species"]["observed"].items()}
     write_page(
@@ -59,6 +61,10 @@ def write_report(settings: Settings, layout: Layout) -> None:
         max_drawn=MAX_DRAWN_TESTS,
         max_listed=MAX_LISTED,
         background_sentences=describe_backgrounds(summary),
+        fdr_scope=in_words.FDR_SCOPE,
+        flag_meanings=FLAG_MEANINGS,
+        cleaning_sentence=cleaning and in_words.describe_cleaning(summary),
+        masked_shares=cleaning and masked_shares(cleaning, account["species"]),
         coverage=coverage,
         top_features=_top_features(layout, summary) if settings.has_features else {},
         feature_names=_names_at_strongest(layout, summary) if settings.has_features else {},
@@ -85,11 +91,11 @@ def _templates() -> jinja2.Environment:
     )
     filters = (
         *(in_words.bases_wanted, in_words.branches_title, in_words.counted, in_words.describe_regions),
-        *(in_words.percent, cutoff_levels, describe_fit, describe_segment_test),
+        *(in_words.percent, cutoff_levels, describe_fit, describe_segment_test, listed_segments),
     )
     templates.filters.update(
         {function.__name__: function for function in filters},
-        describe_mark=in_words.MARKS.get,
+        flag_meaning=FLAG_MEANINGS.get,
         listing=_listing,
         commas="{:,}".format,
         signed=lambda number: f"{number:+,.1f}".replace("-", "\N{MINUS SIGN}"),
@@ -144,7 +150,7 @@ def _close_ups(
 ) -> dict[tuple[str, str], list[Shapes]]:
     """The close-ups of the strongest segments, by label and kind."""
     lists = {
-        (label, kind): found["strongest"]
+        (label, kind): listed_segments(found, kind)
         for label, test in list(summary["tests"].items())[:MAX_DRAWN_TESTS]
         for kind, found in test.get("segments", {}).items()
         if found["count"]
@@ -178,7 +184,7 @@ def _names_at_strongest(layout: Layout, summary: Mapping[str, Any]) -> dict[tupl
     spans = defaultdict(set)
     for test in summary["tests"].values():
         for regions in (*test["elements"].values(), *test.get("segments", {}).values()):
-            for found in regions["strongest"]:
+            for found in (*regions["strongest"], *regions.get("strongest_unflagged", ())):
                 spans[found["chrom"]].add((found["chrom"], found["start"], found["end"]))
     names: dict[tuple[str, int, int], dict[str, None]] = defaultdict(dict)
     for row in read_feature_rows(layout.features(ALL_BRANCHES)):

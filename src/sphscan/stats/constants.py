@@ -1,7 +1,7 @@
 """The constants that decide which segments are found and how a lineage is judged, each with its reason.
 
-docs/cleaning.md, docs/segments.md and docs/lineages.md give the methods. Rates are relative to the neutral model's. Grids and
-tolerances, which only set the precision of a computation, stay beside it.
+docs/cleaning.md, docs/segments.md and docs/lineages.md give the methods. Rates are relative to the neutral
+model's. Grids and tolerances, which only set the precision of a computation, stay beside it.
 """
 
 import math
@@ -30,10 +30,9 @@ RIVAL_RATES = (1.3, 1.7, 2.2, 2.9, 3.8, 5)
 RIVAL_PENALTY = 16
 # With fewer species in the whole alignment, that penalty would cost most of the power for acceleration.
 MIN_SPECIES_TO_BLAME = 5
-# A lineage's other species vouch for it if they cover this share of a stretch, and fit the neutral rate
-# better than this one of RIVAL_RATES.
-MIN_VOUCHED_SHARE = 0.5
-VOUCHER_RATE = 2.2
+# A lineage's other species vouch for it if they have this many of a stretch's bases, or half of a short one,
+# and fit the neutral rate better than the fastest of RIVAL_RATES.
+MIN_VOUCHED_BASES = 30
 
 # --- The scores of sites ---
 
@@ -77,7 +76,11 @@ BACKGROUND_WIDTHS = (30_000, 1_500, 400)
 BACKGROUND_ROUNDS = ((1, False), (1, False), (1, True), (1, True), (2, True), (3, True), (3, True))
 # A conserved segment is left out of the background from this score up. Leaving out weaker ones, many of
 # which are chance, would bias the rate upwards.
-MIN_EXCLUDED_SCORE = 10
+MIN_EXCLUDED_SCORE = {"cleaned": 9, "as given": 10}
+# Conservation is tested against a regional log rate that is this share of the dispersion's square below the
+# mean: 0.5 gives the median site. In a compact genome, each round would otherwise call more of it conserved.
+# Misalignment adds to that drift, so a cleaned alignment needs less restraint, here and above.
+SHIFT_FROM_MEAN = {"cleaned": 0.25, "as given": 0.5}
 # The run's rate counts for this many sites in a regional rate, so a small contig gets nearly the run's rate.
 REGIONAL_PRIOR_SITES = 10_000
 # Each rate is shrunk towards the next wider one, by a prior with an SD of 0.3 in the logarithm.
@@ -133,8 +136,21 @@ OUTLIER_LOG_RATIOS = (-3.5, -2.3, -1.6, -1.1, -0.75, 0.75, 1.05, 1.4, 1.9, 2.6, 
 # What an outlier pays in log-likelihood. Without it, outliers would take the place of the scatter.
 OUTLIER_PENALTY = 0.4
 
-# --- The flags of a lineage's accelerated segments ---
+# --- The flags of segments ---
 
+# Few species: under this number, or under this share of the number at the alignment's median site.
+MIN_SPECIES = 4
+MIN_SHARE_OF_USUAL_SPECIES = 0.25
+# A repeat: this share of the reference's bases is in lower case.
+MIN_REPEAT_SHARE = 0.5
+# Low complexity: this share of the words of six bases recurs within 50 bases. By chance about 3% do.
+REPEAT_WORD, REPEAT_REACH = 6, 50
+MIN_RECURRING_SHARE = 0.25
+# Gappy: a row starts or stops once in so many letters, or this share of the letters was set aside.
+MIN_GAP_EDGES = 0.06
+MIN_MASKED_SHARE = 0.25
+# One clade: half of the tree has less than this share of its due part of the excess substitutions.
+MIN_HALF_EXCESS = 0.4
 # Possible GC-biased gene conversion (gBGC): an excess of A/T to G/C changes with a p-value below 0.01.
 MIN_GC_BIAS = 2
 # Driven by one species, as a paralogue or a bad contig is: one tip has this share of the excess.

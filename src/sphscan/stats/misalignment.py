@@ -100,14 +100,15 @@ class MisalignmentTest:
     def acceleration_scores(self, codes: Codes, spans: Integers, branches: NDArray[np.bool_]) -> Floats:
         """For spans of columns, none wider than a window: the log-likelihood ratio of fast `branches`."""
         scores, nodes = np.empty(len(spans)), self._tree.places[branches]
-        hypothesis = kernel.N_MISALIGNED + constants.RIVAL_RATES.index(constants.VOUCHER_RATE)
+        hypothesis = kernel.N_HYPOTHESES - 1
         padded = _padded(codes, spans.max(initial=0))
         kernel.score_branches(self._rules, padded, spans, nodes, hypothesis, self._workspace(), scores)
         return scores
 
     def _workspace(self) -> kernel.Workspace:
         if not hasattr(self._own, "workspace"):
-            self._own.workspace = kernel.make_workspace(*self._rules.is_below.shape, _WIDEST_WINDOW)
+            n_nodes, n_tips = self._rules.is_below.shape
+            self._own.workspace = kernel.make_workspace(n_nodes, n_tips, _WIDEST_WINDOW)
         return self._own.workspace
 
 

@@ -66,7 +66,9 @@ class StretchReader:
     def __init__(self, layout: Layout, store: ChunkStore) -> None:
         self._layout = layout
         self._places = [
-            (number, piece) for number, chunk in enumerate(store.chunks) for piece in range(len(chunk.pieces) - 1)
+            (number, piece)
+            for number, chunk in enumerate(store.chunks)
+            for piece in range(len(chunk.pieces) - 1)
         ]
         self._piece_ends = np.concatenate([chunk.pieces[1:] for chunk in store.chunks])
 
@@ -79,5 +81,7 @@ class StretchReader:
                 for _, piece in places:
                     for batch in file.read_row_group(piece, use_threads=False).to_batches():
                         each = Stretches._make(map(to_numpy, batch.columns))
-                        found.append(each.select(keys.searchsorted(each.lows) < keys.searchsorted(each.highs)))
+                        found.append(
+                            each.select(keys.searchsorted(each.lows) < keys.searchsorted(each.highs))
+                        )
         return Stretches._make(map(np.concatenate, zip(*found, strict=True)))

@@ -13,7 +13,7 @@ from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.lineages.segment_tests import conditional_tests, tests_file
 from sphscan.pipeline.model.sites import GroupSites, sites_by_group
 from sphscan.pipeline.segments.branch_check import neutral_samples
-from sphscan.pipeline.segments.search import FREE_ENDS, N_SITES, SCORE, Search
+from sphscan.pipeline.segments.search import FREE_ENDS, N_SITES, N_VALUES, SCORE, Search
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.tables.intervals import Intervals, no_intervals
 from sphscan.pipeline.tables.schemas import LINEAGE_COLUMNS
@@ -29,7 +29,7 @@ from sphscan.stats.sph.subtree import Conditional
 
 Record = dict[str, Any]
 
-_SEGMENT_COLUMNS = (
+SEGMENT_COLUMNS = (
     *("chrom", "start", "end", "name", "n_sites", "expected", "observed", "z", "rho", "effect_size"),
     *(f"{prefix}{direction}" for prefix in ("", "marginal_", "q_") for direction in DIRECTIONS),
     *LINEAGE_COLUMNS,
@@ -105,7 +105,7 @@ def _against_baseline(
 
 def _conserved_segments(search: Search) -> Intervals:
     """The significant conserved segments of the search without the lineage."""
-    found = [no_intervals(FREE_ENDS + 1)]
+    found = [no_intervals(N_VALUES)]
     if search.blocks:
         candidates = [each.select(each.values[:, SCORE] > 0) for each in search.candidates()]
         scores = [rounded_scores(each.values[:, SCORE]) for each in candidates]
@@ -133,7 +133,8 @@ def _tests_of(
 
 
 def _write_segments(layout: Layout, chrom_names: list[str], label: str, tables: list[ResultColumns]) -> None:
-    with table_writer(layout.tested_segments(label), _SEGMENT_COLUMNS, chrom_names) as writer:
+    columns = *SEGMENT_COLUMNS, "n_species", "repeat_share", "flag_bits"
+    with table_writer(layout.tested_segments(label), columns, chrom_names) as writer:
         if not tables:
             return
         table = add_effects_and_q_values(joined(tables))

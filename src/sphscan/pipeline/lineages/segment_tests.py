@@ -63,14 +63,17 @@ def conditional_tests(
     scorer, counter = SubtreeScorer({"": null}, "skew"), LineageCounter(sites.model, lineage.mask)
 
     def test(spans: Integers) -> ResultColumns:
-        sums = SpanSums(sites, spans)
+        sums, evidence = SpanSums(search.evidence.sites, spans), search.evidence.of_alignment(spans)
+        counts = counter(sums, len(spans))
+        evidence["flag_bits"] |= search.evidence.of_lineage(spans, lineage, counts)
         strata, firsts = _divided(spans, -(-np.diff(spans)[:, 0] // STRATUM_BASES))
         by_stratum = sums.over(strata, scorer.terms, scorer.n_terms)
         return {
             **{"low": spans[:, 0], "high": spans[:, 1], "n_sites": sums.count_sites()},
             **scorer.results(np.add.reduceat(by_stratum, firsts, axis=1))[""],
             **pooled(scorer.tests(by_stratum)[""][1], firsts)._asdict(),
-            **counter(sums, len(spans)),
+            **counts,
+            **evidence,
         }
 
     sums_per_span = max(scorer.n_terms, counter.n_terms)

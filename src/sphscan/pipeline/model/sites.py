@@ -36,6 +36,12 @@ class GroupSites:
         return self.models.models[self.group]
 
     @property
+    def reference_tip(self) -> int:
+        """The reference's place among the tips, or -1 if it is none of them."""
+        names = self.model.tree.tip_names
+        return names.index(self.store.reference) if self.store.reference in names else -1
+
+    @property
     def chunk_numbers(self) -> list[int]:
         return [number for number, chunk in enumerate(self.store.chunks) if chunk.group == self.group]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from sphscan.arrays import Codes
 from sphscan.phylo.model import Model
-from sphscan.pipeline.clean.sites import cleaned
+from sphscan.pipeline.clean.sites import Cleaning
 from sphscan.pipeline.keys import is_within
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.model.sites import GroupSites, sites_by_group
@@ -37,7 +37,7 @@ def neutral_samples(settings: Settings, layout: Layout, threads: int) -> Iterato
     found = [np.column_stack(each[:2]) for kind in DIRECTIONS.values() for each in segments.spans(kind)]
     spans = np.sort(np.vstack([np.zeros((0, 2), np.int64), *found]), axis=0)
     for record in read_versioned_json(layout.segment_record)["groups"]:
-        sites = cleaned(settings, layout, groups[record["group"]])
+        sites = Cleaning(settings, layout, groups[record["group"]]).sites
         sample = map_in_threads(sites.read, sites.store.interval_sample(sites.group)[1], threads)
         outside = (take_columns(codes, np.flatnonzero(~is_within(spans, keys))) for keys, codes in sample)
         batches = [codes for codes in outside if codes.size]

@@ -9,16 +9,18 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sphscan.arrays import Floats, Integers, expand_ranges
 from sphscan.formats.io.outputs import atomic_folder
 from sphscan.formats.io.parquet import read_columns
 from sphscan.formats.io.stored_bytes import Progress
 from sphscan.phylo.branches import ALL_BRANCHES, BranchSet
-from sphscan.pipeline.clean.sites import cleaned
+from sphscan.pipeline.clean.sites import Cleaning
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.model.null_file import segment_null_of
 from sphscan.pipeline.model.sites import GroupSites, sites_of_chunk
+from sphscan.pipeline.segments.evidence import Evidence
 from sphscan.pipeline.segments.setup import Block, ClassifiedSites, classify_sites, in_blocks
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.store.chunks import ChunkStore
@@ -32,7 +34,9 @@ from sphscan.threads import map_in_threads
 
 # A candidate's values, which all add up across the seam of two blocks. Acceleration scores negative.
 # FREE_ENDS, from 0 to 2, counts the ends that the scores chose, and not the end of the alignment.
-N_SITES, EXPECTED, OBSERVED, EXPECTED_AT_BACKGROUND, SCORE, FREE_ENDS, _N_VALUES = range(7)
+N_SITES, EXPECTED, OBSERVED, EXPECTED_AT_BACKGROUND, SCORE, FREE_ENDS, _N_BLOCKS = range(7)
+# The evidence follows, for all branches only. It does not add up, so a candidate on a seam gets it anew.
+N_SPECIES, REPEAT_SHARE, FLAG_BITS, TOP_BRANCH, TOP_BRANCH_SHARE, N_VALUES = range(7, 13)
 RATE_STEPS = 100
 _N_RATES = int(RATE_STEPS * np.exp(LOG_RATES[-1])) + 2
 _CANDIDATES, _BACKGROUND, _HISTOGRAMS = "candidates.parquet", "background.parquet", "histograms.json"
@@ -60,8 +64,11 @@ class Search:
         self, settings: Settings, layout: Layout, sites: GroupSites, lineage: BranchSet | None = None
     ) -> None:
         self._layout, self._is_local = layout, settings.background == "local"
-        clean = cleaned(settings, layout, sites)
-        self._label, self._sites = (lineage.label, clean.without(lineage)) if lineage else (ALL_BRANCHES, clean)
+        clean = Cleaning(settings, layout, sites).sites
+        self.evidence = Evidence(Cleaning(settings, layout, sites, lineage))
+        self._label, self._sites = (
+            (lineage.label, clean.without(lineage)) if lineage else (ALL_BRANCHES, clean)
+        )
         self.setup: dict[str, Any] = read_versioned_json(layout.search_setup(self._label))["groups"][
             sites.group
         ]
@@ -69,7 +76,7 @@ class Search:
 
     @cached_property
     def method(self) -> SegmentSearch:
-        return SegmentSearch(segment_null_of(self.setup["null"]), self._is_local)
+        return SegmentSearch(segment_null_of(self.setup["null"]), self._is_local, bool(self._sites.blank))
 
     def search_chunk(self, number: int, threads: int, progress: Progress) -> list[Intervals]:
         """Fills the chunk's folder, and returns each block's candidates, which end after their last site."""
@@ -90,7 +97,8 @@ class Search:
 
     def candidates(self) -> Iterator[Intervals]:
         """The candidates of all chunks, joined across the seams of blocks. They end after their last site."""
-        for starts, lasts, values in merge_touching(self._stored(_CANDIDATES), [np.add] * _N_VALUES):
+        for starts, lasts, values in merge_touching(self._stored(_CANDIDATES), [np.add] * N_VALUES):
+            self._add_evidence(Intervals(starts, lasts, values), values[:, _N_BLOCKS] > 1)
             yield Intervals(starts, lasts + 1, values)
 
     def background(self) -> Iterator[Intervals]:
@@ -120,9 +128,33 @@ class Search:
         sites, low, high = self._sites, blocks[0].context_low, blocks[-1].context_high
         spans = [(max(a, low), min(b, high)) for a, b in sites.pieces if a < high and low < b]
         batches = classify_sites(sites, ObservedCounts(sites.model), self.method.likelihoods, spans, threads)
-        return map_in_threads(
-            lambda block: _search_block(self.method, sites.store, *block), in_blocks(batches, blocks), threads
+
+        def search(block: tuple[ClassifiedSites, slice]) -> _Found:
+            found = _search_block(self.method, sites.store, *block)
+            self._add_evidence(found.candidates, found.candidates.values[:, N_SITES] > 0)
+            return found
+
+        return map_in_threads(search, in_blocks(batches, blocks), threads)
+
+    def _add_evidence(self, candidates: Intervals, is_wanted: NDArray[np.bool_]) -> None:
+        """Fills in some candidates' values. Their `ends` are their last sites."""
+        if self._label != ALL_BRANCHES or not is_wanted.any():
+            return
+        spans, values = np.column_stack([candidates.starts, candidates.ends + 1]), candidates.values
+        found = self.evidence.of_alignment(spans[is_wanted])
+        values[is_wanted, N_SPECIES], values[is_wanted, REPEAT_SHARE] = (
+            found["n_species"],
+            found["repeat_share"],
         )
+        values[is_wanted, FLAG_BITS:] = np.column_stack(np.broadcast_arrays(found["flag_bits"], -1, np.nan))
+        if len(fast := np.flatnonzero(is_wanted & (values[:, SCORE] < 0))):
+            rates = values[fast][:, [EXPECTED_AT_BACKGROUND, OBSERVED]].T / values[fast, EXPECTED]
+            found = self.evidence.of_branches(spans[fast], *rates)
+            values[fast, FLAG_BITS] += found["flag_bits"]
+            values[fast, TOP_BRANCH], values[fast, TOP_BRANCH_SHARE] = (
+                found["top_branch"],
+                found["top_branch_share"],
+            )
 
 
 def search_chunk(settings: Settings, layout: Layout, number: int, threads: int, progress: Progress) -> None:
@@ -137,8 +169,8 @@ def _as_columns(batches: Sequence[Intervals]) -> dict[str, Any]:
 
 def _search_block(method: SegmentSearch, store: ChunkStore, block: ClassifiedSites, own: slice) -> _Found:
     if own.start == own.stop:
-        nothing = Histograms(*(np.zeros(n, np.int64) for n in (len(method.likelihoods.codes), _N_RATES)), 0.0)
-        return _Found(no_intervals(_N_VALUES), no_intervals(1), nothing)
+        nothing = Histograms(np.zeros(len(method.likelihoods.codes), int), np.zeros(_N_RATES, int), 0.0)
+        return _Found(no_intervals(N_VALUES), no_intervals(1), nothing)
     sites = Sites(block.keys, block.classes, store.masked_spans(block.keys[0], block.keys[-1])[:, 0])
     found = method(sites)
     site_rates = sites.per_site(found.rates)
@@ -156,7 +188,8 @@ def _search_block(method: SegmentSearch, store: ChunkStore, block: ClassifiedSit
             sign * site_scores[inside],
         )
         free_ends = (sites.free_ends(spans) * (spans == np.column_stack([firsts, ends]))).sum(axis=1)
-        sums = np.column_stack([*np.add.reduceat(terms, offsets[:-1], axis=1), free_ends])
+        sums = np.ones((len(spans), N_VALUES))
+        sums[:, :_N_BLOCKS] = np.column_stack([*np.add.reduceat(terms, offsets[:-1], axis=1), free_ends])
         return Intervals(block.keys[firsts], block.keys[ends - (spans[:, 1] == ends)], sums)
 
     both = Intervals(

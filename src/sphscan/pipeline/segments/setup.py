@@ -107,7 +107,9 @@ def estimate_segment_null(sites: GroupSites, seed: int, threads: int) -> Segment
     if not batches:
         return SegmentNull(likelihoods, None, 0)
     sample = Sites(*map(np.concatenate, zip(*batches, strict=True)))
-    return fit_segment_null(likelihoods, sample, round(n_scorable * is_site.mean()), threads)
+    return fit_segment_null(
+        likelihoods, sample, round(n_scorable * is_site.mean()), threads, bool(sites.blank)
+    )
 
 
 def setup_record(sites: GroupSites, null: SegmentNull | None, threads: int) -> dict[str, Any]:

@@ -91,7 +91,7 @@ class Artefacts:
             branches = kind.branches.mask if kind.branches else own_branch
             for model, group in models(columns):
                 copy = self._paralogues.draw(codes[:, group], model, branches, value)
-                codes[np.ix_(tips, group)] = copy[tips]
+                codes[np.ix_(np.array(tips), group)] = copy[tips]
 
     def truth(self) -> Iterator[tuple[Part, str, float]]:
         """For each of its species, each part of an artefact with its name and its share or distance."""

@@ -32,6 +32,7 @@ from sphscan.pipeline.summary.background_check import (
     read_backgrounds,
     regions_are_short,
 )
+from sphscan.pipeline.summary.cleaning import cleaning_warnings, read_cleaning
 from sphscan.pipeline.summary.lineage_check import lineage_warnings
 from sphscan.pipeline.summary.model_check import check_models, misfit_warnings
 from sphscan.pipeline.summary.overlaps import feature_overlaps
@@ -65,10 +66,8 @@ def gather(settings: Settings, layout: Layout, threads: int) -> None:
         segments = Segments(layout, store, settings.fdr)
         tests[ALL_BRANCHES]["segments"] = segments.write()
         overlaps = feature_overlaps(layout, store, segments) if settings.has_features else None
-        models = load_models(layout)
-        tree = models.models[-1].tree
-        for chosen in models.branch_sets(-1, settings):
-            tests[chosen.label] = write_lineage_segments(layout, store, tree, chosen, settings.fdr)
+        for label in settings.labels[1:]:
+            tests[label] = write_lineage_segments(layout, store, label, settings.fdr)
     tests[ALL_BRANCHES]["sites"] = _calls_in(layout.sites, settings.fdr, threads)
     for label, test in tests.items():
         test["windows"] = _calls_in(layout.windows(label), settings.fdr, threads)
@@ -130,6 +129,7 @@ def _write_summary(
     branch_checks = [] if settings.no_segments else _branch_checks(settings, layout)
     of_features = read_feature_record(layout) if features else {}
     segments = tests[ALL_BRANCHES].get("segments")
+    cleaning = read_cleaning(layout, len(store.chunks)) if settings.cleans else None
     warnings = [
         *store.warnings,
         *(fit.pop("warnings") if fit else ()),
@@ -140,6 +140,7 @@ def _write_summary(
         ),
         *(text for each in backgrounds.values() for text in background_warnings(each, len(checks) > 1)),
         *(coverage_warnings(segments, backgrounds.values(), account["bases"]["scored"]) if segments else ()),
+        *(cleaning_warnings(cleaning, account["species"]) if cleaning else ()),
         *lineage_warnings(branch_checks, tests, settings.background == "local"),
     ]
     summary = {
@@ -158,6 +159,7 @@ def _write_summary(
         ],
         "tests": tests,
         "feature_overlaps": overlaps,
+        "cleaning": cleaning,
         "background": list(backgrounds.values()),
         "fit": fit,
         "null": null["diagnostics"],

@@ -15,8 +15,10 @@ from sphscan.stats.constants import MIN_TESTED_SITES
 from sphscan.stats.scorer import DIRECTIONS
 
 _MAX_FEATURE_TYPES = 5
-# The wording of the marks that summary.json stores for a lineage's accelerated regions.
-MARKS = {"gene_conversion": "flagged as possible gBGC", "one_species": "driven by one species"}
+FDR_SCOPE = (
+    "The false discovery rate covers chance under the neutral model. It does not cover misalignment that "
+    "was missed, repeats or gene conversion, so look at an accelerated region before you trust it."
+)
 
 
 def closing_lines(layout: Layout) -> list[str]:
@@ -25,19 +27,24 @@ def closing_lines(layout: Layout) -> list[str]:
     settings, bases = summary["settings"], summary["account"]["bases"]
     lines = [describe_fit(summary["fit"])] if summary["fit"] else []
     where = settings["reference"] + " in the regions" * bool(settings["regions"] or settings["positions"])
+    where += f" ({n_masked:,} are masked)" if (n_masked := bases["skipped"].get("masked")) else ""
     lines += [
         f"Scored {bases['scored']:,} of {counted(bases_wanted(bases), 'base')} of {where}. "
         f"At a false discovery rate of {percent(settings['fdr'])}:"
     ]
     if segments := summary["tests"][ALL_BRANCHES].get("segments"):
         lines += [f"  {_segments(kind, found, bases['scored'])}" for kind, found in segments.items()]
+        lines += [f"    {describe_flags(segments['accelerated'])}"] * bool(segments["accelerated"]["count"])
         overlaps = summary["feature_overlaps"] or []
         lines += [f"    {_overlap(each, segments)}" for each in overlaps[:_MAX_FEATURE_TYPES]]
+        lines += [describe_cleaning(summary)] if summary["cleaning"] else []
         lines += [] if SHORT_REGIONS in summary["notes"] else describe_backgrounds(summary)
         for label, test in summary["tests"].items():
             if "segment_test" in test:
                 lines.append(f"{label}: {describe_regions(test)}.")
                 lines += [f"  {each}" for each in describe_segment_test(test)]
+        if any(test["segments"]["accelerated"]["count"] for test in summary["tests"].values()):
+            lines.append(FDR_SCOPE)
         lines.append("Significant windows, merged:")
     for label, test in summary["tests"].items():
         found = [
@@ -74,15 +81,30 @@ def _segments(kind: str, found: Mapping[str, Any], n_scored: int) -> str:
     )
 
 
+def describe_flags(found: Mapping[str, Any]) -> str:
+    """How many segments of a list have no flag, and how many have each."""
+    flags = ", ".join(f"{count:,} {flag}" for flag, count in found["flags"].items())
+    flagged = f"; {found['count'] - found['unflagged']:,} flagged: {flags}" if flags else ""
+    return f"{found['unflagged']:,} without a flag{flagged}"
+
+
+def describe_cleaning(summary: Mapping[str, Any]) -> str:
+    n_stretches, n_letters = (sum(summary["cleaning"][key].values()) for key in ("stretches", "letters"))
+    if not n_stretches:
+        return "No stretch looks misaligned."
+    share = n_letters / max(n_letters, sum(summary["account"]["species"]["observed"].values()))
+    return f"Segments leave out {percent(share)} of the letters, which look misaligned; masked/ lists them."
+
+
 def describe_regions(test: Mapping[str, Any]) -> str:
     """A sentence on how many of a lineage's tested segments are significant."""
     if not (n_tested := test["segment_test"]["tested"]):
         return f"No conserved segment of {MIN_TESTED_SITES} sites or more could be tested"
     fast, slow = test["segments"]["accelerated"], test["segments"]["conserved"]
-    marked = "; ".join(f"{count:,} {MARKS[mark]}" for mark, count in fast["marked"].items())
+    flags = f" ({describe_flags(fast)})" if fast["count"] else ""
     return (
         f"Of {counted(n_tested, 'conserved segment')} tested, {fast['count']:,} accelerated"
-        f"{f' ({marked})' if marked else ''} and {slow['count']:,} slowed further"
+        f"{flags} and {slow['count']:,} slowed further"
     )
 
 

@@ -16,6 +16,8 @@ LINEAGE_COLUMNS = {
     "top_branch": pa.string(),
     "top_branch_share": pa.float32(),
 }
+# Every table of segments has these.
+EVIDENCE_COLUMNS = ("n_species", "repeat_share", "flags")
 # Tables keep this order. Scores are single precision: Monte Carlo error in the null is far larger.
 COLUMN_TYPES = {
     "chrom": pa.string(),
@@ -45,13 +47,17 @@ COLUMN_TYPES = {
     "q_conservation": pa.float64(),
     "q_acceleration": pa.float64(),
     **LINEAGE_COLUMNS,
+    "repeat_share": pa.float32(),
+    "flags": pa.string(),
+    "flag_bits": pa.int64(),  # Only in work/.
 }
 
 # Declaring this halves the time that Parquet takes over a column.
 _NEVER_NULL = {"chrom", "start", "end", "n_species", "n_sites", "expected", "mean", "variance", "observed"}
 
 
-def result_schema(names: Iterable[str]) -> pa.Schema:
-    ordered = sorted(names, key=list(COLUMN_TYPES).index)
+def result_schema(names: Iterable[str], appended: Iterable[str] = ()) -> pa.Schema:
+    """Columns that a released table gains are `appended`, so that the others keep their places."""
+    ordered = [*sorted(names, key=list(COLUMN_TYPES).index), *appended]
     fields = [pa.field(name, COLUMN_TYPES[name], nullable=name not in _NEVER_NULL) for name in ordered]
     return pa.schema(fields, metadata=VERSION_METADATA)

@@ -65,8 +65,10 @@ class TableWriter:
 
 
 @contextmanager
-def table_writer(path: Path, names: Sequence[str], chrom_names: Sequence[str]) -> Iterator[TableWriter]:
-    schema = result_schema(names)
+def table_writer(
+    path: Path, names: Sequence[str], chrom_names: Sequence[str], appended: Sequence[str] = ()
+) -> Iterator[TableWriter]:
+    schema, names = result_schema(names, appended), [*names, *appended]
     # Handing over a dictionary spares Arrow from hashing a name per row. Readers see plain strings.
     schema = schema.set(0, schema.field("chrom").with_type(pa.dictionary(pa.int32(), pa.string())))
     counts = [name for name in names if name in _COUNTS]  # Scores hardly compress.

@@ -19,32 +19,41 @@ _LOG2_SCALE_LIMITS, _MAX_RESCALINGS = (-5, 8), 3
 _PSEUDOCOUNT = 3
 
 
+def gc_summaries(model: Model, inside: NDArray[np.bool_]) -> list[Summary]:
+    """The weak-to-strong and strong-to-weak changes on some branches, and what `gc_bias` needs beside."""
+    rates, none = model.rate_matrix, np.zeros(model.n_states)
+    return [
+        Summary(inside, _WEAK_TO_STRONG, none),
+        Summary(inside, _WEAK_TO_STRONG.T, none),
+        # The weak-to-strong changes, and all changes, that are expected from the branches' own bases.
+        Summary(inside, 0 * rates, (rates * _WEAK_TO_STRONG).sum(axis=1)),
+        Summary(inside, 0 * rates, -rates.diagonal()),
+    ]
+
+
+def gc_bias(counts: Counts) -> Floats:
+    """-log10 p of so many weak-to-strong changes, or NaN without data. `counts` have `gc_summaries`."""
+    to_strong, _, expected_to_strong, expected_changes = counts.summaries
+    chance = expected_to_strong / np.where(counts.expected[1:].any(axis=0), expected_changes, np.nan)
+    return binomial_score(to_strong, counts.observed[1:].sum(axis=0), chance)
+
+
 class LineageCounter:
     """The reference rate of a lineage's excess is the rate of the rest of the tree in the same interval."""
 
     def __init__(self, model: Model, inside: NDArray[np.bool_]) -> None:
-        rates, none = model.rate_matrix, np.zeros(model.n_states)
-        summaries = [
-            Summary(inside, _WEAK_TO_STRONG, none),
-            Summary(inside, _WEAK_TO_STRONG.T, none),
-            # The weak-to-strong changes, and all changes, that are expected from the lineage's own bases.
-            Summary(inside, 0 * rates, (rates * _WEAK_TO_STRONG).sum(axis=1)),
-            Summary(inside, 0 * rates, -rates.diagonal()),
-        ]
-        self._counter = BranchCounter(model, inside, summaries)
+        self._counter = BranchCounter(model, inside, gc_summaries(model, inside))
         self.n_terms = self._counter.n_terms
 
     def __call__(self, add_up: Adder, n_intervals: int) -> ResultColumns:
         """The result columns. Without data in the lineage, counts are 0, `top_branch` "" and the rest NaN."""
         neutral, fitted, excess = self._count(add_up, n_intervals)
-        to_strong, _, expected_to_strong, expected_changes = fitted.summaries
-        chance = expected_to_strong / np.where(excess.has_data.any(axis=0), expected_changes, np.nan)
         return {
             "lineage_expected": neutral.expected[1:].sum(axis=0),
             "lineage_observed": neutral.observed[1:].sum(axis=0),
             "weak_to_strong": neutral.summaries[0],
             "strong_to_weak": neutral.summaries[1],
-            "gc_bias": binomial_score(to_strong, fitted.observed[1:].sum(axis=0), chance),
+            "gc_bias": gc_bias(fitted),
             **excess.top_branches(),
         }
 

@@ -24,6 +24,7 @@ from sphscan.stats.constants import (
     MIN_EXCLUDED_SCORE,
     RATE_PRIOR_INFORMATION,
     REGIONAL_PRIOR_SITES,
+    SHIFT_FROM_MEAN,
 )
 from sphscan.stats.segments.runs import Sites, find_runs, limits_at_steps
 from sphscan.stats.segments.site_scores import LOG_RATES, SiteScores, level_of
@@ -50,12 +51,15 @@ def constant_background(sites: Sites, log_rate: float) -> Background:
     return Background(rates, rates, rates, np.zeros(len(rates)), np.ones(len(sites.keys), dtype=bool))
 
 
-def estimate_background(sites: Sites, scores: SiteScores, run_log_rate: float) -> Background:
+def estimate_background(
+    sites: Sites, scores: SiteScores, run_log_rate: float, is_cleaned: bool
+) -> Background:
+    alignment = "cleaned" if is_cleaned else "as given"
     local, lower, upper, _, is_neutral = constant_background(sites, run_log_rate)
     for n_widths, excludes_conserved in BACKGROUND_ROUNDS:
         if excludes_conserved:
             found = sites.segments(sites.look_up(scores.conserved, level_of(lower)))
-            is_neutral = ~found.cover(found.totals >= MIN_EXCLUDED_SCORE, len(is_neutral))
+            is_neutral = ~found.cover(found.totals >= MIN_EXCLUDED_SCORE[alignment], len(is_neutral))
         levels = level_of(local)
         everything, neutral = sites.sum_bins(scores.slopes, levels, is_neutral)
         # Information times the rate that one Newton step would give a bin by itself.
@@ -73,8 +77,7 @@ def estimate_background(sites: Sites, scores: SiteScores, run_log_rate: float) -
             for width in BACKGROUND_WIDTHS[1:n_widths]:
                 rates.append(_shrunk_to(rates[-1], prior, _smooth(sites.bins, neutral, width >> BIN_BITS)))
         local = rates[-1]
-        # The median site's rate. Against the mean, a compact genome would lose ever more to its segments.
-        lower = np.minimum(local - margin, regional - scores.dispersion**2 / 2)
+        lower = np.minimum(local - margin, regional - SHIFT_FROM_MEAN[alignment] * scores.dispersion**2)
         # Acceleration stays in the background, so a narrow or unbounded rate would hide all long segments.
         upper = np.minimum(np.max(rates[:2], axis=0), regional + np.log(MAX_RATE_OVER_REGIONAL))
     return Background(local, lower, upper, _noise(sites.bins, neutral, prior), is_neutral)

@@ -81,4 +81,6 @@ class Sites:
 
     @cached_property
     def _limits(self) -> Integers:
-        return np.union1d(limits_at_steps(self.keys, MAX_UNSCORED_GAP + 1), self.keys.searchsorted(self.barriers))
+        return np.union1d(
+            limits_at_steps(self.keys, MAX_UNSCORED_GAP + 1), self.keys.searchsorted(self.barriers)
+        )

@@ -43,7 +43,7 @@ class SegmentNull:
 
 
 def fit_segment_null(
-    likelihoods: ClassLikelihoods, sample: Sites, n_sites: int, threads: int = 1
+    likelihoods: ClassLikelihoods, sample: Sites, n_sites: int, threads: int = 1, is_cleaned: bool = False
 ) -> SegmentNull:
     """Fits the neutral rate and its dispersion. `sample` holds intervals of a run that has `n_sites`."""
     mixtures = SiteLikelihoods(likelihoods)
@@ -55,7 +55,7 @@ def fit_segment_null(
     for _ in range(_MAX_ROUNDS):
         before = level_of(log_rate), min(_DISPERSIONS[choice], MAX_NEUTRAL_DISPERSION)
         scores = SiteScores(mixtures, before[1])
-        local, *_, is_neutral = estimate_background(sample, scores, log_rate)
+        local, *_, is_neutral = estimate_background(sample, scores, log_rate, is_cleaned)
         order = local.argsort(kind="stable")
         log_rate = local[order[np.diff(sample.bounds)[order].cumsum().searchsorted(len(sample.keys) / 2)]]
         entries = (sample.per_site(level_of(local) * n_classes) + sample.classes)[is_neutral]
@@ -80,7 +80,8 @@ class Candidates(NamedTuple):
 class SegmentSearch:
     """Finds the candidate segments of some sites. Thread-safe."""
 
-    def __init__(self, null: SegmentNull, is_local: bool) -> None:
+    def __init__(self, null: SegmentNull, is_local: bool, is_cleaned: bool = False) -> None:
+        self._is_cleaned = is_cleaned
         self.likelihoods, self.is_local = null.likelihoods, is_local and null.rate is not None
         self._log_rate = float(np.log(null.rate)) if null.rate and is_local else 0.0
         self._scores = SiteScores(
@@ -91,7 +92,7 @@ class SegmentSearch:
     def __call__(self, sites: Sites) -> Candidates:
         scores = self._scores
         local, lower, upper, noise, _ = (
-            estimate_background(sites, scores, self._log_rate)
+            estimate_background(sites, scores, self._log_rate, self._is_cleaned)
             if self.is_local
             else constant_background(sites, 0)
         )
