@@ -1,4 +1,4 @@
-"""Three real alignments, each with its own neutral model and its genes."""
+"""Four real alignments, each with its own neutral model and its genes."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +19,11 @@ class Genome:
 def chicken(folder):
     data = shared("data/chicken77")
     return Genome("chicken77", data / "neutral.mod", data / "alignment.maf.gz", data / "genes.gff3")
+
+
+def human(folder):
+    data = shared("data/human12")
+    return Genome("human12", data / "neutral.mod", data / "alignment.maf.gz", data / "genes.gtf.gz")
 
 
 def encode(folder):
@@ -42,4 +47,4 @@ def fungus(folder):
     return genome
 
 
-GENOMES = {each.__name__: each for each in (chicken, encode, fungus)}
+GENOMES = {each.__name__: each for each in (chicken, human, encode, fungus)}

@@ -56,8 +56,9 @@ def phastcons(model, layout):
     return pd.concat(found)
 
 
-def in_gaps_of(genome, seed, *options):
-    return simulated(genome.model, seed, ("--template", genome.alignment, "--length", LENGTH, *options))
+def in_gaps_of(genome, seed, *options, scan_options=()):
+    gaps = "--template", genome.alignment, "--length", LENGTH
+    return simulated(genome.model, seed, (*gaps, *options), scan_options)
 
 
 def planted_rows(genome, n_seeds):
@@ -76,12 +77,14 @@ def planted_rows(genome, n_seeds):
 
 
 def accelerated_rows(genome, n_seeds):
-    def run(options, seed):
-        with in_gaps_of(genome, seed, "--plant", "270:10-200:2-4", *options) as (layout, truth):
+    def run(options, scan_options, seed):
+        plants = "--plant", "270:10-200:2-4"
+        with in_gaps_of(genome, seed, *plants, *options, scan_options=scan_options) as (layout, truth):
             called = segments(layout, "accelerated")
             return count_false(called, truth) / max(1, len(called)), base_f1(called, truth)
 
-    means = [over_seeds(partial(run, CASES[case]), n_seeds).mean(axis=0) for case in ("exact", "drift")]
+    cases = [(CASES["exact"], ()), (CASES["drift"], ()), (CASES["drift"], ("--no-clean",))]
+    means = [over_seeds(partial(run, *case), n_seeds).mean(axis=0) for case in cases]
     yield genome.name, *(f"{false:.1%} / {f1:.3f}" for false, f1 in means)
 
 
@@ -171,7 +174,7 @@ def real_rows(genome, n_seeds):
 
 TABLES = {
     "planted": (planted_rows, ["Gaps", "Case", "Segments", "phastCons", "Elements"]),
-    "accelerated": (accelerated_rows, ["Gaps", "Exact", "Drift"]),
+    "accelerated": (accelerated_rows, ["Gaps", "Exact", "Drift", "Drift, with `--no-clean`"]),
     "neutral": (neutral_rows, ["Gaps", "Case", "Conserved", "Accelerated"]),
     "long": (long_rows, ["Gaps", "Case", *map(str, LONG_SCALES), "All"]),
     "real": (

@@ -12,8 +12,7 @@ FLAG_MEANINGS = {
     f"{constants.MIN_SHARE_OF_USUAL_SPECIES:.0%} of the usual number.",
     "repeat": f"At least {constants.MIN_REPEAT_SHARE:.0%} of the reference is in lower case.",
     "low_complexity": "The sequence is a simple or tandem repeat, which slips and aligns poorly.",
-    "gappy": f"The rows have many gaps, or {constants.MIN_MASKED_SHARE:.0%} or more of the letters were "
-    "set aside.",
+    "gappy": "Gaps or misaligned stretches in and beside it make its columns uncertain.",
     "gbgc": "Changes from A or T to G or C are in excess, as under GC-biased gene conversion.",
 }
 _MIN_FLAGGED_ROWS = 5

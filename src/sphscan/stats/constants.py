@@ -13,7 +13,7 @@ import math
 CLEANING_WINDOW_BITS = 13
 CLEANING_CONTEXT = 256
 # An orthologue may be this much faster than the typical neutral sequence, as in a region that drifts upwards.
-FAST_NEUTRAL_FACTOR = 1.2
+FAST_NEUTRAL_FACTOR = 1.3
 # Added to every distance, so that among close strains two sequencing errors or CpGs make no stretch.
 ERROR_DISTANCE = 0.005
 # The alternatives to an orthologue: a row with these shares of random letters, as in a paralogue and in
@@ -146,9 +146,11 @@ MIN_REPEAT_SHARE = 0.5
 # Low complexity: this share of the words of six bases recurs within 50 bases. By chance about 3% do.
 REPEAT_WORD, REPEAT_REACH = 6, 50
 MIN_RECURRING_SHARE = 0.25
-# Gappy: a row starts or stops once in so many letters, or this share of the letters was set aside.
-MIN_GAP_EDGES = 0.06
-MIN_MASKED_SHARE = 0.25
+# Gappy: in the segment and its flanks, rows start or stop at this share of their letters, or that share was
+# set aside. A misplaced gap makes substitutions rather than hiding them, so acceleration has lower limits.
+GAP_FLANK = 10
+MIN_GAP_EDGES = {"conserved": 0.08, "accelerated": 0.025}
+MIN_MASKED_SHARE = {"conserved": 0.25, "accelerated": 0.02}
 # One clade: half of the tree has less than this share of its due part of the excess substitutions.
 MIN_HALF_EXCESS = 0.4
 # Possible GC-biased gene conversion (gBGC): an excess of A/T to G/C changes with a p-value below 0.01.

@@ -63,7 +63,10 @@ def conditional_tests(
     scorer, counter = SubtreeScorer({"": null}, "skew"), LineageCounter(sites.model, lineage.mask)
 
     def test(spans: Integers) -> ResultColumns:
-        sums, evidence = SpanSums(search.evidence.sites, spans), search.evidence.of_alignment(spans)
+        sums, evidence = (
+            SpanSums(search.evidence.sites, spans),
+            search.evidence.of_alignment(spans, np.zeros(len(spans), bool)),
+        )
         counts = counter(sums, len(spans))
         evidence["flag_bits"] |= search.evidence.of_lineage(spans, lineage, counts)
         strata, firsts = _divided(spans, -(-np.diff(spans)[:, 0] // STRATUM_BASES))

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sphscan.arrays import Floats, Integers, expand_ranges
 from sphscan.kernels.evidence import count_gap_edges, find_medians, find_recurring_words
@@ -38,10 +39,10 @@ class Evidence:
         distances = np.abs(np.arange(self._tree.n_tips) - max(0, cleaning.given.reference_tip))
         self._tips = distances.argsort(kind="stable")
 
-    def of_alignment(self, spans: Integers) -> ResultColumns:
+    def of_alignment(self, spans: Integers, is_fast: NDArray[np.bool_]) -> ResultColumns:
         """The columns `n_species`, `repeat_share` and `flag_bits`, for one or more spans."""
         middles = _middles(spans)
-        columns = joined([self._of_letters(middles[rows]) for rows in in_batches(middles, 1)])
+        columns = joined([self._of_letters(middles[rows], is_fast[rows]) for rows in in_batches(middles, 1)])
         lowercase = self.sites.store.lowercase_spans(spans[0, 0], spans[:, 1].max())
         columns["repeat_share"] = shares = _covered(lowercase, spans) / np.diff(spans)[:, 0]
         columns["flag_bits"] |= flag_where(Flag.REPEAT, shares >= constants.MIN_REPEAT_SHARE)
@@ -85,7 +86,7 @@ class Evidence:
         everywhere = np.ones(model.tree.n_nodes, bool)
         return BranchCounter(model, everywhere, gc_summaries(model, everywhere))
 
-    def _of_letters(self, spans: Integers) -> ResultColumns:
+    def _of_letters(self, spans: Integers, is_fast: NDArray[np.bool_]) -> ResultColumns:
         keys, codes = self._cleaning.given.read_bases_in(merged_spans(spans + _OUTWARDS * _FLANK))
         columns, recurs = keys.searchsorted(spans), np.zeros(len(keys), bool)
         last_seen = np.full(4**constants.REPEAT_WORD, -1)
@@ -96,15 +97,22 @@ class Evidence:
         n_species, medians = species_counts(codes), np.empty(len(spans), np.int64)
         find_medians(n_species, columns, np.empty(len(codes) + 1, np.int64), medians)
 
-        def total(values: np.ndarray, ends: Integers = columns) -> Integers:
-            return np.diff(np.append(0, values.cumsum())[ends])[:, 0]
-
-        n_letters = total(n_given)
-        is_gappy = total(edges, columns - np.array([0, 1])) >= constants.MIN_GAP_EDGES * n_letters
-        is_gappy |= n_letters - total(n_species) >= constants.MIN_MASKED_SHARE * n_letters
-        is_simple = total(recurs) >= constants.MIN_RECURRING_SHARE * np.diff(columns)[:, 0]
+        flanked = keys.searchsorted(spans + _OUTWARDS * constants.GAP_FLANK)
+        n_letters = _sums(n_given, flanked)
+        min_edges, min_masked = (
+            n_letters * np.where(is_fast, limits["accelerated"], limits["conserved"])
+            for limits in (constants.MIN_GAP_EDGES, constants.MIN_MASKED_SHARE)
+        )
+        is_gappy = _sums(edges, flanked - np.array([0, 1])) >= min_edges
+        is_gappy |= n_letters - _sums(n_species, flanked) >= min_masked
+        is_simple = _sums(recurs, columns) >= constants.MIN_RECURRING_SHARE * np.diff(columns)[:, 0]
         bits = flag_where(Flag.FEW_SPECIES, medians < self._min_species) | flag_where(Flag.GAPPY, is_gappy)
         return {"n_species": medians, "flag_bits": bits | flag_where(Flag.LOW_COMPLEXITY, is_simple)}
+
+
+def _sums(values: NDArray[np.int32 | np.bool_], spans: Integers) -> Integers:
+    """The sums over spans of columns, of which none is empty."""
+    return np.add.reduceat(np.append(values, values[:1]), spans.ravel(), dtype=np.int64)[::2]
 
 
 def _middles(spans: Integers) -> Integers:

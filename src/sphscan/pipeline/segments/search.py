@@ -141,7 +141,7 @@ class Search:
         if self._label != ALL_BRANCHES or not is_wanted.any():
             return
         spans, values = np.column_stack([candidates.starts, candidates.ends + 1]), candidates.values
-        found = self.evidence.of_alignment(spans[is_wanted])
+        found = self.evidence.of_alignment(spans[is_wanted], values[is_wanted, SCORE] < 0)
         values[is_wanted, N_SPECIES], values[is_wanted, REPEAT_SHARE] = (
             found["n_species"],
             found["repeat_share"],
