@@ -1,4 +1,4 @@
-"""Regenerates the manual's screenshots of the report and of the hub in igv.js. The argument is igv.min.js."""
+"""Regenerates the manual's close-ups and, given the path of igv.min.js, its screenshot of the hub."""
 
 import re
 import shutil
@@ -14,6 +14,7 @@ from tests.support import PROJECT, chromium
 
 FIGURES = PROJECT / "docs" / "figures"
 WIDTH = 960
+SHORT_SEGMENT = "chr25:246915-247009"
 BROWSER = """<!DOCTYPE html><body style="margin: 4px"><div id="view"></div>
 <script src="igv.js"></script><script>
 igv.loadHub(location.origin + "/tracks/hub.txt").then(async hub => igv.createBrowser(view, {
@@ -29,18 +30,27 @@ def shoot(out, url, name, height):
     chromium(out, *flags, f"--screenshot={FIGURES / name}", url)
 
 
-def main(script):
+def shoot_close_up(out, page, name):
+    """The first close-up in a page."""
+    text = (out / page).read_text("utf-8")
+    picture = re.search(r'(?s)<svg class="close-up" viewBox="0 0 (\S+) (\S+)".*?</svg>(?=\n<p )', text)
+    head = text[: text.index("<body>")]
+    (out / "picture.html").write_text(f'{head}<body style="padding: 6px">{picture[0]}', "utf-8")
+    shoot(out, (out / "picture.html").as_uri(), name, round(float(picture[2])) + 12)
+
+
+def main(script=None):
     data = shared("data/chicken77")
     with tempfile.TemporaryDirectory() as name, serving(name) as server:
         out = Path(name)
         options = "--features", data / "genes.gff3", "--feature-type", "CDS", "--subtree", "birds=AVES"
         measure(*SPHSCAN, "scan", data / "neutral.mod", data / "alignment.maf.gz", *options, "--out", out)
 
-        report = (out / "report.html").read_text("utf-8")
-        picture = re.search(r'(?s)<svg class="close-up" viewBox="0 0 (\S+) (\S+)".*?</svg>(?=\n<p )', report)
-        head = report[: report.index("<body>")]
-        (out / "picture.html").write_text(f'{head}<body style="padding: 6px">{picture[0]}', "utf-8")
-        shoot(out, (out / "picture.html").as_uri(), "close-up.png", round(float(picture[2])) + 12)
+        shoot_close_up(out, "report.html", "close-up.png")
+        measure(*SPHSCAN, "plot", out, SHORT_SEGMENT, "--close-up", "all", "--out", out / "short.html")
+        shoot_close_up(out, "short.html", "close-up-letters.png")
+        if not script:
+            return
 
         with pyBigWig.open(str(out / "tracks" / "sites.bw")) as track:
             (out / "sizes.txt").write_text(

@@ -18,6 +18,7 @@ from sphscan.pipeline.regions import parse_region
 from sphscan.report import close_ups
 from sphscan.report.close_up_shapes import Shapes
 from sphscan.report.close_ups import CloseUps
+from sphscan.report.flags import listed_segments
 from sphscan.runner.run import load_run
 from tests.results import EXAMPLE_MODEL, read_bed, run, scan
 from tests.support import random_tree, shared
@@ -25,48 +26,18 @@ from tests.support import random_tree, shared
 
 @pytest.fixture(scope="module")
 def planted(tmp_path_factory):
-    """Within conserved regions of the primates, only the macaque's branch is fast."""
+    """In conserved regions of the primates, only the macaque is fast, which cleaning would hide."""
     folder = tmp_path_factory.mktemp("planted")
     plants = ["--plant", "8:150:0.1", "--plant", "2:150:4", "--plant", "2:200:40/0.1:macaque"]
     options = ["--length", 20_000, "--chromosomes", 2, "--gaps", "--branches", "macaque", *plants]
     run("simulate", EXAMPLE_MODEL, *options, "--out", folder / "a.maf", "--truth", folder / "truth.bed")
     options = ["--subtree", "primates", "--features", folder / "truth.bed", "--chunk-size", 3000]
-    return folder, scan(EXAMPLE_MODEL, folder / "a.maf", folder / "out", *options)
+    return folder, scan(EXAMPLE_MODEL, folder / "a.maf", folder / "out", "--no-clean", *options)
 
 
 def close_up(out, summary, label, kind):
     found = summary["tests"][label]["segments"][kind]["strongest"][0]
     return found, CloseUps(load_run(Layout(out)).settings, Layout(out)).of(label, found)
-
-
-def letters_by_species(maf, region):
-    """Read plainly from a MAF whose first row is the reference's."""
-    letters = {}
-    for block in maf.read_text().split("\na")[1:]:
-        rows = [line.split() for line in block.splitlines() if line.startswith("s")]
-        if rows[0][1].endswith(f".{region.chrom}"):
-            columns = [column for column, letter in enumerate(rows[0][6]) if letter != "-"]
-            for place, column in enumerate(columns, int(rows[0][2])):
-                bases = {row[1].split(".")[0]: row[6][column] for row in rows if row[6][column] in "ACGT"}
-                if region.start <= place < region.end and len(bases) > 1:
-                    letters[place - region.start] = bases
-    return letters
-
-
-def test_the_differences_are_those_of_the_alignment(planted):
-    folder, summary = planted
-    _, seen = close_up(folder / "out", summary, "all", "conserved")
-    assert seen.bin_width == 1
-    n_checked = 0
-    for place, bases in letters_by_species(folder / "a.maf", seen.shown).items():
-        counts = sorted((list(bases.values()).count(base), base) for base in "ACGT")
-        if counts[-1][0] > counts[-2][0]:
-            wanted = [
-                bases[name] != counts[-1][1] if name in bases else np.nan for name in seen.tree.tip_names
-            ]
-            np.testing.assert_array_equal(seen.differences[:, place], wanted)
-            n_checked += 1
-    assert n_checked > 150
 
 
 def test_the_tree_shows_the_branch_that_was_planted_and_that_the_table_names(planted):
@@ -108,7 +79,8 @@ def awkward(tmp_path_factory):
                 rows[np.isin(tips, missing)] = ord("N")
                 print("a", file=maf)
                 for tip, row in zip(tips, rows, strict=True):
-                    print(f"s {tip}.c {start} {length} + 99999 {row.tobytes().decode()}", file=maf)
+                    if tip not in missing or tip == tips[0]:  # A row of Ns is drawn.
+                        print(f"s {tip}.c {start} {length} + 99999 {row.tobytes().decode()}", file=maf)
                 start += length
             start += 5000
     options = "--subtree", "primates", "--features", folder / "a.bed", "--tables-only", "--no-segments"
@@ -202,7 +174,9 @@ def test_each_picture_has_the_position_that_a_browser_takes(planted):
         ("primates", "conserved"),
     ]
     wanted = [
-        row for label, kind in lists for row in summary["tests"][label]["segments"][kind]["strongest"][:3]
+        row
+        for label, kind in lists
+        for row in listed_segments(summary["tests"][label]["segments"][kind], kind)[:3]
     ]
     assert len(wanted) >= 7
     for (position, picture), row in zip(pictures, wanted, strict=True):
@@ -265,7 +239,8 @@ def test_the_caption_counts_the_species_inside_the_region_and_not_those_of_its_f
 
 def test_a_real_misalignment_shows_as_a_few_species(tmp_path):
     files = shared("data/chicken77/neutral.mod"), shared("data/chicken77/alignment.maf.gz")
-    _, seen = close_up(tmp_path, scan(*files, tmp_path, "--tables-only"), "all", "accelerated")
+    summary = scan(*files, tmp_path, "--tables-only", "--no-clean")
+    _, seen = close_up(tmp_path, summary, "all", "accelerated")
     leading = dict(Shapes(seen).leading("accelerated"))
     assert set(leading) <= set(seen.tree.tip_names)
     assert sum(leading.values()) > 0.5 * seen.excess.sum()

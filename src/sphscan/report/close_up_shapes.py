@@ -8,13 +8,17 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from sphscan.arrays import Floats
-from sphscan.report.close_ups import CloseUp
+from sphscan.arrays import Floats, Integers
+from sphscan.report.close_up_image import paint_rows
+from sphscan.report.close_ups import MAX_LETTER_COLUMNS, CloseUp
 from sphscan.report.profile import Profile
-from sphscan.report.style import FAINT, INK, channels, encode_png, png_data_url, shortened
+from sphscan.report.style import encode_png, png_data_url, shortened
 from sphscan.report.tree_figure import MAX_NAMED_TIPS, node_rows
 
 _LETTER_WIDTH = 6.6
+_MONOSPACE_WIDTH = 0.6  # As a share of the font's size.
+_MIN_TREE_RIGHT, _MAX_TREE_RIGHT = 110, 200
+_HEADINGS_WIDTH = 245
 _MAX_FEATURE_ROWS = 4
 _MAX_COLOURED, _MIN_COLOURED_SHARE = 150, 0.04
 _N_NAMED_BRANCHES = 3
@@ -33,18 +37,32 @@ class Bar(NamedTuple):
     spans: list[tuple[float, float]]
 
 
+class Lettering(NamedTuple):
+    """The browser spreads a row's text over `length`, which keeps any monospace font in the columns."""
+
+    font_size: float
+    left: float
+    length: float
+
+
 class Shapes:
     """A close-up's coordinates, in units of about a pixel. Heights are measured from each panel's top."""
 
-    width, tree_left, tree_right = 950, 6, 200
+    width, tree_left = 950, 6
 
     def __init__(self, close_up: CloseUp) -> None:
         self.close_up, tree = close_up, close_up.tree
         self.is_named = tree.n_tips <= MAX_NAMED_TIPS
         self.row_height = min(14, max(9, 640 / tree.n_tips)) if self.is_named else 720 / tree.n_tips
         self.names = [shortened(name, 22) for name in tree.tip_names] if self.is_named else []
-        self.left = round(self.tree_right + 12 + _LETTER_WIDTH * max(map(len, self.names), default=0))
-        self.scale = (self.width - self.left) / (close_up.shown.end - close_up.shown.start)
+        n_bases = close_up.shown.end - close_up.shown.start
+        self.has_letters = self.is_named and n_bases <= MAX_LETTER_COLUMNS
+        names_width = round(16 + _LETTER_WIDTH * max(map(len, self.names), default=0))
+        # The tree gives way to letters.
+        room = max(_HEADINGS_WIDTH, round(self.width - self.has_letters * n_bases * _LETTER_WIDTH))
+        self.tree_right = min(_MAX_TREE_RIGHT, max(_MIN_TREE_RIGHT, room - names_width))
+        self.left = self.tree_right + names_width
+        self.scale = (self.width - self.left) / n_bases
 
     def x(self, position: float) -> float:
         _, start, end = self.close_up.shown
@@ -83,13 +101,35 @@ class Shapes:
     @property
     def alignment(self) -> str:
         """The data URL of an image with a column for each bin."""
-        shares = self.close_up.differences[..., None]
-        same, other = np.array(channels(FAINT)), np.array(channels(INK))
-        pixels = np.nan_to_num(same + shares * (other - same), nan=255).astype(np.uint8)
-        if self.is_named:
-            pixels = pixels.repeat(8, axis=0)
-            pixels[7::8] = 255
-        return png_data_url(encode_png(pixels))
+        rows, bin_width = self.close_up.rows, self.close_up.bin_width
+        return png_data_url(encode_png(paint_rows(rows, bin_width, self.is_named, self.has_letters)))
+
+    @property
+    def lettering(self) -> Lettering:
+        size = round(min(self.row_height, 12, self.scale / _MONOSPACE_WIDTH), 1)
+        margin = (self.scale - size * _MONOSPACE_WIDTH) / 2
+        return Lettering(size, round(self.left + margin, 1), round(self.width - self.left - 2 * margin, 1))
+
+    @property
+    def strips(self) -> dict[str, Integers]:
+        """The spans of the strips above the rows, by title. None is empty."""
+        strips = {"lower case": self.close_up.lower_case, "masked": self.close_up.masked}
+        return {title: spans for title, spans in strips.items() if len(spans)}
+
+    def boxes(self, spans: Integers, top: float, height: float) -> str:
+        """The path of a box for each span, which counts from the start of what is shown."""
+        edges = (map(self.x, span) for span in (spans + self.close_up.shown.start).tolist())
+        return "".join(f"M{low:g} {top:.4g}H{high:g}v{height:.4g}H{low:g}z" for low, high in edges)
+
+    @property
+    def kept(self) -> str:
+        """The outlines of the stretches that a lineage keeps."""
+        is_kept, height = self.close_up.rows.is_kept, self.row_height
+        edges = np.diff(is_kept, prepend=False, append=False)
+        return "".join(
+            self.boxes(np.flatnonzero(edges[row]).reshape(-1, 2), row * height, height)
+            for row in np.flatnonzero(is_kept.any(axis=1))
+        )
 
     @cached_property
     def _places(self) -> tuple[Floats, Floats]:

@@ -9,24 +9,26 @@ from statistics import median_low
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sphscan.arrays import Codes, Floats, Integers
+from sphscan.arrays import Floats, Integers
 from sphscan.phylo.alphabet import MISSING
 from sphscan.phylo.branches import species_below
 from sphscan.phylo.derived_trees import spanning_tree
 from sphscan.phylo.model import Model
 from sphscan.phylo.tree import Tree
+from sphscan.pipeline.clean.sites import Cleaning
 from sphscan.pipeline.features.store import feature_namer, read_feature_parts
 from sphscan.pipeline.keys import make_key
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.model.models import load_models
-from sphscan.pipeline.model.sites import GroupSites
+from sphscan.pipeline.model.sites import GroupSites, species_counts
 from sphscan.pipeline.model.span_sums import SpanSums
 from sphscan.pipeline.regions import Region
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.store.chunks import ChunkStore
+from sphscan.report.close_up_rows import Mask, Rows, read_rows
 from sphscan.report.profile import Profile, score_profile
+from sphscan.report.tree_figure import MAX_NAMED_TIPS
 from sphscan.stats.branch_counts import BranchCounter
 from sphscan.stats.lineages.labelled_counts import LineageCounter
 
@@ -34,16 +36,17 @@ from sphscan.stats.lineages.labelled_counts import LineageCounter
 MAX_DRAWN_BASES, _MAX_DRAWN_LETTERS = 5000, 600_000
 # The branches' counts take the whole segment, as in the tables, up to 75,000 bases of 447 species.
 MAX_COUNTED_LETTERS = 1 << 25
-_MIN_FLANK = 20
+# Beside the longest names and the narrowest tree, each of these columns has the 5.2 pixels of a 9-pixel font.
+MAX_LETTER_COLUMNS = 130
+_MIN_FLANK, _MIN_FLANK_OF_LETTERS = 20, 5
 _N_BINS = 600
 _MAX_FEATURES = 100
-
-Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
 class CloseUp:
     segment: Region
+    flags: Sequence[str]
     counted: Region  # The part of the segment in which substitutions are counted.
     middle: Region  # The part of the segment that is drawn.
     shown: Region  # That part with its flanks.
@@ -52,8 +55,8 @@ class CloseUp:
     n_features_left_out: int
     bases: Profile
     windows: Profile
-    median_species: int  # At the scored bases of `middle`; 0 without any.
-    tree: Tree  # The model's tree, pruned to the species that have a base in `shown` or `counted`.
+    median_species: int  # At the scored bases of `counted`, without what is set aside; 0 without any.
+    tree: Tree  # The model's tree, pruned to the species that have a letter in `shown` or `counted`.
     # These four have an item for each branch of the model's tree.
     branch_names: Sequence[str]
     drawn_nodes: Integers  # The branch of `tree` that it is part of, or -1.
@@ -61,8 +64,10 @@ class CloseUp:
     is_in_lineage: Mask
     top_branch: str
     top_branch_share: float
-    # `[tip, bin]`: the share of a species' bases that differ from the commonest, or NaN where it has none.
-    differences: Floats
+    rows: Rows  # For the tips of `tree`, over `shown`.
+    # Spans that count from the start of what is shown: the user's masks, and the reference's lower case.
+    masked: Integers
+    lower_case: Integers
     bin_width: int
 
 
@@ -93,59 +98,57 @@ class CloseUps:
         self._features = (
             (read_feature_parts(layout), feature_namer(layout)) if settings.has_features else None
         )
-        self._counter = cache(self._new_counter)
+        self._test = cache(self._new_test)
 
     def of(self, label: str, found: Mapping[str, Any]) -> CloseUp:
-        """`found` has `chrom`, `start`, `end` and, for all branches, `background`, as in summary.json."""
+        """`found` has `chrom`, `start`, `end` and perhaps `background` and `flags`, as in summary.json."""
         settings, store = self._settings, self._store
         chrom = store.chrom_names.index(found["chrom"])
         segment = Region(found["chrom"], found["start"], min(found["end"], store.chrom_sizes[chrom]))
-        group = int(store.group_at(make_key(chrom, 0)))
-        sites = GroupSites(store, self._models, group)
+        cleaning, counter = self._test(int(store.group_at(make_key(chrom, 0))), label)
+        sites = cleaning.sites
         whole_tree, n_rates = sites.model.tree, len(sites.model.category_rates)
         counted = _middle(segment, MAX_COUNTED_LETTERS // (whole_tree.n_tips * n_rates))
         middle = _middle(counted, min(MAX_DRAWN_BASES, _MAX_DRAWN_LETTERS // whole_tree.n_tips))
-        shown = _with_flanks(middle, store.chrom_sizes[chrom])
+        span = make_key(chrom, counted.start), make_key(chrom, counted.end)
+        excess, top = counter(SpanSums(sites, np.array([span])), found.get("background", 1))
+        codes = sites.read(span)[1]
+        has_counts = codes.min(axis=1, initial=MISSING) < MISSING
+        shown = _with_flanks(middle, store.chrom_sizes[chrom], has_counts.sum() <= MAX_NAMED_TIPS)
         low, high = make_key(chrom, shown.start), make_key(chrom, shown.end)
-        keys, codes = sites.read((low, high))
-        places = keys - low
-        first, last = places.searchsorted([middle.start - shown.start, middle.end - shown.start])
-        add_up = SpanSums(sites, np.array([[make_key(chrom, counted.start), make_key(chrom, counted.end)]]))
-        counter = self._counter(group, label)
-        excess, top = counter(add_up, found.get("background", 1))
-        has_counts = add_up(lambda codes: (codes != MISSING).astype(float), whole_tree.n_tips)[:, 0] > 0
-        is_aligned = has_counts | (codes != MISSING).any(axis=1)
-        is_outside = ~species_below(whole_tree, counter.lineage)
+        rows = read_rows(cleaning, low, high, ~species_below(whole_tree, counter.lineage))
+        is_aligned = has_counts | rows.has_letter.any(axis=1)
         # The middle of a long region may have no alignment.
         is_aligned |= not is_aligned.any()
         tree, drawn_nodes = spanning_tree(whole_tree, is_aligned)
-        bin_width = -(-(high - low) // _N_BINS)
-        letters = np.full((len(codes), high - low + (low - high) % bin_width), MISSING, np.uint8)
-        letters[:, places] = codes
         windows = self._tables(self._layout.windows(label), low - settings.window, high)
         return CloseUp(
             segment,
+            [flag for flag in (found.get("flags") or "").split(",") if flag],
             counted,
             middle,
             shown,
             *self._features_in(low, high),
             bases=score_profile(self._tables(self._layout.sites, low, high), shown, n_bins=_N_BINS),
             windows=score_profile(windows, shown, settings.window, settings.step, _N_BINS),
-            median_species=median_low((codes[:, first:last] != MISSING).sum(axis=0).tolist() or [0]),
+            median_species=median_low(species_counts(codes).tolist() or [0]),
             tree=tree,
             branch_names=whole_tree.node_names,
             drawn_nodes=drawn_nodes,
             excess=excess,
             is_in_lineage=counter.lineage,
             **top,
-            differences=_differences(letters[is_aligned], is_outside[is_aligned], bin_width),
-            bin_width=bin_width,
+            rows=rows.select(is_aligned),
+            masked=store.masked_spans(low, high).clip(low, high) - low,
+            lower_case=store.lowercase_spans(low, high) - low,
+            bin_width=-(-(high - low) // _N_BINS),
         )
 
-    def _new_counter(self, group: int, label: str) -> _TreeCounter:
-        model = self._models.models[group]
-        masks = {chosen.label: chosen.mask for chosen in self._models.branch_sets(group, self._settings)}
-        return _TreeCounter(model, masks.get(label, np.zeros(model.tree.n_nodes, bool)))
+    def _new_test(self, group: int, label: str) -> tuple[Cleaning, _TreeCounter]:
+        sites = GroupSites(self._store, self._models, group)
+        lineage = {each.label: each for each in self._models.branch_sets(group, self._settings)}.get(label)
+        mask = lineage.mask if lineage else np.zeros(sites.model.tree.n_nodes, bool)
+        return Cleaning(self._settings, self._layout, sites, lineage), _TreeCounter(sites.model, mask)
 
     def _tables(self, dataset: Path, low: int, high: int) -> list[Path]:
         """The files of the chunks that overlap these keys. Opening all of a genome's would be slow."""
@@ -174,21 +177,10 @@ def _middle(region: Region, max_bases: int) -> Region:
     return Region(region.chrom, start, min(region.end, start + max_bases))
 
 
-def _with_flanks(region: Region, chrom_size: int) -> Region:
-    flank = max(_MIN_FLANK, (region.end - region.start) // 4)
+def _with_flanks(region: Region, chrom_size: int, has_tall_rows: bool) -> Region:
+    """The flanks are narrower if that makes room for letters."""
+    length = region.end - region.start
+    flank, room = max(_MIN_FLANK, length // 4), (MAX_LETTER_COLUMNS - length) // 2
+    if has_tall_rows and room >= _MIN_FLANK_OF_LETTERS:
+        flank = min(flank, room)
     return Region(region.chrom, max(0, region.start - flank), min(chrom_size, region.end + flank))
-
-
-def _differences(letters: Codes, is_outside: Mask, bin_width: int) -> Floats:
-    """`CloseUp.differences`. A lineage's species only break ties, so a large one cannot outvote the rest."""
-    outside, inside = (
-        np.array([(rows == base).sum(axis=0, dtype=np.int32) for base in range(MISSING)])
-        for rows in (letters[is_outside], letters[~is_outside])
-    )
-    commonest = (len(letters) * outside + inside).argmax(axis=0).astype(np.uint8)
-    has_base = letters != MISSING
-    n_bases, n_other = (
-        each.reshape(len(letters), -1, bin_width).sum(axis=2)
-        for each in (has_base, has_base & (letters != commonest))
-    )
-    return np.divide(n_other, n_bases, out=np.full(n_bases.shape, np.nan), where=n_bases > 0)

@@ -3,6 +3,7 @@
 import heapq
 from collections import defaultdict
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from sphscan.formats.io.outputs import write_text
 from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.model.models import describe_fit, load_models
+from sphscan.pipeline.regions import Region
 from sphscan.pipeline.settings import FIT_KEYS, Settings
 from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.pipeline.summary import in_words
@@ -21,6 +23,7 @@ from sphscan.pipeline.summary.background_check import describe_backgrounds
 from sphscan.pipeline.summary.cleaning import masked_shares
 from sphscan.pipeline.summary.lineage_check import describe_segment_test
 from sphscan.pipeline.tables.ranked_bed import N_STRONGEST
+from sphscan.pipeline.tables.reading import column_names, read_region
 from sphscan.pipeline.versioned import read_versioned_json
 from sphscan.report.close_up_shapes import Shapes
 from sphscan.report.close_ups import CloseUps
@@ -202,7 +205,21 @@ def write_region_page(plot: RegionPlot, settings: Settings, label: str, out: Pat
         )
     if out.suffix.lower() != ".html":
         raise UsageError("a close-up's name must end in .html.", out)
-    rates = [] if settings.no_segments else [rows["background"] for rows in plot.background_rows()]
-    found = plot.region._asdict() | {"background": float(np.concatenate(rates).mean()) if rates else 1}
+    found: dict[str, Any] = plot.region._asdict()
+    if not settings.no_segments:
+        rates = [rows["background"] for rows in plot.background_rows()]
+        found["background"] = float(np.concatenate(rates).mean()) if rates else 1
+        found |= _segment_at(layout.segments(label), plot.region)
+    if "cleaning" not in plot.summary:  # 0.2.0 set nothing aside, and had no setting to say so.
+        settings = replace(settings, no_clean=True)
     drawn = Shapes(CloseUps(settings, layout).of(label, found))
     write_page(out, "region.html.j2", plot.summary, drawn=drawn, label=label)
+
+
+def _segment_at(table: Path, region: Region) -> dict[str, Any]:
+    """What a close-up takes from the table, if the region is exactly one of its segments."""
+    names = sorted({"end", "background", "flags"}.intersection(column_names(table)))
+    for rows in read_region(table, region.chrom, region.start, region.start + 1, names):
+        if rows["end"][0] == region.end:
+            return {name: rows[name].tolist()[0] for name in names}
+    return {}
