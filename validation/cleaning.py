@@ -75,7 +75,7 @@ def simulated_rows(genome, n_seeds):
 
 
 def codons_of(annotation, letters):
-    """The reference's codons that are no stop, as `[codon, 3]` columns, and whether each is on the minus strand."""
+    """The codons as `[codon, 3]` columns, and whether each is on the minus strand; None without phases."""
     names = ["chrom", "type", "start", "end", "strand", "phase"]
     exons = pd.read_table(annotation, comment="#", usecols=[0, 2, 3, 4, 6, 7], names=names)
     exons = exons[
@@ -90,6 +90,8 @@ def codons_of(annotation, letters):
             else (-1, range(high - 1 - phase, low + 1, -3))
         )
         found |= {(first, step) for first in firsts}
+    if not found:
+        return None
     firsts, steps = np.array(sorted(found)).T[..., None]
     keys = firsts + steps * np.arange(3)
     is_aligned = np.isin(keys, letters.keys).all(axis=1)
@@ -101,7 +103,10 @@ def real_rows(genome, n_seeds):
     with tempfile.TemporaryDirectory() as name:
         layout = scan(genome.model, genome.alignment, Path(name))
         letters, share = Letters(layout), masked_share(layout)
-    columns, is_minus = codons_of(genome.annotation, letters)
+    if not (codons := codons_of(genome.annotation, letters)):
+        yield genome.name, f"{share:.2%}", "", ""
+        return
+    columns, is_minus = codons
     triplets, reference = letters.codes[:, columns], letters.sites.reference_tip
     bases = np.where(is_minus, len(DNA) - 1 - triplets.astype(np.int8), triplets)
     is_stop = np.any([(bases == codon).all(axis=2) for codon in STOP_CODONS], axis=0)

@@ -63,7 +63,7 @@ def estimate_null(settings: Settings, layout: Layout, threads: int) -> None:
                 "chromosomes": pattern,
                 "model": model_record(sites.model),
                 "nulls": list(map(null_record, nulls.values())),
-                "cleaning_rate": cleaning.rate,
+                "cleaning": cleaning.allowance and cleaning.allowance._asdict(),
                 "segments": whole and {"is_borrowed": whole is given, **segment_null_record(whole)},
             }
         )

@@ -206,7 +206,7 @@ def model(job: Job) -> None:
     outputs=lambda layout, settings, job: [layout.stretches(job), layout.cleaned(job)],
     tables=lambda layout, settings: [layout.masked],
     owns=("work/clean", *(f"masked/{name}" for name in _FILES_OF_A_TABLE)),
-    megabytes=lambda size: 50 + _piece_megabytes(size, 1) + size.tips * size.categories / 10,
+    megabytes=lambda size: 50 + _piece_megabytes(size, 1) + size.tips * (0.3 + size.categories / 10),
     seconds=lambda size: _pruning_seconds(size, 0.006),
 )
 def clean(job: Job) -> None:

@@ -24,11 +24,15 @@ MIN_MISALIGNED_RATE = 4
 MIN_MISALIGNMENT_SCORE = 9.0
 # A stretch pays this for each column without a letter, so that it does not reach over long gaps.
 UNTESTED_PENALTY = 0.01
-# The rival explanation is that all branches are faster by one of these factors. It pays a penalty, since on
-# real genomes most regions that either would explain do not replicate in other species.
+# The rival explanation is that all branches are faster by one of these factors.
 RIVAL_RATES = (1.3, 1.7, 2.2, 2.9, 3.8, 5)
-RIVAL_PENALTY = 16
-# With fewer species in the whole alignment, that penalty would cost most of the power for acceleration.
+# With few species, either may explain a stretch, and the commoner cause should win. So the rival pays this
+# penalty times the share of misalignment among the plain cases in a sample: in real genomes, nearly all.
+MAX_RIVAL_PENALTY = 16
+# A case is plain from this score up. The share starts from a few cases of misalignment, for want of data.
+MIN_PLAIN_SCORE = 14.0
+MISALIGNMENT_PSEUDOCOUNT = 2
+# With fewer species in the whole alignment, nobody can say which is wrong, and the rival pays nothing.
 MIN_SPECIES_TO_BLAME = 5
 # A lineage's other species vouch for it if they have this many of a stretch's bases, or half of a short one,
 # and fit the neutral rate better than the fastest of RIVAL_RATES.

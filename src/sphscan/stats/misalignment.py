@@ -1,15 +1,16 @@
-"""The test for misaligned stretches: its hypotheses, and the neutral rate that it allows for.
+"""The test for misaligned stretches: its hypotheses, and what it allows for in an alignment.
 
 docs/cleaning.md gives the method.
 """
 
 import threading
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sphscan.arrays import Codes, Floats, Integers
+from sphscan.arrays import Codes, Floats, Integers, expand_ranges
 from sphscan.kernels import misalignment as kernel
 from sphscan.kernels.byte_vectors import PADDING
 from sphscan.kernels.parsimony import level_distances
@@ -19,26 +20,55 @@ from sphscan.phylo.alphabet import MISSING
 from sphscan.phylo.model import Model
 from sphscan.stats import constants
 from sphscan.stats.gaps import BinaryTree
+from sphscan.threads import map_in_threads
 
 _WIDEST_WINDOW = (1 << constants.CLEANING_WINDOW_BITS) + 2 * constants.CLEANING_CONTEXT
 _LOG_SCALES = np.log(2) * np.arange(-1, 7) / 2
+_SITES_FOR_A_RATE = 1024
+# Stretches in one bin of this many sites count as one case.
+_CASE_SITES = 256
 # Resistors in parallel need a resistance.
 _MIN_LENGTH = 1e-6
 # Of the four bases, the shares that lie outside an implied set of one and of two.
 _OUTSIDE_SHARES = np.array([[0.75], [0.5]])
 
 
-def cleaning_rate(model: Model, samples: Sequence[Codes]) -> float:
-    """The rate that an orthologue may have, over the model's, from intervals of the alignment.
+class Allowance(NamedTuple):
+    """What the test allows for in one alignment."""
 
-    It is never below the model's, so a species that has lost a constraint is kept in an alignment of exons.
-    """
-    pruner, rates = LanePruner([model.scaled(scale) for scale in np.exp(_LOG_SCALES)]), []
-    for codes in samples:
-        slopes = np.diff(pruner.run(codes)[:, 0].sum(axis=1))
+    rate: float  # The neutral rate that an orthologue may have, over the model's.
+    rival_penalty: float  # What the hypothesis that all branches are fast must pay.
+
+
+def fit_allowance(model: Model, samples: Sequence[Codes], threads: int = 1) -> Allowance:
+    """`samples` are the sites of some intervals of the alignment."""
+    rate = _fast_neutral_rate(model, samples, threads)
+    n_species = np.any([codes.min(axis=1) < MISSING for codes in samples], axis=0).sum()
+    if n_species < constants.MIN_SPECIES_TO_BLAME:
+        return Allowance(rate, 0.0)
+    test = MisalignmentTest(model, Allowance(rate, 0), -1)
+    n_misaligned, n_accelerated = np.sum(
+        list(map_in_threads(test.count_plain_cases, samples, threads)), axis=0
+    )
+    n_misaligned += constants.MISALIGNMENT_PSEUDOCOUNT
+    return Allowance(
+        rate, round(constants.MAX_RIVAL_PENALTY * float(n_misaligned / (n_misaligned + n_accelerated)), 1)
+    )
+
+
+def _fast_neutral_rate(model: Model, samples: Sequence[Codes], threads: int) -> float:
+    """Starts from the model's rate at least, so that among exons a species may still lose a constraint."""
+    pruner = LanePruner([model.scaled(scale) for scale in np.exp(_LOG_SCALES)], table_tips=2)
+
+    def likeliest(codes: Codes) -> float:
+        slopes = np.diff(
+            pruner.run(codes[:, :: max(1, codes.shape[1] // _SITES_FOR_A_RATE)])[:, 0].sum(axis=1)
+        )
         middles = (_LOG_SCALES[1:] + _LOG_SCALES[:-1]) / 2
-        rates.append(np.exp(np.interp(0, -np.minimum.accumulate(slopes), middles)) if slopes.any() else 1)
-    return round(constants.FAST_NEUTRAL_FACTOR * max(1, float(np.median(rates or [1]))), 2)
+        return np.exp(np.interp(0, -np.minimum.accumulate(slopes), middles)) if slopes.any() else 1
+
+    median = np.median(list(map_in_threads(likeliest, samples, threads)) or [1])
+    return round(constants.FAST_NEUTRAL_FACTOR * max(1, float(median)), 2)
 
 
 def _scores(rate: float) -> Floats:
@@ -65,37 +95,45 @@ def _scores(rate: float) -> Floats:
 
 
 class MisalignmentTest:
-    """Tests columns that are in the order of the model's tips. Thread-safe.
+    """Tests columns that are in the order of the model's tips. `reference` is a tip or -1. Thread-safe."""
 
-    `reference` is a tip or -1, and `n_species` the number of species that have any data.
-    """
-
-    def __init__(self, model: Model, rate: float, reference: int, n_species: int) -> None:
+    def __init__(self, model: Model, allowance: Allowance, reference: int) -> None:
         self._tree = tree = BinaryTree(model.tree)
         is_below = np.eye(tree.n_nodes, model.tree.n_tips, dtype=bool)
         is_below[len(tree.pairs) + 1 :] = False
         for node, pair in enumerate(tree.pairs, len(tree.pairs) + 1):
             is_below[node] = is_below[pair].any(axis=0)
-        rival_penalty = constants.RIVAL_PENALTY if n_species >= constants.MIN_SPECIES_TO_BLAME else 0
         self._rules = kernel.Rules(
             tree.pairs,
             tree.spread(branch_means(model)).clip(_MIN_LENGTH).astype(np.float32),
             is_below,
             reference,
-            _scores(rate).astype(np.float32),
+            _scores(allowance.rate).astype(np.float32),
             constants.MIN_MISALIGNMENT_SCORE,
-            float(rival_penalty),
+            float(allowance.rival_penalty),
             constants.UNTESTED_PENALTY,
         )
         self._own = threading.local()
 
     def stretches(self, codes: Codes, windows: Integers) -> Integers:
         """Rows (tip, first column, end, letters), for windows as `kernel.find_stretches` takes them."""
-        codes, found, count = _padded(codes, windows[-1, -1]), np.empty((0, 4), np.int64), codes.shape[1] // 8
-        while count > len(found) or not len(found):
-            found = np.empty((count + 1, 4), np.int64)
-            count = kernel.find_stretches(self._rules, codes, windows, self._workspace(), found)
-        return found[:count]
+        return self._find(self._rules, _padded(codes, windows[-1, -1]), windows)
+
+    def count_plain_cases(self, codes: Codes) -> tuple[int, int]:
+        """The places that are misaligned whatever the rival's penalty, and those that are fast whatever it is."""
+        starts = np.arange(0, n_columns := codes.shape[1], _WIDEST_WINDOW)[:, None]
+        windows = (starts + _WIDEST_WINDOW * np.array([0, 0, 1, 1])).clip(max=n_columns)
+        padded, rules = _padded(codes, n_columns), self._rules._replace(min_score=constants.MIN_PLAIN_SCORE)
+
+        def places(penalty: float) -> set[int]:
+            _, firsts, ends, _ = self._find(rules._replace(rival_penalty=penalty), padded, windows).T
+            return set(expand_ranges(firsts // _CASE_SITES, -(-ends // _CASE_SITES)).tolist())
+
+        if not (suspect := places(np.inf)):
+            return 0, 0
+        # This gives the rival the same handicap against misalignment as the highest penalty does in a scan.
+        highest = constants.MAX_RIVAL_PENALTY + constants.MIN_PLAIN_SCORE - constants.MIN_MISALIGNMENT_SCORE
+        return len(places(0.0)), len(suspect - places(highest))
 
     def acceleration_scores(self, codes: Codes, spans: Integers, branches: NDArray[np.bool_]) -> Floats:
         """For spans of columns, none wider than a window: the log-likelihood ratio of fast `branches`."""
@@ -104,6 +142,13 @@ class MisalignmentTest:
         padded = _padded(codes, spans.max(initial=0))
         kernel.score_branches(self._rules, padded, spans, nodes, hypothesis, self._workspace(), scores)
         return scores
+
+    def _find(self, rules: kernel.Rules, codes: Codes, windows: Integers) -> Integers:
+        found, count = np.empty((0, 4), np.int64), codes.shape[1] // 8
+        while count > len(found):
+            found = np.empty((count, 4), np.int64)
+            count = kernel.find_stretches(rules, codes, windows, self._workspace(), found)
+        return found[:count]
 
     def _workspace(self) -> kernel.Workspace:
         if not hasattr(self._own, "workspace"):

@@ -15,12 +15,7 @@ from sphscan.pipeline.model.sites import GroupSites
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.versioned import read_versioned_json
 from sphscan.stats.constants import MIN_VOUCHED_BASES
-from sphscan.stats.misalignment import MisalignmentTest
-
-
-def misalignment_test(sites: GroupSites, rate: float) -> MisalignmentTest:
-    n_species = int(sites.pattern_sample().any(axis=1).sum())
-    return MisalignmentTest(sites.model, rate, sites.reference_tip, n_species)
+from sphscan.stats.misalignment import Allowance, MisalignmentTest
 
 
 class Cleaning:
@@ -34,15 +29,16 @@ class Cleaning:
         self, settings: Settings, layout: Layout, given: GroupSites, lineage: BranchSet | None = None
     ) -> None:
         self.given, self.sites, self._lineage = given, given, lineage
-        self.rate: float | None = None
+        self.allowance: Allowance | None = None
         if settings.cleans and given.chunk_numbers:
-            self.rate = read_versioned_json(layout.cleaned(given.chunk_numbers[0]))["rate"]
+            record = read_versioned_json(layout.cleaned(given.chunk_numbers[0]))
+            self.allowance = Allowance(**record["allowance"])
             self._reader = StretchReader(layout, given.store)
             self.sites = replace(given, blank=lambda keys, codes: self.at(keys)[0].blank(keys, codes))
 
     def at(self, keys: Keys) -> tuple[Stretches, Stretches]:
         """The stretches that hold any of the ascending keys: those set aside, and those a lineage keeps."""
-        found = self._reader.at(keys) if self.rate else NO_STRETCHES
+        found = self._reader.at(keys) if self.allowance else NO_STRETCHES
         if not self._lineage:
             return found, NO_STRETCHES
         is_member = species_below(self.given.model.tree, self._lineage.mask)
@@ -64,5 +60,5 @@ class Cleaning:
 
     @cached_property
     def _test(self) -> MisalignmentTest:
-        assert self.rate
-        return misalignment_test(self.given, self.rate)
+        assert self.allowance
+        return MisalignmentTest(self.given.model, self.allowance, self.given.reference_tip)

@@ -1,6 +1,5 @@
 """The clean stage: finds one chunk's misaligned stretches, and lists them in masked/."""
 
-from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -8,21 +7,19 @@ import numpy as np
 
 from sphscan.arrays import Codes, Integers
 from sphscan.formats.io.stored_bytes import Progress
-from sphscan.pipeline.clean.sites import misalignment_test
 from sphscan.pipeline.clean.stretches import NO_STRETCHES, Stretches, stretch_writer, window_start
 from sphscan.pipeline.keys import chrom_of, position_of
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.model.null_file import read_cleaning_rate
+from sphscan.pipeline.model.null_file import read_allowance
 from sphscan.pipeline.model.sites import GroupSites, sites_of_chunk
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.tables.writing import table_writer
 from sphscan.pipeline.versioned import write_versioned_json
 from sphscan.stats.constants import CLEANING_CONTEXT, CLEANING_WINDOW_BITS
-from sphscan.stats.misalignment import MisalignmentTest, cleaning_rate
-from sphscan.threads import work_and_deliver
+from sphscan.stats.misalignment import MisalignmentTest, fit_allowance
+from sphscan.threads import map_in_threads, work_and_deliver
 
 _WINDOW = 1 << CLEANING_WINDOW_BITS
-_SITES_OF_AN_INTERVAL = 1024
 
 
 class _Found(NamedTuple):
@@ -33,9 +30,11 @@ class _Found(NamedTuple):
 
 def clean_chunk(settings: Settings, layout: Layout, number: int, threads: int, progress: Progress) -> None:
     sites = sites_of_chunk(layout, number)
-    given = settings.null_file and read_cleaning_rate(settings.null_file, sites.models, sites.group)
-    rate = given or cleaning_rate(sites.model, list(_thinned_sample(sites)))
-    test, names = misalignment_test(sites, rate), np.array(sites.model.tree.tip_names, object)
+    given = settings.null_file and read_allowance(settings.null_file, sites.models, sites.group)
+    # Every job takes the same sample, which costs less than a stage of its own would.
+    allowance = given or fit_allowance(sites.model, _sample(sites, threads), threads)
+    test = MisalignmentTest(sites.model, allowance, sites.reference_tip)
+    names = np.array(sites.model.tree.tip_names, object)
     totals, bases_left = np.zeros((2, len(names)), np.int64), sites.store.chunks[number].n_bases
 
     def write(found: _Found) -> None:
@@ -58,13 +57,13 @@ def clean_chunk(settings: Settings, layout: Layout, number: int, threads: int, p
         work_and_deliver(lambda span: _clean_piece(sites, test, *span), write, pieces, threads)
     progress(bases_left)
     stretches, letters = (dict(zip(names, each, strict=True)) for each in totals.tolist())
-    write_versioned_json(layout.cleaned(number), {"rate": rate, "stretches": stretches, "letters": letters})
+    record = {"allowance": allowance._asdict(), "stretches": stretches, "letters": letters}
+    write_versioned_json(layout.cleaned(number), record)
 
 
-def _thinned_sample(sites: GroupSites) -> Iterator[Codes]:
-    """The same few sites of each sampled interval for every job, which costs less than a stage to share."""
-    for _, codes in map(sites.read, sites.store.interval_sample(sites.group)[1]):
-        yield codes[:, :: max(1, codes.shape[1] // _SITES_OF_AN_INTERVAL)]
+def _sample(sites: GroupSites, threads: int) -> list[Codes]:
+    intervals = map_in_threads(sites.read, sites.store.interval_sample(sites.group)[1], threads)
+    return [codes for _, codes in intervals if codes.size]
 
 
 def _clean_piece(sites: GroupSites, test: MisalignmentTest, low: int, high: int) -> _Found:

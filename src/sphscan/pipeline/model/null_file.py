@@ -14,6 +14,7 @@ from sphscan.pipeline.model.models import Models, model_record
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.versioned import read_versioned_json
 from sphscan.stats.methods import METHODS
+from sphscan.stats.misalignment import Allowance
 from sphscan.stats.null.model import NullDesign, NullModel
 from sphscan.stats.segments.likelihoods import ClassLikelihoods
 from sphscan.stats.segments.search import SegmentNull
@@ -46,13 +47,15 @@ def read_segment_null(path: Source, models: Models, group: int) -> SegmentNull |
         return segment_null_of(record) if (record := entry.get("segments")) else None
 
 
-def read_cleaning_rate(path: Source, models: Models, group: int) -> float | None:
-    """The rate that the stored run allowed an orthologue, if it cleaned and could find the neutral rate."""
+def read_allowance(path: Source, models: Models, group: int) -> Allowance | None:
+    """What the stored run's cleaning allowed for, if it had enough sites to find the neutral rate."""
     with _entry_of(read_versioned_json(path), models, group, path) as entry:
-        rate = entry.get("cleaning_rate") if (entry.get("segments") or {}).get("rate") else None
-        if not (rate is None or 0 < rate < np.inf):
+        if not (entry.get("cleaning") and entry["segments"] and entry["segments"]["rate"]):
+            return None
+        allowance = Allowance(**entry["cleaning"])
+        if not (0 < allowance.rate < np.inf and allowance.rival_penalty >= 0):
             raise ValueError
-        return rate
+        return allowance
 
 
 @contextmanager
