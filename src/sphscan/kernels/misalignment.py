@@ -24,12 +24,23 @@ from sphscan.kernels.parsimony import (
     AMBIGUOUS,
     COUNTED,
     DIFFERS,
+    GROUP_BITS,
     TESTED,
     Comparison,
     compare_columns,
     make_comparison,
 )
-from sphscan.kernels.simd import LANE_BYTES, SINGLES, address, bits_below, load_lanes, splat, store, where
+from sphscan.kernels.simd import (
+    LANE_BYTES,
+    SINGLES,
+    address,
+    advance,
+    bits_below,
+    load_lanes,
+    splat,
+    store,
+    where,
+)
 from sphscan.phylo.alphabet import MISSING
 
 Singles = NDArray[np.float32]
@@ -57,6 +68,7 @@ class Workspace(NamedTuple):
 
     comparison: Comparison
     candidates: Integers  # [candidate, 4]
+    n_candidates: Integers  # [1]
     totals: Singles  # [column, hypothesis]: the scores of all branches, for the words that are needed.
     has_totals: NDArray[np.bool_]  # [word]
     sums: Singles  # [2, hypothesis]: a candidate's scores on its own branch, and on all.
@@ -69,6 +81,7 @@ def make_workspace(n_nodes: int, n_tips: int, n_columns: int) -> Workspace:
     return Workspace(
         comparison,
         np.empty((N_MISALIGNED * n_nodes * n_words, 4), np.int64),
+        np.empty(1, np.int64),
         np.empty((n_words * MASK_WIDTH, N_HYPOTHESES), np.float32),
         np.empty(n_words, bool),
         np.empty((2, N_HYPOTHESES), np.float32),
@@ -88,54 +101,74 @@ def _words(first: int, end: int) -> range:
 
 
 @helper
-def _scan(rules: Any, work: Any, node: int, hypothesis: int, n_words: int, count: int) -> int:
-    """Adds a branch's best runs to the `count` candidates. A match takes the next difference's distance."""
-    planes, levels = work.comparison.planes[node], work.comparison.levels[node]
-    threshold, height, peak = np.float32(rules.min_score), np.float32(0), np.float32(0)
-    first = end = column = n_tested = n_ambiguous = last_column = last_tested = last_ambiguous = 0
-    for word in range(n_words + 1):
-        # A difference beyond the last word ends the last run.
-        is_beyond = word == n_words
-        differs, tested = (1, 0) if is_beyond else (planes[word, DIFFERS], planes[word, TESTED])
-        ambiguous = planes[word, AMBIGUOUS] & tested if tested else 0
+def _close(work: Any, node: int, hypothesis: int, first: int, end: int) -> None:
+    """Adds a candidate. There is room for one of each hypothesis in every word of every branch."""
+    count = work.n_candidates[0]
+    if count < len(work.candidates):
+        found, work.n_candidates[0] = work.candidates[count], count + 1
+        found[_NODE], found[_HYPOTHESIS], found[_FIRST], found[_END] = node, hypothesis, first, end
+
+
+@helper
+def _extend(work: Any, node: int, hypothesis: int, run: Any, column: int, steps: Any, min_score: Any) -> Any:
+    """Takes a run, as (height, first column, peak, end), over some matches and the difference at `column`.
+
+    The peak is 0 until the run reaches `min_score`. It then lasts until it has lost as much again.
+    """
+    (height, first, peak, end), zero = run, np.float32(0)
+    height += steps[0]
+    if peak > 0 and height < peak - min_score:
+        _close(work, node, hypothesis, first, end)
+        height = peak = zero
+    first = column if height <= 0 else first
+    height = max(height, zero) + steps[1]
+    if height > min_score and height > peak:
+        peak, end = height, column + 1
+    return height, first, peak, end
+
+
+@helper
+def _scan(rules: Any, work: Any, node: int, n_words: int) -> None:
+    """Adds a branch's best runs to the candidates. A match takes the distance of the next difference."""
+    levels, table = address(work.comparison.levels[node]), address(rules.scores)
+    min_score, untested_penalty = np.float32(rules.min_score), np.float32(rules.untested_penalty)
+    mild = severe = (np.float32(0), np.int64(0), np.float32(0), np.int64(0))
+    # The tested and the ambiguous columns since the last difference, up to the word's start.
+    n_tested = n_ambiguous = after_last = np.int64(0)
+    for word in range(n_words):
+        planes = address(work.comparison.planes[node, word])
+        differs, tested = planes[DIFFERS], planes[TESTED]
+        ambiguous = planes[AMBIGUOUS] & tested
         while differs:
-            bit, before = lowest_bit(differs), ~differs & differs - 1
-            differs &= differs - 1
-            column = word * MASK_WIDTH + bit
-            scores, is_ambiguous = rules.scores[0 if is_beyond else levels[column]], ambiguous >> bit & 1
-            now_tested = n_tested + count_bits(tested & before)
-            now_ambiguous = n_ambiguous + count_bits(ambiguous & before)
-            matches, doubtful = now_tested - last_tested, now_ambiguous - last_ambiguous
-            height += np.float32(matches - doubtful) * scores[0, 0, hypothesis]
-            height += np.float32(doubtful) * scores[1, 0, hypothesis]
-            height -= np.float32(column - last_column - matches) * np.float32(rules.untested_penalty)
-            if peak > threshold and (is_beyond or height < peak - threshold):
-                if count < len(work.candidates):
-                    found = work.candidates[count]
-                    found[_NODE], found[_FIRST], found[_END], found[_HYPOTHESIS] = (
-                        node,
-                        first,
-                        end,
-                        hypothesis,
-                    )
-                    count += 1
-                height = np.float32(0)
-            is_new = height <= 0
-            first, peak = column if is_new else first, np.float32(0) if is_new else peak
-            height = max(height, np.float32(0)) + scores[is_ambiguous, 1, hypothesis]
-            end, peak = column + 1 if height > peak else end, max(peak, height)
-            last_column, last_tested, last_ambiguous = (
-                column + 1,
-                now_tested + 1,
-                now_ambiguous + is_ambiguous,
+            bit, through = lowest_bit(differs), differs ^ differs - 1
+            column, is_ambiguous = word * MASK_WIDTH + bit, ambiguous >> bit & 1
+            n_tested += count_bits(tested & through) - 1
+            n_ambiguous += count_bits(ambiguous & through) - is_ambiguous
+            plain, doubtful = np.float32(n_tested - n_ambiguous), np.float32(n_ambiguous)
+            cost = np.float32(column - after_last - n_tested) * untested_penalty
+            same = advance(table, np.int64(levels[column >> GROUP_BITS]) * 4 * N_HYPOTHESES)
+            either, other = (
+                advance(same, 2 * N_HYPOTHESES),
+                advance(same, (2 * is_ambiguous + 1) * N_HYPOTHESES),
             )
+            steps = plain * same[0] + doubtful * either[0] - cost, other[0]
+            mild = _extend(work, node, 0, mild, column, steps, min_score)
+            steps = plain * same[1] + doubtful * either[1] - cost, other[1]
+            severe = _extend(work, node, 1, severe, column, steps, min_score)
+            differs, tested, ambiguous = differs & ~through, tested & ~through, ambiguous & ~through
+            n_tested, n_ambiguous, after_last = 0, 0, column + 1
         n_tested, n_ambiguous = n_tested + count_bits(tested), n_ambiguous + count_bits(ambiguous)
-    return count
+    for hypothesis, (_, first, peak, end) in enumerate((mild, severe)):
+        if peak > 0:
+            _close(work, node, hypothesis, first, end)
 
 
 @helper
 def _letter_scores(rules: Any, comparison: Any, node: int, word: int, bit: int) -> Any:
-    planes, level = comparison.planes[node, word], comparison.levels[node, word * MASK_WIDTH + bit]
+    planes, level = (
+        comparison.planes[node, word],
+        comparison.levels[node, word * MASK_WIDTH + bit >> GROUP_BITS],
+    )
     kind = 4 * np.int64(level) + 2 * (planes[AMBIGUOUS] >> bit & 1) + (planes[DIFFERS] >> bit & 1)
     return load_lanes(address(rules.scores), kind * N_HYPOTHESES)
 
@@ -264,10 +297,10 @@ def find_stretches(rules: Rules, codes: Codes, windows: Integers, work: Workspac
     for window in range(len(windows)):
         origin, stop = windows[window, 0], windows[window, 3]
         compare_columns(rules.pairs, rules.lengths, codes, origin, stop, work.comparison)
-        n_words, n_candidates = len(_words(0, stop - origin)), 0
+        n_words, work.n_candidates[0] = len(_words(0, stop - origin)), 0
         for node in range(2 * len(rules.pairs)):
-            for hypothesis in range(N_MISALIGNED):
-                n_candidates = _scan(rules, work, node, hypothesis, n_words, n_candidates)
+            _scan(rules, work, node, n_words)
+        n_candidates = work.n_candidates[0]
         work.has_totals[:n_words] = False
         work.masked[:, :n_words] = 0
         # With the worst rows gone, the rest of the tree looks slower, and further rows stand out.

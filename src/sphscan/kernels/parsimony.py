@@ -12,11 +12,11 @@ from numba.core import types
 from numpy.typing import NDArray
 
 from sphscan.arrays import Floats, Integers
-from sphscan.kernels.byte_vectors import MASK_WIDTH, Words, first_bits, matching
+from sphscan.kernels.byte_vectors import MASK_WIDTH, Words, extract, first_bits
 from sphscan.kernels.jit import helper, intrinsic, kernel
 from sphscan.kernels.names import Text
 from sphscan.kernels.node_steps import Pointer
-from sphscan.kernels.simd import SINGLES, address, advance, aligned_zeros, load, splat, store, where
+from sphscan.kernels.simd import SINGLES, address, advance, aligned_zeros, bits_below, load, load_batch, splat, store, where
 
 # The planes of bits. A branch is TESTED where its lower end is one base, and the other species imply one
 # base or, if it is AMBIGUOUS, two. The branches on both sides of the root are one, so only one is COUNTED.
@@ -25,6 +25,9 @@ ALIGNED, TESTED, DIFFERS, AMBIGUOUS, COUNTED, N_PLANES = range(6)
 # A distance's level is its exponent and two more bits of the float, counted from 2^-12.
 N_LEVELS, _LEVEL_SHIFT, _FIRST_LEVEL = 64, 21, 127 - 12 << 2
 _FAR = np.float32(1e9)
+# Columns share a distance in groups of four, one to a lane. Only a species that fills a group is near.
+GROUP_BITS = 2
+_GROUP_STARTS = sum(1 << (lane << GROUP_BITS) for lane in range(SINGLES))
 
 # A node's words: the sets below and beyond it, and the columns that have a species, or several, there.
 _BELOW, _BEYOND = 0, 4
@@ -35,18 +38,18 @@ class Comparison(NamedTuple):
     """The results for some columns, and the scratch space for 64 of them."""
 
     planes: Words  # [node, word, plane]
-    levels: Text  # [node, column]: of the distance between the data on a tested branch's two sides.
+    levels: Text  # [node, group]: of the distance between the data on a tested branch's two sides.
     words: Words
-    distances: NDArray[np.float32]  # [node, side, column]: from the top of a branch, down and then up.
+    distances: NDArray[np.float32]  # [node, side, group]: from the top of a branch, down and then up.
 
 
 def make_comparison(n_nodes: int, n_columns: int) -> Comparison:
     n_words = -(-n_columns // MASK_WIDTH)
     return Comparison(
         np.empty((n_nodes, n_words, N_PLANES), np.int64),
-        np.empty((n_nodes, n_words * MASK_WIDTH), np.uint8),
+        np.empty((n_nodes, n_words * SINGLES), np.uint8),
         np.empty((n_nodes, _NODE_WORDS), np.int64),
-        aligned_zeros((n_nodes, 2, MASK_WIDTH), np.float32),
+        aligned_zeros((n_nodes, 2, SINGLES), np.float32),
     )
 
 
@@ -88,19 +91,19 @@ def _in_parallel(one: Any, other: Any) -> Any:
 def _pass_up(pairs: Integers, lengths: Any, codes: Text, at: int, n_columns: int, out: Any) -> None:
     n_leaves, words, distances = len(pairs) + 1, address(out.words), address(out.distances)
     for node in range(2 * n_leaves - 1):
-        own, down = advance(words, node * _NODE_WORDS), advance(distances, 2 * node * MASK_WIDTH)
-        length = splat(lengths[node])
+        own, length = advance(words, node * _NODE_WORDS), splat(lengths[node])
         if node < n_leaves:
-            seen, row = 0, codes[min(node, len(codes) - 1)]
+            seen, letters = 0, load_batch(address(codes[min(node, len(codes) - 1)]), at)
             for base in range(4):
-                own[base] = matching(row, at, 0xFF, base)
+                own[base] = bits_below(letters, splat(np.uint8(base + 1))) & ~seen
                 seen |= own[base]
             seen &= first_bits(n_columns) if node < len(codes) else 0
             for base in range(4):
                 own[base] |= ~seen
             own[_SOME_BELOW], own[_SEVERAL_BELOW] = seen, 0
-            for lane in range(0, MASK_WIDTH, SINGLES):
-                store(down, lane, where(seen >> lane, length, splat(_FAR)))
+            pairs_seen = seen & seen >> 1
+            is_near = extract(pairs_seen & pairs_seen >> 2, _GROUP_STARTS)
+            store(distances, 2 * node * SINGLES, where(is_near, length, splat(_FAR)))
             continue
         first, second = pairs[node - n_leaves, 0], pairs[node - n_leaves, 1]
         left, right = advance(words, first * _NODE_WORDS), advance(words, second * _NODE_WORDS)
@@ -108,13 +111,8 @@ def _pass_up(pairs: Integers, lengths: Any, codes: Text, at: int, n_columns: int
         own[_SOME_BELOW] = left[_SOME_BELOW] | right[_SOME_BELOW]
         is_fork = left[_SOME_BELOW] & right[_SOME_BELOW]
         own[_SEVERAL_BELOW] = left[_SEVERAL_BELOW] | right[_SEVERAL_BELOW] | is_fork
-        for lane in range(0, MASK_WIDTH, SINGLES):
-            one = load(distances, 2 * first * MASK_WIDTH + lane)
-            other = load(distances, 2 * second * MASK_WIDTH + lane)
-            if is_fork:
-                store(down, lane, length + _in_parallel(one, other))
-            else:
-                store(down, lane, length + where(left[_SOME_BELOW] >> lane, one, other))
+        down = _in_parallel(load(distances, 2 * first * SINGLES), load(distances, 2 * second * SINGLES))
+        store(distances, 2 * node * SINGLES, length + down)
 
 
 @helper
@@ -152,13 +150,11 @@ def _pass_down(pairs: Integers, lengths: Any, word: int, out: Any) -> None:
         planes[TESTED], planes[COUNTED] = tested, tested & ~own[_IS_TWIN]
         planes[DIFFERS] = tested & ~(own[0] & a | own[1] & c | own[2] & g | own[3] & t)
         planes[AMBIGUOUS] = _has_several(a, c, g, t)
-        down, levels = advance(distances, 2 * node * MASK_WIDTH), address(out.levels[node])
-        for lane in range(0, MASK_WIDTH, SINGLES):
-            up = load(distances, (2 * parent + 1) * MASK_WIDTH + lane) + splat(lengths[parent])
-            if has_beside:
-                up = _in_parallel(up, load(distances, 2 * sibling * MASK_WIDTH + lane))
-            store(down, MASK_WIDTH + lane, up)
-            _store_levels(levels, word * MASK_WIDTH + lane, up + load(down, lane))
+        up = load(distances, (2 * parent + 1) * SINGLES) + splat(lengths[parent])
+        up = _in_parallel(up, load(distances, 2 * sibling * SINGLES))
+        store(distances, (2 * node + 1) * SINGLES, up)
+        down = load(distances, 2 * node * SINGLES) if node >= n_leaves else splat(lengths[node])
+        _store_levels(address(out.levels[node]), word * SINGLES, up + down)
 
 
 @helper

@@ -18,10 +18,10 @@ FAST_NEUTRAL_FACTOR = 1.3
 ERROR_DISTANCE = 0.005
 # The alternatives to an orthologue: a row with these shares of random letters, as in a paralogue and in
 # unrelated sequence. On a long branch the first would be mere drift, so each is at least this fast.
-RANDOM_SHARES = (0.4, 0.9)
+RANDOM_SHARES = (0.5, 0.9)
 MIN_MISALIGNED_RATE = 4
 # The log-likelihood ratio that a stretch must reach. It keeps the loss of neutral letters under 0.02%.
-MIN_MISALIGNMENT_SCORE = 9.0
+MIN_MISALIGNMENT_SCORE = 8.5
 # A stretch pays this for each column without a letter, so that it does not reach over long gaps.
 UNTESTED_PENALTY = 0.01
 # The rival explanation is that all branches are faster by one of these factors.

@@ -120,7 +120,7 @@ class MisalignmentTest:
         return self._find(self._rules, _padded(codes, windows[-1, -1]), windows)
 
     def count_plain_cases(self, codes: Codes) -> tuple[int, int]:
-        """The places that are misaligned whatever the rival's penalty, and those that are fast whatever it is."""
+        """The numbers of places that are misaligned, and that are fast, whatever the rival's penalty."""
         starts = np.arange(0, n_columns := codes.shape[1], _WIDEST_WINDOW)[:, None]
         windows = (starts + _WIDEST_WINDOW * np.array([0, 0, 1, 1])).clip(max=n_columns)
         padded, rules = _padded(codes, n_columns), self._rules._replace(min_score=constants.MIN_PLAIN_SCORE)
