@@ -4,6 +4,7 @@ With no argument it runs every part, which takes about half an hour and 5 GB of 
 """
 
 import argparse
+import gzip
 import json
 import os
 import shutil
@@ -160,6 +161,33 @@ class Bench:
 
         print_table(["Bases", "phyloP, bases/s", "sphscan, bases/s", "Times phyloP", "Peak MB"], rows())
 
+    def cleaning(self) -> None:
+        """The default scan, beside one with `--no-clean`."""
+        human = shared("data/human12")
+        inputs = {
+            "Simulated, 77 species": (self.model, self.simulate(self.model, self.length)),
+            "chicken77's own letters, repeated": (self.model, self._repeated_real()),
+            "human12": (human / "neutral.mod", human / "alignment.maf.gz"),
+        }
+
+        def rows() -> Rows:
+            for name, files in inputs.items():
+                scans = (
+                    partial(self.once, "scan", *files, "--threads", 2, *more) for more in ([], ["--no-clean"])
+                )
+                clean, given = medians(*scans, rounds=5)
+                peaks = (f"{run.peak_megabytes:.0f}" for run in (clean, given))
+                yield [name, f"{clean.seconds:.1f}", f"{clean.seconds / given.seconds:.2f}", *peaks]
+
+        print_table(["Input", "Seconds", "Times `--no-clean`", "Peak MB", "With `--no-clean`"], rows())
+
+    def _repeated_real(self) -> Path:
+        path, text = self.folder / "repeated.maf", gzip.decompress(self.real.read_bytes())
+        with path.open("wb") as file:
+            for copy in range(self.length // 90_000):
+                file.write(text.replace(b"galGal6.chr", b"galGal6.copy%d_chr" % copy) + b"\n")
+        return path
+
     def lineages(self) -> None:
         """A twelfth of the bases are conserved."""
         length = self.length // 2
@@ -177,7 +205,7 @@ class Bench:
 
 
 def main() -> None:
-    parts = ["headline", "species", "subtree", "lineages"]
+    parts = ["headline", "species", "subtree", "lineages", "cleaning"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--length", type=int, default=10_000_000, help="the headline's bases")

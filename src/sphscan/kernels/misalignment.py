@@ -77,7 +77,7 @@ class Workspace(NamedTuple):
 
 def make_workspace(n_nodes: int, n_tips: int, n_columns: int) -> Workspace:
     comparison = make_comparison(n_nodes, n_columns)
-    n_words = comparison.planes.shape[1]
+    n_words = comparison.planes.shape[2]
     return Workspace(
         comparison,
         np.empty((N_MISALIGNED * n_nodes * n_words, 4), np.int64),
@@ -135,10 +135,10 @@ def _scan(rules: Any, work: Any, node: int, n_words: int) -> None:
     mild = severe = (np.float32(0), np.int64(0), np.float32(0), np.int64(0))
     # The tested and the ambiguous columns since the last difference, up to the word's start.
     n_tested = n_ambiguous = after_last = np.int64(0)
+    planes = work.comparison.planes[node]
     for word in range(n_words):
-        planes = address(work.comparison.planes[node, word])
-        differs, tested = planes[DIFFERS], planes[TESTED]
-        ambiguous = planes[AMBIGUOUS] & tested
+        differs, tested = address(planes[DIFFERS])[word], address(planes[TESTED])[word]
+        ambiguous = address(planes[AMBIGUOUS])[word] & tested
         while differs:
             bit, through = lowest_bit(differs), differs ^ differs - 1
             column, is_ambiguous = word * MASK_WIDTH + bit, ambiguous >> bit & 1
@@ -166,7 +166,7 @@ def _scan(rules: Any, work: Any, node: int, n_words: int) -> None:
 @helper
 def _letter_scores(rules: Any, comparison: Any, node: int, word: int, bit: int) -> Any:
     planes, level = (
-        comparison.planes[node, word],
+        comparison.planes[node, :, word],
         comparison.levels[node, word * MASK_WIDTH + bit >> GROUP_BITS],
     )
     kind = 4 * np.int64(level) + 2 * (planes[AMBIGUOUS] >> bit & 1) + (planes[DIFFERS] >> bit & 1)
@@ -187,7 +187,7 @@ def _add_to_totals(rules: Any, work: Any, node: int, word: int, bits: int, takes
 def _branch_scores(rules: Any, work: Any, node: int, first: int, end: int) -> Any:
     total = load_lanes(address(_NO_SCORES), 0)
     for word in _words(first, end):
-        bits = work.comparison.planes[node, word, TESTED] & _within(word, first, end)
+        bits = work.comparison.planes[node, TESTED, word] & _within(word, first, end)
         while bits:
             bit, bits = lowest_bit(bits), bits & bits - 1
             total = total + _letter_scores(rules, work.comparison, node, word, bit)
@@ -202,7 +202,7 @@ def _tree_scores(rules: Any, work: Any, first: int, end: int) -> Any:
             work.has_totals[word] = True
             work.totals[word * MASK_WIDTH : (word + 1) * MASK_WIDTH] = 0
             for node in range(len(planes) - 1):
-                _add_to_totals(rules, work, node, word, planes[node, word, COUNTED], False)
+                _add_to_totals(rules, work, node, word, planes[node, COUNTED, word], False)
     for column in range(first, end):
         total = total + load_lanes(address(work.totals), column * N_HYPOTHESES)
     return total
@@ -225,14 +225,19 @@ def _judge(rules: Any, work: Any, node: int, first: int, end: int, hypothesis: i
     store(address(work.sums), 0, _branch_scores(rules, work, node, first, end))
     if work.sums[0, hypothesis] <= rules.min_score:
         return False
-    store(address(work.sums), N_HYPOTHESES, _tree_scores(rules, work, first, end))
-    if not _is_misaligned(rules, work.sums, hypothesis):
-        return False
+    # Most stretches are too different for any rate, and the other branches need not be scored.
+    rival = np.float32(0)
+    for rate in range(N_MISALIGNED, N_HYPOTHESES):
+        rival = max(rival, work.sums[0, rate])
+    if work.sums[0, hypothesis] - rival <= rules.min_score:
+        store(address(work.sums), N_HYPOTHESES, _tree_scores(rules, work, first, end))
+        if not _is_misaligned(rules, work.sums, hypothesis):
+            return False
     below = beyond = 0
     for word in _words(first, end):
-        columns = planes[node, word, TESTED] & _within(word, first, end)
+        columns = planes[node, TESTED, word] & _within(word, first, end)
         for tip in range(len(is_below)):
-            n_letters = count_bits(planes[tip, word, ALIGNED] & columns)
+            n_letters = count_bits(planes[tip, ALIGNED, word] & columns)
             below, beyond = below + n_letters * is_below[tip], beyond + n_letters * (not is_below[tip])
     side = below < beyond or (below == beyond and not (rules.reference >= 0 and is_below[rules.reference]))
     for word in _words(first, end):
@@ -242,8 +247,10 @@ def _judge(rules: Any, work: Any, node: int, first: int, end: int, hypothesis: i
                 fresh |= columns & ~work.masked[tip, word]
                 work.masked[tip, word] |= columns
         # The other candidates are judged without this one, which its twin may have taken away already.
-        _add_to_totals(rules, work, node, word, planes[node, word, TESTED] & fresh, True)
-        planes[node, word, TESTED] &= ~columns
+        if work.has_totals[word]:
+            _add_to_totals(rules, work, node, word, planes[node, TESTED, word] & fresh, True)
+        planes[node, TESTED, word] &= ~columns
+        planes[node, COUNTED, word] &= ~columns
     return True
 
 
@@ -252,12 +259,14 @@ def _mask_minorities(rules: Any, work: Any, n_words: int) -> None:
     """Where most letters are masked, the rest are seldom orthologues either. The reference is spared."""
     one, zero = splat(np.float32(1)), splat(np.float32(0))
     for word in range(n_words):
-        outvoted = 0
-        for lane in range(0, MASK_WIDTH if work.has_totals[word] else 0, SINGLES):
+        outvoted = masked = 0
+        for tip in range(len(work.masked)):
+            masked |= work.masked[tip, word]
+        for lane in range(0, MASK_WIDTH if masked else 0, SINGLES):
             balance = zero
             for tip in range(len(work.masked)):
                 vote = where(work.masked[tip, word] >> lane, zero - one, one)
-                balance = balance + where(work.comparison.planes[tip, word, ALIGNED] >> lane, vote, zero)
+                balance = balance + where(work.comparison.planes[tip, ALIGNED, word] >> lane, vote, zero)
             outvoted |= bits_below(balance, zero) << lane
         for tip in range(len(work.masked) if outvoted else 0):
             work.masked[tip, word] |= outvoted if tip != rules.reference else 0
@@ -274,7 +283,7 @@ def _list_runs(work: Any, first: int, end: int, origin: int, out: Integers, coun
             while masked:
                 run = masked & ~(masked + (masked & -masked))
                 masked &= ~run
-                letters = run & work.comparison.planes[tip, word, ALIGNED]
+                letters = run & work.comparison.planes[tip, ALIGNED, word]
                 if letters:
                     if not is_open and count < len(out):
                         out[count, 0], out[count, 1], out[count, 3] = tip, at + lowest_bit(letters), 0

@@ -1,7 +1,8 @@
 """Short vectors for kernels, on LLVM's generic vector types, which compile for any processor.
 
 Vectors are read and written through raw pointers with no bounds checks: `load(address(array), offset)`.
-A float vector has four doubles or sixteen singles, or eight from `load_lanes`. `+ - * /` work lane by lane.
+A float vector has four doubles or sixteen singles, or eight from `load_lanes`. `+ - * /` work lane by lane,
+and so do `& | ~` on integers.
 """
 
 import math
@@ -102,7 +103,7 @@ def load(_: Any, pointer: Any, offset: Any) -> Any:
 
 @intrinsic
 def load_lanes(_: Any, pointer: Any, offset: Any) -> Any:
-    """`LANE_BYTES` of floats, in either precision."""
+    """`LANE_BYTES` of floats in either precision, or of integers."""
     return _loading(Vector(pointer.dtype, 8 * LANE_BYTES // pointer.dtype.bitwidth), pointer, offset)
 
 
@@ -274,3 +275,15 @@ _define_operator(operator.add, "fadd", "add")
 _define_operator(operator.sub, "fsub", "sub")
 _define_operator(operator.mul, "fmul", "mul")
 _define_operator(operator.truediv, "fdiv", "sdiv")
+_define_operator(operator.and_, "", "and_")
+_define_operator(operator.or_, "", "or_")
+
+
+@type_callable(operator.invert)
+def _inverted_type(_: Any) -> Any:
+    return lambda vector: vector if isinstance(vector, Vector) else None
+
+
+@lower_builtin(operator.invert, Vector)
+def _invert(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.not_(args[0])

@@ -55,7 +55,9 @@ def stretch_writer(layout: Layout, chunk: int) -> Iterator[pq.ParquetWriter]:
     """Takes a table for each piece, even an empty one."""
     with (
         atomic_path(layout.stretches(chunk)) as temporary,
-        parquet_writer(temporary, _SCHEMA, compression="zstd", use_dictionary=False) as writer,
+        parquet_writer(
+            temporary, _SCHEMA, compression="zstd", use_dictionary=False, write_statistics=False
+        ) as writer,
     ):
         yield writer
 
@@ -65,6 +67,7 @@ class StretchReader:
 
     def __init__(self, layout: Layout, store: ChunkStore) -> None:
         self._layout = layout
+        self._footers: dict[int, pq.FileMetaData] = {}
         self._places = [
             (number, piece)
             for number, chunk in enumerate(store.chunks)
@@ -77,7 +80,8 @@ class StretchReader:
         starts, found = window_start(keys), [NO_STRETCHES]
         pieces = np.unique(self._piece_ends.searchsorted(starts[np.diff(starts, prepend=-1) > 0], "right"))
         for chunk, places in groupby(map(self._places.__getitem__, pieces), lambda place: place[0]):
-            with parquet_reader(self._layout.stretches(chunk)) as file:
+            with parquet_reader(self._layout.stretches(chunk), metadata=self._footers.get(chunk)) as file:
+                self._footers = {chunk: file.metadata}  # Parsing it takes longer than reading a piece.
                 for _, piece in places:
                     for batch in file.read_row_group(piece, use_threads=False).to_batches():
                         each = Stretches._make(map(to_numpy, batch.columns))
