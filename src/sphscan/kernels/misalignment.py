@@ -129,35 +129,32 @@ def _extend(work: Any, node: int, hypothesis: int, run: Any, column: int, steps:
 
 @helper
 def _scan(rules: Any, work: Any, node: int, n_words: int) -> None:
-    """Adds a branch's best runs to the candidates. A match takes the distance of the next difference."""
-    levels, table = address(work.comparison.levels[node]), address(rules.scores)
+    """Adds a branch's best runs to the candidates.
+
+    To save time, a match takes the distance of the next difference, and an ambiguous one counts as untested.
+    """
+    levels, table, planes = (
+        address(work.comparison.levels[node]),
+        address(rules.scores),
+        work.comparison.planes[node],
+    )
     min_score, untested_penalty = np.float32(rules.min_score), np.float32(rules.untested_penalty)
     mild = severe = (np.float32(0), np.int64(0), np.float32(0), np.int64(0))
-    # The tested and the ambiguous columns since the last difference, up to the word's start.
-    n_tested = n_ambiguous = after_last = np.int64(0)
-    planes = work.comparison.planes[node]
+    n_earlier = n_at_last = np.int64(0)  # The matches before this word, and before the last difference.
+    last = np.int64(-1)
     for word in range(n_words):
-        differs, tested = address(planes[DIFFERS])[word], address(planes[TESTED])[word]
-        ambiguous = address(planes[AMBIGUOUS])[word] & tested
+        differs, ambiguous = address(planes[DIFFERS])[word], address(planes[AMBIGUOUS])[word]
+        matches = address(planes[TESTED])[word] & ~(ambiguous | differs)
         while differs:
-            bit, through = lowest_bit(differs), differs ^ differs - 1
-            column, is_ambiguous = word * MASK_WIDTH + bit, ambiguous >> bit & 1
-            n_tested += count_bits(tested & through) - 1
-            n_ambiguous += count_bits(ambiguous & through) - is_ambiguous
-            plain, doubtful = np.float32(n_tested - n_ambiguous), np.float32(n_ambiguous)
-            cost = np.float32(column - after_last - n_tested) * untested_penalty
+            bit, n_before = lowest_bit(differs), n_earlier + count_bits(matches & (differs ^ differs - 1))
+            column, n_matches = word * MASK_WIDTH + bit, np.float32(n_before - n_at_last)
+            cost = (np.float32(column - last - 1) - n_matches) * untested_penalty
             same = advance(table, np.int64(levels[column >> GROUP_BITS]) * 4 * N_HYPOTHESES)
-            either, other = (
-                advance(same, 2 * N_HYPOTHESES),
-                advance(same, (2 * is_ambiguous + 1) * N_HYPOTHESES),
-            )
-            steps = plain * same[0] + doubtful * either[0] - cost, other[0]
-            mild = _extend(work, node, 0, mild, column, steps, min_score)
-            steps = plain * same[1] + doubtful * either[1] - cost, other[1]
-            severe = _extend(work, node, 1, severe, column, steps, min_score)
-            differs, tested, ambiguous = differs & ~through, tested & ~through, ambiguous & ~through
-            n_tested, n_ambiguous, after_last = 0, 0, column + 1
-        n_tested, n_ambiguous = n_tested + count_bits(tested), n_ambiguous + count_bits(ambiguous)
+            other = advance(same, (2 * (ambiguous >> bit & 1) + 1) * N_HYPOTHESES)
+            mild = _extend(work, node, 0, mild, column, (n_matches * same[0] - cost, other[0]), min_score)
+            severe = _extend(work, node, 1, severe, column, (n_matches * same[1] - cost, other[1]), min_score)
+            differs, n_at_last, last = differs & differs - 1, n_before, column
+        n_earlier += count_bits(matches)
     for hypothesis, (_, first, peak, end) in enumerate((mild, severe)):
         if peak > 0:
             _close(work, node, hypothesis, first, end)
@@ -255,6 +252,20 @@ def _judge(rules: Any, work: Any, node: int, first: int, end: int, hypothesis: i
 
 
 @helper
+def _judge_candidates(rules: Any, work: Any) -> int:
+    """Returns how many it masked. The milder hypothesis goes first, since its runs contain the other's."""
+    n_masked = 0
+    for hypothesis in range(N_MISALIGNED):
+        for place in range(work.n_candidates[0]):
+            each = work.candidates[place]
+            if each[_HYPOTHESIS] == hypothesis and _judge(
+                rules, work, each[_NODE], each[_FIRST], each[_END], hypothesis
+            ):
+                each[_HYPOTHESIS], n_masked = -1, n_masked + 1
+    return n_masked
+
+
+@helper
 def _mask_minorities(rules: Any, work: Any, n_words: int) -> None:
     """Where most letters are masked, the rest are seldom orthologues either. The reference is spared."""
     one, zero = splat(np.float32(1)), splat(np.float32(0))
@@ -309,19 +320,11 @@ def find_stretches(rules: Rules, codes: Codes, windows: Integers, work: Workspac
         n_words, work.n_candidates[0] = len(_words(0, stop - origin)), 0
         for node in range(2 * len(rules.pairs)):
             _scan(rules, work, node, n_words)
-        n_candidates = work.n_candidates[0]
         work.has_totals[:n_words] = False
         work.masked[:, :n_words] = 0
         # With the worst rows gone, the rest of the tree looks slower, and further rows stand out.
         for _ in range(_MAX_ROUNDS):
-            n_before, n_candidates = n_candidates, 0
-            for place in range(n_before):
-                each = work.candidates[place]
-                if not _judge(rules, work, each[_NODE], each[_FIRST], each[_END], each[_HYPOTHESIS]):
-                    for field in range(4):
-                        work.candidates[n_candidates, field] = each[field]
-                    n_candidates += 1
-            if n_candidates == n_before:
+            if not _judge_candidates(rules, work):
                 break
         _mask_minorities(rules, work, n_words)
         count = _list_runs(work, windows[window, 1] - origin, windows[window, 2] - origin, origin, out, count)

@@ -11,7 +11,7 @@ import math
 # Stretches are sought in windows of 8,192 positions, each with this context on both sides. Windows go by
 # position, so chunks and threads cannot change what is found.
 CLEANING_WINDOW_BITS = 13
-CLEANING_CONTEXT = 256
+CLEANING_CONTEXT = 128
 # An orthologue may be this much faster than the typical neutral sequence, as in a region that drifts upwards.
 FAST_NEUTRAL_FACTOR = 1.3
 # Added to every distance, so that among close strains two sequencing errors or CpGs make no stretch.
@@ -21,7 +21,7 @@ ERROR_DISTANCE = 0.005
 RANDOM_SHARES = (0.5, 0.9)
 MIN_MISALIGNED_RATE = 4
 # The log-likelihood ratio that a stretch must reach. It keeps the loss of neutral letters under 0.02%.
-MIN_MISALIGNMENT_SCORE = 8.5
+MIN_MISALIGNMENT_SCORE = 8.0
 # A stretch pays this for each column without a letter, so that it does not reach over long gaps.
 UNTESTED_PENALTY = 0.01
 # The rival explanation is that all branches are faster by one of these factors.
