@@ -22,6 +22,17 @@ def scan(model, alignment, out, *options):
     return json.loads((out / "summary.json").read_text())
 
 
+def fasta_rows(path):
+    """Each record's letters as an array, by its name."""
+    records = (record.split() for record in path.read_text().split(">")[1:])
+    return {name: np.array(list("".join(lines))) for name, *lines in records}
+
+
+def write_fasta(path, rows):
+    path.write_text("".join(f">{name}\n{''.join(row)}\n" for name, row in rows.items()))
+    return path
+
+
 def read_bed(path):
     return pd.read_csv(path, sep="\t", names=["chrom", "start", "end", "name", "score"])
 

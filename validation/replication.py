@@ -48,6 +48,7 @@ def differences(genome, calls, avoided, held_out, folder):
 def describe(signed):
     """Calls, those that could be tested, and the estimated number and share that do not replicate."""
     n_tested, n_false = np.isfinite(signed).sum(), 2 * (signed < 0).sum()
+    n_false = min(n_false, n_tested)
     return f"{len(signed):,}; {n_false:,} of {n_tested:,}" + f" ({n_false / max(1, n_tested):.0%})" * bool(
         n_tested
     )

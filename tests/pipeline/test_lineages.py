@@ -14,9 +14,9 @@ from sphscan.mapping.simulate import simulate_columns
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.model import span_sums
 from sphscan.pipeline.segments import setup
-from sphscan.pipeline.summary.in_words import MARKS, closing_lines
+from sphscan.pipeline.summary.in_words import closing_lines
 from tests.regions import bases_within, count_false
-from tests.results import read_bed, run, scan
+from tests.results import fasta_rows, read_bed, run, scan, write_fasta
 from tests.support import DATA, shared
 from tests.workflow.tables import assert_same_tables
 
@@ -53,7 +53,7 @@ def study(tmp_path_factory):
     plants = ["60:150-300:0.15", "8:150-300:1.5/0.15:apes", "3:1000:0/0.25:apes", "10:40:0"]
     options = [word for each in plants for word in ("--plant", each)]
     truth = simulate(folder / "a.fa", "--length", 90_000, "--subtree", "apes", "--lambda", 1.25, *options)
-    rows = {name: np.array(list(row)) for name, row in fasta_rows(folder / "a.fa")}
+    rows = fasta_rows(folder / "a.fa")
     plain = truth.index[(truth.name == "all.conserved") & (truth.end - truth.start > 100)]
     converted, misaligned = (slice(*truth.loc[row, ["start", "end"]]) for row in plain[:2])
     for name in APES:
@@ -61,16 +61,12 @@ def study(tmp_path_factory):
         letters[np.isin(letters, ["A", "T"])] = "G"
     rows["gibbon"][misaligned] = np.roll(rows["gibbon"][misaligned], 1)
     truth.loc[plain[:2], "name"] = ["converted", "misaligned"]
-    (folder / "a.fa").write_text("".join(f">{name}\n{''.join(row)}\n" for name, row in rows.items()))
+    write_fasta(folder / "a.fa", rows)
     more = "a\t0\t90000\twhole\na\t500\t500\tempty\nelsewhere\t0\t9\tabsent\na\t89990\t99999999\tbeyond\n"
     (folder / "f.bed").write_text(truth.to_csv(sep="\t", header=False, index=False) + more)
-    options = ["--subtree", "apes", "--features", folder / "f.bed"]
+    # Without cleaning, segments have the same letters as features.
+    options = ["--subtree", "apes", "--features", folder / "f.bed", "--no-clean"]
     return folder, truth, scan(MODEL, folder / "a.fa", folder / "out", *options)
-
-
-def fasta_rows(path):
-    records = (record.split() for record in path.read_text().split(">")[1:])
-    return [(name, "".join(lines)) for name, *lines in records]
 
 
 def test_regions_are_found_whole_in_both_directions(study):
@@ -88,7 +84,8 @@ def test_the_table_the_bed_files_and_the_summary_agree(study):
     folder, _, summary = study
     results, test = sphscan.open_results(folder / "out"), summary["tests"]["apes"]
     table = results.segments("apes")
-    assert list(table) == list(results.features("apes")) and table.notna().all(axis=None)
+    assert list(table) == [*results.features("apes"), "n_species", "repeat_share", "flags"]
+    assert table.notna().all(axis=None)
     (search,) = test["segment_test"]["models"]
     assert len(table) == test["segment_test"]["tested"] == search["conserved_without"] - search["too_short"]
     assert table.n_sites.min() >= 50 and search["too_short"] > 0
@@ -110,7 +107,7 @@ def test_they_are_the_segments_of_the_other_species_with_the_columns_of_features
     folder, *_ = study
     table = pd.read_parquet(folder / "out/segments/apes.parquet")
     others = sphscan.scan(
-        MODEL, folder / "a.fa", tmp_path / "others", exclude="apes", tables_only=True
+        MODEL, folder / "a.fa", tmp_path / "others", exclude="apes", tables_only=True, no_clean=True
     ).segments()
     others = others[(others.direction == "conserved") & (others.n_sites >= 50)]
     assert others[["start", "end"]].values.tolist() == table[["start", "end"]].values.tolist()
@@ -119,7 +116,7 @@ def test_they_are_the_segments_of_the_other_species_with_the_columns_of_features
     options = ["--subtree", "apes", "--features", tmp_path / "f.bed", "--no-segments", "--tables-only"]
     assert not scan(MODEL, folder / "a.fa", tmp_path / "given", *options)["branch_check"]
     features = pd.read_table(tmp_path / "given/features/apes.tsv")
-    same = [name for name in table if not re.fullmatch("z|(q_)?(conservation|acceleration)", name)]
+    same = [name for name in features if not re.fullmatch("z|(q_)?(conservation|acceleration)", name)]
     pd.testing.assert_frame_equal(features[same], table[same], check_dtype=False, rtol=1e-5)
     assert features.z.corr(table.z) > 0.97
 
@@ -141,11 +138,13 @@ def test_gene_conversion_and_a_misaligned_species_are_marked(study):
         (region,) = regions[bases_within(regions, truth[truth.name == name]) > 0].itertuples()
         assert region.marks == [mark] and region.top_branch == ("gibbon" if name == "misaligned" else "apes")
     assert found["marked"] == {"gene_conversion": 1, "one_species": 1}
-    page = (folder / "out/report.html").read_text()
-    assert re.findall('class="mark">(.*?)<', page) == [MARKS[mark] for (mark,) in filter(None, regions.marks)]
-    assert "(1 flagged as possible gBGC; 1 driven by one species)" in "".join(
-        closing_lines(Layout(folder / "out"))
-    )
+    table = pd.read_parquet(folder / "out/segments/apes.parquet")
+    assert sorted(filter(None, table["flags"])) == ["gbgc", "one_species"]
+    page = (folder / "out/report.html").read_text().partition('id="lineages"')[2].partition("</table>")[0]
+    rows = [re.findall('class="mark"[^>]*>(.*?)<', row) for row in page.split("<tr>")[2:]]
+    assert not any(rows[:-2]) and sorted(rows[-2:]) == [["gbgc"], ["one_species"]]
+    counts = f"({found['count'] - 2} without a flag; 2 flagged: 1 one_species, 1 gbgc)"
+    assert counts in "".join(closing_lines(Layout(folder / "out")))
 
 
 def test_long_branches_are_seen_and_allowed_for(study):
@@ -166,7 +165,7 @@ def test_long_branches_are_seen_and_allowed_for(study):
 
 def test_neither_method_nor_chunks_nor_batches_change_them(study, tmp_path, monkeypatch):
     folder, *_ = study
-    options = ["--subtree", "apes", "--tables-only", "--threads", 2, "--chunk-size", 17_000]
+    options = ["--subtree", "apes", "--tables-only", "--threads", 2, "--chunk-size", 17_000, "--no-clean"]
     scan(MODEL, folder / "a.fa", tmp_path, *options, "--method", "sph-original")
     table = pd.read_parquet(folder / "out/segments/apes.parquet")
     pd.testing.assert_frame_equal(
@@ -193,7 +192,7 @@ def test_segments_that_cross_the_seams_of_blocks_and_chunks_are_tested_whole(stu
     tables = []
     for chunk_size in (10**6, 11_000):
         options = ["--subtree", "apes", "--tables-only", "--threads", 2, "--chunk-size", chunk_size]
-        scan(MODEL, folder / "a.fa", tmp_path, *options)
+        scan(MODEL, folder / "a.fa", tmp_path, *options, "--no-clean")
         tables.append(pd.read_parquet(tmp_path / "segments/apes.parquet"))
     pd.testing.assert_frame_equal(*tables, check_exact=True)
     pd.testing.assert_frame_equal(tables[0], pd.read_parquet(folder / "out/segments/apes.parquet"), rtol=1e-6)
@@ -265,6 +264,7 @@ def test_a_rest_of_the_tree_that_is_too_short_is_said_to_be(tmp_path):
 
 def test_a_lineage_that_is_down_to_one_species_is_not_marked_for_it(study, tmp_path):
     options = ["--subtree", "apes", "--exclude", "human,chimp", "--tables-only", "--regions", "a:0-30000"]
+    options += ["--no-clean"]  # Its misaligned row would be a reason of its own.
     found = scan(MODEL, study[0] / "a.fa", tmp_path, *options)["tests"]["apes"]["segments"]["accelerated"]
     assert any(each["top_branch"] == "gibbon" for each in found["strongest"])
     assert "one_species" not in found["marked"]
@@ -272,8 +272,8 @@ def test_a_lineage_that_is_down_to_one_species_is_not_marked_for_it(study, tmp_p
 
 
 def test_a_lineage_without_data_is_said_to_have_none(study, tmp_path):
-    rows = [f">{name}\n{row[:20_000]}\n" for name, row in fasta_rows(study[0] / "a.fa") if name != "cow"]
-    (tmp_path / "a.fa").write_text("".join(rows))
+    rows = fasta_rows(study[0] / "a.fa")
+    write_fasta(tmp_path / "a.fa", {name: row[:20_000] for name, row in rows.items() if name != "cow"})
     options = ["--subtree", "cow", "--features", study[0] / "f.bed", "--tables-only"]
     (search,) = scan(MODEL, tmp_path / "a.fa", tmp_path / "out", *options)["tests"]["cow"]["segment_test"][
         "models"

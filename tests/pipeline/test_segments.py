@@ -81,6 +81,7 @@ def test_the_table_the_bed_files_and_the_summary_agree_with_the_sites(drifting):
         "background",
         "score",
         "q",
+        *("name", "n_species", "repeat_share", "flags", "top_branch", "top_branch_share"),
     ]
     assert (
         (table.start.to_numpy()[1:] >= table.end[:-1]) | (table.chrom.to_numpy()[1:] > table.chrom[:-1])
@@ -93,7 +94,7 @@ def test_the_table_the_bed_files_and_the_summary_agree_with_the_sites(drifting):
         by="chrom",
     )
     assert (rates.start < rates.end).all()
-    for row in table[::9].itertuples():
+    for row in table[bases_within(table, pd.read_parquet(folder / "out/masked")) == 0][::9].itertuples():
         inside = rates[(rates.chrom == row.chrom) & rates.start.between(row.start, row.end - 1)]
         assert (inside.start.min(), inside.start.max() + 1, len(inside)) == (row.start, row.end, row.n_sites)
         expected, observed = inside.expected.sum(), inside["mean"].sum()
@@ -137,8 +138,8 @@ def test_overlaps_with_features_are_counted_in_scored_bases_and_lead_the_results
         assert all(each[kind] == len(bases & bases_of(segments_of(folder / "out", kind))) for kind in KINDS)
     lines, page = closing_lines(Layout(folder / "out")), (folder / "out" / "report.html").read_text()
     assert lines[1].startswith(f"  {len(segments_of(folder / 'out', 'conserved'))} conserved segments: ")
-    assert lines[3].startswith("    <gene>: ")
-    assert "so they overstate conservation and miss acceleration" in lines[6]
+    assert lines[4].startswith("    <gene>: ")
+    assert "so they overstate conservation and miss acceleration" in lines[8]
     assert page.index("&lt;gene&gt;") < page.index("local neutral rate along") < page.index('id="found"')
     assert "<gene>" not in page
 

@@ -32,6 +32,7 @@ def out(request, tmp_path_factory):
     run("simulate", EXAMPLE_MODEL, "--out", folder / "a.maf", *options)
     (folder / "x.mod").write_text(format_model(read_model(EXAMPLE_MODEL).scaled(1.4)))
     options = ["--chromosome-model", f"chr2={folder / 'x.mod'}", "--chunk-size", 40_000, "--fdr", 0.5]
+    options += ["--no-clean"]  # So that the segments rest on the sites of the table.
     scan(EXAMPLE_MODEL, folder / "a.maf", folder, *options, "--tables-only", "--background", request.param)
     return folder
 
@@ -111,7 +112,7 @@ def lineage(tmp_path_factory):
     longer = model.scaled(np.where(subtree_mask(model.tree, ["apes"]), 1.6, 1))
     (folder / "x.mod").write_text(format_model(longer))
     options = ["--chromosome-model", f"chr2={folder / 'x.mod'}", "--subtree", "apes", "--tables-only"]
-    return folder, scan(SMALL_MODEL, folder / "a.maf", folder / "out", *options)
+    return folder, scan(SMALL_MODEL, folder / "a.maf", folder / "out", *options, "--no-clean")
 
 
 @pytest.mark.parametrize(("group", "chrom"), [(0, "chr2"), (1, "chr1")])

@@ -19,8 +19,11 @@ from tests.support import sphscan as command
 
 RELEASES = sorted(path for path in (DATA / "releases").iterdir() if path.is_dir())
 WITH_SEGMENTS = [path for path in RELEASES if (path / "results" / "segments").exists()]
-SCAN = "scan model.mod alignment.maf.gz --subtree apes --features features.bed"
-CONFIG = "alignments: alignment.maf.gz\nmodel: model.mod\nsubtree: apes\nfeatures: features.bed\n"
+# Cleaning corrects the segments. Without it they are those of 0.2.0.
+SCAN = "scan model.mod alignment.maf.gz --subtree apes --features features.bed --no-clean"
+CONFIG = (
+    "alignments: alignment.maf.gz\nmodel: model.mod\nsubtree: apes\nfeatures: features.bed\nno_clean: true\n"
+)
 # Processors round differently, and scores are stored in single precision.
 CLOSE = {"rtol": 1e-5, "atol": 1e-6}
 # 0.2.0 understated these, and the BED scores, for a lineage's segment that ends where the alignment does.

@@ -114,7 +114,11 @@ def test_a_bigbed_has_the_bed_files_rows_and_the_tables_values(out):
         for row in rows:
             for name, cell in zip(names[6:], row[6:], strict=True):
                 stored = table.loc[row[0], row[1]][name]
-                assert cell == stored if name == "top_branch" else float(cell) == pytest.approx(stored, 1e-3)
+                assert (
+                    cell == stored
+                    if name in ("top_branch", "flags")
+                    else float(cell) == pytest.approx(stored, 1e-3)
+                )
         n_rows += len(rows)
     assert n_rows > 30
 

@@ -57,7 +57,7 @@ def in_long_constraint(bins, gradient, information):
     return is_long
 
 
-def reference_background(sites, scores):
+def reference_background(sites, scores, min_excluded=10, shift=0.5):
     """The fields of `Background` but its noise. Widths are rounded down to whole bins of 128 or 4,096."""
     bins, bin_of, n_sites = np.unique(sites.keys // 128, return_inverse=True, return_counts=True)
     region = gaussian(bins // 32, 30_000 // 4096)
@@ -72,7 +72,7 @@ def reference_background(sites, scores):
         if step >= 2:
             is_neutral = np.ones(len(bin_of), bool)
             spans, totals = sites.segments(scores.conserved[level_of(lower)[bin_of], sites.classes])
-            for first, end in spans[totals >= 10]:
+            for first, end in spans[totals >= min_excluded]:
                 is_neutral[first:end] = False
         rates, slopes = LOG_RATES[level_of(local)], scores.slopes[level_of(local)[bin_of], sites.classes].T
         gradient, information = (np.bincount(bin_of, each) for each in slopes)
@@ -86,19 +86,20 @@ def reference_background(sites, scores):
             for weights in local_weights:
                 levels.append(newton_step(weights, levels[-1], least_prior + 30 * per_site * is_short))
         regional, local = levels[0], levels[-1]
-        median_site = regional - DISPERSION**2 / 2
-        lower = np.minimum(local - error, median_site)
+        below_mean = regional - shift * DISPERSION**2
+        lower = np.minimum(local - error, below_mean)
     upper = levels[1].clip(regional, regional + np.log(1.4))
     # Each rule decides somewhere.
-    assert 0.1 < (lower == median_site).mean() < 0.9 and 30 < (~is_short).sum() < 70
+    assert 0.1 < (lower == below_mean).mean() < 0.9 and 30 < (~is_short).sum() < 70
     assert (upper < levels[1]).any() and (upper == levels[1]).any() and (upper > levels[1]).any()
     return {"local": local, "lower": lower, "upper": upper, "is_neutral": is_neutral}
 
 
-def test_the_rates_are_those_of_the_method(genome):
+@pytest.mark.parametrize(("is_cleaned", "constants"), [(False, (10, 0.5)), (True, (9, 0.25))])
+def test_the_rates_are_those_of_the_method(genome, is_cleaned, constants):
     sites, _, scores = genome
-    found = estimate_background(sites, scores, np.log(RUN_RATE))
-    for name, wanted in reference_background(sites, scores).items():
+    found = estimate_background(sites, scores, np.log(RUN_RATE), is_cleaned)
+    for name, wanted in reference_background(sites, scores, *constants).items():
         np.testing.assert_allclose(getattr(found, name), wanted, atol=1e-6, err_msg=name)
 
 

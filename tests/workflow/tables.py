@@ -27,6 +27,7 @@ def assert_same_tables(first, second, has_segments=True):
 
 def _tables(folder, has_segments):
     datasets = [folder / "sites", *sorted(folder.glob("windows/*"))]
+    datasets += folder.glob("masked")
     datasets += [*sorted(folder.glob("segments/*.parquet")), *[folder / "background.parquet"] * has_segments]
     texts = sorted(
         [*folder.glob("features/*.tsv"), *folder.glob("segments/*.bed"), *folder.glob("elements/*.bed")]

@@ -59,9 +59,11 @@ def rescan(scan, finished, originals, monkeypatch):
         ({"--branches": "d"}, {"null", *OF_LINEAGES}),
         ({"--subtree": None}, {"null", "score_features"}),
         ({"--seed": 2}, {"null", *SEGMENTS, *SCORES}),
-        ({"--null": "before/null.json"}, {"null", *SEGMENTS, *SCORES}),
-        ({"--chunk-size": 45_000}, {"plan", "features", *SEGMENTS, *SCORES}),
-        ({"--exclude": "f"}, {"ingest", "plan", "null", "features", *SEGMENTS, *SCORES}),
+        ({"--null": "before/null.json"}, {"find_misaligned", "null", *SEGMENTS, *SCORES}),
+        ({"--chunk-size": 45_000}, {"plan", "find_misaligned", "null", "features", *SEGMENTS, *SCORES}),
+        ({"--exclude": "f"}, {"ingest", "plan", "find_misaligned", "null", "features", *SEGMENTS, *SCORES}),
+        ({"--no-clean": ""}, {"null", *SEGMENTS}),
+        ({"--mask": "half.bed"}, {"plan", "find_misaligned", "null", "features", *SEGMENTS, *SCORES}),
     ],
     ids=lambda value: words(value) or f"no {next(iter(value))}" if isinstance(value, dict) else "",
 )
@@ -81,7 +83,14 @@ def test_other_changes_redo_little(rescan):
     assert rescan({"--threads": 1}) == set()
     assert rescan({}, tables_only=False) == {"gather", "tracks", "report", "hub"}
     assert rescan({"--assembly": "mine"}, tables_only=False) == {"gather", "report", "hub"}
-    assert rescan({}, files="slow.mod a.maf") == {"model", "null", *SEGMENTS, *SCORES, "gather"}
+    assert rescan({}, files="slow.mod a.maf") == {
+        "model",
+        "find_misaligned",
+        "null",
+        *SEGMENTS,
+        *SCORES,
+        "gather",
+    }
 
 
 def test_a_method_without_a_simulated_null_scores_without_the_seed(scan):

@@ -41,7 +41,7 @@ def tables(originals, tmp_path_factory):
     words = ["scan", originals / "model.mod", originals / "a.maf", "--subtree", "ab", "--tables-only"]
     assert main([*map(str, words), "--out", str(out)]) == 0
     paths = [path for path in out.rglob("*.parquet") if not path.is_relative_to(out / "work")]
-    assert len(paths) == 6 and all(pq.read_metadata(path).num_rows for path in paths)
+    assert len(paths) == 7 and all(pq.read_metadata(path).num_rows for path in paths)
     return paths
 
 
@@ -59,7 +59,7 @@ def test_other_readers_get_every_value(tables, reader):
     if reader == "nanoparquet":
         subprocess.run([r_with("nanoparquet"), "-e", R_SCRIPT, *tables], check=True)
     read = {
-        "nanoparquet": lambda path: pd.read_csv(f"{path}.csv"),
+        "nanoparquet": lambda path: pd.read_csv(f"{path}.csv", keep_default_na=False, na_values="NA"),
         "DuckDB": lambda path: duckdb.read_parquet(str(path)).df(),
         "polars": lambda path: pl.read_parquet(path).to_pandas(),
     }[reader]

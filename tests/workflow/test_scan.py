@@ -25,7 +25,7 @@ from tests.workflow.tables import assert_same_tables, contents
 
 pytestmark = pytest.mark.usefixtures("nulls_simulated_once")
 
-EVERYTHING = ["ingest", "plan", "model", "null", "search", "segments", "score", "gather"]
+EVERYTHING = ["ingest", "plan", "model", "find_misaligned", "null", "search", "segments", "score", "gather"]
 
 
 def results(folder):
@@ -249,7 +249,7 @@ def test_progress_shows_on_a_terminal_only(scan, capsys, monkeypatch):
         patch.setattr(jobs, "_work", linger_after_scoring)
         scan("--window 20")
     os.close(screen)
-    assert re.search(r"\[7/8\] score .* 100%.* 60.0k/60.0k", shown.decode())
+    assert re.search(r"\[8/9\] score .* 100%.* 60.0k/60.0k", shown.decode())
 
 
 def test_a_stage_can_be_repeated_by_hand(scan):

@@ -139,7 +139,7 @@ def _scan(rules: Any, work: Any, node: int, n_words: int) -> None:
         work.comparison.planes[node],
     )
     min_score, untested_penalty = np.float32(rules.min_score), np.float32(rules.untested_penalty)
-    mild = severe = (np.float32(0), np.int64(0), np.float32(0), np.int64(0))
+    mild = severe = (np.float32(0), 0, np.float32(0), 0)
     n_earlier = n_at_last = np.int64(0)  # The matches before this word, and before the last difference.
     last = np.int64(-1)
     for word in range(n_words):

@@ -122,7 +122,7 @@ class Layout:
         return self.work / "clean" / f"{job_name(chunk)}.parquet"
 
     def cleaned(self, chunk: int | str) -> Path:
-        """What a clean job allowed for, and its counts by species."""
+        """What a job's cleaning allowed for, and its counts by species."""
         return self.work / "clean" / f"{job_name(chunk)}.json"
 
     def search_setup(self, label: str) -> Path:

@@ -209,7 +209,7 @@ def model(job: Job) -> None:
     megabytes=lambda size: 50 + _piece_megabytes(size, 1) + size.tips * (0.3 + size.categories / 10),
     seconds=lambda size: _pruning_seconds(size, 0.006),
 )
-def clean(job: Job) -> None:
+def find_misaligned(job: Job) -> None:
     from sphscan.pipeline.clean.stage import clean_chunk
 
     clean_chunk(job.settings, job.layout, job.number, job.threads, job.progress)
@@ -217,7 +217,7 @@ def clean(job: Job) -> None:
 
 @Stage(
     purpose="estimate the null distributions",
-    after=(ingest, model, clean),
+    after=(ingest, model, find_misaligned),
     settings=(*_LINEAGES, "method", "seed", "null_file", "no_segments"),
     conditional_settings=_settings_of_mask,
     waits_for=lambda settings: (plan,),
@@ -272,7 +272,7 @@ def features(job: Job) -> Findings:
     purpose="search for segments",
     is_needed=lambda config: not config.settings.no_segments,
     job_for_each="chunk",
-    after=(plan, model, clean),
+    after=(plan, model, find_misaligned),
     settings=("background", "seed", "null_file"),
     waits_for=lambda settings: (null,),
     outputs=lambda layout, settings, job: [layout.searched(ALL_BRANCHES, job)],
@@ -313,7 +313,7 @@ def segments(job: Job) -> None:
     purpose="find and test the lineages' segments",
     is_needed=lambda config: _has_lineage_segments(config.settings),
     job_for_each="chunk",
-    after=(plan, model, clean),
+    after=(plan, model, find_misaligned),
     settings=(*_LINEAGES, "background", "seed", "null_file"),
     # Only the default method takes the null of the segments' test from a given file.
     conditional_settings=lambda settings: ("method",) * bool(settings.null_file),

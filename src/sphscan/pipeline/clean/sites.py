@@ -19,7 +19,7 @@ from sphscan.stats.misalignment import Allowance, MisalignmentTest
 
 
 class Cleaning:
-    """What the clean stage found among the `given` sites. `sites` lack what is set aside. Thread-safe.
+    """The misaligned stretches among the `given` sites. `sites` lack what is set aside. Thread-safe.
 
     A lineage's own acceleration looks like misalignment. So for its test, a stretch of one of its species is
     set aside only if its other species are aligned there, and are not fast.

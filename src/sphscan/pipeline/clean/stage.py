@@ -1,4 +1,4 @@
-"""The clean stage: finds one chunk's misaligned stretches, and lists them in masked/."""
+"""The stage find_misaligned: finds one chunk's misaligned stretches, and lists them in masked/."""
 
 from itertools import pairwise
 from typing import NamedTuple

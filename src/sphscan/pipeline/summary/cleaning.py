@@ -34,7 +34,7 @@ def masked_shares(cleaning: Record, species: Record) -> dict[str, float]:
 
 def cleaning_warnings(cleaning: Record, species: Record) -> list[str]:
     notable = [
-        f"{name} ({share:.0%})"
+        name
         for name, share in masked_shares(cleaning, species).items()
         if share > _NOTABLE_SHARE and cleaning["letters"][name] >= _NOTABLE_LETTERS
     ]

@@ -34,7 +34,9 @@ def closing_lines(layout: Layout) -> list[str]:
     ]
     if segments := summary["tests"][ALL_BRANCHES].get("segments"):
         lines += [f"  {_segments(kind, found, bases['scored'])}" for kind, found in segments.items()]
-        lines += [f"    {describe_flags(segments['accelerated'])}"] * bool(segments["accelerated"]["count"])
+        lines += [f"    Of these, {describe_flags(segments['accelerated'])}"] * bool(
+            segments["accelerated"]["count"]
+        )
         overlaps = summary["feature_overlaps"] or []
         lines += [f"    {_overlap(each, segments)}" for each in overlaps[:_MAX_FEATURE_TYPES]]
         lines += [describe_cleaning(summary)] if summary["cleaning"] else []
