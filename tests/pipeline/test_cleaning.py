@@ -129,7 +129,7 @@ def test_a_lineage_keeps_a_bad_row_unless_another_of_its_species_vouches(study, 
     elements = truth[truth.name == "all.conserved"]
     elements = elements[bases_within(elements, pd.read_parquet(folder / "out/masked")) == 0][:4]
     vouched, alone, single, shared_copy = (slice(*each) for each in elements[["start", "end"]].to_numpy())
-    simians = "human chimp orangutan gibbon macaque colobus marmoset squirrel_monkey titi".split()
+    simians = list(rows)[: list(rows).index("titi") + 1]
 
     def scramble(names, span):
         letters = rng.choice(list("ACGT"), span.stop - span.start)

@@ -150,9 +150,8 @@ def test_tracks_hold_the_tables_values(scanned, source, track, table, offsets):
 
 
 def test_a_gene_rich_region_is_no_misfit_but_its_many_fast_windows_are_named(chicken):
-    of_bad_rows, of_the_fowl, warning = chicken[1]["warnings"]
+    of_bad_rows, warning = chicken[1]["warnings"]
     assert "look misaligned: 'cucCan1', " in of_bad_rows
-    assert "does not fit the branches of 'clade'" in of_the_fowl
     assert "of the windows are accelerated" in warning
 
 

@@ -30,7 +30,7 @@ def side_of(neighbours, node, towards, column):
 
 
 def resistance(neighbours, lengths, node, towards, is_near):
-    """From `node` to the species on its side, by Kirchhoff's laws: they are earthed, and a current flows in."""
+    """From `node` to the species on its side, which are earthed, by Kirchhoff's laws."""
     if node < len(is_near):
         return 0 if is_near[node] else np.inf
     laplacian, reached, waiting = np.zeros((len(lengths), len(lengths))), [], [(node, towards)]
@@ -166,7 +166,7 @@ def test_the_allowed_rate_follows_the_alignment_but_not_below_the_model(scale, r
 
 
 def test_the_rivals_penalty_follows_the_share_of_misalignment_among_the_plain_cases():
-    def penalty(n_misaligned, n_fast, n_species=len(NAMES)):
+    def penalty(n_misaligned, n_fast, n_species=MODEL.tree.n_tips):
         samples = [neutral(seed, 1, 2000) for seed in range(n_misaligned + n_fast)]
         for seed, codes in enumerate(samples):
             tips = 5 if seed < n_misaligned else slice(None)

@@ -13,6 +13,7 @@ import pytest
 
 from sphscan.cli.main import main
 from sphscan.report.feature_table import read_feature_rows
+from tests.results import run
 from tests.support import r_with
 
 COUNTERS = {
@@ -38,7 +39,20 @@ R_SCRIPT = (
 def tables(originals, tmp_path_factory):
     """Every Parquet result of a scan with a lineage. Chromosomes change within a file, so positions leap."""
     out = tmp_path_factory.mktemp("tables")
-    words = ["scan", originals / "model.mod", originals / "a.maf", "--subtree", "ab", "--tables-only"]
+    model, alignment = originals / "slow.mod", out / "a.maf"
+    options = [
+        "--length",
+        60_000,
+        "--chromosomes",
+        3,
+        "--gaps",
+        "--plant",
+        "12:300:0.05",
+        "--plant",
+        "6:100:4",
+    ]
+    run("simulate", model, "--out", alignment, *options, "--misalign", "9:200:1")
+    words = ["scan", model, alignment, "--subtree", "ab", "--tables-only"]
     assert main([*map(str, words), "--out", str(out)]) == 0
     paths = [path for path in out.rglob("*.parquet") if not path.is_relative_to(out / "work")]
     assert len(paths) == 7 and all(pq.read_metadata(path).num_rows for path in paths)
