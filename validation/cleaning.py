@@ -1,6 +1,5 @@
 """What cleaning sets aside: of neutral sequence, of planted artefacts, and of real codons."""
 
-import argparse
 import json
 import tempfile
 from functools import partial
@@ -9,11 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import print_table
 from sphscan.phylo.alphabet import DNA, MISSING
 from sphscan.pipeline.keys import make_key
 from sphscan.pipeline.model.sites import sites_by_group
-from validation.genomes import GENOMES
+from validation.genomes import print_tables_by_genome
 from validation.scans import over_seeds, scan
 from validation.segments import CASES, in_gaps_of, segments
 
@@ -128,17 +126,5 @@ TABLES = {
 }
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=TABLES, nargs="+", default=list(TABLES))
-    parser.add_argument("--genomes", choices=GENOMES, nargs="+", default=list(GENOMES))
-    parser.add_argument("--seeds", type=int, default=6)
-    args = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder:
-        genomes = [GENOMES[name](Path(folder)) for name in args.genomes]
-        for rows, header in map(TABLES.get, args.only):
-            print_table(header, (row for genome in genomes for row in rows(genome, args.seeds)))
-
-
 if __name__ == "__main__":
-    main()
+    print_tables_by_genome(TABLES, __doc__)

@@ -1,10 +1,12 @@
 """Four real alignments, each with its own neutral model and its genes."""
 
+import argparse
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
 from benchmarks.fit import FUNGUS_DATA
-from benchmarks.measure import SPHSCAN, measure, shared
+from benchmarks.measure import SPHSCAN, measure, print_table, shared
 from tests.results import annotated
 
 
@@ -48,3 +50,16 @@ def fungus(folder):
 
 
 GENOMES = {each.__name__: each for each in (chicken, human, encode, fungus)}
+
+
+def print_tables_by_genome(tables, description):
+    """A script's main function. Each table is a function of a genome and a number of seeds, and a header."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--only", choices=tables, nargs="+", default=list(tables))
+    parser.add_argument("--genomes", choices=GENOMES, nargs="+", default=list(GENOMES))
+    parser.add_argument("--seeds", type=int, default=6)
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        genomes = [GENOMES[name](Path(folder)) for name in args.genomes]
+        for rows, header in map(tables.get, args.only):
+            print_table(header, (row for genome in genomes for row in rows(genome, args.seeds)))

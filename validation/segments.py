@@ -1,6 +1,5 @@
 """Compares segments with phastCons, on elements simulated with real gaps and on real genes."""
 
-import argparse
 import io
 import tempfile
 from functools import partial
@@ -9,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import measure, peer, print_table
+from benchmarks.measure import measure, peer
 from sphscan.formats.trees.mod import format_model, read_model
 from sphscan.phylo.alphabet import DNA
 from sphscan.pipeline.keys import make_key, merged_spans, position_of
@@ -17,7 +16,7 @@ from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.threads import available_threads, map_in_threads
 from tests.regions import base_f1, bases_within, count_false, n_bases
 from tests.results import annotated, read_bed
-from validation.genomes import GENOMES
+from validation.genomes import print_tables_by_genome
 from validation.scans import ELEMENTS, LENGTH, over_seeds, scan, simulated
 
 CASES = {
@@ -194,18 +193,6 @@ TABLES = {
 }
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=TABLES, nargs="+", default=list(TABLES))
-    parser.add_argument("--genomes", choices=GENOMES, nargs="+", default=list(GENOMES))
-    parser.add_argument("--seeds", type=int, default=6)
-    args = parser.parse_args()
-    peer("phastCons")
-    with tempfile.TemporaryDirectory() as folder:
-        genomes = [GENOMES[name](Path(folder)) for name in args.genomes]
-        for rows, header in map(TABLES.get, args.only):
-            print_table(header, (row for genome in genomes for row in rows(genome, args.seeds)))
-
-
 if __name__ == "__main__":
-    main()
+    peer("phastCons")
+    print_tables_by_genome(TABLES, __doc__)

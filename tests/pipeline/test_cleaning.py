@@ -116,11 +116,29 @@ def test_a_region_is_cleaned_as_in_the_scan_whose_null_it_reuses(study, tmp_path
     )
     assert len(whole) > 10
     pd.testing.assert_frame_equal(whole, part)
+    for more, n_notes in (([], 0), (["--no-clean"], 1)):
+        notes = scan(
+            EXAMPLE_MODEL, folder / "a.fa", tmp_path / "out", *options, folder / "out/null.json", *more
+        )["notes"]
+        assert (
+            sum("set aside misaligned stretches, which this one keeps" in note for note in notes) == n_notes
+        )
     stored = json.loads((folder / "out/null.json").read_text())
     stored["groups"][0]["cleaning"]["rate"] = 500
     (tmp_path / "fast.json").write_text(json.dumps(stored))
     scan(EXAMPLE_MODEL, folder / "a.fa", tmp_path / "out", *options, tmp_path / "fast.json")
     assert pd.read_parquet(tmp_path / "out/masked").empty
+
+
+def test_a_conserved_segment_is_flagged_if_the_reference_is_no_orthologue_there(study, tmp_path):
+    folder, _, _ = study
+    rows, table = fasta_rows(folder / "a.fa"), segments_of(folder / "out", "conserved")
+    element = table[table["flags"] == ""].nlargest(1, "n_sites")
+    span = slice(element.start.item(), element.end.item())
+    rows["human"][span] = np.roll(rows["human"][span], 1)
+    scan(EXAMPLE_MODEL, write_fasta(tmp_path / "a.fa", rows), tmp_path / "out", "--tables-only")
+    table = segments_of(tmp_path / "out", "conserved")
+    assert table["flags"][bases_within(table, element) > 0].tolist() == ["gappy"]
 
 
 def test_a_lineage_keeps_a_bad_row_unless_another_of_its_species_vouches(study, tmp_path):
@@ -150,6 +168,30 @@ def test_a_lineage_keeps_a_bad_row_unless_another_of_its_species_vouches(study, 
 
     assert flags("simians") == [[], ["one_species"], [], ["one_clade"]]
     assert flags("mouse") == [[], [], ["one_species"], []]
+
+
+def test_a_large_lineage_keeps_the_other_species_although_they_are_the_side_that_is_masked(study, tmp_path):
+    folder, truth, _ = study
+    rows, elements = fasta_rows(folder / "a.fa"), truth[truth.name == "all.conserved"]
+    element = elements[bases_within(elements, pd.read_parquet(folder / "out/masked")) == 0][:1]
+    span = slice(element.start.item(), element.end.item())
+    letters = np.random.default_rng(0).choice(list("ACGT"), span.stop - span.start)
+    for name in list(rows)[: list(rows).index("rabbit") + 1]:
+        rows[name][span] = letters
+    scan(
+        EXAMPLE_MODEL,
+        write_fasta(tmp_path / "a.fa", rows),
+        tmp_path / "out",
+        "--subtree",
+        "euarchontoglires",
+        "--tables-only",
+    )
+    listed = pd.read_parquet(tmp_path / "out/masked")
+    assert {"cow", "dog", "elephant"} <= set(listed.species[bases_within(listed, element) > 100])
+    table = pd.read_parquet(tmp_path / "out/segments/euarchontoglires.parquet").query(
+        "q_acceleration <= 0.05"
+    )
+    assert table["flags"][bases_within(table, element) > 100].tolist() == ["one_clade"]
 
 
 def test_har1_in_neutral_flanks_is_masked_for_all_branches_but_is_a_human_region(tmp_path):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sphscan.formats.trees.mod import read_model
+from sphscan.formats.trees.mod import format_model, read_model
 from sphscan.mapping.simulate import simulate_columns
 from sphscan.phylo.branches import subtree_mask
 from sphscan.pipeline.layout import Layout
@@ -94,6 +94,30 @@ def test_a_segment_on_the_seam_of_two_blocks_has_the_same_evidence(study, tmp_pa
     monkeypatch.setattr(setup, "CONTEXT_SITES", 1000)
     scan(EXAMPLE_MODEL, folder / "a.fa", tmp_path, *OPTIONS, "--tables-only")
     pd.testing.assert_frame_equal(segments_of(tmp_path), segments_of(folder / "out"), rtol=1e-5)
+
+
+def test_neither_a_mask_nor_long_branches_flag_uniform_acceleration(tmp_path):
+    model = tmp_path / "deep.mod"
+    outgroups = subtree_mask(MODEL.tree, ["elephant", "armadillo"])
+    model.write_text(format_model(MODEL.scaled(np.where(outgroups, 12, 1))))
+    run(
+        "simulate",
+        model,
+        "--out",
+        tmp_path / "a.fa",
+        "--length",
+        20_000,
+        "--plant",
+        "10:120:5",
+        "--truth",
+        tmp_path / "t.bed",
+    )
+    (tmp_path / "m.bed").write_text(
+        "".join(f"a\t{at + 60}\t{at + 61}\n" for at in read_bed(tmp_path / "t.bed").start)
+    )
+    scan(model, tmp_path / "a.fa", tmp_path, "--mask", tmp_path / "m.bed", "--tables-only")
+    fast = segments_of(tmp_path, "accelerated")
+    assert len(fast) >= 20 and (fast["flags"] == "").mean() > 0.8
 
 
 def test_names_are_those_of_the_bed_files_whose_chromosomes_are_in_another_order(tmp_path):

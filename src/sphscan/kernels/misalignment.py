@@ -133,11 +133,8 @@ def _scan(rules: Any, work: Any, node: int, n_words: int) -> None:
 
     To save time, a match takes the distance of the next difference, and an ambiguous one counts as untested.
     """
-    levels, table, planes = (
-        address(work.comparison.levels[node]),
-        address(rules.scores),
-        work.comparison.planes[node],
-    )
+    planes, levels = work.comparison.planes[node], address(work.comparison.levels[node])
+    table = address(rules.scores)
     min_score, untested_penalty = np.float32(rules.min_score), np.float32(rules.untested_penalty)
     mild = severe = (np.float32(0), 0, np.float32(0), 0)
     n_earlier = n_at_last = np.int64(0)  # The matches before this word, and before the last difference.
@@ -162,10 +159,8 @@ def _scan(rules: Any, work: Any, node: int, n_words: int) -> None:
 
 @helper
 def _letter_scores(rules: Any, comparison: Any, node: int, word: int, bit: int) -> Any:
-    planes, level = (
-        comparison.planes[node, :, word],
-        comparison.levels[node, word * MASK_WIDTH + bit >> GROUP_BITS],
-    )
+    planes = comparison.planes[node, :, word]
+    level = comparison.levels[node, (word * MASK_WIDTH + bit) >> GROUP_BITS]
     kind = 4 * np.int64(level) + 2 * (planes[AMBIGUOUS] >> bit & 1) + (planes[DIFFERS] >> bit & 1)
     return load_lanes(address(rules.scores), kind * N_HYPOTHESES)
 
@@ -207,11 +202,15 @@ def _tree_scores(rules: Any, work: Any, first: int, end: int) -> Any:
 
 @helper
 def _is_misaligned(rules: Any, sums: Singles, hypothesis: int) -> bool:
-    """Compares the best fits with and without misalignment. In both, all orthologues may be fast."""
+    """Compares the best fits with and without misalignment. In both, all orthologues may be fast.
+
+    Without it, the branch may be one step faster than the rest: its chance of a difference is not exact.
+    """
     without = with_it = 0.0
     for rate in range(N_MISALIGNED, N_HYPOTHESES):
-        without = max(without, sums[1, rate] - rules.rival_penalty)
-        with_it = max(with_it, sums[1, rate] - sums[0, rate] - rules.rival_penalty)
+        others = sums[1, rate] - sums[0, rate] - rules.rival_penalty
+        own = max(sums[0, rate], sums[0, min(rate + 1, N_HYPOTHESES - 1)])
+        without, with_it = max(without, others + own), max(with_it, others)
     return bool(sums[0, hypothesis] + with_it - without > rules.min_score)
 
 

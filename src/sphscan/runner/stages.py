@@ -442,6 +442,7 @@ def score_features(job: Job) -> None:
     purpose="control the FDR and list the results",
     after=(null, segments, lineages, score, score_lineages, score_features),
     settings=tuple(each.name for each in fields(Settings)),  # The summary records them all.
+    reads=("null_file",),
     outputs=lambda layout, settings, job: [
         *([] if settings.no_segments else map(layout.segments, settings.labels)),
         *(layout.segment_file(*each) for each in _segment_lists(settings)),

@@ -21,7 +21,7 @@ ERROR_DISTANCE = 0.005
 RANDOM_SHARES = (0.5, 0.9)
 MIN_MISALIGNED_RATE = 4
 # The log-likelihood ratio that a stretch must reach. It keeps the loss of neutral letters under 0.02%.
-MIN_MISALIGNMENT_SCORE = 8.0
+MIN_MISALIGNMENT_SCORE = 8.5
 # A stretch pays this for each column without a letter, so that it does not reach over long gaps.
 UNTESTED_PENALTY = 0.01
 # The rival explanation is that all branches are faster by one of these factors.
@@ -154,7 +154,7 @@ MIN_RECURRING_SHARE = 0.25
 # set aside. A misplaced gap makes substitutions rather than hiding them, so acceleration has lower limits.
 GAP_FLANK = 10
 MIN_GAP_EDGES = {"conserved": 0.08, "accelerated": 0.025}
-MIN_MASKED_SHARE = {"conserved": 0.25, "accelerated": 0.02}
+MIN_MASKED_SHARE = {"conserved": 0.25, "accelerated": 0.05}
 # One clade: half of the tree has less than this share of its due part of the excess substitutions.
 MIN_HALF_EXCESS = 0.4
 # Possible GC-biased gene conversion (gBGC): an excess of A/T to G/C changes with a p-value below 0.01.

@@ -6,12 +6,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from sphscan.phylo.alphabet import MISSING
 from sphscan.phylo.branches import BranchSet, species_below
 from sphscan.pipeline.clean.stretches import NO_STRETCHES, Stretches, StretchReader
-from sphscan.pipeline.keys import Keys, merged_spans
+from sphscan.pipeline.keys import Keys
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.model.sites import GroupSites
+from sphscan.pipeline.model.sites import GroupSites, species_counts
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.versioned import read_versioned_json
 from sphscan.stats.constants import MIN_VOUCHED_BASES
@@ -21,8 +20,8 @@ from sphscan.stats.misalignment import Allowance, MisalignmentTest
 class Cleaning:
     """The misaligned stretches among the `given` sites. `sites` lack what is set aside. Thread-safe.
 
-    A lineage's own acceleration looks like misalignment. So for its test, a stretch of one of its species is
-    set aside only if its other species are aligned there, and are not fast.
+    A lineage's own acceleration looks like misalignment: of the lineage, or of the rest if that is smaller.
+    So its test sets a stretch aside only if other species on the same side vouch for that side.
     """
 
     def __init__(
@@ -39,24 +38,28 @@ class Cleaning:
     def at(self, keys: Keys) -> tuple[Stretches, Stretches]:
         """The stretches that hold any of the ascending keys: those set aside, and those a lineage keeps."""
         found = self._reader.at(keys) if self.allowance else NO_STRETCHES
-        if not self._lineage:
+        if not (self._lineage and len(found.tips)):
             return found, NO_STRETCHES
-        is_member = species_below(self.given.model.tree, self._lineage.mask)
-        is_kept = is_member[found.tips]
-        if is_kept.any():
-            is_kept[is_kept] = ~self._is_vouched_for(found.select(is_kept), self._lineage.mask, is_member)
-        return found.select(~is_kept), found.select(is_kept)
+        is_vouched_for = self._is_vouched_for(found, self._lineage)
+        return found.select(is_vouched_for), found.select(~is_vouched_for)
 
-    def _is_vouched_for(
-        self, stretches: Stretches, branches: NDArray[np.bool_], is_member: NDArray[np.bool_]
-    ) -> NDArray[np.bool_]:
-        spans = np.column_stack([stretches.lows, stretches.highs])
-        keys, codes = self.given.read_bases_in(merged_spans(spans))
+    def _is_vouched_for(self, stretches: Stretches, lineage: BranchSet) -> NDArray[np.bool_]:
+        """Whether other species of the stretch's side are left there, and in the lineage are not fast."""
+        keys, codes = self.given.read_bases_in(stretches.spans())
         self._reader.at(keys).blank(keys, codes)
-        columns = keys.searchsorted(spans)
-        n_with_member = np.diff(np.append(0, (codes[is_member].min(axis=0) < MISSING).cumsum())[columns])
-        is_aligned = (n_with_member >= np.minimum(MIN_VOUCHED_BASES, np.diff(columns) / 2))[:, 0]
-        return is_aligned & (self._test.acceleration_scores(codes, columns, branches) <= 0)
+        columns = keys.searchsorted(np.column_stack([stretches.lows, stretches.highs]))
+        is_member = species_below(self.given.model.tree, lineage.mask)
+        n_left = [
+            np.diff(np.append(0, (species_counts(codes[side]) > 0).cumsum())[columns])[:, 0]
+            for side in (is_member, ~is_member)
+        ]
+        is_own = is_member[stretches.tips]
+        is_vouched_for = np.where(is_own, *n_left) >= np.minimum(
+            MIN_VOUCHED_BASES, np.diff(columns)[:, 0] / 2
+        )
+        if len(own := np.flatnonzero(is_own & is_vouched_for)):
+            is_vouched_for[own] = self._test.acceleration_scores(codes, columns[own], lineage.mask) <= 0
+        return is_vouched_for
 
     @cached_property
     def _test(self) -> MisalignmentTest:

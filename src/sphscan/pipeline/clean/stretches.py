@@ -17,7 +17,7 @@ from sphscan.arrays import Codes, Integers
 from sphscan.formats.io.outputs import atomic_path
 from sphscan.formats.io.parquet import parquet_reader, parquet_writer, to_arrow, to_numpy
 from sphscan.kernels.misalignment import blank_stretches
-from sphscan.pipeline.keys import Keys, OneOrMany
+from sphscan.pipeline.keys import Keys, OneOrMany, merged_spans
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.pipeline.versioned import VERSION_METADATA
@@ -33,6 +33,10 @@ class Stretches(NamedTuple):
 
     def select(self, rows: NDArray[np.bool_] | Integers) -> "Stretches":
         return Stretches._make(each[rows] for each in self)
+
+    def spans(self) -> Integers:
+        """Their union."""
+        return merged_spans(np.column_stack([self.lows, self.highs]))
 
     def blank(self, keys: Keys, codes: Codes) -> None:
         """Makes the stretches' letters missing. The keys ascend."""

@@ -21,6 +21,7 @@ from sphscan.stats.segments.flags import Flag, flag_where, is_one_clade, is_one_
 
 # Of a longer segment only the middle is read, which bounds the memory.
 _MAX_BASES = 1 << 16
+_MIN_RATE_OVER_BACKGROUND = 1.5
 _OUTWARDS = np.array([-1, 1])
 _FLANK = constants.REPEAT_REACH + constants.REPEAT_WORD
 
@@ -55,11 +56,12 @@ class Evidence:
             sums = SpanSums(self.sites, middles[rows])
             excess = counter.excess_at_rates(sums, backgrounds[rows])
             top, shares = excess.top_branches().values()
-            at_own_rate = counter.count(sums, np.tile(np.rint(np.log2(rates[rows])), (2, 1)))
+            # At the background rate, long branches would hide their part of the excess. `rates` err low.
+            own_rates = np.maximum(rates[rows], _MIN_RATE_OVER_BACKGROUND * backgrounds[rows])
+            at_own_rate = counter.count(sums, np.tile(np.ceil(2 * np.log2(own_rates)) / 2, (2, 1)))
+            is_lopsided = is_one_clade(tree, excess.expected, at_own_rate.observed[1:] - excess.expected)
             bits = flag_where(Flag.ONE_SPECIES, is_one_species(tree, self._observable, top, shares))
-            bits |= flag_where(
-                Flag.ONE_CLADE, (bits == 0) & is_one_clade(tree, excess.expected, excess.excess)
-            )
+            bits |= flag_where(Flag.ONE_CLADE, is_lopsided & (bits == 0))
             bits |= flag_where(Flag.GBGC, gc_bias(at_own_rate) > constants.MIN_GC_BIAS)
             nodes = np.array([tree.node_names.index(name) if name else -1 for name in top])
             found.append({"top_branch": nodes, "top_branch_share": shares, "flag_bits": bits})
@@ -70,7 +72,7 @@ class Evidence:
         top, shares = counts["top_branch"], counts["top_branch_share"]
         kept = self._cleaning.at(expand_ranges(*_middles(spans).T))[1]
         # The branch may be fast, or may lead to a paralogue. No other species can tell.
-        is_doubtful = _covered(merged_spans(np.column_stack(kept[:2])), spans) > 0
+        is_doubtful = _covered(kept.spans(), spans) > 0
         is_doubtful &= shares >= constants.ONE_SPECIES_SHARE
         is_tip = np.isin(top, np.array(self._tree.tip_names, object))
         is_lone = is_one_species(self._tree, lineage.mask & self._observable, top, shares)
@@ -93,7 +95,9 @@ class Evidence:
         find_recurring_words(codes, keys, self._tips, constants.REPEAT_REACH, last_seen, recurs)
         edges, n_given = np.zeros(len(keys), np.int32), species_counts(codes)
         count_gap_edges(codes, edges)
-        self._cleaning.at(keys)[0].blank(keys, codes)
+        edges[:-1] *= np.minimum(n_given[:-1], n_given[1:]) > 0  # A user's mask is no gap.
+        set_aside = self._cleaning.at(keys)[0]
+        set_aside.blank(keys, codes)
         n_species, medians = species_counts(codes), np.empty(len(spans), np.int64)
         find_medians(n_species, columns, np.empty(len(codes) + 1, np.int64), medians)
 
@@ -105,6 +109,8 @@ class Evidence:
         )
         is_gappy = _sums(edges, flanked - np.array([0, 1])) >= min_edges
         is_gappy |= n_letters - _sums(n_species, flanked) >= min_masked
+        of_reference = set_aside.select(set_aside.tips == self.sites.reference_tip)
+        is_gappy |= 2 * _covered(of_reference.spans(), spans) >= np.diff(spans)[:, 0]
         is_simple = _sums(recurs, columns) >= constants.MIN_RECURRING_SHARE * np.diff(columns)[:, 0]
         bits = flag_where(Flag.FEW_SPECIES, medians < self._min_species) | flag_where(Flag.GAPPY, is_gappy)
         return {"n_species": medians, "flag_bits": bits | flag_where(Flag.LOW_COMPLEXITY, is_simple)}

@@ -4,7 +4,7 @@ A job searches the blocks that start in its chunk. It hands on their candidates 
 later job joins.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -64,11 +64,9 @@ class Search:
         self, settings: Settings, layout: Layout, sites: GroupSites, lineage: BranchSet | None = None
     ) -> None:
         self._layout, self._is_local = layout, settings.background == "local"
-        clean = Cleaning(settings, layout, sites).sites
-        self.evidence = Evidence(Cleaning(settings, layout, sites, lineage))
-        self._label, self._sites = (
-            (lineage.label, clean.without(lineage)) if lineage else (ALL_BRANCHES, clean)
-        )
+        self.evidence = Evidence(cleaning := Cleaning(settings, layout, sites, lineage))
+        self._label = lineage.label if lineage else ALL_BRANCHES
+        self._sites = cleaning.sites.without(lineage) if lineage else cleaning.sites
         self.setup: dict[str, Any] = read_versioned_json(layout.search_setup(self._label))["groups"][
             sites.group
         ]
@@ -142,19 +140,18 @@ class Search:
             return
         spans, values = np.column_stack([candidates.starts, candidates.ends + 1]), candidates.values
         found = self.evidence.of_alignment(spans[is_wanted], values[is_wanted, SCORE] < 0)
-        values[is_wanted, N_SPECIES], values[is_wanted, REPEAT_SHARE] = (
-            found["n_species"],
-            found["repeat_share"],
-        )
-        values[is_wanted, FLAG_BITS:] = np.column_stack(np.broadcast_arrays(found["flag_bits"], -1, np.nan))
+        no_branch = {"top_branch": -1, "top_branch_share": np.nan}
+        values[is_wanted, N_SPECIES:] = _evidence_values(found | no_branch)
         if len(fast := np.flatnonzero(is_wanted & (values[:, SCORE] < 0))):
             rates = values[fast][:, [EXPECTED_AT_BACKGROUND, OBSERVED]].T / values[fast, EXPECTED]
             found = self.evidence.of_branches(spans[fast], *rates)
-            values[fast, FLAG_BITS] += found["flag_bits"]
-            values[fast, TOP_BRANCH], values[fast, TOP_BRANCH_SHARE] = (
-                found["top_branch"],
-                found["top_branch_share"],
-            )
+            found["flag_bits"] |= values[fast, FLAG_BITS].astype(int)
+            values[fast, FLAG_BITS:] = _evidence_values(found)
+
+
+def _evidence_values(columns: Mapping[str, Any]) -> Floats:
+    names = "n_species", "repeat_share", "flag_bits", "top_branch", "top_branch_share"
+    return np.column_stack(np.broadcast_arrays(*(columns[name] for name in names if name in columns)))
 
 
 def search_chunk(settings: Settings, layout: Layout, number: int, threads: int, progress: Progress) -> None:

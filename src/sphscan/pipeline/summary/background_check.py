@@ -53,6 +53,18 @@ def regions_are_short(settings: Settings, backgrounds: Collection[Record]) -> bo
     return bool(is_wanted) and not any(each["is_local"] for each in backgrounds)
 
 
+def reused_null_notes(settings: Settings, backgrounds: Collection[Record]) -> list[str]:
+    """A note if the neutral rate comes from a scan that treated misaligned stretches otherwise."""
+    if not (settings.null_file and any(each["is_borrowed"] for each in backgrounds)):
+        return []
+    was_cleaned = any(group.get("cleaning") for group in read_versioned_json(settings.null_file)["groups"])
+    theirs, ours = ("set aside", "keeps") if was_cleaned else ("kept", "sets aside")
+    return [
+        f"The reused null.json is from a scan that {theirs} misaligned stretches, which this one {ours}. "
+        f"So its neutral rate may be too {'low' if was_cleaned else 'high'} for these segments."
+    ] * (was_cleaned != settings.cleans)
+
+
 def background_warnings(background: Record, is_one_of_several: bool) -> list[str]:
     which = f" on chromosomes {background['chromosomes']!r}" if is_one_of_several else ""
     if not (background["is_local"] and (rate := measured_rate(background))):

@@ -31,6 +31,7 @@ from sphscan.pipeline.summary.background_check import (
     measured_rate,
     read_backgrounds,
     regions_are_short,
+    reused_null_notes,
 )
 from sphscan.pipeline.summary.cleaning import cleaning_warnings, read_cleaning
 from sphscan.pipeline.summary.lineage_check import lineage_warnings
@@ -155,6 +156,7 @@ def _write_summary(
             *(fit.pop("notes") if fit else ()),
             *of_features.get("notes", ()),
             *dispersion_notes(backgrounds.values(), MAX_NEUTRAL_DISPERSION),
+            *reused_null_notes(settings, backgrounds.values()),
             *[SHORT_REGIONS] * regions_are_short(settings, backgrounds.values()),
         ],
         "tests": tests,
