@@ -10,7 +10,7 @@ from sphscan.phylo.branches import subtree_mask
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.segments import setup
 from sphscan.pipeline.summary.in_words import closing_lines
-from tests.results import EXAMPLE_MODEL, read_bed, run, scan, segments_of, write_fasta
+from tests.results import EXAMPLE_MODEL, fasta_rows, read_bed, run, scan, segments_of, write_fasta
 
 pytestmark = pytest.mark.usefixtures("nulls_simulated_once")
 MODEL = read_model(EXAMPLE_MODEL)
@@ -26,8 +26,13 @@ def study(tmp_path_factory):
     def draw(scale, length=300):
         return np.array(list("ACGT"))[simulate_columns(MODEL.scaled(scale), length, rng)]
 
-    def scatter(letters, bases, share):
-        return np.where(rng.random(letters.shape) < share, rng.choice(list(bases), letters.shape), letters)
+    def converted(ancestor):
+        """Evolves it fast, with changes to G and C only."""
+        nodes = {tree.root: np.array(ancestor)}
+        for node in reversed(range(tree.root)):
+            is_hit = rng.random(300) < 3 * tree.lengths[node]
+            nodes[node] = np.where(is_hit, rng.choice(list("GC"), 300), nodes[tree.parents[node]])
+        return [nodes[tip] for tip in tree.tips]
 
     letters = draw(1, 30_000)
     for span in SPANS.values():
@@ -38,13 +43,10 @@ def study(tmp_path_factory):
     letters[3:, 11_900:12_400] = "N"
     letters[:, SPANS["few_species"]][:3] = draw(10)[:3]
     letters[0, SPANS["repeat"]] = np.char.lower(letters[0, SPANS["repeat"]])
-    # A simple repeat whose changes all go to G and C.
-    letters[:, SPANS["low_complexity"]] = list("AT" * 150)
-    letters[1:, SPANS["low_complexity"]] = scatter(letters[1:, SPANS["low_complexity"]], "GC", 0.35)
-    letters[1:, SPANS["gappy"]] = scatter(letters[1:, SPANS["gappy"]], "-", 0.05)
-    letters[:, SPANS["gbgc"]] = scatter(
-        np.tile(rng.choice(list("ACGT"), 300, p=[0.3, 0.2, 0.2, 0.3]), (len(letters), 1)), "GC", 0.4
-    )
+    letters[:, SPANS["low_complexity"]] = converted(list("AT" * 150))
+    letters[0, SPANS["low_complexity"]] = list("AT" * 150)
+    letters[1:, SPANS["gappy"]][rng.random((tree.n_tips - 1, 300)) < 0.05] = "-"
+    letters[:, SPANS["gbgc"]] = converted(rng.choice(list("ACGT"), 300, p=[0.3, 0.2, 0.2, 0.3]))
     write_fasta(folder / "a.fa", dict(zip(tree.tip_names, letters, strict=True)))
     return folder, scan(EXAMPLE_MODEL, folder / "a.fa", folder / "out", *OPTIONS)
 
@@ -64,6 +66,15 @@ def test_an_element_gets_its_own_flag_alone(study, case):
         assert found.top_branch == "chimp" and found.top_branch_share > 0.7
     inside = min(found.end, SPANS[case].stop) - max(found.start, SPANS[case].start)
     assert found.repeat_share == pytest.approx(inside / (found.end - found.start) * (case == "repeat"))
+
+
+def test_rows_that_each_differ_on_their_own_are_no_acceleration_of_the_whole_tree(study, tmp_path):
+    rows, rng, span = fasta_rows(study[0] / "a.fa"), np.random.default_rng(0), SPANS[""]
+    family = rows["human"][span].copy()
+    for row in rows.values():
+        row[span] = np.where(rng.random(300) < 0.4, rng.choice(list("ACGT"), 300), family)
+    scan(EXAMPLE_MODEL, write_fasta(tmp_path / "a.fa", rows), tmp_path, *OPTIONS, "--tables-only")
+    assert segment_at(tmp_path, span)["flags"] == "one_clade"
 
 
 def test_the_unflagged_are_counted_and_come_first(study):

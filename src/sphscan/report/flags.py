@@ -7,7 +7,7 @@ from sphscan.stats import constants
 
 FLAG_MEANINGS = {
     "one_species": "One species drives the acceleration, as a paralogue or a bad contig would.",
-    "one_clade": "One half of the tree drives it, or a lineage's stem that could lead to a paralogue.",
+    "one_clade": "Only part of the tree is fast: one half, the tips alone, or the stem of a paralogue.",
     "few_species": f"Under {constants.MIN_SPECIES} species are aligned, or under "
     f"{constants.MIN_SHARE_OF_USUAL_SPECIES:.0%} of the usual number.",
     "repeat": f"At least {constants.MIN_REPEAT_SHARE:.0%} of the reference is in lower case.",

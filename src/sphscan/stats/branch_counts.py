@@ -23,6 +23,7 @@ from sphscan.stats.gaps import BinaryTree
 from sphscan.stats.interval_sums import add_up
 from sphscan.stats.scorer import ResultColumns
 
+_OWN_RATE_ROUNDS = 3
 # Scales are rounded, so that intervals share scaled models: a known rate to within 4.4%.
 _STEPS_PER_DOUBLING, _MAX_CACHED_MODELS = 8, 48
 
@@ -147,6 +148,17 @@ class BranchCounter:
             rows[:, intervals] = add_up(self._terms_at(*pair.tolist()), self.n_terms, intervals)
         n_parts = 1 + len(self._names)
         return Counts(log2_scales, *np.split(rows, [n_parts, 2 * n_parts]))
+
+    def at_own_rates(self, add_up: Adder, rates: Floats) -> Counts:
+        """The counts with the whole tree near each interval's likeliest rate, starting from `rates`."""
+        counts, log2_rates = None, np.log2(rates)
+        for _ in range(_OWN_RATE_ROUNDS):
+            counts = self.count(add_up, np.tile(np.rint(2 * log2_rates) / 2, (2, 1)), counts)
+            # A posterior mean moves about half of the way from its prior.
+            ratios = counts.observed.sum(axis=0) / counts.expected.sum(axis=0)
+            log2_rates = counts.log2_scales[0] + 2 * np.log2(ratios).clip(-1, 1)
+        assert counts
+        return counts
 
     def excess_at_rates(self, add_up: Adder, rates: Floats) -> Excess:
         """The excess over a known rate for each interval, such as the background."""

@@ -155,8 +155,10 @@ MIN_RECURRING_SHARE = 0.25
 GAP_FLANK = 10
 MIN_GAP_EDGES = {"conserved": 0.08, "accelerated": 0.025}
 MIN_MASKED_SHARE = {"conserved": 0.25, "accelerated": 0.05}
-# One clade: half of the tree has less than this share of its due part of the excess substitutions.
-MIN_HALF_EXCESS = 0.4
+# One clade: a part of the tree has this many standard errors fewer substitutions than its share, and at most
+# this ratio. Posterior means lean towards an even spread, so the true ratio is lower.
+MIN_LOPSIDED_Z = 2
+MAX_LOPSIDED_RATIO = 0.85
 # Possible GC-biased gene conversion (gBGC): an excess of A/T to G/C changes with a p-value below 0.01.
 MIN_GC_BIAS = 2
 # Driven by one species, as a paralogue or a bad contig is: one tip has this share of the excess.

@@ -17,11 +17,10 @@ from sphscan.stats import constants
 from sphscan.stats.branch_counts import BranchCounter
 from sphscan.stats.lineages.labelled_counts import gc_bias, gc_summaries
 from sphscan.stats.scorer import ResultColumns, joined
-from sphscan.stats.segments.flags import Flag, flag_where, is_one_clade, is_one_species
+from sphscan.stats.segments.flags import Flag, flag_where, is_lopsided, is_one_species
 
 # Of a longer segment only the middle is read, which bounds the memory.
 _MAX_BASES = 1 << 16
-_MIN_RATE_OVER_BACKGROUND = 1.5
 _OUTWARDS = np.array([-1, 1])
 _FLANK = constants.REPEAT_REACH + constants.REPEAT_WORD
 
@@ -56,12 +55,10 @@ class Evidence:
             sums = SpanSums(self.sites, middles[rows])
             excess = counter.excess_at_rates(sums, backgrounds[rows])
             top, shares = excess.top_branches().values()
-            # At the background rate, long branches would hide their part of the excess. `rates` err low.
-            own_rates = np.maximum(rates[rows], _MIN_RATE_OVER_BACKGROUND * backgrounds[rows])
-            at_own_rate = counter.count(sums, np.tile(np.ceil(2 * np.log2(own_rates)) / 2, (2, 1)))
-            is_lopsided = is_one_clade(tree, excess.expected, at_own_rate.observed[1:] - excess.expected)
+            at_own_rate = counter.at_own_rates(sums, rates[rows])
+            is_uneven = is_lopsided(tree, at_own_rate.expected[1:], at_own_rate.observed[1:])
             bits = flag_where(Flag.ONE_SPECIES, is_one_species(tree, self._observable, top, shares))
-            bits |= flag_where(Flag.ONE_CLADE, is_lopsided & (bits == 0))
+            bits |= flag_where(Flag.ONE_CLADE, is_uneven & (bits == 0))
             bits |= flag_where(Flag.GBGC, gc_bias(at_own_rate) > constants.MIN_GC_BIAS)
             nodes = np.array([tree.node_names.index(name) if name else -1 for name in top])
             found.append({"top_branch": nodes, "top_branch_share": shares, "flag_bits": bits})

@@ -56,17 +56,21 @@ def is_one_species(
     return shares >= [min_share.get(name, np.inf) for name in top]
 
 
-def is_one_clade(tree: Tree, expected: Floats, excess: Floats) -> NDArray[np.bool_]:
-    """Whether one half of the tree lacks the excess of the other. Counts are by `[branch, segment]`.
+def is_lopsided(tree: Tree, expected: Floats, observed: Floats) -> NDArray[np.bool_]:
+    """Whether one part of the tree is plainly slower than the rest. Counts are by `[branch, segment]`.
 
-    The halves meet at the node that divides the segment's expected substitutions most evenly.
+    One division is into halves, at the node that divides the expected substitutions most evenly. The other is
+    into tips and inner branches: rows that are each another copy of a repeat differ on their tips alone.
     """
-    whole = np.array([expected, excess]).sum(axis=1)
+    counts = np.array([expected, observed])
+    whole = counts.sum(axis=1)
     # A clade is a run of nodes, which ends with its stem.
-    before = np.pad(np.cumsum([expected, excess], axis=1), [(0, 0), (1, 0), (0, 0)])
+    before = np.pad(counts.cumsum(axis=1), [(0, 0), (1, 0), (0, 0)])
     firsts, stems = np.array(tree.leftmost_tips[:-1]), np.arange(tree.root)
     clades = np.hstack([before[:, stems + has_stem] - before[:, firsts] for has_stem in (0, 1)])
     half = clades[:, np.abs(2 * clades[0] - whole[0]).argmin(axis=0), np.arange(expected.shape[1])]
-    expected_halves, excess_halves = np.stack([half, whole - half], axis=1)
-    due = constants.MIN_HALF_EXCESS * whole[1] * expected_halves
-    return (excess_halves * whole[0] < due).any(axis=0)
+    parts = np.stack([half, whole - half, whole - counts[:, tree.tips].sum(axis=1)], axis=1)
+    shares = (parts[0] / whole[0]).clip(0, 1)
+    due = shares * whole[1]
+    is_plain = due - parts[1] > constants.MIN_LOPSIDED_Z * np.sqrt(due * (1 - shares)) + 1e-6
+    return (is_plain & (parts[1] < constants.MAX_LOPSIDED_RATIO * due)).any(axis=0)
