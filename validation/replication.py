@@ -19,7 +19,7 @@ from validation.segments import phastcons
 
 EUARCHONTOGLIRES = "oryCun2-hg38"
 GROUPS = {"Euarchontoglires": ("--keep", "--exclude"), "The other seven": ("--exclude", "--keep")}
-# The constants were tuned on the Euarchontoglires' calls before this position.
+# Most tuning was on the Euarchontoglires' calls before this position.
 TUNED_UP_TO = 53_416_531
 DISTANCES, MIN_CONTROLS = np.arange(1000, 3001, 200), 3
 

@@ -28,6 +28,7 @@ CASES = {
 }
 LONG_SCALES = (0.1, 0.2, 0.3, 0.4, 0.5)
 MODEL_FACTORS = (1, 0.6, 1.7)
+MAX_BRIDGED = 1000
 # UCSC's settings.
 PHASTCONS = ("--target-coverage", 0.3, "--expected-length", 45, "--rho", 0.3, "--no-post-probs")
 
@@ -50,7 +51,11 @@ def phastcons(model, layout):
         columns = pd.read_table(
             io.StringIO(bed.read_text()), usecols=[1, 2], names=["first", "end"], dtype=int
         )
-        starts, ends = position_of(keys[columns["first"]]), position_of(keys[columns.end - 1]) + 1
+        # phastCons sees no positions, so an element may join two distant parts of the chromosome.
+        jumps = np.flatnonzero(np.diff(keys) > MAX_BRIDGED) + 1
+        jumps = jumps[columns["first"].searchsorted(jumps) > columns.end.searchsorted(jumps, "right")]
+        firsts, ends = (np.sort(np.append(columns[edge], jumps)) for edge in ("first", "end"))
+        starts, ends = position_of(keys[firsts]), position_of(keys[ends - 1]) + 1
         found.append(pd.DataFrame({"chrom": chrom, "start": starts, "end": ends}))
     return pd.concat(found)
 
@@ -79,10 +84,12 @@ def accelerated_rows(genome, n_seeds):
     def run(options, scan_options, seed):
         plants = "--plant", "270:10-200:2-4"
         with in_gaps_of(genome, seed, *plants, *options, scan_options=scan_options) as (layout, truth):
-            called = segments(layout, "accelerated")
+            called, truth = segments(layout, "accelerated"), truth[truth.name == "all.accelerated"]
             return count_false(called, truth) / max(1, len(called)), base_f1(called, truth)
 
-    cases = [(CASES["exact"], ()), (CASES["drift"], ()), (CASES["drift"], ("--no-clean",))]
+    drift, misaligned = CASES["drift"], ("--misalign", "270:30-300:0.7")
+    cases = [(CASES["exact"], ()), (drift, ()), (drift, ("--no-clean",))]
+    cases += [(drift + misaligned, ()), (drift + misaligned, ("--no-clean",))]
     means = [over_seeds(partial(run, *case), n_seeds).mean(axis=0) for case in cases]
     yield genome.name, *(f"{false:.1%} / {f1:.3f}" for false, f1 in means)
 
@@ -173,7 +180,10 @@ def real_rows(genome, n_seeds):
 
 TABLES = {
     "planted": (planted_rows, ["Gaps", "Case", "Segments", "phastCons", "Elements"]),
-    "accelerated": (accelerated_rows, ["Gaps", "Exact", "Drift", "Drift, with `--no-clean`"]),
+    "accelerated": (
+        accelerated_rows,
+        ["Gaps", "Exact", "Drift", "With `--no-clean`", "Drift and misalignment", "With `--no-clean`"],
+    ),
     "neutral": (neutral_rows, ["Gaps", "Case", "Conserved", "Accelerated"]),
     "long": (long_rows, ["Gaps", "Case", *map(str, LONG_SCALES), "All"]),
     "real": (

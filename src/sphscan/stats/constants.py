@@ -28,7 +28,7 @@ UNTESTED_PENALTY = 0.01
 RIVAL_RATES = (1.3, 1.7, 2.2, 2.9, 3.8, 5)
 # With few species, either may explain a stretch, and the commoner cause should win. So the rival pays this
 # penalty times the share of misalignment among the plain cases in a sample: in real genomes, nearly all.
-MAX_RIVAL_PENALTY = 16
+MAX_RIVAL_PENALTY = 24
 # A case is plain from this score up. The share starts from a few cases of misalignment, for want of data.
 MIN_PLAIN_SCORE = 14.0
 MISALIGNMENT_PSEUDOCOUNT = 2
