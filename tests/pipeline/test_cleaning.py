@@ -170,6 +170,17 @@ def test_a_lineage_keeps_a_bad_row_unless_another_of_its_species_vouches(study, 
     assert flags("mouse") == [[], [], ["one_species"], []]
 
 
+def test_a_lineage_that_is_fast_throughout_keeps_its_rows(tmp_path):
+    plants = "--subtree", "primates", "--plant", "10:120:5/0.2:primates", "--misalign", "20:200:1"
+    run("simulate", EXAMPLE_MODEL, "--out", tmp_path / "a.fa", "--length", 20_000, *plants)
+    counts = []
+    for options in (["--no-clean"], []):
+        scan(EXAMPLE_MODEL, tmp_path / "a.fa", tmp_path, "--subtree", "primates", "--tables-only", *options)
+        counts.append(pd.read_parquet(tmp_path / "segments/primates.parquet").lineage_observed.sum())
+    assert n_bases(pd.read_parquet(tmp_path / "masked")) > 20 * 200 + 5000
+    assert counts[1] > 0.9 * counts[0]
+
+
 def test_a_large_lineage_keeps_the_other_species_although_they_are_the_side_that_is_masked(study, tmp_path):
     folder, truth, _ = study
     rows, elements = fasta_rows(folder / "a.fa"), truth[truth.name == "all.conserved"]

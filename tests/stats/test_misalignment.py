@@ -174,5 +174,5 @@ def test_the_rivals_penalty_follows_the_share_of_misalignment_among_the_plain_ca
             codes[n_species:] = MISSING
         return fit_allowance(MODEL, samples).rival_penalty
 
-    assert penalty(6, 0) == 24 and penalty(0, 6) == 24 * 2 / 8 and penalty(2, 4) == 24 * 4 / 8
+    assert penalty(6, 0) == 24 and penalty(0, 7) == 24 * 1 / 8 and penalty(3, 4) == 24 * 4 / 8
     assert penalty(3, 0, n_species=4) == 0

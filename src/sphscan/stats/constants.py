@@ -29,14 +29,17 @@ RIVAL_RATES = (1.3, 1.7, 2.2, 2.9, 3.8, 5)
 # With few species, either may explain a stretch, and the commoner cause should win. So the rival pays this
 # penalty times the share of misalignment among the plain cases in a sample: in real genomes, nearly all.
 MAX_RIVAL_PENALTY = 24
-# A case is plain from this score up. The share starts from a few cases of misalignment, for want of data.
+# A case is plain from this score up. It is misalignment if it beats the rival, and acceleration if the rival
+# wins by this margin. The share starts from one case of misalignment, for want of data.
 MIN_PLAIN_SCORE = 14.0
-MISALIGNMENT_PSEUDOCOUNT = 2
+MIN_PLAIN_MARGIN = 7
+MISALIGNMENT_PSEUDOCOUNT = 1
 # With fewer species in the whole alignment, nobody can say which is wrong, and the rival pays nothing.
 MIN_SPECIES_TO_BLAME = 5
 # A lineage's other species vouch for it if they have this many of a stretch's bases, or half of a short one,
-# and fit the neutral rate better than the fastest of RIVAL_RATES.
+# and fit the neutral rate better than this one of RIVAL_RATES.
 MIN_VOUCHED_BASES = 30
+VOUCHER_RATE = 1.7
 
 # --- The scores of sites ---
 

@@ -120,7 +120,7 @@ class MisalignmentTest:
         return self._find(self._rules, _padded(codes, windows[-1, -1]), windows)
 
     def count_plain_cases(self, codes: Codes) -> tuple[int, int]:
-        """The numbers of places that are misaligned, and that are fast, whatever the rival's penalty."""
+        """The numbers of places that are plainly misaligned, and plainly fast on all branches."""
         starts = np.arange(0, n_columns := codes.shape[1], _WIDEST_WINDOW)[:, None]
         windows = (starts + _WIDEST_WINDOW * np.array([0, 0, 1, 1])).clip(max=n_columns)
         padded, rules = _padded(codes, n_columns), self._rules._replace(min_score=constants.MIN_PLAIN_SCORE)
@@ -131,14 +131,12 @@ class MisalignmentTest:
 
         if not (suspect := places(np.inf)):
             return 0, 0
-        # This gives the rival the same handicap against misalignment as the highest penalty does in a scan.
-        highest = constants.MAX_RIVAL_PENALTY + constants.MIN_PLAIN_SCORE - constants.MIN_MISALIGNMENT_SCORE
-        return len(places(0.0)), len(suspect - places(highest))
+        return len(places(0.0)), len(suspect - places(constants.MIN_PLAIN_SCORE + constants.MIN_PLAIN_MARGIN))
 
     def acceleration_scores(self, codes: Codes, spans: Integers, branches: NDArray[np.bool_]) -> Floats:
         """For spans of columns, none wider than a window: the log-likelihood ratio of fast `branches`."""
         scores, nodes = np.empty(len(spans)), self._tree.places[branches]
-        hypothesis = kernel.N_HYPOTHESES - 1
+        hypothesis = kernel.N_MISALIGNED + constants.RIVAL_RATES.index(constants.VOUCHER_RATE)
         padded = _padded(codes, spans.max(initial=0))
         kernel.score_branches(self._rules, padded, spans, nodes, hypothesis, self._workspace(), scores)
         return scores

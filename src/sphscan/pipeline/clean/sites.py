@@ -44,19 +44,20 @@ class Cleaning:
         return found.select(is_vouched_for), found.select(~is_vouched_for)
 
     def _is_vouched_for(self, stretches: Stretches, lineage: BranchSet) -> NDArray[np.bool_]:
-        """Whether other species of the stretch's side are left there, and in the lineage are not fast."""
+        """Whether other species of the stretch's side are left there: in the lineage most, and not fast."""
         keys, codes = self.given.read_bases_in(stretches.spans())
-        self._reader.at(keys).blank(keys, codes)
-        columns = keys.searchsorted(np.column_stack([stretches.lows, stretches.highs]))
         is_member = species_below(self.given.model.tree, lineage.mask)
-        n_left = [
-            np.diff(np.append(0, (species_counts(codes[side]) > 0).cumsum())[columns])[:, 0]
-            for side in (is_member, ~is_member)
-        ]
-        is_own = is_member[stretches.tips]
-        is_vouched_for = np.where(is_own, *n_left) >= np.minimum(
-            MIN_VOUCHED_BASES, np.diff(columns)[:, 0] / 2
+        n_members = species_counts(codes[is_member])
+        self._reader.at(keys).blank(keys, codes)
+        can_vouch = (
+            2 * species_counts(codes[is_member]) >= n_members.clip(1),
+            species_counts(codes[~is_member]) > 0,
         )
+        columns, is_own = keys.searchsorted(np.column_stack(stretches[:2])), is_member[stretches.tips]
+        n_bases = np.where(
+            is_own, *(np.diff(np.append(0, each.cumsum())[columns])[:, 0] for each in can_vouch)
+        )
+        is_vouched_for = n_bases >= np.minimum(MIN_VOUCHED_BASES, np.diff(columns)[:, 0] / 2)
         if len(own := np.flatnonzero(is_own & is_vouched_for)):
             is_vouched_for[own] = self._test.acceleration_scores(codes, columns[own], lineage.mask) <= 0
         return is_vouched_for
