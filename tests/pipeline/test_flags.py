@@ -87,10 +87,9 @@ def test_the_unflagged_are_counted_and_come_first(study):
     assert said["unflagged"] == len(unflagged) and unflagged.score.max() < fast.score.max()
     assert said["flags"] == fast["flags"].str.split(",").explode().value_counts().drop("").to_dict()
     lines = closing_lines(Layout(folder / "out"))
-    assert lines[3].startswith(
-        f"    Of these, {len(unflagged)} without a flag; {len(fast) - len(unflagged)} flagged: "
-    )
-    assert any("It does not cover misalignment" in line for line in lines)
+    assert f" ({len(unflagged)} without a flag; {len(fast) - len(unflagged)} flagged: " in lines[2]
+    assert "covers chance but not missed misalignment" in lines[0]
+    assert "It does not cover misalignment" in (folder / "out/report.html").read_text()
     table = (
         (folder / "out/report.html").read_text().partition("the unflagged first")[2].partition("</table>")[0]
     )

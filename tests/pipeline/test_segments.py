@@ -138,8 +138,8 @@ def test_overlaps_with_features_are_counted_in_scored_bases_and_lead_the_results
         assert all(each[kind] == len(bases & bases_of(segments_of(folder / "out", kind))) for kind in KINDS)
     lines, page = closing_lines(Layout(folder / "out")), (folder / "out" / "report.html").read_text()
     assert lines[1].startswith(f"  {len(segments_of(folder / 'out', 'conserved'))} conserved segments: ")
-    assert lines[4].startswith("    <gene>: ")
-    assert "so they overstate conservation and miss acceleration" in lines[8]
+    assert lines[3].startswith("    <gene>: ")
+    assert "so they overstate conservation and miss acceleration" in lines[7]
     assert page.index("&lt;gene&gt;") < page.index("local neutral rate along") < page.index('id="found"')
     assert "<gene>" not in page
 

@@ -38,7 +38,7 @@ def test_other_code_of_the_same_version_redoes_everything(study):
         return {path for path in Path("out/work/done").glob("*/*") if path.is_dir()}
 
     first = fingerprints()
-    assert len(first) == 8 and fingerprints() == first
+    assert len(first) == 9 and fingerprints() == first
     with (source / "sphscan" / "stats" / "tails.py").open("a") as file:
         file.write("# edited\n")
     assert not fingerprints() & first

@@ -64,7 +64,6 @@ def write_report(settings: Settings, layout: Layout) -> None:
         max_drawn=MAX_DRAWN_TESTS,
         max_listed=MAX_LISTED,
         background_sentences=describe_backgrounds(summary),
-        fdr_scope=in_words.FDR_SCOPE,
         flag_meanings=FLAG_MEANINGS,
         cleaning_sentence=cleaning and in_words.describe_cleaning(summary),
         masked_shares=cleaning and masked_shares(cleaning, account["species"]),

@@ -15,10 +15,6 @@ from sphscan.stats.constants import MIN_TESTED_SITES
 from sphscan.stats.scorer import DIRECTIONS
 
 _MAX_FEATURE_TYPES = 5
-FDR_SCOPE = (
-    "The false discovery rate covers chance under the neutral model. It does not cover misalignment that "
-    "was missed, repeats or gene conversion, so look at an accelerated region before you trust it."
-)
 
 
 def closing_lines(layout: Layout) -> list[str]:
@@ -30,23 +26,20 @@ def closing_lines(layout: Layout) -> list[str]:
     where += f" ({n_masked:,} are masked)" if (n_masked := bases["skipped"].get("masked")) else ""
     lines += [
         f"Scored {bases['scored']:,} of {counted(bases_wanted(bases), 'base')} of {where}. "
-        f"At a false discovery rate of {percent(settings['fdr'])}:"
+        f"At a false discovery rate of {percent(settings['fdr'])}, "
+        "which covers chance but not missed misalignment, repeats or gene conversion:"
     ]
     if segments := summary["tests"][ALL_BRANCHES].get("segments"):
         lines += [f"  {_segments(kind, found, bases['scored'])}" for kind, found in segments.items()]
-        lines += [f"    Of these, {describe_flags(segments['accelerated'])}"] * bool(
-            segments["accelerated"]["count"]
-        )
         overlaps = summary["feature_overlaps"] or []
         lines += [f"    {_overlap(each, segments)}" for each in overlaps[:_MAX_FEATURE_TYPES]]
-        lines += [describe_cleaning(summary)] if summary["cleaning"] else []
+        if summary["cleaning"] and any(summary["cleaning"]["stretches"].values()):
+            lines.append(describe_cleaning(summary))
         lines += [] if SHORT_REGIONS in summary["notes"] else describe_backgrounds(summary)
         for label, test in summary["tests"].items():
             if "segment_test" in test:
                 lines.append(f"{label}: {describe_regions(test)}.")
                 lines += [f"  {each}" for each in describe_segment_test(test)]
-        if any(test["segments"]["accelerated"]["count"] for test in summary["tests"].values()):
-            lines.append(FDR_SCOPE)
         lines.append("Significant windows, merged:")
     for label, test in summary["tests"].items():
         found = [
@@ -80,6 +73,8 @@ def _segments(kind: str, found: Mapping[str, Any], n_scored: int) -> str:
     return (
         f"{counted(found['count'], f'{kind} segment')}: {percent(found['n_sites'] / n_scored)} of the scored "
         f"bases; median length {found['median_length']:,}, longest {found['longest']:,}"
+        + f" ({describe_flags(found)})"
+        * (kind == "accelerated")
     )
 
 
