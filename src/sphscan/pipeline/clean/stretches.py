@@ -5,7 +5,7 @@ A piece has the windows that start in it, and a stretch ends with its window.
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import groupby
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,8 @@ from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.pipeline.versioned import VERSION_METADATA
 from sphscan.stats.constants import CLEANING_WINDOW_BITS
+
+_MAX_CACHED_PIECES = 16
 
 
 class Stretches(NamedTuple):
@@ -78,18 +80,22 @@ class StretchReader:
             for piece in range(len(chunk.pieces) - 1)
         ]
         self._piece_ends = np.concatenate([chunk.pieces[1:] for chunk in store.chunks])
+        # The pieces beside one are read with it, for their margins.
+        self._piece = lru_cache(_MAX_CACHED_PIECES)(self._read_piece)
 
     def at(self, keys: Keys) -> Stretches:
         """The stretches that hold any of the ascending keys."""
         starts, found = window_start(keys), [NO_STRETCHES]
         pieces = np.unique(self._piece_ends.searchsorted(starts[np.diff(starts, prepend=-1) > 0], "right"))
-        for chunk, places in groupby(map(self._places.__getitem__, pieces), lambda place: place[0]):
-            with parquet_reader(self._layout.stretches(chunk), metadata=self._footers.get(chunk)) as file:
-                self._footers = {chunk: file.metadata}  # Parsing it takes longer than reading a piece.
-                for _, piece in places:
-                    for batch in file.read_row_group(piece, use_threads=False).to_batches():
-                        each = Stretches._make(map(to_numpy, batch.columns))
-                        found.append(
-                            each.select(keys.searchsorted(each.lows) < keys.searchsorted(each.highs))
-                        )
+        for piece in pieces:
+            found += (
+                each.select(keys.searchsorted(each.lows) < keys.searchsorted(each.highs))
+                for each in self._piece(*self._places[piece])
+            )
         return Stretches._make(map(np.concatenate, zip(*found, strict=True)))
+
+    def _read_piece(self, chunk: int, piece: int) -> list[Stretches]:
+        with parquet_reader(self._layout.stretches(chunk), metadata=self._footers.get(chunk)) as file:
+            self._footers = {chunk: file.metadata}  # Parsing it takes longer than reading a piece.
+            batches = file.read_row_group(piece, use_threads=False).to_batches()
+        return [Stretches._make(map(to_numpy, batch.columns)) for batch in batches]
