@@ -175,7 +175,7 @@ class Bench:
                 scans = (
                     partial(self.once, "scan", *files, "--threads", 2, *more) for more in ([], ["--no-clean"])
                 )
-                clean, given = medians(*scans, rounds=5)
+                clean, given = medians(*scans, rounds=9)
                 peaks = (f"{run.peak_megabytes:.0f}" for run in (clean, given))
                 yield [name, f"{clean.seconds:.1f}", f"{clean.seconds / given.seconds:.2f}", *peaks]
 
