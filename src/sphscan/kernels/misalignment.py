@@ -35,9 +35,12 @@ from sphscan.kernels.simd import (
     SINGLES,
     address,
     advance,
+    aligned_zeros,
+    at_least,
     bits_below,
     load_lanes,
     splat,
+    splat_lanes,
     store,
     where,
 )
@@ -67,6 +70,8 @@ class Workspace(NamedTuple):
     """Room for one window."""
 
     comparison: Comparison
+    steps: Singles  # [difference, 2, hypothesis]: the score since the last difference, and its own.
+    step_columns: Integers  # [difference]
     candidates: Integers  # [candidate, 4]
     n_candidates: Integers  # [1]
     totals: Singles  # [column, hypothesis]: the scores of all branches, for the words that are needed.
@@ -80,6 +85,8 @@ def make_workspace(n_nodes: int, n_tips: int, n_columns: int) -> Workspace:
     n_words = comparison.planes.shape[2]
     return Workspace(
         comparison,
+        aligned_zeros((n_words * MASK_WIDTH, 2, N_HYPOTHESES), np.float32),
+        np.empty(n_words * MASK_WIDTH, np.int64),
         np.empty((N_MISALIGNED * n_nodes * n_words, 4), np.int64),
         np.empty(1, np.int64),
         np.empty((n_words * MASK_WIDTH, N_HYPOTHESES), np.float32),
@@ -128,16 +135,16 @@ def _extend(work: Any, node: int, hypothesis: int, run: Any, column: int, steps:
 
 
 @helper
-def _scan(rules: Any, work: Any, node: int, n_words: int) -> None:
-    """Adds a branch's best runs to the candidates.
+def _list_steps(rules: Any, work: Any, node: int, n_words: int) -> int:
+    """Lists a branch's differences, and returns their number, or 0 if no run of them reaches `min_score`.
 
     To save time, a match takes the distance of the next difference, and an ambiguous one counts as untested.
     """
     planes, levels = work.comparison.planes[node], address(work.comparison.levels[node])
-    table = address(rules.scores)
-    min_score, untested_penalty = np.float32(rules.min_score), np.float32(rules.untested_penalty)
-    mild = severe = (np.float32(0), 0, np.float32(0), 0)
-    n_earlier = n_at_last = np.int64(0)  # The matches before this word, and before the last difference.
+    table, steps, columns = address(rules.scores), address(work.steps), address(work.step_columns)
+    untested_penalty = np.float32(rules.untested_penalty)
+    heights = peaks = zeros = load_lanes(address(_NO_SCORES), 0)
+    count = n_earlier = n_at_last = np.int64(0)  # The matches before this word, and the last difference.
     last = np.int64(-1)
     for word in range(n_words):
         differs, ambiguous = address(planes[DIFFERS])[word], address(planes[AMBIGUOUS])[word]
@@ -147,11 +154,29 @@ def _scan(rules: Any, work: Any, node: int, n_words: int) -> None:
             column, n_matches = word * MASK_WIDTH + bit, np.float32(n_before - n_at_last)
             cost = (np.float32(column - last - 1) - n_matches) * untested_penalty
             same = advance(table, np.int64(levels[column >> GROUP_BITS]) * 4 * N_HYPOTHESES)
-            other = advance(same, (2 * (ambiguous >> bit & 1) + 1) * N_HYPOTHESES)
-            mild = _extend(work, node, 0, mild, column, (n_matches * same[0] - cost, other[0]), min_score)
-            severe = _extend(work, node, 1, severe, column, (n_matches * same[1] - cost, other[1]), min_score)
+            down = splat_lanes(n_matches) * load_lanes(same, 0) - splat_lanes(cost)
+            up = load_lanes(same, (2 * (ambiguous >> bit & 1) + 1) * N_HYPOTHESES)
+            heights = at_least(heights + down, zeros) + up
+            peaks = at_least(heights, peaks)
+            store(steps, 2 * count * N_HYPOTHESES, down)
+            store(steps, (2 * count + 1) * N_HYPOTHESES, up)
+            columns[count], count = column, count + 1
             differs, n_at_last, last = differs & differs - 1, n_before, column
         n_earlier += count_bits(matches)
+    return (
+        count if bits_below(splat_lanes(np.float32(rules.min_score)), peaks) & first_bits(N_MISALIGNED) else 0
+    )
+
+
+@helper
+def _scan(rules: Any, work: Any, node: int, n_words: int) -> None:
+    """Adds a branch's best runs to the candidates."""
+    min_score = np.float32(rules.min_score)
+    mild = severe = (np.float32(0), 0, np.float32(0), 0)
+    for step in range(_list_steps(rules, work, node, n_words)):
+        column, down, up = work.step_columns[step], address(work.steps[step, 0]), address(work.steps[step, 1])
+        mild = _extend(work, node, 0, mild, column, (down[0], up[0]), min_score)
+        severe = _extend(work, node, 1, severe, column, (down[1], up[1]), min_score)
     for hypothesis, (_, first, peak, end) in enumerate((mild, severe)):
         if peak > 0:
             _close(work, node, hypothesis, first, end)

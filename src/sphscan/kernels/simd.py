@@ -52,6 +52,10 @@ def _vector_of(element: types.Number) -> Vector:
     return Vector(element, {types.float64: DOUBLES, types.float32: SINGLES}.get(element, BATCH))
 
 
+def _lanes_of(element: types.Number) -> Vector:
+    return Vector(element, 8 * LANE_BYTES // element.bitwidth)
+
+
 def _element_pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.gep(args[0], [context.cast(builder, args[1], signature.args[1], types.intp)])
 
@@ -104,7 +108,7 @@ def load(_: Any, pointer: Any, offset: Any) -> Any:
 @intrinsic
 def load_lanes(_: Any, pointer: Any, offset: Any) -> Any:
     """`LANE_BYTES` of floats in either precision, or of integers."""
-    return _loading(Vector(pointer.dtype, 8 * LANE_BYTES // pointer.dtype.bitwidth), pointer, offset)
+    return _loading(_lanes_of(pointer.dtype), pointer, offset)
 
 
 @intrinsic
@@ -159,6 +163,13 @@ def store(_: Any, pointer: Any, offset: Any, vector: Any) -> Any:
 def splat(_: Any, value: Any) -> Any:
     """A vector with `value` in every lane."""
     vector = _vector_of(types.unliteral(value))
+    return vector(value), lambda _, builder, __, args: _splat(builder, args[0], vector.lanes)
+
+
+@intrinsic
+def splat_lanes(_: Any, value: Any) -> Any:
+    """Like `splat`, but as wide as `load_lanes`."""
+    vector = _lanes_of(value)
     return vector(value), lambda _, builder, __, args: _splat(builder, args[0], vector.lanes)
 
 
