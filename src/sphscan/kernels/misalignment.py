@@ -144,8 +144,8 @@ def _list_steps(rules: Any, work: Any, node: int, n_words: int) -> int:
     table, steps, columns = address(rules.scores), address(work.steps), address(work.step_columns)
     untested_penalty = np.float32(rules.untested_penalty)
     heights = peaks = zeros = load_lanes(address(_NO_SCORES), 0)
-    count = n_earlier = n_at_last = np.int64(0)  # The matches before this word, and the last difference.
-    last = np.int64(-1)
+    n_earlier = n_at_last = np.int64(0)  # The matches before this word, and before the last difference.
+    count, last = 0, np.int64(-1)
     for word in range(n_words):
         differs, ambiguous = address(planes[DIFFERS])[word], address(planes[AMBIGUOUS])[word]
         matches = address(planes[TESTED])[word] & ~(ambiguous | differs)
@@ -163,9 +163,8 @@ def _list_steps(rules: Any, work: Any, node: int, n_words: int) -> int:
             columns[count], count = column, count + 1
             differs, n_at_last, last = differs & differs - 1, n_before, column
         n_earlier += count_bits(matches)
-    return (
-        count if bits_below(splat_lanes(np.float32(rules.min_score)), peaks) & first_bits(N_MISALIGNED) else 0
-    )
+    reached = bits_below(splat_lanes(np.float32(rules.min_score)), peaks)
+    return count if reached & first_bits(N_MISALIGNED) else 0
 
 
 @helper

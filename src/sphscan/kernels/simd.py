@@ -52,7 +52,7 @@ def _vector_of(element: types.Number) -> Vector:
     return Vector(element, {types.float64: DOUBLES, types.float32: SINGLES}.get(element, BATCH))
 
 
-def _lanes_of(element: types.Number) -> Vector:
+def _lanes_of(element: Any) -> Vector:
     return Vector(element, 8 * LANE_BYTES // element.bitwidth)
 
 
