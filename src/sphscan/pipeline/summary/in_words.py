@@ -70,11 +70,10 @@ def bases_wanted(bases: Mapping[str, Any]) -> int:
 def _segments(kind: str, found: Mapping[str, Any], n_scored: int) -> str:
     if not found["count"]:
         return f"No {kind} segment" + " could be sought" * (not n_scored)
+    flags = f" ({describe_flags(found)})" if kind == "accelerated" else ""
     return (
         f"{counted(found['count'], f'{kind} segment')}: {percent(found['n_sites'] / n_scored)} of the scored "
-        f"bases; median length {found['median_length']:,}, longest {found['longest']:,}"
-        + f" ({describe_flags(found)})"
-        * (kind == "accelerated")
+        f"bases; median length {found['median_length']:,}, longest {found['longest']:,}{flags}"
     )
 
 
