@@ -6,6 +6,7 @@ A SPEC is [label=]name,name,... A name is a tip, a labelled node, or tipA-tipB f
 examples:
   sphscan simulate neutral.mod --out neutral.maf --length 1000000 --gaps
   sphscan simulate neutral.mod --out like_mine.maf.gz --template mine.maf.gz
+  sphscan simulate neutral.mod --out uneven.maf --gaps --scatter 0.3 --cpg 10
   sphscan simulate neutral.mod --out planted.maf --subtree apes=human,gibbon \\
       --plant 20:100:0.2 --plant 20:100:5:apes --truth planted.bed
   sphscan simulate neutral.mod --out power.maf --template mine.maf.gz --length 1000000 \\
@@ -33,6 +34,7 @@ from sphscan.pipeline.simulation.artefacts import MISALIGNED, PARALOGUE, Artefac
 from sphscan.pipeline.simulation.invented_gaps import invent_placements
 from sphscan.pipeline.simulation.letters import (
     MAX_SCALE,
+    MAX_SCATTER,
     Drift,
     Letters,
     Planting,
@@ -40,6 +42,7 @@ from sphscan.pipeline.simulation.letters import (
     parse_planting,
 )
 from sphscan.pipeline.simulation.output import STANDARD_OUTPUT, write_alignment
+from sphscan.pipeline.simulation.sequences import MAX_CPG
 from sphscan.pipeline.simulation.stretches import MAX_LENGTH
 from sphscan.pipeline.simulation.template import Placement, Template
 
@@ -87,6 +90,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SD[:BASES]",
         help="vary the rate smoothly along the genome: its logarithm has standard deviation SD, and is "
         f"smoothed by a Gaussian of standard deviation BASES (default: {Drift.width:,})",
+    )
+    add(
+        "--scatter",
+        type=scale_up_to(MAX_SCATTER),
+        default=0.0,
+        metavar="SD",
+        help="multiply each column's rate by its own log-normal factor, which has mean 1 and whose "
+        "logarithm has standard deviation SD (default: 0)",
+    )
+    add(
+        "--cpg",
+        type=scale_up_to(MAX_CPG),
+        metavar="FACTOR",
+        help="make C>T before a G, and G>A after a C, FACTOR times as fast; 10 is typical of mammals",
     )
     add = parser.add_argument_group("lineages").add_argument
     for flag, branches in (
@@ -163,7 +180,9 @@ def run(args: argparse.Namespace) -> None:
     artefacts = Artefacts(model, artefact_kinds, n_bases, reference, artefact_rng) if artefact_kinds else None
     if artefacts:
         placements = artefacts.survey(placements)
-    letters = Letters(background, plantings, n_bases, letter_rng, drift, artefacts)
+    letters = Letters(
+        background, plantings, n_bases, letter_rng, drift, artefacts, scatter=args.scatter, cpg=args.cpg
+    )
     write_alignment(args.out, placements, letters, tree.tip_names, reference)
     if args.truth:
         write_text(args.truth, letters.truth())

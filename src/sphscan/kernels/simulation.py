@@ -48,6 +48,53 @@ def draw_states(
 
 
 @kernel
+def fill_alias_table(shares: Floats, aliases: Integers) -> None:
+    """Turns weights with a mean of 1, in `shares`, into Walker's table for drawing sites in constant time.
+
+    A uniformly drawn site then stands with probability `shares[site]`, and otherwise gives way to
+    `aliases[site]`. Each site must start as its own alias.
+    """
+    n_sites, donor = len(shares), 0
+    for site in range(n_sites):
+        light = site
+        # A donor that falls below 1 is topped up at once if the sweep has already passed it.
+        while light <= site and shares[light] < 1:
+            while donor < n_sites and shares[donor] < 1:
+                donor += 1
+            if donor == n_sites:
+                return
+            aliases[light] = donor
+            shares[donor] -= 1 - shares[light]
+            light = donor
+
+
+@kernel
+def apply_events(
+    sequence: Codes,
+    n_events: int,
+    shares: Floats,
+    aliases: Integers,
+    outcomes: Floats,
+    rng: np.random.Generator,
+) -> None:
+    """Applies events in turn to `sequence`, which has a fixed letter before and after its sites.
+
+    Each falls on a site drawn from the alias table, whose new state is drawn from the cumulative
+    `outcomes[left neighbour, right neighbour, old state]`.
+    """
+    letters, table = address(sequence), address(outcomes)
+    kept, others = address(shares), address(aliases)
+    for _ in range(n_events):
+        place = rng.random() * len(shares)
+        site = int(place)
+        site += (place - site >= kept[site]) * (others[site] - site)
+        boundaries = advance(table, 64 * letters[site] + 16 * letters[site + 2] + 4 * letters[site + 1])
+        uniform = rng.random()
+        state = (uniform >= boundaries[0]) + (uniform >= boundaries[1]) + (uniform >= boundaries[2])
+        letters[site + 1] = state
+
+
+@kernel
 def fill_letters(text: NDArray[np.uint8], rows: Integers, codes: Codes) -> None:
     """Replaces each "A" or "a" of the rows by the letter of `codes[tip, column]`, in the same case.
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache, partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sphscan.arrays import Codes, Floats, Integers
 from sphscan.errors import UsageError
@@ -14,16 +15,19 @@ from sphscan.phylo.branches import ALL_BRANCHES, BranchSet
 from sphscan.phylo.model import Model
 from sphscan.phylo.tree import Tree
 from sphscan.pipeline.simulation.artefacts import Artefacts
+from sphscan.pipeline.simulation.sequences import SequenceSimulator, SiteRates
 from sphscan.pipeline.simulation.stretches import MAX_LENGTH, Sizes, Stretches, find_set, parse_sizes
 
 _KNOTS_PER_WIDTH, _WIDTHS_EACH_WAY = 8, 4
 
 # A drifting log rate has these steps, so that few models are needed.
 _DRIFT_STEP = 0.02
+# A paralogue's history is drawn with the column's scatter rounded to this many steps, for the same reason.
+_STEPS_PER_SCATTER_STEP = 10
 _MODELS_KEPT = 256
 _NO_ELEMENT = -1
 
-MAX_SCALE = 1_000_000
+MAX_SCALE, MAX_SCATTER = 1_000_000, 2
 _MAX_DRIFT, _MIN_DRIFT_BASES = 2, 10
 
 
@@ -74,10 +78,15 @@ class Letters:
         rng: np.random.Generator,
         drift: Drift | None = None,
         artefacts: Artefacts | None = None,
+        *,
+        scatter: float = 0,
+        cpg: float | None = None,
     ) -> None:
         self._background, self._plantings, self._artefacts = background, plantings, artefacts
         self._model = lru_cache(_MODELS_KEPT)(self._new_model)
         self._simulator = lru_cache(_MODELS_KEPT)(Simulator)
+        self._scatter = scatter
+        self._sequences = SequenceSimulator(background, cpg) if scatter or cpg is not None else None
         placing, self._rng, sizing, drifting = rng.spawn(4)
         self._log_rates = LogRates(drift, drifting) if drift else None
         sizes = [kind.sizes for kind in plantings]
@@ -90,10 +99,19 @@ class Letters:
         steps = np.zeros(len(stencil.is_base), np.int64)
         if self._log_rates:
             steps[:] = np.rint(self._log_rates.at(low + stencil.is_base.cumsum()) / _DRIFT_STEP)
-        codes = self._draw_columns(_NO_ELEMENT, steps)
         elements = np.full(len(steps), _NO_ELEMENT)
-        for element, columns in self._elements.visit(low, stencil.is_base, chrom, positions):
-            codes[:, columns], elements[columns] = self._draw_columns(element, steps[columns]), element
+        planted = list(self._elements.visit(low, stencil.is_base, chrom, positions))
+        for element, columns in planted:
+            elements[columns] = element
+        if self._sequences:
+            log_scatter = self._rng.normal(-(self._scatter**2) / 2, self._scatter, len(steps))
+            codes = self._evolve(self._sequences, stencil.is_base, elements, steps, log_scatter)
+            coarse_steps = np.rint(log_scatter / (_DRIFT_STEP * _STEPS_PER_SCATTER_STEP)).astype(np.int64)
+            steps += coarse_steps * _STEPS_PER_SCATTER_STEP
+        else:
+            codes = self._draw_columns(_NO_ELEMENT, steps)
+            for element, columns in planted:
+                codes[:, columns] = self._draw_columns(element, steps[columns])
         if self._artefacts:
             self._artefacts.apply(
                 codes, low, stencil, chrom, positions, partial(self._models, elements, steps)
@@ -124,6 +142,24 @@ class Letters:
             codes[:, columns] = self._simulator(self._model_of(element, step)).draw(len(columns), self._rng)
         return codes
 
+    def _evolve(
+        self,
+        simulator: SequenceSimulator,
+        is_base: NDArray[np.bool_],
+        elements: Integers,
+        steps: Integers,
+        log_scatter: Floats,
+    ) -> Codes:
+        """Evolves the reference's bases as one sequence, and the inserted columns as another."""
+        present, groups = np.unique(elements, return_inverse=True)
+        factors = np.array([self._branch_factors(*self._kind_and_scale(each)) for each in present.tolist()])
+        scatter, drift = np.exp(log_scatter), np.exp(steps * _DRIFT_STEP)
+        codes = np.empty((self._background.tree.n_tips, len(steps)), np.uint8)
+        for columns in np.flatnonzero(is_base), np.flatnonzero(~is_base):
+            rates = SiteRates(scatter[columns], drift[columns], groups[columns], factors)
+            codes[:, columns] = simulator.draw(rates, self._rng)
+        return codes
+
     def _models(
         self, elements: Integers, steps: Integers, columns: slice
     ) -> Iterator[tuple[Model, Integers]]:
@@ -134,14 +170,21 @@ class Letters:
             yield self._model_of(element, step), columns.start + group
 
     def _model_of(self, element: int, step: int) -> Model:
+        return self._model(*self._kind_and_scale(element), step)
+
+    def _kind_and_scale(self, element: int) -> tuple[int | None, float]:
         if element == _NO_ELEMENT:
-            return self._model(None, 1, step)
-        return self._model(self._elements.kinds[element], self._elements.values[element], step)
+            return None, 1
+        return self._elements.kinds[element], self._elements.values[element]
 
     def _new_model(self, kind: int | None, scale: float, step: int) -> Model:
-        planting = None if kind is None else self._plantings[kind]
-        factors = np.where(planting.branches.mask, scale, planting.rest) if planting else 1
-        return self._background.scaled(factors * np.exp(step * _DRIFT_STEP))
+        return self._background.scaled(self._branch_factors(kind, scale) * np.exp(step * _DRIFT_STEP))
+
+    def _branch_factors(self, kind: int | None, scale: float) -> Floats:
+        if kind is None:
+            return np.ones(self._background.tree.n_nodes)
+        planting = self._plantings[kind]
+        return np.where(planting.branches.mask, scale, planting.rest)
 
 
 def parse_planting(text: str, tree: Tree, sets: list[BranchSet]) -> Planting:
