@@ -184,18 +184,22 @@ properties:
     maximum: 9223372036854775807
     default: 1
   background:
-    description: test segments against the local neutral rate, or the model's rate
+    description: test segments and adjusted scores against the local neutral rate, or the model's rate
     type: string
     enum:
     - local
     - none
     default: local
   no_segments:
-    description: skip the search for segments
+    description: skip the segments and the adjusted scores
     type: boolean
     default: false
   no_clean:
-    description: keep the stretches that look misaligned, which segments leave out
+    description: keep the stretches that look misaligned in segments and adjusted scores
+    type: boolean
+    default: false
+  no_cpg:
+    description: do not allow for the mutation rate of CpG in segments and adjusted scores
     type: boolean
     default: false
   fdr:

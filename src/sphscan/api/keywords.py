@@ -56,6 +56,7 @@ class ScanSettings(FitSettings, total=False):
     background: Literal["local", "none"]
     no_segments: bool
     no_clean: bool
+    no_cpg: bool
     fdr: float
     assembly: str | None
     tables_only: bool

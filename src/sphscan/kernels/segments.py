@@ -26,6 +26,22 @@ def look_up(
 
 
 @kernel
+def look_up_terms(
+    bounds: NDArray[np.int64],
+    levels: NDArray[np.int64],
+    classes: NDArray[np.uint16],
+    table: NDArray[np.float32],
+    out: NDArray[np.float64],
+) -> None:
+    """Each site's entries of `table[level, class, term]`, into `out[term, site]`."""
+    for place in range(len(levels)):
+        row = table[levels[place]]
+        for term in range(len(out)):
+            for site in range(np.uint64(bounds[place]), np.uint64(bounds[place + 1])):
+                out[term, site] = row[classes[site], term]
+
+
+@kernel
 def sum_bins(
     bounds: NDArray[np.int64],
     levels: NDArray[np.int64],

@@ -112,15 +112,17 @@ def tail_scores(deviation: Floats, variance: Floats, third: Floats, scratch: Flo
     """-log10 of the lower and the upper tail, and z, into `out[3, row]`; NaN unless the variance is positive.
 
     The distribution is the shifted, scaled Poisson with these cumulants, or the normal where `third` is 0.
+    `third[tail, row]` has one row for both tails, or one for each.
     """
     batch = address(scratch)
     for start in range(0, len(deviation), _BATCH):
         n_rows = min(_BATCH, len(deviation) - start)
-        deviations, variances, thirds = deviation[start:], variance[start:], third[start:]
+        deviations, variances = deviation[start:], variance[start:]
         z = out[2, start:]
         for row in range(n_rows):
             z[row] = deviations[row] / math.sqrt(abs(variances[row])) if variances[row] > 0 else math.nan
         for side in range(2):
+            thirds = third[min(side, len(third) - 1), start:]
             for row in range(n_rows):
                 spread = math.sqrt(abs(variances[row]))
                 root = variances[row] * spread / abs(thirds[row])

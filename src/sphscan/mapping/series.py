@@ -46,6 +46,12 @@ def efficient_score(model: Model, branches: NDArray[np.bool_] | None = None) -> 
     return replace(count, dwelling=model.rate_matrix.diagonal(), is_dwelling_scaled=True)
 
 
+def exposure(model: Model) -> Summary:
+    """The dwelling times weighted by their states' exit rates: the count that the states visited predict."""
+    score = efficient_score(model)
+    return replace(score, substitutions=0 * score.substitutions, dwelling=-score.dwelling)
+
+
 class Polynomials:
     """Polynomials in some variables, cut off above a total degree. Coefficients lie along axis 0.
 

@@ -45,10 +45,14 @@ class Layout:
     # The results.
     sites = _Path("sites")
     masked = _Path("masked")
+    adjusted_sites = _Path("adjusted/sites")
+    adjusted_windows = _Path(f"adjusted/windows/{ALL_BRANCHES}")
     background = _Path("background.parquet")
     elements = _Path("elements")
     tracks = _Path("tracks")
     site_track = _Path("tracks/sites.bw")
+    adjusted_track = _Path("tracks/adjusted.bw")
+    probability_track = _Path("tracks/probability.bw")
     background_track = _Path("tracks/background.bw")
     hub = _Path("tracks/hub.txt")
     null = _Path("null.json")
@@ -88,6 +92,9 @@ class Layout:
 
     def features(self, label: str) -> Path:
         return self.root / "features" / f"{file_name(label)}.tsv"
+
+    def adjusted_features(self, label: str) -> Path:
+        return self.root / "adjusted" / self.features(label).relative_to(self.root)
 
     def segments(self, label: str) -> Path:
         return self.root / "segments" / f"{file_name(label)}.parquet"
@@ -134,6 +141,14 @@ class Layout:
         if label == ALL_BRANCHES:
             return self.work / "search" / job_name(chunk)
         return self.work / "search_lineages" / f"{job_name(chunk)}.{file_name(label)}"
+
+    def site_classes(self, chunk: int | str) -> Path:
+        """The folder with the classes and neutral rates of the sites of a chunk's search blocks."""
+        return self.work / "search" / f"{job_name(chunk)}.classes"
+
+    def adjusted_tests(self, label: str, chunk: int | str) -> Path:
+        """The adjusted scores of the features that start in a chunk."""
+        return self.work / "adjust_features" / f"{job_name(chunk)}.{file_name(label)}.parquet"
 
     def tested_segments(self, label: str) -> Path:
         return self.work / "lineages" / f"{file_name(label)}.segments.parquet"

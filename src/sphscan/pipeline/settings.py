@@ -207,10 +207,13 @@ class Settings:
     seed: int = option(1, "the random seed", limits=(0, 2**63 - 1))
 
     background: Literal["local", "none"] = option(
-        "local", "test segments against the local neutral rate, or the model's rate", opens="segments"
+        "local",
+        "test segments and adjusted scores against the local neutral rate, or the model's rate",
+        opens="segments",
     )
-    no_segments: bool = option(False, "skip the search for segments")
-    no_clean: bool = option(False, "keep the stretches that look misaligned, which segments leave out")
+    no_segments: bool = option(False, "skip the segments and the adjusted scores")
+    no_clean: bool = option(False, "keep the stretches that look misaligned in segments and adjusted scores")
+    no_cpg: bool = option(False, "do not allow for the mutation rate of CpG in segments and adjusted scores")
     fdr: float = option(
         0.05,
         "the false discovery rate of segments, and of the cutoffs for sites, windows and features",

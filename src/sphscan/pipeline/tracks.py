@@ -75,6 +75,8 @@ def write_tracks(settings: Settings, layout: Layout, threads: int) -> None:
     ]
     values = {track.path: _scores(track, store) for track in tracks}
     if not settings.no_segments:
+        values[layout.adjusted_track] = _scores(Track(layout.adjusted_track, layout.adjusted_sites), store)
+        values[layout.probability_track] = _probabilities(layout, store)
         values[layout.background_track] = _background(layout, store)
     sizes = track_sizes(store)
     at_once = min(len(values), math.ceil(threads / _THREADS_A_TRACK))
@@ -91,6 +93,11 @@ def track_sizes(store: ChunkStore) -> dict[str, int]:
 def _scores(track: Track, store: ChunkStore) -> Iterator[Intervals]:
     for keys, columns in read_keyed(track.table, store.chrom_names, list(DIRECTIONS)):
         yield Intervals(keys + track.offset, keys + (track.offset + track.width), signed_scores(columns))
+
+
+def _probabilities(layout: Layout, store: ChunkStore) -> Iterator[Intervals]:
+    for keys, columns in read_keyed(layout.adjusted_sites, store.chrom_names, ["probability"]):
+        yield Intervals(keys, keys + 1, columns["probability"])
 
 
 def _background(layout: Layout, store: ChunkStore) -> Iterator[Intervals]:

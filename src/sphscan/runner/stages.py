@@ -218,7 +218,7 @@ def find_misaligned(job: Job) -> None:
 @Stage(
     purpose="estimate the null distributions",
     after=(ingest, model, find_misaligned),
-    settings=(*_LINEAGES, "method", "seed", "null_file", "no_segments"),
+    settings=(*_LINEAGES, "method", "seed", "null_file", "no_segments", "no_cpg"),
     conditional_settings=_settings_of_mask,
     waits_for=lambda settings: (plan,),
     is_checkpoint=True,
@@ -265,25 +265,44 @@ def features(job: Job) -> Findings:
     return {"n_parts": len(parts.numbers), "longest": parts.longest_feature}
 
 
-# --- Results adjusted to the genome: segments, of all branches and of lineages ---
+# --- Results adjusted to the genome: segments and adjusted scores, of all branches and of lineages ---
 
 
 @Stage(
-    purpose="search for segments",
+    purpose="search for segments and adjust the bases",
     is_needed=lambda config: not config.settings.no_segments,
     job_for_each="chunk",
     after=(plan, model, find_misaligned),
-    settings=("background", "seed", "null_file"),
+    settings=("background", "seed", "null_file", "no_cpg"),
     waits_for=lambda settings: (null,),
-    outputs=lambda layout, settings, job: [layout.searched(ALL_BRANCHES, job)],
-    owns=("work/search",),
+    outputs=lambda layout, settings, job: [layout.searched(ALL_BRANCHES, job), layout.site_classes(job)],
+    tables=lambda layout, settings: [layout.adjusted_sites],
+    owns=("work/search", *(f"adjusted/sites/{name}" for name in _FILES_OF_A_TABLE)),
     megabytes=lambda size: 100 + _piece_megabytes(size, 1) + size.chunk_megabases,
     seconds=lambda size: _pruning_seconds(size, 0.008),
 )
 def search(job: Job) -> None:
-    from sphscan.pipeline.segments.search import search_chunk
+    from sphscan.pipeline.adjusted.sites import search_and_score
 
-    search_chunk(job.settings, job.layout, job.number, job.threads, job.progress)
+    search_and_score(job.settings, job.layout, job.number, job.threads, job.progress)
+
+
+@Stage(
+    purpose="adjust the windows",
+    is_needed=lambda config: not config.settings.no_segments,
+    job_for_each="chunk",
+    after=(search,),
+    settings=("window", "step"),
+    outputs=lambda layout, settings, job: [],
+    tables=lambda layout, settings: [layout.adjusted_windows],
+    owns=tuple(f"adjusted/windows/{ALL_BRANCHES}/{name}" for name in _FILES_OF_A_TABLE),
+    megabytes=lambda size: 100 + size.threads * 40 * (1 + size.settings.window / MAX_PIECE_BASES),
+    seconds=lambda size: 0.2 * size.chunk_megabases / size.threads,
+)
+def adjust_windows(job: Job) -> None:
+    from sphscan.pipeline.adjusted.windows import adjust_windows
+
+    adjust_windows(job.settings, job.layout, job.number, job.threads, job.progress)
 
 
 @Stage(
@@ -314,7 +333,7 @@ def segments(job: Job) -> None:
     is_needed=lambda config: _has_lineage_segments(config.settings),
     job_for_each="chunk",
     after=(plan, model, find_misaligned),
-    settings=(*_LINEAGES, "background", "seed", "null_file"),
+    settings=(*_LINEAGES, "background", "seed", "null_file", "no_cpg"),
     # Only the default method takes the null of the segments' test from a given file.
     conditional_settings=lambda settings: ("method",) * bool(settings.null_file),
     waits_for=lambda settings: (null,),
@@ -347,6 +366,27 @@ def lineages(job: Job) -> None:
     from sphscan.pipeline.lineages.baseline import fit_baselines
 
     fit_baselines(job.settings, job.layout, job.threads)
+
+
+@Stage(
+    purpose="adjust the features",
+    is_needed=lambda config: config.settings.has_features and not config.settings.no_segments,
+    job_for_each="chunk",
+    after=(features, search, lineages),
+    outputs=lambda layout, settings, job: [layout.adjusted_tests(label, job) for label in settings.labels],
+    owns=("work/adjust_features",),
+    megabytes=lambda size: (
+        150 + size.threads * 60 + 1.5 * size.feature_mb + _segment_test_megabytes(size) * bool(size.lineages)
+    ),
+    seconds=lambda size: (
+        0.1 * max(size.chunk_megabases, size.longest_feature_megabases) / size.threads
+        + _pruning_seconds(size, 0.05 * size.lineages, size.longest_feature_megabases)
+    ),
+)
+def adjust_features(job: Job) -> None:
+    from sphscan.pipeline.adjusted.features import adjust_features
+
+    adjust_features(job.settings, job.layout, job.number, job.threads, job.progress)
 
 
 # --- Results against the model: sites, windows and features ---
@@ -440,7 +480,7 @@ def score_features(job: Job) -> None:
 
 @Stage(
     purpose="control the FDR and list the results",
-    after=(null, segments, lineages, score, score_lineages, score_features),
+    after=(null, segments, lineages, adjust_windows, adjust_features, score, score_lineages, score_features),
     settings=tuple(each.name for each in fields(Settings)),  # The summary records them all.
     reads=("null_file",),
     outputs=lambda layout, settings, job: [
@@ -449,12 +489,18 @@ def score_features(job: Job) -> None:
         *(layout.element_file(label, kind) for label in settings.labels for kind in _KINDS),
         layout.summary,
         *(map(layout.features, settings.labels) if settings.has_features else []),
+        *(
+            layout.adjusted_features(label)
+            for label in settings.labels
+            if settings.has_features and not settings.no_segments
+        ),
     ],
     owns=(
         "summary.json",
         *(f"elements/*.{kind}.bed" for kind in _KINDS),
         *(f"segments/{{label}}.{ending}" for ending in ("parquet", *(f"{kind}.bed" for kind in _KINDS))),
         "features/{label}.tsv",
+        "adjusted/features/{label}.tsv",
     ),
     report_category="Results",
     megabytes=lambda size: (
@@ -477,9 +523,17 @@ def gather(job: Job) -> None:
     outputs=lambda layout, settings, job: [
         layout.site_track,
         *map(layout.window_track, settings.labels),
-        *([] if settings.no_segments else [layout.background_track]),
+        *(
+            []
+            if settings.no_segments
+            else [layout.adjusted_track, layout.probability_track, layout.background_track]
+        ),
     ],
-    owns=("tracks/sites.bw", "tracks/windows.*.bw", "tracks/background.bw"),
+    owns=(
+        "tracks/sites.bw",
+        "tracks/windows.*.bw",
+        *(f"tracks/{name}.bw" for name in ("adjusted", "probability", "background")),
+    ),
     megabytes=lambda size: size.threads * 60,
     seconds=lambda size: size.megabases * (0.15 + 0.05 * size.lineages),
 )

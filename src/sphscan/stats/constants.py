@@ -1,6 +1,6 @@
-"""The constants that decide which segments are found and how a lineage is judged, each with its reason.
+"""The constants that decide the adjusted results: segments, scores and lineages, each with its reason.
 
-docs/cleaning.md, docs/segments.md and docs/lineages.md give the methods. Rates are relative to the neutral
+docs/cleaning.md, segments.md, adjusted.md and lineages.md give the methods. Rates are relative to the neutral
 model's. Grids and tolerances, which only set the precision of a computation, stay beside it.
 """
 
@@ -40,6 +40,26 @@ MIN_SPECIES_TO_BLAME = 5
 # and fit the neutral rate better than this one of RIVAL_RATES.
 MIN_VOUCHED_BASES = 30
 VOUCHER_RATE = 1.7
+
+# --- CpG ---
+
+# A site's context has a level for each side: 1 or 2 if this share of the species has a C before it, or a G
+# after it. The reference's letters alone would miss the CpGs that it has lost, which are most.
+CPG_SHARES = (0.15, 0.6)
+# CpG islands are mostly unmethylated, and get factors of their own, or all their CpGs would look conserved.
+# An island has this share of the CpGs that its Cs and Gs predict, and this many more, in 5 bins of 64 bases.
+ISLAND_CPG_RATIO, ISLAND_PSEUDOCOUNT = 0.65, 1
+ISLAND_BIN_BITS, ISLAND_BINS_EACH_WAY = 6, 2
+# CpG is allowed for if C to T is this much faster before a G, and by this many standard errors. Any real
+# genome shows some effect of its context, which alone would not repay the time.
+MIN_CPG_FACTOR, MIN_CPG_Z = 1.5, 5
+# Each context's factors are fitted on at most this many sites, and not on fewer than this.
+MAX_CPG_FIT_SITES, MIN_CPG_FIT_SITES = 16_384, 200
+# The fit leaves out each run of this many sites that has this many standard errors too few substitutions.
+CPG_FIT_RUN, MIN_CPG_FIT_Z = 32, -2
+# The site classes are simulated in the contexts that have this share of the sites. Each costs as much to set
+# up, and the classes serve the rare ones as well.
+MIN_SIMULATED_CONTEXT_SHARE = 0.03
 
 # --- The scores of sites ---
 
@@ -103,6 +123,25 @@ LONG_CONSTRAINT_BASES = 5_000
 LONG_CONSTRAINT_RATE = 0.45
 LONG_CONSTRAINT_PENALTY = 20.0
 LONG_CONSTRAINT_GAP = 2_000
+
+# --- The adjusted scores of bases, windows and features ---
+
+# Their null also leaves out accelerated segments from this score up, which would otherwise hide themselves.
+MIN_EXCLUDED_FAST_SCORE = 12
+# Their largest SD of the log rate between neutral sites. More would pass constraint off as rate variation.
+MAX_ADJUSTED_DISPERSION = 0.65
+# The drift of the log rate is fitted among these SDs and correlation lengths, in bases. With shorter ones,
+# the flanks of an exon would take its rate.
+DRIFT_SDS = (0.01, 0.02, 0.04, 0.07, 0.1, 0.14, 0.2, 0.28, 0.4, 0.56)
+DRIFT_LENGTHS = (1_000, 2_000, 4_000, 8_000, 16_000, 64_000)
+# Where the drift cannot be fitted, it is taken to be about a mammal's.
+DEFAULT_DRIFT_SD, DEFAULT_DRIFT_LENGTH = 0.2, 4_000
+# What the flanks do not predict of an interval's log rate is measured at these lengths.
+PATCH_LENGTHS = (8, 32, 128, 512, 2048)
+# The share of conserved sequence and the mean length of an element, for the probability: their priors, which
+# are worth one element, and the bounds of the length. Without the lower one, codons would pass for elements.
+PRIOR_COVERAGE, PRIOR_ELEMENT_LENGTH = 0.05, 45
+ELEMENT_LENGTH_BOUNDS = (30, 300)
 
 # --- The test of a conserved segment on a lineage ---
 

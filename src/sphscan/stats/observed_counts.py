@@ -18,13 +18,21 @@ class Counts(NamedTuple):
     log_likelihood: Floats
 
 
-class ObservedCounts:
+class ExpectedCounts:
     def __init__(self, model: Model) -> None:
         self._tree, self._branch_means = BinaryTree(model.tree), branch_means(model)[None]
+
+    def __call__(self, codes: Codes) -> Floats:
+        patterns = GapPatterns(self._tree, codes)
+        return patterns.total(self._branch_means)[0, patterns.of_column]
+
+
+class ObservedCounts:
+    def __init__(self, model: Model) -> None:
+        self._expected = ExpectedCounts(model)
         self._pruner = Pruner(model, [substitution_count(model)], 2, observed_only=True)
 
     def __call__(self, codes: Codes) -> Counts:
-        patterns = GapPatterns(self._tree, codes)
         log_likelihood, mean, half_second_moment = self._pruner.run(codes)
-        expected = patterns.total(self._branch_means)[0, patterns.of_column]
-        return Counts(expected, mean, np.maximum(2 * half_second_moment - mean * mean, 0), log_likelihood)
+        variance = np.maximum(2 * half_second_moment - mean * mean, 0)
+        return Counts(self._expected(codes), mean, variance, log_likelihood)

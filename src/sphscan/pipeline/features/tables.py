@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.formats.io.outputs import atomic_path
+from sphscan.formats.io.parquet import read_columns
 from sphscan.formats.io.printable import guarded, number_cell
 from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.features.counts import read_lineage_counts
@@ -56,11 +57,32 @@ def gather_features(settings: Settings, layout: Layout) -> dict[str, Any]:
             table |= read_lineage_counts(
                 (layout.lineage_counts(label, chunk) for chunk in range(len(store.chunks))), n_features
             )
-        calls[label] = {
-            direction: _calls_as_written(table[direction], settings.fdr) for direction in DIRECTIONS
-        }
-        _write_table(layout.features(label), places | {"n_sites": n_sites} | table)
+        calls[label] = _write_and_call(
+            layout.features(label), places | {"n_sites": n_sites} | table, settings.fdr
+        )
     return {"n_features": n_features, "without_sites": int((n_sites == 0).sum()), "tests": calls}
+
+
+def gather_adjusted_features(settings: Settings, layout: Layout) -> dict[str, dict[str, Calls]]:
+    """Likewise for the adjusted tests. Returns the calls of each."""
+    n_chunks, places, calls = len(ChunkStore(layout).chunks), read_feature_places(layout), {}
+    for label in settings.labels:
+        table: ResultColumns = {"n_sites": np.zeros(len(places["name"]), np.int64)}
+        for stored in (read_columns(layout.adjusted_tests(label, chunk)) for chunk in range(n_chunks)):
+            numbers = stored.pop("feature")
+            for name, values in stored.items():
+                if name not in table:
+                    table[name] = np.full(len(places["name"]), np.nan)
+                table[name][numbers] = values
+        table = add_effects_and_q_values(table)
+        del table["expected"], table["observed"]  # They are too coarse to be more than their ratio.
+        calls[label] = _write_and_call(layout.adjusted_features(label), places | table, settings.fdr)
+    return calls
+
+
+def _write_and_call(path: Path, table: dict[str, Any], fdr: float) -> dict[str, Calls]:
+    _write_table(path, table)
+    return {direction: _calls_as_written(table[direction], fdr) for direction in DIRECTIONS}
 
 
 def _calls_as_written(scores: NDArray[np.float32], fdr: float) -> Calls:

@@ -18,10 +18,17 @@ from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.tables.intervals import Intervals, no_intervals
 from sphscan.pipeline.tables.schemas import LINEAGE_COLUMNS
 from sphscan.pipeline.tables.writing import table_writer
-from sphscan.pipeline.versioned import write_versioned_json
+from sphscan.pipeline.versioned import read_versioned_json, write_versioned_json
 from sphscan.stats.constants import MIN_TESTED_SITES, WORKING_FDR
 from sphscan.stats.fdr import add_effects_and_q_values
-from sphscan.stats.lineages.segment_test import Baseline, Ratio, fit_baseline, fit_ratio, score_segments
+from sphscan.stats.lineages.segment_test import (
+    Baseline,
+    Ratio,
+    fit_baseline,
+    fit_ratio,
+    neutral_baseline,
+    score_segments,
+)
 from sphscan.stats.null.model import expected_per_base
 from sphscan.stats.scorer import DIRECTIONS, ResultColumns, joined
 from sphscan.stats.segments.search import QValues, rounded_scores
@@ -54,6 +61,12 @@ def fit_baselines(settings: Settings, layout: Layout, threads: int) -> None:
     write_versioned_json(layout.lineage_record, {"lineages": records, "neutral_ratios": ratios})
 
 
+def read_baseline(layout: Layout, label: str, chromosomes: str) -> Baseline:
+    records = read_versioned_json(layout.lineage_record)["lineages"][label]
+    (record,) = (each for each in records if each["chromosomes"] == chromosomes)
+    return Baseline._make(record[name] for name in Baseline._fields)
+
+
 def _neutral_ratios(settings: Settings, layout: Layout, threads: int) -> dict[str, Record]:
     """Each lineage's ratio outside segments, as the summary has it, by chromosomes and label."""
     ratios: dict[str, Record] = {}
@@ -79,7 +92,8 @@ def _against_baseline(
     search = Search(settings, layout, sites, lineage)
     conserved = _conserved_segments(search)
     long = conserved.select(conserved.values[:, N_SITES] >= MIN_TESTED_SITES)
-    table, baseline, n_tested = {}, Baseline(), 0
+    # Features need a baseline even if no segment is tested.
+    table, baseline, n_tested = {}, neutral_baseline(ratio if settings.background == "local" else None), 0
     if len(long.starts):
         table = _tests_of(np.column_stack(long[:2]), layout, sites, lineage, search, threads)
         has_test = np.isfinite(table["variance"] + table["residual"])

@@ -59,8 +59,7 @@ def conditional_tests(
     """
     if not (span_lists := list(filter(len, span_lists))):
         return []
-    null = null_of(search.setup["conditional_null"], subtree_design(sites.model, lineage.mask))
-    scorer, counter = SubtreeScorer({"": null}, "skew"), LineageCounter(sites.model, lineage.mask)
+    scorer, counter = conditional_scorer(sites, lineage, search), LineageCounter(sites.model, lineage.mask)
 
     def test(spans: Integers) -> ResultColumns:
         sums, evidence = (
@@ -69,7 +68,7 @@ def conditional_tests(
         )
         counts = counter(sums, len(spans))
         evidence["flag_bits"] |= search.evidence.of_lineage(spans, lineage, counts)
-        strata, firsts = _divided(spans, -(-np.diff(spans)[:, 0] // STRATUM_BASES))
+        strata, firsts = strata_of(spans)
         by_stratum = sums.over(strata, scorer.terms, scorer.n_terms)
         return {
             **{"low": spans[:, 0], "high": spans[:, 1], "n_sites": sums.count_sites()},
@@ -84,8 +83,15 @@ def conditional_tests(
     return list(map_in_threads(test, batches, threads))
 
 
-def _divided(spans: Integers, counts: Integers) -> tuple[Integers, Integers]:
-    """Divides each span into its count of equal parts. Returns them, and the number of each span's first."""
+def conditional_scorer(sites: GroupSites, lineage: BranchSet, search: Search) -> SubtreeScorer:
+    """The lineage's test, whose label is empty. The search must have blocks."""
+    null = null_of(search.setup["conditional_null"], subtree_design(sites.model, lineage.mask))
+    return SubtreeScorer({"": null}, "skew")
+
+
+def strata_of(spans: Integers, longest: int = STRATUM_BASES) -> tuple[Integers, Integers]:
+    """Divides each span into the fewest equal parts. Returns them, and the number of each span's first."""
+    counts = -(-np.diff(spans)[:, 0] // longest)
     firsts = counts.cumsum() - counts
     places = expand_ranges(0 * counts, counts)[:, None] + np.arange(2)
     starts, lengths, parts = (each.repeat(counts)[:, None] for each in (spans[:, 0], np.diff(spans), counts))

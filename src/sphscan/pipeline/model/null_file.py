@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,15 +13,30 @@ from sphscan.phylo.model import Model
 from sphscan.pipeline.model.models import Models, model_record
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.versioned import read_versioned_json
+from sphscan.stats.adjusted.drift import Drift
+from sphscan.stats.adjusted.fit import unfitted_null
+from sphscan.stats.adjusted.probability import Elements
+from sphscan.stats.adjusted.scores import AdjustedNull
+from sphscan.stats.cpg import FACTOR_NAMES, CpG
 from sphscan.stats.methods import METHODS
 from sphscan.stats.misalignment import Allowance
 from sphscan.stats.null.model import NullDesign, NullModel
+from sphscan.stats.segments.classes import BY_EXPECTED, BY_EXPOSURE
 from sphscan.stats.segments.likelihoods import ClassLikelihoods
 from sphscan.stats.segments.search import SegmentNull
 
 Record = dict[str, Any]
 
 _REMEDY = "Take it from a scan with the same model, method and lineages."
+_KEY_OF_CODES = {BY_EXPOSURE: "classes", BY_EXPECTED: "cells"}
+_CPG_REGIONS = ("outside_islands", "in_islands")
+
+
+class GenomeNull(NamedTuple):
+    """The nulls of the results that are adjusted to the genome. A lineage's search needs no second one."""
+
+    segments: SegmentNull
+    adjusted: AdjustedNull | None = None
 
 
 def read_nulls(path: Source, settings: Settings, models: Models, group: int) -> dict[str, NullModel]:
@@ -41,10 +56,16 @@ def read_nulls(path: Source, settings: Settings, models: Models, group: int) -> 
     return nulls
 
 
-def read_segment_null(path: Source, models: Models, group: int) -> SegmentNull | None:
-    """The stored null of the segments, which is the same for every method."""
+def read_genome_null(path: Source, models: Models, group: int) -> GenomeNull | None:
+    """The stored null of the segments and the adjusted scores, which is the same for every method."""
     with _entry_of(read_versioned_json(path), models, group, path) as entry:
-        return segment_null_of(record) if (record := entry.get("segments")) else None
+        if not entry.get("segments"):
+            return None
+        segments = segment_null_of(entry["segments"])
+        # Release 0.2.0 has no adjusted scores.
+        return GenomeNull(
+            segments, adjusted_null_of(entry["adjusted"]) if "adjusted" in entry else unfitted_null(segments)
+        )
 
 
 def read_allowance(path: Source, models: Models, group: int) -> Allowance | None:
@@ -118,13 +139,35 @@ def segment_null_record(null: SegmentNull) -> Record:
     return {
         "rate": null.rate,
         "dispersion": null.dispersion,
-        "cells": null.likelihoods.codes.tolist(),
+        "cpg": cpg_record(null.cpg),
+        _KEY_OF_CODES[null.likelihoods.axes]: null.likelihoods.codes.tolist(),
         "log_chances": null.likelihoods.log_chances.tolist(),
     }
 
 
 def segment_null_of(record: Record) -> SegmentNull:
-    likelihoods = ClassLikelihoods(
-        np.array(record["cells"], np.int64), np.array(record["log_chances"], float)
+    axes = BY_EXPECTED if _KEY_OF_CODES[BY_EXPECTED] in record else BY_EXPOSURE
+    codes, log_chances = (
+        np.array(record[_KEY_OF_CODES[axes]], np.int64),
+        np.array(record["log_chances"], float),
     )
-    return SegmentNull(likelihoods, record["rate"], record["dispersion"])
+    cpg = CpG()
+    if stored := record.get("cpg"):
+        factors = [[stored[region][name] for name in FACTOR_NAMES] for region in _CPG_REGIONS]
+        cpg = CpG(np.array(factors, float).swapaxes(1, 2))
+    return SegmentNull(ClassLikelihoods(codes, log_chances, axes), record["rate"], record["dispersion"], cpg)
+
+
+def cpg_record(cpg: CpG) -> Record | None:
+    """Each factor's values at the two levels, outside and inside islands."""
+    by_region = [dict(zip(FACTOR_NAMES, each.T.tolist(), strict=True)) for each in cpg.factors]
+    return dict(zip(_CPG_REGIONS, by_region, strict=True)) if cpg else None
+
+
+def adjusted_null_record(null: AdjustedNull) -> Record:
+    return vars(null) | {"drift": null.drift._asdict(), "elements": null.elements._asdict()}
+
+
+def adjusted_null_of(record: Record) -> AdjustedNull:
+    drift, elements = Drift(**record["drift"]), Elements(**record["elements"])
+    return AdjustedNull(record["dispersion"], drift, tuple(record["patchiness"]), elements)

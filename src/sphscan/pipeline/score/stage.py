@@ -11,11 +11,12 @@ from numpy.typing import NDArray
 
 from sphscan.arrays import Floats, Integers
 from sphscan.formats.io.stored_bytes import Progress
-from sphscan.kernels.intervals import add_intervals, count_species, list_windows
+from sphscan.kernels.intervals import add_intervals, count_species
 from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.keys import chrom_of, count_within, position_of
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.model.sites import GroupSites, sites_of_chunk
+from sphscan.pipeline.model.windows import window_places, window_spans
 from sphscan.pipeline.score.scorers import interval_results, load_scorers
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.tables.writing import table_writer
@@ -43,7 +44,7 @@ class Piece:
         keys = keys[columns]
         self.n_scored = int(keys.searchsorted(high))
         self._keys, self._n_species = keys[: self.n_scored], n_species[columns[: self.n_scored]]
-        self._spans = _windows(keys, low, high, window, step)
+        self._spans = window_spans(keys, low, high, window, step)
         self._columns = columns[: self._spans[2].max(initial=self.n_scored)]
 
     def test_all_branches(self, scorer: Scorer) -> tuple[Rows, Rows]:
@@ -70,7 +71,7 @@ class Piece:
                 codes = take_columns(self._codes, self._columns[low:high])
                 finished[:, again] = add_up(scorer.terms, scorer.n_terms, codes, *(spans[1:, again] - low))
             (columns,) = interval_results(scorer, finished).values()
-            windows.append(_window_places(spans, self._window) | columns)
+            windows.append(window_places(spans, self._window) | columns)
             n_done = int(done.stop)
         return sites, windows
 
@@ -89,7 +90,7 @@ class Piece:
                     else interval_results(scorer, add_up(scorer.terms, scorer.n_terms, codes, *spans[1:]))
                 )
                 for label, columns in results.items():
-                    windows[label].append(_window_places(spans, self._window) | columns)
+                    windows[label].append(window_places(spans, self._window) | columns)
         return windows
 
 
@@ -100,28 +101,8 @@ def _site_columns(scorer: Scorer) -> list[str]:
 
 def _window_columns(scorer: Scorer) -> dict[str, list[str]]:
     """The names of the columns in the table of each of the scorer's tests."""
-    places, results = _window_places(np.zeros((3, 0), np.int64), 0), np.zeros((scorer.n_terms, 0))
+    places, results = window_places(np.zeros((3, 0), np.int64), 0), np.zeros((scorer.n_terms, 0))
     return {label: [*places, *columns] for label, columns in interval_results(scorer, results).items()}
-
-
-def _windows(keys: Integers, low: int, high: int, window: int, step: int) -> Integers:
-    """The start, first site and end site of each window that starts in the range and holds a site."""
-    windows, count = np.empty((3, 0), np.int64), len(keys) // step + 1024
-    while count > windows.shape[1]:
-        windows = np.empty((3, count), np.int64)
-        count = list_windows(keys, position_of(-1), window, step, windows)
-    return windows[:, slice(*windows[0, :count].searchsorted([low, high]))]
-
-
-def _window_places(spans: Integers, window: int) -> ResultColumns:
-    starts, firsts, ends = spans
-    positions = position_of(starts)
-    return {
-        "chrom": chrom_of(starts),
-        "start": positions,
-        "end": positions + window,
-        "n_sites": ends - firsts,
-    }
 
 
 def _site_rows(

@@ -4,7 +4,7 @@ A job searches the blocks that start in its chunk. It hands on their candidates 
 later job joins.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -19,16 +19,16 @@ from sphscan.phylo.branches import ALL_BRANCHES, BranchSet
 from sphscan.pipeline.clean.sites import Cleaning
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.model.null_file import segment_null_of
-from sphscan.pipeline.model.sites import GroupSites, sites_of_chunk
+from sphscan.pipeline.model.sites import GroupSites
 from sphscan.pipeline.segments.evidence import Evidence
 from sphscan.pipeline.segments.setup import Block, ClassifiedSites, classify_sites, in_blocks
 from sphscan.pipeline.settings import Settings
-from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.pipeline.tables.intervals import Intervals, merge_touching, no_intervals
+from sphscan.pipeline.tables.writing import rounded_counts
 from sphscan.pipeline.versioned import read_versioned_json, write_columns, write_versioned_json
-from sphscan.stats.observed_counts import ObservedCounts
+from sphscan.stats.scorer import ResultColumns
 from sphscan.stats.segments.runs import Runs, Sites
-from sphscan.stats.segments.search import SegmentSearch
+from sphscan.stats.segments.search import Candidates, SegmentSearch
 from sphscan.stats.segments.site_scores import LOG_RATES
 from sphscan.threads import map_in_threads
 
@@ -40,6 +40,9 @@ N_SPECIES, REPEAT_SHARE, FLAG_BITS, TOP_BRANCH, TOP_BRANCH_SHARE, N_VALUES = ran
 RATE_STEPS = 100
 _N_RATES = int(RATE_STEPS * np.exp(LOG_RATES[-1])) + 2
 _CANDIDATES, _BACKGROUND, _HISTOGRAMS = "candidates.parquet", "background.parquet", "histograms.json"
+
+# What else is made of a block's own sites, on any thread, and what takes those rows, in the blocks' order.
+Scoring = tuple[Callable[[Block, Sites, slice, Candidates], ResultColumns], Callable[[ResultColumns], None]]
 
 
 class Histograms(NamedTuple):
@@ -76,12 +79,16 @@ class Search:
     def method(self) -> SegmentSearch:
         return SegmentSearch(segment_null_of(self.setup["null"]), self._is_local, bool(self._sites.blank))
 
-    def search_chunk(self, number: int, threads: int, progress: Progress) -> list[Intervals]:
+    def search_chunk(
+        self, number: int, threads: int, progress: Progress, scoring: Scoring | None = None
+    ) -> list[Intervals]:
         """Fills the chunk's folder, and returns each block's candidates, which end after their last site."""
         chunk = self._sites.store.chunks[number]
-        blocks, found = self._blocks_of(number), []
-        for each in self._search_blocks(blocks, threads) if blocks else ():
+        blocks, found = self.blocks_of(number), []
+        for each, rows in self._search_blocks(blocks, threads, scoring) if blocks else ():
             found.append(each)
+            if scoring and rows:
+                scoring[1](rows)
             progress(chunk.n_bases // len(blocks))
         progress(chunk.n_bases % len(blocks) if blocks else chunk.n_bases)
         with atomic_folder(self._layout.searched(self._label, number)) as folder:
@@ -113,26 +120,35 @@ class Search:
                 totals = [np.add(total, own) for total, own in zip(totals, block, strict=True)]
         return Histograms._make(totals)
 
-    def _blocks_of(self, chunk: int) -> list[Block]:
+    def blocks_of(self, chunk: int) -> list[Block]:
         pieces = self._sites.store.chunks[chunk].pieces
         return [block for block in self.blocks if pieces[0] <= block.low < pieces[-1]]
 
     def _stored(self, name: str) -> Iterator[Intervals]:
-        for number in filter(self._blocks_of, self._sites.chunk_numbers):
+        for number in filter(self.blocks_of, self._sites.chunk_numbers):
             starts, ends, *values = read_columns(self._layout.searched(self._label, number) / name).values()
             yield Intervals(starts, ends, np.column_stack(values))
 
-    def _search_blocks(self, blocks: Sequence[Block], threads: int) -> Iterator[_Found]:
-        sites, low, high = self._sites, blocks[0].context_low, blocks[-1].context_high
-        spans = [(max(a, low), min(b, high)) for a, b in sites.pieces if a < high and low < b]
-        batches = classify_sites(sites, ObservedCounts(sites.model), self.method.likelihoods, spans, threads)
+    def _search_blocks(
+        self, blocks: Sequence[Block], threads: int, scoring: Scoring | None
+    ) -> Iterator[tuple[_Found, ResultColumns | None]]:
+        group, method, low, high = self._sites, self.method, blocks[0].context_low, blocks[-1].context_high
+        spans = [(max(a, low), min(b, high)) for a, b in group.pieces if a < high and low < b]
+        batches = classify_sites(group, method.null, spans, threads)
 
-        def search(block: tuple[ClassifiedSites, slice]) -> _Found:
-            found = _search_block(self.method, sites.store, *block)
+        def search(item: tuple[Block, tuple[ClassifiedSites, slice]]) -> tuple[_Found, ResultColumns | None]:
+            block, (classified, own) = item
+            if own.start == own.stop:
+                nothing = Histograms(np.zeros(len(method.mixtures.depths), int), np.zeros(_N_RATES, int), 0.0)
+                return _Found(no_intervals(N_VALUES), no_intervals(1), nothing), None
+            keys = classified.keys
+            sites = Sites(keys, classified.classes, group.store.masked_spans(keys[0], keys[-1])[:, 0])
+            candidates = method(sites)
+            found = _own_part(candidates, sites, classified, own, len(method.mixtures.depths))
             self._add_evidence(found.candidates, found.candidates.values[:, N_SITES] > 0)
-            return found
+            return found, scoring[0](block, sites, own, candidates) if scoring else None
 
-        return map_in_threads(search, in_blocks(batches, blocks), threads)
+        return map_in_threads(search, zip(blocks, in_blocks(batches, blocks), strict=True), threads)
 
     def _add_evidence(self, candidates: Intervals, is_wanted: NDArray[np.bool_]) -> None:
         """Fills in some candidates' values. Their `ends` are their last sites."""
@@ -154,34 +170,26 @@ def _evidence_values(columns: Mapping[str, Any]) -> Floats:
     return np.column_stack(np.broadcast_arrays(*(columns[name] for name in names if name in columns)))
 
 
-def search_chunk(settings: Settings, layout: Layout, number: int, threads: int, progress: Progress) -> None:
-    """The search stage."""
-    Search(settings, layout, sites_of_chunk(layout, number)).search_chunk(number, threads, progress)
-
-
 def _as_columns(batches: Sequence[Intervals]) -> dict[str, Any]:
     starts, ends, values = map(np.concatenate, zip(*batches, strict=True))
     return {"start": starts, "end": ends, **{str(place): each for place, each in enumerate(values.T)}}
 
 
-def _search_block(method: SegmentSearch, store: ChunkStore, block: ClassifiedSites, own: slice) -> _Found:
-    if own.start == own.stop:
-        nothing = Histograms(np.zeros(len(method.likelihoods.codes), int), np.zeros(_N_RATES, int), 0.0)
-        return _Found(no_intervals(N_VALUES), no_intervals(1), nothing)
-    sites = Sites(block.keys, block.classes, store.masked_spans(block.keys[0], block.keys[-1])[:, 0])
-    found = method(sites)
-    site_rates = sites.per_site(found.rates)
+def _own_part(found: Candidates, sites: Sites, block: ClassifiedSites, own: slice, n_classes: int) -> _Found:
+    bin_rates = np.exp(found.background.local)
+    site_rates = sites.per_site(bin_rates)
 
     def own_parts(runs: Runs, site_scores: Floats, sign: int) -> Intervals:
         spans = runs.spans[(runs.spans[:, 1] > own.start) & (runs.spans[:, 0] < own.stop)]
         firsts, ends = spans.clip(own.start, own.stop).T
         offsets, inside = np.append(0, np.cumsum(ends - firsts)), expand_ranges(firsts, ends)
-        expected, rates = block.expected[inside], site_rates[inside]
+        # Rounded as in the table of sites, so that a segment's counts can be the sums of that table's.
+        expected, observed = (rounded_counts(each[inside]) for each in (block.expected, block.observed))
         terms = (
             np.ones(len(inside)),
             expected,
-            block.observed[inside],
-            expected * rates,
+            observed,
+            expected * site_rates[inside],
             sign * site_scores[inside],
         )
         free_ends = (sites.free_ends(spans) * (spans == np.column_stack([firsts, ends]))).sum(axis=1)
@@ -193,11 +201,11 @@ def _search_block(method: SegmentSearch, store: ChunkStore, block: ClassifiedSit
         *map(np.concatenate, zip(*map(own_parts, found.runs, found.site_scores, (1, -1)), strict=True))
     )
     low, high = sites.bounds.searchsorted([own.start, own.stop])
-    bounds, rates = sites.bounds[low : high + 1], found.rates[low:high]
+    bounds, rates = sites.bounds[low : high + 1], bin_rates[low:high]
     histograms = Histograms(
-        np.bincount(block.classes[own], minlength=len(method.likelihoods.codes)),
+        np.bincount(block.classes[own], minlength=n_classes),
         np.bincount(np.rint(RATE_STEPS * rates).astype(int), np.diff(bounds), _N_RATES).astype(np.int64),
-        float(found.noise[low:high] @ np.diff(bounds)),
+        float(found.background.noise[low:high] @ np.diff(bounds)),
     )
     background = Intervals(block.keys[bounds[:-1]], block.keys[bounds[1:] - 1] + 1, rates[:, None])
     return _Found(both.select(both.starts.argsort()), background, histograms)

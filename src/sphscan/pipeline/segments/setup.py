@@ -5,18 +5,23 @@ ranks, so neither chunks nor threads can change the segments that are found in t
 """
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sphscan.arrays import Floats, Integers
-from sphscan.pipeline.model.null_file import segment_null_record
+from sphscan.arrays import Codes, Floats, Integers
+from sphscan.pipeline.keys import Keys
+from sphscan.pipeline.model.null_file import GenomeNull, segment_null_record
 from sphscan.pipeline.model.sites import GroupSites
 from sphscan.pipeline.store.ranks import Ranks
-from sphscan.pipeline.tables.writing import rounded_counts
-from sphscan.stats.constants import BIN_BITS, BLOCK_SITES, CONTEXT_SITES
-from sphscan.stats.observed_counts import ObservedCounts
-from sphscan.stats.segments.likelihoods import ClassLikelihoods, SiteClasses, simulate_likelihoods
+from sphscan.stats.adjusted.fit import fit_adjusted_null, unfitted_null
+from sphscan.stats.constants import BIN_BITS, BLOCK_SITES, CONTEXT_SITES, MIN_BACKGROUND_SITES
+from sphscan.stats.cpg import CONTEXT_REACH, Contexts, CpG, find_contexts, fit_cpg
+from sphscan.stats.interval_sums import take_columns
+from sphscan.stats.segments.classes import Axes, ClassCoder
+from sphscan.stats.segments.likelihoods import SiteClasses, simulate_likelihoods
 from sphscan.stats.segments.runs import Sites
 from sphscan.stats.segments.search import SegmentNull, fit_segment_null
 from sphscan.threads import map_in_threads
@@ -74,42 +79,68 @@ def in_blocks(
         yield sites.select(slice(first, end)), slice(low - first, high - first)
 
 
+def read_in_context(sites: GroupSites, span: tuple[int, int]) -> tuple[Keys, Codes, Contexts]:
+    """The sites of a span of keys, with their CpG contexts."""
+    keys, codes = sites.read_bases(max(span[0] - CONTEXT_REACH, 0), span[1] + CONTEXT_REACH)
+    contexts, n_species = find_contexts(keys, codes)
+    first, end = keys.searchsorted(span)
+    columns = first + np.flatnonzero(n_species[first:end] >= 2)
+    return keys[columns], take_columns(codes, columns), contexts[columns]
+
+
 def classify_sites(
-    sites: GroupSites,
-    counts: ObservedCounts,
-    likelihoods: ClassLikelihoods,
-    spans: Iterable[tuple[int, int]],
-    threads: int,
+    sites: GroupSites, null: SegmentNull, spans: Iterable[tuple[int, int]], threads: int
 ) -> Iterator[ClassifiedSites]:
     """Decodes and prunes the sites of each span of keys that has any."""
+    coder = ClassCoder(sites.model, null.likelihoods.axes, null.cpg)
 
     def classify(span: tuple[int, int]) -> ClassifiedSites | None:
-        keys, codes = sites.read(span)
+        keys, *columns = read_in_context(sites, span) if null.cpg else sites.read(span)
         if not len(keys):
             return None
-        # Rounded as in the table of sites, so that a segment's counts are the sums of that table's.
-        expected, mean, variance = map(rounded_counts, counts(codes)[:3])
-        return ClassifiedSites(keys, likelihoods.classes(expected, mean, variance), expected, mean)
+        codes, expected, mean = coder(*columns)
+        return ClassifiedSites(keys, null.likelihoods.classes(codes), expected, mean)
 
     return filter(None, map_in_threads(classify, spans, threads))
 
 
-def estimate_segment_null(sites: GroupSites, seed: int, threads: int) -> SegmentNull | None:
-    """Simulates the site classes, and fits the neutral rate on a sample. Returns None if there is no site."""
-    patterns = sites.pattern_sample()
-    is_site = patterns.sum(axis=0) >= 2
-    if not is_site.any():
-        return None
-    counts = ObservedCounts(sites.model)
-    likelihoods = simulate_likelihoods(sites.model, counts, patterns[:, is_site], seed, threads)
-    n_scorable, spans = sites.store.interval_sample(sites.group)
-    batches = [each[:2] for each in classify_sites(sites, counts, likelihoods, spans, threads)]
-    if not batches:
-        return SegmentNull(likelihoods, None, 0)
-    sample = Sites(*map(np.concatenate, zip(*batches, strict=True)))
-    return fit_segment_null(
-        likelihoods, sample, round(n_scorable * is_site.mean()), threads, bool(sites.blank)
-    )
+class Sample:
+    """Evenly spread intervals of one model's sites, and the nulls that are fitted on them."""
+
+    def __init__(self, sites: GroupSites, threads: int) -> None:
+        self._sites, patterns = sites, sites.pattern_sample()
+        is_site = patterns.sum(axis=0) >= 2
+        n_scorable, spans = sites.store.interval_sample(sites.group)
+        self._patterns, self._n_sites = (
+            patterns[:, is_site],
+            round(n_scorable * is_site.mean()) if n_scorable else 0,
+        )
+        batches = list(map_in_threads(partial(read_in_context, sites), spans or [(0, 0)], threads))
+        self._keys, self._codes, self._contexts = map(np.hstack, zip(*batches, strict=True))
+
+    def fit_cpg(self) -> CpG:
+        """CpG is left out where there is too little sequence to tell neutral from conserved."""
+        is_enough = self._n_sites >= MIN_BACKGROUND_SITES and len(self._keys)
+        return fit_cpg(self._sites.model, self._codes, self._contexts) if is_enough else CpG()
+
+    def fit_null(self, axes: Axes, cpg: CpG, seed: int, threads: int) -> GenomeNull | None:
+        """Simulates the site classes, and fits the neutral rate. Returns None if there is no site."""
+        if not self._patterns.size:
+            return None
+        coder, contexts = (
+            ClassCoder(self._sites.model, axes, cpg),
+            self._contexts if cpg and len(self._keys) else None,
+        )
+        shares = None if contexts is None else cpg.common_contexts(contexts)
+        likelihoods = simulate_likelihoods(coder, self._patterns, seed, threads, shares)
+        if not len(self._keys):
+            return GenomeNull(null := SegmentNull(likelihoods, None, 0, cpg), unfitted_null(null))
+        sample = Sites(self._keys, likelihoods.classes(coder(self._codes, contexts).codes))
+        is_cleaned = bool(self._sites.blank)
+        null = replace(fit_segment_null(likelihoods, sample, self._n_sites, is_cleaned), cpg=cpg)
+        return GenomeNull(
+            null, fit_adjusted_null(null, sample, is_cleaned) if self._sites.hidden is None else None
+        )
 
 
 def setup_record(sites: GroupSites, null: SegmentNull | None, threads: int) -> dict[str, Any]:

@@ -35,7 +35,8 @@ def read_backgrounds(layout: Layout, null: Record) -> dict[int, Record]:
     backgrounds: dict[int, Record] = {}
     for searched in read_versioned_json(layout.segment_record)["groups"]:
         entry = null["groups"][searched["group"]]
-        fitted = {key: entry["segments"][key] for key in ("rate", "dispersion", "is_borrowed")}
+        fitted = {key: entry["segments"][key] for key in ("rate", "dispersion", "is_borrowed", "cpg")}
+        fitted["adjusted"] = entry["adjusted"]
         backgrounds[searched["group"]] = {"chromosomes": entry["chromosomes"], **fitted, **searched["rates"]}
     return backgrounds
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.features.store import read_feature_record
-from sphscan.pipeline.features.tables import gather_features
+from sphscan.pipeline.features.tables import gather_adjusted_features, gather_features
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.lineages.significant import write_lineage_segments
 from sphscan.pipeline.model.models import load_models, read_fit_record
@@ -69,6 +69,14 @@ def gather(settings: Settings, layout: Layout, threads: int) -> None:
         overlaps = feature_overlaps(layout, store, segments) if settings.has_features else None
         for label in settings.labels[1:]:
             tests[label] = write_lineage_segments(layout, store, label, settings.fdr)
+        tables = {"sites": layout.adjusted_sites, "windows": layout.adjusted_windows}
+        tests[ALL_BRANCHES]["adjusted"] = {
+            name: _calls_in(table, settings.fdr, threads) for name, table in tables.items()
+        }
+        for label, calls in (
+            gather_adjusted_features(settings, layout).items() if settings.has_features else ()
+        ):
+            tests[label].setdefault("adjusted", {})["features"] = calls
     tests[ALL_BRANCHES]["sites"] = _calls_in(layout.sites, settings.fdr, threads)
     for label, test in tests.items():
         test["windows"] = _calls_in(layout.windows(label), settings.fdr, threads)

@@ -36,6 +36,7 @@ COLUMN_TYPES = {
     "z": pa.float32(),
     "conservation": pa.float32(),
     "acceleration": pa.float32(),
+    "probability": pa.float32(),
     "rho": pa.float32(),
     "marginal_conservation": pa.float32(),
     "marginal_acceleration": pa.float32(),

@@ -15,14 +15,13 @@ from sphscan.arrays import Codes, Floats, Integers
 from sphscan.mapping.pruner import likelihood_pruner
 from sphscan.phylo.model import Model
 from sphscan.stats import constants
-from sphscan.stats.scorer import ResultColumns
+from sphscan.stats.log_factors import scoring_steps
+from sphscan.stats.scorer import DIRECTIONS, ResultColumns
 from sphscan.stats.sph.subtree import Conditional
 from sphscan.stats.tails import score_deviation
 from sphscan.threads import map_in_threads
 
-_MAX_STEPS, _LONGEST_STEP, _TOLERANCE = 15, 0.7, 0.003
-_DIFFERENCE_STEP = 1e-5
-
+_TOLERANCE = 0.003
 _SHARE_ROUNDS = 20
 _MIN_SHARE = 1e-9
 
@@ -45,14 +44,7 @@ def fit_ratio(
         pruner = likelihood_pruner(model.scaled(np.exp(log_scales) @ sides))
         return np.hstack(list(map_in_threads(pruner.run, batches, threads)))[0]
 
-    log_scales = np.zeros(2)
-    for _ in range(_MAX_STEPS):
-        here, *beside = (log_likelihoods(log_scales + each) for each in (0, *_DIFFERENCE_STEP * np.eye(2)))
-        slopes = (np.array(beside) - here) / _DIFFERENCE_STEP
-        # The squares of the sites' slopes add up to the information.
-        covariance = np.linalg.inv(np.einsum("is,js->ij", slopes, slopes) + np.eye(2))
-        change = covariance @ (slopes.sum(axis=1) - log_scales)
-        log_scales += change / max(1, np.abs(change).max() / _LONGEST_STEP)
+    for log_scales, covariance, change in scoring_steps(log_likelihoods, 2):  # noqa: B007
         if abs(contrast @ change) < _TOLERANCE:
             break
     error = float(np.sqrt(contrast @ covariance @ contrast))
@@ -122,11 +114,21 @@ def _mean_pseudocount(free_ends: Floats | float) -> Floats | float:
     return constants.ASCERTAINMENT_PSEUDOCOUNT / 2 * (fixed + (1 - fixed) * free_ends / 2)
 
 
+def _shrunk_log(neutral: Ratio | None) -> float:
+    if not neutral:
+        return 0.0
+    return float(np.log(neutral.ratio) / (1 + (neutral.standard_error / constants.RATIO_PRIOR_SD) ** 2))
+
+
+def neutral_baseline(neutral: Ratio | None) -> Baseline:
+    return (
+        Baseline(round(float(np.exp(_shrunk_log(neutral))), 3), 0, "branch_check") if neutral else Baseline()
+    )
+
+
 def fit_baseline(test: Conditional, neutral: Ratio | None, free_ends: Floats | float = 2) -> Baseline:
     """The neutral ratio, unless most segments plainly have another ratio, or differ among themselves."""
-    start = 0.0
-    if neutral:
-        start = np.log(neutral.ratio) / (1 + (neutral.standard_error / constants.RATIO_PRIOR_SD) ** 2)
+    start = _shrunk_log(neutral)
     if len(test.residual) >= constants.MIN_BASELINE_SEGMENTS:
         step = -(-len(test.residual) // constants.MAX_BASELINE_SEGMENTS)
         counts = _Binomials._make(each[::step] for each in _binomials(test, _mean_pseudocount(free_ends)))
@@ -135,7 +137,7 @@ def fit_baseline(test: Conditional, neutral: Ratio | None, free_ends: Floats | f
         if gain > constants.MIN_BASELINE_GAIN:
             at_limit = ("ratio",) * (centre in bounds) + ("scatter",) * (scatter == constants.SCATTERS[-1])
             return Baseline(round(float(np.exp(centre)), 3), scatter, "segments", at_limit)
-    return Baseline(round(float(np.exp(start)), 3), 0, "branch_check") if neutral else Baseline()
+    return neutral_baseline(neutral)
 
 
 def _fit_segments(counts: _Binomials, start: float, low: float, high: float) -> tuple[float, float, float]:
@@ -173,13 +175,25 @@ def _best_mixture(log_likelihoods: Floats) -> float:
 
 def score_segments(test: Conditional, baseline: Baseline, free_ends: Floats | float = 2) -> ResultColumns:
     """The columns `z`, `conservation` and `acceleration`. Every segment must have a test."""
-    centre, scatter = float(np.log(baseline.ratio)), baseline.scatter
-    columns, average = {}, _mean_pseudocount(free_ends)
-    for name, sign, pseudocount in (
-        ("z", 1, average),
-        ("conservation", -1, 0),
-        ("acceleration", 1, average + constants.ASCERTAINMENT_PSEUDOCOUNT / 2),
-    ):
+    average = _mean_pseudocount(free_ends)
+    return _against(test, baseline, (average, 0, average + constants.ASCERTAINMENT_PSEUDOCOUNT / 2))
+
+
+def score_features(test: Conditional, baseline: Baseline) -> ResultColumns:
+    """The same for intervals that no search chose, with the lineage's count and its baseline's."""
+    has_test = np.isfinite(test.variance + test.residual)
+    tested = Conditional._make(each[has_test] for each in test)
+    counts, scores = _binomials(tested, 0), _against(tested, baseline, (0, 0, 0))
+    scores |= {"observed": counts.hits, "expected": counts.hits - counts.moments(np.log(baseline.ratio))[0]}
+    columns = {name: np.full(len(has_test), np.nan) for name in scores}
+    for name, values in scores.items():
+        columns[name][has_test] = values
+    return columns
+
+
+def _against(test: Conditional, baseline: Baseline, pseudocounts: Sequence[Floats | float]) -> ResultColumns:
+    centre, scatter, columns = float(np.log(baseline.ratio)), baseline.scatter, {}
+    for name, sign, pseudocount in zip(("z", *DIRECTIONS), (1, -1, 1), pseudocounts, strict=True):
         counts = _binomials(test, pseudocount)
         own = counts.likeliest(centre, scatter)
         columns[name] = score = score_deviation(*counts.moments(own))[name]

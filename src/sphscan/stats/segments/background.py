@@ -44,18 +44,20 @@ class Background(NamedTuple):
     upper: Floats  # The rate that acceleration is tested against.
     noise: Floats  # The variance that `local` would have if the rate were the same everywhere.
     is_neutral: NDArray[np.bool_]  # For each site: whether it is outside the segments that were left out.
+    is_long_constraint: NDArray[np.bool_]  # The bins that were left out whole.
 
 
 def constant_background(sites: Sites, log_rate: float) -> Background:
     rates = np.full(len(sites.bins), log_rate)
-    return Background(rates, rates, rates, np.zeros(len(rates)), np.ones(len(sites.keys), dtype=bool))
+    is_neutral, is_long = np.ones(len(sites.keys), bool), np.zeros(len(rates), bool)
+    return Background(rates, rates, rates, np.zeros(len(rates)), is_neutral, is_long)
 
 
 def estimate_background(
     sites: Sites, scores: SiteScores, run_log_rate: float, is_cleaned: bool
 ) -> Background:
     alignment = "cleaned" if is_cleaned else "as given"
-    local, lower, upper, _, is_neutral = constant_background(sites, run_log_rate)
+    local, lower, upper, _, is_neutral, is_long = constant_background(sites, run_log_rate)
     for n_widths, excludes_conserved in BACKGROUND_ROUNDS:
         if excludes_conserved:
             found = sites.segments(sites.look_up(scores.conserved, level_of(lower)))
@@ -80,7 +82,7 @@ def estimate_background(
         lower = np.minimum(local - margin, regional - SHIFT_FROM_MEAN[alignment] * scores.dispersion**2)
         # Acceleration stays in the background, so a narrow or unbounded rate would hide all long segments.
         upper = np.minimum(np.max(rates[:2], axis=0), regional + np.log(MAX_RATE_OVER_REGIONAL))
-    return Background(local, lower, upper, _noise(sites.bins, neutral, prior), is_neutral)
+    return Background(local, lower, upper, _noise(sites.bins, neutral, prior), is_neutral, is_long)
 
 
 def _noise(bins: Integers, neutral: Floats, prior: Floats) -> Floats:

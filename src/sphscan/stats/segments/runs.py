@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import Floats, Integers
-from sphscan.kernels.segments import best_runs, fill_runs, look_up, sum_bins
+from sphscan.kernels.segments import best_runs, fill_runs, look_up, look_up_terms, sum_bins
 from sphscan.stats.constants import BIN_BITS, FREE_END_SITES, MAX_UNSCORED_GAP, SEGMENT_PENALTY
 from sphscan.stats.segments.likelihoods import SiteClasses
 from sphscan.stats.segments.site_scores import Table
@@ -61,6 +61,11 @@ class Sites:
         look_up(self.bounds, levels, self.classes, table, scores)
         return scores
 
+    def look_up_terms(self, table: Table, levels: Integers) -> Floats:
+        terms = np.empty((table.shape[2], len(self.classes)))
+        look_up_terms(self.bounds, levels, self.classes, table, terms)
+        return terms
+
     def sum_bins(self, table: Table, levels: Integers, is_kept: NDArray[np.bool_]) -> Floats:
         """Sums `table[level, class, 2]` over each bin, as `[all or kept sites, 2, bin]`."""
         sums = np.empty((2, 2, len(levels)))
@@ -71,16 +76,17 @@ class Sites:
         return by_bin.repeat(np.diff(self.bounds))
 
     def segments(self, scores: NDArray[np.float32]) -> Runs:
-        return find_runs(scores, self._limits, SEGMENT_PENALTY)
+        return find_runs(scores, self.limits, SEGMENT_PENALTY)
 
     def free_ends(self, spans: Integers) -> Floats:
         """For each segment and end: 1 if the scores chose it, down to 0 if the sites run out there."""
-        after = self._limits.searchsorted(spans[:, 0], "right")
-        room = np.column_stack([spans[:, 0] - self._limits[after - 1], self._limits[after] - spans[:, 1]])
+        after = self.limits.searchsorted(spans[:, 0], "right")
+        room = np.column_stack([spans[:, 0] - self.limits[after - 1], self.limits[after] - spans[:, 1]])
         return (room / FREE_END_SITES).clip(max=1)
 
     @cached_property
-    def _limits(self) -> Integers:
+    def limits(self) -> Integers:
+        """The first site, each at which a segment must end, and the end."""
         return np.union1d(
             limits_at_steps(self.keys, MAX_UNSCORED_GAP + 1), self.keys.searchsorted(self.barriers)
         )

@@ -1,7 +1,7 @@
 """The null of a whole run, the search for segments against it, and their false discovery rate."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -16,11 +16,11 @@ from sphscan.stats.constants import (
     MIN_DISPERSION_GAIN,
     SEGMENT_PENALTY,
 )
-from sphscan.stats.segments.background import constant_background, estimate_background
+from sphscan.stats.cpg import CpG
+from sphscan.stats.segments.background import Background, constant_background, estimate_background
 from sphscan.stats.segments.likelihoods import ClassLikelihoods
 from sphscan.stats.segments.runs import Runs, Sites
 from sphscan.stats.segments.site_scores import LOG_RATES, SiteLikelihoods, SiteScores, level_of
-from sphscan.threads import map_in_threads
 
 # Those above MAX_NEUTRAL_DISPERSION are fitted only for the sake of a warning.
 _DISPERSIONS = np.append(np.arange(11) / 20, [0.65, 0.8, 1])
@@ -36,6 +36,7 @@ class SegmentNull:
     likelihoods: ClassLikelihoods
     rate: float | None  # The typical neutral rate over the model's, if there was enough data to tell.
     dispersion: float  # The standard deviation of the log rate from site to site.
+    cpg: CpG = field(default_factory=CpG)
 
     def __post_init__(self) -> None:
         if not ((self.rate is None or 0 < self.rate < np.inf) and 0 <= self.dispersion <= _DISPERSIONS[-1]):
@@ -43,24 +44,20 @@ class SegmentNull:
 
 
 def fit_segment_null(
-    likelihoods: ClassLikelihoods, sample: Sites, n_sites: int, threads: int = 1, is_cleaned: bool = False
+    likelihoods: ClassLikelihoods, sample: Sites, n_sites: int, is_cleaned: bool = False
 ) -> SegmentNull:
     """Fits the neutral rate and its dispersion. `sample` holds intervals of a run that has `n_sites`."""
-    mixtures = SiteLikelihoods(likelihoods)
-    log_chances = np.array(
-        list(map_in_threads(lambda each: np.log(mixtures.chances(each)), _DISPERSIONS, threads))
-    )
-    n_classes, choice = log_chances.shape[2], len(_DISPERSIONS) // 2
-    log_rate = LOG_RATES[(log_chances[choice] @ np.bincount(sample.classes, minlength=n_classes)).argmax()]
+    mixtures, choice = SiteLikelihoods(likelihoods), len(_DISPERSIONS) // 2
+    counts = np.bincount(sample.classes, minlength=len(likelihoods.codes))
+    log_rate = LOG_RATES[(np.log(mixtures.chances(_DISPERSIONS[choice])) @ counts).argmax()]
     for _ in range(_MAX_ROUNDS):
         before = level_of(log_rate), min(_DISPERSIONS[choice], MAX_NEUTRAL_DISPERSION)
         scores = SiteScores(mixtures, before[1])
-        local, *_, is_neutral = estimate_background(sample, scores, log_rate, is_cleaned)
+        local, _, _, _, is_neutral, _ = estimate_background(sample, scores, log_rate, is_cleaned)
         order = local.argsort(kind="stable")
         log_rate = local[order[np.diff(sample.bounds)[order].cumsum().searchsorted(len(sample.keys) / 2)]]
-        entries = (sample.per_site(level_of(local) * n_classes) + sample.classes)[is_neutral]
-        counts = np.bincount(entries, minlength=log_chances[0].size)
-        fits = log_chances.reshape(len(_DISPERSIONS), -1) @ counts
+        levels = sample.per_site(level_of(local))
+        fits = mixtures.log_likelihoods(_DISPERSIONS, levels[is_neutral], sample.classes[is_neutral])
         choice = int(np.argmax(fits >= fits.max() - MIN_DISPERSION_GAIN))
         if (level_of(log_rate), min(_DISPERSIONS[choice], MAX_NEUTRAL_DISPERSION)) == before:
             break
@@ -73,8 +70,7 @@ def fit_segment_null(
 class Candidates(NamedTuple):
     runs: tuple[Runs, Runs]  # Conserved, then accelerated. No two overlap.
     site_scores: tuple[np.ndarray, np.ndarray]
-    rates: Floats  # The background of each bin.
-    noise: Floats  # The sampling variance of its logarithm.
+    background: Background
 
 
 class SegmentSearch:
@@ -82,25 +78,24 @@ class SegmentSearch:
 
     def __init__(self, null: SegmentNull, is_local: bool, is_cleaned: bool = False) -> None:
         self._is_cleaned = is_cleaned
-        self.likelihoods, self.is_local = null.likelihoods, is_local and null.rate is not None
+        self.null, self.is_local = null, is_local and null.rate is not None
         self._log_rate = float(np.log(null.rate)) if null.rate and is_local else 0.0
-        self._scores = SiteScores(
-            SiteLikelihoods(null.likelihoods), min(null.dispersion, MAX_NEUTRAL_DISPERSION)
-        )
+        self.mixtures = SiteLikelihoods(null.likelihoods)
+        self._scores = SiteScores(self.mixtures, min(null.dispersion, MAX_NEUTRAL_DISPERSION))
         self._level = int(level_of(self._log_rate))
 
     def __call__(self, sites: Sites) -> Candidates:
         scores = self._scores
-        local, lower, upper, noise, _ = (
+        background = (
             estimate_background(sites, scores, self._log_rate, self._is_cleaned)
             if self.is_local
             else constant_background(sites, 0)
         )
-        slow = sites.look_up(scores.conserved, level_of(lower))
-        fast = sites.look_up(scores.accelerated, level_of(upper))
+        slow = sites.look_up(scores.conserved, level_of(background.lower))
+        fast = sites.look_up(scores.accelerated, level_of(background.upper))
         conserved = sites.segments(slow)
         fast[conserved.cover(slice(None), len(fast))] = -2 * SEGMENT_PENALTY
-        return Candidates((conserved, sites.segments(fast)), (slow, fast), np.exp(local), noise)
+        return Candidates((conserved, sites.segments(fast)), (slow, fast), background)
 
     def expected_neutral_runs(self, class_counts: Integers) -> Floats:
         """Karlin and Altschul's K N for these numbers of sites in each class, in each direction."""

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from sphscan.arrays import Floats, Integers
 from sphscan.stats.constants import ACCELERATED_MIXTURE, CONSERVED_MIXTURE, ISOLATED_SITE_SHARE
 from sphscan.stats.grid import Grid
-from sphscan.stats.segments.likelihoods import SCALES, ClassLikelihoods
+from sphscan.stats.segments.likelihoods import SCALES, ClassLikelihoods, SiteClasses
 
 Table = NDArray[np.float32]
 Mixture = Sequence[tuple[float, float]]  # Shares of sites, with their rates over the neutral one.
@@ -33,20 +33,31 @@ class SiteLikelihoods:
     """The classes' likelihoods where the rate varies between sites by a log-normal factor of mean 1."""
 
     def __init__(self, likelihoods: ClassLikelihoods) -> None:
-        self.depths = likelihoods.depths
+        self.depths, self.mean_counts = likelihoods.depths, likelihoods.axes.mean_counts(likelihoods.codes)
         units = np.broadcast_to(np.eye(len(SCALES))[..., None], (len(SCALES), len(SCALES), len(_LOG_SCALES)))
         log_chances = Grid(SCALES).at(units, np.exp(_LOG_SCALES)).T @ likelihoods.log_chances
         self._chances = np.exp(log_chances.clip(_FAR_BELOW_PEAK, likelihoods.log_chances.max(axis=0) + 1))
 
-    def chances(self, dispersion: float, mixture: Mixture = _NEUTRAL) -> Floats:
+    def chances(
+        self, dispersion: float, mixture: Mixture = _NEUTRAL, levels: Integers | slice = slice(None)
+    ) -> Floats:
         """The chances `[level, class]`. `dispersion` is the SD of the factor's logarithm."""
-        weights = np.zeros((len(LOG_RATES), len(_LOG_SCALES)))
+        weights = np.zeros((len(LOG_RATES[levels]), len(_LOG_SCALES)))
         width = max(dispersion, 0.6 * _STEP)  # Any narrower would fall between the scales.
         for share, rate in mixture:
-            centres = (LOG_RATES + np.log(rate) - width**2 / 2).clip(_LOG_SCALES[0], _LOG_SCALES[-1])
+            centres = (LOG_RATES[levels] + np.log(rate) - width**2 / 2).clip(_LOG_SCALES[0], _LOG_SCALES[-1])
             bell = np.exp(np.maximum(-0.5 * ((_LOG_SCALES - centres[:, None]) / width) ** 2, _FAR_BELOW_PEAK))
             weights += share * bell / bell.sum(axis=1, keepdims=True)
         return weights @ self._chances
+
+    def log_likelihoods(self, dispersions: Floats, levels: Integers, classes: SiteClasses) -> Floats:
+        """The neutral log-likelihood of some sites, each at its own level, for each dispersion."""
+        lowest, n_classes = levels.min(initial=len(LOG_RATES) - 1), len(self.depths)
+        counts = np.bincount((levels - lowest) * n_classes + classes)
+        met, used = np.flatnonzero(counts), slice(lowest, levels.max(initial=0) + 1)
+        return np.array(
+            [np.log(self.chances(each, levels=used).take(met)) @ counts[met] for each in dispersions]
+        )
 
 
 class SiteScores:

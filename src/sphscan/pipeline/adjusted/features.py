@@ -1,0 +1,130 @@
+"""The stage adjust_features: the adjusted tests of the features that start in one chunk, each whole."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sphscan.arrays import Floats, Integers
+from sphscan.formats.io.stored_bytes import Progress
+from sphscan.phylo.branches import ALL_BRANCHES, BranchSet
+from sphscan.pipeline.adjusted.sites import SCORE_COLUMNS, adjusted_scorer
+from sphscan.pipeline.adjusted.store import StoredBlocks
+from sphscan.pipeline.features.store import FeatureParts, read_feature_parts
+from sphscan.pipeline.keys import chrom_of
+from sphscan.pipeline.layout import Layout
+from sphscan.pipeline.lineages.baseline import read_baseline
+from sphscan.pipeline.lineages.segment_tests import conditional_scorer, strata_of
+from sphscan.pipeline.model.sites import GroupSites, sites_of_chunk
+from sphscan.pipeline.model.span_sums import SpanSums, in_batches
+from sphscan.pipeline.segments.search import Search
+from sphscan.pipeline.segments.setup import Block
+from sphscan.pipeline.settings import Settings
+from sphscan.pipeline.versioned import write_columns
+from sphscan.stats.adjusted.drift import Flank
+from sphscan.stats.interval_sums import add_features
+from sphscan.stats.lineages.segment_test import pooled, score_features
+from sphscan.stats.scorer import ResultColumns, joined
+from sphscan.stats.sph.subtree import Conditional
+from sphscan.threads import map_in_threads
+
+_COLUMNS = ("n_sites", "expected", "observed", *SCORE_COLUMNS)
+# A lineage's strata are summed in spans of this many bases at most, so that a chromosome fits in memory.
+_LONGEST_SPAN = 1 << 14
+
+
+def adjust_features(
+    settings: Settings, layout: Layout, number: int, threads: int, progress: Progress
+) -> None:
+    group = sites_of_chunk(layout, number)
+    chunk = group.store.chunks[number]
+    parts = read_feature_parts(layout).of_features_starting(chunk.pieces[0], chunk.pieces[-1])
+    ends = group.store.chrom_end_keys[chrom_of(parts.lows)]
+    parts = replace(parts, highs=np.minimum(parts.highs, ends)).take(
+        parts.lows < np.minimum(parts.highs, ends)
+    )
+    for lineage in None, *group.models.branch_sets(group.group, settings):
+        search, table = Search(settings, layout, group, lineage), {}
+        if search.blocks and len(parts.lows):
+            table = (
+                _of_lineage(layout, group, search, lineage, parts, threads)
+                if lineage
+                else _of_all_branches(layout, group, search, parts, threads)
+            )
+            table["feature"] = parts.numbers[_first_parts(parts)]
+        columns = {name: table.get(name, np.zeros(0, np.int64)) for name in ("feature", *_COLUMNS)}
+        write_columns(layout.adjusted_tests(lineage.label if lineage else ALL_BRANCHES, number), columns)
+    progress(chunk.n_bases)
+
+
+def _first_parts(parts: FeatureParts) -> Integers:
+    return np.flatnonzero(np.diff(parts.numbers, prepend=-1))
+
+
+def _of_all_branches(
+    layout: Layout, group: GroupSites, search: Search, parts: FeatureParts, threads: int
+) -> ResultColumns:
+    scorer, stored, spans = (
+        adjusted_scorer(search),
+        StoredBlocks(layout, group.store, search.blocks),
+        parts.spans,
+    )
+
+    def add_up(touched: tuple[Block, Integers]) -> tuple[Integers, Floats, Flank, Flank] | None:
+        """The parts that have sites in the block, their counts and sums there, and their flanks."""
+        block, rows = touched
+        if not (rated := stored.read(block.low, block.high)):
+            return None
+        firsts, ends = rated.sites.keys.searchsorted(spans[rows].T)
+        rows, firsts, ends = (each[ends > firsts] for each in (rows, firsts, ends))
+        terms = scorer.terms(rated, with_counts=True)
+        add_features(terms, 0, firsts, ends, sums := np.zeros((len(terms), len(rows))))
+        first_bins, last_bins = rated.sites.bounds.searchsorted([firsts, ends - 1], "right") - 1
+        return (
+            rows,
+            np.vstack([ends - firsts, sums]),
+            rated.left.take(first_bins),
+            rated.right.take(last_bins),
+        )
+
+    totals = np.zeros((1 + scorer.tests.terms_with_counts.shape[2], len(spans)))
+    left, right = (Flank(np.zeros(len(spans), np.int64), *np.ones((2, len(spans)))) for _ in range(2))
+    for rows, sums, own_left, own_right in filter(
+        None, map_in_threads(add_up, stored.touched_by(spans), threads)
+    ):
+        is_new = totals[0, rows] == 0
+        for whole, own in zip(left, own_left, strict=True):
+            whole[rows[is_new]] = own[is_new]
+        for whole, own in zip(right, own_right, strict=True):
+            whole[rows] = own
+        totals[:, rows] += sums
+    log_rates, errors = np.zeros((2, len(spans)))
+    has_sites = np.flatnonzero(totals[0])
+    log_rates[has_sites], errors[has_sites] = scorer.null.drift.between(
+        left.take(has_sites), right.take(has_sites)
+    )
+    # The errors of a feature's parts are taken to be one and the same, as they are for close exons.
+    information, firsts = totals[2], _first_parts(parts)
+    weighted = np.add.reduceat([information * log_rates, information * np.sqrt(errors)], firsts, axis=1)
+    totals = np.add.reduceat(totals, firsts, axis=1)
+    log_rates, deviations = weighted / np.where(totals[2] > 0, totals[2], 1)
+    return {"n_sites": totals[0]} | scorer.of_intervals(totals[1:], totals[0], log_rates, deviations**2)
+
+
+def _of_lineage(
+    layout: Layout, group: GroupSites, search: Search, lineage: BranchSet, parts: FeatureParts, threads: int
+) -> ResultColumns:
+    scorer = conditional_scorer(group, lineage, search)
+    spans, first_spans = strata_of(parts.spans, _LONGEST_SPAN)
+
+    def test(rows: slice) -> ResultColumns:
+        sums, (strata, firsts) = SpanSums(search.evidence.sites, spans[rows]), strata_of(spans[rows])
+        by_stratum = scorer.tests(sums.over(strata, scorer.terms, scorer.n_terms))[""][1]
+        return {"n_sites": sums.count_sites(), **pooled(by_stratum, firsts)._asdict()}
+
+    table, firsts = (
+        joined(list(map_in_threads(test, in_batches(spans, scorer.n_terms), threads))),
+        first_spans[_first_parts(parts)],
+    )
+    n_sites = np.add.reduceat(table.pop("n_sites"), firsts)
+    baseline = read_baseline(layout, lineage.label, group.models.patterns[group.group])
+    return {"n_sites": n_sites} | score_features(pooled(Conditional(**table), firsts), baseline)

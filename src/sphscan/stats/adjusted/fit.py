@@ -1,0 +1,90 @@
+"""Fits the null of the adjusted scores, on a sample of the run's sites."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sphscan.arrays import Floats, Integers
+from sphscan.stats import constants
+from sphscan.stats.adjusted.drift import Drift, fit_drift
+from sphscan.stats.adjusted.probability import fit_elements
+from sphscan.stats.adjusted.scores import AdjustedNull, AdjustedScorer, RatedSites, neutral_sites
+from sphscan.stats.segments.likelihoods import SiteClasses
+from sphscan.stats.segments.runs import Sites, limits_at_steps
+from sphscan.stats.segments.search import SegmentNull, SegmentSearch
+from sphscan.stats.segments.site_scores import SiteLikelihoods
+
+_DISPERSIONS = np.linspace(0, constants.MAX_ADJUSTED_DISPERSION, 14)
+_PATCH_SDS = np.append(0, np.geomspace(0.005, 1, 100))
+# Of the values on a grid, the largest within this log-likelihood of the best is a standard error above it.
+# A variance that is too low would cost more in false positives than one as much too high costs in power.
+_ONE_STANDARD_ERROR = 0.5
+_DECIMALS = 4
+
+
+def unfitted_null(null: SegmentNull) -> AdjustedNull:
+    """The null where there is too little sequence to fit one."""
+    dispersion = min(null.dispersion, constants.MAX_NEUTRAL_DISPERSION)
+    if null.rate is None:
+        return AdjustedNull(dispersion)
+    drift = Drift(float(np.log(null.rate)), constants.DEFAULT_DRIFT_SD, constants.DEFAULT_DRIFT_LENGTH)
+    return AdjustedNull(dispersion, drift)
+
+
+def fit_adjusted_null(null: SegmentNull, sample: Sites, is_cleaned: bool = False) -> AdjustedNull:
+    search = SegmentSearch(null, True, is_cleaned)
+    found = search(sample)
+    adjusted = replace(unfitted_null(null), elements=fit_elements(sample, found.site_scores[0]))
+    is_neutral = neutral_sites(sample, found)
+    if null.rate is None or is_neutral.sum() < constants.MIN_NEUTRAL_SITES:
+        return adjusted
+
+    def with_drift(dispersion: float) -> AdjustedScorer:
+        scorer = AdjustedScorer(search.mixtures, replace(adjusted, dispersion=dispersion))
+        drift = fit_drift(sample.bins, scorer.neutral_sums(sample, found))
+        scorer.null = replace(scorer.null, drift=drift._replace(log_rate=round(drift.log_rate, _DECIMALS)))
+        return scorer
+
+    scorer = with_drift(adjusted.dispersion)
+    levels = sample.per_site(scorer.levels(scorer.rate(sample, found)))
+    scorer = with_drift(_fit_dispersion(search.mixtures, levels[is_neutral], sample.classes[is_neutral]))
+    return replace(scorer.null, patchiness=_fit_patchiness(scorer, scorer.rate(sample, found), is_neutral))
+
+
+def _fit_dispersion(mixtures: SiteLikelihoods, levels: Integers, classes: SiteClasses) -> float:
+    fits = mixtures.log_likelihoods(_DISPERSIONS, levels, classes)
+    # Between the three best, the log-likelihood is about a parabola in the variance.
+    near = np.arange(3) + np.clip(fits.argmax() - 1, 0, len(fits) - 3)
+    finer = np.linspace(_DISPERSIONS[near[0]], _DISPERSIONS[near[-1]], 21)
+    parabola = np.polyfit(_DISPERSIONS[near] ** 2, fits[near] - fits.max(), 2)
+    return _upper_estimate(finer, np.polyval(parabola, finer**2))
+
+
+def _fit_patchiness(
+    scorer: AdjustedScorer, rated: RatedSites, is_neutral: NDArray[np.bool_]
+) -> tuple[float, ...]:
+    """What the sums over neutral intervals of each length vary beyond their variance so far."""
+    terms = scorer.terms(rated)[:2] * is_neutral
+
+    def at(length: int) -> float:
+        bounds = limits_at_steps(rated.sites.keys // length, 0)
+        at_zero, variance = np.add.reduceat(terms, bounds[:-1], axis=1)
+        log_rates, errors = scorer.predict(rated, bounds[:-1], bounds[1:])
+        # Intervals of about the same variance are pooled, which bounds the time.
+        known = 1 / variance.clip(1e-30) + errors
+        is_used = variance > 0
+        pools = np.unique(np.rint(8 * np.log2(known[is_used])), return_inverse=True)[1]
+        squares = (at_zero[is_used] / variance[is_used] - log_rates[is_used]) ** 2
+        counts = np.bincount(pools)
+        total = np.bincount(pools, known[is_used]) / counts + _PATCH_SDS[:, None] ** 2
+        fits = -(counts * np.log(total) + np.bincount(pools, squares) / total).sum(axis=1) / 2
+        return _upper_estimate(_PATCH_SDS, fits)
+
+    return tuple(map(at, constants.PATCH_LENGTHS))
+
+
+def _upper_estimate(values: Floats, log_likelihoods: Floats) -> float:
+    return round(
+        float(values[log_likelihoods >= log_likelihoods.max() - _ONE_STANDARD_ERROR].max()), _DECIMALS
+    )
