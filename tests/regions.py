@@ -33,3 +33,9 @@ def count_false(called, truth):
 def base_f1(called, truth):
     """Of two sets of disjoint regions."""
     return 2 * bases_within(called, truth).sum() / (n_bases(called) + n_bases(truth))
+
+
+def area_under_curve(scores, is_true):
+    """The chance that a true row scores above another. Ties count half."""
+    n_true = is_true.sum()
+    return (scores.rank()[is_true].mean() - (n_true + 1) / 2) / (len(scores) - n_true)

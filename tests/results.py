@@ -7,6 +7,7 @@ import pandas as pd
 
 from sphscan.cli.main import main
 from sphscan.stats.scorer import DIRECTIONS
+from tests.regions import area_under_curve
 from tests.support import PROJECT
 
 EXAMPLE_MODEL = PROJECT / "config" / "example" / "neutral.mod"
@@ -83,5 +84,4 @@ def coding_auc(out, annotation):
     sites = pd.read_parquet(out / "sites")
     coding = bases_of(annotated(annotation, "CDS"))
     is_coding = np.array([place in coding for place in zip(sites.chrom, sites.start, strict=True)])
-    n_coding = is_coding.sum()
-    return (sites.z.rank(ascending=False)[is_coding].mean() - (n_coding + 1) / 2) / (len(sites) - n_coding)
+    return area_under_curve(-sites.z, is_coding)

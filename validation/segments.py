@@ -1,6 +1,7 @@
 """Compares segments with phastCons, on elements simulated with real gaps and on real genes."""
 
 import io
+import subprocess
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import measure, peer
+from benchmarks.measure import peer
 from sphscan.formats.trees.mod import format_model, read_model
 from sphscan.phylo.alphabet import DNA
 from sphscan.pipeline.keys import make_key, merged_spans, position_of
@@ -30,24 +31,33 @@ LONG_SCALES = (0.1, 0.2, 0.3, 0.4, 0.5)
 MODEL_FACTORS = (1, 0.6, 1.7)
 MAX_BRIDGED = 1000
 # UCSC's settings.
-PHASTCONS = ("--target-coverage", 0.3, "--expected-length", 45, "--rho", 0.3, "--no-post-probs")
+PHASTCONS = ("--target-coverage", 0.3, "--expected-length", 45, "--rho", 0.3)
 
 
 def segments(layout, kind="conserved"):
     return read_bed(layout.segment_file("all", kind))
 
 
-def phastcons(model, layout):
-    """phastCons's elements, from the scan's columns by chromosome, since it cannot read these MAFs."""
-    store, found = ChunkStore(layout), []
-    fasta, bed = layout.root / "columns.fa", layout.root / "phastcons.bed"
+def run_phastcons(model, layout, *options):
+    """Yields each chromosome's name and keys, and phastCons's output on the scan's columns there.
+
+    It cannot read these MAFs.
+    """
+    store, fasta = ChunkStore(layout), layout.root / "columns.fa"
     letters = np.frombuffer(f"{''.join(DNA)}N".encode(), np.uint8)
     for number, chrom in enumerate(store.chrom_names):
         keys, codes = store.read(make_key(number, 0), make_key(number + 1, 0))
         with fasta.open("wb") as file:
             for name, row in zip(store.species, codes, strict=True):
                 file.write(b">%s\n%s\n" % (name.encode(), letters[row].tobytes()))
-        measure(peer("phastCons"), *PHASTCONS, "--refidx", 0, "--most-conserved", bed, fasta, model)
+        words = peer("phastCons"), *PHASTCONS, "--refidx", 0, *options, fasta, model
+        yield chrom, keys, subprocess.run(list(map(str, words)), capture_output=True, check=True).stdout
+
+
+def phastcons(model, layout):
+    """phastCons's elements."""
+    bed, found = layout.root / "phastcons.bed", []
+    for chrom, keys, _ in run_phastcons(model, layout, "--no-post-probs", "--most-conserved", bed):
         columns = pd.read_table(
             io.StringIO(bed.read_text()), usecols=[1, 2], names=["first", "end"], dtype=int
         )

@@ -21,7 +21,7 @@ from sphscan.pipeline.features.store import feature_namer, read_feature_parts
 from sphscan.pipeline.keys import make_key
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.model.models import load_models
-from sphscan.pipeline.model.sites import GroupSites, species_counts
+from sphscan.pipeline.model.sites import GroupSites
 from sphscan.pipeline.model.span_sums import SpanSums
 from sphscan.pipeline.regions import Region
 from sphscan.pipeline.settings import Settings
@@ -30,6 +30,7 @@ from sphscan.report.close_up_rows import Mask, Rows, read_rows
 from sphscan.report.profile import Profile, score_profile
 from sphscan.report.tree_figure import MAX_NAMED_TIPS
 from sphscan.stats.branch_counts import BranchCounter
+from sphscan.stats.gaps import species_counts
 from sphscan.stats.lineages.labelled_counts import LineageCounter
 
 # Only the middle of a longer segment is drawn. The limit in letters (bases times species) bounds the time.

@@ -125,7 +125,7 @@ def _check_alignments(run: Run) -> None:
 
 
 def _check_null_file(path: Source, settings: Settings) -> None:
-    from sphscan.pipeline.model.null_file import read_nulls, read_genome_null
+    from sphscan.pipeline.model.null_file import read_genome_null, read_nulls
 
     read_versioned_json(path)
     if settings.model:

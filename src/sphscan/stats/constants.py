@@ -53,8 +53,8 @@ ISLAND_BIN_BITS, ISLAND_BINS_EACH_WAY = 6, 2
 # CpG is allowed for if C to T is this much faster before a G, and by this many standard errors. Any real
 # genome shows some effect of its context, which alone would not repay the time.
 MIN_CPG_FACTOR, MIN_CPG_Z = 1.5, 5
-# Each context's factors are fitted on at most this many sites, and not on fewer than this.
-MAX_CPG_FIT_SITES, MIN_CPG_FIT_SITES = 16_384, 200
+# A level's factors are fitted on at most this many sites of each strand, and not on fewer than this in all.
+MAX_CPG_FIT_SITES, MIN_CPG_FIT_SITES = 8192, 200
 # The fit leaves out each run of this many sites that has this many standard errors too few substitutions.
 CPG_FIT_RUN, MIN_CPG_FIT_Z = 32, -2
 # The site classes are simulated in the contexts that have this share of the sites. Each costs as much to set
@@ -136,6 +136,9 @@ DRIFT_SDS = (0.01, 0.02, 0.04, 0.07, 0.1, 0.14, 0.2, 0.28, 0.4, 0.56)
 DRIFT_LENGTHS = (1_000, 2_000, 4_000, 8_000, 16_000, 64_000)
 # Where the drift cannot be fitted, it is taken to be about a mammal's.
 DEFAULT_DRIFT_SD, DEFAULT_DRIFT_LENGTH = 0.2, 4_000
+# A context misses the CpGs that come and go within one clade, whose changes cluster. So with CpG, an interval's
+# upper tail has this many times the third cumulant, and this SD is added to the dispersion in quadrature.
+CPG_SKEW_FACTOR, CPG_DISPERSION = 2.5, 0.12
 # What the flanks do not predict of an interval's log rate is measured at these lengths.
 PATCH_LENGTHS = (8, 32, 128, 512, 2048)
 # The share of conserved sequence and the mean length of an element, for the probability: their priors, which

@@ -17,7 +17,7 @@ from sphscan.mapping.pruner import likelihood_pruner
 from sphscan.phylo.alphabet import DNA
 from sphscan.phylo.model import Model
 from sphscan.stats import constants
-from sphscan.stats.log_factors import scoring_steps
+from sphscan.stats.log_factors import Step, fit_log_factors
 from sphscan.stats.observed_counts import ObservedCounts
 
 # Each numbers a place in `CONTEXTS`: whether the site is in an island, and its levels on the left and right.
@@ -28,10 +28,10 @@ PLAIN = 0
 CONTEXT_REACH = constants.ISLAND_BINS_EACH_WAY + 1 << constants.ISLAND_BIN_BITS
 
 # What each factor multiplies before a G. After a C, it multiplies the same changes on the other strand.
-FACTOR_NAMES = ("c_to_t", "c_to_a_or_g", "t_to_c", "all")
+FACTOR_NAMES = ("c_to_t", "c_to_a_or_g", "t_to_c")
 _A, _C, _G, _T = map(DNA.index, "ACGT")
 _BEFORE_G = np.zeros((len(FACTOR_NAMES), 4, 4))
-_BEFORE_G[0, _C, _T] = _BEFORE_G[1, _C, [_A, _G]] = _BEFORE_G[2, _T, _C] = _BEFORE_G[3] = 1
+_BEFORE_G[0, _C, _T] = _BEFORE_G[1, _C, [_A, _G]] = _BEFORE_G[2, _T, _C] = 1
 _AFTER_C = _BEFORE_G[:, ::-1, ::-1]
 _SHAPE = (2, len(constants.CPG_SHARES), len(FACTOR_NAMES))
 _MAX_FACTOR, _TOLERANCE, _DECIMALS = 1e6, 0.04, 3
@@ -123,26 +123,18 @@ def columns_at(codes: Codes, columns: Integers) -> Codes:
 def fit_cpg(model: Model, codes: Codes, contexts: Contexts) -> CpG:
     """Fits the factors on consecutive sites, and leaves them at 1 where C is not plainly faster before G."""
     is_neutral, factors = _outside_constraint(model, codes), np.ones(_SHAPE)
-    by_context = np.empty(CONTEXTS, object)
-    for context in range(by_context.size):
-        by_context.flat[context] = np.flatnonzero(is_neutral & (contexts == context))
 
-    def thinned(columns: Integers, most: int) -> Codes:
-        return columns_at(codes, columns[:: len(columns) // most + 1])
+    def sample(*context: int) -> Codes:
+        columns = np.flatnonzero(is_neutral & (contexts == np.ravel_multi_index(context, CONTEXTS)))
+        return columns_at(codes, columns[:: len(columns) // constants.MAX_CPG_FIT_SITES + 1])
 
-    for columns, own in zip(by_context, factors, strict=True):
+    for is_island, own in enumerate(factors):
         for level in range(len(own), 0, -1):
             # A site with both neighbours has both sides' factors, and is left out.
-            sides = [
-                thinned(each, constants.MAX_CPG_FIT_SITES // 2)
-                for each in (columns[level, 0], columns[0, level])
-            ]
+            sides = sample(is_island, level, 0), sample(is_island, 0, level)
             if (logs := _fit_level(model, sides, must_gain=level == len(own))) is None:
                 break
             own[level - 1] = np.exp(logs)
-        if (own != 1).any():
-            plain_rate = _fit_rate(model, thinned(columns[0, 0], constants.MAX_CPG_FIT_SITES))
-            own[(own != 1).any(axis=1), -1] /= plain_rate
     return CpG(factors.round(_DECIMALS).clip(10.0**-_DECIMALS))
 
 
@@ -161,25 +153,20 @@ def _fit_level(model: Model, sides: Sequence[Codes], must_gain: bool) -> Floats 
         return None
 
     def log_likelihoods(logs: Floats) -> Floats:
-        models = _in_context(model, logs, 0 * logs), _in_context(model, 0 * logs, logs)
+        # The last factor is on all rates, and is not kept: it only shows that slow sites have slow neighbours.
+        scaled, own = model.scaled(np.exp(logs[-1])), logs[:-1]
+        models = _in_context(scaled, own, 0 * own), _in_context(scaled, 0 * own, own)
         return np.hstack(
             [likelihood_pruner(each).run(codes)[0] for each, codes in zip(models, sides, strict=True)]
         )
 
     least = np.log(constants.MIN_CPG_FACTOR)
-    for logs, covariance, change in scoring_steps(log_likelihoods, len(FACTOR_NAMES)):
-        # Giving up early saves the time of a fit in genomes without methylation.
-        if np.abs(change).max() < _TOLERANCE or (must_gain and logs[0] + 3 * np.abs(change[0]) < least):
-            break
+
+    def is_last(step: Step) -> bool:
+        """Giving up early saves the time of a fit in genomes without methylation."""
+        is_hopeless = must_gain and step.log_factors[0] + 3 * abs(step.change[0]) < least
+        return bool(is_hopeless or np.abs(step.change).max() < _TOLERANCE)
+
+    logs, covariance, _ = fit_log_factors(log_likelihoods, len(FACTOR_NAMES) + 1, is_last)
     is_plain = logs[0] >= max(least, constants.MIN_CPG_Z * np.sqrt(covariance[0, 0]))
-    return logs if is_plain or not must_gain else None
-
-
-def _fit_rate(model: Model, codes: Codes) -> float:
-    def log_likelihoods(logs: Floats) -> Floats:
-        return likelihood_pruner(model.scaled(np.exp(logs[0]))).run(codes)[0]
-
-    for logs, _, change in scoring_steps(log_likelihoods, 1):  # noqa: B007
-        if abs(change[0]) < _TOLERANCE / 4:
-            break
-    return float(np.exp(logs[0]))
+    return logs[:-1] if is_plain or not must_gain else None

@@ -8,9 +8,17 @@ from numpy.typing import NDArray
 
 from sphscan.arrays import Codes, Floats
 from sphscan.kernels import gaps as kernel
+from sphscan.kernels.intervals import count_species
 from sphscan.kernels.simd import BATCH, aligned_zeros
 from sphscan.phylo.alphabet import gap_codes
 from sphscan.phylo.tree import Tree
+
+
+def species_counts(codes: Codes) -> NDArray[np.int32]:
+    """The number of species that have a letter in each column."""
+    n_species = np.zeros(codes.shape[1], np.int32)
+    count_species(codes, 0, n_species, np.zeros(len(codes), np.int64))
+    return n_species
 
 
 class BinaryTree:

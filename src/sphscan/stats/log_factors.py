@@ -1,6 +1,6 @@
 """Fits a few factors on a model's rates by maximum likelihood, with a standard normal prior on their logs."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +17,10 @@ class Step(NamedTuple):
     change: Floats  # What this step would have added to the log factors, had it not been shortened.
 
 
-def scoring_steps(log_likelihoods: Callable[[Floats], Floats], n_factors: int) -> Iterator[Step]:
-    """Ever better estimates, starting from factors of 1. `log_likelihoods` gives those of the sites."""
+def fit_log_factors(
+    log_likelihoods: Callable[[Floats], Floats], n_factors: int, is_last: Callable[[Step], bool]
+) -> Step:
+    """The last step of the method of scoring, from factors of 1. `log_likelihoods` gives those of the sites."""
     logs, unit = np.zeros(n_factors), np.eye(n_factors)
     for _ in range(_MAX_STEPS):
         here, *beside = (log_likelihoods(logs + each) for each in (0, *_DIFFERENCE_STEP * unit))
@@ -27,4 +29,6 @@ def scoring_steps(log_likelihoods: Callable[[Floats], Floats], n_factors: int) -
         covariance = np.linalg.inv(np.einsum("is,js->ij", slopes, slopes) + unit)
         change = covariance @ (slopes.sum(axis=1) - logs)
         logs = logs + change / max(1, np.abs(change).max() / _LONGEST_STEP)
-        yield Step(logs, covariance, change)
+        if is_last(step := Step(logs, covariance, change)):
+            break
+    return step

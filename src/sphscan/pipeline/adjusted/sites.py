@@ -22,7 +22,7 @@ SCORE_COLUMNS = ("z", "conservation", "acceleration")
 def adjusted_scorer(search: Search) -> AdjustedScorer:
     """The scorer of a search that has blocks."""
     null = adjusted_null_of(search.setup["adjusted"])
-    return AdjustedScorer(search.method.mixtures, null if search.method.is_local else null.at_model_rate())
+    return AdjustedScorer(search.method, null if search.method.is_local else null.at_model_rate())
 
 
 def search_and_score(

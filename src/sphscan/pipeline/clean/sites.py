@@ -10,10 +10,11 @@ from sphscan.phylo.branches import BranchSet, species_below
 from sphscan.pipeline.clean.stretches import NO_STRETCHES, Stretches, StretchReader
 from sphscan.pipeline.keys import Keys
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.model.sites import GroupSites, species_counts
+from sphscan.pipeline.model.sites import GroupSites
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.versioned import read_versioned_json
 from sphscan.stats.constants import MIN_VOUCHED_BASES
+from sphscan.stats.gaps import species_counts
 from sphscan.stats.misalignment import Allowance, MisalignmentTest
 
 

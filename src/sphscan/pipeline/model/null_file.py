@@ -170,4 +170,5 @@ def adjusted_null_record(null: AdjustedNull) -> Record:
 
 def adjusted_null_of(record: Record) -> AdjustedNull:
     drift, elements = Drift(**record["drift"]), Elements(**record["elements"])
-    return AdjustedNull(record["dispersion"], drift, tuple(record["patchiness"]), elements)
+    by_length = tuple(record["patchiness"]), tuple(record["overdispersion"])
+    return AdjustedNull(record["dispersion"], drift, *by_length, elements)

@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import Codes, Integers
-from sphscan.kernels.intervals import count_species
 from sphscan.phylo.alphabet import MISSING, gap_codes
 from sphscan.phylo.branches import BranchSet, species_below
 from sphscan.phylo.model import Model
@@ -18,6 +17,7 @@ from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.model.models import Models, load_models
 from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.pipeline.store.ranks import Ranks
+from sphscan.stats.gaps import species_counts
 from sphscan.stats.interval_sums import take_columns
 
 
@@ -104,13 +104,6 @@ def sites_of_chunk(layout: Layout, number: int) -> GroupSites:
     """The sites of the model that a chunk belongs to."""
     store = ChunkStore(layout)
     return GroupSites(store, load_models(layout), store.chunks[number].group)
-
-
-def species_counts(codes: Codes) -> NDArray[np.int32]:
-    """The number of species that have a letter in each column."""
-    n_species = np.zeros(codes.shape[1], np.int32)
-    count_species(codes, 0, n_species, np.zeros(len(codes), np.int64))
-    return n_species
 
 
 def _only_sites(keys: Keys, codes: Codes) -> tuple[Keys, Codes]:

@@ -11,10 +11,10 @@ from sphscan.phylo.branches import BranchSet
 from sphscan.phylo.chosen_species import observed_branches
 from sphscan.pipeline.clean.sites import Cleaning
 from sphscan.pipeline.keys import merged_spans
-from sphscan.pipeline.model.sites import species_counts
 from sphscan.pipeline.model.span_sums import SpanSums, in_batches
 from sphscan.stats import constants
 from sphscan.stats.branch_counts import BranchCounter
+from sphscan.stats.gaps import species_counts
 from sphscan.stats.lineages.labelled_counts import gc_bias, gc_summaries
 from sphscan.stats.scorer import ResultColumns, joined
 from sphscan.stats.segments.flags import Flag, flag_where, is_lopsided, is_one_species

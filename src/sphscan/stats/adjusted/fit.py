@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sphscan.arrays import Floats, Integers
 from sphscan.stats import constants
@@ -17,6 +16,7 @@ from sphscan.stats.segments.site_scores import SiteLikelihoods
 
 _DISPERSIONS = np.linspace(0, constants.MAX_ADJUSTED_DISPERSION, 14)
 _PATCH_SDS = np.append(0, np.geomspace(0.005, 1, 100))
+_OVERDISPERSIONS = np.append(0, np.geomspace(0.005, 20, 70))
 # Of the values on a grid, the largest within this log-likelihood of the best is a standard error above it.
 # A variance that is too low would cost more in false positives than one as much too high costs in power.
 _ONE_STANDARD_ERROR = 0.5
@@ -41,7 +41,7 @@ def fit_adjusted_null(null: SegmentNull, sample: Sites, is_cleaned: bool = False
         return adjusted
 
     def with_drift(dispersion: float) -> AdjustedScorer:
-        scorer = AdjustedScorer(search.mixtures, replace(adjusted, dispersion=dispersion))
+        scorer = AdjustedScorer(search, replace(adjusted, dispersion=dispersion))
         drift = fit_drift(sample.bins, scorer.neutral_sums(sample, found))
         scorer.null = replace(scorer.null, drift=drift._replace(log_rate=round(drift.log_rate, _DECIMALS)))
         return scorer
@@ -49,7 +49,12 @@ def fit_adjusted_null(null: SegmentNull, sample: Sites, is_cleaned: bool = False
     scorer = with_drift(adjusted.dispersion)
     levels = sample.per_site(scorer.levels(scorer.rate(sample, found)))
     scorer = with_drift(_fit_dispersion(search.mixtures, levels[is_neutral], sample.classes[is_neutral]))
-    return replace(scorer.null, patchiness=_fit_patchiness(scorer, scorer.rate(sample, found), is_neutral))
+    rated = scorer.rate(sample, found)
+    terms = scorer.terms(rated)[:2] * is_neutral
+    patchiness, overdispersion = zip(
+        *(_fit_patches(scorer, rated, terms, each) for each in constants.PATCH_LENGTHS), strict=True
+    )
+    return replace(scorer.null, patchiness=patchiness, overdispersion=overdispersion)
 
 
 def _fit_dispersion(mixtures: SiteLikelihoods, levels: Integers, classes: SiteClasses) -> float:
@@ -61,27 +66,25 @@ def _fit_dispersion(mixtures: SiteLikelihoods, levels: Integers, classes: SiteCl
     return _upper_estimate(finer, np.polyval(parabola, finer**2))
 
 
-def _fit_patchiness(
-    scorer: AdjustedScorer, rated: RatedSites, is_neutral: NDArray[np.bool_]
-) -> tuple[float, ...]:
-    """What the sums over neutral intervals of each length vary beyond their variance so far."""
-    terms = scorer.terms(rated)[:2] * is_neutral
-
-    def at(length: int) -> float:
-        bounds = limits_at_steps(rated.sites.keys // length, 0)
-        at_zero, variance = np.add.reduceat(terms, bounds[:-1], axis=1)
-        log_rates, errors = scorer.predict(rated, bounds[:-1], bounds[1:])
-        # Intervals of about the same variance are pooled, which bounds the time.
-        known = 1 / variance.clip(1e-30) + errors
-        is_used = variance > 0
-        pools = np.unique(np.rint(8 * np.log2(known[is_used])), return_inverse=True)[1]
-        squares = (at_zero[is_used] / variance[is_used] - log_rates[is_used]) ** 2
-        counts = np.bincount(pools)
-        total = np.bincount(pools, known[is_used]) / counts + _PATCH_SDS[:, None] ** 2
-        fits = -(counts * np.log(total) + np.bincount(pools, squares) / total).sum(axis=1) / 2
-        return _upper_estimate(_PATCH_SDS, fits)
-
-    return tuple(map(at, constants.PATCH_LENGTHS))
+def _fit_patches(
+    scorer: AdjustedScorer, rated: RatedSites, terms: Floats, length: int
+) -> tuple[float, float]:
+    """The patchiness and the overdispersion of intervals of one length, from the neutral sites' terms."""
+    bounds = limits_at_steps(rated.sites.keys // length, 0)
+    sums = np.add.reduceat(terms, bounds[:-1], axis=1)
+    rows = np.vstack([sums, scorer.predict(rated, bounds[:-1], bounds[1:])])
+    at_zero, variance, log_rates, errors = rows[:, sums[1] > 0]
+    # Intervals of about the same variance are pooled, which bounds the time.
+    pools = np.unique(np.rint(2 * np.log2(variance)), return_inverse=True)[1]
+    counts = np.bincount(pools)
+    squares, variance, from_flanks = (
+        np.bincount(pools, each) / counts
+        for each in ((at_zero - variance * log_rates) ** 2 / variance, variance, variance * errors)
+    )
+    factors = 1 + from_flanks + variance * _PATCH_SDS[:, None] ** 2 + _OVERDISPERSIONS[:, None, None]
+    fits = -((np.log(factors) + squares / factors) * counts).sum(axis=2) / 2
+    choice = fits.max(axis=1).argmax()
+    return _upper_estimate(_PATCH_SDS, fits[choice]), round(float(_OVERDISPERSIONS[choice]), _DECIMALS)
 
 
 def _upper_estimate(values: Floats, log_likelihoods: Floats) -> float:

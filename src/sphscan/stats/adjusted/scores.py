@@ -10,27 +10,32 @@ from sphscan.arrays import Floats, Integers
 from sphscan.stats.adjusted.class_tests import ClassTests
 from sphscan.stats.adjusted.drift import Drift, Flank
 from sphscan.stats.adjusted.probability import Elements
-from sphscan.stats.constants import MIN_EXCLUDED_FAST_SCORE, PATCH_LENGTHS
+from sphscan.stats.constants import CPG_DISPERSION, CPG_SKEW_FACTOR, MIN_EXCLUDED_FAST_SCORE, PATCH_LENGTHS
 from sphscan.stats.scorer import ResultColumns
 from sphscan.stats.segments.runs import Sites
-from sphscan.stats.segments.search import Candidates
-from sphscan.stats.segments.site_scores import LOG_RATES, SiteLikelihoods, level_of
+from sphscan.stats.segments.search import Candidates, SegmentSearch
+from sphscan.stats.segments.site_scores import LOG_RATES, level_of
 from sphscan.stats.tails import score_deviation
+
+_NOTHING = (0.0,) * len(PATCH_LENGTHS)
 
 
 @dataclass(frozen=True)
 class AdjustedNull:
     dispersion: float  # The standard deviation of the log rate from site to site.
     drift: Drift = field(default_factory=Drift)
-    # For each of PATCH_LENGTHS: the SD of an interval's log rate, beyond what the above explain.
-    patchiness: tuple[float, ...] = (0,) * len(PATCH_LENGTHS)
+    # For each of PATCH_LENGTHS: what intervals vary beyond that. The first is an SD of their log rate. The
+    # second adds a share to their variance, and so tells most where few species leave it to one branch.
+    patchiness: tuple[float, ...] = _NOTHING
+    overdispersion: tuple[float, ...] = _NOTHING
     elements: Elements = field(default_factory=Elements)
 
     def __post_init__(self) -> None:
         log_rate, sd, length, bin_sd = self.drift
         is_sound = (
             all(0 <= each <= 2 for each in (self.dispersion, sd, bin_sd, *self.patchiness))
-            and len(self.patchiness) == len(PATCH_LENGTHS)
+            and all(0 <= each < np.inf for each in self.overdispersion)
+            and len(self.patchiness) == len(self.overdispersion) == len(PATCH_LENGTHS)
             and abs(log_rate) <= 2 * LOG_RATES[-1]
             and 1 <= length < np.inf
             and 0 < self.elements.coverage < self.elements.length / (1 + self.elements.length) < 1
@@ -40,10 +45,13 @@ class AdjustedNull:
             raise ValueError("the null of the adjusted scores is out of range")
 
     def at_model_rate(self) -> "AdjustedNull":
-        return replace(self, drift=Drift(), patchiness=AdjustedNull.patchiness)
+        return replace(self, drift=Drift(), patchiness=_NOTHING, overdispersion=_NOTHING)
 
-    def patch_variance(self, n_sites: Floats | Integers) -> Floats:
-        return np.interp(np.log(np.maximum(n_sites, 1)), np.log(PATCH_LENGTHS), np.square(self.patchiness))
+    def widening(self, n_sites: Floats | Integers, variance: Floats, errors: Floats) -> Floats:
+        """The share by which intervals' variances grow, given the `errors` of their predicted log rates."""
+        places, known = np.log(np.maximum(n_sites, 1)), np.log(PATCH_LENGTHS)
+        patches = np.interp(places, known, np.square(self.patchiness))
+        return variance * (errors + patches) + np.interp(places, known, self.overdispersion)
 
 
 class RatedSites(NamedTuple):
@@ -70,8 +78,11 @@ def neutral_sites(sites: Sites, found: Candidates) -> NDArray[np.bool_]:
 class AdjustedScorer:
     """Thread-safe."""
 
-    def __init__(self, likelihoods: SiteLikelihoods, null: AdjustedNull) -> None:
-        self.null, self.tests = null, ClassTests(likelihoods, null.dispersion)
+    def __init__(self, search: SegmentSearch, null: AdjustedNull) -> None:
+        self.null, self._skew_factor = null, CPG_SKEW_FACTOR if search.null.cpg else 1
+        self.tests = ClassTests(
+            search.mixtures, np.hypot(null.dispersion, CPG_DISPERSION * bool(search.null.cpg))
+        )
 
     def neutral_sums(self, sites: Sites, found: Candidates) -> Floats:
         """Each bin's sums of `ClassTests.slopes`, outside segments."""
@@ -111,10 +122,10 @@ class AdjustedScorer:
     ) -> ResultColumns:
         """The scores of intervals, from the sums of their terms and the result of `predict`."""
         at_zero, variance, third, *counts = sums
-        widening = variance * (errors + self.null.patch_variance(n_sites))
+        widening = self.null.widening(n_sites, variance, errors)
         # A log-normal rate skews the statistic further, which the upper tail allows for. The lower one
         # keeps its end at no substitutions, or the most conserved intervals would all score alike.
-        thirds = np.array([(1 + widening) ** 2, 1 + 3 * widening * (1 + widening)]) * third
+        thirds = np.array([(1 + widening) ** 2, self._skew_factor + 3 * widening * (1 + widening)]) * third
         columns = score_deviation(at_zero - variance * log_rates, variance * (1 + widening), thirds)
         if counts:
             observed, expected, slope, weighted_levels = counts

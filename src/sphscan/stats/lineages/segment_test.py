@@ -15,7 +15,7 @@ from sphscan.arrays import Codes, Floats, Integers
 from sphscan.mapping.pruner import likelihood_pruner
 from sphscan.phylo.model import Model
 from sphscan.stats import constants
-from sphscan.stats.log_factors import scoring_steps
+from sphscan.stats.log_factors import fit_log_factors
 from sphscan.stats.scorer import DIRECTIONS, ResultColumns
 from sphscan.stats.sph.subtree import Conditional
 from sphscan.stats.tails import score_deviation
@@ -44,9 +44,9 @@ def fit_ratio(
         pruner = likelihood_pruner(model.scaled(np.exp(log_scales) @ sides))
         return np.hstack(list(map_in_threads(pruner.run, batches, threads)))[0]
 
-    for log_scales, covariance, change in scoring_steps(log_likelihoods, 2):  # noqa: B007
-        if abs(contrast @ change) < _TOLERANCE:
-            break
+    log_scales, covariance, _ = fit_log_factors(
+        log_likelihoods, len(sides), lambda step: abs(contrast @ step.change) < _TOLERANCE
+    )
     error = float(np.sqrt(contrast @ covariance @ contrast))
     return Ratio(float(np.exp(contrast @ log_scales)), error) if error < constants.MAX_RATIO_ERROR else None
 

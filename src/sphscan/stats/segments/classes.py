@@ -12,6 +12,7 @@ from sphscan.mapping.pruner import SMALL_TABLE_PATTERNS, TABLE_PATTERNS, Pruner
 from sphscan.mapping.series import exposure, substitution_count
 from sphscan.phylo.model import Model
 from sphscan.stats.cpg import PLAIN, Contexts, CpG, columns_at
+from sphscan.stats.gaps import species_counts
 from sphscan.stats.observed_counts import ExpectedCounts, ObservedCounts
 
 
@@ -37,37 +38,37 @@ class _Axis:
 
 
 class Axes(NamedTuple):
-    """A class's code numbers its steps on these. The last two are ratios to the first."""
+    """A class's code numbers its steps on these. Ratios are offset by their axis's lowest value."""
 
-    depth: _Axis  # The substitutions that neutral sequence would have.
-    further: _Axis
-    mean: _Axis  # The posterior mean count.
+    depth: _Axis  # How much the site can tell.
+    saturation: _Axis  # A ratio that is high on long branches, where a slow site keeps more of its mean.
+    mean: _Axis  # The posterior mean count, over that of neutral sequence.
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self))
 
-    def codes(self, depth: Floats, further: Floats, mean: Floats) -> NDArray[np.int32]:
-        divisor = np.maximum(depth, 1e-20, dtype=np.float32)
-        codes = self.depth.steps(divisor)
-        for axis, values in ((self.further, further), (self.mean, mean)):
+    def codes(self, *values: NDArray[np.float32]) -> NDArray[np.int32]:
+        codes = self.depth.steps(values[0])
+        for axis, ratios in zip(self[1:], values[1:], strict=True):
             codes *= len(axis)
-            codes += axis.steps(np.divide(values, divisor, dtype=np.float32) + np.float32(2.0**axis.low))
+            codes += axis.steps(ratios + np.float32(2.0**axis.low))
         return codes
 
     def mean_counts(self, codes: Integers) -> Floats:
         """The posterior mean count in the middle of each class."""
-        depths, _, means = np.unravel_index(codes, self.shape)
-        return self.depth.middles(depths) * (self.mean.middles(means) - 2.0**self.mean.low)
+        depth, saturation, mean = map(_Axis.middles, self, np.unravel_index(codes, self.shape))
+        return depth * (saturation if self == BY_EXPOSURE else 1) * (mean - 2.0**self.mean.low)
 
 
-# A stored null depends on the axes.
-# The depth is the exposure, so a mutable base that did not change counts for more, as in the score test. The
-# expected count follows, which tells a mutable base in few species from a stable one in many.
-BY_EXPOSURE = Axes(_Axis(-12, 8, 1), _Axis(-3, 3, 2), _Axis(-5, 7, 4))
-# The classes of release 0.2.0. The depth is the expected count, and the posterior variance follows: a large
-# one tells of long branches, on which a slow site keeps more of its mean.
+# A stored null depends on the axes, and on this factor.
+# The count is set against the exposure, so a mutable base that did not change counts for more, as in the score
+# test. The saturation is the exposure per species, times this factor. The depth is the exposure over one plus
+# that, which is about the site's Fisher information: so the scores of one depth have about the same variance.
+BY_EXPOSURE, _SATURATION_FACTOR = Axes(_Axis(-12, 8, 1), _Axis(0, 6, 2), _Axis(-5, 7, 4)), 6
+# The classes of release 0.2.0. The depth is the expected count, and the posterior variance and mean are over it.
 BY_EXPECTED = Axes(_Axis(-12, 8, 1), _Axis(-6, 2, 1), _Axis(-5, 7, 3))
+_MIN_DIVISOR = 1e-20
 
 
 class CodedSites(NamedTuple):
@@ -107,7 +108,9 @@ class ClassCoder:
 
             def by_expected(codes: Codes) -> CodedSites:
                 expected, mean, variance, _ = counts(codes)
-                return CodedSites(self.axes.codes(expected, variance, mean), expected, mean)
+                depth = np.maximum(expected, _MIN_DIVISOR, dtype=np.float32)
+                ratios = (np.divide(each, depth, dtype=np.float32) for each in (variance, mean))
+                return CodedSites(self.axes.codes(depth, *ratios), expected, mean)
 
             return by_expected
         # Large tables for all contexts would crowd each other out of the cache.
@@ -116,7 +119,12 @@ class ClassCoder:
         pruner = Pruner(model, summaries, observed_only=True, table_patterns=patterns)
 
         def by_exposure(codes: Codes) -> CodedSites:
-            expected, (_, mean, exposed) = prior(codes), pruner.run(codes)
-            return CodedSites(self.axes.codes(exposed, expected, mean), expected, mean)
+            _, mean, exposed = pruner.run(codes)
+            divisor = np.maximum(exposed, _MIN_DIVISOR, dtype=np.float32)
+            saturation = np.divide(_SATURATION_FACTOR * divisor, species_counts(codes), dtype=np.float32)
+            ratio = np.divide(mean, divisor, dtype=np.float32)
+            return CodedSites(
+                self.axes.codes(divisor / (1 + saturation), saturation, ratio), prior(codes), mean
+            )
 
         return by_exposure

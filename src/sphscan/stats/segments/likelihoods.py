@@ -17,6 +17,7 @@ from sphscan.mapping.pruner import likelihood_pruner
 from sphscan.mapping.simulate import simulate_columns
 from sphscan.phylo.alphabet import gap_codes
 from sphscan.stats.cpg import PLAIN, columns_at
+from sphscan.stats.observed_counts import ExpectedCounts
 from sphscan.stats.segments.classes import BY_EXPOSURE, Axes, ClassCoder
 from sphscan.threads import map_in_threads
 
@@ -53,12 +54,12 @@ class ClassLikelihoods:
     @cached_property
     def _nearest(self) -> SiteClasses:
         """For every code, a class of the nearest depth: the nearest in steps of the other two axes."""
-        n_depths, n_further, n_means = self.axes.shape
-        depths, further, means = np.unravel_index(self.codes, self.axes.shape)
+        n_depths, n_saturations, n_means = self.axes.shape
+        depths, saturations, means = np.unravel_index(self.codes, self.axes.shape)
         met, by_depth = np.unique(depths), []
         for depth in met:
             classes = np.flatnonzero(depths == depth)
-            across = np.abs(further[classes] - np.arange(n_further)[:, None, None]).astype(np.int16)
+            across = np.abs(saturations[classes] - np.arange(n_saturations)[:, None, None]).astype(np.int16)
             along = np.abs(means[classes] - np.arange(n_means)[:, None]).astype(np.int16)
             by_depth.append(classes[(across + 2 * along).argmin(axis=-1)])
         nearest_depths = np.abs(met - np.arange(n_depths)[:, None]).argmin(axis=1)
@@ -74,8 +75,13 @@ def simulate_likelihoods(
 ) -> ClassLikelihoods:
     """`sample[tip, site]` says which species are observed at some sites, and `shares` are the contexts'."""
     gaps = gap_codes(sample)
+    # Rare depths are drawn more often, and weighted down, or their sites' mean score would be far from 0.
+    octaves = np.unique(np.frexp(ExpectedCounts(coder.model)(gaps))[1], return_inverse=True)[1]
+    odds = np.bincount(octaves)[octaves] ** -0.5
     by_context = [
-        _weighted_columns(coder, context, np.ceil(share * _COLUMNS_BY_SCALE).astype(int), gaps, seed, threads)
+        _weighted_columns(
+            coder, context, np.ceil(share * _COLUMNS_BY_SCALE).astype(int), gaps, odds, seed, threads
+        )
         for context, share in (shares or {PLAIN: 1}).items()
     ]
     codes, log_weights = map(np.hstack, zip(*by_context, strict=True))
@@ -89,22 +95,25 @@ def simulate_likelihoods(
 
 
 def _weighted_columns(
-    coder: ClassCoder, context: int, counts: Integers, gaps: Codes, seed: int, threads: int
+    coder: ClassCoder, context: int, counts: Integers, gaps: Codes, odds: Floats, seed: int, threads: int
 ) -> tuple[NDArray[np.int32], Floats]:
     """The codes of so many columns at each scale, and their log weights `[scale, column]`."""
     model = coder.cpg.model_of(coder.model, context)
 
-    def draw(place: int) -> Codes:
+    def draw(place: int) -> tuple[Codes, Integers]:
         rng = np.random.default_rng([seed, 3, place, context])
         letters = simulate_columns(model.scaled(SCALES[place]), counts[place], rng)
-        return np.maximum(letters, columns_at(gaps, rng.integers(gaps.shape[1], size=counts[place])))
+        patterns = rng.choice(len(odds), counts[place], p=odds / odds.sum())
+        return np.maximum(letters, columns_at(gaps, patterns)), patterns
 
     def prune(scale: float) -> Floats:
         return likelihood_pruner(model.scaled(scale)).run(columns)[0]
 
-    columns = np.hstack(list(map_in_threads(draw, range(len(SCALES)), threads)))
+    columns, patterns = map(np.hstack, zip(*map_in_threads(draw, range(len(SCALES)), threads), strict=True))
     # Every column serves every scale, with its importance weight against the mixture that it was drawn from.
     log_weights = np.array(list(map_in_threads(prune, SCALES, threads)))
     log_weights -= log_weights.max(axis=0)
-    log_weights -= np.log((np.exp(log_weights) * (counts / counts.sum())[:, None]).sum(axis=0))
+    log_weights -= np.log(
+        (np.exp(log_weights) * (counts / counts.sum())[:, None]).sum(axis=0) * odds[patterns]
+    )
     return coder.in_context(columns, context).codes, log_weights.clip(min=_MIN_LOG_CHANCE)
