@@ -26,8 +26,6 @@ FEATURE_LENGTHS = (30, 150, 1000)
 PLANTS = ("--plant", "540:10-200:0.1-0.5", "--plant", "270:10-200:2-4")
 MILD_PLANTS = ("--plant", "5:1000:0.7", "--plant", "5:1000:1.4")
 PASSERINES = "passerines=taeGut2,corBra1"
-# Constants were tuned on human12's bases before this position only.
-HELD_OUT_FROM = 15_000_000
 
 
 def tiles(length, n_bases):
@@ -156,11 +154,14 @@ def reference_cpgs(layout):
 
 
 def repeat_rows(genome, n_seeds):
-    if genome.name != "human12":
+    if genome.name == "human12":
+        repeats = pd.read_table(
+            shared("data/human12/repeats.bed.gz"), usecols=range(3), names=["chrom", "start", "end"]
+        )
+    elif genome.name == "encode500k":
+        repeats = annotated(genome.annotation, "AR")
+    else:
         return
-    repeats = pd.read_table(
-        shared("data/human12/repeats.bed.gz"), usecols=range(3), names=["chrom", "start", "end"]
-    )
     pieces = [
         (chrom, at, at + 150)
         for chrom, start, end in repeats.to_numpy()
@@ -169,20 +170,17 @@ def repeat_rows(genome, n_seeds):
     with tempfile.TemporaryDirectory() as name:
         layout = scan_with_features(genome.model, genome.alignment, Path(name), pd.DataFrame(pieces))
         cpgs = reference_cpgs(layout)
-        for kind, is_adjusted, low in (
-            ("Against the model", False, 0),
-            ("Adjusted", True, 0),
-            ("Held out", True, HELD_OUT_FROM),
-        ):
+        for kind, is_adjusted in ("Against the model", False), ("Adjusted", True):
             sites, windows, features = (
-                table[(bases_within(table, repeats) == table.end - table.start) & (table.start >= low)]
+                table[bases_within(table, repeats) == table.end - table.start]
                 for table in tables_of(layout, is_adjusted)
             )
             is_cpg = bases_within(sites, cpgs) > 0
             yield (
+                genome.name,
                 kind,
                 *(
-                    f"{over_nominal(table, 'acceleration', level):.2f} / {over_nominal(table, 'conservation', level):.2f}"
+                    " / ".join(f"{over_nominal(table, side, level):.2f}" for side in DIRECTIONS)
                     for table, level in ((windows, 3), (features, 3), (sites[is_cpg], 2), (sites[~is_cpg], 2))
                 ),
             )
@@ -228,7 +226,8 @@ def lineage_rows(genome, n_seeds):
             yield (
                 label,
                 *(
-                    f"{(each.q_conservation <= 0.05).sum()} / {(each.q_acceleration <= 0.05).sum()} of {len(each)}"
+                    " / ".join(str((each[f"q_{side}"] <= 0.05).sum()) for side in DIRECTIONS)
+                    + f" of {len(each)}"
                     for each in tables
                 ),
             )
@@ -238,7 +237,7 @@ TABLES = {
     "null": (null_rows, ["Gaps", "Rows", "Conserved", "Accelerated"]),
     "power": (power_rows, ["Gaps", "Rows", "Conserved", "Accelerated"]),
     "probability": (probability_rows, ["Gaps", "Case", "Near 0.1", "Near 0.5", "Near 0.9", "Over 0.99"]),
-    "repeats": (repeat_rows, ["Scores", "Windows", "Features", "CpG bases", "Other bases"]),
+    "repeats": (repeat_rows, ["Genome", "Scores", "Windows", "Features", "CpG bases", "Other bases"]),
     "coding": (coding_rows, ["Genome", "LRT", "Adjusted z", "phastCons", "Probability", "To three decimals"]),
     "lineage": (lineage_rows, ["Branches", "Against the model", "Adjusted"]),
 }

@@ -10,6 +10,7 @@ from sphscan.api.errors_and_warnings import file_errors_as_input_errors
 from sphscan.api.keywords import File, as_path
 from sphscan.errors import InputError, UsageError, did_you_mean, some_of
 from sphscan.formats.io.printable import unguarded
+from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.regions import Region, parse_region
 from sphscan.pipeline.summary.finished import check_chromosome, read_summary
@@ -82,37 +83,47 @@ class Results:
         with file_errors_as_input_errors():
             return read_summary(self._layout)
 
-    def sites(self, region: str | None = None) -> pd.DataFrame:
+    def sites(self, region: str | None = None, *, adjusted: bool = False) -> pd.DataFrame:
         """The scores of single bases.
 
         Args:
             region: Read only these bases. A whole genome's may not fit in memory.
+            adjusted: Read the scores against the genome's neutral DNA, and the probability of conservation.
 
         Returns:
-            A row for each scored base, with the columns of `sites/`.
+            A row for each scored base, with the columns of `sites/` or `adjusted/sites/`.
+
+        Raises:
+            UsageError: With `adjusted`, if the scan was run with `no_segments`, or before release 0.3.0.
 
         Example:
             >>> sphscan.open_results("results").sites("chr1:100-103")["start"].tolist()
             [100, 101, 102]
         """
-        return self._table(self.summary, self._layout.sites, region, 1)
+        summary, layout = self._summary_with(ALL_BRANCHES, adjusted and "sites"), self._layout
+        return self._table(summary, layout.adjusted_sites if adjusted else layout.sites, region, 1)
 
-    def windows(self, test: str = "all", region: str | None = None) -> pd.DataFrame:
+    def windows(
+        self, test: str = "all", region: str | None = None, *, adjusted: bool = False
+    ) -> pd.DataFrame:
         """The scores of windows.
 
         Args:
             test: `all`, or the label of a subtree or a set of branches.
             region: Read only the windows that overlap it.
+            adjusted: Read the scores against the genome's neutral DNA, which only `all` has.
 
         Returns:
-            A row for each window with a scored base, with the columns of `windows/<test>/`.
+            A row for each window with a scored base, with the columns of `windows/<test>/` or
+            `adjusted/windows/all/`.
 
         Example:
             >>> sphscan.open_results("results").windows("apes", "chr1:100-110")["start"].tolist()
             [95, 100, 105]
         """
-        summary = self._summary_with(test)
-        return self._table(summary, self._layout.windows(test), region, summary["settings"]["window"])
+        summary = self._summary_with(test, adjusted and "windows")
+        dataset = self._layout.adjusted_windows if adjusted else self._layout.windows(test)
+        return self._table(summary, dataset, region, summary["settings"]["window"])
 
     def segments(self, test: str = "all", region: str | None = None) -> pd.DataFrame:
         """The significant segments on all branches, or the conserved segments that were tested on a lineage.
@@ -142,15 +153,19 @@ class Results:
         table = self._table(summary, path, region, longest)
         return table if region is None else table[table.end > _region(region).start].reset_index(drop=True)
 
-    def features(self, test: str = "all", region: str | None = None) -> pd.DataFrame:
+    def features(
+        self, test: str = "all", region: str | None = None, *, adjusted: bool = False
+    ) -> pd.DataFrame:
         """The scores of the features that the scan was given.
 
         Args:
             test: `all`, or the label of a subtree or a set of branches.
             region: Keep only the features that overlap it.
+            adjusted: Read the scores against the genome's neutral DNA, or against a lineage's baseline ratio.
 
         Returns:
-            A row for each feature, with the columns of `features/<test>.tsv`, and names as they were given.
+            A row for each feature, with the columns of `features/<test>.tsv` or
+            `adjusted/features/<test>.tsv`, and names as they were given.
 
         Example:
             >>> list(sphscan.open_results("results").features().columns[:5])
@@ -158,9 +173,11 @@ class Results:
         """
         if not self._summary_with(test)["account"]["features"]:
             raise UsageError("this scan was given no features.", self.folder)
+        self._summary_with(test, adjusted and "features")
+        path = self._layout.adjusted_features(test) if adjusted else self._layout.features(test)
         wanted = None if region is None else _region(region)
         with file_errors_as_input_errors():
-            table = _read_features(self._layout.features(test), wanted)
+            table = _read_features(path, wanted)
             if wanted and table.empty:
                 check_chromosome(self._layout, wanted.chrom)
         return table
@@ -189,12 +206,18 @@ class Results:
                 save_figure(figure, as_path(out))
         return figure
 
-    def _summary_with(self, test: str) -> dict[str, Any]:
+    def _summary_with(self, test: str, adjusted_table: str | bool = False) -> dict[str, Any]:
         summary = self.summary
         labels = list(summary["tests"])
         if test not in labels:
             hint = did_you_mean(str(test), labels) or f" It has {some_of(labels)}."
             raise UsageError(f"this scan has no test {test!r}.{hint}", self.folder)
+        if adjusted_table and adjusted_table not in summary["tests"][test].get("adjusted", ()):
+            if "adjusted" not in summary["tests"][ALL_BRANCHES]:
+                raise UsageError(
+                    "this scan has no adjusted scores. Scan again, without no_segments.", self.folder
+                )
+            raise UsageError(f"a lineage has no adjusted {adjusted_table}; see its segments.", self.folder)
         return summary
 
     def _table(
@@ -215,14 +238,20 @@ class Results:
             raise InputError(
                 f"this table has {n_rows:,} rows, but the scan scored {n_scored:,} bases.", layout.sites
             )
-        for features in map(layout.features, summary["tests"]) if summary["account"]["features"] else ():
-            features.stat()
+        tests, has_features = summary["tests"], summary["account"]["features"]
+        is_adjusted = "adjusted" in tests[ALL_BRANCHES]
+        for path_of in [layout.features, layout.adjusted_features][: 1 + is_adjusted] if has_features else ():
+            for label in tests:
+                path_of(label).stat()
         parts = set(part_names(layout.sites))
-        for windows in map(layout.windows, summary["tests"]):
-            if unmatched := sorted(parts.symmetric_difference(part_names(windows))):
+        for dataset in (
+            *map(layout.windows, tests),
+            *[layout.adjusted_sites, layout.adjusted_windows] * is_adjusted,
+        ):
+            if unmatched := sorted(parts.symmetric_difference(part_names(dataset))):
                 raise InputError(
                     f"this folder and sites/ should have the same files, but differ in {some_of(unmatched)}.",
-                    windows,
+                    dataset,
                 )
 
 

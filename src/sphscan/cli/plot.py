@@ -1,4 +1,4 @@
-"""Draws one region of a finished scan: segments, features, the background, scores, elements and species.
+"""Draws one region of a finished scan: segments, features, scores, the background, elements and species.
 
 examples:
   sphscan plot results chr1:10,000-12,000 --out region.pdf

@@ -37,7 +37,7 @@ def forward_backward(
     """The posterior of the second of two hidden states, and the expected number of switches between them.
 
     `ratios[site]` is the likelihood of the second state over the first's. Each site is followed by a switch
-    with the chance `enter` or `leave`. The chain starts anew at each of `limits`, which run from 0 to the end.
+    with the chance `enter` or `leave`. The chain starts anew at each of `limits`, from 0 to the end.
     """
     n_switches = 0.0
     for interval in range(len(limits) - 1):

@@ -95,6 +95,8 @@ class Shapes:
     def areas(self, scores: Profile) -> Iterator[tuple[str, str, float]]:
         """The path, colour and opacity of each filled curve: x in bases from the left, y minus the score."""
         for values, colour, opacity in scores.score_layers():
+            if not values.any():
+                continue
             steps = "".join(f"V{-value:.3g}h{scores.bin_width}" for value in values.round(2).tolist())
             yield f"M{scores.low - self.close_up.shown.start} 0{steps}V0z", colour, opacity
 

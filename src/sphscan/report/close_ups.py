@@ -12,10 +12,11 @@ import numpy as np
 
 from sphscan.arrays import Floats, Integers
 from sphscan.phylo.alphabet import MISSING
-from sphscan.phylo.branches import species_below
+from sphscan.phylo.branches import ALL_BRANCHES, species_below
 from sphscan.phylo.derived_trees import spanning_tree
 from sphscan.phylo.model import Model
 from sphscan.phylo.tree import Tree
+from sphscan.pipeline.adjusted.store import StoredBlocks
 from sphscan.pipeline.clean.sites import Cleaning
 from sphscan.pipeline.features.store import feature_namer, read_feature_parts
 from sphscan.pipeline.keys import make_key
@@ -24,10 +25,11 @@ from sphscan.pipeline.model.models import load_models
 from sphscan.pipeline.model.sites import GroupSites
 from sphscan.pipeline.model.span_sums import SpanSums
 from sphscan.pipeline.regions import Region
+from sphscan.pipeline.segments.search import Search
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.report.close_up_rows import Mask, Rows, read_rows
-from sphscan.report.profile import Profile, score_profile
+from sphscan.report.profile import Profile, probability_profile, score_profile
 from sphscan.report.tree_figure import MAX_NAMED_TIPS
 from sphscan.stats.branch_counts import BranchCounter
 from sphscan.stats.gaps import species_counts
@@ -54,8 +56,10 @@ class CloseUp:
     # A name for each distinct list of spans, which count from the start of what is shown.
     features: Mapping[tuple[tuple[int, int], ...], str] | None
     n_features_left_out: int
+    # The scores are the adjusted ones where the scan has those, and it then has probabilities.
     bases: Profile
     windows: Profile
+    probabilities: Profile | None
     median_species: int  # At the scored bases of `counted`, without what is set aside; 0 without any.
     tree: Tree  # The model's tree, pruned to the species that have a letter in `shown` or `counted`.
     # These four have an item for each branch of the model's tree.
@@ -93,13 +97,13 @@ class _TreeCounter:
 
 
 class CloseUps:
-    def __init__(self, settings: Settings, layout: Layout) -> None:
-        self._settings, self._layout = settings, layout
+    def __init__(self, settings: Settings, layout: Layout, is_adjusted: bool) -> None:
+        self._settings, self._layout, self._is_adjusted = settings, layout, is_adjusted
         self._store, self._models = ChunkStore(layout), load_models(layout)
         self._features = (
             (read_feature_parts(layout), feature_namer(layout)) if settings.has_features else None
         )
-        self._test = cache(self._new_test)
+        self._test, self._blocks = cache(self._new_test), cache(self._new_blocks)
 
     def of(self, label: str, found: Mapping[str, Any]) -> CloseUp:
         """`found` has `chrom`, `start`, `end` and perhaps `background` and `flags`, as in summary.json."""
@@ -122,7 +126,17 @@ class CloseUps:
         # The middle of a long region may have no alignment.
         is_aligned |= not is_aligned.any()
         tree, drawn_nodes = spanning_tree(whole_tree, is_aligned)
-        windows = self._tables(self._layout.windows(label), low - settings.window, high)
+        layout, is_adjusted = self._layout, self._is_adjusted
+        dataset = layout.adjusted_windows if is_adjusted and label == ALL_BRANCHES else layout.windows(label)
+        windows, bases = (
+            self._tables(dataset, low - settings.window, high),
+            self._tables(layout.sites, low, high),
+        )
+        if is_adjusted:
+            bases = [
+                layout.part(layout.adjusted_sites, each)
+                for each in self._blocks(sites.group).chunks_of(low, high)
+            ]
         return CloseUp(
             segment,
             [flag for flag in (found.get("flags") or "").split(",") if flag],
@@ -130,7 +144,8 @@ class CloseUps:
             middle,
             shown,
             *self._features_in(low, high),
-            bases=score_profile(self._tables(self._layout.sites, low, high), shown, n_bins=_N_BINS),
+            bases=score_profile(bases, shown, n_bins=_N_BINS),
+            probabilities=probability_profile(bases, shown, _N_BINS) if is_adjusted else None,
             windows=score_profile(windows, shown, settings.window, settings.step, _N_BINS),
             median_species=median_low(species_counts(codes).tolist() or [0]),
             tree=tree,
@@ -150,6 +165,10 @@ class CloseUps:
         lineage = {each.label: each for each in self._models.branch_sets(group, self._settings)}.get(label)
         mask = lineage.mask if lineage else np.zeros(sites.model.tree.n_nodes, bool)
         return Cleaning(self._settings, self._layout, sites, lineage), _TreeCounter(sites.model, mask)
+
+    def _new_blocks(self, group: int) -> StoredBlocks:
+        search = Search(self._settings, self._layout, GroupSites(self._store, self._models, group))
+        return StoredBlocks(self._layout, self._store, search.blocks)
 
     def _tables(self, dataset: Path, low: int, high: int) -> list[Path]:
         """The files of the chunks that overlap these keys. Opening all of a genome's would be slow."""

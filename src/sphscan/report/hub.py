@@ -52,11 +52,18 @@ def _tracks(layout: Layout, summary: Mapping[str, Any]) -> Iterator[tuple[Path, 
         for kind, found in test.get("segments", {}).items():
             if found["count"]:
                 yield layout.segment_track(label, kind), _segments(label, kind, percent(settings["fdr"]))
-    yield layout.site_track, _scores(layout.site_track, "Bases", "Single bases", tests[ALL_BRANCHES]["sites"])
+    # The tracks against the model are there to be switched on, where adjusted ones take their place.
+    shown: Stanza = {}
+    if adjusted := tests[ALL_BRANCHES].get("adjusted"):
+        path, shown = layout.adjusted_track, {"visibility": "hide"}
+        yield path, _scores(path, "Adjusted bases", "Bases against neutral DNA", adjusted["sites"])
+        yield layout.probability_track, _probability(layout.probability_track)
+    path = layout.site_track
+    yield path, _scores(path, "Bases", "Single bases", tests[ALL_BRANCHES]["sites"]) | shown
     for label, test in tests.items():
         path, windows = layout.window_track(label), f"{settings['window']:,}-base windows"
         if label == ALL_BRANCHES:
-            yield path, _scores(path, "Windows", windows, test["windows"])
+            yield path, _scores(path, "Windows", windows, test["windows"]) | shown
         else:
             yield path, _scores(path, f"{label[:9]} windows", f"{label[:20]}, {windows}", test["windows"])
     if not settings["no_segments"]:
@@ -83,6 +90,11 @@ def _scores(path: Path, short: str, long: str, calls: Mapping[str, Calls]) -> St
     reach = _CUTOFFS_SHOWN * max(calls[direction]["cutoff"] or 0 for direction in DIRECTIONS)
     stanza = _graph(path, short, f"{long}: -log10 p, up where conserved", (-1, 1), reach)
     return stanza | {"color": _rgb(CONSERVED), "altColor": _rgb(ACCELERATED)}
+
+
+def _probability(path: Path) -> Stanza:
+    stanza = _graph(path, "Probability", "Probability that a base lies in conserved sequence", (0, 1))
+    return stanza | {"color": _rgb(CONSERVED)}
 
 
 def _background(path: Path) -> Stanza:

@@ -77,14 +77,15 @@ def draw_landscape(
     """Draws a panel of window scores for each test."""
     panels = figure.subplots(len(tests), sharex=True, squeeze=False)[:, 0]
     for axes, (label, test) in zip(panels, tests.items(), strict=True):
-        profile = Profile(0, axis.length, settings.step)
-        for keys, columns in read_keyed(layout.windows(label), axis.chrom_names, list(DIRECTIONS)):
+        profile, is_adjusted = Profile(0, axis.length, settings.step), "windows" in test.get("adjusted", ())
+        dataset = layout.adjusted_windows if is_adjusted else layout.windows(label)
+        for keys, columns in read_keyed(dataset, axis.chrom_names, list(DIRECTIONS)):
             profile.add(axis.places(keys), signed_scores(columns))
         axis.shade(axes)
-        profile.draw_scores(axes, test["windows"])
+        profile.draw_scores(axes, (test["adjusted"] if is_adjusted else test)["windows"])
         if profile.bin_width > _MAX_LINEAR_WINDOWS * settings.step:
             _compress_extremes(axes)
-        axes.set_title(shortened(branches_title(label), 40))
+        axes.set_title(shortened(branches_title(label), 40) + ", adjusted" * is_adjusted)
     add_score_legend(panels[0], settings.fdr)
     axis.name_chromosomes(panels[-1])
 

@@ -93,7 +93,14 @@ def _templates() -> jinja2.Environment:
     )
     filters = (
         *(in_words.bases_wanted, in_words.branches_title, in_words.counted, in_words.describe_regions),
-        *(in_words.percent, cutoff_levels, describe_fit, describe_segment_test, listed_segments),
+        *(
+            in_words.describe_calls,
+            in_words.percent,
+            cutoff_levels,
+            describe_fit,
+            describe_segment_test,
+            listed_segments,
+        ),
     )
     templates.filters.update(
         {function.__name__: function for function in filters},
@@ -137,7 +144,7 @@ def _figures(
             figures["background"] = _embedded(2.3, draw_background, layout, axis)
         height = 1.2 + 1.7 * len(tests)
         figures["landscape"] = _embedded(height, draw_landscape, layout, axis, tests, settings)
-        figures["qq"] = _embedded(0.5 + 2.6 * len(tests), draw_qq, layout, list(tests), null)
+        figures["qq"] = _embedded(0.5 + 2.6 * len(tests), draw_qq, layout, tests, null)
     return figures
 
 
@@ -160,22 +167,23 @@ def _close_ups(
     if not lists:
         return {}
     n_total = min(_MAX_CLOSE_UPS, _MAX_CLOSE_UP_ROWS // n_species)
-    n_each, close_ups = min(_MAX_CLOSE_UPS_EACH, n_total // len(lists) or 1), CloseUps(settings, layout)
+    n_each, close_ups = min(_MAX_CLOSE_UPS_EACH, n_total // len(lists) or 1), CloseUps(settings, layout, True)
     return {key: [Shapes(close_ups.of(key[0], row)) for row in rows[:n_each]] for key, rows in lists.items()}
 
 
 def _top_features(layout: Layout, summary: Mapping[str, Any]) -> dict[tuple[str, str], list[FeatureRow]]:
-    """The strongest significant features, by label and direction."""
+    """The strongest significant features, by label and direction, and by their adjusted scores if any."""
     fdr = summary["settings"]["fdr"]
 
-    def strongest(label: str, direction: str) -> list[FeatureRow]:
-        rows = (
-            row for row in read_feature_rows(layout.features(label)) if row.number(f"q_{direction}") <= fdr
-        )
+    def strongest(label: str, test: Mapping[str, Any], direction: str) -> list[FeatureRow]:
+        if not test.get("adjusted", test)["features"][direction]["significant"]:
+            return []
+        path = layout.adjusted_features(label) if "adjusted" in test else layout.features(label)
+        rows = (row for row in read_feature_rows(path) if row.number(f"q_{direction}") <= fdr)
         return heapq.nlargest(N_STRONGEST, rows, key=lambda row: row.number(direction))
 
     return {
-        (label, direction): strongest(label, direction) if test["features"][direction]["significant"] else []
+        (label, direction): strongest(label, test, direction)
         for label, test in summary["tests"].items()
         for direction in DIRECTIONS
     }
@@ -211,7 +219,9 @@ def write_region_page(plot: RegionPlot, settings: Settings, label: str, out: Pat
         found |= _segment_at(layout.segments(label), plot.region)
     if "cleaning" not in plot.summary:  # 0.2.0 set nothing aside, and had no setting to say so.
         settings = replace(settings, no_clean=True)
-    drawn = Shapes(CloseUps(settings, layout).of(label, found))
+    drawn = Shapes(
+        CloseUps(settings, layout, "adjusted" in plot.summary["tests"][ALL_BRANCHES]).of(label, found)
+    )
     write_page(out, "region.html.j2", plot.summary, drawn=drawn, label=label)
 
 

@@ -105,6 +105,14 @@ def score_profile(
     return profile
 
 
+def probability_profile(tables: Iterable[Path], region: Region, n_bins: int = MAX_BINS) -> Profile:
+    profile = Profile(region.start, region.end, n_bins=n_bins)
+    for table in tables:
+        for rows in read_region(table, *region, ["probability"]):
+            profile.add(rows["start"], rows["probability"])
+    return profile
+
+
 def cutoff_levels(calls: Mapping[str, Calls]) -> Iterator[float]:
     """The FDR cutoffs as signed scores. A direction in which nothing is significant has none."""
     for direction, other in permutations(DIRECTIONS):

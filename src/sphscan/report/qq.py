@@ -1,7 +1,7 @@
 """Q-Q plots of the window scores, and of neutral sequence simulated with the alignment's gap patterns."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -87,9 +87,9 @@ def quantiles(batches: Iterable[NDArray[np.float32]]) -> tuple[NDArray[np.float6
     return -np.log10(ranks / (counts.sum() + 1)), (bins << LOW_BITS).astype(np.int32).view(np.float32)
 
 
-def draw_qq(figure: Figure, layout: Layout, labels: Sequence[str], null: NullScores) -> None:
-    rows = figure.subplots(len(labels), len(DIRECTIONS), squeeze=False)
-    for label, row in zip(labels, rows, strict=True):
+def draw_qq(figure: Figure, layout: Layout, tests: Mapping[str, Any], null: NullScores) -> None:
+    rows = figure.subplots(len(tests), len(DIRECTIONS), squeeze=False)
+    for label, row in zip(tests, rows, strict=True):
         for axes, direction, colour in zip(row, DIRECTIONS, (CONSERVED, ACCELERATED), strict=True):
             uniform, observed = quantiles(read_column(layout.windows(label), direction))
             null_uniform, simulated = quantiles(null[label, direction])
@@ -97,6 +97,9 @@ def draw_qq(figure: Figure, layout: Layout, labels: Sequence[str], null: NullSco
             axes.plot([0, reach], [0, reach], ":", color=INK, linewidth=0.6, label="uniform p-values")
             axes.plot(null_uniform, simulated, color=NEUTRAL, linewidth=2.2, label="neutral simulation")
             axes.plot(uniform, observed, ".", color=colour, markersize=3, label="this alignment")
+            if "windows" in tests[label].get("adjusted", ()):
+                adjusted = quantiles(read_column(layout.adjusted_windows, direction))
+                axes.plot(*adjusted, color=INK, linewidth=1, label="its adjusted scores")
             # Strong signals run off the top, or they would flatten the comparison near the diagonal.
             top = min(1.05 * observed.max(initial=reach), 4 * reach)
             axes.set(xlim=(0, reach), ylim=(0, top), ylabel=f"observed {LOG_P}")

@@ -17,7 +17,14 @@ from sphscan.pipeline.summary.in_words import branches_title, percent
 from sphscan.pipeline.tables.ranked_bed import read_bed_spans
 from sphscan.pipeline.tables.reading import read_region
 from sphscan.report.feature_table import read_feature_rows
-from sphscan.report.profile import BACKGROUND_SPACING, MAX_BINS, Profile, add_score_legend, score_profile
+from sphscan.report.profile import (
+    BACKGROUND_SPACING,
+    MAX_BINS,
+    Profile,
+    add_score_legend,
+    probability_profile,
+    score_profile,
+)
 from sphscan.report.style import COLOURS, INK, NEUTRAL, shortened, styled_figure
 from sphscan.stats.scorer import ResultColumns
 
@@ -46,6 +53,8 @@ class RegionPlot:
         panels += [(STRIP_HEIGHT, partial(self._draw_segments, label)) for label in with_segments]
         if self.summary["account"]["features"]:
             panels.append((STRIP_HEIGHT, self._draw_features))
+        if "adjusted" in self.summary["tests"][ALL_BRANCHES]:
+            panels += [(RATE_HEIGHT, self._draw_probability), (SCORE_HEIGHT, self._draw_adjusted_bases)]
         if with_segments:
             panels.append((RATE_HEIGHT, self._draw_background))
         windows = [(SCORE_HEIGHT, partial(self._draw_windows, label)) for label in self.summary["tests"]]
@@ -88,11 +97,25 @@ class RegionPlot:
     def region(self) -> Region:
         return Region(self.chrom, self.start, self.end)
 
-    def _draw_bases(self, axes: Axes) -> None:
-        scores = score_profile([self.layout.sites], self.region)
-        scores.draw_scores(axes, self.summary["tests"][ALL_BRANCHES]["sites"])
-        axes.set_title("Single bases")
+    def _draw_probability(self, axes: Axes) -> None:
+        for layer in (
+            profile := probability_profile([self.layout.adjusted_sites], self.region)
+        ).score_layers():
+            profile.fill(axes, *layer)
+        axes.set(title="Probability of lying in conserved sequence", ylim=(0, 1), yticks=(0, 1))
+
+    def _draw_adjusted_bases(self, axes: Axes) -> None:
+        scores = score_profile([self.layout.adjusted_sites], self.region)
+        scores.draw_scores(axes, self.summary["tests"][ALL_BRANCHES]["adjusted"]["sites"])
+        axes.set_title("Single bases, adjusted")
         add_score_legend(axes, self.summary["settings"]["fdr"])
+
+    def _draw_bases(self, axes: Axes) -> None:
+        everywhere = self.summary["tests"][ALL_BRANCHES]
+        score_profile([self.layout.sites], self.region).draw_scores(axes, everywhere["sites"])
+        axes.set_title("Single bases" + ", against the model" * ("adjusted" in everywhere))
+        if "adjusted" not in everywhere:
+            add_score_legend(axes, self.summary["settings"]["fdr"])
 
     def _draw_species(self, axes: Axes) -> None:
         species = Profile(self.start, self.end)

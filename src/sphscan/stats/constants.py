@@ -48,6 +48,7 @@ VOUCHER_RATE = 1.7
 CPG_SHARES = (0.15, 0.6)
 # CpG islands are mostly unmethylated, and get factors of their own, or all their CpGs would look conserved.
 # An island has this share of the CpGs that its Cs and Gs predict, and this many more, in 5 bins of 64 bases.
+CPG_REGIONS = ("outside_islands", "in_islands")
 ISLAND_CPG_RATIO, ISLAND_PSEUDOCOUNT = 0.65, 1
 ISLAND_BIN_BITS, ISLAND_BINS_EACH_WAY = 6, 2
 # CpG is allowed for if C to T is this much faster before a G, and by this many standard errors. Any real
@@ -136,11 +137,15 @@ DRIFT_SDS = (0.01, 0.02, 0.04, 0.07, 0.1, 0.14, 0.2, 0.28, 0.4, 0.56)
 DRIFT_LENGTHS = (1_000, 2_000, 4_000, 8_000, 16_000, 64_000)
 # Where the drift cannot be fitted, it is taken to be about a mammal's.
 DEFAULT_DRIFT_SD, DEFAULT_DRIFT_LENGTH = 0.2, 4_000
-# A context misses the CpGs that come and go within one clade, whose changes cluster. So with CpG, an interval's
-# upper tail has this many times the third cumulant, and this SD is added to the dispersion in quadrature.
-CPG_SKEW_FACTOR, CPG_DISPERSION = 2.5, 0.12
+# A context misses the CpGs that come and go within one clade. Their changes cluster, the more so the longer
+# the tree. So with CpG, an interval's upper tail has its third cumulant raised by this share for each unit of
+# its sites' mean information, and this SD is added to the dispersion in quadrature.
+CPG_SKEW_SHARE, CPG_DISPERSION = 0.5, 0.12
 # What the flanks do not predict of an interval's log rate is measured at these lengths.
 PATCH_LENGTHS = (8, 32, 128, 512, 2048)
+# That remainder has this skewness in the upper tail. Real patches are mostly mild, but a few are misaligned
+# or microsatellites. The fit cannot measure those, since it must leave true acceleration out.
+PATCH_SKEWNESS = 3.5
 # The share of conserved sequence and the mean length of an element, for the probability: their priors, which
 # are worth one element, and the bounds of the length. Without the lower one, codons would pass for elements.
 PRIOR_COVERAGE, PRIOR_ELEMENT_LENGTH = 0.05, 45

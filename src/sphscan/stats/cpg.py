@@ -15,7 +15,7 @@ from sphscan.kernels.contexts import count_c_and_g, gather_columns
 from sphscan.kernels.segments import smooth
 from sphscan.mapping.pruner import likelihood_pruner
 from sphscan.phylo.alphabet import DNA
-from sphscan.phylo.model import Model
+from sphscan.phylo.model import Model, mean_rate
 from sphscan.stats import constants
 from sphscan.stats.log_factors import Step, fit_log_factors
 from sphscan.stats.observed_counts import ObservedCounts
@@ -42,15 +42,19 @@ class CpG:
     """`factors[is_island, level - 1, name]` multiply the model's rates. It is false if all are 1."""
 
     factors: Floats = field(default_factory=lambda: np.ones(_SHAPE))
+    # Scales all contexts alike, so that on average they change as fast as the model, which was fitted on all.
+    scale: float = 1
 
     def __post_init__(self) -> None:
-        if self.factors.shape != _SHAPE or not ((self.factors > 0) & (self.factors < _MAX_FACTOR)).all():
+        values = np.append(self.factors, self.scale)
+        if self.factors.shape != _SHAPE or not ((values > 0) & (values < _MAX_FACTOR)).all():
             raise ValueError("these are not the factors of CpG")
 
     def __bool__(self) -> bool:
         return bool((self.factors != 1).any())
 
     def model_of(self, model: Model, context: int) -> Model:
+        model = model.scaled(self.scale) if self else model
         if context == PLAIN:
             return model
         is_island, left, right = np.unravel_index(context, CONTEXTS)
@@ -135,7 +139,12 @@ def fit_cpg(model: Model, codes: Codes, contexts: Contexts) -> CpG:
             if (logs := _fit_level(model, sides, must_gain=level == len(own))) is None:
                 break
             own[level - 1] = np.exp(logs)
-    return CpG(factors.round(_DECIMALS).clip(10.0**-_DECIMALS))
+    cpg = CpG(factors.round(_DECIMALS).clip(10.0**-_DECIMALS))
+    if not cpg:
+        return cpg
+    counts = np.bincount(cpg.simplified(contexts))
+    rates = [mean_rate(cpg.model_of(model, context)) for context in range(len(counts))]
+    return replace(cpg, scale=round(mean_rate(model) / float(np.average(rates, weights=counts)), _DECIMALS))
 
 
 def _outside_constraint(model: Model, codes: Codes) -> NDArray[np.bool_]:
@@ -153,7 +162,7 @@ def _fit_level(model: Model, sides: Sequence[Codes], must_gain: bool) -> Floats 
         return None
 
     def log_likelihoods(logs: Floats) -> Floats:
-        # The last factor is on all rates, and is not kept: it only shows that slow sites have slow neighbours.
+        # The last factor is on all rates, and is not kept: it shows that slow sites have slow neighbours.
         scaled, own = model.scaled(np.exp(logs[-1])), logs[:-1]
         models = _in_context(scaled, own, 0 * own), _in_context(scaled, 0 * own, own)
         return np.hstack(

@@ -46,13 +46,20 @@ class StoredBlocks:
         for number, own in zip(distinct, np.split(rows, starts[1:]), strict=False):
             yield self._blocks[number], own
 
+    def chunks_of(self, low: int, high: int) -> list[int]:
+        """The chunks whose jobs had the sites in a range of keys."""
+        return np.unique(self._chunks[self._numbers(low, high)]).tolist()
+
     def read(self, low: int, high: int) -> RatedSites | None:
         """The sites in a range of keys, if there are any."""
-        numbers = range(self._highs.searchsorted(low, "right"), self._lows.searchsorted(high))
+        numbers = self._numbers(low, high)
         if not (parts := [part for number in numbers if (part := self._read_block(number, low, high))]):
             return None
         keys, classes, bins, *rates = map(np.concatenate, zip(*parts, strict=True))
         return RatedSites(Sites(keys, classes), Flank(bins, *rates[:2]), Flank(bins, *rates[2:]))
+
+    def _numbers(self, low: int, high: int) -> range:
+        return range(self._highs.searchsorted(low, "right"), self._lows.searchsorted(high))
 
     def _read_block(self, number: int, low: int, high: int) -> tuple[np.ndarray, ...]:
         path = self._layout.site_classes(int(self._chunks[number])) / _name(self._blocks[number])

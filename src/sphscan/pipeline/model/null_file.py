@@ -17,6 +17,7 @@ from sphscan.stats.adjusted.drift import Drift
 from sphscan.stats.adjusted.fit import unfitted_null
 from sphscan.stats.adjusted.probability import Elements
 from sphscan.stats.adjusted.scores import AdjustedNull
+from sphscan.stats.constants import CPG_REGIONS
 from sphscan.stats.cpg import FACTOR_NAMES, CpG
 from sphscan.stats.methods import METHODS
 from sphscan.stats.misalignment import Allowance
@@ -29,7 +30,6 @@ Record = dict[str, Any]
 
 _REMEDY = "Take it from a scan with the same model, method and lineages."
 _KEY_OF_CODES = {BY_EXPOSURE: "classes", BY_EXPECTED: "cells"}
-_CPG_REGIONS = ("outside_islands", "in_islands")
 
 
 class GenomeNull(NamedTuple):
@@ -153,15 +153,15 @@ def segment_null_of(record: Record) -> SegmentNull:
     )
     cpg = CpG()
     if stored := record.get("cpg"):
-        factors = [[stored[region][name] for name in FACTOR_NAMES] for region in _CPG_REGIONS]
-        cpg = CpG(np.array(factors, float).swapaxes(1, 2))
+        factors = [[stored[region][name] for name in FACTOR_NAMES] for region in CPG_REGIONS]
+        cpg = CpG(np.array(factors, float).swapaxes(1, 2), stored["scale"])
     return SegmentNull(ClassLikelihoods(codes, log_chances, axes), record["rate"], record["dispersion"], cpg)
 
 
 def cpg_record(cpg: CpG) -> Record | None:
     """Each factor's values at the two levels, outside and inside islands."""
     by_region = [dict(zip(FACTOR_NAMES, each.T.tolist(), strict=True)) for each in cpg.factors]
-    return dict(zip(_CPG_REGIONS, by_region, strict=True)) if cpg else None
+    return dict(zip(CPG_REGIONS, by_region, strict=True)) | {"scale": cpg.scale} if cpg else None
 
 
 def adjusted_null_record(null: AdjustedNull) -> Record:

@@ -7,6 +7,7 @@ from typing import Any
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.versioned import read_versioned_json
+from sphscan.stats.constants import CPG_REGIONS
 
 Record = Mapping[str, Any]
 
@@ -24,9 +25,9 @@ _SDS_FROM_LOW_TO_HIGH = 3.29  # From the 5th to the 95th percentile.
 _MIN_SPREAD_OVER_NOISE = 1.3
 
 SHORT_REGIONS = (
-    "The regions have too little data for a background, so segments were tested against the model's rate. "
-    "Add flanks, to well over 50,000 bases in all, or use `--null` to reuse the null.json of a larger scan "
-    "of this alignment."
+    "The regions have too little data for a background, so segments and adjusted scores were tested against "
+    "the model's rate. Add flanks, to well over 50,000 bases in all, or use `--null` to reuse the null.json "
+    "of a larger scan of this alignment."
 )
 
 
@@ -137,10 +138,13 @@ def describe_backgrounds(summary: Record) -> list[str]:
 
 def _describe(background: Record, wants_local: bool) -> str:
     rate, low, high = measured_rate(background), background["low"], background["high"]
+    factor = background["cpg"] and max(background["cpg"][region]["c_to_t"][-1] for region in CPG_REGIONS)
+    at_cpg = f" In a CpG, C changes to T {factor:.1f} times as fast." if factor else ""
     if not (background["is_local"] and rate):
         found = f" Neutral sequence changes at {rate:.2f} times that." if rate else ""
         why = " There is too little data for a local rate; reuse a whole genome's null.json with `--null`."
-        return f"Segments were tested against the model's rate.{why if wants_local else found}"
+        tested = "Segments and adjusted scores were tested against the model's rate."
+        return f"{tested}{why if wants_local else found}{at_cpg}"
     spread, noise = math.log(high / low) / _SDS_FROM_LOW_TO_HIGH, background["standard_error"]
     varies = spread > _MIN_SPREAD_OVER_NOISE * noise
     found = f"Neutral sequence changes at {rate:.2f} times the model's rate, " + (
@@ -152,6 +156,11 @@ def _describe(background: Record, wants_local: bool) -> str:
         effect = "overstate conservation and miss acceleration"
     elif varies and spread > math.hypot(_NOTABLE_SD, noise):
         effect = "overstate conservation where the rate is low, and acceleration where it is high"
+    elif at_cpg:
+        effect = "overstate acceleration at CpGs"
     else:
         return f"{found} So the model also suits the scores of bases and windows."
-    return f"{found} Segments allow for that. The scores of bases and windows do not, so they {effect}."
+    return (
+        f"{found}{at_cpg} Segments and adjusted scores allow for that. "
+        f"The scores in sites/ and windows/ do not, so they {effect}."
+    )

@@ -40,6 +40,6 @@ def cleaning_warnings(cleaning: Record, species: Record) -> list[str]:
     ]
     return [
         f"Over {_NOTABLE_SHARE:.0%} of the letters of these species look misaligned: {some_of(notable)}. "
-        "Check their assemblies, and their places and branch lengths in the tree. Segments leave those "
-        "letters out, but bases, windows and features do not; `--exclude` leaves a species out of all."
+        "Check their assemblies, and their places and branch lengths in the tree. Segments and adjusted "
+        "scores leave those letters out, but the others do not; `--exclude` leaves a species out of all."
     ] * bool(notable)

@@ -33,6 +33,7 @@ def closing_lines(layout: Layout) -> list[str]:
         lines += [f"  {_segments(kind, found, bases['scored'])}" for kind, found in segments.items()]
         overlaps = summary["feature_overlaps"] or []
         lines += [f"    {_overlap(each, segments)}" for each in overlaps[:_MAX_FEATURE_TYPES]]
+        lines += _scores(summary, summary["tests"][ALL_BRANCHES]["adjusted"], "Adjusted scores")
         if summary["cleaning"] and any(summary["cleaning"]["stretches"].values()):
             lines.append(describe_cleaning(summary))
         lines += [] if SHORT_REGIONS in summary["notes"] else describe_backgrounds(summary)
@@ -40,26 +41,39 @@ def closing_lines(layout: Layout) -> list[str]:
             if "segment_test" in test:
                 lines.append(f"{label}: {describe_regions(test)}.")
                 lines += [f"  {each}" for each in describe_segment_test(test)]
-        lines.append("Significant windows, merged:")
-    for label, test in summary["tests"].items():
-        found = [
-            counted(elements["count"], f"{kind} element")
-            + (f" ({counted(elements['bases'], 'base')})" if elements["count"] else "")
-            for kind, elements in test["elements"].items()
-        ]
-        is_tested = test["windows"]["conservation"]["tested"]
-        outcome = ", ".join(found) if is_tested else "no window could be tested"
-        lines.append(f"  {branches_title(label)}: {outcome}")
-        if "features" in test:
-            called = [f"{test['features'][key]['significant']:,} {kind}" for key, kind in DIRECTIONS.items()]
-            n_tested = test["features"]["conservation"]["tested"]
-            n_untested = summary["account"]["features"]["n_features"] - n_tested
-            untested = f"; {n_untested:,} more had no data to test" if n_untested else ""
-            tested = f"of {counted(n_tested, 'tested feature')}: {', '.join(called)}{untested}"
-            lines.append(f"    {tested if n_tested else 'no feature could be tested'}")
+                lines += _scores(summary, test.get("adjusted", {}), "Adjusted scores")
+    else:
+        for label, test in summary["tests"].items():
+            lines += _scores(summary, test, branches_title(label))
     lines.append(f"Results: {layout.root}")
     lines.append(f"Summary: {layout.summary}" if settings["tables_only"] else f"Report:  {layout.report}")
     return lines + remark_lines(summary)
+
+
+def _scores(summary: Mapping[str, Any], tables: Mapping[str, Any], title: str) -> list[str]:
+    """A line on one test's bases and windows, and one on its features, if it has those."""
+    found = [
+        describe_calls(tables[name], unit)
+        for name, unit in (("sites", "base"), ("windows", "window"))
+        if name in tables
+    ]
+    lines = [f"  {title}: {'; '.join(found)}"] if found else []
+    if calls := tables.get("features"):
+        n_tested = calls["conservation"]["tested"]
+        n_untested = summary["account"]["features"]["n_features"] - n_tested
+        called = ", ".join(f"{calls[key]['significant']:,} {kind}" for key, kind in DIRECTIONS.items())
+        untested = f"; {n_untested:,} more had no data to test" if n_untested else ""
+        tested = f"of {counted(n_tested, 'tested feature')}: {called}{untested}"
+        outcome = tested if n_tested else "no feature could be tested"
+        lines.append(f"    {outcome}" if found else f"  {outcome[0].upper()}{outcome[1:]}")
+    return lines
+
+
+def describe_calls(calls: Mapping[str, Any], unit: str) -> str:
+    if not calls["conservation"]["tested"]:
+        return f"no {unit} could be tested"
+    n_slow, n_fast = (calls[direction]["significant"] for direction in DIRECTIONS)
+    return f"{n_slow:,} conserved and {counted(n_fast, f'accelerated {unit}')}"
 
 
 def bases_wanted(bases: Mapping[str, Any]) -> int:
@@ -89,7 +103,10 @@ def describe_cleaning(summary: Mapping[str, Any]) -> str:
     if not n_stretches:
         return "No stretch looks misaligned."
     share = n_letters / max(n_letters, sum(summary["account"]["species"]["observed"].values()))
-    return f"Segments leave out {percent(share)} of the letters, which look misaligned; masked/ lists them."
+    return (
+        f"Segments and adjusted scores leave out {percent(share)} of the letters, which look misaligned; "
+        "masked/ lists them."
+    )
 
 
 def describe_regions(test: Mapping[str, Any]) -> str:

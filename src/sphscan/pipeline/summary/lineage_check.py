@@ -35,7 +35,7 @@ def lineage_warnings(branch_checks: list[Record], tests: Record, is_allowed_for:
         for check in branch_checks:
             if (found := check["lineages"].get(label)) and _is_misfit(**found):
                 overstated = "acceleration" if found["ratio"] > 1 else "conservation"
-                adjusted = " Its segments allow for that." if is_allowed_for else ""
+                adjusted = " Its segments and adjusted features allow for that." if is_allowed_for else ""
                 warnings.append(
                     f"The model does not fit the branches of {label!r}{_where(check, len(searches))}: "
                     f"outside segments they change {found['ratio']:.2f} times as fast as the rest of the "

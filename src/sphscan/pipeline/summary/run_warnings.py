@@ -87,8 +87,9 @@ def result_warnings(
     fast = tests[ALL_BRANCHES]["windows"]["acceleration"]
     if fast["significant"] > max(MAX_ACCELERATED_WINDOWS, MAX_ACCELERATED_SHARE * fast["tested"]):
         warnings.append(
-            f"{fast['significant'] / fast['tested']:.0%} of the windows are accelerated on all branches. "
-            "This suggests a neutral rate above the model's, or misalignment, rather than selection."
+            f"Against the model, {fast['significant'] / fast['tested']:.0%} of the windows are accelerated "
+            "on all branches. This suggests a neutral rate above the model's, or misalignment, rather than "
+            f"selection.{'' if settings.no_segments else ' Use the scores in adjusted/.'}"
         )
     # Elements leave out the bases between windows that lie apart, and include some that were not scored.
     conserved = tests[ALL_BRANCHES]["elements"]["conserved"]

@@ -10,7 +10,13 @@ from sphscan.arrays import Floats, Integers
 from sphscan.stats.adjusted.class_tests import ClassTests
 from sphscan.stats.adjusted.drift import Drift, Flank
 from sphscan.stats.adjusted.probability import Elements
-from sphscan.stats.constants import CPG_DISPERSION, CPG_SKEW_FACTOR, MIN_EXCLUDED_FAST_SCORE, PATCH_LENGTHS
+from sphscan.stats.constants import (
+    CPG_DISPERSION,
+    CPG_SKEW_SHARE,
+    MIN_EXCLUDED_FAST_SCORE,
+    PATCH_LENGTHS,
+    PATCH_SKEWNESS,
+)
 from sphscan.stats.scorer import ResultColumns
 from sphscan.stats.segments.runs import Sites
 from sphscan.stats.segments.search import Candidates, SegmentSearch
@@ -47,11 +53,11 @@ class AdjustedNull:
     def at_model_rate(self) -> "AdjustedNull":
         return replace(self, drift=Drift(), patchiness=_NOTHING, overdispersion=_NOTHING)
 
-    def widening(self, n_sites: Floats | Integers, variance: Floats, errors: Floats) -> Floats:
-        """The share by which intervals' variances grow, given the `errors` of their predicted log rates."""
+    def patch_share(self, n_sites: Floats | Integers, variance: Floats) -> Floats:
+        """The share that patchiness and overdispersion add to the variances of intervals."""
         places, known = np.log(np.maximum(n_sites, 1)), np.log(PATCH_LENGTHS)
         patches = np.interp(places, known, np.square(self.patchiness))
-        return variance * (errors + patches) + np.interp(places, known, self.overdispersion)
+        return variance * patches + np.interp(places, known, self.overdispersion)
 
 
 class RatedSites(NamedTuple):
@@ -79,7 +85,7 @@ class AdjustedScorer:
     """Thread-safe."""
 
     def __init__(self, search: SegmentSearch, null: AdjustedNull) -> None:
-        self.null, self._skew_factor = null, CPG_SKEW_FACTOR if search.null.cpg else 1
+        self.null, self._cpg_skew = null, CPG_SKEW_SHARE * bool(search.null.cpg)
         self.tests = ClassTests(
             search.mixtures, np.hypot(null.dispersion, CPG_DISPERSION * bool(search.null.cpg))
         )
@@ -122,10 +128,17 @@ class AdjustedScorer:
     ) -> ResultColumns:
         """The scores of intervals, from the sums of their terms and the result of `predict`."""
         at_zero, variance, third, *counts = sums
-        widening = self.null.widening(n_sites, variance, errors)
+        patches = self.null.patch_share(n_sites, variance)
+        widening = variance * errors + patches
         # A log-normal rate skews the statistic further, which the upper tail allows for. The lower one
         # keeps its end at no substitutions, or the most conserved intervals would all score alike.
-        thirds = np.array([(1 + widening) ** 2, self._skew_factor + 3 * widening * (1 + widening)]) * third
+        of_patches = patches * variance
+        upper = (
+            1 + self._cpg_skew * variance / np.maximum(n_sites, 1) + 3 * widening * (1 + widening)
+        ) * third
+        thirds = np.array(
+            [(1 + widening) ** 2 * third, upper + PATCH_SKEWNESS * of_patches * np.sqrt(of_patches)]
+        )
         columns = score_deviation(at_zero - variance * log_rates, variance * (1 + widening), thirds)
         if counts:
             observed, expected, slope, weighted_levels = counts

@@ -62,11 +62,11 @@ class Axes(NamedTuple):
 
 
 # A stored null depends on the axes, and on this factor.
-# The count is set against the exposure, so a mutable base that did not change counts for more, as in the score
-# test. The saturation is the exposure per species, times this factor. The depth is the exposure over one plus
-# that, which is about the site's Fisher information: so the scores of one depth have about the same variance.
+# The count is set against the exposure, so a mutable base that did not change counts for more, as in the
+# score test. The saturation is the exposure per species, times this factor. The depth is the exposure over
+# one plus that, which is about the site's Fisher information: the scores of one depth then vary alike.
 BY_EXPOSURE, _SATURATION_FACTOR = Axes(_Axis(-12, 8, 1), _Axis(0, 6, 2), _Axis(-5, 7, 4)), 6
-# The classes of release 0.2.0. The depth is the expected count, and the posterior variance and mean are over it.
+# The classes of release 0.2.0. The depth is the expected count, which divides the posterior variance and mean.
 BY_EXPECTED = Axes(_Axis(-12, 8, 1), _Axis(-6, 2, 1), _Axis(-5, 7, 3))
 _MIN_DIVISOR = 1e-20
 

@@ -77,7 +77,7 @@ def simulate_likelihoods(
     gaps = gap_codes(sample)
     # Rare depths are drawn more often, and weighted down, or their sites' mean score would be far from 0.
     octaves = np.unique(np.frexp(ExpectedCounts(coder.model)(gaps))[1], return_inverse=True)[1]
-    odds = np.bincount(octaves)[octaves] ** -0.5
+    odds = np.bincount(octaves)[octaves].astype(float) ** -0.5
     by_context = [
         _weighted_columns(
             coder, context, np.ceil(share * _COLUMNS_BY_SCALE).astype(int), gaps, odds, seed, threads
