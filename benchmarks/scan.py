@@ -37,7 +37,7 @@ SIZES = {
     241: ("models/zoonomia_241way.mod", 3_000_000, 4_000),
     447: ("models/zoonomia_447way.mod", 2_000_000, 2_000),
 }
-STAGES = ("ingest", "plan", "null", "score", "gather", "tracks", "report")
+STAGES = ("ingest", "plan", "model_null", "score", "gather", "tracks", "report")
 CLADE, WINDOW = "AVES", 50
 
 

@@ -76,6 +76,7 @@ class Layout:
     plan = _Path("work/plan")  # The folder that a `ChunkStore` opens.
     fit_record = _Path("work/fit.json")
     models = _Path("work/models.json")
+    model_null = _Path("work/model_null.json")
     feature_store = _Path("work/features")
     candidates = _Path("work/segments/candidates.parquet")  # Segments, before their q-values are known.
     segment_record = _Path("work/segments/rates.json")  # Neutral rates, and candidates expected by chance.

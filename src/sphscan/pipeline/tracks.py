@@ -1,6 +1,5 @@
 """The files for genome browsers: scores and the background as bigWig, and segments as bigBed."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,8 +20,8 @@ from sphscan.pipeline.tables.reading import read_keyed, signed_scores
 from sphscan.stats.scorer import DIRECTIONS
 from sphscan.threads import map_in_threads
 
-# One thread reads a table, and cannot feed more than these.
-_THREADS_A_TRACK = 4
+# As many as phastCons prints. Most of the track is then 0, and takes no room.
+_PROBABILITY_DECIMALS = 3
 
 _OF_SEGMENTS = {
     "n_sites": Column("uint", "Scored bases"),
@@ -79,7 +78,8 @@ def write_tracks(settings: Settings, layout: Layout, threads: int) -> None:
         values[layout.probability_track] = _probabilities(layout, store)
         values[layout.background_track] = _background(layout, store)
     sizes = track_sizes(store)
-    at_once = min(len(values), math.ceil(threads / _THREADS_A_TRACK))
+    # Reading a table takes one thread, and as long as encoding it, so tracks share the threads.
+    at_once = min(len(values), threads)
     each = threads // at_once
     list(map_in_threads(lambda path: write_bigwig(path, sizes, values[path], each), values, at_once))
 
@@ -97,7 +97,7 @@ def _scores(track: Track, store: ChunkStore) -> Iterator[Intervals]:
 
 def _probabilities(layout: Layout, store: ChunkStore) -> Iterator[Intervals]:
     for keys, columns in read_keyed(layout.adjusted_sites, store.chrom_names, ["probability"]):
-        yield Intervals(keys, keys + 1, columns["probability"])
+        yield Intervals(keys, keys + 1, columns["probability"].round(_PROBABILITY_DECIMALS))
 
 
 def _background(layout: Layout, store: ChunkStore) -> Iterator[Intervals]:

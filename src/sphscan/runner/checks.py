@@ -125,7 +125,7 @@ def _check_alignments(run: Run) -> None:
 
 
 def _check_null_file(path: Source, settings: Settings) -> None:
-    from sphscan.pipeline.model.null_file import read_genome_null, read_nulls
+    from sphscan.pipeline.model.null_file import given_genome_null, read_nulls
 
     read_versioned_json(path)
     if settings.model:
@@ -133,7 +133,7 @@ def _check_null_file(path: Source, settings: Settings) -> None:
         for group in range(len(models.models)):
             if METHODS[settings.method].null_designs:
                 read_nulls(path, settings, models, group)
-            read_genome_null(path, models, group)
+            given_genome_null(settings, models, group)
 
 
 def check_files(config: Config, allow_streams: bool = False, awaited: Container[Source] = ()) -> None:

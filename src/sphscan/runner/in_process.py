@@ -78,7 +78,7 @@ def _run_stages(run: Run, threads: int) -> None:
             pending = [stage for stage in pending if stage not in (main, *light)]
             if threads > 1 and STAGES[main].job_for_each != "run":
                 spare.submit(_import_next, pending)
-            _finish(run, main, threads - any(STAGES[stage].keeps_a_core for stage in beside.values()))
+            _finish(run, main, threads)
     finally:
         spare.shutdown(cancel_futures=True)
 

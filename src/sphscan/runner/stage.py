@@ -84,7 +84,6 @@ class Stage:
     is_local: bool = False  # Too short to be sent to a cluster.
     # Whether it is mostly the interpreter's work, which in one process gets a thread beside another stage.
     runs_beside: Callable[[Settings], bool] = lambda settings: False
-    keeps_a_core: bool = False  # Whether that other stage then has one thread less.
 
     def __call__(self, entry_point: Callable[[Job], Findings | None]) -> str:
         name = entry_point.__name__

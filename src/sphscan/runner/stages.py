@@ -42,7 +42,7 @@ def _settings_of_simulated_null(settings: Settings) -> tuple[str, ...]:
 
 
 def _simulated_null(settings: Settings) -> tuple[str, ...]:
-    return (null,) * _has_simulated_null(settings)
+    return (model_null,) * _has_simulated_null(settings)
 
 
 def _has_lineage_segments(settings: Settings) -> bool:
@@ -215,9 +215,43 @@ def find_misaligned(job: Job) -> None:
     clean_chunk(job.settings, job.layout, job.number, job.threads, job.progress)
 
 
+def _null_megabytes(size: Workload) -> float:
+    return (
+        100
+        + size.threads * (10 + size.tips / 20) * (1 + size.lineages)
+        + size.tips * (size.categories + 1) / 5
+    )
+
+
+def _null_seconds(size: Workload) -> float:
+    per_tip = 0.03 * size.categories * len(size.settings.group_patterns) + 0.00005 * size.megabases
+    return per_tip * size.tips * (1 + size.lineages) / size.threads
+
+
 @Stage(
-    purpose="estimate the null distributions",
-    after=(ingest, model, find_misaligned),
+    purpose="estimate the nulls against the model",
+    is_needed=lambda config: _has_simulated_null(config.settings),
+    after=(ingest, model),
+    settings=(*_LINEAGES, "method", "seed", "null_file"),
+    conditional_settings=_settings_of_mask,
+    waits_for=lambda settings: (plan,),
+    is_checkpoint=True,
+    reads=("null_file",),
+    outputs=lambda layout, settings, job: [layout.model_null],
+    owns=("work/model_null.json",),
+    megabytes=_null_megabytes,
+    seconds=_null_seconds,
+    runs_beside=lambda settings: not settings.labels[1:],
+)
+def model_null(job: Job) -> None:
+    from sphscan.pipeline.score.null import estimate_model_nulls
+
+    estimate_model_nulls(job.settings, job.layout, job.threads)
+
+
+@Stage(
+    purpose="fit the genome's neutral DNA",
+    after=(ingest, model, find_misaligned, model_null),
     settings=(*_LINEAGES, "method", "seed", "null_file", "no_segments", "no_cpg"),
     conditional_settings=_settings_of_mask,
     waits_for=lambda settings: (plan,),
@@ -228,17 +262,9 @@ def find_misaligned(job: Job) -> None:
         *([] if settings.no_segments else map(layout.search_setup, settings.labels)),
     ],
     owns=("null.json", "work/null"),
-    megabytes=lambda size: (
-        100
-        + size.threads * (10 + size.tips / 20) * (1 + size.lineages)
-        + size.tips * (size.categories + 1) / 5
-    ),
-    seconds=lambda size: (
-        (0.03 * size.categories * len(size.settings.group_patterns) + 0.00005 * size.megabases)
-        * (size.tips * (1 + size.lineages) / size.threads)
-    ),
-    # Without a simulated null for the tests, score need not wait for the null of the segments.
-    runs_beside=lambda settings: not (_has_simulated_null(settings) or settings.labels[1:]),
+    megabytes=lambda size: _null_megabytes(size) + 100 + size.tips / 2,
+    seconds=_null_seconds,
+    runs_beside=lambda settings: not settings.labels[1:],
 )
 def null(job: Job) -> None:
     from sphscan.pipeline.null import estimate_null
@@ -554,7 +580,6 @@ def tracks(job: Job) -> None:
     seconds=lambda size: size.megabases * 0.05 * (1 + min(size.lineages, 5)),
     is_threaded=False,
     runs_beside=lambda settings: True,
-    keeps_a_core=True,  # It draws for as long as the tracks take.
 )
 def report(job: Job) -> None:
     from sphscan.report.page import write_report

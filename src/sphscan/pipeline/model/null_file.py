@@ -1,8 +1,9 @@
 """Nulls as JSON, and finding those of a run's model and branches in a null.json."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from sphscan.formats.io.urls import Source
 from sphscan.phylo.model import Model
 from sphscan.pipeline.model.models import Models, model_record
 from sphscan.pipeline.settings import Settings
-from sphscan.pipeline.versioned import read_versioned_json
+from sphscan.pipeline.versioned import read_versioned_json, write_versioned_json
 from sphscan.stats.adjusted.drift import Drift
 from sphscan.stats.adjusted.fit import unfitted_null
 from sphscan.stats.adjusted.probability import Elements
@@ -39,6 +40,20 @@ class GenomeNull(NamedTuple):
     adjusted: AdjustedNull | None = None
 
 
+def write_null_file(path: Path, settings: Settings, models: Models, entries: Sequence[Record]) -> None:
+    """Each model's entry has at least the `nulls` of the tests, in the order of their labels."""
+    groups = [
+        {"chromosomes": pattern, "model": model_record(model), **entry}
+        for pattern, model, entry in zip(models.patterns, models.models, entries, strict=True)
+    ]
+    diagnostics = [
+        {"chromosomes": group["chromosomes"], "test": label, **null["diagnostics"]}
+        for group in groups
+        for label, null in zip(settings.labels, group["nulls"], strict=False)
+    ]
+    write_versioned_json(path, {"method": settings.method, "diagnostics": diagnostics, "groups": groups})
+
+
 def read_nulls(path: Source, settings: Settings, models: Models, group: int) -> dict[str, NullModel]:
     """The stored null of each test, found by its model and branches, whatever it was called."""
     stored = read_versioned_json(path)
@@ -56,16 +71,20 @@ def read_nulls(path: Source, settings: Settings, models: Models, group: int) -> 
     return nulls
 
 
-def read_genome_null(path: Source, models: Models, group: int) -> GenomeNull | None:
-    """The stored null of the segments and the adjusted scores, which is the same for every method."""
+def given_genome_null(settings: Settings, models: Models, group: int) -> GenomeNull | None:
+    """The one in `--null`, whatever its method, if that run had enough sites to find the neutral rate."""
+    if not (path := settings.null_file):
+        return None
     with _entry_of(read_versioned_json(path), models, group, path) as entry:
-        if not entry.get("segments"):
+        if not (entry.get("segments") and (segments := segment_null_of(entry["segments"])).rate):
             return None
-        segments = segment_null_of(entry["segments"])
         # Release 0.2.0 has no adjusted scores.
-        return GenomeNull(
-            segments, adjusted_null_of(entry["adjusted"]) if "adjusted" in entry else unfitted_null(segments)
+        adjusted = adjusted_null_of(entry["adjusted"]) if "adjusted" in entry else unfitted_null(segments)
+    if segments.cpg and settings.no_cpg:
+        raise InputError(
+            "this null allows for CpG. Leave out --no-cpg, or take the null from a scan with it.", path
         )
+    return GenomeNull(segments, adjusted)
 
 
 def read_allowance(path: Source, models: Models, group: int) -> Allowance | None:

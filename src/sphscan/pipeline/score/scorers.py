@@ -15,7 +15,7 @@ def load_scorers(settings: Settings, layout: Layout, group: int) -> list[Scorer]
     models = load_models(layout)
     method = METHODS[settings.method]
     if method.null_designs:
-        return method.scorers_of_nulls(read_nulls(layout.null, settings, models, group), settings.tail)
+        return method.scorers_of_nulls(read_nulls(layout.model_null, settings, models, group), settings.tail)
     return method.scorers_of_model(models.models[group], models.branch_sets(group, settings))
 
 

@@ -6,7 +6,6 @@ ranks, so neither chunks nor threads can change the segments that are found in t
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -79,13 +78,13 @@ def in_blocks(
         yield sites.select(slice(first, end)), slice(low - first, high - first)
 
 
-def read_in_context(sites: GroupSites, span: tuple[int, int]) -> tuple[Keys, Codes, Contexts]:
-    """The sites of a span of keys, with their CpG contexts."""
+def read_in_context(sites: GroupSites, span: tuple[int, int]) -> tuple[Keys, Codes, Contexts, Integers]:
+    """The keys of a span's sites, the columns of a wider span, and the sites' contexts and places there."""
     keys, codes = sites.read_bases(max(span[0] - CONTEXT_REACH, 0), span[1] + CONTEXT_REACH)
     contexts, n_species = find_contexts(keys, codes)
     first, end = keys.searchsorted(span)
-    columns = first + np.flatnonzero(n_species[first:end] >= 2)
-    return keys[columns], take_columns(codes, columns), contexts[columns]
+    places = first + np.flatnonzero(n_species[first:end] >= 2)
+    return keys[places], codes, contexts[places], places
 
 
 def classify_sites(
@@ -115,7 +114,12 @@ class Sample:
             patterns[:, is_site],
             round(n_scorable * is_site.mean()) if n_scorable else 0,
         )
-        batches = list(map_in_threads(partial(read_in_context, sites), spans or [(0, 0)], threads))
+
+        def read(span: tuple[int, int]) -> tuple[Keys, Codes, Contexts]:
+            keys, codes, contexts, places = read_in_context(sites, span)
+            return keys, take_columns(codes, places), contexts
+
+        batches = list(map_in_threads(read, spans or [(0, 0)], threads))
         self._keys, self._codes, self._contexts = map(np.hstack, zip(*batches, strict=True))
 
     def fit_cpg(self) -> CpG:

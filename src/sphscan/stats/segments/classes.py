@@ -66,7 +66,7 @@ class Axes(NamedTuple):
 # score test. The saturation is the exposure per species, times this factor. The depth is the exposure over
 # one plus that, which is about the site's Fisher information: the scores of one depth then vary alike.
 BY_EXPOSURE, _SATURATION_FACTOR = Axes(_Axis(-12, 8, 1), _Axis(0, 6, 2), _Axis(-5, 7, 4)), 6
-# The classes of release 0.2.0. The depth is the expected count, which divides the posterior variance and mean.
+# The classes of release 0.2.0. The depth is the expected count, and the saturation the posterior variance.
 BY_EXPECTED = Axes(_Axis(-12, 8, 1), _Axis(-6, 2, 1), _Axis(-5, 7, 3))
 _MIN_DIVISOR = 1e-20
 
@@ -84,7 +84,10 @@ class ClassCoder:
         self.model, self.axes, self.cpg = model, axes, cpg or CpG()
         self._coders: dict[int, Callable[[Codes], CodedSites]] = {}
 
-    def __call__(self, codes: Codes, contexts: Contexts | None = None) -> CodedSites:
+    def __call__(
+        self, codes: Codes, contexts: Contexts | None = None, sites: Integers | None = None
+    ) -> CodedSites:
+        """The codes of all columns in the plain context, or of those at `sites` in their own `contexts`."""
         if contexts is None:
             return self.in_context(codes, PLAIN)
         contexts = self.cpg.simplified(contexts)
@@ -92,7 +95,9 @@ class ClassCoder:
         coded = CodedSites(np.empty(len(order), np.int32), *np.empty((2, len(order))))
         for context, columns in enumerate(np.split(order, counts.cumsum()[:-1])):
             if len(columns):
-                own = self.in_context(columns_at(codes, columns), context)
+                own = self.in_context(
+                    columns_at(codes, columns if sites is None else sites[columns]), context
+                )
                 coded.codes[columns], coded.expected[columns], coded.mean[columns] = own
         return coded
 

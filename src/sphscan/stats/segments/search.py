@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -81,8 +82,11 @@ class SegmentSearch:
         self.null, self.is_local = null, is_local and null.rate is not None
         self._log_rate = float(np.log(null.rate)) if null.rate and is_local else 0.0
         self.mixtures = SiteLikelihoods(null.likelihoods)
-        self._scores = SiteScores(self.mixtures, min(null.dispersion, MAX_NEUTRAL_DISPERSION))
         self._level = int(level_of(self._log_rate))
+
+    @cached_property
+    def _scores(self) -> SiteScores:
+        return SiteScores(self.mixtures, min(self.null.dispersion, MAX_NEUTRAL_DISPERSION))
 
     def __call__(self, sites: Sites) -> Candidates:
         scores = self._scores
