@@ -45,6 +45,7 @@ def nulls_simulated_once(simulated_nulls):
     Not for a file that patches those simulations' insides, or that tests whether they repeat.
     """
     from sphscan.pipeline import null
+    from sphscan.pipeline.score import null as model_null
     from sphscan.pipeline.segments import setup
 
     def once(function):
@@ -57,8 +58,9 @@ def nulls_simulated_once(simulated_nulls):
         return remembered
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(null, "fit_null", once(null.fit_null))
-        for name in ("simulate_likelihoods", "fit_segment_null"):
+        for module in null, model_null:
+            patch.setattr(module, "fit_null", once(module.fit_null))
+        for name in ("simulate_likelihoods", "fit_segment_null", "fit_adjusted_null"):
             patch.setattr(setup, name, once(getattr(setup, name)))
         yield
 

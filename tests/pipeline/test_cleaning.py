@@ -58,7 +58,9 @@ def test_planted_letters_are_listed_and_counted_and_make_no_segment(study):
     fast, planted_fast = segments_of(folder / "out", "accelerated"), truth[truth.name == "all.accelerated"]
     assert count_false(fast, planted_fast) <= 1 and (bases_within(planted_fast, fast) > 70).all()
     share = f"{100 * len(found) / (90_000 * len(rows)):.3g}%"
-    assert f"Segments leave out {share} of the letters" in "".join(closing_lines(Layout(folder / "out")))
+    assert f"Segments and adjusted scores leave out {share} of the letters" in "".join(
+        closing_lines(Layout(folder / "out"))
+    )
     page = (folder / "out/report.html").read_text().partition('id="misaligned"')[2]
     assert all(f"<td>{name}</td>" in page for name in listed.species)
 

@@ -275,8 +275,8 @@ def test_a_run_with_nothing_to_score_says_so(tmp_path):
     summary = scan(EXAMPLE_MODEL, tmp_path / "a.maf", tmp_path / "out", "--subtree", "primates")
     assert any("No window could be tested" in warning for warning in summary["warnings"])
     assert [path.stat().st_size for path in (tmp_path / "out" / "elements").iterdir()] == [0] * 4
-    assert len(list((tmp_path / "out" / "tracks").glob("*.bw"))) == 4
-    assert (tmp_path / "out" / "tracks" / "hub.txt").read_text().count("\ntrack ") == 4
+    assert len(list((tmp_path / "out" / "tracks").glob("*.bw"))) == 6
+    assert (tmp_path / "out" / "tracks" / "hub.txt").read_text().count("\ntrack ") == 6
     assert "No window could be tested" in (tmp_path / "out" / "report.html").read_text()
 
 

@@ -139,7 +139,7 @@ def test_overlaps_with_features_are_counted_in_scored_bases_and_lead_the_results
     lines, page = closing_lines(Layout(folder / "out")), (folder / "out" / "report.html").read_text()
     assert lines[1].startswith(f"  {len(segments_of(folder / 'out', 'conserved'))} conserved segments: ")
     assert lines[3].startswith("    <gene>: ")
-    assert "so they overstate conservation and miss acceleration" in lines[7]
+    assert "so they overstate conservation and miss acceleration" in lines[9]
     assert page.index("&lt;gene&gt;") < page.index("local neutral rate along") < page.index('id="found"')
     assert "<gene>" not in page
 
@@ -245,7 +245,10 @@ def test_without_a_background_the_model_is_taken_as_it_is_and_segments_can_be_le
     assert (tmp_path / "elements/all.conserved.bed").read_text() == (
         folder / "out/elements/all.conserved.bed"
     ).read_text()
-    assert "conserved elements" in closing_lines(Layout(tmp_path))[1]
+    assert (
+        closing_lines(Layout(tmp_path))[1].endswith(" accelerated windows")
+        and not (tmp_path / "adjusted").exists()
+    )
     for results in (sphscan.open_results(tmp_path), sphscan.open_results(DATA / "releases/0.1.0/results")):
         with pytest.raises(sphscan.InputError, match="no segments"):
             results.segments()
@@ -259,7 +262,7 @@ def test_python_reads_segments_by_region_and_plots_them(drifting):
     assert results.segments(region=f"{long.chrom}:{long.end}-{long.end + 1}").empty
     with pytest.raises(sphscan.InputError, match="no scores"):
         results.segments(region="chr9")
-    bars, _, rates, *_ = results.plot(f"{long.chrom}:{long.start - 50}-{long.end + 50}").axes
+    bars, _, _, _, rates, *_ = results.plot(f"{long.chrom}:{long.start - 50}-{long.end + 50}").axes
     (bar,) = bars.collections[0].get_paths()
     assert bar.get_extents().intervalx == pytest.approx((long.start, long.end), abs=10)
     assert np.exp(np.nanmean(rates.lines[0].get_ydata())) == pytest.approx(long.background, rel=0.05)

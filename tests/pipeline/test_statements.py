@@ -125,7 +125,7 @@ def test_what_could_not_be_tested_is_not_counted_as_none_found(capsys):
     cases.write("a.maf", re.sub(r"(?m)^s goat.*\n", "", Path("alignment.maf").read_text()))
     cases.scan("--subtree goat --features two_spellings.bed", "neutral.mod a.maf", [])
     said, page = capsys.readouterr().out, (OUT / "report.html").read_text()
-    assert "goat: no window could be tested\n    no feature could be tested" in said
+    assert "  No feature could be tested\n" in said and "No window could be tested for 'goat'" in said
     assert "no segment could be tested in goat" in page and "accelerated regions in" not in page
     assert "No feature could be tested" in page
 

@@ -13,6 +13,7 @@ from sphscan.pipeline.lineages import baseline
 from sphscan.stats.branch_counts import BranchCounts
 from sphscan.stats.constants import ACCELERATED_MIXTURE, CONSERVED_MIXTURE, ISOLATED_SITE_SHARE
 from sphscan.stats.lineages.segment_test import fit_ratio
+from sphscan.stats.segments.classes import BY_EXPECTED
 from sphscan.stats.segments.likelihoods import ClassLikelihoods
 from sphscan.stats.segments.site_scores import SiteLikelihoods, karlin_constant, level_of
 from tests.results import EXAMPLE_MODEL, annotated, bases_of, run, scan, segments_of
@@ -32,7 +33,7 @@ def out(request, tmp_path_factory):
     run("simulate", EXAMPLE_MODEL, "--out", folder / "a.maf", *options)
     (folder / "x.mod").write_text(format_model(read_model(EXAMPLE_MODEL).scaled(1.4)))
     options = ["--chromosome-model", f"chr2={folder / 'x.mod'}", "--chunk-size", 40_000, "--fdr", 0.5]
-    options += ["--no-clean"]  # So that the segments rest on the sites of the table.
+    options += ["--no-clean", "--no-cpg"]  # So that the segments rest on the moments in the table.
     scan(EXAMPLE_MODEL, folder / "a.maf", folder, *options, "--tables-only", "--background", request.param)
     return folder
 
@@ -45,13 +46,14 @@ def hypotheses_by_chromosome(out, direction):
         ("chr2", "chr1"), json.loads((out / "null.json").read_text())["groups"], strict=True
     ):
         null, own = group["segments"], sites[sites.chrom == chrom]
-        classes = ClassLikelihoods(np.array(null["cells"]), np.array(null["log_chances"]))
+        classes = ClassLikelihoods(np.array(null["cells"]), np.array(null["log_chances"]), BY_EXPECTED)
         level, mixtures = level_of(np.log(null["rate"]) * is_local), SiteLikelihoods(classes)
         within = mixtures.chances(null["dispersion"], MIXTURES[direction])[level]
         without = (1 - ISOLATED_SITE_SHARE) * mixtures.chances(null["dispersion"])[
             level
         ] + ISOLATED_SITE_SHARE * within
-        found = classes.classes(*own[["expected", "mean", "variance"]].to_numpy().T)
+        expected, *moments = own[["expected", "variance", "mean"]].to_numpy(np.float32).T
+        found = classes.classes(BY_EXPECTED.codes(expected, *(moments / expected)))
         yield own.assign(site_class=found), classes.depths, without, within
 
 

@@ -12,6 +12,7 @@ import pytest
 import yaml
 
 import sphscan
+from tests.regions import base_f1
 from tests.release import interface
 from tests.release.interface import printed
 from tests.support import DATA
@@ -19,11 +20,10 @@ from tests.support import sphscan as command
 
 RELEASES = sorted(path for path in (DATA / "releases").iterdir() if path.is_dir())
 WITH_SEGMENTS = [path for path in RELEASES if (path / "results" / "segments").exists()]
-# Cleaning corrects the segments. Without it they are those of 0.2.0.
-SCAN = "scan model.mod alignment.maf.gz --subtree apes --features features.bed --no-clean"
-CONFIG = (
-    "alignments: alignment.maf.gz\nmodel: model.mod\nsubtree: apes\nfeatures: features.bed\nno_clean: true\n"
-)
+# Cleaning and CpG correct the segments. Without them they are those of 0.2.0, but for Monte Carlo error.
+SCAN = "scan model.mod alignment.maf.gz --subtree apes --features features.bed --no-clean --no-cpg"
+CONFIG = "alignments: alignment.maf.gz\nmodel: model.mod\nsubtree: apes\nfeatures: features.bed\n"
+CONFIG += "no_clean: true\nno_cpg: true\n"
 # Processors round differently, and scores are stored in single precision.
 CLOSE = {"rtol": 1e-5, "atol": 1e-6}
 # 0.2.0 understated these, and the BED scores, for a lineage's segment that ends where the alignment does.
@@ -57,10 +57,22 @@ def recorded(part):
     return yaml.safe_load(Path("interface.yaml").read_text())[part]
 
 
-def assert_same_results(then, now):
+def assert_about_the_same_segments(then, now):
+    """Another simulation of the site classes moves an end by a base or two."""
+    for name in "all", "apes":
+        old, new = (pd.read_parquet(folder / f"segments/{name}.parquet") for folder in (then, now))
+        assert len(old) == len(new) > 5 and base_f1(old, new) > 0.99
+        if name == "all":
+            np.testing.assert_allclose(new.score, old.score, rtol=0.03)
+    old, new = (pd.read_parquet(folder / "background.parquet") for folder in (then, now))
+    pd.testing.assert_frame_equal(old, new, rtol=0.02)
+
+
+def assert_same_results(then, now, has_same_classes):
     names = ["sites", "windows/all", "windows/apes", "features/all.tsv", "features/apes.tsv"]
     if (then / "segments").exists():
-        names += ["segments/all.parquet", "segments/apes.parquet", "background.parquet"]
+        assert_about_the_same_segments(then, now)
+        names += ["segments/all.parquet", "segments/apes.parquet", "background.parquet"] * has_same_classes
         assert lost(recorded("segments_and_hub"), interface.segments_and_hub(now)) == []
     for name in names:
         read = pd.read_table if name.endswith(".tsv") else pd.read_parquet
@@ -70,12 +82,12 @@ def assert_same_results(then, now):
             assert (new.z - old.z).between(-1e-4, 0.5).all() and (new.z - old.z).median() < 1e-4
             old = old.drop(columns=CORRECTED)
         pd.testing.assert_frame_equal(old, new[old.columns], obj=name, **CLOSE)
-    for path in then.glob("*/*.bed"):
+    for path in then.glob("*/*.bed" if has_same_classes else "elements/*.bed"):
         old, new = (each.read_text() for each in (path, now / path.relative_to(then)))
         if path.match("segments/apes.*"):
             old, new = (re.sub(r"\t\d+\n", "\n", each) for each in (old, new))
         assert old == new
-    for path in then.glob("tracks/*.bw"):
+    for path in then.glob("tracks/*.bw" if has_same_classes else "tracks/[sw]*.bw"):
         with pyBigWig.open(str(path)) as old, pyBigWig.open(str(now / "tracks" / path.name)) as new:
             assert old.chroms() == new.chroms()
             for chrom, size in old.chroms().items():
@@ -135,9 +147,9 @@ def test_its_results_can_be_plotted(release):
 def test_a_rerun_in_its_folder_gives_the_same_results(release, way):
     Path("config.yaml").write_text(CONFIG)
     command(*(f"{SCAN} --out results" if way == "scan" else "run config.yaml").split())
-    assert_same_results(release / "results", Path("results"))
+    assert_same_results(release / "results", Path("results"), has_same_classes=False)
 
 
 def test_its_null_is_taken_in_place_of_a_new_one(release):
     printed(*SCAN.split(), "--out", "again", "--null", "results/null.json", "--seed", 2)
-    assert_same_results(release / "results", Path("again"))
+    assert_same_results(release / "results", Path("again"), has_same_classes=True)

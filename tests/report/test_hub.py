@@ -23,7 +23,7 @@ SHAPES = {
     "type": rf"bigBed 6 \+|bigWig {INTEGER} {INTEGER}",
     "shortLabel": r"[^<>&\\]{1,17}",
     "longLabel": r"[^<>&\\]{1,76}",
-    "visibility": "dense|pack|full",
+    "visibility": "hide|dense|pack|full",
     "color": COLOUR,
     "altColor": COLOUR,
     "priority": INTEGER,
@@ -87,6 +87,7 @@ def test_each_axis_of_scores_follows_its_own_tracks_values_and_cutoff(out):
     tests, layout = json.loads((out / "summary.json").read_text())["tests"], Layout(out)
     calls_of = {layout.window_track(label): test["windows"] for label, test in tests.items()}
     limits = {track["bigDataUrl"]: track.get("viewLimits") for track in stanzas(out)[2:]}
+    calls_of[layout.adjusted_track] = tests["all"]["adjusted"]["sites"]
     for path, calls in (calls_of | {layout.site_track: tests["all"]["sites"]}).items():
         with pyBigWig.open(str(path)) as reader:
             values = np.concatenate([reader.values(name, 0, size) for name, size in reader.chroms().items()])

@@ -6,8 +6,8 @@ import pytest
 from sphscan.formats.trees.mod import read_model
 from sphscan.mapping.simulate import simulate_columns
 from sphscan.phylo.alphabet import MISSING
-from sphscan.stats.observed_counts import ObservedCounts
 from sphscan.stats.segments.background import estimate_background
+from sphscan.stats.segments.classes import ClassCoder
 from sphscan.stats.segments.likelihoods import simulate_likelihoods
 from sphscan.stats.segments.runs import Sites, find_runs
 from sphscan.stats.segments.search import SegmentNull, SegmentSearch
@@ -37,9 +37,9 @@ def genome():
     keys = np.concatenate([np.arange(start, start + length) for start, length, _ in BLOCKS])
     codes = np.hstack([simulate_columns(model.scaled(rate), length, rng) for _, length, rate in BLOCKS])
     codes[::2, keys // 1000 % 2 == 1] = MISSING
-    counts = ObservedCounts(model)
-    likelihoods = simulate_likelihoods(model, counts, codes[:, :2000] != MISSING, seed=1)
-    sites = Sites(keys, likelihoods.classes(*counts(codes)[:3]))
+    coder = ClassCoder(model)
+    likelihoods = simulate_likelihoods(coder, codes[:, :2000] != MISSING, seed=1)
+    sites = Sites(keys, likelihoods.classes(coder(codes).codes))
     return sites, likelihoods, SiteScores(SiteLikelihoods(likelihoods), DISPERSION)
 
 
@@ -107,7 +107,7 @@ def test_each_direction_is_scored_against_its_own_rate(genome):
     sites, likelihoods, scores = genome
     found = SegmentSearch(SegmentNull(likelihoods, RUN_RATE, DISPERSION), is_local=True)(sites)
     wanted = reference_background(sites, scores)
-    np.testing.assert_allclose(found.rates, np.exp(wanted["local"]), rtol=1e-6)
+    np.testing.assert_allclose(found.background.local, wanted["local"], atol=1e-6)
     for runs, table, name in zip(
         found.runs, (scores.conserved, scores.accelerated), ("lower", "upper"), strict=True
     ):

@@ -125,6 +125,6 @@ def fail_in_second_chunk(scan, monkeypatch):
     def failing_scan():
         with monkeypatch.context() as patch:
             patch.setattr(score, "score_chunk", fail_on_second)
-            scan("--chunk-size 45000", status=1)
+            scan("--chunk-size 45000 --threads 1", status=1)
 
     return failing_scan

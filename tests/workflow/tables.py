@@ -28,9 +28,15 @@ def assert_same_tables(first, second, has_segments=True):
 def _tables(folder, has_segments):
     datasets = [folder / "sites", *sorted(folder.glob("windows/*"))]
     datasets += folder.glob("masked")
+    datasets += [folder / "adjusted/sites", folder / "adjusted/windows/all"] * has_segments
     datasets += [*sorted(folder.glob("segments/*.parquet")), *[folder / "background.parquet"] * has_segments]
     texts = sorted(
-        [*folder.glob("features/*.tsv"), *folder.glob("segments/*.bed"), *folder.glob("elements/*.bed")]
+        [
+            *folder.glob("features/*.tsv"),
+            *folder.glob("adjusted/features/*.tsv"),
+            *folder.glob("segments/*.bed"),
+            *folder.glob("elements/*.bed"),
+        ]
     )
     return {
         str(path.relative_to(folder)): pd.read_parquet(path) if path in datasets else path.read_text()

@@ -15,9 +15,10 @@ from tests.workflow.tables import assert_same_tables
 pytestmark = pytest.mark.usefixtures("nulls_simulated_once")
 
 SETTINGS = {"--subtree": "ab", "--features": "planted.bed"}
-SEGMENTS = {"search", "segments", "search_lineages", "lineages"}
+NULLS = {"model_null", "null"}
+SEGMENTS = {"search", "adjust_windows", "segments", "search_lineages", "lineages", "adjust_features"}
 SCORES = {"score", "score_lineages", "score_features"}
-OF_LINEAGES = {"search_lineages", "lineages", "score_lineages", "score_features"}
+OF_LINEAGES = {"search_lineages", "lineages", "adjust_features", "score_lineages", "score_features"}
 
 
 def words(settings):
@@ -48,22 +49,23 @@ def rescan(scan, finished, originals, monkeypatch):
     ("changes", "redone"),
     [
         ({"--fdr": 0.01}, set()),
-        ({"--window": 20}, {"score", "score_lineages"}),
-        ({"--step": 2}, {"score", "score_lineages"}),
+        ({"--window": 20}, {"score", "score_lineages", "adjust_windows"}),
+        ({"--step": 2}, {"score", "score_lineages", "adjust_windows"}),
         ({"--tail": "normal"}, SCORES),
-        ({"--method": "score"}, {"null", *SCORES}),
+        ({"--method": "score"}, {*NULLS, *SCORES}),
         ({"--background": "none"}, SEGMENTS),
         ({"--no-segments": ""}, {"null"}),
-        ({"--features": "half.bed"}, {"features", "score_features"}),
+        ({"--features": "half.bed"}, {"features", "score_features", "adjust_features"}),
         ({"--features": None}, set()),
-        ({"--branches": "d"}, {"null", *OF_LINEAGES}),
-        ({"--subtree": None}, {"null", "score_features"}),
-        ({"--seed": 2}, {"null", *SEGMENTS, *SCORES}),
-        ({"--null": "before/null.json"}, {"find_misaligned", "null", *SEGMENTS, *SCORES}),
-        ({"--chunk-size": 45_000}, {"plan", "find_misaligned", "null", "features", *SEGMENTS, *SCORES}),
-        ({"--exclude": "f"}, {"ingest", "plan", "find_misaligned", "null", "features", *SEGMENTS, *SCORES}),
+        ({"--branches": "d"}, {*NULLS, *OF_LINEAGES}),
+        ({"--subtree": None}, {*NULLS, "score_features", "adjust_features"}),
+        ({"--seed": 2}, {*NULLS, *SEGMENTS, *SCORES}),
+        ({"--null": "before/null.json"}, {"find_misaligned", *NULLS, *SEGMENTS, *SCORES}),
+        ({"--chunk-size": 45_000}, {"plan", "find_misaligned", *NULLS, "features", *SEGMENTS, *SCORES}),
+        ({"--exclude": "f"}, {"ingest", "plan", "find_misaligned", *NULLS, "features", *SEGMENTS, *SCORES}),
         ({"--no-clean": ""}, {"null", *SEGMENTS}),
-        ({"--mask": "half.bed"}, {"plan", "find_misaligned", "null", "features", *SEGMENTS, *SCORES}),
+        ({"--no-cpg": ""}, {"null", *SEGMENTS}),
+        ({"--mask": "half.bed"}, {"plan", "find_misaligned", *NULLS, "features", *SEGMENTS, *SCORES}),
     ],
     ids=lambda value: words(value) or f"no {next(iter(value))}" if isinstance(value, dict) else "",
 )
@@ -86,7 +88,7 @@ def test_other_changes_redo_little(rescan):
     assert rescan({}, files="slow.mod a.maf") == {
         "model",
         "find_misaligned",
-        "null",
+        *NULLS,
         *SEGMENTS,
         *SCORES,
         "gather",
@@ -95,7 +97,7 @@ def test_other_changes_redo_little(rescan):
 
 def test_a_method_without_a_simulated_null_scores_without_the_seed(scan):
     scan("--method gerp")
-    assert scan("--method gerp --seed 2") == ["null", "search", "segments", "gather"]
+    assert scan("--method gerp --seed 2") == ["null", "search", "adjust_windows", "segments", "gather"]
 
 
 def test_a_given_null_may_have_a_model_that_no_chromosome_uses(scan):

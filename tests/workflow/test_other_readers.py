@@ -55,7 +55,7 @@ def tables(originals, tmp_path_factory):
     words = ["scan", model, alignment, "--subtree", "ab", "--tables-only"]
     assert main([*map(str, words), "--out", str(out)]) == 0
     paths = [path for path in out.rglob("*.parquet") if not path.is_relative_to(out / "work")]
-    assert len(paths) == 7 and all(pq.read_metadata(path).num_rows for path in paths)
+    assert len(paths) == 9 and all(pq.read_metadata(path).num_rows for path in paths)
     return paths
 
 

@@ -124,7 +124,7 @@ def test_warnings_name_the_callers_line_and_a_bar_shows_only_when_asked(study, c
     with pytest.warns(UserWarning, match="made again: 'null.json'"):
         sphscan.scan("model.mod", "a.maf", tables_only=True, progress=True)
     said = capfd.readouterr()
-    assert "[5/9] estimate the null" in said.err and not said.out
+    assert "/11] fit the genome's neutral DNA" in said.err and not said.out
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,8 @@ from tests.workflow.tables import assert_same_tables, contents
 
 pytestmark = pytest.mark.usefixtures("nulls_simulated_once")
 
-EVERYTHING = ["ingest", "plan", "model", "find_misaligned", "null", "search", "segments", "score", "gather"]
+EVERYTHING = ["ingest", "plan", "model", "find_misaligned", "model_null", "null", "search", "adjust_windows"]
+EVERYTHING += ["segments", "score", "gather"]
 
 
 def results(folder):
@@ -240,7 +241,7 @@ def test_progress_shows_on_a_terminal_only(scan, capsys, monkeypatch):
     def linger_after_scoring(run, stage, *rest):
         findings = work(run, stage, *rest)
         for _ in range(100 * (stage == "score")):
-            if b"100%" not in shown and select.select([screen], [], [], 0.3)[0]:
+            if not re.search(b"score [^\r]*100%", shown) and select.select([screen], [], [], 0.3)[0]:
                 shown.extend(os.read(screen, 4096))
         return findings
 
@@ -249,7 +250,7 @@ def test_progress_shows_on_a_terminal_only(scan, capsys, monkeypatch):
         patch.setattr(jobs, "_work", linger_after_scoring)
         scan("--window 20")
     os.close(screen)
-    assert re.search(r"\[8/9\] score .* 100%.* 60.0k/60.0k", shown.decode())
+    assert re.search(r"\[10/11\] score .* 100%.* 60.0k/60.0k", shown.decode())
 
 
 def test_a_stage_can_be_repeated_by_hand(scan):

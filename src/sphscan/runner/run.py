@@ -65,7 +65,12 @@ class Run:
 
     @property
     def has_results(self) -> bool:
-        return self.is_done(stages.gather, 0)
+        """An earlier release's results count too, though they lack some of today's files."""
+        return (
+            self.has_begun(stages.gather)
+            and self.receipt(stages.gather).exists()
+            and self.layout.summary.exists()
+        )
 
     @property
     def makes_example(self) -> bool:

@@ -33,7 +33,8 @@ _A, _C, _G, _T = map(DNA.index, "ACGT")
 _BEFORE_G = np.zeros((len(FACTOR_NAMES), 4, 4))
 _BEFORE_G[0, _C, _T] = _BEFORE_G[1, _C, [_A, _G]] = _BEFORE_G[2, _T, _C] = 1
 _AFTER_C = _BEFORE_G[:, ::-1, ::-1]
-_SHAPE = (2, len(constants.CPG_SHARES), len(FACTOR_NAMES))
+_N_LEVELS = len(constants.CPG_SHARES)
+_SHAPE = (len(constants.CPG_REGIONS), _N_LEVELS, len(FACTOR_NAMES))
 _MAX_FACTOR, _TOLERANCE, _DECIMALS = 1e6, 0.04, 3
 
 
@@ -99,7 +100,7 @@ def find_contexts(keys: Integers, codes: Codes) -> tuple[Contexts, NDArray[np.ui
     np.multiply(has_g[1:], is_followed, out=g_after[:-1])
     contexts = _in_islands(keys, has_c, has_g, has_c * g_after, counts[2] > 0).view(np.uint8)
     for shares in c_before, g_after:
-        contexts *= len(constants.CPG_SHARES) + 1
+        contexts *= _N_LEVELS + 1
         for least in constants.CPG_SHARES:
             contexts += shares >= least
     return contexts, counts[2]
@@ -128,15 +129,21 @@ def fit_cpg(model: Model, codes: Codes, contexts: Contexts) -> CpG:
     """Fits the factors on consecutive sites, and leaves them at 1 where C is not plainly faster before G."""
     is_neutral, factors = _outside_constraint(model, codes), np.ones(_SHAPE)
 
-    def sample(*context: int) -> Codes:
-        columns = np.flatnonzero(is_neutral & (contexts == np.ravel_multi_index(context, CONTEXTS)))
-        return columns_at(codes, columns[:: len(columns) // constants.MAX_CPG_FIT_SITES + 1])
+    def fit(regions: Sequence[int], level: int) -> Floats | None:
+        """A site with both neighbours has both sides' factors, and is left out."""
+        sides = []
+        for left, right in (level, 0), (0, level):
+            wanted = [np.ravel_multi_index((is_island, left, right), CONTEXTS) for is_island in regions]
+            columns = np.flatnonzero(is_neutral & np.isin(contexts, wanted))
+            sides.append(columns_at(codes, columns[:: len(columns) // constants.MAX_CPG_FIT_SITES + 1]))
+        return _fit_level(model, sides, must_gain=level == _N_LEVELS)
 
+    # What is no island lacks CpGs by definition, in any genome. So the genome as a whole must show the effect.
+    if fit(range(len(factors)), _N_LEVELS) is None:
+        return CpG()
     for is_island, own in enumerate(factors):
-        for level in range(len(own), 0, -1):
-            # A site with both neighbours has both sides' factors, and is left out.
-            sides = sample(is_island, level, 0), sample(is_island, 0, level)
-            if (logs := _fit_level(model, sides, must_gain=level == len(own))) is None:
+        for level in range(_N_LEVELS, 0, -1):
+            if (logs := fit([is_island], level)) is None:
                 break
             own[level - 1] = np.exp(logs)
     cpg = CpG(factors.round(_DECIMALS).clip(10.0**-_DECIMALS))

@@ -1,4 +1,4 @@
-"""What a search for segments needs from the whole genome before its jobs start: its null and its blocks.
+"""What a search for segments needs from the whole genome before its jobs start: its nulls and its blocks.
 
 A block has the sites that the search takes at a time, with context on both sides. Blocks go by the sites'
 ranks, so neither chunks nor threads can change the segments that are found in them.
