@@ -37,7 +37,7 @@ def planted(tmp_path_factory):
 
 def close_up(out, summary, label, kind):
     found = summary["tests"][label]["segments"][kind]["strongest"][0]
-    return found, CloseUps(load_run(Layout(out)).settings, Layout(out), True).of(label, found)
+    return found, CloseUps(load_run(Layout(out)).settings, Layout(out)).of(label, found)
 
 
 def test_the_tree_shows_the_branch_that_was_planted_and_that_the_table_names(planted):
@@ -122,7 +122,7 @@ def test_only_the_middle_of_a_huge_region_is_counted(awkward, monkeypatch, tmp_p
 
 def test_branches_that_share_a_line_each_get_a_part_of_it(awkward):
     layout, table = awkward
-    seen = CloseUps(load_run(layout).settings, layout, True).of("primates", table.loc["merged_branches"])
+    seen = CloseUps(load_run(layout).settings, layout).of("primates", table.loc["merged_branches"])
     upper, lower = (
         seen.branch_names.index(name) for name in ("new_world_monkeys", "marmoset-squirrel_monkey")
     )
@@ -149,7 +149,7 @@ def test_scores_and_features_stand_at_their_places_across_chunks(planted):
     folder, _ = planted
     layout = Layout(folder / "out")
     found = {"chrom": "chr1", "start": 1000, "end": 9000, "background": 1.0}
-    seen = CloseUps(load_run(layout).settings, layout, True).of("all", found)
+    seen = CloseUps(load_run(layout).settings, layout).of("all", found)
     assert (seen.middle[1:], seen.shown[1:]) == ((2500, 2500 + close_ups.MAX_DRAWN_BASES), (1250, 8750))
     sites = pd.read_parquet(layout.adjusted_sites).query("chrom == 'chr1' and 1250 <= start < 8750")
     assert seen.probabilities.sums.sum() == pytest.approx(sites.probability.sum(), rel=1e-5)
@@ -192,7 +192,7 @@ def test_a_picture_has_the_tree_of_its_own_chromosome(planted, tmp_path):
     )
     options = "--chromosome-model", f"chr2={tmp_path / 'own.mod'}", "--tables-only"
     summary = scan(EXAMPLE_MODEL, folder / "a.maf", tmp_path / "out", *options)
-    pictures = CloseUps(load_run(Layout(tmp_path / "out")).settings, Layout(tmp_path / "out"), True)
+    pictures = CloseUps(load_run(Layout(tmp_path / "out")).settings, Layout(tmp_path / "out"))
     strongest = summary["tests"]["all"]["segments"]["conserved"]["strongest"]
     seen = {(row["chrom"], "chimp" in pictures.of("all", row).tree.tip_names) for row in strongest}
     assert seen == {("chr1", True), ("chr2", False)}

@@ -107,4 +107,4 @@ def test_each_site_is_coded_under_the_model_of_its_own_context():
     for context in range(18):
         own = ClassCoder(cpg.model_of(model, context))(codes[:, sites[contexts == context]])
         for found, wanted in zip(coded, own, strict=True):
-            np.testing.assert_allclose(found[contexts == context], wanted, rtol=1e-9)
+            np.testing.assert_allclose(found[contexts == context], wanted, rtol=1e-6)

@@ -61,7 +61,7 @@ def rescan(scan, finished, originals, monkeypatch):
         ({"--subtree": None}, {*NULLS, "score_features", "adjust_features"}),
         ({"--seed": 2}, {*NULLS, *SEGMENTS, *SCORES}),
         ({"--null": "before/null.json"}, {"find_misaligned", *NULLS, *SEGMENTS, *SCORES}),
-        ({"--chunk-size": 45_000}, {"plan", "find_misaligned", *NULLS, "features", *SEGMENTS, *SCORES}),
+        ({"--chunk-size": 45_000}, {"plan", "find_misaligned", "null", "features", *SEGMENTS, *SCORES}),
         ({"--exclude": "f"}, {"ingest", "plan", "find_misaligned", *NULLS, "features", *SEGMENTS, *SCORES}),
         ({"--no-clean": ""}, {"null", *SEGMENTS}),
         ({"--no-cpg": ""}, {"null", *SEGMENTS}),

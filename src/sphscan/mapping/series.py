@@ -47,9 +47,14 @@ def efficient_score(model: Model, branches: NDArray[np.bool_] | None = None) -> 
 
 
 def exposure(model: Model) -> Summary:
-    """The dwelling times weighted by their states' exit rates: the count that the states visited predict."""
-    score = efficient_score(model)
-    return replace(score, substitutions=0 * score.substitutions, dwelling=-score.dwelling)
+    """The dwelling times weighted by their states' exit rates: the count that the states visited predict.
+
+    It takes the mean rate of the categories, so it does not follow a site's own rate.
+    """
+    count, rate = substitution_count(model), model.category_rates @ model.category_weights
+    return replace(
+        count, substitutions=0 * count.substitutions, dwelling=-rate * model.rate_matrix.diagonal()
+    )
 
 
 class Polynomials:

@@ -28,6 +28,7 @@ from sphscan.pipeline.regions import Region
 from sphscan.pipeline.segments.search import Search
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.store.chunks import ChunkStore
+from sphscan.pipeline.tables.reading import part_names
 from sphscan.report.close_up_rows import Mask, Rows, read_rows
 from sphscan.report.profile import Profile, probability_profile, score_profile
 from sphscan.report.tree_figure import MAX_NAMED_TIPS
@@ -97,8 +98,12 @@ class _TreeCounter:
 
 
 class CloseUps:
-    def __init__(self, settings: Settings, layout: Layout, is_adjusted: bool) -> None:
-        self._settings, self._layout, self._is_adjusted = settings, layout, is_adjusted
+    def __init__(self, settings: Settings, layout: Layout) -> None:
+        self._settings, self._layout, self._is_adjusted = (
+            settings,
+            layout,
+            bool(part_names(layout.adjusted_sites)),
+        )
         self._store, self._models = ChunkStore(layout), load_models(layout)
         self._features = (
             (read_feature_parts(layout), feature_namer(layout)) if settings.has_features else None

@@ -167,7 +167,7 @@ def _close_ups(
     if not lists:
         return {}
     n_total = min(_MAX_CLOSE_UPS, _MAX_CLOSE_UP_ROWS // n_species)
-    n_each, close_ups = min(_MAX_CLOSE_UPS_EACH, n_total // len(lists) or 1), CloseUps(settings, layout, True)
+    n_each, close_ups = min(_MAX_CLOSE_UPS_EACH, n_total // len(lists) or 1), CloseUps(settings, layout)
     return {key: [Shapes(close_ups.of(key[0], row)) for row in rows[:n_each]] for key, rows in lists.items()}
 
 
@@ -219,9 +219,7 @@ def write_region_page(plot: RegionPlot, settings: Settings, label: str, out: Pat
         found |= _segment_at(layout.segments(label), plot.region)
     if "cleaning" not in plot.summary:  # 0.2.0 set nothing aside, and had no setting to say so.
         settings = replace(settings, no_clean=True)
-    drawn = Shapes(
-        CloseUps(settings, layout, "adjusted" in plot.summary["tests"][ALL_BRANCHES]).of(label, found)
-    )
+    drawn = Shapes(CloseUps(settings, layout).of(label, found))
     write_page(out, "region.html.j2", plot.summary, drawn=drawn, label=label)
 
 

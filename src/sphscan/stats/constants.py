@@ -51,9 +51,11 @@ CPG_SHARES = (0.15, 0.6)
 CPG_REGIONS = ("outside_islands", "in_islands")
 ISLAND_CPG_RATIO, ISLAND_PSEUDOCOUNT = 0.65, 1
 ISLAND_BIN_BITS, ISLAND_BINS_EACH_WAY = 6, 2
-# CpG is allowed for if C to T is this much faster before a G, and by this many standard errors. Any real
-# genome shows some effect of its context, which alone would not repay the time.
+# Islands, or the rest, get factors if C to T is this much faster there before a G, and by this many standard
+# errors. Any real genome shows some effect of its context, which alone would not repay the time.
 MIN_CPG_FACTOR, MIN_CPG_Z = 1.5, 5
+# Both together must first show this factor. It is low because unmethylated CpGs, which persist, dominate it.
+MIN_OVERALL_CPG_FACTOR = 1.15
 # A level's factors are fitted on at most this many sites of each strand, and not on fewer than this in all.
 MAX_CPG_FIT_SITES, MIN_CPG_FIT_SITES = 8192, 200
 # The fit leaves out each run of this many sites that has this many standard errors too few substitutions.

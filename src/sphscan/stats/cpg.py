@@ -129,21 +129,21 @@ def fit_cpg(model: Model, codes: Codes, contexts: Contexts) -> CpG:
     """Fits the factors on consecutive sites, and leaves them at 1 where C is not plainly faster before G."""
     is_neutral, factors = _outside_constraint(model, codes), np.ones(_SHAPE)
 
-    def fit(regions: Sequence[int], level: int) -> Floats | None:
+    def fit(regions: Sequence[int], level: int, min_factor: float) -> Floats | None:
         """A site with both neighbours has both sides' factors, and is left out."""
         sides = []
         for left, right in (level, 0), (0, level):
             wanted = [np.ravel_multi_index((is_island, left, right), CONTEXTS) for is_island in regions]
             columns = np.flatnonzero(is_neutral & np.isin(contexts, wanted))
             sides.append(columns_at(codes, columns[:: len(columns) // constants.MAX_CPG_FIT_SITES + 1]))
-        return _fit_level(model, sides, must_gain=level == _N_LEVELS)
+        return _fit_level(model, sides, min_factor if level == _N_LEVELS else None)
 
-    # What is no island lacks CpGs by definition, in any genome. So the genome as a whole must show the effect.
-    if fit(range(len(factors)), _N_LEVELS) is None:
+    # What is no island lacks CpGs by definition, in any genome. So the whole genome must show the effect.
+    if fit(range(len(factors)), _N_LEVELS, constants.MIN_OVERALL_CPG_FACTOR) is None:
         return CpG()
     for is_island, own in enumerate(factors):
         for level in range(_N_LEVELS, 0, -1):
-            if (logs := fit([is_island], level)) is None:
+            if (logs := fit([is_island], level, constants.MIN_CPG_FACTOR)) is None:
                 break
             own[level - 1] = np.exp(logs)
     cpg = CpG(factors.round(_DECIMALS).clip(10.0**-_DECIMALS))
@@ -163,8 +163,8 @@ def _outside_constraint(model: Model, codes: Codes) -> NDArray[np.bool_]:
     return is_kept.repeat(constants.CPG_FIT_RUN)[: codes.shape[1]]
 
 
-def _fit_level(model: Model, sides: Sequence[Codes], must_gain: bool) -> Floats | None:
-    """The log factors for the columns after a C and before a G, or None if they are not worth having."""
+def _fit_level(model: Model, sides: Sequence[Codes], min_factor: float | None) -> Floats | None:
+    """The log factors for the columns after a C and before a G, or None if C to T is under `min_factor`."""
     if sum(codes.shape[1] for codes in sides) < constants.MIN_CPG_FIT_SITES:
         return None
 
@@ -176,13 +176,13 @@ def _fit_level(model: Model, sides: Sequence[Codes], must_gain: bool) -> Floats 
             [likelihood_pruner(each).run(codes)[0] for each, codes in zip(models, sides, strict=True)]
         )
 
-    least = np.log(constants.MIN_CPG_FACTOR)
+    least = np.log(min_factor) if min_factor else -np.inf
 
     def is_last(step: Step) -> bool:
         """Giving up early saves the time of a fit in genomes without methylation."""
-        is_hopeless = must_gain and step.log_factors[0] + 3 * abs(step.change[0]) < least
+        is_hopeless = step.log_factors[0] + 3 * abs(step.change[0]) < least
         return bool(is_hopeless or np.abs(step.change).max() < _TOLERANCE)
 
     logs, covariance, _ = fit_log_factors(log_likelihoods, len(FACTOR_NAMES) + 1, is_last)
     is_plain = logs[0] >= max(least, constants.MIN_CPG_Z * np.sqrt(covariance[0, 0]))
-    return logs[:-1] if is_plain or not must_gain else None
+    return logs[:-1] if is_plain or not min_factor else None

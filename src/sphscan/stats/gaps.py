@@ -17,7 +17,7 @@ from sphscan.phylo.tree import Tree
 def species_counts(codes: Codes) -> NDArray[np.int32]:
     """The number of species that have a letter in each column."""
     n_species = np.zeros(codes.shape[1], np.int32)
-    count_species(codes, 0, n_species, np.zeros(len(codes), np.int64))
+    count_species(np.ascontiguousarray(codes), 0, n_species, np.zeros(len(codes), np.int64))
     return n_species
 
 
