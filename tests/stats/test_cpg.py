@@ -7,9 +7,9 @@ import pytest
 
 import sphscan
 from sphscan.formats.trees.mod import read_model
+from sphscan.mapping.pruner import Pruner
 from sphscan.mapping.simulate import simulate_columns
 from sphscan.phylo.alphabet import MISSING
-from sphscan.phylo.model import mean_rate
 from sphscan.stats.cpg import CONTEXTS, PLAIN, CpG, columns_at, find_contexts, fit_cpg
 from sphscan.stats.segments.classes import ClassCoder
 from tests.results import EXAMPLE_MODEL
@@ -78,8 +78,12 @@ def test_the_factors_are_recovered_beside_constraint_and_keep_the_models_rate():
     cpg = fit_cpg(model, codes, contexts)
     np.testing.assert_allclose(cpg.factors, FACTORS, rtol=0.12)
     assert (cpg.factors[1] == 1).all()
-    rates = [mean_rate(cpg.model_of(model, context)) for context in contexts[:2000]]
-    assert np.mean(rates) == pytest.approx(mean_rate(model), rel=0.02)
+    neutral = np.ascontiguousarray(codes[:, ~is_conserved])
+    scales = np.linspace(1.2, 2, 41)
+    plain_rate = scales[
+        np.argmax([Pruner(model.scaled(each)).run(neutral[:, :20_000]).sum() for each in scales])
+    ]
+    assert cpg.scale * plain_rate == pytest.approx(1.3, rel=0.05) and cpg.scale < 0.97
 
 
 @pytest.mark.parametrize("length", [0.003, 0.03, 0.3])

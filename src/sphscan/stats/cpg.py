@@ -15,7 +15,7 @@ from sphscan.kernels.contexts import count_c_and_g, gather_columns
 from sphscan.kernels.segments import smooth
 from sphscan.mapping.pruner import likelihood_pruner
 from sphscan.phylo.alphabet import DNA
-from sphscan.phylo.model import Model, mean_rate
+from sphscan.phylo.model import Model
 from sphscan.stats import constants
 from sphscan.stats.log_factors import Step, fit_log_factors
 from sphscan.stats.observed_counts import ObservedCounts
@@ -43,7 +43,7 @@ class CpG:
     """`factors[is_island, level - 1, name]` multiply the model's rates. It is false if all are 1."""
 
     factors: Floats = field(default_factory=lambda: np.ones(_SHAPE))
-    # Scales all contexts alike, so that on average they change as fast as the model, which was fitted on all.
+    # Scales all contexts alike, so that a genome has the same rate relative to them as to the model itself.
     scale: float = 1
 
     def __post_init__(self) -> None:
@@ -149,9 +149,27 @@ def fit_cpg(model: Model, codes: Codes, contexts: Contexts) -> CpG:
     cpg = CpG(factors.round(_DECIMALS).clip(10.0**-_DECIMALS))
     if not cpg:
         return cpg
-    counts = np.bincount(cpg.simplified(contexts))
-    rates = [mean_rate(cpg.model_of(model, context)) for context in range(len(counts))]
-    return replace(cpg, scale=round(mean_rate(model) / float(np.average(rates, weights=counts)), _DECIMALS))
+    columns = np.flatnonzero(is_neutral)
+    columns = columns[:: len(columns) // constants.MAX_CPG_FIT_SITES + 1]
+    own = cpg.simplified(contexts[columns])
+    in_contexts = [
+        (cpg.model_of(model, each), columns_at(codes, columns[own == each]))
+        for each in cpg.common_contexts(own)
+    ]
+    plain = [(model, np.hstack([codes for _, codes in in_contexts]))]
+    return replace(cpg, scale=round(_fit_rate(in_contexts) / _fit_rate(plain), _DECIMALS))
+
+
+def _fit_rate(groups: Sequence[tuple[Model, Codes]]) -> float:
+    """The one factor on all the models' branches that best fits their columns."""
+
+    def log_likelihoods(logs: Floats) -> Floats:
+        return np.hstack(
+            [likelihood_pruner(model.scaled(np.exp(logs[0]))).run(codes)[0] for model, codes in groups]
+        )
+
+    step = fit_log_factors(log_likelihoods, 1, lambda step: abs(step.change[0]) < _TOLERANCE / 4)
+    return float(np.exp(step.log_factors[0]))
 
 
 def _outside_constraint(model: Model, codes: Codes) -> NDArray[np.bool_]:
