@@ -16,10 +16,9 @@ from sphscan.stats.scorer import DIRECTIONS
 from tests.regions import area_under_curve, bases_within
 from tests.results import annotated, read_bed
 from validation.genomes import print_tables_by_genome
-from validation.scans import ELEMENTS, over_seeds, scan
+from validation.scans import ELEMENTS, MESSY, over_seeds, scan
 from validation.segments import run_phastcons
 
-MESSY = ("--drift", 0.2, "--scatter", 0.4, "--cpg", 10)
 LEVELS = (2, 3, 4)  # As -log10 p.
 NULL_LENGTH, PLANTED_LENGTH = 8_000_000, 1_080_000
 FEATURE_LENGTHS = (30, 150, 1000)

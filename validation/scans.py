@@ -12,6 +12,7 @@ from sphscan.threads import available_threads, map_in_threads
 from tests.results import read_bed
 
 LENGTH = 540_000
+MESSY = ("--drift", 0.2, "--scatter", 0.4, "--cpg", 10)
 ELEMENTS = ("--plant", "540:10-200:0.1-0.5")
 
 

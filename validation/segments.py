@@ -18,7 +18,7 @@ from sphscan.threads import available_threads, map_in_threads
 from tests.regions import base_f1, bases_within, count_false, n_bases
 from tests.results import annotated, read_bed
 from validation.genomes import print_tables_by_genome
-from validation.scans import ELEMENTS, LENGTH, over_seeds, scan, simulated
+from validation.scans import ELEMENTS, LENGTH, MESSY, over_seeds, scan, simulated
 
 CASES = {
     "exact": (),
@@ -26,6 +26,7 @@ CASES = {
     "drift, rate 0.7": ("--drift", 0.2, "--rho", 0.7),
     "drift, rate 1.4": ("--drift", 0.2, "--rho", 1.4),
     "rough drift": ("--drift", "0.2:600"),
+    "drift, scatter and CpG": MESSY,
 }
 LONG_SCALES = (0.1, 0.2, 0.3, 0.4, 0.5)
 MODEL_FACTORS = (1, 0.6, 1.7)
@@ -109,7 +110,7 @@ def neutral_rows(genome, n_seeds):
         with in_gaps_of(genome, seed, *options) as (layout, _):
             return [len(segments(layout, kind)) > 0 for kind in ("conserved", "accelerated")]
 
-    for case in ("exact", "drift"):
+    for case in ("exact", "drift", "drift, scatter and CpG"):
         yield (
             genome.name,
             case,

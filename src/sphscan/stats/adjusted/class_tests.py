@@ -18,8 +18,10 @@ _MIN_VARIANCE = 1e-30
 
 class ClassTests:
     def __init__(self, likelihoods: SiteLikelihoods, dispersion: float) -> None:
-        self._likelihoods, chances = likelihoods, likelihoods.chances(dispersion)
-        self._chances = chances / likelihoods.depth_totals(chances)
+        self._depths, self._mean_counts = likelihoods.depths, likelihoods.mean_counts
+        self._bounds = self._depths.searchsorted(np.arange(self._depths[-1] + 2))
+        chances = likelihoods.chances(dispersion)
+        self._chances = chances / self._over_depth(chances)
         slopes = np.gradient(np.log(self._chances), _STEP, axis=0)
         self._statistic = slopes - self._mean(slopes)
         self._variance = self._mean(self._statistic**2)
@@ -28,7 +30,7 @@ class ClassTests:
     def of_sites(self) -> dict[str, Table]:
         """`z`, `conservation` and `acceleration`. A tail is the chance of a statistic at least as extreme."""
         tails = np.empty((2, *self._chances.shape))
-        for first, end in pairwise(self._likelihoods.bounds):
+        for first, end in pairwise(self._bounds):
             order = first + self._statistic[:, first:end].argsort(axis=1, kind="stable")
             for tail, outwards in zip(tails, (order, order[:, ::-1]), strict=True):
                 sums = np.take_along_axis(self._chances, outwards, 1).cumsum(axis=1)
@@ -57,10 +59,13 @@ class ClassTests:
     @cached_property
     def terms_with_counts(self) -> Table:
         """`terms`, and then the count, its expectation's log and that log's slope, weighted like `slopes`."""
-        observed = np.broadcast_to(self._likelihoods.mean_counts, self._chances.shape)
+        observed = np.broadcast_to(self._mean_counts, self._chances.shape)
         expected, slope = self._mean(observed), self._mean(observed * self._statistic)
         counts = np.stack([observed, expected, slope, slope * LOG_RATES[:, None]], -1)
         return np.concatenate([self.terms, counts], -1, dtype=np.float32)
 
+    def _over_depth(self, values: Floats) -> Floats:
+        return np.add.reduceat(values, self._bounds[:-1], axis=1).repeat(np.diff(self._bounds), axis=1)
+
     def _mean(self, values: Floats) -> Floats:
-        return self._likelihoods.depth_totals(self._chances * values)
+        return self._over_depth(self._chances * values)

@@ -91,6 +91,8 @@ def simulate_likelihoods(
     highest = np.maximum.reduceat(log_weights, firsts, axis=1)
     log_weights -= highest.repeat(np.diff(firsts, append=len(codes)), axis=1)
     log_chances = highest + np.log(np.add.reduceat(np.exp(log_weights), firsts, axis=1))
+    # A scale's weights add up alike only on average, and any excess would add to every site's score.
+    log_chances -= np.log(np.exp(log_chances).sum(axis=1, keepdims=True))
     return ClassLikelihoods(distinct.astype(np.int64), log_chances.round(_DECIMALS), coder.axes)
 
 

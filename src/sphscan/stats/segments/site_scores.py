@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike, NDArray
 from sphscan.arrays import Floats, Integers
 from sphscan.stats.constants import ACCELERATED_MIXTURE, CONSERVED_MIXTURE, ISOLATED_SITE_SHARE
 from sphscan.stats.grid import Grid
-from sphscan.stats.segments.classes import BY_EXPOSURE
 from sphscan.stats.segments.likelihoods import SCALES, ClassLikelihoods, SiteClasses
 
 Table = NDArray[np.float32]
@@ -35,8 +34,6 @@ class SiteLikelihoods:
 
     def __init__(self, likelihoods: ClassLikelihoods) -> None:
         self.depths, self.mean_counts = likelihoods.depths, likelihoods.axes.mean_counts(likelihoods.codes)
-        self.bounds = self.depths.searchsorted(np.arange(self.depths[-1] + 2))  # Of each depth's classes.
-        self._depth_follows_letters = likelihoods.axes == BY_EXPOSURE
         units = np.broadcast_to(np.eye(len(SCALES))[..., None], (len(SCALES), len(SCALES), len(_LOG_SCALES)))
         log_chances = Grid(SCALES).at(units, np.exp(_LOG_SCALES)).T @ likelihoods.log_chances
         self._chances = np.exp(log_chances.clip(_FAR_BELOW_PEAK, likelihoods.log_chances.max(axis=0) + 1))
@@ -51,13 +48,7 @@ class SiteLikelihoods:
             centres = (LOG_RATES[levels] + np.log(rate) - width**2 / 2).clip(_LOG_SCALES[0], _LOG_SCALES[-1])
             bell = np.exp(np.maximum(-0.5 * ((_LOG_SCALES - centres[:, None]) / width) ** 2, _FAR_BELOW_PEAK))
             weights += share * bell / bell.sum(axis=1, keepdims=True)
-        chances = weights @ self._chances
-        # How a depth's share changes with the rate depends on the gaps, so it must not count as evidence.
-        return chances / self.depth_totals(chances) if self._depth_follows_letters else chances
-
-    def depth_totals(self, values: Floats) -> Floats:
-        """For each entry of `values[level, class]`, the sum over the classes of its depth."""
-        return np.add.reduceat(values, self.bounds[:-1], axis=1).repeat(np.diff(self.bounds), axis=1)
+        return weights @ self._chances
 
     def log_likelihoods(self, dispersions: Floats, levels: Integers, classes: SiteClasses) -> Floats:
         """The neutral log-likelihood of some sites, each at its own level, for each dispersion."""
