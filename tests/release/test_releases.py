@@ -1,7 +1,6 @@
 """The two promises: what a release offered is still offered, and what it stored still opens."""
 
 import json
-import re
 import shutil
 from pathlib import Path
 
@@ -26,7 +25,7 @@ CONFIG = "alignments: alignment.maf.gz\nmodel: model.mod\nsubtree: apes\nfeature
 CONFIG += "no_clean: true\nno_cpg: true\n"
 # Processors round differently, and scores are stored in single precision.
 CLOSE = {"rtol": 1e-5, "atol": 1e-6}
-# 0.2.0 understated these, and the BED scores, for a lineage's segment that ends where the alignment does.
+# 0.2.0 understated these for a lineage's segment that ends where the alignment does.
 CORRECTED = ["z", "acceleration", "q_acceleration"]
 
 
@@ -72,21 +71,21 @@ def assert_same_results(then, now, has_same_classes):
     names = ["sites", "windows/all", "windows/apes", "features/all.tsv", "features/apes.tsv"]
     if (then / "segments").exists():
         assert_about_the_same_segments(then, now)
-        names += ["segments/all.parquet", "segments/apes.parquet", "background.parquet"] * has_same_classes
+        names += ["segments/apes.parquet", *["segments/all.parquet", "background.parquet"] * has_same_classes]
         assert lost(recorded("segments_and_hub"), interface.segments_and_hub(now)) == []
     for name in names:
         read = pd.read_table if name.endswith(".tsv") else pd.read_parquet
         old, new = read(then / name), read(now / name)
         assert len(old) > 5
-        if name == "segments/apes.parquet":
+        if name == "segments/apes.parquet":  # A lineage's classes are always simulated anew.
+            is_same = old.name == new.name
+            assert is_same.mean() > 0.8
+            old, new = old[is_same].drop(columns="q_conservation"), new[is_same]
             assert (new.z - old.z).between(-1e-4, 0.5).all() and (new.z - old.z).median() < 1e-4
             old = old.drop(columns=CORRECTED)
         pd.testing.assert_frame_equal(old, new[old.columns], obj=name, **CLOSE)
-    for path in then.glob("*/*.bed" if has_same_classes else "elements/*.bed"):
-        old, new = (each.read_text() for each in (path, now / path.relative_to(then)))
-        if path.match("segments/apes.*"):
-            old, new = (re.sub(r"\t\d+\n", "\n", each) for each in (old, new))
-        assert old == new
+    for path in *then.glob("elements/*.bed"), *list(then.glob("segments/all.*.bed")) * has_same_classes:
+        assert path.read_text() == (now / path.relative_to(then)).read_text()
     for path in then.glob("tracks/*.bw" if has_same_classes else "tracks/[sw]*.bw"):
         with pyBigWig.open(str(path)) as old, pyBigWig.open(str(now / "tracks" / path.name)) as new:
             assert old.chroms() == new.chroms()
