@@ -162,7 +162,13 @@ class Bench:
         print_table(["Bases", "phyloP, bases/s", "sphscan, bases/s", "Times phyloP", "Peak MB"], rows())
 
     def cleaning(self) -> None:
-        """The default scan, beside one with `--no-clean`."""
+        self._beside("--no-clean")
+
+    def cpg(self) -> None:
+        self._beside("--no-cpg")
+
+    def _beside(self, flag: str) -> None:
+        """The default scan, beside one with that flag."""
         human = shared("data/human12")
         inputs = {
             "Simulated, 77 species": (self.model, self.simulate(self.model, self.length)),
@@ -172,14 +178,12 @@ class Bench:
 
         def rows() -> Rows:
             for name, files in inputs.items():
-                scans = (
-                    partial(self.once, "scan", *files, "--threads", 2, *more) for more in ([], ["--no-clean"])
-                )
-                clean, given = medians(*scans, rounds=9)
-                peaks = (f"{run.peak_megabytes:.0f}" for run in (clean, given))
-                yield [name, f"{clean.seconds:.1f}", f"{clean.seconds / given.seconds:.2f}", *peaks]
+                scans = (partial(self.once, "scan", *files, "--threads", 2, *more) for more in ([], [flag]))
+                default, other = medians(*scans, rounds=9)
+                peaks = (f"{run.peak_megabytes:.0f}" for run in (default, other))
+                yield [name, f"{default.seconds:.1f}", f"{default.seconds / other.seconds:.2f}", *peaks]
 
-        print_table(["Input", "Seconds", "Times `--no-clean`", "Peak MB", "With `--no-clean`"], rows())
+        print_table(["Input", "Seconds", f"Times `{flag}`", "Peak MB", f"With `{flag}`"], rows())
 
     def _repeated_real(self) -> Path:
         path, text = self.folder / "repeated.maf", gzip.decompress(self.real.read_bytes())
@@ -205,7 +209,7 @@ class Bench:
 
 
 def main() -> None:
-    parts = ["headline", "species", "subtree", "lineages", "cleaning"]
+    parts = ["headline", "species", "subtree", "lineages", "cleaning", "cpg"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--length", type=int, default=10_000_000, help="the headline's bases")

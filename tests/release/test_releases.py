@@ -81,8 +81,10 @@ def assert_same_results(then, now, has_same_classes):
             is_same = old.name == new.name
             assert is_same.mean() > 0.8
             old, new = old[is_same].drop(columns="q_conservation"), new[is_same]
-            assert (new.z - old.z).between(-1e-4, 0.5).all() and (new.z - old.z).median() < 1e-4
-            old = old.drop(columns=CORRECTED)
+            # The baseline ratio is fitted outside the segments, so it moves with them.
+            change, error = new.z - old.z, 1e-4 if has_same_classes else 0.01
+            assert change.between(-error, 0.5).all() and change.median() < error
+            old = old.drop(columns=CORRECTED + ["conservation"] * (not has_same_classes))
         pd.testing.assert_frame_equal(old, new[old.columns], obj=name, **CLOSE)
     for path in *then.glob("elements/*.bed"), *list(then.glob("segments/all.*.bed")) * has_same_classes:
         assert path.read_text() == (now / path.relative_to(then)).read_text()
