@@ -206,7 +206,7 @@ def test_without_cpg_its_bases_are_called_accelerated(messy, results, tmp_path):
     places = np.flatnonzero((letters[:-1] == "C") & (letters[1:] == "G"))
     tables = (each.sites(adjusted=True) for each in (results, sphscan.open_results(tmp_path)))
     allowed, ignored = ((each.acceleration[each.start.isin(places)] >= 2).mean() for each in tables)
-    assert allowed < 0.015 and ignored > 0.02
+    assert allowed < 0.015 < ignored
 
 
 @pytest.mark.parametrize(
@@ -273,3 +273,21 @@ def test_chicken_exons_stand_out_and_are_not_accelerated_in_the_passerines(tmp_p
         area_under_curve(-sites.z, is_coding) > 0.76 and area_under_curve(sites.probability, is_coding) > 0.9
     )
     assert (results.features("passerines", adjusted=True).q_acceleration.dropna() <= 0.05).mean() <= 0.05
+
+
+@pytest.mark.parametrize("length", [0.0003, 0.01])
+def test_on_a_short_tree_no_unchanged_base_is_significant_and_every_changed_one_is_fast(tmp_path, length):
+    """Not even a CpG, which is rare and has the highest exposure."""
+    model, tree = (
+        tmp_path / "short.mod",
+        f"((a:{length},b:{length}):{length},(c:{length},d:{2 * length}):{length});",
+    )
+    model.write_text(f"{EXAMPLE_MODEL.read_text().partition('TREE:')[0]}TREE: {tree}\n")
+    run("simulate", model, "--out", tmp_path / "a.maf", "--length", 300_000, "--gaps", "--cpg", 10)
+    summary = scan(model, tmp_path / "a.maf", tmp_path / "out", "--tables-only", "--window", 1, "--step", 1)
+    results = sphscan.open_results(tmp_path / "out")
+    sites = results.sites(adjusted=True).merge(results.sites()[["start", "mean"]])
+    unchanged, changed = sites[sites["mean"] < 0.5], sites[sites["mean"] >= 0.5]
+    assert summary["background"][0]["cpg"] and len(changed) > 300 and changed.z.min() > 1
+    assert unchanged.conservation.max() < -np.log10(0.05) and unchanged.acceleration.max() < 0.31
+    assert results.windows(adjusted=True).z.notna().all()

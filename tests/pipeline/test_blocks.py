@@ -75,7 +75,7 @@ def test_blocks_are_whole_bins_with_their_context_however_the_sites_arrive(
             end = int((keys // 128 <= keys[: first + size][-1] // 128).sum())
             wanted.append((keys[max(0, first - context) : end + context].tolist(), keys[first:end].tolist()))
             first = end
-        batches = (setup.ClassifiedSites(*[each] * 4) for each in np.array_split(keys, n_batches))
+        batches = (setup.ClassifiedSites(*[each] * 5) for each in np.array_split(keys, n_batches))
         found = setup.in_blocks(batches, setup.cut_blocks(sites.ranks(1)))
         assert [(each.keys.tolist(), each.keys[own].tolist()) for each, own in found] == wanted
         assert len(wanted) > 3

@@ -33,7 +33,7 @@ def out(request, tmp_path_factory):
     run("simulate", EXAMPLE_MODEL, "--out", folder / "a.maf", *options)
     (folder / "x.mod").write_text(format_model(read_model(EXAMPLE_MODEL).scaled(1.4)))
     options = ["--chromosome-model", f"chr2={folder / 'x.mod'}", "--chunk-size", 40_000, "--fdr", 0.5]
-    options += ["--no-clean", "--no-cpg"]  # So that the segments rest on the moments in the table.
+    options += ["--no-clean"]  # So that the segments rest on the moments in the table.
     scan(EXAMPLE_MODEL, folder / "a.maf", folder, *options, "--tables-only", "--background", request.param)
     return folder
 
@@ -46,7 +46,7 @@ def hypotheses_by_chromosome(out, direction):
         ("chr2", "chr1"), json.loads((out / "null.json").read_text())["groups"], strict=True
     ):
         null, own = group["segments"], sites[sites.chrom == chrom]
-        classes = ClassLikelihoods(np.array(null["cells"]), np.array(null["log_chances"]), BY_EXPECTED)
+        classes = ClassLikelihoods(np.array(null["cells"]), np.array(null["log_chances"]))
         level, mixtures = level_of(np.log(null["rate"]) * is_local), SiteLikelihoods(classes)
         within = mixtures.chances(null["dispersion"], MIXTURES[direction])[level]
         without = (1 - ISOLATED_SITE_SHARE) * mixtures.chances(null["dispersion"])[

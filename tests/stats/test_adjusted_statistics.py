@@ -32,8 +32,8 @@ class Genome:
         self.model, self.rng = read_model(EXAMPLE_MODEL).scaled(2), np.random.default_rng(1)
         self.patterns = self.rng.random((self.model.tree.n_tips, 200)) < self.rng.uniform(0.2, 1, 200)
         self.patterns[[0, -1]] = True
-        self.coder = ClassCoder(self.model)
-        self.likelihoods = simulate_likelihoods(self.coder, self.patterns, seed=1)
+        self.coder = ClassCoder(self.model, by_exposure=True)
+        self.of_segments, self.likelihoods = simulate_likelihoods(self.coder, self.patterns, seed=1)
 
     def codes(self, log_rates):
         steps = np.rint(log_rates / 0.05)
@@ -48,7 +48,7 @@ class Genome:
         )
 
     def classes(self, codes):
-        return self.likelihoods.classes(self.coder(codes).codes)
+        return self.likelihoods.classes(self.coder(codes).codes[1])
 
 
 @pytest.fixture(scope="module")
@@ -58,7 +58,10 @@ def genome():
 
 @pytest.mark.parametrize(("log_rate", "dispersion"), [(0, 0), (-0.4, 0.4)])
 def test_sites_have_the_moments_and_the_tails_of_their_tables(genome, log_rate, dispersion):
-    tests, level = ClassTests(SiteLikelihoods(genome.likelihoods), dispersion), level_of(log_rate)
+    tests, level = (
+        ClassTests(genome.likelihoods, SiteLikelihoods(genome.likelihoods), dispersion),
+        level_of(log_rate),
+    )
     classes = genome.classes(
         genome.codes(genome.rng.normal(log_rate - dispersion**2 / 2, dispersion, 400_000))
     )
@@ -77,7 +80,7 @@ def test_sites_have_the_moments_and_the_tails_of_their_tables(genome, log_rate, 
 def test_the_statistic_is_nearly_the_efficient_score(genome):
     codes = genome.codes(np.zeros(50_000))
     score = Pruner(genome.model, [efficient_score(genome.model)]).run(codes)[1]
-    tests = ClassTests(SiteLikelihoods(genome.likelihoods), 0)
+    tests = ClassTests(genome.likelihoods, SiteLikelihoods(genome.likelihoods), 0)
     assert np.corrcoef(score, tests.slopes[level_of(0), genome.classes(codes), 0])[0, 1] > 0.97
 
 
@@ -173,13 +176,17 @@ def test_the_elements_coverage_and_length_are_recovered():
 def test_long_intervals_allow_for_patches_that_their_flanks_cannot_predict(genome):
     n_sites, length = 1_000_000, 50
     patches = norm.ppf(genome.rng.uniform(0.001, 0.999, n_sites // length)).repeat(length) * 0.12
-    sites = Sites(np.arange(n_sites), genome.classes(genome.codes(patches)))
-    sample = Sites(sites.keys[:250_000], sites.classes[:250_000])
-    null = fit_segment_null(genome.likelihoods, sample, n_sites)
-    search, adjusted = SegmentSearch(null, True), fit_adjusted_null(null, sample)
+    codes = genome.codes(patches)
+    searched = Sites(np.arange(n_sites), genome.of_segments.classes(genome.coder(codes).codes[0]))
+    sites, sample = (
+        searched.with_classes(genome.classes(codes)),
+        Sites(searched.keys[:250_000], searched.classes[:250_000]),
+    )
+    null = fit_segment_null(genome.of_segments, sample, n_sites)
+    adjusted = fit_adjusted_null(null, sample, genome.likelihoods, sites.classes[:250_000])
     assert 0.07 < adjusted.patchiness[1] < 0.14 and adjusted.patchiness[-1] < 0.03
-    scorer = AdjustedScorer(search, adjusted)
-    rated, firsts = scorer.rate(sites, search(sites)), np.arange(0, n_sites - 100, 25)
+    scorer = AdjustedScorer(adjusted, null.cpg)
+    rated, firsts = scorer.rate(sites, SegmentSearch(null, True)(searched)), np.arange(0, n_sites - 100, 25)
     totals = np.pad(scorer.terms(rated).cumsum(axis=1), ((0, 0), (1, 0)))
     sums, predicted = totals[:, firsts + 100] - totals[:, firsts], scorer.predict(rated, firsts, firsts + 100)
     scores = scorer.of_intervals(sums, np.full(len(firsts), 100), *predicted)

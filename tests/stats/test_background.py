@@ -38,8 +38,8 @@ def genome():
     codes = np.hstack([simulate_columns(model.scaled(rate), length, rng) for _, length, rate in BLOCKS])
     codes[::2, keys // 1000 % 2 == 1] = MISSING
     coder = ClassCoder(model)
-    likelihoods = simulate_likelihoods(coder, codes[:, :2000] != MISSING, seed=1)
-    sites = Sites(keys, likelihoods.classes(coder(codes).codes))
+    (likelihoods,) = simulate_likelihoods(coder, codes[:, :2000] != MISSING, seed=1)
+    sites = Sites(keys, likelihoods.classes(coder(codes).codes[0]))
     return sites, likelihoods, SiteScores(SiteLikelihoods(likelihoods), DISPERSION)
 
 

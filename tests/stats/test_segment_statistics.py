@@ -17,7 +17,7 @@ from sphscan.stats.constants import (
     ISOLATED_SITE_SHARE,
     SEGMENT_PENALTY,
 )
-from sphscan.stats.segments.classes import BY_EXPECTED, BY_EXPOSURE, ClassCoder
+from sphscan.stats.segments.classes import ClassCoder
 from sphscan.stats.segments.likelihoods import simulate_likelihoods
 from sphscan.stats.segments.runs import Sites, find_runs
 from sphscan.stats.segments.search import (
@@ -80,26 +80,25 @@ def test_q_values_are_benjamini_and_hochbergs():
 class Columns:
     """Sites of one model, in runs of like gaps."""
 
-    def __init__(self, model, axes):
-        self.model, self.coder, self.rng = model, ClassCoder(model, axes), np.random.default_rng(1)
+    def __init__(self, model):
+        self.model, self.coder, self.rng = model, ClassCoder(model), np.random.default_rng(1)
         self.patterns = self.rng.random((model.tree.n_tips, 200)) < self.rng.uniform(0.1, 1, 200)
         self.patterns[[0, -1]] = True
-        self.likelihoods = simulate_likelihoods(self.coder, self.patterns, seed=1)
+        (self.likelihoods,) = simulate_likelihoods(self.coder, self.patterns, seed=1)
 
     def codes(self, n_sites, rate=1):
         letters = simulate_columns(self.model.scaled(rate), n_sites, self.rng)
         return np.where(self.patterns[:, np.arange(n_sites) // 100 % 200], letters, MISSING).astype(np.uint8)
 
     def classes(self, codes):
-        return self.likelihoods.classes(self.coder(codes).codes)
+        return self.likelihoods.classes(self.coder(codes).codes[0])
 
 
-@pytest.fixture(scope="module", params=["one rate", "gamma", "as in 0.2.0"])
+@pytest.fixture(scope="module", params=["one rate", "gamma"])
 def columns(request):
     model = read_model(EXAMPLE_MODEL)
     gamma = {"category_rates": np.array([0.3, 0.9, 1.8]), "category_weights": np.full(3, 1 / 3)}
-    axes = BY_EXPECTED if request.param == "as in 0.2.0" else BY_EXPOSURE
-    return Columns(replace(model, **gamma) if request.param == "gamma" else model, axes)
+    return Columns(replace(model, **gamma) if request.param == "gamma" else model)
 
 
 @pytest.mark.parametrize("rate", [0.33, 2.2])
@@ -138,12 +137,12 @@ def test_neutral_sites_in_gaps_have_no_more_segments_than_predicted(columns):
 def test_the_prediction_is_right_for_complete_columns_with_lone_sites_of_the_other_kind(direction, mixture):
     model, rng = read_model(EXAMPLE_MODEL), np.random.default_rng(2)
     coder = ClassCoder(model)
-    likelihoods = simulate_likelihoods(coder, np.ones((model.tree.n_tips, 1), bool), seed=1)
+    (likelihoods,) = simulate_likelihoods(coder, np.ones((model.tree.n_tips, 1), bool), seed=1)
     shares = [(1 - ISOLATED_SITE_SHARE, 1), *((ISOLATED_SITE_SHARE * share, rate) for share, rate in mixture)]
     codes = np.hstack(
         [simulate_columns(model.scaled(rate), round(1e6 * share), rng) for share, rate in shares]
     )
-    classes = rng.choice(likelihoods.classes(coder(codes).codes), 10_000_000)
+    classes = rng.choice(likelihoods.classes(coder(codes).codes[0]), 10_000_000)
     assert found_over_predicted(likelihoods, classes)[direction] == pytest.approx(1, abs=0.15)
 
 

@@ -100,7 +100,7 @@ class Results:
             >>> sphscan.open_results("results").sites("chr1:100-103")["start"].tolist()
             [100, 101, 102]
         """
-        summary, layout = self._summary_with(ALL_BRANCHES, adjusted and "sites"), self._layout
+        summary, layout = self._summary_with(ALL_BRANCHES, "sites" if adjusted else None), self._layout
         return self._table(summary, layout.adjusted_sites if adjusted else layout.sites, region, 1)
 
     def windows(
@@ -121,7 +121,7 @@ class Results:
             >>> sphscan.open_results("results").windows("apes", "chr1:100-110")["start"].tolist()
             [95, 100, 105]
         """
-        summary = self._summary_with(test, adjusted and "windows")
+        summary = self._summary_with(test, "windows" if adjusted else None)
         dataset = self._layout.adjusted_windows if adjusted else self._layout.windows(test)
         return self._table(summary, dataset, region, summary["settings"]["window"])
 
@@ -173,7 +173,7 @@ class Results:
         """
         if not self._summary_with(test)["account"]["features"]:
             raise UsageError("this scan was given no features.", self.folder)
-        self._summary_with(test, adjusted and "features")
+        self._summary_with(test, "features" if adjusted else None)
         path = self._layout.adjusted_features(test) if adjusted else self._layout.features(test)
         wanted = None if region is None else _region(region)
         with file_errors_as_input_errors():
@@ -206,7 +206,7 @@ class Results:
                 save_figure(figure, as_path(out))
         return figure
 
-    def _summary_with(self, test: str, adjusted_table: str | bool = False) -> dict[str, Any]:
+    def _summary_with(self, test: str, adjusted_table: str | None = None) -> dict[str, Any]:
         summary = self.summary
         labels = list(summary["tests"])
         if test not in labels:
@@ -215,7 +215,7 @@ class Results:
         if adjusted_table and adjusted_table not in summary["tests"][test].get("adjusted", ()):
             if "adjusted" not in summary["tests"][ALL_BRANCHES]:
                 raise UsageError(
-                    "this scan has no adjusted scores. Scan again, without no_segments.", self.folder
+                    "this scan has no adjusted scores. Scan again, with segments, to get them.", self.folder
                 )
             raise UsageError(f"a lineage has no adjusted {adjusted_table}; see its segments.", self.folder)
         return summary
@@ -238,16 +238,17 @@ class Results:
             raise InputError(
                 f"this table has {n_rows:,} rows, but the scan scored {n_scored:,} bases.", layout.sites
             )
-        tests, has_features = summary["tests"], summary["account"]["features"]
-        is_adjusted = "adjusted" in tests[ALL_BRANCHES]
-        for path_of in [layout.features, layout.adjusted_features][: 1 + is_adjusted] if has_features else ():
-            for label in tests:
-                path_of(label).stat()
+        datasets, texts = (
+            list(map(layout.windows, summary["tests"])),
+            list(map(layout.features, summary["tests"])),
+        )
+        if "adjusted" in summary["tests"][ALL_BRANCHES]:
+            datasets += [layout.adjusted_sites, layout.adjusted_windows]
+            texts += map(layout.adjusted_features, summary["tests"])
+        for path in texts if summary["account"]["features"] else ():
+            path.stat()
         parts = set(part_names(layout.sites))
-        for dataset in (
-            *map(layout.windows, tests),
-            *[layout.adjusted_sites, layout.adjusted_windows] * is_adjusted,
-        ):
+        for dataset in datasets:
             if unmatched := sorted(parts.symmetric_difference(part_names(dataset))):
                 raise InputError(
                     f"this folder and sites/ should have the same files, but differ in {some_of(unmatched)}.",

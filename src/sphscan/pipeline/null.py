@@ -27,7 +27,6 @@ from sphscan.stats.cpg import CpG
 from sphscan.stats.methods import METHODS
 from sphscan.stats.null.fit import fit_null
 from sphscan.stats.null.model import NullModel
-from sphscan.stats.segments.classes import BY_EXPECTED, BY_EXPOSURE, Axes
 from sphscan.stats.segments.search import SegmentNull
 from sphscan.stats.sph.subtree import subtree_design
 from sphscan.threads import map_in_threads
@@ -48,10 +47,11 @@ def estimate_null(settings: Settings, layout: Layout, threads: int) -> None:
         }
         if setups:
             given = given_genome_null(settings, sites.models, sites.group)
-            whole, adjusted = given or _fit_genome_null(settings, cleaning.sites, threads) or (None, None)
-            if whole and adjusted:
-                entry["segments"] = {"is_borrowed": bool(given), **segment_null_record(whole)}
-                entry["adjusted"] = adjusted_null_record(adjusted)
+            found = given or _fit_genome_null(settings, cleaning.sites, threads)
+            whole = found and found.segments
+            if found and found.adjusted:
+                entry["segments"] = {"is_borrowed": bool(given), **segment_null_record(found.segments)}
+                entry["adjusted"] = adjusted_null_record(found.adjusted)
             setups[ALL_BRANCHES].append(
                 setup_record(cleaning.sites, whole, threads) | {"adjusted": entry["adjusted"]}
             )
@@ -63,16 +63,10 @@ def estimate_null(settings: Settings, layout: Layout, threads: int) -> None:
     write_null_file(layout.null, settings, groups[0].models, entries)
 
 
-def _axes(settings: Settings) -> Axes:
-    """With both flags, the segments are those of release 0.2.0."""
-    return BY_EXPECTED if settings.no_clean and settings.no_cpg else BY_EXPOSURE
-
-
 def _fit_genome_null(settings: Settings, sites: GroupSites, threads: int) -> GenomeNull | None:
     sample = Sample(sites, threads)
-    return sample.fit_null(
-        _axes(settings), CpG() if settings.no_cpg else sample.fit_cpg(), settings.seed, threads
-    )
+    cpg = CpG() if settings.no_cpg else sample.fit_cpg()
+    return sample.fit_null(cpg, settings.seed, threads, is_adjusted=True)
 
 
 def _lineage_setups(
@@ -87,7 +81,7 @@ def _lineage_setups(
 
     def set_up(lineage: BranchSet, threads: int = threads // at_once) -> tuple[str, Record]:
         others = cleaning.sites.without(lineage)
-        found = whole and Sample(others, threads).fit_null(_axes(settings), whole.cpg, settings.seed, threads)
+        found = whole and Sample(others, threads).fit_null(whole.cpg, settings.seed, threads)
         if not (whole and found):
             return lineage.label, setup_record(others, None, threads)
         null = found.segments

@@ -133,10 +133,8 @@ class CloseUps:
         tree, drawn_nodes = spanning_tree(whole_tree, is_aligned)
         layout, is_adjusted = self._layout, self._is_adjusted
         dataset = layout.adjusted_windows if is_adjusted and label == ALL_BRANCHES else layout.windows(label)
-        windows, bases = (
-            self._tables(dataset, low - settings.window, high),
-            self._tables(layout.sites, low, high),
-        )
+        windows = self._tables(dataset, low - settings.window, high)
+        bases = self._tables(layout.sites, low, high)
         if is_adjusted:
             bases = [
                 layout.part(layout.adjusted_sites, each)

@@ -151,10 +151,10 @@ def fit_cpg(model: Model, codes: Codes, contexts: Contexts) -> CpG:
         return cpg
     columns = np.flatnonzero(is_neutral)
     columns = columns[:: len(columns) // constants.MAX_CPG_FIT_SITES + 1]
-    own = cpg.simplified(contexts[columns])
+    sampled = cpg.simplified(contexts[columns])
     in_contexts = [
-        (cpg.model_of(model, each), columns_at(codes, columns[own == each]))
-        for each in cpg.common_contexts(own)
+        (cpg.model_of(model, each), columns_at(codes, columns[sampled == each]))
+        for each in cpg.common_contexts(sampled)
     ]
     plain = [(model, np.hstack([codes for _, codes in in_contexts]))]
     return replace(cpg, scale=round(_fit_rate(in_contexts) / _fit_rate(plain), _DECIMALS))
@@ -175,7 +175,8 @@ def _fit_rate(groups: Sequence[tuple[Model, Codes]]) -> float:
 def _outside_constraint(model: Model, codes: Codes) -> NDArray[np.bool_]:
     """A rough choice, which needs no null. Conserved CpGs would lower the factors."""
     firsts = np.arange(0, codes.shape[1], constants.CPG_FIT_RUN)
-    expected, observed = np.add.reduceat(ObservedCounts(model)(codes)[:2], firsts, axis=1)
+    counts = ObservedCounts(model)(codes)
+    expected, observed = np.add.reduceat([counts.expected, counts.mean], firsts, axis=1)
     expected *= observed.sum() / (expected.sum() or 1)
     is_kept = observed - expected >= constants.MIN_CPG_FIT_Z * np.sqrt(expected)
     return is_kept.repeat(constants.CPG_FIT_RUN)[: codes.shape[1]]

@@ -38,10 +38,8 @@ def adjust_features(
     group = sites_of_chunk(layout, number)
     chunk = group.store.chunks[number]
     parts = read_feature_parts(layout).of_features_starting(chunk.pieces[0], chunk.pieces[-1])
-    ends = group.store.chrom_end_keys[chrom_of(parts.lows)]
-    parts = replace(parts, highs=np.minimum(parts.highs, ends)).take(
-        parts.lows < np.minimum(parts.highs, ends)
-    )
+    highs = np.minimum(parts.highs, group.store.chrom_end_keys[chrom_of(parts.lows)])
+    parts = replace(parts, highs=highs).take(parts.lows < highs)
     for lineage in None, *group.models.branch_sets(group.group, settings):
         search, table = Search(settings, layout, group, lineage), {}
         if search.blocks and len(parts.lows):
@@ -63,11 +61,8 @@ def _first_parts(parts: FeatureParts) -> Integers:
 def _of_all_branches(
     layout: Layout, group: GroupSites, search: Search, parts: FeatureParts, threads: int
 ) -> ResultColumns:
-    scorer, stored, spans = (
-        adjusted_scorer(search),
-        StoredBlocks(layout, group.store, search.blocks),
-        parts.spans,
-    )
+    scorer, spans = adjusted_scorer(search), parts.spans
+    stored = StoredBlocks(layout, group.store, search.blocks)
 
     def add_up(touched: tuple[Block, Integers]) -> tuple[Integers, Floats, Flank, Flank] | None:
         """The parts that have sites in the block, their counts and sums there, and their flanks."""
@@ -121,10 +116,8 @@ def _of_lineage(
         by_stratum = scorer.tests(sums.over(strata, scorer.terms, scorer.n_terms))[""][1]
         return {"n_sites": sums.count_sites(), **pooled(by_stratum, firsts)._asdict()}
 
-    table, firsts = (
-        joined(list(map_in_threads(test, in_batches(spans, scorer.n_terms), threads))),
-        first_spans[_first_parts(parts)],
-    )
+    table = joined(list(map_in_threads(test, in_batches(spans, scorer.n_terms), threads)))
+    firsts = first_spans[_first_parts(parts)]
     n_sites = np.add.reduceat(table.pop("n_sites"), firsts)
     baseline = read_baseline(layout, lineage.label, group.models.patterns[group.group])
     return {"n_sites": n_sites} | score_features(pooled(Conditional(**table), firsts), baseline)

@@ -5,7 +5,6 @@ from sphscan.formats.io.stored_bytes import Progress
 from sphscan.pipeline.adjusted.store import write_block
 from sphscan.pipeline.keys import chrom_of, position_of
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.model.null_file import adjusted_null_of
 from sphscan.pipeline.model.sites import sites_of_chunk
 from sphscan.pipeline.segments.search import Search
 from sphscan.pipeline.segments.setup import Block
@@ -21,8 +20,9 @@ SCORE_COLUMNS = ("z", "conservation", "acceleration")
 
 def adjusted_scorer(search: Search) -> AdjustedScorer:
     """The scorer of a search that has blocks."""
-    null = adjusted_null_of(search.setup["adjusted"])
-    return AdjustedScorer(search.method, null if search.method.is_local else null.at_model_rate())
+    segments, null = search.nulls
+    assert null
+    return AdjustedScorer(null if search.method.is_local else null.at_model_rate(), segments.cpg)
 
 
 def search_and_score(

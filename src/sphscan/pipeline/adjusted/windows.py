@@ -21,10 +21,8 @@ from sphscan.threads import work_and_deliver
 def adjust_windows(settings: Settings, layout: Layout, number: int, threads: int, progress: Progress) -> None:
     group = sites_of_chunk(layout, number)
     search, chunk = Search(settings, layout, group), group.store.chunks[number]
-    stored, scorer = (
-        StoredBlocks(layout, group.store, search.blocks),
-        search.blocks and adjusted_scorer(search),
-    )
+    stored = StoredBlocks(layout, group.store, search.blocks)
+    scorer = adjusted_scorer(search) if search.blocks else None
 
     def score(bounds: tuple[int, int]) -> list[ResultColumns]:
         if not (scorer and (rated := stored.read(bounds[0], bounds[1] + settings.window - 1))):

@@ -23,14 +23,13 @@ from sphscan.stats.cpg import FACTOR_NAMES, CpG
 from sphscan.stats.methods import METHODS
 from sphscan.stats.misalignment import Allowance
 from sphscan.stats.null.model import NullDesign, NullModel
-from sphscan.stats.segments.classes import BY_EXPECTED, BY_EXPOSURE
+from sphscan.stats.segments.classes import BY_EXPECTED, BY_EXPOSURE, Axes
 from sphscan.stats.segments.likelihoods import ClassLikelihoods
 from sphscan.stats.segments.search import SegmentNull
 
 Record = dict[str, Any]
 
 _REMEDY = "Take it from a scan with the same model, method and lineages."
-_KEY_OF_CODES = {BY_EXPOSURE: "classes", BY_EXPECTED: "cells"}
 
 
 class GenomeNull(NamedTuple):
@@ -79,8 +78,12 @@ def given_genome_null(settings: Settings, models: Models, group: int) -> GenomeN
         if not (entry.get("segments") and (segments := segment_null_of(entry["segments"])).rate):
             return None
         # Release 0.2.0 has no adjusted scores.
-        adjusted = adjusted_null_of(entry["adjusted"]) if "adjusted" in entry else unfitted_null(segments)
-    if segments.cpg and settings.no_cpg:
+        adjusted = (
+            adjusted_null_of(entry["adjusted"], segments)
+            if "adjusted" in entry
+            else unfitted_null(segments, segments.likelihoods)
+        )
+    if segments.cpg and settings.no_cpg and not settings.no_segments:
         raise InputError(
             "this null allows for CpG. Leave out --no-cpg, or take the null from a scan with it.", path
         )
@@ -154,27 +157,25 @@ def null_of(record: Record, design: NullDesign) -> NullModel:
     )
 
 
+def _likelihood_record(likelihoods: ClassLikelihoods) -> Record:
+    return {"cells": likelihoods.codes.tolist(), "log_chances": likelihoods.log_chances.tolist()}
+
+
+def _likelihoods_of(record: Record, axes: Axes) -> ClassLikelihoods:
+    return ClassLikelihoods(np.array(record["cells"], np.int64), np.array(record["log_chances"], float), axes)
+
+
 def segment_null_record(null: SegmentNull) -> Record:
-    return {
-        "rate": null.rate,
-        "dispersion": null.dispersion,
-        "cpg": cpg_record(null.cpg),
-        _KEY_OF_CODES[null.likelihoods.axes]: null.likelihoods.codes.tolist(),
-        "log_chances": null.likelihoods.log_chances.tolist(),
-    }
+    fitted = {"rate": null.rate, "dispersion": null.dispersion, "cpg": cpg_record(null.cpg)}
+    return fitted | _likelihood_record(null.likelihoods)
 
 
 def segment_null_of(record: Record) -> SegmentNull:
-    axes = BY_EXPECTED if _KEY_OF_CODES[BY_EXPECTED] in record else BY_EXPOSURE
-    codes, log_chances = (
-        np.array(record[_KEY_OF_CODES[axes]], np.int64),
-        np.array(record["log_chances"], float),
-    )
     cpg = CpG()
     if stored := record.get("cpg"):
         factors = [[stored[region][name] for name in FACTOR_NAMES] for region in CPG_REGIONS]
         cpg = CpG(np.array(factors, float).swapaxes(1, 2), stored["scale"])
-    return SegmentNull(ClassLikelihoods(codes, log_chances, axes), record["rate"], record["dispersion"], cpg)
+    return SegmentNull(_likelihoods_of(record, BY_EXPECTED), record["rate"], record["dispersion"], cpg)
 
 
 def cpg_record(cpg: CpG) -> Record | None:
@@ -184,10 +185,23 @@ def cpg_record(cpg: CpG) -> Record | None:
 
 
 def adjusted_null_record(null: AdjustedNull) -> Record:
-    return vars(null) | {"drift": null.drift._asdict(), "elements": null.elements._asdict()}
+    """Without classes of its own, as when it is made for release 0.2.0's null, it has the segments'."""
+    classes = _likelihood_record(null.likelihoods) if null.likelihoods.axes == BY_EXPOSURE else None
+    return vars(null) | {
+        "likelihoods": classes,
+        "drift": null.drift._asdict(),
+        "elements": null.elements._asdict(),
+    }
 
 
-def adjusted_null_of(record: Record) -> AdjustedNull:
-    drift, elements = Drift(**record["drift"]), Elements(**record["elements"])
-    by_length = tuple(record["patchiness"]), tuple(record["overdispersion"])
-    return AdjustedNull(record["dispersion"], drift, *by_length, elements)
+def adjusted_null_of(record: Record, segments: SegmentNull) -> AdjustedNull:
+    return AdjustedNull(
+        _likelihoods_of(record["likelihoods"], BY_EXPOSURE)
+        if record["likelihoods"]
+        else segments.likelihoods,
+        record["dispersion"],
+        Drift(**record["drift"]),
+        tuple(record["patchiness"]),
+        tuple(record["overdispersion"]),
+        Elements(**record["elements"]),
+    )

@@ -18,7 +18,7 @@ from sphscan.formats.io.stored_bytes import Progress
 from sphscan.phylo.branches import ALL_BRANCHES, BranchSet
 from sphscan.pipeline.clean.sites import Cleaning
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.model.null_file import segment_null_of
+from sphscan.pipeline.model.null_file import GenomeNull, adjusted_null_of, segment_null_of
 from sphscan.pipeline.model.sites import GroupSites
 from sphscan.pipeline.segments.evidence import Evidence
 from sphscan.pipeline.segments.setup import Block, ClassifiedSites, classify_sites, in_blocks
@@ -76,8 +76,13 @@ class Search:
         self.blocks = list(map(Block._make, self.setup["blocks"]))
 
     @cached_property
+    def nulls(self) -> GenomeNull:
+        segments, adjusted = segment_null_of(self.setup["null"]), self.setup.get("adjusted")
+        return GenomeNull(segments, adjusted and adjusted_null_of(adjusted, segments))
+
+    @cached_property
     def method(self) -> SegmentSearch:
-        return SegmentSearch(segment_null_of(self.setup["null"]), self._is_local, bool(self._sites.blank))
+        return SegmentSearch(self.nulls.segments, self._is_local, bool(self._sites.blank))
 
     def search_chunk(
         self, number: int, threads: int, progress: Progress, scoring: Scoring | None = None
@@ -134,19 +139,23 @@ class Search:
     ) -> Iterator[tuple[_Found, ResultColumns | None]]:
         group, method, low, high = self._sites, self.method, blocks[0].context_low, blocks[-1].context_high
         spans = [(max(a, low), min(b, high)) for a, b in group.pieces if a < high and low < b]
-        batches = classify_sites(group, method.null, spans, threads)
+        batches = classify_sites(group, self.nulls, spans, threads)
 
         def search(item: tuple[Block, tuple[ClassifiedSites, slice]]) -> tuple[_Found, ResultColumns | None]:
             block, (classified, own) = item
             if own.start == own.stop:
-                nothing = Histograms(np.zeros(len(method.mixtures.depths), int), np.zeros(_N_RATES, int), 0.0)
+                nothing = Histograms(
+                    np.zeros(len(method.null.likelihoods.codes), int), np.zeros(_N_RATES, int), 0.0
+                )
                 return _Found(no_intervals(N_VALUES), no_intervals(1), nothing), None
             keys = classified.keys
             sites = Sites(keys, classified.classes, group.store.masked_spans(keys[0], keys[-1])[:, 0])
             candidates = method(sites)
-            found = _own_part(candidates, sites, classified, own, len(method.mixtures.depths))
+            found = _own_part(candidates, sites, classified, own, len(method.null.likelihoods.codes))
             self._add_evidence(found.candidates, found.candidates.values[:, N_SITES] > 0)
-            return found, scoring[0](block, sites, own, candidates) if scoring else None
+            if not scoring:
+                return found, None
+            return found, scoring[0](block, sites.with_classes(classified.adjusted_classes), own, candidates)
 
         return map_in_threads(search, zip(blocks, in_blocks(batches, blocks), strict=True), threads)
 

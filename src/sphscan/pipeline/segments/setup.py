@@ -19,8 +19,8 @@ from sphscan.stats.adjusted.fit import fit_adjusted_null, unfitted_null
 from sphscan.stats.constants import BIN_BITS, BLOCK_SITES, CONTEXT_SITES, MIN_BACKGROUND_SITES
 from sphscan.stats.cpg import CONTEXT_REACH, Contexts, CpG, find_contexts, fit_cpg
 from sphscan.stats.interval_sums import take_columns
-from sphscan.stats.segments.classes import Axes, ClassCoder
-from sphscan.stats.segments.likelihoods import SiteClasses, simulate_likelihoods
+from sphscan.stats.segments.classes import BY_EXPOSURE, ClassCoder
+from sphscan.stats.segments.likelihoods import ClassLikelihoods, SiteClasses, simulate_likelihoods
 from sphscan.stats.segments.runs import Sites
 from sphscan.stats.segments.search import SegmentNull, fit_segment_null
 from sphscan.threads import map_in_threads
@@ -40,12 +40,13 @@ class ClassifiedSites(NamedTuple):
     classes: SiteClasses
     expected: Floats
     observed: Floats
+    adjusted_classes: SiteClasses  # Those of the adjusted scores, or else `classes` again.
 
     def select(self, rows: slice) -> "ClassifiedSites":
         return ClassifiedSites._make(each[rows] for each in self)
 
 
-_NO_SITES = ClassifiedSites(*(np.zeros(0, kind) for kind in (np.int64, np.uint16, float, float)))
+_NO_SITES = ClassifiedSites(*(np.zeros(0, kind) for kind in (np.int64, np.uint16, float, float, np.uint16)))
 
 
 def cut_blocks(sites: Ranks) -> Iterator[Block]:
@@ -88,17 +89,20 @@ def read_in_context(sites: GroupSites, span: tuple[int, int]) -> tuple[Keys, Cod
 
 
 def classify_sites(
-    sites: GroupSites, null: SegmentNull, spans: Iterable[tuple[int, int]], threads: int
+    sites: GroupSites, nulls: GenomeNull, spans: Iterable[tuple[int, int]], threads: int
 ) -> Iterator[ClassifiedSites]:
     """Decodes and prunes the sites of each span of keys that has any."""
-    coder = ClassCoder(sites.model, null.likelihoods.axes, null.cpg)
+    null, adjusted = nulls.segments, (nulls.adjusted or nulls.segments).likelihoods
+    coder = ClassCoder(sites.model, null.cpg, adjusted.axes == BY_EXPOSURE)
 
     def classify(span: tuple[int, int]) -> ClassifiedSites | None:
         keys, *columns = read_in_context(sites, span) if null.cpg else sites.read(span)
         if not len(keys):
             return None
         codes, expected, mean = coder(*columns)
-        return ClassifiedSites(keys, null.likelihoods.classes(codes), expected, mean)
+        return ClassifiedSites(
+            keys, null.likelihoods.classes(codes[0]), expected, mean, adjusted.classes(codes[-1])
+        )
 
     return filter(None, map_in_threads(classify, spans, threads))
 
@@ -127,24 +131,23 @@ class Sample:
         is_enough = self._n_sites >= MIN_BACKGROUND_SITES and len(self._keys)
         return fit_cpg(self._sites.model, self._codes, self._contexts) if is_enough else CpG()
 
-    def fit_null(self, axes: Axes, cpg: CpG, seed: int, threads: int) -> GenomeNull | None:
+    def fit_null(self, cpg: CpG, seed: int, threads: int, is_adjusted: bool = False) -> GenomeNull | None:
         """Simulates the site classes, and fits the neutral rate. Returns None if there is no site."""
         if not self._patterns.size:
             return None
-        coder, contexts = (
-            ClassCoder(self._sites.model, axes, cpg),
-            self._contexts if cpg and len(self._keys) else None,
-        )
+        coder, is_cleaned = ClassCoder(self._sites.model, cpg, is_adjusted), bool(self._sites.blank)
+        contexts = self._contexts if cpg and len(self._keys) else None
         shares = None if contexts is None else cpg.common_contexts(contexts)
         likelihoods = simulate_likelihoods(coder, self._patterns, seed, threads, shares)
         if not len(self._keys):
-            return GenomeNull(null := SegmentNull(likelihoods, None, 0, cpg), unfitted_null(null))
-        sample = Sites(self._keys, likelihoods.classes(coder(self._codes, contexts).codes))
-        is_cleaned = bool(self._sites.blank)
-        null = replace(fit_segment_null(likelihoods, sample, self._n_sites, is_cleaned), cpg=cpg)
-        return GenomeNull(
-            null, fit_adjusted_null(null, sample, is_cleaned) if self._sites.hidden is None else None
-        )
+            null = SegmentNull(likelihoods[0], None, 0, cpg)
+            return GenomeNull(null, unfitted_null(null, likelihoods[-1]))
+        classes = list(map(ClassLikelihoods.classes, likelihoods, coder(self._codes, contexts).codes))
+        sample = Sites(self._keys, classes[0])
+        null = replace(fit_segment_null(likelihoods[0], sample, self._n_sites, is_cleaned), cpg=cpg)
+        if not is_adjusted:
+            return GenomeNull(null)
+        return GenomeNull(null, fit_adjusted_null(null, sample, likelihoods[1], classes[1], is_cleaned))
 
 
 def setup_record(sites: GroupSites, null: SegmentNull | None, threads: int) -> dict[str, Any]:

@@ -37,7 +37,7 @@ def read_backgrounds(layout: Layout, null: Record) -> dict[int, Record]:
     for searched in read_versioned_json(layout.segment_record)["groups"]:
         entry = null["groups"][searched["group"]]
         fitted = {key: entry["segments"][key] for key in ("rate", "dispersion", "is_borrowed", "cpg")}
-        fitted["adjusted"] = entry["adjusted"]
+        fitted["adjusted"] = {key: value for key, value in entry["adjusted"].items() if key != "likelihoods"}
         backgrounds[searched["group"]] = {"chromosomes": entry["chromosomes"], **fitted, **searched["rates"]}
     return backgrounds
 
@@ -132,14 +132,21 @@ def describe_backgrounds(summary: Record) -> list[str]:
         lead = f"{chromosomes}: " if settings["chromosome_models"] else ""
         if settings["null_file"] and not each["is_borrowed"]:
             lead += "The reused null.json holds no neutral rate, so only this input could supply one. "
-        sentences.append(lead + _describe(each, settings["background"] == "local"))
+        sentences.append(
+            lead
+            + _describe(each, settings["background"] == "local", settings["no_cpg"] or each["is_borrowed"])
+        )
     return sentences
 
 
-def _describe(background: Record, wants_local: bool) -> str:
+def _describe(background: Record, wants_local: bool, may_hide_cpg: bool) -> str:
     rate, low, high = measured_rate(background), background["low"], background["high"]
     factor = background["cpg"] and max(background["cpg"][region]["c_to_t"][-1] for region in CPG_REGIONS)
-    at_cpg = f" In a CpG, C changes to T {factor:.1f} times as fast." if factor else ""
+    at_cpg = (
+        f" Where most species have a G next, C changes to T {factor:.1f} times as fast (CpG)."
+        if factor
+        else ""
+    )
     if not (background["is_local"] and rate):
         found = f" Neutral sequence changes at {rate:.2f} times that." if rate else ""
         why = " There is too little data for a local rate; reuse a whole genome's null.json with `--null`."
@@ -159,7 +166,8 @@ def _describe(background: Record, wants_local: bool) -> str:
     elif at_cpg:
         effect = "overstate acceleration at CpGs"
     else:
-        return f"{found} So the model also suits the scores of bases and windows."
+        but = ", unless CpG is mutable: that was not allowed for" * may_hide_cpg
+        return f"{found} So the model also suits the scores of bases and windows{but}."
     return (
         f"{found}{at_cpg} Segments and adjusted scores allow for that. "
         f"The scores in sites/ and windows/ do not, so they {effect}."

@@ -1,7 +1,7 @@
 """The score test of a site's class against the neutral mixture, as tables `[level, class]`.
 
 The statistic is the slope of the class's log-likelihood by the log rate. All is conditional on the class's
-depth, so that neither gaps nor a mutable base make a site likelier to be called.
+depth, so that gaps do not make a site likelier to be called.
 """
 
 from functools import cached_property
@@ -10,6 +10,8 @@ from itertools import pairwise
 import numpy as np
 
 from sphscan.arrays import Floats
+from sphscan.stats.constants import MIN_STATE_SHARE
+from sphscan.stats.segments.likelihoods import ClassLikelihoods
 from sphscan.stats.segments.site_scores import LOG_RATES, SiteLikelihoods, Table
 
 _STEP = LOG_RATES[1] - LOG_RATES[0]
@@ -17,8 +19,11 @@ _MIN_VARIANCE = 1e-30
 
 
 class ClassTests:
-    def __init__(self, likelihoods: SiteLikelihoods, dispersion: float) -> None:
-        self._depths, self._mean_counts = likelihoods.depths, likelihoods.mean_counts
+    def __init__(self, classes: ClassLikelihoods, likelihoods: SiteLikelihoods, dispersion: float) -> None:
+        self._depths, (self._neutral_counts, self._mean_counts) = (
+            classes.depths,
+            classes.axes.counts(classes.codes),
+        )
         self._bounds = self._depths.searchsorted(np.arange(self._depths[-1] + 2))
         chances = likelihoods.chances(dispersion)
         self._chances = chances / self._over_depth(chances)
@@ -35,6 +40,12 @@ class ClassTests:
             for tail, outwards in zip(tails, (order, order[:, ::-1]), strict=True):
                 sums = np.take_along_axis(self._chances, outwards, 1).cumsum(axis=1)
                 np.put_along_axis(tail, outwards, sums, 1)
+        # Or an unchanged CpG on a short tree would be significant merely for being rare.
+        tails[0] = np.maximum(
+            tails[0], MIN_STATE_SHARE * np.exp(-np.outer(np.exp(LOG_RATES), self._neutral_counts))
+        )
+        # Where changes are rare, the least mutable of the unchanged sites rank right behind the changed ones.
+        tails[1] = np.maximum(tails[1], (self._statistic < 0) / 2)
         z = self._statistic / np.sqrt(self._variance.clip(_MIN_VARIANCE))
         columns = z, *np.abs(np.log10(tails.clip(max=1)))
         names = "z", "conservation", "acceleration"
@@ -58,7 +69,7 @@ class ClassTests:
 
     @cached_property
     def terms_with_counts(self) -> Table:
-        """`terms`, and then the count, its expectation's log and that log's slope, weighted like `slopes`."""
+        """`terms`, the count, its expectation, its slope by the log rate, and that times the log rate."""
         observed = np.broadcast_to(self._mean_counts, self._chances.shape)
         expected, slope = self._mean(observed), self._mean(observed * self._statistic)
         counts = np.stack([observed, expected, slope, slope * LOG_RATES[:, None]], -1)

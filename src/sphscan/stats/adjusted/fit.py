@@ -9,7 +9,7 @@ from sphscan.stats import constants
 from sphscan.stats.adjusted.drift import Drift, fit_drift
 from sphscan.stats.adjusted.probability import fit_elements
 from sphscan.stats.adjusted.scores import AdjustedNull, AdjustedScorer, RatedSites, neutral_sites
-from sphscan.stats.segments.likelihoods import SiteClasses
+from sphscan.stats.segments.likelihoods import ClassLikelihoods, SiteClasses
 from sphscan.stats.segments.runs import Sites, limits_at_steps
 from sphscan.stats.segments.search import SegmentNull, SegmentSearch
 from sphscan.stats.segments.site_scores import SiteLikelihoods
@@ -23,32 +23,39 @@ _ONE_STANDARD_ERROR = 0.5
 _DECIMALS = 4
 
 
-def unfitted_null(null: SegmentNull) -> AdjustedNull:
+def unfitted_null(null: SegmentNull, likelihoods: ClassLikelihoods) -> AdjustedNull:
     """The null where there is too little sequence to fit one."""
     dispersion = min(null.dispersion, constants.MAX_NEUTRAL_DISPERSION)
     if null.rate is None:
-        return AdjustedNull(dispersion)
+        return AdjustedNull(likelihoods, dispersion)
     drift = Drift(float(np.log(null.rate)), constants.DEFAULT_DRIFT_SD, constants.DEFAULT_DRIFT_LENGTH)
-    return AdjustedNull(dispersion, drift)
+    return AdjustedNull(likelihoods, dispersion, drift)
 
 
-def fit_adjusted_null(null: SegmentNull, sample: Sites, is_cleaned: bool = False) -> AdjustedNull:
-    search = SegmentSearch(null, True, is_cleaned)
-    found = search(sample)
-    adjusted = replace(unfitted_null(null), elements=fit_elements(sample, found.site_scores[0]))
+def fit_adjusted_null(
+    null: SegmentNull,
+    searched: Sites,
+    likelihoods: ClassLikelihoods,
+    classes: SiteClasses,
+    is_cleaned: bool = False,
+) -> AdjustedNull:
+    """`searched` is the sample with the segments' classes, and `classes` are those of `likelihoods`."""
+    found, sample = SegmentSearch(null, True, is_cleaned)(searched), searched.with_classes(classes)
+    adjusted = replace(unfitted_null(null, likelihoods), elements=fit_elements(sample, found.site_scores[0]))
     is_neutral = neutral_sites(sample, found)
     if null.rate is None or is_neutral.sum() < constants.MIN_NEUTRAL_SITES:
         return adjusted
+    mixtures = SiteLikelihoods(likelihoods)
 
     def with_drift(dispersion: float) -> AdjustedScorer:
-        scorer = AdjustedScorer(search, replace(adjusted, dispersion=dispersion))
+        scorer = AdjustedScorer(replace(adjusted, dispersion=dispersion), null.cpg, mixtures)
         drift = fit_drift(sample.bins, scorer.neutral_sums(sample, found))
         scorer.null = replace(scorer.null, drift=drift._replace(log_rate=round(drift.log_rate, _DECIMALS)))
         return scorer
 
     scorer = with_drift(adjusted.dispersion)
     levels = sample.per_site(scorer.levels(scorer.rate(sample, found)))
-    scorer = with_drift(_fit_dispersion(search.mixtures, levels[is_neutral], sample.classes[is_neutral]))
+    scorer = with_drift(_fit_dispersion(mixtures, levels[is_neutral], sample.classes[is_neutral]))
     rated = scorer.rate(sample, found)
     terms = scorer.terms(rated)[:2] * is_neutral
     patchiness, overdispersion = zip(

@@ -12,22 +12,26 @@ from sphscan.stats.adjusted.drift import Drift, Flank
 from sphscan.stats.adjusted.probability import Elements
 from sphscan.stats.constants import (
     CPG_DISPERSION,
+    CPG_LOWER_SKEW,
     CPG_SKEW_SHARE,
     MIN_EXCLUDED_FAST_SCORE,
     PATCH_LENGTHS,
     PATCH_SKEWNESS,
 )
+from sphscan.stats.cpg import CpG
 from sphscan.stats.scorer import ResultColumns
+from sphscan.stats.segments.likelihoods import ClassLikelihoods
 from sphscan.stats.segments.runs import Sites
-from sphscan.stats.segments.search import Candidates, SegmentSearch
-from sphscan.stats.segments.site_scores import LOG_RATES, level_of
+from sphscan.stats.segments.search import Candidates
+from sphscan.stats.segments.site_scores import LOG_RATES, SiteLikelihoods, level_of
 from sphscan.stats.tails import score_deviation
 
 _NOTHING = (0.0,) * len(PATCH_LENGTHS)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class AdjustedNull:
+    likelihoods: ClassLikelihoods
     dispersion: float  # The standard deviation of the log rate from site to site.
     drift: Drift = field(default_factory=Drift)
     # For each of PATCH_LENGTHS: what intervals vary beyond that. The first is an SD of their log rate. The
@@ -84,11 +88,13 @@ def neutral_sites(sites: Sites, found: Candidates) -> NDArray[np.bool_]:
 class AdjustedScorer:
     """Thread-safe."""
 
-    def __init__(self, search: SegmentSearch, null: AdjustedNull) -> None:
-        self.null, self._cpg_skew = null, CPG_SKEW_SHARE * bool(search.null.cpg)
-        self.tests = ClassTests(
-            search.mixtures, np.hypot(null.dispersion, CPG_DISPERSION * bool(search.null.cpg))
-        )
+    def __init__(self, null: AdjustedNull, cpg: CpG, mixtures: SiteLikelihoods | None = None) -> None:
+        """The sites that it is given have the classes of `null`. `mixtures` saves making them anew."""
+        self.null, self.mixtures = null, mixtures or SiteLikelihoods(null.likelihoods)
+        self._lower_skew = CPG_LOWER_SKEW if cpg else 1
+        self._upper_skew_share = CPG_SKEW_SHARE if cpg else 0
+        dispersion = np.hypot(null.dispersion, CPG_DISPERSION if cpg else 0)
+        self.tests = ClassTests(null.likelihoods, self.mixtures, dispersion)
 
     def neutral_sums(self, sites: Sites, found: Candidates) -> Floats:
         """Each bin's sums of `ClassTests.slopes`, outside segments."""
@@ -134,10 +140,13 @@ class AdjustedScorer:
         # keeps its end at no substitutions, or the most conserved intervals would all score alike.
         of_patches = patches * variance
         upper = (
-            1 + self._cpg_skew * variance / np.maximum(n_sites, 1) + 3 * widening * (1 + widening)
+            1 + self._upper_skew_share * variance / np.maximum(n_sites, 1) + 3 * widening * (1 + widening)
         ) * third
         thirds = np.array(
-            [(1 + widening) ** 2 * third, upper + PATCH_SKEWNESS * of_patches * np.sqrt(of_patches)]
+            [
+                self._lower_skew * (1 + widening) ** 2 * third,
+                upper + PATCH_SKEWNESS * of_patches * np.sqrt(of_patches),
+            ]
         )
         columns = score_deviation(at_zero - variance * log_rates, variance * (1 + widening), thirds)
         if counts:

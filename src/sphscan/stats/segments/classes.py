@@ -1,19 +1,18 @@
 """Site classes: sites share one if they nearly agree in three moments of their histories."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import Codes, Floats, Integers
-from sphscan.mapping.pruner import SMALL_TABLE_PATTERNS, TABLE_PATTERNS, Pruner
-from sphscan.mapping.series import exposure, substitution_count
+from sphscan.mapping.pruner import SMALL_TABLE_PATTERNS, TABLE_PATTERNS
+from sphscan.mapping.series import exposure
 from sphscan.phylo.model import Model
 from sphscan.stats.cpg import PLAIN, Contexts, CpG, columns_at
 from sphscan.stats.gaps import species_counts
-from sphscan.stats.observed_counts import ExpectedCounts, ObservedCounts
+from sphscan.stats.observed_counts import ObservedCounts
 
 
 @dataclass(frozen=True)
@@ -38,51 +37,58 @@ class _Axis:
 
 
 class Axes(NamedTuple):
-    """A class's code numbers its steps on these. Ratios are offset by their axis's lowest value."""
+    """A class's code numbers its steps on these. The last two hold ratios, offset by their lowest value."""
 
-    depth: _Axis  # How much the site can tell.
-    saturation: _Axis  # A ratio that is high on long branches, where a slow site keeps more of its mean.
+    depth: (
+        _Axis  # How much the site can tell. It depends on the gaps and the context, and not on the letters.
+    )
+    further: _Axis
     mean: _Axis  # The posterior mean count, over that of neutral sequence.
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self))
 
-    def codes(self, *values: NDArray[np.float32]) -> NDArray[np.int32]:
+    def codes(self, *values: NDArray[Any]) -> NDArray[np.int32]:
         codes = self.depth.steps(values[0])
         for axis, ratios in zip(self[1:], values[1:], strict=True):
             codes *= len(axis)
             codes += axis.steps(ratios + np.float32(2.0**axis.low))
         return codes
 
-    def mean_counts(self, codes: Integers) -> Floats:
-        """The posterior mean count in the middle of each class."""
-        depth, saturation, mean = map(_Axis.middles, self, np.unravel_index(codes, self.shape))
-        return depth * (saturation if self == BY_EXPOSURE else 1) * (mean - 2.0**self.mean.low)
+    def counts(self, codes: Integers) -> tuple[Floats, Floats]:
+        """In the middle of each class: the count of neutral sequence, and the posterior mean."""
+        depth, further, mean = map(_Axis.middles, self, np.unravel_index(codes, self.shape))
+        neutral = depth * (further - 2.0**self.further.low) if self == BY_EXPOSURE else depth
+        return neutral, neutral * (mean - 2.0**self.mean.low)
 
 
-# A stored null depends on the axes, and on this factor.
-# The count is set against the exposure, so a mutable base that did not change counts for more, as in the
-# score test. The saturation is the exposure per species, times this factor. The depth is the exposure over
-# one plus that, which is about the site's Fisher information: the scores of one depth then vary alike.
-BY_EXPOSURE, _SATURATION_FACTOR = Axes(_Axis(-12, 8, 1), _Axis(0, 6, 2), _Axis(-5, 7, 4)), 6
-# The classes of release 0.2.0. The depth is the expected count, and the saturation the posterior variance.
+# A stored null depends on the axes, and on the factor below.
+# For segments, the depth is the expected count. The posterior variance over it follows: a large one tells of
+# long branches, on which a slow site keeps more of its mean.
 BY_EXPECTED = Axes(_Axis(-12, 8, 1), _Axis(-6, 2, 1), _Axis(-5, 7, 3))
+# For adjusted scores, the count is set against the exposure, as in the score test. That tells more of one
+# base, but segments would inherit errors in the model's composition. The exposure over the depth follows.
+BY_EXPOSURE = Axes(_Axis(-12, 8, 1), _Axis(-2, 7, 2), _Axis(-5, 7, 4))
+# Their depth is the expected count E over 1 + this E / species, which is about the Fisher information. The
+# scores of one depth then have about the same variance.
+_SATURATION = 6
 _MIN_DIVISOR = 1e-20
 
 
 class CodedSites(NamedTuple):
-    codes: NDArray[np.int32]
+    codes: NDArray[np.int32]  # [kind of axes, site]
     expected: Floats
     mean: Floats
 
 
 class ClassCoder:
-    """Gives the code of each column's class, under the model of its context. Thread-safe."""
+    """Gives the codes of each column's classes, under the model of its context. Thread-safe."""
 
-    def __init__(self, model: Model, axes: Axes = BY_EXPOSURE, cpg: CpG | None = None) -> None:
-        self.model, self.axes, self.cpg = model, axes, cpg or CpG()
-        self._coders: dict[int, Callable[[Codes], CodedSites]] = {}
+    def __init__(self, model: Model, cpg: CpG | None = None, by_exposure: bool = False) -> None:
+        self.model, self.cpg = model, cpg or CpG()
+        self.axes = (BY_EXPECTED, BY_EXPOSURE) if by_exposure else (BY_EXPECTED,)
+        self._counts: dict[int, ObservedCounts] = {}
 
     def __call__(
         self, codes: Codes, contexts: Contexts | None = None, sites: Integers | None = None
@@ -92,44 +98,32 @@ class ClassCoder:
             return self.in_context(codes, PLAIN)
         contexts = self.cpg.simplified(contexts)
         order, counts = contexts.argsort(kind="stable"), np.bincount(contexts)
-        coded = CodedSites(np.empty(len(order), np.int32), *np.empty((2, len(order))))
+        coded = CodedSites(np.empty((len(self.axes), len(order)), np.int32), *np.empty((2, len(order))))
         for context, columns in enumerate(np.split(order, counts.cumsum()[:-1])):
             if len(columns):
                 own = self.in_context(
                     columns_at(codes, columns if sites is None else sites[columns]), context
                 )
-                coded.codes[columns], coded.expected[columns], coded.mean[columns] = own
+                for whole, values in zip((*coded.codes, *coded[1:]), (*own.codes, *own[1:]), strict=True):
+                    whole[columns] = values
         return coded
 
     def in_context(self, codes: Codes, context: int) -> CodedSites:
-        if context not in self._coders:
-            self._coders[context] = self._new_coder(context)
-        return self._coders[context](codes)
-
-    def _new_coder(self, context: int) -> Callable[[Codes], CodedSites]:
-        model = self.cpg.model_of(self.model, context)
-        if self.axes == BY_EXPECTED:
-            counts = ObservedCounts(model)
-
-            def by_expected(codes: Codes) -> CodedSites:
-                expected, mean, variance, _ = counts(codes)
-                depth = np.maximum(expected, _MIN_DIVISOR, dtype=np.float32)
-                ratios = (np.divide(each, depth, dtype=np.float32) for each in (variance, mean))
-                return CodedSites(self.axes.codes(depth, *ratios), expected, mean)
-
-            return by_expected
-        # Large tables for all contexts would crowd each other out of the cache.
-        patterns = TABLE_PATTERNS if context == PLAIN else SMALL_TABLE_PATTERNS
-        summaries, prior = [substitution_count(model), exposure(model)], ExpectedCounts(model)
-        pruner = Pruner(model, summaries, observed_only=True, table_patterns=patterns)
-
-        def by_exposure(codes: Codes) -> CodedSites:
-            _, mean, exposed = pruner.run(codes)
-            divisor = np.maximum(exposed, _MIN_DIVISOR, dtype=np.float32)
-            saturation = np.divide(_SATURATION_FACTOR * divisor, species_counts(codes), dtype=np.float32)
-            ratio = np.divide(mean, divisor, dtype=np.float32)
-            return CodedSites(
-                self.axes.codes(divisor / (1 + saturation), saturation, ratio), prior(codes), mean
+        if context not in self._counts:
+            model = self.cpg.model_of(self.model, context)
+            # Large tables for all contexts would crowd each other out of the cache.
+            patterns = TABLE_PATTERNS if context == PLAIN else SMALL_TABLE_PATTERNS
+            self._counts[context] = ObservedCounts(
+                model, exposure(model) if BY_EXPOSURE in self.axes else None, patterns
             )
-
-        return by_exposure
+        counts = self._counts[context](codes)
+        expected = np.maximum(counts.expected, _MIN_DIVISOR, dtype=np.float32)
+        mean, variance = counts.mean.astype(np.float32), counts.variance.astype(np.float32)
+        found = [BY_EXPECTED.codes(expected, variance / expected, mean / expected)]
+        if counts.other_mean is not None:
+            exposed = np.maximum(counts.other_mean, _MIN_DIVISOR, dtype=np.float32)
+            depth = expected / (
+                1 + np.divide(_SATURATION * expected, species_counts(codes), dtype=np.float32)
+            )
+            found.append(BY_EXPOSURE.codes(depth, exposed / depth, mean / exposed))
+        return CodedSites(np.array(found), counts.expected, counts.mean)

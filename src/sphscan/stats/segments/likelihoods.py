@@ -18,7 +18,7 @@ from sphscan.mapping.simulate import simulate_columns
 from sphscan.phylo.alphabet import gap_codes
 from sphscan.stats.cpg import PLAIN, columns_at
 from sphscan.stats.observed_counts import ExpectedCounts
-from sphscan.stats.segments.classes import BY_EXPOSURE, Axes, ClassCoder
+from sphscan.stats.segments.classes import BY_EXPECTED, Axes, ClassCoder
 from sphscan.threads import map_in_threads
 
 SiteClasses = NDArray[np.uint16]
@@ -36,7 +36,7 @@ _DECIMALS = 8
 class ClassLikelihoods:
     codes: Integers  # [class], ascending, for the classes that were simulated
     log_chances: Floats  # [scale, class], up to one constant
-    axes: Axes = BY_EXPOSURE
+    axes: Axes = BY_EXPECTED
 
     def __post_init__(self) -> None:
         is_sound = (self.log_chances.shape == (len(SCALES), *self.codes.shape)) and self.codes.ndim == 1
@@ -54,12 +54,12 @@ class ClassLikelihoods:
     @cached_property
     def _nearest(self) -> SiteClasses:
         """For every code, a class of the nearest depth: the nearest in steps of the other two axes."""
-        n_depths, n_saturations, n_means = self.axes.shape
-        depths, saturations, means = np.unravel_index(self.codes, self.axes.shape)
+        n_depths, n_further, n_means = self.axes.shape
+        depths, further, means = np.unravel_index(self.codes, self.axes.shape)
         met, by_depth = np.unique(depths), []
         for depth in met:
             classes = np.flatnonzero(depths == depth)
-            across = np.abs(saturations[classes] - np.arange(n_saturations)[:, None, None]).astype(np.int16)
+            across = np.abs(further[classes] - np.arange(n_further)[:, None, None]).astype(np.int16)
             along = np.abs(means[classes] - np.arange(n_means)[:, None]).astype(np.int16)
             by_depth.append(classes[(across + 2 * along).argmin(axis=-1)])
         nearest_depths = np.abs(met - np.arange(n_depths)[:, None]).argmin(axis=1)
@@ -72,8 +72,11 @@ def simulate_likelihoods(
     seed: int,
     threads: int = 1,
     shares: Mapping[int, float] | None = None,
-) -> ClassLikelihoods:
-    """`sample[tip, site]` says which species are observed at some sites, and `shares` are the contexts'."""
+) -> list[ClassLikelihoods]:
+    """The likelihoods for each of the coder's axes.
+
+    `sample[tip, site]` says which species are observed at some sites, and `shares` are the contexts'.
+    """
     gaps = gap_codes(sample)
     # Rare depths are drawn more often, and weighted down, or their sites' mean score would be far from 0.
     octaves = np.unique(np.frexp(ExpectedCounts(coder.model)(gaps))[1], return_inverse=True)[1]
@@ -85,6 +88,10 @@ def simulate_likelihoods(
         for context, share in (shares or {PLAIN: 1}).items()
     ]
     codes, log_weights = map(np.hstack, zip(*by_context, strict=True))
+    return [_summed_by_class(own, log_weights, axes) for own, axes in zip(codes, coder.axes, strict=True)]
+
+
+def _summed_by_class(codes: NDArray[np.int32], log_weights: Floats, axes: Axes) -> ClassLikelihoods:
     order = codes.argsort(kind="stable")
     distinct, firsts = np.unique(codes[order], return_index=True)
     log_weights = log_weights.take(order, axis=1)
@@ -93,7 +100,7 @@ def simulate_likelihoods(
     log_chances = highest + np.log(np.add.reduceat(np.exp(log_weights), firsts, axis=1))
     # A scale's weights add up alike only on average, and any excess would add to every site's score.
     log_chances -= np.log(np.exp(log_chances).sum(axis=1, keepdims=True))
-    return ClassLikelihoods(distinct.astype(np.int64), log_chances.round(_DECIMALS), coder.axes)
+    return ClassLikelihoods(distinct.astype(np.int64), log_chances.round(_DECIMALS), axes)
 
 
 def _weighted_columns(

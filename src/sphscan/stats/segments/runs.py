@@ -1,5 +1,6 @@
 """Sites in order along the genome, and the best runs of their scores."""
 
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -55,6 +56,12 @@ class Sites:
     @cached_property
     def bins(self) -> Integers:
         return self.keys[self.bounds[:-1]] >> BIN_BITS
+
+    def with_classes(self, classes: SiteClasses) -> "Sites":
+        """The same sites, and all that has been worked out from their keys."""
+        sites = copy(self)
+        vars(sites)["classes"] = classes
+        return sites
 
     def look_up(self, table: Table, levels: Integers) -> NDArray[np.float32]:
         scores = np.empty(len(self.classes), np.float32)

@@ -81,12 +81,13 @@ class SegmentSearch:
         self._is_cleaned = is_cleaned
         self.null, self.is_local = null, is_local and null.rate is not None
         self._log_rate = float(np.log(null.rate)) if null.rate and is_local else 0.0
-        self.mixtures = SiteLikelihoods(null.likelihoods)
         self._level = int(level_of(self._log_rate))
 
     @cached_property
     def _scores(self) -> SiteScores:
-        return SiteScores(self.mixtures, min(self.null.dispersion, MAX_NEUTRAL_DISPERSION))
+        return SiteScores(
+            SiteLikelihoods(self.null.likelihoods), min(self.null.dispersion, MAX_NEUTRAL_DISPERSION)
+        )
 
     def __call__(self, sites: Sites) -> Candidates:
         scores = self._scores

@@ -33,7 +33,7 @@ class SiteLikelihoods:
     """The classes' likelihoods where the rate varies between sites by a log-normal factor of mean 1."""
 
     def __init__(self, likelihoods: ClassLikelihoods) -> None:
-        self.depths, self.mean_counts = likelihoods.depths, likelihoods.axes.mean_counts(likelihoods.codes)
+        self.depths = likelihoods.depths
         units = np.broadcast_to(np.eye(len(SCALES))[..., None], (len(SCALES), len(SCALES), len(_LOG_SCALES)))
         log_chances = Grid(SCALES).at(units, np.exp(_LOG_SCALES)).T @ likelihoods.log_chances
         self._chances = np.exp(log_chances.clip(_FAR_BELOW_PEAK, likelihoods.log_chances.max(axis=0) + 1))
