@@ -80,8 +80,12 @@ def write_tracks(settings: Settings, layout: Layout, threads: int) -> None:
     sizes = track_sizes(store)
     # Reading a table takes one thread, and as long as encoding it, so tracks share the threads.
     at_once = min(len(values), threads)
-    each = threads // at_once
-    list(map_in_threads(lambda path: write_bigwig(path, sizes, values[path], each), values, at_once))
+
+    def write(path: Path) -> None:
+        is_repetitive = path in (layout.adjusted_track, layout.probability_track)
+        write_bigwig(path, sizes, values[path], threads // at_once, is_repetitive)
+
+    list(map_in_threads(write, values, at_once))
 
 
 def track_sizes(store: ChunkStore) -> dict[str, int]:

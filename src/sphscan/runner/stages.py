@@ -344,7 +344,7 @@ def adjust_windows(job: Job) -> None:
     owns=("work/segments", "background.parquet"),
     megabytes=lambda size: 100 + size.threads * 30 + size.tips / 2 + size.megabases / 10,
     seconds=lambda size: 0.01 * size.megabases,
-    runs_beside=lambda settings: True,
+    runs_beside=_has_lineage_segments,
 )
 def segments(job: Job) -> None:
     from sphscan.pipeline.segments.branch_check import check_branches
@@ -579,7 +579,8 @@ def tracks(job: Job) -> None:
     megabytes=lambda size: 200 + size.table_mb + size.feature_mb / 4 + size.tips / 10,
     seconds=lambda size: size.megabases * 0.05 * (1 + min(size.lineages, 5)),
     is_threaded=False,
-    runs_beside=lambda settings: True,
+    # Beside the adjusted tracks too, it would hold them up for longer than it takes.
+    runs_beside=lambda settings: settings.no_segments,
 )
 def report(job: Job) -> None:
     from sphscan.report.page import write_report

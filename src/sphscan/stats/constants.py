@@ -139,9 +139,9 @@ DRIFT_SDS = (0.01, 0.02, 0.04, 0.07, 0.1, 0.14, 0.2, 0.28, 0.4, 0.56)
 DRIFT_LENGTHS = (1_000, 2_000, 4_000, 8_000, 16_000, 64_000)
 # Where the drift cannot be fitted, it is taken to be about a mammal's.
 DEFAULT_DRIFT_SD, DEFAULT_DRIFT_LENGTH = 0.2, 4_000
-# A base's p-value of conservation is at least the chance of no change at its exposure, times this share,
-# which is a rare letter's. Otherwise it would measure how rare its letter and context are.
-MIN_STATE_SHARE = 0.15
+# A base's p-value of conservation is at least the chance of no change at this many times its exposure. On a
+# short tree it would otherwise measure how rare its letter and context are.
+FLOOR_EXPOSURE_FACTOR = 2
 # A context misses the CpGs that come and go within one clade. Their changes cluster, the more so the longer
 # the tree. So with CpG, an interval's upper tail has its third cumulant raised by this share for each unit of
 # its sites' mean information, and this SD is added to the dispersion in quadrature.

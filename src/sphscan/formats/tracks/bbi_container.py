@@ -32,7 +32,7 @@ _ZOOM_RECORD = record_type(layout.ZOOM_RECORD)
 
 _INDEX_ENTRY = record_type(layout.EXTENT + layout.BLOCK)
 # The same block does not always give the same bytes at levels 1 and 2.
-_COMPRESSION_LEVEL = 3
+_COMPRESSION_LEVEL, _QUICK_LEVEL = 3, 0
 # Up to this size, a Huffman table takes as many bytes as it saves, and most of the time.
 _MAX_UNCOMPRESSED = 512
 _STORED_START = b"\x78\x01\x01"
@@ -54,10 +54,15 @@ class Blocks(NamedTuple):
     largest: int  # The largest block's size before compression.
 
 
-def compress_blocks(contents: Iterable[bytes], starts: Integers, ends: Integers) -> Blocks:
-    """Compresses each block, and makes its index entry from its keys in `starts` and `ends`."""
-    contents = list(contents)
-    packed = list(map(_compress, contents))
+def compress_blocks(
+    contents: Iterable[bytes], starts: Integers, ends: Integers, is_repetitive: bool = False
+) -> Blocks:
+    """Compresses each block, and makes its index entry from its keys in `starts` and `ends`.
+
+    Repetitive contents need no Huffman table of their own, which halves the time.
+    """
+    contents, level = list(contents), _QUICK_LEVEL if is_repetitive else _COMPRESSION_LEVEL
+    packed = [_compress(content, level) for content in contents]
     entries = np.empty(len(packed), _INDEX_ENTRY)
     # A key's lowest 32 bits are its position.
     entries["first_chrom"], entries["start"] = starts >> POSITION_BITS, starts
@@ -67,9 +72,9 @@ def compress_blocks(contents: Iterable[bytes], starts: Integers, ends: Integers)
     return Blocks(b"".join(packed), entries, max(map(len, contents), default=0))
 
 
-def _compress(content: bytes) -> bytes:
+def _compress(content: bytes, level: int) -> bytes:
     if (size := len(content)) > _MAX_UNCOMPRESSED:
-        return isal_zlib.compress(content, _COMPRESSION_LEVEL)
+        return isal_zlib.compress(content, level)
     checksum = isal_zlib.adler32(content).to_bytes(4, "big")
     return _STORED_START + struct.pack("<HH", size, size ^ 0xFFFF) + content + checksum
 

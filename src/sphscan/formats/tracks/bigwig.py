@@ -41,18 +41,24 @@ class ValueRange(NamedTuple):
 
 
 def write_bigwig(
-    path: Path, chrom_sizes: Mapping[str, int], batches: Iterable[Scores], threads: int = 1
+    path: Path,
+    chrom_sizes: Mapping[str, int],
+    batches: Iterable[Scores],
+    threads: int = 1,
+    is_repetitive: bool = False,
 ) -> None:
     """Writes sorted, disjoint intervals, whose keys number the chromosomes in the order of `chrom_sizes`.
 
     Intervals with the value NaN are left out, as are bases past a chromosome's end. The file's bytes depend
-    neither on how the batches are cut nor on `threads`.
+    neither on how the batches are cut nor on `threads`. `is_repetitive` says that few values make up most.
     """
     end_keys = (np.arange(len(chrom_sizes)) << POSITION_BITS) + np.fromiter(chrom_sizes.values(), np.int64)
     even = _even_batches(_drawable(batch, end_keys) for batch in batches if len(batch[0]))
     head = list(islice(even, 1))
     bits = _zoom_bits(head[0]) if head else container.MAX_BIN_BITS
-    contents = map_in_threads(partial(_encode, zoom_bits=bits), chain(head, even), threads)
+    contents = map_in_threads(
+        partial(_encode, zoom_bits=bits, is_repetitive=is_repetitive), chain(head, even), threads
+    )
     container.write_container(path, _MAGIC, chrom_sizes, bits, contents, container.Table())
 
 
@@ -106,7 +112,7 @@ def _zoom_bits(sample: Scores) -> int:
     return min((usual * _MAX_ITEMS_PER_BIN).bit_length() - 1, container.MAX_BIN_BITS)
 
 
-def _encode(batch: Scores, zoom_bits: int) -> container.Content:
+def _encode(batch: Scores, zoom_bits: int, is_repetitive: bool) -> container.Content:
     starts, ends, values = batch
     widths = ends - starts
     edges, is_run = _sections(starts, ends, widths)
@@ -130,7 +136,7 @@ def _encode(batch: Scores, zoom_bits: int) -> container.Content:
                 items = np.array([column[first:end] for column in columns[kind]]).astype("<u4").T
             yield heads[number * size : (number + 1) * size] + items.tobytes()
 
-    blocks = container.compress_blocks(contents(), starts[firsts], ends[lasts])
+    blocks = container.compress_blocks(contents(), starts[firsts], ends[lasts], is_repetitive)
     return container.Content(blocks, container.summarise(starts, ends, values, zoom_bits), len(firsts))
 
 

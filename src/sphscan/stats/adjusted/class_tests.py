@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from sphscan.arrays import Floats
-from sphscan.stats.constants import MIN_STATE_SHARE
+from sphscan.stats.constants import FLOOR_EXPOSURE_FACTOR
 from sphscan.stats.segments.likelihoods import ClassLikelihoods
 from sphscan.stats.segments.site_scores import LOG_RATES, SiteLikelihoods, Table
 
@@ -41,9 +41,8 @@ class ClassTests:
                 sums = np.take_along_axis(self._chances, outwards, 1).cumsum(axis=1)
                 np.put_along_axis(tail, outwards, sums, 1)
         # Or an unchanged CpG on a short tree would be significant merely for being rare.
-        tails[0] = np.maximum(
-            tails[0], MIN_STATE_SHARE * np.exp(-np.outer(np.exp(LOG_RATES), self._neutral_counts))
-        )
+        exposures = np.outer(np.exp(LOG_RATES), self._neutral_counts)
+        tails[0] = np.maximum(tails[0], np.exp(-FLOOR_EXPOSURE_FACTOR * exposures))
         # Where changes are rare, the least mutable of the unchanged sites rank right behind the changed ones.
         tails[1] = np.maximum(tails[1], (self._statistic < 0) / 2)
         z = self._statistic / np.sqrt(self._variance.clip(_MIN_VARIANCE))
