@@ -4,6 +4,8 @@ Sites come in bins: bin b has the sites from `bounds[b]` up to `bounds[b + 1]`, 
 table, in which each site has the column `classes[site]`.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,22 +18,7 @@ def look_up(
     levels: NDArray[np.int64],
     classes: NDArray[np.uint16],
     table: NDArray[np.float32],
-    out: NDArray[np.float32],
-) -> None:
-    """Each site's entry of `table[level, class]`."""
-    for place in range(len(levels)):
-        row = table[levels[place]]
-        for site in range(np.uint64(bounds[place]), np.uint64(bounds[place + 1])):
-            out[site] = row[classes[site]]
-
-
-@kernel
-def look_up_terms(
-    bounds: NDArray[np.int64],
-    levels: NDArray[np.int64],
-    classes: NDArray[np.uint16],
-    table: NDArray[np.float32],
-    out: NDArray[np.float64],
+    out: NDArray[Any],
 ) -> None:
     """Each site's entries of `table[level, class, term]`, into `out[term, site]`."""
     for place in range(len(levels)):

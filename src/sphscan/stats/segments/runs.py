@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import Floats, Integers
-from sphscan.kernels.segments import best_runs, fill_runs, look_up, look_up_terms, sum_bins
+from sphscan.kernels.segments import best_runs, fill_runs, look_up, sum_bins
 from sphscan.stats.constants import BIN_BITS, FREE_END_SITES, MAX_UNSCORED_GAP, SEGMENT_PENALTY
 from sphscan.stats.segments.likelihoods import SiteClasses
 from sphscan.stats.segments.site_scores import Table
@@ -64,13 +64,11 @@ class Sites:
         return sites
 
     def look_up(self, table: Table, levels: Integers) -> NDArray[np.float32]:
-        scores = np.empty(len(self.classes), np.float32)
-        look_up(self.bounds, levels, self.classes, table, scores)
-        return scores
+        return self.look_up_terms(table[..., None], levels, np.float32)[0]
 
-    def look_up_terms(self, table: Table, levels: Integers) -> Floats:
-        terms = np.empty((table.shape[2], len(self.classes)))
-        look_up_terms(self.bounds, levels, self.classes, table, terms)
+    def look_up_terms(self, table: Table, levels: Integers, dtype: type = float) -> NDArray[Any]:
+        terms: NDArray[Any] = np.empty((table.shape[2], len(self.classes)), dtype)
+        look_up(self.bounds, levels, self.classes, np.ascontiguousarray(table), terms)
         return terms
 
     def sum_bins(self, table: Table, levels: Integers, is_kept: NDArray[np.bool_]) -> Floats:
