@@ -1,6 +1,6 @@
 """Checks the adjusted scores and the probability, in simulations with real gaps and on real genomes."""
 
-import io
+import re
 import tempfile
 from contextlib import contextmanager
 from pathlib import Path
@@ -186,16 +186,13 @@ def repeat_rows(genome, n_seeds):
 
 
 def phastcons_posteriors(model, layout):
-    found = [
-        pd.DataFrame(
-            {
-                "chrom": chrom,
-                "start": position_of(keys),
-                "phastcons": np.loadtxt(io.BytesIO(wig), comments="fixedStep"),
-            }
-        )
-        for chrom, keys, wig in run_phastcons(model, layout)
-    ]
+    """Its wig counts the columns from 1, and skips those without data."""
+    found = []
+    for chrom, keys, wig in run_phastcons(model, layout):
+        for start, text in re.findall(rb"start=(\d+).*\n([^f]*)", wig):
+            values, first = np.array(text.split(), float), int(start) - 1
+            starts = position_of(keys[first : first + len(values)])
+            found.append(pd.DataFrame({"chrom": chrom, "start": starts, "phastcons": values}))
     return pd.concat(found)
 
 

@@ -78,6 +78,10 @@ def test_the_factors_are_recovered_beside_constraint_and_keep_the_models_rate():
     cpg = fit_cpg(model, codes, contexts)
     np.testing.assert_allclose(cpg.factors, FACTORS, rtol=0.12)
     assert (cpg.factors[1] == 1).all()
+    for wrong_scale in 0.3, 0.6, 2:
+        assert fit_cpg(model.scaled(wrong_scale), codes, contexts).factors == pytest.approx(
+            cpg.factors, rel=0.1
+        )
     neutral = np.ascontiguousarray(codes[:, ~is_conserved])
     scales = np.linspace(1.2, 2, 41)
     plain_rate = scales[

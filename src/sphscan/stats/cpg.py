@@ -35,6 +35,7 @@ _BEFORE_G[0, _C, _T] = _BEFORE_G[1, _C, [_A, _G]] = _BEFORE_G[2, _T, _C] = 1
 _AFTER_C = _BEFORE_G[:, ::-1, ::-1]
 _N_LEVELS = len(constants.CPG_SHARES)
 _SHAPE = (len(constants.CPG_REGIONS), _N_LEVELS, len(FACTOR_NAMES))
+_ROUGH_SITES = 4096
 _MAX_FACTOR, _TOLERANCE, _DECIMALS = 1e6, 0.04, 3
 
 
@@ -128,6 +129,9 @@ def columns_at(codes: Codes, columns: Integers) -> Codes:
 def fit_cpg(model: Model, codes: Codes, contexts: Contexts) -> CpG:
     """Fits the factors on consecutive sites, and leaves them at 1 where C is not plainly faster before G."""
     is_neutral, factors = _outside_constraint(model, codes), np.ones(_SHAPE)
+    # Steps are short far from the maximum, so the fit starts within a factor of 1.4 of the genome's rate.
+    rough = _fit_rate([(model, np.ascontiguousarray(codes[:, :: codes.shape[1] // _ROUGH_SITES + 1]))])
+    model = model.scaled(2 ** np.rint(np.log2(rough)))
 
     def fit(regions: Sequence[int], level: int, min_factor: float) -> Floats | None:
         """A site with both neighbours has both sides' factors, and is left out."""
@@ -199,8 +203,8 @@ def _fit_level(model: Model, sides: Sequence[Codes], min_factor: float | None) -
 
     def is_last(step: Step) -> bool:
         """Giving up early saves the time of a fit in genomes without methylation."""
-        is_hopeless = step.log_factors[0] + 3 * abs(step.change[0]) < least
-        return bool(is_hopeless or np.abs(step.change).max() < _TOLERANCE)
+        largest = np.abs(step.change).max()
+        return bool(largest < _TOLERANCE or step.log_factors[0] + 3 * largest < least)
 
     logs, covariance, _ = fit_log_factors(log_likelihoods, len(FACTOR_NAMES) + 1, is_last)
     is_plain = logs[0] >= max(least, constants.MIN_CPG_Z * np.sqrt(covariance[0, 0]))
