@@ -162,13 +162,7 @@ class Bench:
         print_table(["Bases", "phyloP, bases/s", "sphscan, bases/s", "Times phyloP", "Peak MB"], rows())
 
     def cleaning(self) -> None:
-        self._beside("--no-clean")
-
-    def cpg(self) -> None:
-        self._beside("--no-cpg")
-
-    def _beside(self, flag: str) -> None:
-        """The default scan, beside one with that flag."""
+        """The default scan, beside one with `--no-clean` and one with `--no-cpg`."""
         human = shared("data/human12")
         inputs = {
             "Simulated, 77 species": (self.model, self.simulate(self.model, self.length)),
@@ -178,12 +172,13 @@ class Bench:
 
         def rows() -> Rows:
             for name, files in inputs.items():
-                scans = (partial(self.once, "scan", *files, "--threads", 2, *more) for more in ([], [flag]))
-                default, other = medians(*scans, rounds=9)
-                peaks = (f"{run.peak_megabytes:.0f}" for run in (default, other))
-                yield [name, f"{default.seconds:.1f}", f"{default.seconds / other.seconds:.2f}", *peaks]
+                flags = [], ["--no-clean"], ["--no-cpg"]
+                scans = (partial(self.once, "scan", *files, "--threads", 2, *more) for more in flags)
+                default, *others = medians(*scans, rounds=5)
+                ratios = (f"{default.seconds / run.seconds:.2f}" for run in others)
+                yield [name, f"{default.seconds:.1f}", *ratios, f"{default.peak_megabytes:.0f}"]
 
-        print_table(["Input", "Seconds", f"Times `{flag}`", "Peak MB", f"With `{flag}`"], rows())
+        print_table(["Input", "Seconds", "Times `--no-clean`", "Times `--no-cpg`", "Peak MB"], rows())
 
     def _repeated_real(self) -> Path:
         path, text = self.folder / "repeated.maf", gzip.decompress(self.real.read_bytes())
@@ -209,7 +204,7 @@ class Bench:
 
 
 def main() -> None:
-    parts = ["headline", "species", "subtree", "lineages", "cleaning", "cpg"]
+    parts = ["headline", "species", "subtree", "lineages", "cleaning"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--length", type=int, default=10_000_000, help="the headline's bases")
