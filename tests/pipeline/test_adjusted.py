@@ -8,7 +8,9 @@ import pyBigWig
 import pytest
 
 import sphscan
+from sphscan.arrays import expand_ranges
 from sphscan.cli.main import main
+from sphscan.pipeline.adjusted.features import _shared_strata
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.summary.in_words import closing_lines
 from sphscan.pipeline.tables.reading import signed_scores
@@ -291,3 +293,14 @@ def test_on_a_short_tree_no_unchanged_base_is_significant_and_every_changed_one_
     assert summary["background"][0]["cpg"] and len(changed) > 300 and changed.z.min() > 1
     assert unchanged.conservation.max() < -np.log10(0.05) and unchanged.acceleration.max() < 0.31
     assert results.windows(adjusted=True).z.notna().all()
+
+
+def test_strata_tile_each_span_however_the_spans_overlap():
+    rng = np.random.default_rng(1)
+    lows = rng.integers(2000, size=500)
+    spans = np.column_stack([lows, lows + rng.geometric(1 / 60, 500)])
+    strata, owners, ranges = _shared_strata(spans)
+    for number, (low, high) in enumerate(spans):
+        own = strata[expand_ranges(*ranges[owners == number].T)]
+        assert np.sort(expand_ranges(*own.T)).tolist() == list(range(low, high))
+        assert min(10, high - low) <= np.diff(own).min() and np.diff(own).max() < 40

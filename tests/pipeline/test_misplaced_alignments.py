@@ -31,7 +31,7 @@ def edit(name, pattern, replacement, count=0):
     ("folder", "inputs", "found"),
     [
         ("fasta-strand-mark", "plus.fa minus.fa", [["chr1", 1600, 1728], ["chr1", 5099, 5223]]),
-        ("msa-split-chunks", "chr1.1-1000.ss chr1.1001-2000.ss chr1.2001-3000.ss", [["chr1", 2200, 2321]]),
+        ("msa-split-chunks", "chr1.1-1000.ss chr1.1001-2000.ss chr1.2001-3000.ss", [["chr1", 2197, 2321]]),
         ("fasta-other-gap-letters", "locus.fa", [["locus", 600, 728]]),
         ("nexus-missing-is-dash", "locus.nex", [["locus", 600, 728]]),
         (

@@ -38,7 +38,7 @@ def test_other_code_of_the_same_version_redoes_everything(study):
         return {path for path in Path("out/work/done").glob("*/*") if path.is_dir()}
 
     first = fingerprints()
-    assert len(first) == 9 and fingerprints() == first
+    assert len(first) == 11 and fingerprints() == first
     with (source / "sphscan" / "stats" / "tails.py").open("a") as file:
         file.write("# edited\n")
     assert not fingerprints() & first
@@ -81,7 +81,7 @@ def test_an_input_that_changes_stops_the_run(scan, monkeypatch, capsys, name, st
 def test_an_edit_between_runs_is_seen_though_size_and_time_stay(scan):
     scan(FULL)
     edit_unseen(Path("planted.bed"))
-    assert scan(FULL) == ["features", "score_features", "score_features", "gather"]
+    assert scan(FULL) == ["features", *["adjust_features"] * 2, *["score_features"] * 2, "gather"]
 
 
 def test_an_alignment_may_go_once_it_has_been_read(scan, monkeypatch):
@@ -146,7 +146,16 @@ def test_only_the_damaged_job_and_what_builds_on_it_are_redone(scan, capsys):
         "tracks/hub.txt": ["hub"],
         "report.html": ["report"],
         "windows/all/part-000001.parquet": ["score", "gather", "tracks", "report", "hub"],
-        "work/search/000000/candidates.parquet": ["search", "segments", "gather", "tracks", "report", "hub"],
+        "work/search/000000/candidates.parquet": [
+            "search",
+            *["adjust_windows"] * 2,
+            "segments",
+            *["adjust_features"] * 2,
+            "gather",
+            "tracks",
+            "report",
+            "hub",
+        ],
         "null.json": ["null", "gather", "report", "hub"],
     }.items():
         truncate(Path("out", name))

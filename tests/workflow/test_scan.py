@@ -155,9 +155,11 @@ def test_a_stop_at_any_deletion_mixes_nothing_and_is_finished_by_the_same_comman
         if not main(["scan", "model.mod", "a.maf", "--out", "out", "--tables-only", "--threads", "1"]):
             break
         left = contents("out")
-        for table in ("sites", "windows/all", "windows/ab"):
-            parts = sorted(path for path in left if path.match(f"{table}/part-*.parquet"))
-            is_whole = parts == sorted(path for path in before if path.match(f"{table}/*"))
+        for table in ("sites", "windows/all", "windows/ab", "adjusted/sites", "adjusted/windows/all"):
+            parts = sorted(
+                path for path in left if path.parent == Path(table) and path.match("part-*.parquet")
+            )
+            is_whole = parts == sorted(path for path in before if path.parent == Path(table))
             assert is_whole or not parts or "UNFINISHED" in parts[0].name
         left = {path: content for path, content in left.items() if "UNFINISHED" not in path.name}
         assert left == before if Path("summary.json") in left else left.items() < before.items()

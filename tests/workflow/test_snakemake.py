@@ -150,9 +150,9 @@ def test_after_a_kill_the_same_command_does_the_rest(study, undisturbed, command
         os.killpg(process.pid, signal.SIGKILL)
         process.wait()
     assert not Path("out/summary.json").exists()
-    kept = Path("out/null.json").stat().st_mtime_ns
+    kept = Path("out/work/model_null.json").stat().st_mtime_ns
     forked("sphscan", *COMMANDS[command])
-    assert Path("out/null.json").stat().st_mtime_ns == kept
+    assert Path("out/work/model_null.json").stat().st_mtime_ns == kept
     assert_same_tables(Path("out"), undisturbed)
 
 
@@ -186,6 +186,7 @@ def test_a_new_lineage_is_listed_by_a_dry_run_and_leaves_the_sites_alone(study, 
         re.findall(r"(?m)^(\w+) +(\d+)$", forked("sphscan", "run", "config.yaml", "--", "--dry-run").stdout)
     )
     assert listed.keys() - {"begin", "all", "total"} == {
+        "model_null",
         "null",
         "search_lineages",
         "lineages",

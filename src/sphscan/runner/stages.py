@@ -402,7 +402,11 @@ def lineages(job: Job) -> None:
     outputs=lambda layout, settings, job: [layout.adjusted_tests(label, job) for label in settings.labels],
     owns=("work/adjust_features",),
     megabytes=lambda size: (
-        150 + size.threads * 60 + 1.5 * size.feature_mb + _segment_test_megabytes(size) * bool(size.lineages)
+        150
+        + size.threads * 60
+        + 1.5 * size.feature_mb
+        + (_segment_test_megabytes(size) + 8 * max(size.chunk_megabases, size.longest_feature_megabases))
+        * bool(size.lineages)
     ),
     seconds=lambda size: (
         0.1 * max(size.chunk_megabases, size.longest_feature_megabases) / size.threads

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from sphscan.arrays import Floats, Integers
+from sphscan.arrays import Floats, Integers, expand_ranges
 from sphscan.formats.io.stored_bytes import Progress
 from sphscan.phylo.branches import ALL_BRANCHES, BranchSet
 from sphscan.pipeline.adjusted.sites import SCORE_COLUMNS, adjusted_scorer
 from sphscan.pipeline.adjusted.store import StoredBlocks
 from sphscan.pipeline.features.store import FeatureParts, read_feature_parts
-from sphscan.pipeline.keys import chrom_of
+from sphscan.pipeline.keys import chrom_of, merged_spans
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.lineages.baseline import read_baseline
-from sphscan.pipeline.lineages.segment_tests import conditional_scorer, strata_of
+from sphscan.pipeline.lineages.segment_tests import conditional_scorer
 from sphscan.pipeline.model.sites import GroupSites, sites_of_chunk
 from sphscan.pipeline.model.span_sums import SpanSums, in_batches
 from sphscan.pipeline.segments.search import Search
@@ -21,15 +21,14 @@ from sphscan.pipeline.segments.setup import Block
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.versioned import write_columns
 from sphscan.stats.adjusted.drift import Flank
+from sphscan.stats.constants import STRATUM_BASES
 from sphscan.stats.interval_sums import add_features
-from sphscan.stats.lineages.segment_test import pooled, score_features
-from sphscan.stats.scorer import ResultColumns, joined
+from sphscan.stats.lineages.segment_test import additive, from_sums, score_features
+from sphscan.stats.scorer import ResultColumns
 from sphscan.stats.sph.subtree import Conditional
 from sphscan.threads import map_in_threads
 
 _COLUMNS = ("n_sites", "expected", "observed", *SCORE_COLUMNS)
-# A lineage's strata are summed in spans of this many bases at most, so that a chromosome fits in memory.
-_LONGEST_SPAN = 1 << 14
 
 
 def adjust_features(
@@ -108,16 +107,44 @@ def _of_all_branches(
 def _of_lineage(
     layout: Layout, group: GroupSites, search: Search, lineage: BranchSet, parts: FeatureParts, threads: int
 ) -> ResultColumns:
-    scorer = conditional_scorer(group, lineage, search)
-    spans, first_spans = strata_of(parts.spans, _LONGEST_SPAN)
+    scorer, (strata, owners, ranges) = conditional_scorer(group, lineage, search), _shared_strata(parts.spans)
+    order = strata[:, 0].argsort(kind="stable")
 
-    def test(rows: slice) -> ResultColumns:
-        sums, (strata, firsts) = SpanSums(search.evidence.sites, spans[rows]), strata_of(spans[rows])
-        by_stratum = scorer.tests(sums.over(strata, scorer.terms, scorer.n_terms))[""][1]
-        return {"n_sites": sums.count_sites(), **pooled(by_stratum, firsts)._asdict()}
+    def test(rows: slice) -> Floats:
+        sums = SpanSums(search.evidence.sites, strata[order[rows]])
+        return np.vstack(
+            [sums.count_sites(), additive(scorer.tests(sums(scorer.terms, scorer.n_terms))[""][1])]
+        )
 
-    table = joined(list(map_in_threads(test, in_batches(spans, scorer.n_terms), threads)))
-    firsts = first_spans[_first_parts(parts)]
-    n_sites = np.add.reduceat(table.pop("n_sites"), firsts)
+    terms = np.empty((1 + len(Conditional._fields), len(strata)))
+    terms[:, order] = np.hstack(
+        list(map_in_threads(test, in_batches(strata[order], scorer.n_terms), threads))
+    )
+    add_features(
+        terms, 0, ranges[:, 0].copy(), ranges[:, 1].copy(), sums := np.zeros((len(terms), len(ranges)))
+    )
+    n_sites, *totals = np.add.reduceat(sums, owners.searchsorted(_first_parts(parts)), axis=1)
     baseline = read_baseline(layout, lineage.label, group.models.patterns[group.group])
-    return {"n_sites": n_sites} | score_features(pooled(Conditional(**table), firsts), baseline)
+    return {"n_sites": n_sites} | score_features(from_sums(np.array(totals)), baseline)
+
+
+def _shared_strata(spans: Integers) -> tuple[Integers, Integers, Integers]:
+    """Strata, and ranges of them that make up the spans: each range's span, ascending, and its bounds.
+
+    All but a span's first and last lie on one grid, so features that overlap do not cost their summed length.
+    """
+    lows, highs = spans.T
+    firsts, ends = (
+        -(-(lows + STRATUM_BASES // 2) // STRATUM_BASES),
+        (highs - STRATUM_BASES // 2) // STRATUM_BASES,
+    )
+    is_cut = firsts <= ends
+    cells = expand_ranges(*merged_spans(np.column_stack([firsts, ends])[is_cut]).T)
+    heads = np.column_stack([lows, np.where(is_cut, firsts * STRATUM_BASES, highs)])
+    tails = np.column_stack([ends * STRATUM_BASES, highs])[is_cut]
+    middles = cells.searchsorted(np.column_stack([firsts, ends])[is_cut])
+    outer = len(cells) + np.arange(len(heads) + len(tails))[:, None] + np.arange(2)
+    owners = np.concatenate([np.flatnonzero(is_cut), np.arange(len(spans)), np.flatnonzero(is_cut)])
+    order = owners.argsort(kind="stable")
+    strata = np.vstack([(cells[:, None] + np.arange(2)) * STRATUM_BASES, heads, tails])
+    return strata, owners[order], np.vstack([middles, outer])[order]

@@ -68,7 +68,7 @@ def conditional_tests(
         )
         counts = counter(sums, len(spans))
         evidence["flag_bits"] |= search.evidence.of_lineage(spans, lineage, counts)
-        strata, firsts = strata_of(spans)
+        strata, firsts = _strata_of(spans)
         by_stratum = sums.over(strata, scorer.terms, scorer.n_terms)
         return {
             **{"low": spans[:, 0], "high": spans[:, 1], "n_sites": sums.count_sites()},
@@ -89,9 +89,9 @@ def conditional_scorer(sites: GroupSites, lineage: BranchSet, search: Search) ->
     return SubtreeScorer({"": null}, "skew")
 
 
-def strata_of(spans: Integers, longest: int = STRATUM_BASES) -> tuple[Integers, Integers]:
+def _strata_of(spans: Integers) -> tuple[Integers, Integers]:
     """Divides each span into the fewest equal parts. Returns them, and the number of each span's first."""
-    counts = -(-np.diff(spans)[:, 0] // longest)
+    counts = -(-np.diff(spans)[:, 0] // STRATUM_BASES)
     firsts = counts.cumsum() - counts
     places = expand_ranges(0 * counts, counts)[:, None] + np.arange(2)
     starts, lengths, parts = (each.repeat(counts)[:, None] for each in (spans[:, 0], np.diff(spans), counts))

@@ -93,9 +93,17 @@ class _Binomials(NamedTuple):
 
 def pooled(strata: Conditional, firsts: Integers) -> Conditional:
     """Adds up the tests from each of `firsts` to the next, as Mantel and Haenszel's test does."""
+    return from_sums(np.add.reduceat(additive(strata), firsts, axis=1))
+
+
+def additive(strata: Conditional) -> Floats:
+    """The terms `[term, stratum]` that add up in a pooled test."""
     residual, variance, third, share = strata
-    terms = np.where(variance > 0, [residual, variance, third, share * variance], 0)
-    residual, variance, third, weighted = np.add.reduceat(terms, firsts, axis=1)
+    return np.where(variance > 0, [residual, variance, third, share * variance], 0)
+
+
+def from_sums(sums: Floats) -> Conditional:
+    residual, variance, third, weighted = sums
     variance[variance == 0] = np.nan
     return Conditional(residual, variance, third, weighted / variance)
 
