@@ -18,11 +18,11 @@ FEATURE_BASES = 5000
 
 
 def rows(folder):
-    """With three lineages, a tenth of the bases conserved, and features that cover them all."""
+    """With CpG, three lineages, a tenth of the bases conserved, and features that cover them all."""
     alignment, features = folder / "alignment.maf", folder / "features.bed"
     for number, (name, (length, threads)) in enumerate(CASES.items()):
         model = shared(name)
-        planting = "--plant", f"{length // 1500}:80-250:0.2"
+        planting = "--cpg", 10, "--plant", f"{length // 1500}:80-250:0.2"
         measure(*SPHSCAN, "simulate", model, "--gaps", "--length", length, *planting, "--out", alignment)
         starts = range(0, length, FEATURE_BASES)
         features.write_text("".join(f"chr1\t{start}\t{start + FEATURE_BASES}\n" for start in starts))

@@ -46,7 +46,7 @@ def nulls_simulated_once(simulated_nulls):
     """
     from sphscan.pipeline import null
     from sphscan.pipeline.score import null as model_null
-    from sphscan.pipeline.segments import setup
+    from sphscan.pipeline.segments import sample
 
     def once(function):
         def remembered(*arguments):
@@ -61,7 +61,7 @@ def nulls_simulated_once(simulated_nulls):
         for module in null, model_null:
             patch.setattr(module, "fit_null", once(module.fit_null))
         for name in ("simulate_likelihoods", "fit_segment_null", "fit_adjusted_null"):
-            patch.setattr(setup, name, once(getattr(setup, name)))
+            patch.setattr(sample, name, once(getattr(sample, name)))
         yield
 
 

@@ -111,7 +111,7 @@ def test_each_site_is_coded_under_the_model_of_its_own_context():
     sites = np.sort(rng.choice(400, 300, replace=False))
     contexts = rng.integers(18, size=300).astype(np.uint8)
     np.testing.assert_array_equal(columns_at(codes, sites), codes[:, sites])
-    coded = ClassCoder(model, cpg, by_exposure=True)(codes, contexts, sites)
+    coded = ClassCoder(model, cpg, by_exposure=True)(codes[:, sites], contexts)
     for context in range(18):
         own = ClassCoder(cpg.model_of(model, context), by_exposure=True)(codes[:, sites[contexts == context]])
         for found, wanted in zip(coded, own, strict=True):

@@ -7,7 +7,7 @@ and so do `& | ~` on integers.
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -109,6 +109,26 @@ def load(_: Any, pointer: Any, offset: Any) -> Any:
 def load_lanes(_: Any, pointer: Any, offset: Any) -> Any:
     """`LANE_BYTES` of floats in either precision, or of integers."""
     return _loading(_lanes_of(pointer.dtype), pointer, offset)
+
+
+@intrinsic
+def load_sixteen(_: Any, pointer: Any, offset: Any) -> Any:
+    """Sixteen floats, in either precision."""
+    return _loading(Vector(pointer.dtype, 16), pointer, offset)
+
+
+def shuffler(sources: Sequence[int | None]) -> Any:
+    """An operation that takes each lane from the given lane of a float vector. None gives 0."""
+
+    def shuffle(_: Any, vector: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            lanes = [vector.lanes if each is None else each for each in sources]
+            zeros = ir.Constant(args[0].type, None)
+            return builder.shuffle_vector(args[0], zeros, ir.VectorType(_INDEX, vector.lanes)(lanes))
+
+        return vector(vector), generate
+
+    return intrinsic(shuffle)
 
 
 @intrinsic

@@ -85,7 +85,7 @@ def _clade_tables(
                 below = _join(below, tables.pop(child), polynomials)
             # A row vector times a transposed matrix: polynomials commute, so the order of factors is free.
             counted = polynomials.multiply(below[0], series[:, node], np.matmul)
-            tables[node] = np.stack([counted, below[1] @ series[0, node]])
+            tables[node] = np.array([counted, below[1] @ series[0, node]])
             if observed_only:
                 tables[node][:, :, -1] = unit
     return {clade: tables[clade][: 1 + observed_only].swapaxes(0, 1) for clade in clades}
@@ -93,7 +93,7 @@ def _clade_tables(
 
 def _join(left: Floats, right: Floats, polynomials: Polynomials) -> Floats:
     both = polynomials.multiply(left[0][:, :, None], right[0][:, None], np.multiply)
-    joined = np.stack([both, both])
+    joined = np.array([both, both])
     # The last pattern is all missing, which leaves the other side with no data outside it.
     joined[1, :, :, -1] = left[1]
     joined[1, :, -1] = right[1]

@@ -1,6 +1,7 @@
 """Compiles a tree into a program for the pruning kernels, with the fast path for each instruction."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ class _Step(NamedTuple):
     bottom: int
 
 
+@lru_cache(4)  # A fit prunes hundreds of models on one tree.
 def compile_tree(tree: Tree, table_tips: int, ladder_tips: int = 0) -> Integers:
     """The program `[instruction, field]`. Clades and ladders of up to the given tips become lookups."""
     firsts = np.searchsorted(tree.tips, tree.leftmost_tips).tolist()

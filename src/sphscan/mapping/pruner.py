@@ -14,8 +14,7 @@ from sphscan.phylo.model import Model
 from sphscan.threads import map_in_threads
 
 # Four tips of DNA. Larger tables fall out of the cache and gain nothing.
-TABLE_PATTERNS = 625
-SMALL_TABLE_PATTERNS = 125
+TABLE_PATTERNS, _SMALL_TABLE_PATTERNS = 625, 125
 _COLUMNS_PER_TASK = 1 << 14
 
 
@@ -80,4 +79,4 @@ class Pruner:
 
 def likelihood_pruner(model: Model) -> Pruner:
     """A pruner of log-likelihoods alone, with small tables that suit few columns."""
-    return Pruner(model, observed_only=True, table_patterns=SMALL_TABLE_PATTERNS)
+    return Pruner(model, observed_only=True, table_patterns=_SMALL_TABLE_PATTERNS)

@@ -168,6 +168,11 @@ def mean_rate(model: Model) -> float:
     return float(rate * (model.category_rates @ model.category_weights))
 
 
+def sped_up(model: Model, factor: float) -> Model:
+    """The model with its rates multiplied. Unlike `Model.scaled`, that keeps the tree and its program."""
+    return replace(model, rate_matrix=factor * model.rate_matrix)
+
+
 def without_categories(model: Model) -> Model:
     """The model with a single rate category, of rate 1."""
     return replace(model, category_rates=np.ones(1), category_weights=np.ones(1))

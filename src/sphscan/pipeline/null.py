@@ -20,7 +20,8 @@ from sphscan.pipeline.model.null_file import (
     write_null_file,
 )
 from sphscan.pipeline.model.sites import GroupSites, sites_by_group
-from sphscan.pipeline.segments.setup import Sample, setup_record
+from sphscan.pipeline.segments.sample import Sample
+from sphscan.pipeline.segments.setup import setup_record
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.versioned import write_versioned_json
 from sphscan.stats.cpg import CpG

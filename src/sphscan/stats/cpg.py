@@ -15,15 +15,16 @@ from sphscan.kernels.contexts import count_c_and_g, gather_columns
 from sphscan.kernels.segments import smooth
 from sphscan.mapping.pruner import likelihood_pruner
 from sphscan.phylo.alphabet import DNA
-from sphscan.phylo.model import Model
+from sphscan.phylo.model import Model, sped_up
 from sphscan.stats import constants
 from sphscan.stats.log_factors import Step, fit_log_factors
 from sphscan.stats.observed_counts import ObservedCounts
 
 # Each numbers a place in `CONTEXTS`: whether the site is in an island, and its levels on the left and right.
 Contexts = NDArray[np.uint8]
-CONTEXTS = (2, 3, 3)
-PLAIN = 0
+_N_LEVELS = len(constants.CPG_SHARES)
+CONTEXTS = (len(constants.CPG_REGIONS), _N_LEVELS + 1, _N_LEVELS + 1)
+ALL_CONTEXTS, PLAIN = np.arange(np.prod(CONTEXTS), dtype=np.uint8), 0
 # A site's context depends on the columns up to this many bases away.
 CONTEXT_REACH = constants.ISLAND_BINS_EACH_WAY + 1 << constants.ISLAND_BIN_BITS
 
@@ -33,7 +34,6 @@ _A, _C, _G, _T = map(DNA.index, "ACGT")
 _BEFORE_G = np.zeros((len(FACTOR_NAMES), 4, 4))
 _BEFORE_G[0, _C, _T] = _BEFORE_G[1, _C, [_A, _G]] = _BEFORE_G[2, _T, _C] = 1
 _AFTER_C = _BEFORE_G[:, ::-1, ::-1]
-_N_LEVELS = len(constants.CPG_SHARES)
 _SHAPE = (len(constants.CPG_REGIONS), _N_LEVELS, len(FACTOR_NAMES))
 _ROUGH_SITES = 4096
 _MAX_FACTOR, _TOLERANCE, _DECIMALS = 1e6, 0.04, 3
@@ -133,23 +133,26 @@ def fit_cpg(model: Model, codes: Codes, contexts: Contexts) -> CpG:
     rough = _fit_rate([(model, np.ascontiguousarray(codes[:, :: codes.shape[1] // _ROUGH_SITES + 1]))])
     model = model.scaled(2 ** np.rint(np.log2(rough)))
 
-    def fit(regions: Sequence[int], level: int, min_factor: float) -> Floats | None:
+    def fit(regions: Sequence[int], level: int, min_factor: float, start: Floats) -> Floats | None:
         """A site with both neighbours has both sides' factors, and is left out."""
         sides = []
         for left, right in (level, 0), (0, level):
             wanted = [np.ravel_multi_index((is_island, left, right), CONTEXTS) for is_island in regions]
             columns = np.flatnonzero(is_neutral & np.isin(contexts, wanted))
             sides.append(columns_at(codes, columns[:: len(columns) // constants.MAX_CPG_FIT_SITES + 1]))
-        return _fit_level(model, sides, min_factor if level == _N_LEVELS else None)
+        return _fit_level(model, sides, start, min_factor if level == _N_LEVELS else None)
 
     # What is no island lacks CpGs by definition, in any genome. So the whole genome must show the effect.
-    if fit(range(len(factors)), _N_LEVELS, constants.MIN_OVERALL_CPG_FACTOR) is None:
+    unchanged = np.zeros(len(FACTOR_NAMES) + 1)
+    if (overall := fit(range(len(factors)), _N_LEVELS, constants.MIN_OVERALL_CPG_FACTOR, unchanged)) is None:
         return CpG()
     for is_island, own in enumerate(factors):
         for level in range(_N_LEVELS, 0, -1):
-            if (logs := fit([is_island], level, constants.MIN_CPG_FACTOR)) is None:
+            # An island, and a lower level, each have about half of the log factors.
+            start = np.append(overall[:-1] / 2 ** (is_island + _N_LEVELS - level), overall[-1])
+            if (logs := fit([is_island], level, constants.MIN_CPG_FACTOR, start)) is None:
                 break
-            own[level - 1] = np.exp(logs)
+            own[level - 1] = np.exp(logs[:-1])
     cpg = CpG(factors.round(_DECIMALS).clip(10.0**-_DECIMALS))
     if not cpg:
         return cpg
@@ -169,10 +172,10 @@ def _fit_rate(groups: Sequence[tuple[Model, Codes]]) -> float:
 
     def log_likelihoods(logs: Floats) -> Floats:
         return np.hstack(
-            [likelihood_pruner(model.scaled(np.exp(logs[0]))).run(codes)[0] for model, codes in groups]
+            [likelihood_pruner(sped_up(model, np.exp(logs[0]))).run(codes)[0] for model, codes in groups]
         )
 
-    step = fit_log_factors(log_likelihoods, 1, lambda step: abs(step.change[0]) < _TOLERANCE / 4)
+    step = fit_log_factors(log_likelihoods, np.zeros(1), lambda step: abs(step.change[0]) < _TOLERANCE / 4)
     return float(np.exp(step.log_factors[0]))
 
 
@@ -186,14 +189,18 @@ def _outside_constraint(model: Model, codes: Codes) -> NDArray[np.bool_]:
     return is_kept.repeat(constants.CPG_FIT_RUN)[: codes.shape[1]]
 
 
-def _fit_level(model: Model, sides: Sequence[Codes], min_factor: float | None) -> Floats | None:
-    """The log factors for the columns after a C and before a G, or None if C to T is under `min_factor`."""
+def _fit_level(
+    model: Model, sides: Sequence[Codes], start: Floats, min_factor: float | None
+) -> Floats | None:
+    """The log factors for the columns after a C and before a G, or None if C to T is under `min_factor`.
+
+    A last factor is on all rates. It allows for slow sites having slow neighbours.
+    """
     if sum(codes.shape[1] for codes in sides) < constants.MIN_CPG_FIT_SITES:
         return None
 
     def log_likelihoods(logs: Floats) -> Floats:
-        # The last factor is on all rates, and is not kept: it shows that slow sites have slow neighbours.
-        scaled, own = model.scaled(np.exp(logs[-1])), logs[:-1]
+        scaled, own = sped_up(model, np.exp(logs[-1])), logs[:-1]
         models = _in_context(scaled, own, 0 * own), _in_context(scaled, 0 * own, own)
         return np.hstack(
             [likelihood_pruner(each).run(codes)[0] for each, codes in zip(models, sides, strict=True)]
@@ -206,6 +213,6 @@ def _fit_level(model: Model, sides: Sequence[Codes], min_factor: float | None) -
         largest = np.abs(step.change).max()
         return bool(largest < _TOLERANCE or step.log_factors[0] + 3 * largest < least)
 
-    logs, covariance, _ = fit_log_factors(log_likelihoods, len(FACTOR_NAMES) + 1, is_last)
+    logs, covariance, _ = fit_log_factors(log_likelihoods, start, is_last)
     is_plain = logs[0] >= max(least, constants.MIN_CPG_Z * np.sqrt(covariance[0, 0]))
-    return logs[:-1] if is_plain or not min_factor else None
+    return logs if is_plain or not min_factor else None

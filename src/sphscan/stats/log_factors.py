@@ -18,10 +18,10 @@ class Step(NamedTuple):
 
 
 def fit_log_factors(
-    log_likelihoods: Callable[[Floats], Floats], n_factors: int, is_last: Callable[[Step], bool]
+    log_likelihoods: Callable[[Floats], Floats], start: Floats, is_last: Callable[[Step], bool]
 ) -> Step:
-    """The last step of the method of scoring, from factors of 1. `log_likelihoods` gives the sites'."""
-    logs, unit = np.zeros(n_factors), np.eye(n_factors)
+    """The last step of the method of scoring, from these logs. `log_likelihoods` gives the sites'."""
+    logs, unit = start, np.eye(len(start))
     for _ in range(_MAX_STEPS):
         here, *beside = (log_likelihoods(logs + each) for each in (0, *_DIFFERENCE_STEP * unit))
         slopes = (np.array(beside) - here) / _DIFFERENCE_STEP

@@ -47,14 +47,10 @@ def adjust_features(
                 if lineage
                 else _of_all_branches(layout, group, search, parts, threads)
             )
-            table["feature"] = parts.numbers[_first_parts(parts)]
+            table["feature"] = parts.numbers[parts.is_first]
         columns = {name: table.get(name, np.zeros(0, np.int64)) for name in ("feature", *_COLUMNS)}
         write_columns(layout.adjusted_tests(lineage.label if lineage else ALL_BRANCHES, number), columns)
     progress(chunk.n_bases)
-
-
-def _first_parts(parts: FeatureParts) -> Integers:
-    return np.flatnonzero(np.diff(parts.numbers, prepend=-1))
 
 
 def _of_all_branches(
@@ -97,7 +93,7 @@ def _of_all_branches(
         left.take(has_sites), right.take(has_sites)
     )
     # The errors of a feature's parts are taken to be one and the same, as they are for close exons.
-    information, firsts = totals[2], _first_parts(parts)
+    information, firsts = totals[2], np.flatnonzero(parts.is_first)
     weighted = np.add.reduceat([information * log_rates, information * np.sqrt(errors)], firsts, axis=1)
     totals = np.add.reduceat(totals, firsts, axis=1)
     log_rates, deviations = weighted / np.where(totals[2] > 0, totals[2], 1)
@@ -123,7 +119,7 @@ def _of_lineage(
     add_features(
         terms, 0, ranges[:, 0].copy(), ranges[:, 1].copy(), sums := np.zeros((len(terms), len(ranges)))
     )
-    n_sites, *totals = np.add.reduceat(sums, owners.searchsorted(_first_parts(parts)), axis=1)
+    n_sites, *totals = np.add.reduceat(sums, owners.searchsorted(np.flatnonzero(parts.is_first)), axis=1)
     baseline = read_baseline(layout, lineage.label, group.models.patterns[group.group])
     return {"n_sites": n_sites} | score_features(from_sums(np.array(totals)), baseline)
 

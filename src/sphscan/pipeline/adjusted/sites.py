@@ -1,4 +1,4 @@
-"""The search stage: the segments of all branches and, from the same site classes, the adjusted bases."""
+"""The search stage: the segments of all branches and, from the same pruning, the adjusted bases."""
 
 from sphscan.formats.io.outputs import atomic_folder
 from sphscan.formats.io.stored_bytes import Progress

@@ -14,18 +14,21 @@ from sphscan.stats.adjusted.scores import RatedSites
 from sphscan.stats.constants import BIN_BITS
 from sphscan.stats.segments.runs import Sites, limits_at_steps
 
+_CLASS = np.dtype("<u2")
+
 
 def write_block(folder: Path, block: Block, rated: RatedSites) -> None:
     """Stores a block's own sites. A block without any has no file."""
     keys, limits = rated.sites.keys, limits_at_steps(rated.sites.keys, 1)
     runs = np.column_stack([keys[limits[:-1]], keys[limits[1:] - 1] + 1])
     with (folder / _name(block)).open("wb") as file:
-        for array in runs, rated.sites.classes, rated.left.bins, [*rated.left[1:], *rated.right[1:]]:
+        for array in runs, rated.left.bins, [*rated.left[1:], *rated.right[1:]]:
             np.save(file, array)
+        file.write(rated.sites.classes.astype(_CLASS).tobytes())
 
 
 def _name(block: Block) -> str:
-    return f"{block.low:016x}.npy"
+    return f"{block.low:016x}.classes"
 
 
 class StoredBlocks:
@@ -66,10 +69,11 @@ class StoredBlocks:
         if not path.exists():
             return ()
         with path.open("rb") as file:
-            runs, classes, bins, rates = (np.load(file) for _ in range(4))
-        keys = expand_ranges(*runs.clip(low, high).T)
-        if not len(keys):
-            return ()
-        first = int(np.diff(runs.clip(max=low)).sum())
+            runs, bins, rates = (np.load(file) for _ in range(3))
+            keys = expand_ranges(*runs.clip(low, high).T)
+            if not len(keys):
+                return ()
+            n_before = int(np.diff(runs.clip(max=low)).sum())
+            classes = np.fromfile(file, _CLASS, len(keys), offset=n_before * _CLASS.itemsize)
         near = slice(*bins.searchsorted((keys[[0, -1]] >> BIN_BITS) + np.arange(2)))
-        return keys, classes[first : first + len(keys)], bins[near], *rates[:, near]
+        return keys, classes, bins[near], *rates[:, near]

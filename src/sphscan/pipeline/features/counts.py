@@ -37,7 +37,7 @@ def write_lineage_counts(
     pieces, (low, *_, high) = sites.pieces, sites.store.chunks[chunk].pieces
     parts = parts.of_features_starting(pieces[0][0], pieces[-1][1])
     counter, spans = LineageCounter(sites.model, lineage.mask), parts.spans
-    is_first = np.diff(parts.numbers, prepend=-1) != 0
+    is_first = parts.is_first
     owners = is_first.cumsum()
 
     def count(batch: slice, threads: int = 1) -> ResultColumns:

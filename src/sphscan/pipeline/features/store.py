@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sphscan.arrays import Integers
 from sphscan.formats.io.outputs import atomic_folder
@@ -37,6 +38,11 @@ class FeatureParts:
         starts = self.lows[self.numbers.searchsorted(self.numbers)]
         rows = np.flatnonzero((starts >= low) & (starts < high))
         return self.take(rows[starts[rows].argsort(kind="stable")])
+
+    @property
+    def is_first(self) -> NDArray[np.bool_]:
+        """Which parts begin a feature."""
+        return np.diff(self.numbers, prepend=-1) != 0
 
     @property
     def longest_feature(self) -> int:

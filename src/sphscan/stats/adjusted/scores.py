@@ -90,11 +90,11 @@ class AdjustedScorer:
 
     def __init__(self, null: AdjustedNull, cpg: CpG, mixtures: SiteLikelihoods | None = None) -> None:
         """The sites that it is given have the classes of `null`. `mixtures` saves making them anew."""
-        self.null, self.mixtures = null, mixtures or SiteLikelihoods(null.likelihoods)
+        self.null = null
         self._lower_skew = CPG_LOWER_SKEW if cpg else 1
         self._upper_skew_share = CPG_SKEW_SHARE if cpg else 0
         dispersion = np.hypot(null.dispersion, CPG_DISPERSION if cpg else 0)
-        self.tests = ClassTests(null.likelihoods, self.mixtures, dispersion)
+        self.tests = ClassTests(null.likelihoods, mixtures or SiteLikelihoods(null.likelihoods), dispersion)
 
     def neutral_sums(self, sites: Sites, found: Candidates) -> Floats:
         """Each bin's sums of `ClassTests.slopes`, outside segments."""

@@ -45,7 +45,7 @@ def fit_ratio(
         return np.hstack(list(map_in_threads(pruner.run, batches, threads)))[0]
 
     log_scales, covariance, _ = fit_log_factors(
-        log_likelihoods, len(sides), lambda step: abs(contrast @ step.change) < _TOLERANCE
+        log_likelihoods, np.zeros(len(sides)), lambda step: abs(contrast @ step.change) < _TOLERANCE
     )
     error = float(np.sqrt(contrast @ covariance @ contrast))
     return Ratio(float(np.exp(contrast @ log_scales)), error) if error < constants.MAX_RATIO_ERROR else None

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import Codes, Floats, Integers
-from sphscan.mapping.pruner import SMALL_TABLE_PATTERNS, TABLE_PATTERNS
+from sphscan.mapping.context_pruner import ContextPruner
 from sphscan.mapping.series import exposure
 from sphscan.phylo.model import Model
-from sphscan.stats.cpg import PLAIN, Contexts, CpG, columns_at
+from sphscan.stats.cpg import ALL_CONTEXTS, PLAIN, Contexts, CpG
 from sphscan.stats.gaps import species_counts
-from sphscan.stats.observed_counts import ObservedCounts
+from sphscan.stats.observed_counts import ExpectedCounts, ObservedCounts
 
 
 @dataclass(frozen=True)
@@ -88,42 +88,30 @@ class ClassCoder:
     def __init__(self, model: Model, cpg: CpG | None = None, by_exposure: bool = False) -> None:
         self.model, self.cpg = model, cpg or CpG()
         self.axes = (BY_EXPECTED, BY_EXPOSURE) if by_exposure else (BY_EXPECTED,)
-        self._counts: dict[int, ObservedCounts] = {}
+        if self.cpg:
+            distinct, places = np.unique(self.cpg.simplified(ALL_CONTEXTS), return_inverse=True)
+            models = [self.cpg.model_of(model, context) for context in distinct]
+            self._model_numbers = places.astype(np.uint8)
+            self._pruner, self._expected = ContextPruner(models), ExpectedCounts(models)
+        else:
+            self._counts = ObservedCounts(model, exposure(model) if by_exposure else None)
 
-    def __call__(
-        self, codes: Codes, contexts: Contexts | None = None, sites: Integers | None = None
-    ) -> CodedSites:
-        """The codes of all columns in the plain context, or of those at `sites` in their own `contexts`."""
-        if contexts is None:
-            return self.in_context(codes, PLAIN)
-        contexts = self.cpg.simplified(contexts)
-        order, counts = contexts.argsort(kind="stable"), np.bincount(contexts)
-        coded = CodedSites(np.empty((len(self.axes), len(order)), np.int32), *np.empty((2, len(order))))
-        for context, columns in enumerate(np.split(order, counts.cumsum()[:-1])):
-            if len(columns):
-                own = self.in_context(
-                    columns_at(codes, columns if sites is None else sites[columns]), context
-                )
-                for whole, values in zip((*coded.codes, *coded[1:]), (*own.codes, *own[1:]), strict=True):
-                    whole[columns] = values
-        return coded
+    def __call__(self, codes: Codes, contexts: Contexts | int = PLAIN) -> CodedSites:
+        expected, mean, variance, exposed = self._moments(codes, contexts)
+        prior, posterior = np.maximum(expected, _MIN_DIVISOR, dtype=np.float32), mean.astype(np.float32)
+        found = [BY_EXPECTED.codes(prior, variance.astype(np.float32) / prior, posterior / prior)]
+        if BY_EXPOSURE in self.axes:
+            exposed = np.maximum(exposed, _MIN_DIVISOR, dtype=np.float32)
+            depth = prior / (1 + np.divide(_SATURATION * prior, species_counts(codes), dtype=np.float32))
+            found.append(BY_EXPOSURE.codes(depth, exposed / depth, posterior / exposed))
+        return CodedSites(np.array(found), expected, mean)
 
-    def in_context(self, codes: Codes, context: int) -> CodedSites:
-        if context not in self._counts:
-            model = self.cpg.model_of(self.model, context)
-            # Large tables for all contexts would crowd each other out of the cache.
-            patterns = TABLE_PATTERNS if context == PLAIN else SMALL_TABLE_PATTERNS
-            self._counts[context] = ObservedCounts(
-                model, exposure(model) if BY_EXPOSURE in self.axes else None, patterns
-            )
-        counts = self._counts[context](codes)
-        expected = np.maximum(counts.expected, _MIN_DIVISOR, dtype=np.float32)
-        mean, variance = counts.mean.astype(np.float32), counts.variance.astype(np.float32)
-        found = [BY_EXPECTED.codes(expected, variance / expected, mean / expected)]
-        if counts.other_mean is not None:
-            exposed = np.maximum(counts.other_mean, _MIN_DIVISOR, dtype=np.float32)
-            depth = expected / (
-                1 + np.divide(_SATURATION * expected, species_counts(codes), dtype=np.float32)
-            )
-            found.append(BY_EXPOSURE.codes(depth, exposed / depth, mean / exposed))
-        return CodedSites(np.array(found), counts.expected, counts.mean)
+    def _moments(self, codes: Codes, contexts: Contexts | int) -> tuple[Floats, Floats, Floats, Any]:
+        """The expected count, its posterior mean and variance, and the exposure if the axes need it."""
+        if not self.cpg:
+            counts = self._counts(codes)
+            return counts.expected, counts.mean, counts.variance, counts.other_mean
+        numbers = np.broadcast_to(self._model_numbers.take(contexts), codes.shape[1:])
+        mean, half_second_moment, exposed = self._pruner.run(codes, numbers)
+        variance = np.maximum(2 * half_second_moment - mean * mean, 0)
+        return self._expected(codes, numbers), mean, variance, exposed

@@ -16,6 +16,7 @@ from sphscan.arrays import Codes, Floats, Integers
 from sphscan.mapping.pruner import likelihood_pruner
 from sphscan.mapping.simulate import simulate_columns
 from sphscan.phylo.alphabet import gap_codes
+from sphscan.phylo.model import sped_up
 from sphscan.stats.cpg import PLAIN, columns_at
 from sphscan.stats.observed_counts import ExpectedCounts
 from sphscan.stats.segments.classes import BY_EXPECTED, Axes, ClassCoder
@@ -79,7 +80,7 @@ def simulate_likelihoods(
     """
     gaps = gap_codes(sample)
     # Rare depths are drawn more often, and weighted down, or their sites' mean score would be far from 0.
-    octaves = np.unique(np.frexp(ExpectedCounts(coder.model)(gaps))[1], return_inverse=True)[1]
+    octaves = np.unique(np.frexp(ExpectedCounts([coder.model])(gaps))[1], return_inverse=True)[1]
     odds = np.bincount(octaves)[octaves].astype(float) ** -0.5
     by_context = [
         _weighted_columns(
@@ -111,12 +112,12 @@ def _weighted_columns(
 
     def draw(place: int) -> tuple[Codes, Integers]:
         rng = np.random.default_rng([seed, 3, place, context])
-        letters = simulate_columns(model.scaled(SCALES[place]), counts[place], rng)
+        letters = simulate_columns(sped_up(model, SCALES[place]), counts[place], rng)
         patterns = rng.choice(len(odds), counts[place], p=odds / odds.sum())
         return np.maximum(letters, columns_at(gaps, patterns)), patterns
 
     def prune(scale: float) -> Floats:
-        return likelihood_pruner(model.scaled(scale)).run(columns)[0]
+        return likelihood_pruner(sped_up(model, scale)).run(columns)[0]
 
     columns, patterns = map(np.hstack, zip(*map_in_threads(draw, range(len(SCALES)), threads), strict=True))
     # Every column serves every scale, with its importance weight against the mixture that it was drawn from.
@@ -125,4 +126,4 @@ def _weighted_columns(
     log_weights -= np.log(
         (np.exp(log_weights) * (counts / counts.sum())[:, None]).sum(axis=0) * odds[patterns]
     )
-    return coder.in_context(columns, context).codes, log_weights.clip(min=_MIN_LOG_CHANCE)
+    return coder(columns, context).codes, log_weights.clip(min=_MIN_LOG_CHANCE)
