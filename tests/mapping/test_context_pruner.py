@@ -19,12 +19,15 @@ def assert_right(model, codes):
     other = replace(model, rate_matrix=NON_REVERSIBLE, root_frequencies=None)
     models = model, sped_up(model, 3), other
     contexts = np.random.default_rng(1).integers(3, size=codes.shape[1], dtype=np.uint8)
-    found = ContextPruner(models).run(codes, contexts)
+    singles, doubles = (ContextPruner(models, each).run(codes, contexts) for each in (True, False))
+    assert_allclose(singles, doubles, 2e-5, 1e-15)
     for context, each in enumerate(models):
         own = codes[:, contexts == context]
         _, mean, variance = paper_moments(each, own, observed_branches(each.tree, own, 4))
         exposed = Pruner(each, [exposure(each)], observed_only=True).run(own)[1]
-        assert_allclose(found[:, contexts == context], [mean, (variance + mean**2) / 2, exposed], 2e-5, 1e-15)
+        assert_allclose(
+            doubles[:, contexts == context], [mean, (variance + mean**2) / 2, exposed], 1e-9, 1e-15
+        )
 
 
 @pytest.mark.parametrize("name", [name for name in AWKWARD if "state" not in name and "5000" not in name])
@@ -40,7 +43,7 @@ def test_random_letters_on_short_branches_do_not_underflow(mean_length):
 
 def test_no_columns_give_no_moments_and_a_context_without_a_model_is_refused():
     model, codes = awkward_input("five_tips")
-    pruner = ContextPruner([model, model])
+    pruner = ContextPruner([model, model], singles=True)
     assert pruner.run(codes[:, :0], np.zeros(0, np.uint8)).shape == (3, 0)
     with pytest.raises(ValueError, match="number of a model"):
         pruner.run(codes, np.full(codes.shape[1], 2, np.uint8))

@@ -17,7 +17,7 @@ from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.report.profile import Profile
 from sphscan.report.qq import quantiles, simulate_null
-from sphscan.report.style import encode_png, pixels_of, styled_figure
+from sphscan.report.style import png_bytes, styled_figure
 from sphscan.report.tree_figure import draw_tree, tree_height
 from sphscan.runner.run import load_run
 from tests.results import EXAMPLE_MODEL, read_bed, run, scan
@@ -180,12 +180,12 @@ def test_the_figure_of_thousands_of_tips_is_small():
     tree = random_tree(5000)
     with styled_figure(tree_height(tree)) as figure:
         draw_tree(figure, tree, [], dict.fromkeys(tree.tip_names, 0.5), "t0")
-        assert len(encode_png(pixels_of(figure))) < 600_000
+        assert len(png_bytes(figure)) < 600_000
 
 
 def test_an_embedded_figure_has_the_pixels_that_matplotlib_would_save():
     images = []
-    for as_png in (lambda figure: encode_png(pixels_of(figure)), lambda figure: figure._repr_png_()):
+    for as_png in (png_bytes, lambda figure: figure._repr_png_()):
         with styled_figure(1.1, 1.7) as figure:
             figure.subplots().bar(["a", "b"], [1, 2], color=["red", "green"])
         images.append(imread(io.BytesIO(as_png(figure)))[..., :3])

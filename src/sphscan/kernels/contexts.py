@@ -4,27 +4,35 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import Codes
+from sphscan.kernels.intervals import BYTE_ROWS
 from sphscan.kernels.jit import kernel
+from sphscan.kernels.simd import BATCH, address, advance, at_most, load, load_batch, splat, store, widen
 from sphscan.phylo.alphabet import DNA, MISSING
 
 _C, _G = DNA.index("C"), DNA.index("G")
-# The counts of this many columns stay in the fastest cache.
-_COLUMNS_AT_ONCE = 2048
 
 
 @kernel
-def count_c_and_g(codes: Codes, out: NDArray[np.uint16]) -> None:
+def count_c_and_g(codes: Codes, out: NDArray[np.int32]) -> None:
     """Adds each column's numbers of Cs, of Gs and of all bases to `out[3, column]`."""
-    for start in range(0, codes.shape[1], _COLUMNS_AT_ONCE):
-        stop = min(start + _COLUMNS_AT_ONCE, codes.shape[1])
-        n_c, n_g, n_bases = out[0, start:stop], out[1, start:stop], out[2, start:stop]
-        for tip in range(len(codes)):
-            row = codes[tip, start:stop]
-            for column in range(len(row)):
-                letter = row[column]
-                n_c[column] += np.uint16(letter == _C)
-                n_g[column] += np.uint16(letter == _G)
-                n_bases[column] += np.uint16(letter < MISSING)
+    n_tips, n_columns = codes.shape
+    n_whole, one, missing = n_columns - n_columns % BATCH, splat(np.uint8(1)), splat(np.uint8(MISSING))
+    for start in range(0, n_whole, BATCH):
+        for first in range(0, n_tips, BYTE_ROWS):
+            n_c = n_g = n_bases = splat(np.uint8(0))
+            for tip in range(first, min(first + BYTE_ROWS, n_tips)):
+                letters = load_batch(address(codes), tip * n_columns + start)
+                n_c = n_c + (one - at_most(letters - splat(np.uint8(_C)), one))
+                n_g = n_g + (one - at_most(letters - splat(np.uint8(_G)), one))
+                n_bases = n_bases + at_most(missing - at_most(letters, missing), one)
+            for row, counts in enumerate((n_c, n_g, n_bases)):
+                totals = advance(address(out), row * n_columns + start)
+                store(totals, 0, load(totals, 0) + widen(counts))
+    for tip in range(n_tips):
+        for column in range(n_whole, n_columns):
+            out[0, column] += codes[tip, column] == _C
+            out[1, column] += codes[tip, column] == _G
+            out[2, column] += codes[tip, column] < MISSING
 
 
 @kernel

@@ -25,7 +25,7 @@ from sphscan.kernels.simd import (
 from sphscan.phylo.alphabet import MISSING
 
 # The number of rows that a byte can count.
-_BYTE_ROWS = 255
+BYTE_ROWS = 255
 ROW_GROUP = 2 * DOUBLES
 
 
@@ -49,9 +49,9 @@ def count_species(codes: Codes, n_counted: int, by_column: NDArray[np.int32], by
     for start in range(0, n_columns, BATCH):
         width = min(BATCH, n_columns - start)
         counts, letters = advance(address(by_column), start), advance(address(codes), start)
-        for first in range(0, n_rows if width == BATCH else 0, _BYTE_ROWS):
+        for first in range(0, n_rows if width == BATCH else 0, BYTE_ROWS):
             total = splat(np.uint8(0))
-            for row in range(first, min(first + _BYTE_ROWS, n_rows)):
+            for row in range(first, min(first + BYTE_ROWS, n_rows)):
                 total = total + at_most(
                     missing - at_most(load_batch(letters, row * n_columns), missing), splat(np.uint8(1))
                 )

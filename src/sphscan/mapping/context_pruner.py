@@ -1,4 +1,4 @@
-"""Prunes each column under the model of its own context, in one pass and mostly in single precision."""
+"""Prunes each column under the model of its own context, in one pass."""
 
 from collections.abc import Sequence
 
@@ -15,17 +15,21 @@ from sphscan.mapping.program import compile_tree
 from sphscan.mapping.series import Polynomials, exposure, substitution_count
 from sphscan.phylo.model import Model
 
-# Up to so many tips times rate categories, tables have three tips. All contexts' tables are held at once.
-_MAX_SIZE_FOR_THREE_TIPS = 200
+# All tables are held at once. Up to these numbers of tips, over all models and categories, they have 4 or 3.
+_MAX_SIZES = 1000, 3600
 
 
 class ContextPruner:
-    """Prunes DNA models that share a tree and rate categories. The moments are right to five digits."""
+    """Prunes DNA models that share a tree and rate categories.
 
-    def __init__(self, models: Sequence[Model]) -> None:
+    With `singles` it takes single precision where that cannot underflow, and keeps five digits.
+    """
+
+    def __init__(self, models: Sequence[Model], singles: bool) -> None:
         self._model, polynomials = models[0], Polynomials(1, 2, 1)
-        size = self._model.tree.n_tips * len(self._model.category_rates)
-        program = compile_tree(self._model.tree, 3 if size <= _MAX_SIZE_FOR_THREE_TIPS else 2, 1)
+        size = len(models) * self._model.tree.n_tips * len(self._model.category_rates)
+        table_tips = 2 + sum(size <= most for most in _MAX_SIZES)
+        program = compile_tree(self._model.tree, table_tips, table_tips // 2)
         tips = plain_tip_partials(self._model.n_states)
         compiled = [
             compile_model(each, program, [substitution_count(each), exposure(each)], polynomials, tips, True)
@@ -33,9 +37,9 @@ class ContextPruner:
         ]
         by_category = list(zip(*compiled, strict=True))
         # Normalised tables lose the likelihood, which only the mixing of categories needs.
-        if len(by_category) == 1 and (rescaled := with_single_range(by_category[0])):
-            singles = [each._replace(tables=normalised(each.tables)[0]) for each in rescaled]
-            self._machines = [_stacked(singles, np.float32)]
+        if singles and len(by_category) == 1 and (rescaled := with_single_range(by_category[0])):
+            machines = [each._replace(tables=normalised(each.tables)[0]) for each in rescaled]
+            self._machines = [_stacked(machines, np.float32)]
         else:
             self._machines = [_stacked(each, np.float64) for each in by_category]
 

@@ -2,14 +2,13 @@
 
 import heapq
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import numpy as np
-from numpy.typing import NDArray
 
 from sphscan.errors import UsageError, some_of
 from sphscan.formats.io.outputs import write_text
@@ -35,12 +34,11 @@ from sphscan.report.profile import cutoff_levels
 from sphscan.report.qq import draw_qq, simulate_null
 from sphscan.report.region import RegionPlot
 from sphscan.report.segment_lengths import draw_lengths
-from sphscan.report.style import encode_png, pixels_of, png_data_url, styled_figure
+from sphscan.report.style import png_bytes, png_data_url, styled_figure
 from sphscan.report.tree_figure import draw_tree, tree_height
 from sphscan.stats import constants
 from sphscan.stats.methods import METHODS
 from sphscan.stats.scorer import DIRECTIONS
-from sphscan.threads import map_in_threads
 
 # Figures show at most this many tests, and lists this many names, which keeps the page small.
 MAX_DRAWN_TESTS, MAX_LISTED = 6, 30
@@ -48,7 +46,7 @@ MAX_DRAWN_TESTS, MAX_LISTED = 6, 30
 _MAX_CLOSE_UPS_EACH, _MAX_CLOSE_UPS, _MAX_CLOSE_UP_ROWS = 3, 18, 5000
 
 
-def write_report(settings: Settings, layout: Layout, threads: int) -> None:
+def write_report(settings: Settings, layout: Layout) -> None:
     summary = read_versioned_json(layout.summary)
     account, cleaning = summary["account"], summary["cleaning"]
     n_scored = account["bases"]["scored"]
@@ -58,7 +56,7 @@ def write_report(settings: Settings, layout: Layout, threads: int) -> None:
         "report.html.j2",
         summary,
         directions=DIRECTIONS,
-        figures=dict(map_in_threads(_embedded, _figures(settings, layout, summary, coverage), threads)),
+        figures=_figures(settings, layout, summary, coverage),
         close_ups=_close_ups(settings, layout, summary, len(coverage)),
         fit_keys=FIT_KEYS,
         method=METHODS[settings.method],
@@ -125,16 +123,16 @@ def _listing(value: object, limit: int = MAX_LISTED) -> str:
 
 def _figures(
     settings: Settings, layout: Layout, summary: Mapping[str, Any], coverage: Mapping[str, float]
-) -> Iterator[tuple[str, NDArray[np.uint8]]]:
-    """Each figure's name and pixels. The figures along the genome need a tested window."""
+) -> dict[str, str]:
+    """Each figure's data URL, by name. The figures along the genome need a tested window."""
     store, models = ChunkStore(layout), load_models(layout)
     tree, sets = models.models[-1].tree, models.branch_sets(-1, settings)[: MAX_DRAWN_TESTS - 1]
     checks = {check["chromosomes"]: check["branches"] for check in summary["branch_check"]}
     counts = checks.get(models.patterns[-1], ())
-    yield "tree", _drawn(tree_height(tree), draw_tree, tree, sets, coverage, store.reference, counts)
+    figures = {"tree": _embedded(tree_height(tree), draw_tree, tree, sets, coverage, store.reference, counts)}
     segments = summary["tests"][ALL_BRANCHES].get("segments", {})
     if any(each["count"] for each in segments.values()):
-        yield "lengths", _drawn(1.9, draw_lengths, segments)
+        figures["lengths"] = _embedded(1.9, draw_lengths, segments)
     tests = {
         label: test
         for label, test in list(summary["tests"].items())[:MAX_DRAWN_TESTS]
@@ -143,20 +141,17 @@ def _figures(
     if tests:
         null, axis = simulate_null(settings, layout, store, tests), GenomeAxis(layout, store, settings.step)
         if any(each["is_local"] for each in summary["background"]):
-            yield "background", _drawn(2.3, draw_background, layout, axis)
+            figures["background"] = _embedded(2.3, draw_background, layout, axis)
         height = 1.2 + 1.7 * len(tests)
-        yield "landscape", _drawn(height, draw_landscape, layout, axis, tests, settings)
-        yield "qq", _drawn(0.5 + 2.6 * len(tests), draw_qq, layout, tests, null)
+        figures["landscape"] = _embedded(height, draw_landscape, layout, axis, tests, settings)
+        figures["qq"] = _embedded(0.5 + 2.6 * len(tests), draw_qq, layout, tests, null)
+    return figures
 
 
-def _drawn(height: float, draw: Callable[..., None], *arguments: object) -> NDArray[np.uint8]:
+def _embedded(height: float, draw: Callable[..., None], *arguments: object) -> str:
     with styled_figure(height) as figure:
         draw(figure, *arguments)
-        return pixels_of(figure)
-
-
-def _embedded(figure: tuple[str, NDArray[np.uint8]]) -> tuple[str, str]:
-    return figure[0], png_data_url(encode_png(figure[1]))
+        return png_data_url(png_bytes(figure))
 
 
 def _close_ups(

@@ -114,13 +114,13 @@ def save_figure(figure: Figure, path: Path) -> None:
         figure.savefig(temporary, format=suffix)
 
 
-def pixels_of(figure: Figure) -> NDArray[np.uint8]:
-    """The figure for `encode_png`, drawn once where `savefig` draws twice. Changes the figure's DPI."""
+def png_bytes(figure: Figure) -> bytes:
+    """The figure as a PNG image, drawn once where `savefig` draws twice. Changes the figure's DPI."""
     with _styled():
         figure.set_dpi(_STYLE["savefig.dpi"])
         canvas = FigureCanvasAgg(figure)
         canvas.draw()
-        return np.asarray(canvas.buffer_rgba())
+        return encode_png(np.asarray(canvas.buffer_rgba()))
 
 
 def encode_png(pixels: NDArray[np.uint8]) -> bytes:

@@ -589,7 +589,7 @@ def tracks(job: Job) -> None:
 def report(job: Job) -> None:
     from sphscan.report.page import write_report
 
-    write_report(job.settings, job.layout, job.threads)
+    write_report(job.settings, job.layout)
 
 
 @Stage(

@@ -88,13 +88,13 @@ def _in_context(model: Model, left: Floats, right: Floats) -> Model:
     return replace(model, rate_matrix=rates - np.diag(rates.sum(axis=1)), root_frequencies=None)  # type: ignore[arg-type]
 
 
-def find_contexts(keys: Integers, codes: Codes) -> tuple[Contexts, NDArray[np.uint16]]:
+def find_contexts(keys: Integers, codes: Codes) -> tuple[Contexts, NDArray[np.int32]]:
     """The contexts of ascending bases, which may be wrong near the ends, and their numbers of species."""
-    counts = np.zeros((3, len(keys)), np.uint16)
+    counts = np.zeros((3, len(keys)), np.int32)
     if not len(keys):
         return np.zeros(0, np.uint8), counts[2]
     count_c_and_g(np.ascontiguousarray(codes), counts)
-    has_c, has_g = counts[:2] / np.maximum(counts[2], 1, dtype=np.float32)
+    has_c, has_g = counts[:2].astype(np.float32) / counts[2].clip(1).astype(np.float32)
     is_followed = np.diff(keys) == 1
     c_before, g_after = np.zeros((2, len(keys)), np.float32)
     np.multiply(has_c[:-1], is_followed, out=c_before[1:])

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sphscan.arrays import Codes, Floats
 from sphscan.mapping.pruner import Pruner
-from sphscan.mapping.series import Summary, branch_means, substitution_count
+from sphscan.mapping.series import branch_means, substitution_count
 from sphscan.phylo.model import Model
 from sphscan.stats.gaps import BinaryTree, GapPatterns
 
@@ -18,7 +18,6 @@ class Counts(NamedTuple):
     mean: Floats
     variance: Floats
     log_likelihood: Floats
-    other_mean: Floats | None  # The posterior mean of a further summary, if one was given.
 
 
 class ExpectedCounts:
@@ -33,11 +32,11 @@ class ExpectedCounts:
 
 
 class ObservedCounts:
-    def __init__(self, model: Model, other: Summary | None = None) -> None:
+    def __init__(self, model: Model) -> None:
         self._expected = ExpectedCounts([model])
-        self._pruner = Pruner(model, [substitution_count(model)], 2, also_mean_of=other, observed_only=True)
+        self._pruner = Pruner(model, [substitution_count(model)], 2, observed_only=True)
 
     def __call__(self, codes: Codes) -> Counts:
-        log_likelihood, mean, half_second_moment, *other = self._pruner.run(codes)
+        log_likelihood, mean, half_second_moment = self._pruner.run(codes)
         variance = np.maximum(2 * half_second_moment - mean * mean, 0)
-        return Counts(self._expected(codes), mean, variance, log_likelihood, other[0] if other else None)
+        return Counts(self._expected(codes), mean, variance, log_likelihood)

@@ -63,7 +63,7 @@ class LrtScorer:
 
     def _terms(self, codes: Codes, is_lazy: bool) -> Floats:
         terms = np.empty((self.n_terms, codes.shape[1]))
-        terms[0], terms[1], terms[2], neutral, _ = self._counts(codes)
+        terms[0], terms[1], terms[2], neutral = self._counts(codes)
         ratios, every = terms[3:], slice(None)
         ratios[self._neutral] = 0
 

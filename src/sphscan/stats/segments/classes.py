@@ -8,11 +8,10 @@ from numpy.typing import NDArray
 
 from sphscan.arrays import Codes, Floats, Integers
 from sphscan.mapping.context_pruner import ContextPruner
-from sphscan.mapping.series import exposure
 from sphscan.phylo.model import Model
 from sphscan.stats.cpg import ALL_CONTEXTS, PLAIN, Contexts, CpG
 from sphscan.stats.gaps import species_counts
-from sphscan.stats.observed_counts import ExpectedCounts, ObservedCounts
+from sphscan.stats.observed_counts import ExpectedCounts
 
 
 @dataclass(frozen=True)
@@ -88,16 +87,16 @@ class ClassCoder:
     def __init__(self, model: Model, cpg: CpG | None = None, by_exposure: bool = False) -> None:
         self.model, self.cpg = model, cpg or CpG()
         self.axes = (BY_EXPECTED, BY_EXPOSURE) if by_exposure else (BY_EXPECTED,)
-        if self.cpg:
-            distinct, places = np.unique(self.cpg.simplified(ALL_CONTEXTS), return_inverse=True)
-            models = [self.cpg.model_of(model, context) for context in distinct]
-            self._model_numbers = places.astype(np.uint8)
-            self._pruner, self._expected = ContextPruner(models), ExpectedCounts(models)
-        else:
-            self._counts = ObservedCounts(model, exposure(model) if by_exposure else None)
+        distinct, places = np.unique(self.cpg.simplified(ALL_CONTEXTS), return_inverse=True)
+        models = [self.cpg.model_of(model, context) for context in distinct]
+        self._model_numbers, self._expected = places.astype(np.uint8), ExpectedCounts(models)
+        # Without CpG, a segment's counts are the sums of those in the table of sites, which has more digits.
+        self._pruner = ContextPruner(models, singles=bool(self.cpg))
 
     def __call__(self, codes: Codes, contexts: Contexts | int = PLAIN) -> CodedSites:
-        expected, mean, variance, exposed = self._moments(codes, contexts)
+        numbers = np.broadcast_to(self._model_numbers.take(contexts), codes.shape[1:])
+        mean, half_second_moment, exposed = self._pruner.run(codes, numbers)
+        expected, variance = self._expected(codes, numbers), np.maximum(2 * half_second_moment - mean**2, 0)
         prior, posterior = np.maximum(expected, _MIN_DIVISOR, dtype=np.float32), mean.astype(np.float32)
         found = [BY_EXPECTED.codes(prior, variance.astype(np.float32) / prior, posterior / prior)]
         if BY_EXPOSURE in self.axes:
@@ -105,13 +104,3 @@ class ClassCoder:
             depth = prior / (1 + np.divide(_SATURATION * prior, species_counts(codes), dtype=np.float32))
             found.append(BY_EXPOSURE.codes(depth, exposed / depth, posterior / exposed))
         return CodedSites(np.array(found), expected, mean)
-
-    def _moments(self, codes: Codes, contexts: Contexts | int) -> tuple[Floats, Floats, Floats, Any]:
-        """The expected count, its posterior mean and variance, and the exposure if the axes need it."""
-        if not self.cpg:
-            counts = self._counts(codes)
-            return counts.expected, counts.mean, counts.variance, counts.other_mean
-        numbers = np.broadcast_to(self._model_numbers.take(contexts), codes.shape[1:])
-        mean, half_second_moment, exposed = self._pruner.run(codes, numbers)
-        variance = np.maximum(2 * half_second_moment - mean * mean, 0)
-        return self._expected(codes, numbers), mean, variance, exposed
