@@ -191,7 +191,7 @@ RATIO_PRIOR_SD = 0.3
 # The baseline stays within a factor of 2 of the model or of neutral sequence, and scatters by no more.
 # Otherwise a set of segments that are mostly accelerated would become its own baseline.
 MAX_BASELINE_SHIFT = math.log(2)
-SCATTERS = (0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5, 0.6, 0.7)
+SCATTERS = (0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4, 0.45, 0.5, 0.55, 0.6, 0.65, 0.7)
 # Any share of the segments may be outliers, with log ratios around these and an SD of a sixth of each.
 OUTLIER_LOG_RATIOS = (-3.5, -2.3, -1.6, -1.1, -0.75, 0.75, 1.05, 1.4, 1.9, 2.6, 3.6, 5)
 # What an outlier pays in log-likelihood. Without it, outliers would take the place of the scatter.
