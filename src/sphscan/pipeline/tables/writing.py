@@ -82,8 +82,6 @@ def table_writer(
             schema,
             store_schema=False,
             compression=dict.fromkeys(counts + integers, "zstd"),
-            # Ascending places come out no larger at a quicker level.
-            compression_level={name: -1 for name in names if name in ("start", "end")},
             use_dictionary=["chrom"],
             # Only their leading bytes compress, and the rounded ones.
             column_encoding=dict.fromkeys(counts, "BYTE_STREAM_SPLIT"),
