@@ -10,7 +10,8 @@ from sphscan.formats.trees.mod import read_model
 from sphscan.mapping.pruner import Pruner
 from sphscan.mapping.simulate import simulate_columns
 from sphscan.phylo.alphabet import MISSING
-from sphscan.stats.cpg import CONTEXTS, PLAIN, CpG, columns_at, find_contexts, fit_cpg
+from sphscan.stats.cpg import CONTEXTS, PLAIN, CpG, find_contexts, fit_cpg
+from sphscan.stats.interval_sums import take_columns
 from sphscan.stats.segments.classes import ClassCoder
 from tests.results import EXAMPLE_MODEL
 
@@ -110,7 +111,7 @@ def test_each_site_is_coded_under_the_model_of_its_own_context():
     codes[2:][rng.random(codes[2:].shape) < 0.3] = MISSING
     sites = np.sort(rng.choice(400, 300, replace=False))
     contexts = rng.integers(18, size=300).astype(np.uint8)
-    np.testing.assert_array_equal(columns_at(codes, sites), codes[:, sites])
+    np.testing.assert_array_equal(take_columns(codes, sites), codes[:, sites])
     coded = ClassCoder(model, cpg, by_exposure=True)(codes[:, sites], contexts)
     for context in range(18):
         own = ClassCoder(cpg.model_of(model, context), by_exposure=True)(codes[:, sites[contexts == context]])

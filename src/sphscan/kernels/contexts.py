@@ -1,4 +1,4 @@
-"""Counts the letters that make a site's CpG context, and gathers the columns of one context."""
+"""Counts the letters that make a site's CpG context."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,18 +33,3 @@ def count_c_and_g(codes: Codes, out: NDArray[np.int32]) -> None:
             out[0, column] += codes[tip, column] == _C
             out[1, column] += codes[tip, column] == _G
             out[2, column] += codes[tip, column] < MISSING
-
-
-@kernel
-def gather_columns(codes: Codes, columns: NDArray[np.uint32], out: Codes) -> None:
-    """`codes[:, columns]`, for columns that do not come in runs."""
-    n_tips = len(codes)
-    # Four rows share the reading of each index; at the end, the last row stands in for the rest.
-    for a in range(0, n_tips, 4):
-        b, c, d = min(a + 1, n_tips - 1), min(a + 2, n_tips - 1), min(a + 3, n_tips - 1)
-        from_a, from_b, from_c, from_d = codes[a], codes[b], codes[c], codes[d]
-        to_a, to_b, to_c, to_d = out[a], out[b], out[c], out[d]
-        for place in range(len(columns)):
-            column = columns[place]
-            to_a[place], to_b[place] = from_a[column], from_b[column]
-            to_c[place], to_d[place] = from_c[column], from_d[column]

@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import Codes, Floats, Integers
-from sphscan.kernels.contexts import count_c_and_g, gather_columns
+from sphscan.kernels.contexts import count_c_and_g
 from sphscan.kernels.segments import smooth
 from sphscan.mapping.pruner import likelihood_pruner
 from sphscan.phylo.alphabet import DNA
 from sphscan.phylo.model import Model, sped_up
 from sphscan.stats import constants
+from sphscan.stats.interval_sums import take_columns
 from sphscan.stats.log_factors import Step, fit_log_factors
 from sphscan.stats.observed_counts import ObservedCounts
 
@@ -120,12 +121,6 @@ def _in_islands(keys: Integers, *terms: NDArray[np.float32] | NDArray[np.bool_])
     return (n_cpg > least).repeat(np.diff(firsts, append=len(keys)))
 
 
-def columns_at(codes: Codes, columns: Integers) -> Codes:
-    taken = np.empty((len(codes), len(columns)), np.uint8)
-    gather_columns(np.ascontiguousarray(codes), columns.astype(np.uint32), taken)
-    return taken
-
-
 def fit_cpg(model: Model, codes: Codes, contexts: Contexts) -> CpG:
     """Fits the factors on consecutive sites, and leaves them at 1 where C is not plainly faster before G."""
     is_neutral, factors = _outside_constraint(model, codes), np.ones(_SHAPE)
@@ -139,7 +134,7 @@ def fit_cpg(model: Model, codes: Codes, contexts: Contexts) -> CpG:
         for left, right in (level, 0), (0, level):
             wanted = [np.ravel_multi_index((is_island, left, right), CONTEXTS) for is_island in regions]
             columns = np.flatnonzero(is_neutral & np.isin(contexts, wanted))
-            sides.append(columns_at(codes, columns[:: len(columns) // constants.MAX_CPG_FIT_SITES + 1]))
+            sides.append(take_columns(codes, columns[:: len(columns) // constants.MAX_CPG_FIT_SITES + 1]))
         return _fit_level(model, sides, start, min_factor if level == _N_LEVELS else None)
 
     # What is no island lacks CpGs by definition, in any genome. So the whole genome must show the effect.
@@ -160,7 +155,7 @@ def fit_cpg(model: Model, codes: Codes, contexts: Contexts) -> CpG:
     columns = columns[:: len(columns) // constants.MAX_CPG_FIT_SITES + 1]
     sampled = cpg.simplified(contexts[columns])
     in_contexts = [
-        (cpg.model_of(model, each), columns_at(codes, columns[sampled == each]))
+        (cpg.model_of(model, each), take_columns(codes, columns[sampled == each]))
         for each in cpg.common_contexts(sampled)
     ]
     plain = [(model, np.hstack([codes for _, codes in in_contexts]))]

@@ -17,7 +17,7 @@ from sphscan.mapping.pruner import likelihood_pruner
 from sphscan.mapping.simulate import simulate_columns
 from sphscan.phylo.alphabet import gap_codes
 from sphscan.phylo.model import sped_up
-from sphscan.stats.cpg import PLAIN, columns_at
+from sphscan.stats.cpg import PLAIN
 from sphscan.stats.observed_counts import ExpectedCounts
 from sphscan.stats.segments.classes import BY_EXPECTED, Axes, ClassCoder
 from sphscan.threads import map_in_threads
@@ -114,7 +114,7 @@ def _weighted_columns(
         rng = np.random.default_rng([seed, 3, place, context])
         letters = simulate_columns(sped_up(model, SCALES[place]), counts[place], rng)
         patterns = rng.choice(len(odds), counts[place], p=odds / odds.sum())
-        return np.maximum(letters, columns_at(gaps, patterns)), patterns
+        return np.maximum(letters, gaps.take(patterns, axis=1)), patterns
 
     def prune(scale: float) -> Floats:
         return likelihood_pruner(sped_up(model, scale)).run(columns)[0]
