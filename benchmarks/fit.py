@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measure import SPHSCAN, Measurement, measure, peer, print_table, shared
+from sphscan.formats.newick import format_newick
 from sphscan.formats.trees.mod import read_model
-from sphscan.formats.trees.newick import format_newick
 
 FUNGUS_CONFIG = Path(__file__).resolve().parents[1] / "config" / "fungus.yaml"
 FUNGUS_DATA = Path("/usr/share/doc/maffilter/examples/Ztritici")

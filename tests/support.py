@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sphscan.formats.trees.newick import parse_newick
+from sphscan.formats.newick import parse_newick
 from tests.public_data import data_folder, why_missing
 
 PROJECT = Path(__file__).resolve().parent.parent

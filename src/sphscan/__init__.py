@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING
 from sphscan.version import __version__
 
 if TYPE_CHECKING:
+    from sphscan.api.alignments import read_hal
     from sphscan.api.results import Results, open_results
     from sphscan.api.scanning import fit, scan
     from sphscan.errors import InputError
+    from sphscan.formats.newick import parse_newick
     from sphscan.formats.trees.mod import read_model
-    from sphscan.formats.trees.newick import parse_newick
     from sphscan.mapping.histories import Histories, sample_histories
     from sphscan.mapping.moments import count_distribution, covariance, moments
     from sphscan.mapping.monte_carlo import NullMoments, null_moments, simulate_alignment
@@ -49,6 +50,7 @@ __all__ = [
     "open_results",
     "parse_newick",
     "rate_test",
+    "read_hal",
     "read_model",
     "sample_histories",
     "scan",
@@ -56,11 +58,12 @@ __all__ = [
 ]
 
 _NAMES_BY_MODULE = {
+    "api.alignments": ("read_hal",),
     "api.results": ("Results", "open_results"),
     "api.scanning": ("fit", "scan"),
     "errors": ("InputError",),
     "formats.trees.mod": ("read_model",),
-    "formats.trees.newick": ("parse_newick",),
+    "formats.newick": ("parse_newick",),
     "mapping.histories": ("Histories", "sample_histories"),
     "mapping.moments": ("count_distribution", "covariance", "moments"),
     "mapping.monte_carlo": ("NullMoments", "null_moments", "simulate_alignment"),

@@ -18,8 +18,8 @@ from sphscan.formats.alignments.whole_alignment import read_alignment
 from sphscan.formats.annotations.features import Wanted
 from sphscan.formats.annotations.grouping import group_features
 from sphscan.formats.annotations.reader import read_features
+from sphscan.formats.newick import format_newick, parse_newick
 from sphscan.formats.trees.mod import format_model, read_model
-from sphscan.formats.trees.newick import format_newick, parse_newick
 from sphscan.formats.trees.topology import read_topology
 from sphscan.pipeline.ingest import shard_writer
 from sphscan.pipeline.store import tiles

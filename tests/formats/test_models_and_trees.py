@@ -8,8 +8,8 @@ import pytest
 from Bio import Phylo
 
 from sphscan.errors import InputError
+from sphscan.formats.newick import MAX_TIPS, format_newick, parse_newick
 from sphscan.formats.trees.mod import read_model
-from sphscan.formats.trees.newick import MAX_TIPS, format_newick, parse_newick
 from sphscan.formats.trees.topology import read_topology
 from tests.formats.mutations import MODEL
 from tests.support import absent, random_tree, shared

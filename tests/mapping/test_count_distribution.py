@@ -5,8 +5,8 @@ from scipy.special import logsumexp
 from scipy.stats import poisson
 
 from sphscan.errors import InputError
+from sphscan.formats.newick import parse_newick
 from sphscan.formats.trees.mod import read_model
-from sphscan.formats.trees.newick import parse_newick
 from sphscan.mapping.count_distribution import log_count_distribution, prior_distribution
 from sphscan.mapping.pruner import Pruner
 from sphscan.mapping.series import Summary, substitution_count

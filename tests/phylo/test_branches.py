@@ -5,7 +5,7 @@ import pytest
 
 from sphscan.cli.main import main
 from sphscan.errors import UsageError
-from sphscan.formats.trees.newick import parse_newick
+from sphscan.formats.newick import parse_newick
 from sphscan.phylo.branches import branch_sets_to_test
 from tests.support import DATA, sphscan
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sphscan.errors import UsageError
-from sphscan.formats.trees.newick import format_newick, parse_newick
+from sphscan.formats.newick import format_newick, parse_newick
 from sphscan.phylo.derived_trees import bifurcate, rooted_on
 from tests.support import random_tree
 

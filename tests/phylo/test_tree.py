@@ -5,7 +5,7 @@ import pytest
 
 from sphscan import Tree
 from sphscan.errors import InputError
-from sphscan.formats.trees.newick import format_newick
+from sphscan.formats.newick import format_newick
 
 
 def test_of_all_lists_of_parents_only_the_post_orders_pass():

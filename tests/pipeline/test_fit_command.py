@@ -8,8 +8,8 @@ import pytest
 
 from sphscan.cli.main import main
 from sphscan.formats.alignments.whole_alignment import read_alignment
+from sphscan.formats.newick import format_newick
 from sphscan.formats.trees.mod import read_model
-from sphscan.formats.trees.newick import format_newick
 from sphscan.formats.trees.topology import read_topology
 from sphscan.stats.fit import RATE_CLASSES
 from tests.support import DATA, peer, shared

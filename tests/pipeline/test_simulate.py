@@ -9,8 +9,8 @@ import pytest
 from Bio import AlignIO
 
 from sphscan.cli.main import main
+from sphscan.formats.newick import parse_newick
 from sphscan.formats.trees.mod import format_model, read_model
-from sphscan.formats.trees.newick import parse_newick
 from sphscan.phylo.dna_models import jc69
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.simulation.example import simulate_example

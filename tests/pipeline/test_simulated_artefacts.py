@@ -9,8 +9,8 @@ from scipy.linalg import expm
 
 from sphscan.cli.main import main
 from sphscan.formats.alignments import maf_template
+from sphscan.formats.newick import parse_newick
 from sphscan.formats.trees.mod import format_model, read_model
-from sphscan.formats.trees.newick import parse_newick
 from sphscan.phylo.model import Model
 from sphscan.pipeline.simulation import artefacts
 from tests.pipeline.test_simulate import TEMPLATE, TREE, read_maf, rows_of, shape

@@ -8,8 +8,8 @@ from scipy.linalg import expm
 from scipy.stats import chi2
 
 from sphscan.cli.main import main
+from sphscan.formats.newick import parse_newick
 from sphscan.formats.trees.mod import format_model
-from sphscan.formats.trees.newick import parse_newick
 from sphscan.phylo.dna_models import gtr
 from sphscan.phylo.model import Model
 from sphscan.pipeline.simulation.sequences import SequenceSimulator, SiteRates

@@ -9,7 +9,7 @@ import pytest
 
 import sphscan
 from sphscan.cli.main import main
-from sphscan.formats.trees.newick import parse_newick
+from sphscan.formats.newick import parse_newick
 from sphscan.mapping.simulate import simulate_columns
 from sphscan.phylo.branches import species_below, subtree_mask
 from sphscan.phylo.derived_trees import spanning_tree

@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp
 
 from sphscan.errors import InputError
-from sphscan.formats.trees.newick import parse_newick
+from sphscan.formats.newick import parse_newick
 from sphscan.mapping.derivatives import DistinctColumns, pack_columns
 from sphscan.mapping.simulate import simulate_columns
 from sphscan.phylo.alphabet import MISSING

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sphscan.formats.trees.newick import parse_newick
+from sphscan.formats.newick import parse_newick
 from sphscan.stats.gaps import BinaryTree, GapPatterns
 from tests.support import random_tree
 

@@ -11,8 +11,8 @@ from scipy.stats import chi2, poisson
 from sphscan import Count, covariance, moments
 from sphscan.cli.main import main
 from sphscan.formats.alignments.whole_alignment import read_alignment
+from sphscan.formats.newick import parse_newick
 from sphscan.formats.trees.mod import format_model, read_model
-from sphscan.formats.trees.newick import parse_newick
 from sphscan.mapping.pruner import Pruner
 from sphscan.mapping.simulate import simulate_columns
 from sphscan.phylo.branches import branch_sets_to_test

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
 
-from sphscan.formats.trees.newick import parse_newick
+from sphscan.formats.newick import parse_newick
 from sphscan.mapping.pruner import Pruner
 from sphscan.mapping.series import efficient_score, substitution_count
 from sphscan.mapping.simulate import simulate_columns

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
+from sphscan.formats.newick import parse_newick
 from sphscan.formats.trees.mod import read_model
-from sphscan.formats.trees.newick import parse_newick
 from sphscan.mapping import lane_pruner
 from sphscan.mapping.pruner import Pruner
 from sphscan.mapping.series import substitution_count

@@ -15,8 +15,8 @@ from sphscan.api.keywords import File, FitSettings, ScanSettings, as_path
 from sphscan.api.results import Results
 from sphscan.errors import InputError, UsageError
 from sphscan.formats.io.outputs import write_text
+from sphscan.formats.newick import format_newick
 from sphscan.formats.trees.mod import format_model, read_model
-from sphscan.formats.trees.newick import format_newick
 from sphscan.phylo.alphabet import DNA
 from sphscan.phylo.model import Model
 from sphscan.phylo.tree import Tree

@@ -6,6 +6,7 @@ The alignment is encoded into a scratch folder beside --out, which is removed at
 examples:
   sphscan fit species.nwk chr*.maf.gz --fourfold genes.gff3 --out neutral.mod
   sphscan fit species.nwk chr*.maf.gz --sites repeats.bed --subst-mod SSREV --out neutral.mod
+  sphscan fit mammals.hal mammals.hal --reference Mus_musculus --fourfold genes.gff3 --out neutral.mod
 """
 
 import argparse
@@ -21,7 +22,7 @@ from sphscan.runner.scratch_fit import FIT_OPTIONS, fit_in_scratch
 
 # Help texts for the flags whose usual wording suits only a scan.
 _MEANINGS = {
-    "reference": "the species whose bases are the sites; by default, the species of the first row",
+    "reference": "the species whose bases are the sites; by default that of the first row, but HAL has none",
     "regions": "fit only on these chromosomes or 0-based, half-open ranges, or on the regions in a BED file",
     "positions": "fit only on these ranges, 1-based and closed as in a browser, or on the ranges in a file",
     "seed": "the seed for sampling sites when there are more than --max-fit-sites",
@@ -34,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "tree",
         metavar="TREE",
-        help="a Newick or NEXUS tree, with or without lengths; a .mod file; or a MAF whose header has a tree",
+        help="a Newick or NEXUS tree, with or without lengths; a .mod or HAL file; or a MAF with a tree",
     )
     add_alignments(parser)
     add_out(parser, "FILE.mod", "the model to write")

@@ -27,6 +27,7 @@ from sphscan.cli.arguments import (
     file_or_url,
 )
 from sphscan.cli.messages import printed_warnings
+from sphscan.errors import UsageError
 from sphscan.formats.alignments.registry import format_names
 
 _ROWS_AT_ONCE = 1 << 16
@@ -38,6 +39,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_model(parser)
     parser.add_argument(
         "alignment", type=file_or_url, nargs="?", metavar="ALIGNMENT", help=f"a {format_names()} file"
+    )
+    hal = parser.add_argument_group("a HAL file")
+    hal.add_argument("--reference", metavar="GENOME", help="the genome whose bases are the columns")
+    hal.add_argument(
+        "--region", help="one of its sequences, or a 0-based, half-open range such as chr1:1000-2000"
     )
     add_one_branch_set(parser, "count only on")
     moments = parser.add_argument_group("moments")
@@ -73,13 +79,28 @@ def run(args: argparse.Namespace) -> None:
     where = {"subtree" if args.subtree else "branches": specs[0]} if specs else {}
     summary = resolve(model, replace(whole, **where))
     with printed_warnings():
-        columns = code_columns(model, args.alignment)
+        columns = code_columns(model, _alignment(args))
         values = list(cumulants(model, summary, columns, args.order, args.threads)[1:])
     names = cumulant_names(args.order)
     if specs:
         values.append(covariances(model, [summary, resolve(model, whole)], columns, args.threads)[1][0, 1])
         names.append("covariance_with_all")
     _print_table(names, columns.labels, values)
+
+
+def _alignment(args: argparse.Namespace) -> Any:
+    """The alignment's path, or the rows of a HAL file."""
+    from sphscan.formats.alignments.recognition import is_hal
+    from sphscan.formats.io.stored_bytes import is_pipe
+
+    if args.reference is None and args.region is None:
+        return args.alignment
+    if not args.alignment or not (is_pipe(args.alignment) or is_hal(args.alignment)):
+        raise UsageError("--reference and --region are for a HAL file. Other alignments are read whole.")
+    from sphscan.formats.alignments.hal.rows import read_rows
+    from sphscan.pipeline.regions import parse_region
+
+    return read_rows(args.alignment, args.reference, args.region and parse_region(args.region))
 
 
 def _print_table(names: Sequence[str], labels: Sequence[Any], values: Sequence[Any]) -> None:

@@ -4,6 +4,7 @@ Each line is a node: its name, the length of the branch above it, and for an anc
 
 examples:
   sphscan tree neutral.mod
+  sphscan tree mammals.hal
 """
 
 import argparse
@@ -25,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "model",
         type=file_or_url,
         metavar="MODEL",
-        help="a PHAST .mod file, or any tree that `sphscan fit` takes",
+        help="a PHAST .mod file, a HAL file, or any tree that `sphscan fit` takes",
     )
 
 

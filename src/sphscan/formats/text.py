@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sphscan.errors import InputError
 from sphscan.formats.alignments.recognition import content_of, has_blocks
-from sphscan.formats.alignments.registry import BIGBED_MAGIC, FORMATS
+from sphscan.formats.alignments.registry import BIGBED_MAGIC, FORMATS, HAL
 from sphscan.formats.io.stored_bytes import Stream
 from sphscan.formats.io.streams import open_stream, text_lines
 
@@ -33,7 +33,7 @@ def read_text(path: str | Path, *, if_alignment: str | None = None, limit: int =
 
 
 def read_lines(path: str | Path) -> Iterator[str]:
-    """The lines, with their ends, of UTF-8, -16 or -32, compressed or not. Refuses a block alignment."""
+    """The lines, with their ends, of UTF-8, -16 or -32, compressed or not. Refuses a genome alignment."""
     with _open_text(path, None) as stream:
         yield from text_lines(io.BufferedReader(stream), path)
 
@@ -46,7 +46,7 @@ def _open_text(path: str | Path, if_alignment: str | None) -> Iterator[Stream]:
         content = content_of(stream.head(), path)
         # Other formats are not refused by default: not only PHYLIP starts with two numbers, and NEXUS also
         # holds trees.
-        if has_blocks(content) or (if_alignment and content in FORMATS):
+        if has_blocks(content) or content == HAL.name or (if_alignment and content in FORMATS):
             raise InputError(
                 f"this is an alignment ({content}). {if_alignment or 'Is it the right file?'}", path
             )

@@ -168,13 +168,17 @@ def _vote(text: Text, rows: Table, following: Table, first: int, column: int) ->
 
 
 @helper
+def merged_letter(held: int, letter: int) -> int:
+    """What a species has in a column once a further copy's letter is merged with the one that it held."""
+    if _BASE[letter] and held != DISPUTED and _BASE[held] != _BASE[letter]:
+        return DISPUTED if _BASE[held] else letter
+    return held if IS_LETTER[held] else letter
+
+
+@helper
 def _merge_copy(letters: Text, first: int, copy: int, count: int) -> None:
     for offset in range(count):
-        held, letter = letters[first + offset], letters[copy + offset]
-        if _BASE[letter] and held != DISPUTED and _BASE[held] != _BASE[letter]:
-            letters[first + offset] = DISPUTED if _BASE[held] else letter
-        elif not IS_LETTER[held]:
-            letters[first + offset] = letter
+        letters[first + offset] = merged_letter(letters[first + offset], letters[copy + offset])
 
 
 @kernel

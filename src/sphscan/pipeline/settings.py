@@ -55,7 +55,7 @@ class Settings:
 
     tree: Source | None = option(
         None,
-        "in place of a model: a topology to fit one on, from a Newick, NEXUS or .mod file or a MAF's header",
+        "in place of a model: a topology to fit one on, from a Newick, NEXUS, .mod or HAL file, or a MAF",
         flag=None,
         sample="species.nwk",
         opens="fitting",
@@ -93,13 +93,13 @@ class Settings:
 
     reference: str | None = option(
         None,
-        "the species whose coordinates the results have; by default, the species of the first row",
+        "the species whose coordinates the results have; by default that of the first row, but HAL has none",
         metavar="SPECIES",
         sample="hg38",
         opens="species",
     )
     duplicates: Literal["mask", "first", "last", "consensus"] = option(
-        "mask", "which base counts when a species has several rows in a block"
+        "mask", "which base counts when a species has several rows in a block, or copies in a HAL file"
     )
     rename: Mapping[str, str] = option(
         {},

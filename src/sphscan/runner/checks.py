@@ -8,6 +8,7 @@ import numpy as np
 
 from sphscan.errors import NAMES_SHOWN, InputError, UsageError, did_you_mean, some_of
 from sphscan.formats.alignments.recognition import open_alignment
+from sphscan.formats.alignments.registry import HAL
 from sphscan.formats.annotations.chromosome_names import read_aliases
 from sphscan.formats.io.file_versions import file_versions
 from sphscan.formats.io.stored_bytes import STDIN, is_pipe
@@ -116,12 +117,24 @@ def _check_alignments(run: Run) -> None:
         return
     for path in run.settings.alignments:
         if not is_pipe(path):
-            with open_alignment(path):
-                pass
+            with open_alignment(path) as (kind, _):
+                if kind is HAL:
+                    hal_chromosomes(run, path)
     if run.species.has_outside_reference:
         from sphscan.pipeline.ingest.reference import check_outside_reference
 
         check_outside_reference(run.settings, run.species.names)
+
+
+def hal_chromosomes(run: Run, path: Source) -> list[str]:
+    """The reference's chromosomes in a HAL file. Raises if the file does not suit the run."""
+    from sphscan.pipeline.ingest.hal_input import open_hal_input
+    from sphscan.pipeline.ingest.reference import reference_of_run
+
+    if is_pipe(run.settings.alignments[0]) and run.settings.reference is None:
+        return []  # Only the pipe's first row will tell the reference.
+    with open_hal_input(path, run.settings, run.species, reference_of_run(run.settings, run.species)) as hal:
+        return hal.sequences.names
 
 
 def _check_null_file(path: Source, settings: Settings) -> None:

@@ -6,6 +6,7 @@ from itertools import islice
 from pathlib import Path
 
 from sphscan.errors import some_of
+from sphscan.formats.alignments.recognition import is_hal
 from sphscan.formats.alignments.species_names import SpeciesNames
 from sphscan.pipeline.annotations import place_annotation, read_annotation, spellings_of
 from sphscan.pipeline.ingest.chromosomes import names_after_files
@@ -13,7 +14,7 @@ from sphscan.pipeline.ingest.reference import first_row_names, reference_of_run
 from sphscan.pipeline.region_settings import chosen_regions
 from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.runner import stages
-from sphscan.runner.checks import ANNOTATION_KEYS, PLACED_AFTER_PLAN, check_contents
+from sphscan.runner.checks import ANNOTATION_KEYS, PLACED_AFTER_PLAN, check_contents, hal_chromosomes
 from sphscan.runner.in_process import run_in_scratch
 from sphscan.runner.run import Run
 from sphscan.threads import available_threads
@@ -44,12 +45,15 @@ def _doubts_from_first_rows(run: Run) -> Iterator[str]:
     reference = run.species.names[reference_of_run(settings, run.species)]
     names = SpeciesNames(run.species.names, settings.rename)
     n_rows = max(_MAX_ROWS // len(settings.alignments), _MIN_ROWS_OF_A_FILE)
+    hals = set(filter(is_hal, settings.alignments))
     rows = {
         row: None
         for path in settings.alignments
+        if path not in hals
         for row in islice(first_row_names(path, names, max_bytes=_MAX_BYTES_OF_A_FILE), n_rows)
     }
     chroms = [chrom for species, chrom in map(names.split, rows) if species == reference]
+    chroms += [name for path in sorted(hals, key=str) for name in hal_chromosomes(run, path)]
     unread = "The alignment is too large for a dry run to read, so only the run can tell."
     if not chroms:
         yield f"The reference, {reference}, is not in the first rows of any file. {unread}"

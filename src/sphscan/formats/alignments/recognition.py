@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sphscan.errors import InputError
-from sphscan.formats.alignments.registry import FORMATS, AlignmentFormat, BlockFormat
+from sphscan.formats.alignments.registry import FORMATS, HAL, AlignmentFormat, BlockFormat
 from sphscan.formats.io.printable import quoted
 from sphscan.formats.io.stored_bytes import Progress, Stream
 from sphscan.formats.io.streams import can_start_anywhere, open_stream
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from sphscan.formats.alignments.block_reader import ByteRanges
 
 _BINARY = {
-    b"\x89HDF": "a HAL or other HDF5 file; pipe HAL in from hal2maf, or convert it with cactus-hal2maf",
+    b"HAL-MMAP": "a HAL file in the mmap format; convert it with `halExtract --outputFormat hdf5`",
     b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save it as text",
 }
 # The first line that is no comment decides.
@@ -80,6 +80,12 @@ def content_of(head: bytes, path: str | Path) -> str | None:
 
 def has_blocks(content: str | None) -> bool:
     return isinstance(FORMATS.get(content or ""), BlockFormat)
+
+
+def is_hal(path: Source) -> bool:
+    """Whether a file, which must be no pipe, is HAL."""
+    with open_stream(path) as stream:
+        return stream.head().startswith(HAL.magic)
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """The table of alignment formats. Readers are named as strings, so each is imported only when needed."""
 
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from pkgutil import resolve_name
@@ -11,6 +12,7 @@ from sphscan.formats.io.urls import Source
 
 if TYPE_CHECKING:
     from sphscan.formats.alignments.block_reader import BlockReader
+    from sphscan.formats.alignments.hal.file import HalFile
     from sphscan.formats.alignments.sequences import Sequences
     from sphscan.formats.alignments.species_names import SpeciesNames
 
@@ -69,9 +71,25 @@ class SequenceFormat(_Format):
         return iter(next(self.read(stream, spool, path, names)).row_names(names))
 
 
+@dataclass(frozen=True, kw_only=True)
+class HalFormat(_Format):
+    """HAL, which is no stream, and has no columns until a reference is chosen. `reader` opens a path."""
+
+    def open(self, path: Source) -> "AbstractContextManager[HalFile]":
+        return resolve_name(self.reader)(path)
+
+    def row_names(
+        self, stream: Stream, names: "SpeciesNames", spool: BinaryIO, path: Source
+    ) -> Iterator[str]:
+        with self.open(path) as file:
+            return iter(file.names)
+
+
+HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
+HAL = HalFormat(name="HAL", reader="sphscan.formats.alignments.hal.file:open_hal", magic=HDF5_MAGIC)
 # Little-endian, and big-endian.
 BIGBED_MAGIC = (b"\xeb\xf2\x89\x87", b"\x87\x89\xf2\xeb")
-AlignmentFormat = BlockFormat | SequenceFormat
+AlignmentFormat = BlockFormat | SequenceFormat | HalFormat
 
 _ROWS: tuple[AlignmentFormat, ...] = (
     BlockFormat(
@@ -82,6 +100,7 @@ _ROWS: tuple[AlignmentFormat, ...] = (
     ),
     BlockFormat(name="TAF", reader="sphscan.formats.alignments.taf:TafReader", header=b"#taf"),
     BlockFormat(name="bigMaf", reader="sphscan.formats.alignments.bigmaf:BigMafReader", magic=BIGBED_MAGIC),
+    HAL,
     SequenceFormat(
         name="FASTA",
         reader="sphscan.formats.alignments.fasta:read_fasta",

@@ -42,7 +42,7 @@ def _why_not_indexable(name: str) -> str:
     if name in ("MAF", "TAF"):
         return "only plain or BGZF text in UTF-8 can be indexed. Decompress it, and compress it with bgzip."
     return f"this is {name}, " + (
-        "which has its own index." if name == "bigMaf" else "but a .tai is for MAF or TAF."
+        "which has its own index." if name in ("bigMaf", "HAL") else "but a .tai is for MAF or TAF."
     )
 
 

@@ -1,4 +1,4 @@
-"""Reads a whole alignment of any format into memory."""
+"""Reads a whole alignment of any format but HAL into memory."""
 
 import io
 from collections import Counter
@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 from sphscan.errors import InputError
 from sphscan.formats.alignments.block_reader import BlockReader
 from sphscan.formats.alignments.recognition import open_alignment
-from sphscan.formats.alignments.registry import BlockFormat
+from sphscan.formats.alignments.registry import BlockFormat, HalFormat
 from sphscan.formats.alignments.sequences import UNORDERED, Sequences
 from sphscan.formats.alignments.species_names import SpeciesNames
+from sphscan.formats.io.urls import as_source
 from sphscan.kernels.blocks import END_ROW, FIRST_ROW, GAP, LETTERS_AT, SLOT, WIDTH
 
 # A block's width, and each row's slot and letters.
@@ -39,6 +40,11 @@ def read_alignment(path: str | Path, species: Sequence[str] = ()) -> WholeAlignm
     with open_alignment(path) as (kind, stream):
         if isinstance(kind, BlockFormat):
             return _join(_rows_of_blocks(kind.reader_class(stream, matcher, path)), matcher, species, path)
+        if isinstance(kind, HalFormat):
+            with kind.open(as_source(path)) as file:
+                raise file.no_reference(
+                    None, "Give `sphscan.read_hal`, or `--reference` of `sphscan moments`,"
+                )
         found, *later = kind.read(stream, io.BytesIO(), path, matcher)
     if later:
         return _join(_rows_of_sequences([found, *later], matcher), matcher, species, path)

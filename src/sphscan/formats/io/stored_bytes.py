@@ -130,6 +130,26 @@ def read_bytes(path: Source, start: int = 0, end: int | None = None) -> bytes:
         return b"".join(stream.buffers(HEAD_BYTES))
 
 
+def open_seekable(path: Source) -> io.RawIOBase:
+    """Opens a source that `is_seekable`, for a library that reads here and there."""
+    return _SeekableUrl(path) if isinstance(path, Url) else path.open("rb", 0)
+
+
+class _SeekableUrl(io.RawIOBase):
+    def __init__(self, url: Url) -> None:
+        self._url, self._at = url, 0
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._at = offset + {io.SEEK_SET: 0, io.SEEK_CUR: self._at, io.SEEK_END: size_of(self._url)}[whence]
+        return self._at
+
+    def readinto(self, buffer: Any) -> int:
+        view = memoryview(buffer).cast("B")
+        data = read_bytes(self._url, self._at, self._at + len(view))
+        view[: len(data)], self._at = data, self._at + len(data)
+        return len(data)
+
+
 def limited_stream(file: Any, size: int, progress: Progress | None = None) -> Stream:
     """A stream of the next `size` bytes of an open file."""
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from sphscan.errors import InputError
 from sphscan.formats.io.printable import NUMBER
+from sphscan.formats.newick import format_newick, parse_newick
 from sphscan.formats.text import read_text
-from sphscan.formats.trees.newick import format_newick, parse_newick
 from sphscan.phylo.alphabet import DNA
 from sphscan.phylo.dna_models import gamma_rates
 from sphscan.phylo.model import Model, as_distribution

@@ -10,8 +10,8 @@ import numpy as np
 from sphscan.errors import InputError
 from sphscan.formats.io.printable import NUMBER
 from sphscan.formats.io.urls import Source
+from sphscan.formats.newick import parse_newick
 from sphscan.formats.text import read_text
-from sphscan.formats.trees.newick import parse_newick
 from sphscan.formats.trees.nexus import read_translation, translated
 from sphscan.phylo.dna_models import gamma_rates, gtr
 from sphscan.phylo.model import Model

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sphscan.errors import InputError
 from sphscan.formats.io.urls import Source
-from sphscan.formats.trees.newick import COMMENT, QUOTED, unquote
+from sphscan.formats.newick import COMMENT, QUOTED, unquote
 from sphscan.phylo.tree import Tree
 
 _BLANKS = rf"(?:\s|{COMMENT})*+"

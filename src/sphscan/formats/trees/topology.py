@@ -1,4 +1,4 @@
-"""Reads the tree for a fit from Newick, NEXUS, a model, or an alignment's header."""
+"""Reads the tree for a fit from Newick, NEXUS, a model, a HAL file, or an alignment's header."""
 
 import re
 from collections.abc import Sequence
@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 from sphscan.errors import InputError, UsageError, some_of
 from sphscan.formats.alignments.recognition import TREE_COUNTS, content_of, has_blocks
+from sphscan.formats.alignments.registry import HAL
 from sphscan.formats.io.printable import decode
 from sphscan.formats.io.streams import open_stream
 from sphscan.formats.io.urls import Source
+from sphscan.formats.newick import parse_topology
 from sphscan.formats.text import read_text
 from sphscan.formats.trees.mod import read_model
-from sphscan.formats.trees.newick import parse_topology
 from sphscan.formats.trees.nexus import numbered_taxa, only_tree, read_translation, translated
 from sphscan.phylo.branches import ancestor_names
 from sphscan.phylo.derived_trees import rooted_on
@@ -70,6 +71,9 @@ def _read(path: Source) -> tuple[Tree, list[int]]:
         content = content_of(stream.head(), path)
         if has_blocks(content):
             return _tree_in_header(decode(stream.head(_HEADER_BYTES)), path)
+    if content == HAL.name:
+        with HAL.open(path) as file:
+            return parse_topology(file.newick, path)
     if content == "model":
         return read_model(path).tree, []
     if content == "NEXUS":

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from sphscan.arrays import Integers, expand_ranges
 from sphscan.errors import InputError
 from sphscan.formats.alignments.block_reader import Batch
 from sphscan.formats.alignments.registry import BlockFormat
@@ -145,8 +146,7 @@ class ColumnBuilder:
         self.sizes.add_blocks(chroms, ends, blocks[:, kernel.SOURCE_SIZE], slots)
         blocks[:, kernel.START] = make_key(chroms, blocks[:, kernel.START])
         if self._records_spans:
-            spans = merged_spans(np.column_stack([blocks[:, kernel.START], make_key(chroms, ends)]))
-            self.statistics.spans_by_file.setdefault(str(self._path), []).extend(spans.ravel().tolist())
+            self._record_spans(np.column_stack([blocks[:, kernel.START], make_key(chroms, ends)]))
         if self._is_voting:
             self._chosen.fill(-1)
             following = np.empty(len(batch.rows), np.int64)
@@ -161,11 +161,32 @@ class ColumnBuilder:
             if self._n_columns == len(writer.keys):
                 self._write_tile()
 
+    def add_letters(self, letters: NDArray[np.uint8], species: Integers, spans: Keys) -> None:
+        """Codes ready columns: a row of letters for each of `species`, at the keys of `spans`."""
+        if self._records_spans:
+            self._record_spans(spans)
+        keys, writer, done = expand_ranges(*spans.T), self._writer, 0
+        while count := min(len(keys) - done, len(writer.keys) - self._n_columns):
+            given, free = slice(done, done + count), slice(self._n_columns, self._n_columns + count)
+            writer.keys[free], writer.cells[species, free] = keys[given], letters[:, given]
+            done, self._n_columns = given.stop, free.stop
+            if self._n_columns == len(writer.keys):
+                self._write_tile()
+
+    def count_row(self, name: str, species: int, count: int = 1) -> None:
+        rows = self.statistics.rows_by_name
+        rows[name] = species, rows.get(name, (species, 0))[1] + count
+
     def finish(self) -> SubshardStatistics:
         self.statistics.chrom_sizes = self.sizes.records(len(self.statistics.chrom_names))
         self.statistics.letters_lost = self._letters_lost.tolist()
-        self.statistics.rows_by_name = self.names.row_counts()
+        for name, (species, count) in self.names.row_counts().items():
+            self.count_row(name, species, count)
         return self.statistics
+
+    def _record_spans(self, spans: Keys) -> None:
+        edges = merged_spans(spans).ravel().tolist()
+        self.statistics.spans_by_file.setdefault(str(self._path), []).extend(edges)
 
     def _write_tile(self) -> None:
         writer = self._writer

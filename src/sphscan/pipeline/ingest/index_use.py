@@ -9,19 +9,20 @@ import numpy as np
 from sphscan.arrays import Integers
 from sphscan.formats.alignments.block_reader import Batch
 from sphscan.formats.alignments.indexes import Excerpt, Index, StaleIndexError
-from sphscan.formats.alignments.recognition import byte_ranges_of, open_alignment
+from sphscan.formats.alignments.recognition import byte_ranges_of, is_hal, open_alignment
 from sphscan.formats.alignments.registry import BlockFormat
 from sphscan.formats.alignments.species_names import SpeciesNames
 from sphscan.formats.io.stored_bytes import is_seekable, size_of
 from sphscan.formats.io.urls import Source
 from sphscan.kernels.blocks import N_BASES, START
 from sphscan.pipeline.annotations import spellings_of
-from sphscan.pipeline.ingest.parts import IndexUse
+from sphscan.pipeline.ingest.parts import PLAIN_PART_BYTES, IndexUse
 from sphscan.pipeline.ingest.reference import reference_of_run
 from sphscan.pipeline.ingest.species import Species
 from sphscan.pipeline.region_settings import chosen_regions
 from sphscan.pipeline.regions import CHROMOSOME_END
 from sphscan.pipeline.settings import Settings
+from sphscan.threads import divide
 
 # A smaller file is read so quickly that a missing index needs no note.
 MIN_BYTES_FOR_NOTE = 1 << 25
@@ -35,6 +36,8 @@ class ExcerptChooser:
 
     def choose(self, path: Source) -> tuple[list[Excerpt], IndexUse | None]:
         """The excerpts that hold the regions, or none if the whole file must be read."""
+        if is_hal(path):
+            return self._choose_in_hal(path)
         try:
             ranges = byte_ranges_of(path)
             if index := ranges and ranges[1].index():
@@ -44,6 +47,14 @@ class ExcerptChooser:
         if 0 < size_of(path) < MIN_BYTES_FOR_NOTE or not (why := _why_no_index(path, bool(ranges))):
             return [], None
         return [], IndexUse(notes=(f"All of {path} is read for the regions, as {why}.",))
+
+    def _choose_in_hal(self, path: Source) -> tuple[list[Excerpt], IndexUse]:
+        from sphscan.pipeline.ingest.hal_input import open_hal_input
+
+        reference = reference_of_run(self._settings, self._species)
+        with open_hal_input(path, self._settings, self._species, reference, is_by_regions=True) as hal:
+            shares = divide(0, hal.n_bytes, -(-hal.n_bytes // PLAIN_PART_BYTES))
+            return [Excerpt(*share) for share in shares], IndexUse(chrom_names=tuple(hal.sequences.names))
 
     def _choose_by_index(self, index: Index, path: Source) -> tuple[list[Excerpt], IndexUse]:
         names = SpeciesNames(self._species.names, self._settings.rename)

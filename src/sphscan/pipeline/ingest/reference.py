@@ -9,6 +9,7 @@ from pathlib import Path
 
 from sphscan.errors import InputError, UsageError, did_you_mean, near_misses, suggestion
 from sphscan.formats.alignments.recognition import open_alignment
+from sphscan.formats.alignments.registry import HAL
 from sphscan.formats.alignments.species_names import ACCESSION, SpeciesNames
 from sphscan.formats.io.printable import one_word
 from sphscan.formats.io.stored_bytes import is_pipe
@@ -24,6 +25,7 @@ _ANCESTOR = re.compile(r"(?i)anc(\d|estor|estral|$)|^root$|^node_?\d+$|^#\d+$")
 # Whatever an ancestor is called, Cactus names its sequences after it.
 _ANCESTRAL_SEQUENCE = re.compile(r"(.{1,200})\.\1refChr\d+")
 _MAX_ROWS_SEARCHED = 100_000
+CHOOSE_REFERENCE = "Set `reference` (`--reference`) to"
 
 
 def reference_of_run(
@@ -45,6 +47,9 @@ def reference_of_run(
         rows = partial(first_row_names, first, folder=folder)
         with open_stream(first) as stream:
             head = stream.head()
+    if head.startswith(HAL.magic):
+        with HAL.open(first) as file:
+            raise file.no_reference(None, CHOOSE_REFERENCE)
     ancestors = {*map(one_word, (*species.ancestors, *ancestors_in_header(head, first)))}
     for row in rows(names):
         slot = names.slot_of(row)

@@ -4,17 +4,17 @@ import tempfile
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache, cached_property, partial
 from itertools import chain
 from pathlib import Path
-from typing import BinaryIO, TypeVar
+from typing import TYPE_CHECKING, BinaryIO, TypeVar
 
 from sphscan.errors import InputError
 from sphscan.formats.alignments.block_reader import ByteRanges
 from sphscan.formats.alignments.indexes import Excerpt, StaleIndexError, split_excerpts
-from sphscan.formats.alignments.recognition import byte_ranges_of, open_alignment
-from sphscan.formats.alignments.registry import BlockFormat
+from sphscan.formats.alignments.recognition import byte_ranges_of, is_hal, open_alignment
+from sphscan.formats.alignments.registry import BlockFormat, HalFormat
 from sphscan.formats.alignments.sequences import UNORDERED, Sequences
 from sphscan.formats.alignments.species_names import SpeciesNames
 from sphscan.formats.io.outputs import atomic_folder
@@ -24,7 +24,7 @@ from sphscan.kernels.packing import LETTERS
 from sphscan.pipeline.ingest.chromosomes import names_after_files
 from sphscan.pipeline.ingest.column_builder import ColumnBuilder
 from sphscan.pipeline.ingest.index_use import OrderCheck, stale_index_use
-from sphscan.pipeline.ingest.parts import InputPart
+from sphscan.pipeline.ingest.parts import MAX_HAL_THREADS, InputPart
 from sphscan.pipeline.ingest.placement import add_sequences
 from sphscan.pipeline.ingest.reference import reference_of_run
 from sphscan.pipeline.ingest.shards import Shard, Subshard, write_shard
@@ -32,6 +32,9 @@ from sphscan.pipeline.ingest.species import Species, named_reference
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.store.tiles import TileWriter
 from sphscan.threads import divide, end_pauses_on, stop_if_cancelled
+
+if TYPE_CHECKING:
+    from sphscan.pipeline.ingest.hal_input import HalInput
 
 MIN_BYTES_PER_THREAD = 1 << 22
 # Smaller files are mostly the interpreter's work, which threads only hinder.
@@ -80,6 +83,8 @@ class ShardWriter:
         with atomic_folder(folder) as self._folder:
             if part.divisible and paths[1:]:
                 subshards = self._share_files(paths, part.n_bytes)
+            elif part.divisible and is_hal(paths[0]):
+                subshards = self._share_hal(part)
             elif part.divisible and (divided := byte_ranges_of(paths[0])):
                 read = self._share_excerpts if part.excerpts else self._share_byte_range
                 subshards = read(part, *divided)
@@ -130,6 +135,23 @@ class ShardWriter:
 
         return self._read_in_threads(read, split_excerpts(part.excerpts, self._n_threads(part.n_bytes)))
 
+    def _share_hal(self, part: InputPart) -> list[Subshard]:
+        start, end = (
+            (part.excerpts[0].start, part.excerpts[-1].end) if part.excerpts else (part.start, part.end)
+        )
+        shares = divide(start, end, min(self._n_threads(part.n_bytes), MAX_HAL_THREADS))
+        with self._open_hal(part.paths[0], bool(part.excerpts)) as hal:
+            return self._read_in_threads(
+                lambda builder, share: hal.add_to(builder(), *share, self._progress), shares
+            )
+
+    def _open_hal(self, path: Source, is_by_regions: bool = False) -> "AbstractContextManager[HalInput]":
+        from sphscan.pipeline.ingest.hal_input import open_hal_input
+
+        self._settle_reference()
+        assert self._reference is not None
+        return open_hal_input(path, self._settings, self._species, self._reference, is_by_regions)
+
     def _n_threads(self, n_bytes: int) -> int:
         return max(1, min(self._threads, n_bytes // MIN_BYTES_PER_THREAD))
 
@@ -174,6 +196,10 @@ class ShardWriter:
                 reading = read_ahead if has_spare_thread and not is_pipe(path) else nullcontext
                 with builder().reading(path), reading(stream) as text:
                     builder().add_blocks(kind, text)
+            elif isinstance(kind, HalFormat):
+                self._settle_reference(path, lambda names: (), stream.head())
+                with self._open_hal(path) as hal:
+                    hal.add_to(builder(), 0, hal.n_bytes, self._progress)
             else:
                 spool.seek(0)
                 self._read_sequences(path, kind.read(stream, spool, path, self._names), builder)

@@ -29,6 +29,7 @@ _COUNTED_WARNINGS = {
         "never in a block's first"
     ),
     "rows.duplicate_species": "Duplicate rows of a species in one block ({policy})",
+    "letters_with_copies": "Bases of other genomes that have several copies in one column ({policy})",
     "reference_rows_of_wrong_size": "Reference rows with a wrong size field (their letters were counted)",
     "blocks_beyond_chromosome_end": "Blocks that end beyond their chromosome's stated size",
     "letters_not_dna": "Letters that are neither bases nor IUPAC codes (read as missing data)",
@@ -83,7 +84,7 @@ class InputStatistics:
         if self._indexed and 0 < n_read == n_outside:
             raise regions.nothing_inside(self._path)  # Too few blocks were read to judge the species.
         self._check_species()
-        if not n_read:
+        if not n_read and not any(use.chrom_names for use in index_uses):
             raise InputError(f"the rows of the reference, {reference!r}, hold only gaps.", self._path)
         if n_read == n_outside:
             raise regions.nothing_inside(self._path)
@@ -114,7 +115,9 @@ class InputStatistics:
             "bases": self._totals(
                 "bases", ["outside_regions", "in_an_earlier_block", "only_in_further_rows", "masked"]
             ),
-            "oddities": {name: self._counts[name] for name in (*ODDITIES, "letters_not_dna")},
+            "oddities": {
+                name: self._counts[name] for name in (*ODDITIES, "letters_not_dna", "letters_with_copies")
+            },
             "species": {
                 "rows": self._rows_of_tip,
                 "excluded": self._excluded,

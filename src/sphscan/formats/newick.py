@@ -43,10 +43,15 @@ def parse_newick(
     return _parse(text, default_length, path, first_line, None)
 
 
-def parse_topology(text: str, path: Source, first_line: int = 1) -> tuple[Tree, list[int]]:
-    """The tree with 0 for missing, NaN or negative lengths, and the nodes whose lengths were negative."""
+def parse_topology(
+    text: str, path: Source, first_line: int = 1, keeps_numbers: bool = False
+) -> tuple[Tree, list[int]]:
+    """The tree with 0 for missing, NaN or negative lengths, and the nodes whose lengths were negative.
+
+    If it `keeps_numbers`, an ancestor's number is its name, and no support value.
+    """
     negative: list[int] = []
-    return _parse(text, 0, path, first_line, negative), negative
+    return _parse(text, 0, path, first_line, negative, keeps_numbers), negative
 
 
 def _parse(
@@ -55,6 +60,7 @@ def _parse(
     path: str | Path | None,
     first_line: int,
     negative: list[int] | None,
+    keeps_numbers: bool = False,
 ) -> Tree:
     """Parses a tree. Given the list `negative`, allows NaN and records negative lengths there."""
 
@@ -95,7 +101,8 @@ def _parse(
             at += 1
         name = ""
         if _is_name(tokens[at][0]):
-            name = "" if children and _SUPPORT.fullmatch(tokens[at][0]) else unquote(tokens[at][0])
+            is_support = children and not keeps_numbers and _SUPPORT.fullmatch(tokens[at][0])
+            name = "" if is_support else unquote(tokens[at][0])
             at += 1
         if not name and not children:
             raise fail("a tip has no name", tokens[at][1])
