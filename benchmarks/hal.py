@@ -34,7 +34,7 @@ def write_hal_and_model(stem: Path, n_leaves: int, length: int, codec: str) -> N
     model = read_model(shared(MODEL))
     others = [name for name in model.tree.tip_names if name != REFERENCE]
     kept = {REFERENCE, *(others[rank * len(others) // (n_leaves - 1)] for rank in range(n_leaves - 1))}
-    is_kept = np.isin(model.tree.names, list(kept))
+    is_kept = np.isin(model.tree.tip_names, list(kept))
     tree = with_named_ancestors(spanning_tree(model.tree, is_kept)[0])
     stem.with_suffix(".mod").write_text(format_model(replace(model, tree=tree)))
     write_hal(stem.with_suffix(".hal"), tree, evolve(tree, length), codec=codec)

@@ -33,3 +33,11 @@ def test_a_mutated_file_gives_a_right_answer_or_a_clean_error(tmp_path):
     outcomes = [line.split() for line in done.stdout.splitlines()]
     assert len(outcomes) == 8
     assert all(int(read) > 20 and int(refused) > 20 for _, read, refused in outcomes), outcomes
+
+
+@pytest.mark.slow
+def test_a_mutated_hal_file_is_read_or_refused_within_bounds(tmp_path):
+    done = run_checked(tmp_path, "-m", "tests.formats.hal_mutations", tmp_path, 150)
+    assert done.returncode == 0 and not done.stderr, done.stderr
+    outcomes = [line.split() for line in done.stdout.splitlines()]
+    assert len(outcomes) == 4 and all(int(refused) > 10 for *_, refused in outcomes), outcomes

@@ -79,7 +79,7 @@ BAD = {
     "empty": ("", "is empty", None),
     "empty gzip": (gzip.compress(b"\n"), "is empty", None),
     "binary": (bytes(range(256)) * 9, "binary", None),
-    "HAL": (b"\x89HDF\r\n\x1a\n\0\0", "cactus-hal2maf", None),
+    "HAL": (b"\x89HDF\r\n\x1a\n\0\0", "HAL file is damaged or cut short", None),
     "a model": ("ALPHABET: A C G T\nORDER: 0\n", "model comes first", None),
     "a BED": ("chr1\t0\t10\n", r"starts with 'chr1\\t0\\t10'", None),
     "protein": (">human\n" + "MEEPQSDLIF" * 9 + "\n>chimp\n" + "MEEPQSDLIF" * 9, "protein", None),

@@ -2,7 +2,9 @@
 
 from sphscan.api.errors_and_warnings import file_errors_as_input_errors
 from sphscan.api.keywords import File
+from sphscan.errors import InputError
 from sphscan.formats.alignments.hal.rows import read_rows
+from sphscan.formats.alignments.recognition import is_hal
 from sphscan.formats.io.urls import as_source
 from sphscan.pipeline.regions import parse_region
 
@@ -23,4 +25,8 @@ def read_hal(path: File, reference: str, region: str | None = None) -> dict[str,
         InputError: If the file is damaged, lacks the genome or the region, or would take over 1 GB.
     """
     with file_errors_as_input_errors():
-        return read_rows(as_source(path), reference, None if region is None else parse_region(region))
+        if not is_hal(source := as_source(path)):
+            raise InputError(
+                "this is not a HAL file. The library's functions take other formats by path.", source
+            )
+        return read_rows(source, reference, None if region is None else parse_region(region))

@@ -91,11 +91,10 @@ def run(args: argparse.Namespace) -> None:
 def _alignment(args: argparse.Namespace) -> Any:
     """The alignment's path, or the rows of a HAL file."""
     from sphscan.formats.alignments.recognition import is_hal
-    from sphscan.formats.io.stored_bytes import is_pipe
 
     if args.reference is None and args.region is None:
         return args.alignment
-    if not args.alignment or not (is_pipe(args.alignment) or is_hal(args.alignment)):
+    if not args.alignment or not is_hal(args.alignment):
         raise UsageError("--reference and --region are for a HAL file. Other alignments are read whole.")
     from sphscan.formats.alignments.hal.rows import read_rows
     from sphscan.pipeline.regions import parse_region

@@ -83,7 +83,7 @@ def has_blocks(content: str | None) -> bool:
 
 
 def is_hal(path: Source) -> bool:
-    """Whether a file, which must be no pipe, is HAL."""
+    """Whether the file is HAL. A pipe loses its first bytes."""
     with open_stream(path) as stream:
         return stream.head().startswith(HAL.magic)
 

@@ -85,8 +85,7 @@ class HalFormat(_Format):
             return iter(file.names)
 
 
-HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
-HAL = HalFormat(name="HAL", reader="sphscan.formats.alignments.hal.file:open_hal", magic=HDF5_MAGIC)
+HAL = HalFormat(name="HAL", reader="sphscan.formats.alignments.hal.file:open_hal", magic=b"\x89HDF\r\n\x1a\n")
 # Little-endian, and big-endian.
 BIGBED_MAGIC = (b"\xeb\xf2\x89\x87", b"\x87\x89\xf2\xeb")
 AlignmentFormat = BlockFormat | SequenceFormat | HalFormat

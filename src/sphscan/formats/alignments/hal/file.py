@@ -11,9 +11,9 @@ import numpy as np
 from sphscan.arrays import POSITION_BITS, Integers
 from sphscan.errors import InputError, UsageError, did_you_mean, some_of
 from sphscan.formats.alignments.hal.container import Array, Container, damaged
-from sphscan.formats.alignments.registry import HDF5_MAGIC
 from sphscan.formats.io.printable import decode, one_word
-from sphscan.formats.io.stored_bytes import is_seekable, read_bytes
+from sphscan.formats.io.stored_bytes import HEAD_BYTES, is_seekable, read_bytes
+from sphscan.formats.io.streams import compression_of
 from sphscan.formats.io.urls import Source, Url
 from sphscan.formats.newick import parse_topology
 from sphscan.kernels.hal_runs import CHILDREN_AT, LINK_BYTES, TOP_ROW_BYTES
@@ -40,7 +40,7 @@ def open_hal(path: Source) -> Iterator["HalFile"]:
     if not is_seekable(path):
         why = "its server does not send parts of it" if isinstance(path, Url) else "this is a pipe"
         raise InputError(f"HAL is not read in order, and {why}. Save it as a file first.", path)
-    if read_bytes(path, 0, len(HDF5_MAGIC)) != HDF5_MAGIC:
+    if compression_of(read_bytes(path, 0, HEAD_BYTES)):
         raise InputError("HAL is not read in order, and this file is compressed. Decompress it first.", path)
     with ExitStack() as stack:
         yield HalFile(Container(path, stack))
