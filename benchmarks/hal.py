@@ -18,17 +18,19 @@ from benchmarks.measure import SPHSCAN, Measurement, fresh, measure, medians, pe
 SELF = (sys.executable, "-m", "benchmarks.hal")
 MODEL = "data/models/zoonomia_447way.mod"
 REFERENCE, BLOCK_COLUMNS = "Homo_sapiens", 100
+# With five times the moves and duplications, and so other columns than the MAF's.
+SCATTERED = "scattered"
 
 
-def write_hal_and_model(stem: Path, n_leaves: int, length: int, codec: str) -> None:
-    """The tree is that of the 447 mammals, or an even sample of them."""
+def write_hal_and_model(stem: Path, n_leaves: int, length: int, kind: str) -> None:
+    """The tree is that of the 447 mammals, or an even sample of them. `kind` is a codec, or SCATTERED."""
     from dataclasses import replace
 
     import numpy as np
 
     from sphscan.formats.trees.mod import format_model, read_model
     from sphscan.phylo.derived_trees import spanning_tree
-    from tests.hal_genomes import evolve
+    from tests.hal_genomes import Evolution, evolve
     from tests.hal_writer import with_named_ancestors, write_hal
 
     model = read_model(shared(MODEL))
@@ -37,7 +39,10 @@ def write_hal_and_model(stem: Path, n_leaves: int, length: int, codec: str) -> N
     is_kept = np.isin(model.tree.tip_names, list(kept))
     tree = with_named_ancestors(spanning_tree(model.tree, is_kept)[0])
     stem.with_suffix(".mod").write_text(format_model(replace(model, tree=tree)))
-    write_hal(stem.with_suffix(".hal"), tree, evolve(tree, length), codec=codec)
+    how, codec = Evolution(), kind
+    if kind == SCATTERED:
+        how, codec = replace(how, moved=5 * how.moved, duplicated=5 * how.duplicated), "deflate"
+    write_hal(stem.with_suffix(".hal"), tree, evolve(tree, length, how=how), codec=codec)
 
 
 def maf_blocks(path: Path) -> Iterator[str]:
@@ -80,11 +85,11 @@ def ingest(model: Path, alignment: Path, threads: int) -> None:
             ingest_part(settings, Layout(Path(out)), species, number, part, threads)
 
 
-def made(folder: Path, n_leaves: int, length: int, codec: str = "deflate") -> Path:
+def made(folder: Path, n_leaves: int, length: int, kind: str = "deflate") -> Path:
     """A HAL file with its model beside it. A child writes them: its peak would count in later ones'."""
-    stem = folder / f"{n_leaves}-{length}-{codec}"
+    stem = folder / f"{n_leaves}-{length}-{kind}"
     if not stem.with_suffix(".hal").exists():
-        measure(*SELF, "--write", stem, n_leaves, length, codec)
+        measure(*SELF, "--write", stem, n_leaves, length, kind)
     return stem.with_suffix(".hal")
 
 
@@ -100,7 +105,7 @@ def scan(hal: Path, alignment: Path, *options: object) -> Measurement:
 def beside_maf(folder: Path, n_leaves: int, length: int, threads: int) -> None:
     hal = made(folder, n_leaves, length)
     files = {"BGZF MAF": hal.with_suffix(".maf.gz"), "HAL, deflate": hal}
-    files |= {f"HAL, {codec}": made(folder, n_leaves, length, codec) for codec in ("zstd", "lz4")}
+    files |= {f"HAL, {kind}": made(folder, n_leaves, length, kind) for kind in ("zstd", "lz4", SCATTERED)}
     if not files["BGZF MAF"].exists():
         measure(*SELF, "--maf", hal)
     converting = None
@@ -122,7 +127,9 @@ def beside_maf(folder: Path, n_leaves: int, length: int, threads: int) -> None:
             name,
             f"{path.stat().st_size / 1e6:.0f}",
             f"{reading.cpu_seconds:.1f}",
-            f"{converting.cpu_seconds / reading.cpu_seconds:.0f}" if converting and "HAL" in name else "",
+            f"{converting.cpu_seconds / reading.cpu_seconds:.0f}"
+            if converting and "HAL" in name and SCATTERED not in name
+            else "",
             f"{whole.seconds:.1f}",
             f"{whole.seconds / scans[0].seconds:.2f}",
         ]

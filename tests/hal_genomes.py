@@ -19,21 +19,26 @@ TOP_ROW = np.dtype(
 CHILD_LINK = np.dtype([("childIdx", "<i8"), ("reverseFlag", "i1")])
 BOTTOM_FIELDS = [("genomeIdx", "<i8"), ("length", "<u8"), ("topIdx", "<i8")]
 UNKNOWN, UPPER_CASE = 4, 8
+MOUSE_BRANCH = 0.085
 LETTERS = np.frombuffer(b"acgtn???ACGTN", np.uint8)
 COMPLEMENT = np.array([3, 2, 1, 0, 4, 0, 0, 0, 11, 10, 9, 8, 12], np.uint8)
 
 
 @dataclass(frozen=True)
 class Evolution:
-    """The defaults follow Cactus's alignment of a simulated mouse and rat. Shares are for each branch."""
+    """The defaults follow HAL's example mr.hal, which is Cactus's alignment of a simulated mouse and rat.
+
+    Its segments have 11 bases. Among 1,000 of them the parent's index jumps 0.7 times, half of them far.
+    """
 
     n_sequences: int = 20
     segment_bases: float = 11
-    # Inversions, moves and duplications take pieces of this many segments on average.
-    piece_segments: float = 50
-    inverted: float = 0.03
-    moved: float = 0.02
-    duplicated: float = 0.01
+    # Inversions, moves and duplications take pieces of this many segments on average. The shares of
+    # pieces are for a branch of MOUSE_BRANCH, and grow with its length.
+    piece_segments: float = 100
+    inverted: float = 0.02
+    moved: float = 0.012
+    duplicated: float = 0.005
 
 
 @dataclass
@@ -88,18 +93,18 @@ def _add_bottom_segments(genome, n_children, how, rng):
         genome.top["bottomIdx"] = edges.searchsorted(tops, "right") - 1
 
 
-def _rearranged(n_segments, how, rng):
+def _rearranged(n_segments, time, how, rng):
     """The parent's segments in the child's order, and whether each is reversed."""
     firsts = np.flatnonzero(np.append(True, rng.random(n_segments - 1) < 1 / how.piece_segments))
     ends, n_pieces = np.append(firsts[1:], n_segments), len(firsts)
     pieces = np.append(
-        np.arange(n_pieces), rng.integers(n_pieces, size=rng.poisson(how.duplicated * n_pieces))
+        np.arange(n_pieces), rng.integers(n_pieces, size=rng.poisson(time * how.duplicated * n_pieces))
     )
     places = np.arange(len(pieces), dtype=float)
     is_copy = places >= n_pieces
-    is_moved = is_copy | (rng.random(len(pieces)) < how.moved)
+    is_moved = is_copy | (rng.random(len(pieces)) < time * how.moved)
     places[is_moved] = rng.random(is_moved.sum()) * n_pieces
-    is_inverted = rng.random(len(pieces)) < np.where(is_moved, 0.5, how.inverted)
+    is_inverted = rng.random(len(pieces)) < np.where(is_moved, 0.5, time * how.inverted)
     pieces, is_inverted = pieces[places.argsort()], is_inverted[places.argsort()]
     return _expand(firsts[pieces], ends[pieces], is_inverted)
 
@@ -113,7 +118,7 @@ def _expand(firsts, ends, is_reversed):
 def _descendant(parent, links, tree, node, how, rng):
     """A child of `parent`, whose `links` to it are filled in."""
     edges, indel_share = parent.bottom["genomeIdx"], min(0.1, 0.005 + tree.lengths[node] / 3)
-    segments, is_reversed = _rearranged(len(edges) - 1, how, rng)
+    segments, is_reversed = _rearranged(len(edges) - 1, tree.lengths[node] / MOUSE_BRANCH, how, rng)
     # A segment is deleted, kept, or followed by an insertion of its own length.
     repeats = rng.choice(3, len(segments), p=[indel_share, 1 - 2 * indel_share, indel_share])
     is_new = expand_ranges(np.zeros_like(repeats), repeats) > 0

@@ -142,10 +142,13 @@ def test_regions_give_the_same_columns(seed, hal, tmp_path, monkeypatch):
 @pytest.fixture
 def chunks_read(monkeypatch):
     """How many chunks of each array have been read."""
-    counts, chunk = Counter(), container.Array.chunk
-    monkeypatch.setattr(
-        container.Array, "chunk", lambda self, at: counts.update([self.label]) or chunk(self, at)
-    )
+    counts, chunks = Counter(), container.Array.chunks
+
+    def counted(array, numbers):
+        counts[array.label] += len(numbers)
+        return chunks(array, numbers)
+
+    monkeypatch.setattr(container.Array, "chunks", counted)
     return counts
 
 

@@ -4,6 +4,7 @@ import math
 from functools import cache
 from pathlib import Path
 
+from sphscan.formats.alignments.registry import HAL
 from sphscan.formats.io.stored_bytes import read_bytes
 from sphscan.formats.io.streams import compression_of, open_stream
 from sphscan.formats.io.urls import Source, exists
@@ -70,7 +71,7 @@ def workload(run: Run, stage: str, threads: int) -> Workload:
         lineages=len(settings.labels) - 1,
         input_bytes=sum(run.part_sizes),
         largest_parts={
-            None if part.divisible else _compression(part.paths[0]): part.n_bytes
+            _encoding(part.paths[0], part.divisible): part.n_bytes
             for part in sorted(run.parts, key=lambda part: part.n_bytes)
             if part.n_bytes and STAGES[stage].job_for_each == "part"
         },
@@ -88,9 +89,10 @@ def workload(run: Run, stage: str, threads: int) -> Workload:
 
 
 @cache
-def _compression(path: Source) -> str | None:
-    """A temporary input may be gone once its job is done."""
-    return compression_of(read_bytes(path, 0, 10)) if exists(path) else None
+def _encoding(path: Source, is_divisible: bool) -> str | None:
+    """HAL's name, or a compression that threads cannot share. A temporary input may be gone by now."""
+    head = read_bytes(path, 0, 10) if exists(path) else b""
+    return HAL.name if head.startswith(HAL.magic) else None if is_divisible else compression_of(head)
 
 
 @cache

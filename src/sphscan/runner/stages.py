@@ -8,6 +8,7 @@ from dataclasses import fields
 from itertools import product
 
 from sphscan.phylo.branches import ALL_BRANCHES
+from sphscan.pipeline.ingest.parts import HAL_THREAD_MEGABYTES, MAX_HAL_THREADS
 from sphscan.pipeline.layout import UNFINISHED
 from sphscan.pipeline.settings import FIT_KEYS, MAX_PIECE_BASES, Settings
 from sphscan.runner.stage import ENTRY_POINTS, STAGES, Findings, Job, Stage, Workload
@@ -89,8 +90,13 @@ def example(job: Job) -> None:
     simulate_example(job.layout)
 
 
+def _ingest_megabytes(size: Workload) -> float:
+    for_hal = min(size.threads, MAX_HAL_THREADS) * HAL_THREAD_MEGABYTES * ("HAL" in size.largest_parts)
+    return size.threads * (40 + size.tips / 10 + size.region_mb) + for_hal
+
+
 def _ingest_seconds(size: Workload) -> float:
-    bytes_a_second = {None: 5e7 * size.threads, "bzip2": 3e6, "xz": 1e7}
+    bytes_a_second = {None: 5e7 * size.threads, "bzip2": 3e6, "xz": 1e7, "HAL": 1e7}
     return max((n / bytes_a_second.get(kind, 5e7) for kind, n in size.largest_parts.items()), default=0)
 
 
@@ -113,7 +119,7 @@ def _ingest_seconds(size: Workload) -> float:
     outputs=lambda layout, settings, job: [layout.shard(job)],
     owns=("work/shards",),
     runs_before_cleanup=True,
-    megabytes=lambda size: size.threads * (40 + size.tips / 10 + size.region_mb),
+    megabytes=_ingest_megabytes,
     seconds=_ingest_seconds,
 )
 def ingest(job: Job) -> None:

@@ -22,8 +22,8 @@ BGZF_PART_BYTES = 1 << 29
 # Small files share a part, up to a limit of bytes and of files.
 SMALL_FILE_BYTES = 1 << 24
 SHARED_PART_BYTES, SHARED_PART_FILES = 1 << 29, 5000
-# Each thread on a HAL file holds up to 150 MB, and h5py serves one at a time.
-MAX_HAL_THREADS = 8
+# Each thread on a HAL file holds much, and h5py serves one at a time.
+MAX_HAL_THREADS, HAL_THREAD_MEGABYTES = 4, 300
 # A file that is read through its index takes a job of its own. Among more files, small ones are read whole.
 _MAX_SMALL_INDEXED_FILES = 32
 

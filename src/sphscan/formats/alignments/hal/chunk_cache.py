@@ -55,8 +55,9 @@ class ChunkCache:
                     self._index, shape, runs, field, first, missing
                 )
                 chunks = missing[:count].tolist()
-            for chunk in sorted({needed, *chunks}):
-                self._store(int(shape[kernels.FIRST_KEY]) + chunk, array.chunk(chunk))
+            chunks, first_key = sorted({needed, *chunks}), int(shape[kernels.FIRST_KEY])
+            for chunk, data in zip(chunks, array.chunks(chunks), strict=True):
+                self._store(first_key + chunk, data)
         if row == kernels.FULL:
             raise TooManyRunsError(array.label)
         if row != kernels.DONE:
@@ -71,7 +72,7 @@ class ChunkCache:
             self._arrays[genome, name] = array, np.array(shape, np.int64)
         return self._arrays[genome, name]
 
-    def _store(self, key: int, chunk: bytes | memoryview) -> None:
+    def _store(self, key: int, chunk: bytes) -> None:
         at = self._n_stored % CACHE_BYTES
         if at + len(chunk) > CACHE_BYTES:
             self._n_stored, at = self._n_stored + CACHE_BYTES - at, 0

@@ -2,7 +2,7 @@
 
 import ctypes
 import io
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -113,28 +113,36 @@ class Array:
         # No codec makes data grow by more.
         self._max_stored = 2 * self.chunk_bytes + 1024
 
-    def chunk(self, number: int) -> bytes | memoryview:
-        """The bytes of a chunk. The last may have more rows than the array."""
-        first = number * self.rows_per_chunk
-        with _as_damage(f"the {self.label}", self._path):
-            if not self._is_chunked:
-                return self._unchunked(first, min(self.rows_per_chunk, self.n_rows - first))
-            skipped, data = self._dataset.read_direct_chunk(
-                (first,), out=np.empty(self._max_stored, np.uint8)
-            )
-        try:
-            for bit, decoder in self._decoders:
-                data = data if skipped & bit else decoder(data, self._max_stored)
-            if len(data) != self.chunk_bytes:
-                raise ValueError(f"it has {len(data):,} bytes, not {self.chunk_bytes:,}")
-        except DAMAGE as error:
-            where = f"the chunk from row {first:,} of the {self.label}"
-            raise damaged(f"{where} cannot be decompressed ({error})", self._path) from None
-        return data
+    def chunks(self, numbers: Iterable[int]) -> Iterator[bytes]:
+        """Yields the bytes of chunks. The last chunk may have more rows than the array.
+
+        All are read before any is decoded, since threads that take turns at h5py spend their time waiting.
+        """
+        with _as_damage(f"the {self.label}", self._path), h5py._objects.phil:
+            stored = [(number, *self._stored(number * self.rows_per_chunk)) for number in numbers]
+        for number, skipped, data in stored:
+            try:
+                for bit, decoder in self._decoders:
+                    data = data if skipped & bit else decoder(data, self._max_stored)
+                if self._is_chunked and len(data) != self.chunk_bytes:
+                    raise ValueError(f"it has {len(data):,} bytes, not {self.chunk_bytes:,}")
+            except DAMAGE as error:
+                where = f"the chunk from row {number * self.rows_per_chunk:,} of the {self.label}"
+                raise damaged(f"{where} cannot be decompressed ({error})", self._path) from None
+            yield data
 
     def whole(self) -> bytes:
-        chunks = map(self.chunk, range(-(-self.n_rows // self.rows_per_chunk)))
-        return b"".join(chunks)[: self.n_rows * self.row_bytes]
+        return b"".join(self.chunks(range(-(-self.n_rows // self.rows_per_chunk))))[
+            : self.n_rows * self.row_bytes
+        ]
+
+    def _stored(self, first: int) -> tuple[int, bytes]:
+        """The mask of the filters that a chunk has skipped, and its bytes in the file."""
+        if not self._is_chunked:
+            return 0, self._unchunked(first, min(self.rows_per_chunk, self.n_rows - first))
+        # Without a buffer, h5py would allocate whatever size the file claims.
+        skipped, data = self._dataset.read_direct_chunk((first,), out=np.empty(self._max_stored, np.uint8))
+        return skipped, bytes(data)
 
     def _unchunked(self, first: int, count: int) -> bytes:
         stored_as, rows = self._dataset.get_type(), np.zeros(count * self.row_bytes, np.uint8)
