@@ -18,6 +18,8 @@ from benchmarks.measure import SPHSCAN, Measurement, fresh, measure, medians, pe
 SELF = (sys.executable, "-m", "benchmarks.hal")
 MODEL = "data/models/zoonomia_447way.mod"
 REFERENCE, BLOCK_COLUMNS = "Homo_sapiens", 100
+# The published model gives one marmoset a branch of 17 substitutions per site.
+MAX_BRANCH = 0.35
 # With five times the moves and duplications, and so other columns than the MAF's.
 SCATTERED = "scattered"
 
@@ -38,6 +40,7 @@ def write_hal_and_model(stem: Path, n_leaves: int, length: int, kind: str) -> No
     kept = {REFERENCE, *(others[rank * len(others) // (n_leaves - 1)] for rank in range(n_leaves - 1))}
     is_kept = np.isin(model.tree.tip_names, list(kept))
     tree = with_named_ancestors(spanning_tree(model.tree, is_kept)[0])
+    tree = replace(tree, lengths=tree.lengths.clip(max=MAX_BRANCH))
     stem.with_suffix(".mod").write_text(format_model(replace(model, tree=tree)))
     how, codec = Evolution(), kind
     if kind == SCATTERED:

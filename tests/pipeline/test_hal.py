@@ -46,7 +46,7 @@ def small_buffers(monkeypatch):
     """So that this small file crosses every kind of boundary."""
     monkeypatch.setattr(columns, "MAX_COLUMNS", 700)
     monkeypatch.setattr(tiles, "TILE_CELLS", 256 * len(SPECIES))
-    monkeypatch.setattr(shard_writer, "MIN_BYTES_PER_THREAD", 1)
+    monkeypatch.setattr(shard_writer, "MIN_HAL_BASES_PER_THREAD", 1)
 
 
 def read(folder, *sources, reference="a", species=SPECIES, **options):

@@ -12,6 +12,7 @@ from typing import TextIO
 
 from sphscan.pipeline.annotations import forget_features
 from sphscan.pipeline.layout import Layout
+from sphscan.runner import stages
 from sphscan.runner.checks import check_contents
 from sphscan.runner.claim import claim_folder
 from sphscan.runner.folder import begin_run, clear_logs, forget_damaged_jobs, remove_work
@@ -23,6 +24,7 @@ from sphscan.runner.stages import STAGES
 from sphscan.threads import map_in_threads
 
 # Two threads that enter Numba by different modules can each be handed the other's half-run module.
+_FEW_BASES = 250_000
 _ONE_IMPORT_AT_A_TIME = threading.Lock()
 
 
@@ -74,13 +76,23 @@ def _run_stages(run: Run, threads: int) -> None:
             light = [stage for stage in ready if threads > 1 and STAGES[stage].runs_beside(run.settings)]
             main = next((stage for stage in ready if stage not in light), ready[0])
             _import_code(main)
-            beside |= {spare.submit(_finish, run, stage, 1): stage for stage in light if stage != main}
+            beside |= {
+                spare.submit(_finish, run, stage, _threads_beside(run, threads)): stage
+                for stage in light
+                if stage != main
+            }
             pending = [stage for stage in pending if stage not in (main, *light)]
             if threads > 1 and STAGES[main].job_for_each != "run":
                 spare.submit(_import_next, pending)
             _finish(run, main, threads)
     finally:
         spare.shutdown(cancel_futures=True)
+
+
+def _threads_beside(run: Run, threads: int) -> int:
+    """One, unless the input is so small that the stages by chunk leave the cores to the nulls."""
+    n_bases = sum(run.findings(stages.plan).get("chunk_sizes", []))
+    return threads if 0 < n_bases < _FEW_BASES else 1
 
 
 def _import_next(pending: Sequence[str]) -> None:

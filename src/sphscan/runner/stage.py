@@ -36,7 +36,8 @@ class Workload:
     categories: int  # Of rates.
     lineages: int
     input_bytes: int
-    # The bytes of the largest part that threads cannot divide, by its compression, and under None any other.
+    # The bytes of the largest part that threads cannot divide, by its compression; of the largest of a HAL
+    # file, under "HAL"; and under None of any other.
     largest_parts: dict[str | None, int]
     megabases: float  # Of the reference; 0 until the plan is made.
     chunk_megabases: float

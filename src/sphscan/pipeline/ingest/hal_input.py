@@ -35,7 +35,10 @@ def open_hal_input(
 
 
 class HalInput:
-    """Threads may share it. Unless it `is_by_regions`, all of the reference is wanted."""
+    """Threads may share it. Unless it `is_by_regions`, all of the reference is wanted.
+
+    `n_bases` counts the wanted bases, and `n_bytes` is their share of the file.
+    """
 
     def __init__(
         self, file: HalFile, settings: Settings, species: Species, reference: int, is_by_regions: bool
@@ -52,13 +55,12 @@ class HalInput:
             genome for number, genome in genome_of.items() if species.names[number] not in excluded
         ]
         self.sequences = file.sequences(self._genome)
-        n_bases = int(self.sequences.starts[-1])
         self._spans = np.column_stack([self.sequences.starts[:-1], self.sequences.starts[1:]])
         if is_by_regions:
             self._spans = self._spans_in_regions(settings, species.names[reference])
         self._spans = self._spans[self._spans[:, 0] < self._spans[:, 1]]
-        self._n_wanted = int(np.diff(self._spans).sum())
-        self.n_bytes = max(1, size_of(file.path) * self._n_wanted // max(1, n_bases))
+        self.n_bases = int(np.diff(self._spans).sum())
+        self.n_bytes = max(1, size_of(file.path) * self.n_bases // max(1, int(self.sequences.starts[-1])))
 
     def _match_genomes(self, species: Species, reference: int) -> dict[int, int]:
         """Each species' genome. An ancestor can be the reference, but no other species."""
@@ -88,7 +90,7 @@ class HalInput:
 
     def add_to(self, builder: ColumnBuilder, start: int, end: int, progress: Progress | None) -> None:
         """Codes the bases for which the offsets from `start` to `end` stand."""
-        first, last = (offset * self._n_wanted // self.n_bytes for offset in (start, end))
+        first, last = (offset * self.n_bases // self.n_bytes for offset in (start, end))
         reader = ColumnReader(self._file, self._genome, self._leaves, self._policy)
         rows, n_done = np.array([self._species_of[each] for each in (self._genome, *self._leaves)]), 0
         with builder.reading(self._file.path):

@@ -37,6 +37,8 @@ if TYPE_CHECKING:
     from sphscan.pipeline.ingest.hal_input import HalInput
 
 MIN_BYTES_PER_THREAD = 1 << 22
+# Threads with fewer would decode mostly the same chunks.
+MIN_HAL_BASES_PER_THREAD = 100_000
 # Smaller files are mostly the interpreter's work, which threads only hinder.
 MIN_FILE_BYTES_FOR_THREADS = 1 << 17
 # The largest unrequested download, to find an error's line number or to do without a stale index.
@@ -139,8 +141,10 @@ class ShardWriter:
         start, end = (
             (part.excerpts[0].start, part.excerpts[-1].end) if part.excerpts else (part.start, part.end)
         )
-        shares = divide(start, end, min(self._n_threads(part.n_bytes), MAX_HAL_THREADS))
         with self._open_hal(part.paths[0], bool(part.excerpts)) as hal:
+            n_bases = hal.n_bases * part.n_bytes // hal.n_bytes
+            n_threads = min(self._threads, MAX_HAL_THREADS, max(1, n_bases // MIN_HAL_BASES_PER_THREAD))
+            shares = divide(start, end, n_threads)
             return self._read_in_threads(
                 lambda builder, share: hal.add_to(builder(), *share, self._progress), shares
             )
