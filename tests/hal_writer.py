@@ -1,8 +1,13 @@
-"""Writes the genomes of `hal_genomes` as a HAL file, in the old or the new layout and with any codec."""
+"""Writes the genomes of `hal_genomes` as a HAL file, in the old or the new layout and with any codec.
+
+`python -m tests.hal_writer TREE FILE CODEC` writes a small one.
+"""
 
 import struct
+import sys
 import zlib
 from dataclasses import replace
+from pathlib import Path
 
 import h5py
 import lz4.block
@@ -11,7 +16,8 @@ import zstandard
 
 from sphscan.formats.alignments.hal.container import access_for_hal
 from sphscan.formats.newick import format_newick
-from tests.hal_genomes import BOTTOM_FIELDS, CHILD_LINK
+from sphscan.formats.trees.topology import read_topology
+from tests.hal_genomes import BOTTOM_FIELDS, CHILD_LINK, evolve
 
 DEFLATE, LZ4, ZSTD = 1, 32004, 32015
 SEQUENCE_ROW = [
@@ -127,3 +133,12 @@ def _write_array(group, name, rows, filters, chunk_rows):
         for _, compress in filters:
             data = compress(data)
         dataset.write_direct_chunk((first,), data)
+
+
+def write_small_hal(tree_file, path, codec="deflate"):
+    tree = with_named_ancestors(read_topology(Path(tree_file)).tree)
+    return write_hal(Path(path), tree, evolve(tree, 30_000), codec=codec)
+
+
+if __name__ == "__main__":
+    write_small_hal(*sys.argv[1:])

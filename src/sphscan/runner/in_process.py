@@ -23,8 +23,8 @@ from sphscan.runner.stage import modules_of, prerequisites
 from sphscan.runner.stages import STAGES
 from sphscan.threads import map_in_threads
 
-# Two threads that enter Numba by different modules can each be handed the other's half-run module.
 _FEW_BASES = 250_000
+# Two threads that enter Numba by different modules can each be handed the other's half-run module.
 _ONE_IMPORT_AT_A_TIME = threading.Lock()
 
 
