@@ -11,6 +11,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
+from operator import itemgetter
 from pathlib import Path
 
 from benchmarks.measure import SPHSCAN, Measurement, fresh, measure, medians, peer, print_table, shared
@@ -48,15 +49,19 @@ def write_hal_and_model(stem: Path, n_leaves: int, length: int, kind: str) -> No
     write_hal(stem.with_suffix(".hal"), tree, evolve(tree, length, how=how), codec=codec)
 
 
-def maf_blocks(path: Path) -> Iterator[str]:
-    from sphscan import read_hal
+def sequence_lengths(path: Path) -> dict[str, int]:
     from sphscan.formats.alignments.hal.file import open_hal
 
     with open_hal(path) as file:
-        chroms = file.sequences(file.names.index(REFERENCE)).names
-    for chrom in chroms:
-        rows = read_hal(path, REFERENCE, chrom)
-        rows, size = {REFERENCE: ""} | rows, len(rows[REFERENCE])
+        names, starts = file.sequences(file.names.index(REFERENCE))
+    return dict(zip(names, (starts[1:] - starts[:-1]).tolist(), strict=True))
+
+
+def maf_blocks(path: Path) -> Iterator[str]:
+    from sphscan import read_hal
+
+    for chrom, size in sequence_lengths(path).items():
+        rows = {REFERENCE: ""} | read_hal(path, REFERENCE, chrom)
         for start in range(0, size, BLOCK_COLUMNS):
             yield "\na\n"
             for name, row in rows.items():
@@ -67,7 +72,7 @@ def maf_blocks(path: Path) -> Iterator[str]:
 
 def write_maf(stem: Path) -> None:
     with stem.with_suffix(".maf").open("w") as file:
-        file.writelines(["##maf version=1\n"])
+        file.write("##maf version=1\n")
         file.writelines(maf_blocks(stem.with_suffix(".hal")))
     subprocess.run([peer("bgzip"), "-@2", stem.with_suffix(".maf")], check=True)
 
@@ -144,7 +149,13 @@ def beside_maf(folder: Path, n_leaves: int, length: int, threads: int) -> None:
 def by_size(folder: Path, sizes: list[tuple[int, int]], threads: int) -> Iterator[list[object]]:
     for n_leaves, length in sizes:
         hal = made(folder, n_leaves, length)
-        options = "--regions", "chr1:1000-11000", "--tables-only", "--threads", threads
+        options = (
+            "--regions",
+            f"{max(sequence_lengths(hal).items(), key=itemgetter(1))[0]}:1000-11000",
+            "--tables-only",
+            "--threads",
+            threads,
+        )
         (region,) = medians(partial(scan, hal, hal, *options), rounds=5)
         peaks = (f"{read(hal, hal, count).peak_megabytes:.0f}" for count in (2, 8))
         yield [n_leaves, f"{length:,}", f"{hal.stat().st_size / 1e6:.0f}", f"{region.seconds:.2f}", *peaks]

@@ -10,7 +10,7 @@ import pytest
 import zstandard
 
 import sphscan
-from sphscan.errors import InputError, UsageError
+from sphscan.errors import InputError, ServerError, UsageError
 from sphscan.formats.alignments.hal import container, rows
 from sphscan.formats.io.urls import Url
 from sphscan.formats.newick import parse_newick
@@ -85,7 +85,7 @@ DAMAGE = {
         lambda arrays: arrays.update(DNA_ARRAY=arrays["DNA_ARRAY"][:99]),
         "outside the DNA_ARRAY",
     ),
-    "no DNA": ("chimp", lambda arrays: arrays.pop("DNA_ARRAY"), "DNA_ARRAY of 'chimp' cannot be read"),
+    "no DNA": ("chimp", lambda arrays: arrays.pop("DNA_ARRAY"), "lacks the DNA_ARRAY of 'chimp'"),
     "a huge sequence": ("human", set_field("SEQIDX_ARRAY", "start", 10**15, -1), "do not add up"),
     "one name twice": ("human", set_field("SEQNAME_ARRAY", None, b"chr1", 1), "a name of its own"),
     "no children": (
@@ -159,6 +159,13 @@ def test_what_cannot_seek_is_refused(hal, tmp_path):
     writer.start()
     assert "this is a pipe" in refusal(tmp_path, pipe)
     writer.join()
+
+
+def test_a_server_that_fails_midway_is_not_taken_for_damage(tmp_path):
+    write_hal(tmp_path / "a.hal", TREE, evolve(TREE, 300_000), codec="none")
+    with serving(tmp_path) as server:
+        server.interfere = lambda handler: len(server.requests) > 30 and (handler.answer(403) or True)
+        assert "403" in refusal(tmp_path, Url(f"{server.url}/a.hal"), ServerError)
 
 
 @pytest.mark.parametrize("regions", [(), ("chr1",)])

@@ -17,7 +17,7 @@ properties:
     additionalProperties:
       type: string
   tree:
-    description: 'in place of a model: a topology to fit one on, from a Newick, NEXUS or .mod file or a MAF''s header'
+    description: 'in place of a model: a topology to fit one on, from a Newick, NEXUS, .mod or HAL file, or a MAF'
     type: string
   outgroup:
     description: root the tree on the branch to these species
@@ -60,10 +60,10 @@ properties:
     maximum: 1000000000
     default: 1000000
   reference:
-    description: the species whose coordinates the results have; by default, the species of the first row
+    description: the species whose coordinates the results have; by default that of the first row, but HAL has none
     type: string
   duplicates:
-    description: which base counts when a species has several rows in a block
+    description: which base counts when a species has several rows in a block, or copies in a HAL file
     type: string
     enum:
     - mask

@@ -29,7 +29,7 @@ MAX_POSITION = 1 << 48
 FIRST_KEY, ROWS_PER_CHUNK, ROW_BYTES, N_ROWS = range(4)
 # A chunk's entry in the cache's index. STORED_AT counts all bytes that were ever put into the cache.
 KEY, STORED_AT = range(2)
-N_ENTRIES, CACHE_BYTES = 1 << 15, 1 << 25
+N_ENTRIES, CACHE_BYTES = 1 << 15, 1 << 26
 # A last entry has, as its STORED_AT, the lowest one that is not yet overwritten.
 OLDEST = N_ENTRIES
 

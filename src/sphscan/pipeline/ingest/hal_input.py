@@ -4,6 +4,7 @@ The file has no order to divide. So its offsets stand for the reference's wanted
 with a tenth of the bytes reads a tenth of those bases, from wherever they lie.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -81,12 +82,15 @@ class HalInput:
 
     def _spans_in_regions(self, settings: Settings, reference: str) -> Integers:
         given = chosen_regions(settings).spans_of
-        candidates = spellings_of(settings, reference).candidates_among(given)
-        found = [self._spans[:0]]
-        for name, (start, end) in zip(self.sequences.names, self._spans.tolist(), strict=True):
-            if asked := candidates(name):
-                found.append((merged_spans(np.vstack([given[each] for each in asked])) + start).clip(max=end))
-        return np.vstack(found)
+        number_of = {name: number for number, name in enumerate(self.sequences.names)}
+        found = defaultdict(list)
+        for asked, name in spellings_of(settings, reference).match(given, self.sequences.names).items():
+            found[number_of[name]].append(given[asked])
+        spans = (
+            (merged_spans(np.vstack(found[number])) + self._spans[number, 0]).clip(max=self._spans[number, 1])
+            for number in sorted(found)
+        )
+        return np.vstack([self._spans[:0], *spans])
 
     def add_to(self, builder: ColumnBuilder, start: int, end: int, progress: Progress | None) -> None:
         """Codes the bases for which the offsets from `start` to `end` stand."""

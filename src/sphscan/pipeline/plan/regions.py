@@ -38,7 +38,10 @@ class PlannedRegions:
     def narrowed(self, subshards: list[Subshard], reader: TileReader, folder: Path) -> list[Subshard]:
         """Drops what ingest kept in doubt, such as `chr1` for a region on `1` if a `1` exists too."""
         candidates = self._spellings.candidates_among(self._given)
-        if not self._given or sum(len(candidates(name)) for name in self._chrom_names) == len(self._matches):
+        read = (name for subshard in subshards for name in subshard.statistics.chrom_names)
+        if not self._given or all(
+            self._matches.get(asked) == name for name in read for asked in candidates(name)
+        ):
             return subshards
         return [
             self._narrowed(subshard, reader, folder / f"narrowed{number}")

@@ -40,7 +40,7 @@ def _as_damage(what: str, path: Source) -> Iterator[None]:
     except (OSError, LookupError, ValueError, RuntimeError, TypeError, OverflowError) as error:
         if isinstance(error, InputError) or getattr(error, "errno", None):
             raise
-        raise damaged(f"{what} cannot be read ({str(error).strip(chr(39))[:200]})", path) from None
+        raise damaged(f"{what} cannot be read ({str(*error.args[:1])[:200]})", path) from None
 
 
 def access_for_hal(file: Any) -> h5py.h5p.PropFAID:
@@ -73,13 +73,22 @@ class Container:
     def text(self, name: str) -> str | None:
         """The attribute of the root's group of the same name, or None if there is none."""
         with _as_damage(f"its {name}", self.path):
-            text = self._file[name].attrs.get(name) if name in self._file else None
-        return decode(text) if isinstance(text, bytes) else text if isinstance(text, str) else None
+            if name not in self._file or name not in (attributes := self._file[name].attrs):
+                return None
+            stored = attributes.get_id(name)
+            # HDF5 can crash as it converts a damaged type.
+            if stored.shape or stored.get_type().get_class() != h5py.h5t.STRING:
+                raise ValueError("it is not text")
+            text = attributes[name]
+        return decode(text if isinstance(text, bytes) else text.encode(errors="surrogateescape"))
 
     def array(self, group: str, name: str) -> "Array":
         label = f"{name} of {group[:80]!r}"
         with _as_damage(f"the {label}", self.path):
-            return Array(h5py.h5d.open(self._file.id, f"{group}/{name}".encode()), label, self.path)
+            if not self._file.id.links.exists(place := f"{group}/{name}".encode()):
+                hint = "Is it a coarse copy for a browser, from `halLodExtract`, or an unfinished alignment?"
+                raise InputError(f"this HAL file lacks the {label}. {hint}", self.path)
+            return Array(h5py.h5d.open(self._file.id, place), label, self.path)
 
 
 class Array:
