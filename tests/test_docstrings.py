@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import sphscan
+from tests.hal_writer import write_small_hal
 from tests.release.interface import MRBAYES
 from tests.support import DATA
 
@@ -37,6 +38,8 @@ def test_a_docstrings_example_holds(name, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(DATA / "releases" / "0.1.0", tmp_path / "study"))
     for file, text in MRBAYES.items():
         Path(file).write_text(text)
+    if name == "read_hal":
+        write_small_hal("model.mod", "mammals.hal")
     example = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, {"sphscan": sphscan}, name, None, 0)
     assert any(step.want for step in example.examples)
     assert not doctest.DocTestRunner().run(example).failed

@@ -170,7 +170,7 @@ def test_a_server_that_fails_midway_is_not_taken_for_damage(tmp_path):
 
 @pytest.mark.parametrize("regions", [(), ("chr1",)])
 def test_a_missing_or_wrong_reference_lists_the_genomes(regions, hal, tmp_path):
-    genomes = "'human', 'chimp', 'mouse'; or an ancestor: 'top', 'apes'."
+    genomes = "'human', 'chimp', 'mouse'; and the ancestors 'top', 'apes'."
     assert refusal(tmp_path, hal, UsageError, reference=None, regions=regions).endswith(genomes)
     cause = refusal(tmp_path, hal, UsageError, reference="humans", regions=regions)
     assert "Did you mean 'human'?" in cause and cause.endswith(genomes)

@@ -18,6 +18,7 @@ from sphscan.pipeline.ingest.stage import ingest_part
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.store import tiles
+from sphscan.runner.checks import parts_of_run
 from tests.alignments import columns_within, ingest, stored_columns
 from tests.hal_genomes import LETTERS, Evolution, copies_by_column, evolve, expected_columns
 from tests.hal_writer import CODECS, write_hal
@@ -160,6 +161,16 @@ def test_a_region_reads_a_small_part_of_the_file(chunks_read, tmp_path):
     assert 30 * n_for_region < chunks_read.total()
 
 
+def test_scattered_regions_count_as_the_chunks_that_they_need(tmp_path):
+    path = write_hal(tmp_path / "a.hal", TREE, evolve(TREE, 300_000, 3, Evolution(1)))
+    scattered = tuple(f"chr1:{start}-{start + 100}" for start in range(0, 300_000, 15_000))
+    (one,), (many,) = (
+        parts_of_run(Settings(alignments=(path,), reference="a", regions=regions), Species(SPECIES))
+        for regions in (("chr1:100000-102000",), scattered)
+    )
+    assert one.n_bytes < 0.1 * path.stat().st_size < 0.9 * path.stat().st_size < many.n_bytes
+
+
 def test_genomes_that_are_left_out_are_not_read(hal, chunks_read, tmp_path):
     settings, species = (
         Settings(alignments=(hal,), reference="a"),
@@ -175,6 +186,7 @@ def test_names_are_matched_whole_and_may_be_renamed(hal, tmp_path):
     assert stored_columns(store) == {place: letters[:2] + ".." for place, letters in expected().items()}
     assert store.account["species"]["only_in_alignment"] == ["c", "d", "e.1", "f"]
     assert store.account["species"]["only_in_tree"] == ["e", "ab"]
+    assert any("tip 'ab' is an ancestor" in warning for warning in store.warnings)
 
 
 def test_lower_case_of_the_reference_can_be_masked(hal, tmp_path):

@@ -43,7 +43,9 @@ def test_a_dry_run_knows_the_chromosomes_of_a_large_file(hal, monkeypatch):
     monkeypatch.setattr(dry_run, "MAX_BYTES_READ", 0)
     assert not dry_run.try_alignments(checked(alignments="a.hal", reference="c", features="genes.gff"))
     (doubt,) = dry_run.try_alignments(checked(alignments="a.hal", reference="c", regions=["chr1", "chrX"]))
-    assert "were not seen: 'chrX'" in doubt
+    assert "were not seen: 'chrX'. The alignment has 'chr1'" in doubt
+    (doubt,) = dry_run.try_alignments(checked(alignments="a.hal", reference="c", rename={"a": "z", "b": "b"}))
+    assert doubt.endswith("would be missing data: 'a'.")
 
 
 def test_a_job_asks_for_more_memory_than_for_a_maf(hal):

@@ -23,6 +23,11 @@ def read_hal(path: File, reference: str, region: str | None = None) -> dict[str,
 
     Raises:
         InputError: If the file is damaged, lacks the genome or the region, or would take over 1 GB.
+
+    Example:
+        >>> rows = sphscan.read_hal("mammals.hal", "human", "chr1:100-130")
+        >>> len(sphscan.moments(sphscan.read_model("model.mod"), rows))
+        30
     """
     with file_errors_as_input_errors():
         if not is_hal(source := as_source(path)):

@@ -115,26 +115,25 @@ def _check_alignments(run: Run) -> None:
     """Checks their first bytes. A pipe can be read only once, and the run has yet to make the example."""
     if run.makes_example:
         return
+    is_reference_known = run.settings.reference or not is_pipe(run.settings.alignments[0])
     for path in run.settings.alignments:
         if not is_pipe(path):
             with open_alignment(path) as (kind, _):
-                if kind is HAL:
-                    hal_chromosomes(run, path)
+                if kind is HAL and is_reference_known:
+                    check_hal(run, path)
     if run.species.has_outside_reference:
         from sphscan.pipeline.ingest.reference import check_outside_reference
 
         check_outside_reference(run.settings, run.species.names)
 
 
-def hal_chromosomes(run: Run, path: Source) -> list[str]:
-    """The reference's chromosomes in a HAL file. Raises if the file does not suit the run."""
+def check_hal(run: Run, path: Source) -> tuple[list[str], list[str]]:
+    """The reference's chromosomes in a HAL file, and the tips that it lacks. Raises if it cannot be used."""
     from sphscan.pipeline.ingest.hal_input import open_hal_input
     from sphscan.pipeline.ingest.reference import reference_of_run
 
-    if is_pipe(run.settings.alignments[0]) and run.settings.reference is None:
-        return []  # Only the pipe's first row will tell the reference.
     with open_hal_input(path, run.settings, run.species, reference_of_run(run.settings, run.species)) as hal:
-        return hal.sequences.names
+        return hal.sequences.names, [name for name in hal.absent_tips if name not in run.species.excluded]
 
 
 def _check_null_file(path: Source, settings: Settings) -> None:

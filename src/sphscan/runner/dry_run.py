@@ -14,7 +14,7 @@ from sphscan.pipeline.ingest.reference import first_row_names, reference_of_run
 from sphscan.pipeline.region_settings import chosen_regions
 from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.runner import stages
-from sphscan.runner.checks import ANNOTATION_KEYS, PLACED_AFTER_PLAN, check_contents, hal_chromosomes
+from sphscan.runner.checks import ANNOTATION_KEYS, PLACED_AFTER_PLAN, check_contents, check_hal
 from sphscan.runner.in_process import run_in_scratch
 from sphscan.runner.run import Run
 from sphscan.threads import available_threads
@@ -45,7 +45,10 @@ def _doubts_from_first_rows(run: Run) -> Iterator[str]:
     reference = run.species.names[reference_of_run(settings, run.species)]
     names = SpeciesNames(run.species.names, settings.rename)
     n_rows = max(_MAX_ROWS // len(settings.alignments), _MIN_ROWS_OF_A_FILE)
-    hals = set(filter(is_hal, settings.alignments))
+    hals = {path: check_hal(run, path) for path in filter(is_hal, settings.alignments)}
+    for path, (_, absent) in hals.items():
+        if absent:
+            yield f"Tips that are no genomes of {path.name}, and so would be missing data: {some_of(absent)}."
     rows = {
         row: None
         for path in settings.alignments
@@ -53,7 +56,7 @@ def _doubts_from_first_rows(run: Run) -> Iterator[str]:
         for row in islice(first_row_names(path, names, max_bytes=_MAX_BYTES_OF_A_FILE), n_rows)
     }
     chroms = [chrom for species, chrom in map(names.split, rows) if species == reference]
-    chroms += [name for path in sorted(hals, key=str) for name in hal_chromosomes(run, path)]
+    chroms += [name for names, _ in hals.values() for name in names]
     unread = "The alignment is too large for a dry run to read, so only the run can tell."
     if not chroms:
         yield f"The reference, {reference}, is not in the first rows of any file. {unread}"
@@ -72,10 +75,8 @@ def _doubts_from_first_rows(run: Run) -> Iterator[str]:
     ]
     for source, asked in unseen.items():
         if asked:
-            yield (
-                f"Chromosomes of {source} were not seen: {some_of(asked, 3)}. The alignment starts with "
-                f"{some_of(chroms, 3)}. {unread}"
-            )
+            seen = f"starts with {some_of(chroms, 3)}. {unread}" if rows else f"has {some_of(chroms, 3)}."
+            yield f"Chromosomes of {source} were not seen: {some_of(asked, 3)}. The alignment {seen}"
 
 
 def _annotation_keys(run: Run) -> list[str]:

@@ -23,7 +23,7 @@ from sphscan.runner.stage import modules_of, prerequisites
 from sphscan.runner.stages import STAGES
 from sphscan.threads import map_in_threads
 
-_FEW_BASES = 250_000
+_FEW_BASES = 100_000
 # Two threads that enter Numba by different modules can each be handed the other's half-run module.
 _ONE_IMPORT_AT_A_TIME = threading.Lock()
 
@@ -73,14 +73,11 @@ def _run_stages(run: Run, threads: int) -> None:
             if not ready:
                 wait(beside, return_when=FIRST_COMPLETED)
                 continue
-            light = [stage for stage in ready if threads > 1 and STAGES[stage].runs_beside(run.settings)]
+            overlaps = threads > 1 and not _has_few_bases(run)
+            light = [stage for stage in ready if overlaps and STAGES[stage].runs_beside(run.settings)]
             main = next((stage for stage in ready if stage not in light), ready[0])
             _import_code(main)
-            beside |= {
-                spare.submit(_finish, run, stage, _threads_beside(run, threads)): stage
-                for stage in light
-                if stage != main
-            }
+            beside |= {spare.submit(_finish, run, stage, 1): stage for stage in light if stage != main}
             pending = [stage for stage in pending if stage not in (main, *light)]
             if threads > 1 and STAGES[main].job_for_each != "run":
                 spare.submit(_import_next, pending)
@@ -89,10 +86,9 @@ def _run_stages(run: Run, threads: int) -> None:
         spare.shutdown(cancel_futures=True)
 
 
-def _threads_beside(run: Run, threads: int) -> int:
-    """One, unless the input is so small that the stages by chunk leave the cores to the nulls."""
-    n_bases = sum(run.findings(stages.plan).get("chunk_sizes", []))
-    return threads if 0 < n_bases < _FEW_BASES else 1
+def _has_few_bases(run: Run) -> bool:
+    """The nulls are then most of the work, and should have all threads in place of one."""
+    return 0 < sum(run.findings(stages.plan).get("chunk_sizes", [])) < _FEW_BASES
 
 
 def _import_next(pending: Sequence[str]) -> None:

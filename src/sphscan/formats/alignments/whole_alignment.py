@@ -19,6 +19,9 @@ from sphscan.formats.alignments.species_names import SpeciesNames
 from sphscan.formats.io.urls import as_source
 from sphscan.kernels.blocks import END_ROW, FIRST_ROW, GAP, LETTERS_AT, SLOT, WIDTH
 
+_CHOOSE_REFERENCE = (
+    "In Python, `sphscan.read_hal` takes one and returns the rows; `sphscan moments` has `--reference`."
+)
 # A block's width, and each row's slot and letters.
 _Block = tuple[int, list[tuple[int, bytearray]]]
 
@@ -42,9 +45,7 @@ def read_alignment(path: str | Path, species: Sequence[str] = ()) -> WholeAlignm
             return _join(_rows_of_blocks(kind.reader_class(stream, matcher, path)), matcher, species, path)
         if isinstance(kind, HalFormat):
             with kind.open(as_source(path)) as file:
-                raise file.no_reference(
-                    None, "Give `sphscan.read_hal`, or `--reference` of `sphscan moments`,"
-                )
+                raise file.no_reference(None, _CHOOSE_REFERENCE)
         found, *later = kind.read(stream, io.BytesIO(), path, matcher)
     if later:
         return _join(_rows_of_sequences([found, *later], matcher), matcher, species, path)

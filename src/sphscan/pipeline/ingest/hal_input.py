@@ -26,6 +26,8 @@ from sphscan.pipeline.region_settings import chosen_regions
 from sphscan.pipeline.settings import Settings
 from sphscan.threads import stop_if_cancelled
 
+_BASES_OF_A_CHUNK = 20_000
+
 
 @contextmanager
 def open_hal_input(
@@ -38,7 +40,7 @@ def open_hal_input(
 class HalInput:
     """Threads may share it. Unless it `is_by_regions`, all of the reference is wanted.
 
-    `n_bases` counts the wanted bases, and `n_bytes` is their share of the file.
+    `n_decoded` estimates the bases whose chunks must be decoded, and `n_bytes` is their share of the file.
     """
 
     def __init__(
@@ -50,6 +52,7 @@ class HalInput:
         genome_of = self._match_genomes(species, reference)
         if reference not in genome_of:
             raise file.no_reference(settings.reference or species.names[reference], CHOOSE_REFERENCE)
+        self.absent_tips = [name for number, name in enumerate(species.names) if number not in genome_of]
         self._species_of = {genome: number for number, genome in genome_of.items()}
         self._genome, excluded = genome_of.pop(reference), set(species.excluded)
         self._leaves = [
@@ -60,8 +63,13 @@ class HalInput:
         if is_by_regions:
             self._spans = self._spans_in_regions(settings, species.names[reference])
         self._spans = self._spans[self._spans[:, 0] < self._spans[:, 1]]
-        self.n_bases = int(np.diff(self._spans).sum())
-        self.n_bytes = max(1, size_of(file.path) * self.n_bases // max(1, int(self.sequences.starts[-1])))
+        starts, ends = self._spans.T
+        self._n_wanted = int((ends - starts).sum())
+        # Small regions far apart each cost a chunk of every array.
+        gaps = starts - np.append(-_BASES_OF_A_CHUNK, ends)[:-1] if is_by_regions else np.zeros(0, int)
+        n_bases = max(1, int(self.sequences.starts[-1]))
+        self.n_decoded = min(n_bases, self._n_wanted + int(gaps.clip(max=_BASES_OF_A_CHUNK).sum()))
+        self.n_bytes = max(1, size_of(file.path) * self.n_decoded // n_bases)
 
     def _match_genomes(self, species: Species, reference: int) -> dict[int, int]:
         """Each species' genome. An ancestor can be the reference, but no other species."""
@@ -94,7 +102,7 @@ class HalInput:
 
     def add_to(self, builder: ColumnBuilder, start: int, end: int, progress: Progress | None) -> None:
         """Codes the bases for which the offsets from `start` to `end` stand."""
-        first, last = (offset * self.n_bases // self.n_bytes for offset in (start, end))
+        first, last = (offset * self._n_wanted // self.n_bytes for offset in (start, end))
         reader = ColumnReader(self._file, self._genome, self._leaves, self._policy)
         rows, n_done = np.array([self._species_of[each] for each in (self._genome, *self._leaves)]), 0
         with builder.reading(self._file.path):
@@ -118,6 +126,8 @@ class HalInput:
             number = self._species_of.get(genome, -1)
             counts["rows.kept" if number >= 0 else "rows.species_not_in_tree"] += 1
             builder.count_row(self._new_names[genome], number)
+        if ancestors := sorted(set(map(one_word, self.absent_tips)).intersection(self._new_names)):
+            builder.statistics.doubts.setdefault("ancestor_as_tip", {})[self._file.path.name] = ancestors[0]
 
     def _place(self, builder: ColumnBuilder, spans: Integers) -> Integers:
         """The spans as keys. Each lies within one sequence."""

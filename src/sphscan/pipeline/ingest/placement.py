@@ -15,7 +15,7 @@ from sphscan.kernels import blocks as kernel
 from sphscan.kernels.byte_vectors import PADDING
 from sphscan.pipeline.ingest.column_builder import ColumnBuilder
 
-# Doubts about the reference's positions: a level, and a message that follows the file's name.
+# Doubts about a file, such as its reference's positions: a level, and a message that follows the file's name.
 DOUBTS = {
     "other_gaps": ("note", "the reference's {} were read as gaps, so its positions do not count them."),
     "unknown_bases": (
@@ -41,6 +41,11 @@ DOUBTS = {
         "warning",
         "{} seems to name the minus strand, but was read as plus. If the letters are those of the minus "
         "strand, write (-) right after the range, as in hg38.chr1:1001-1900(-).",
+    ),
+    "ancestor_as_tip": (
+        "warning",
+        "the tree's tip {} is an ancestor, as `maf2hal` makes its reference. So its letters were not used; "
+        "they count only if it is the reference.",
     ),
     "range_of_columns": (
         "warning",

@@ -25,7 +25,7 @@ _ANCESTOR = re.compile(r"(?i)anc(\d|estor|estral|$)|^root$|^node_?\d+$|^#\d+$")
 # Whatever an ancestor is called, Cactus names its sequences after it.
 _ANCESTRAL_SEQUENCE = re.compile(r"(.{1,200})\.\1refChr\d+")
 _MAX_ROWS_SEARCHED = 100_000
-CHOOSE_REFERENCE = "Set `reference` (`--reference`) to"
+CHOOSE_REFERENCE = "Choose one with `reference`; if the tree has another name for it, add `rename`."
 
 
 def reference_of_run(

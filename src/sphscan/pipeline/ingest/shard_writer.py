@@ -142,7 +142,7 @@ class ShardWriter:
             (part.excerpts[0].start, part.excerpts[-1].end) if part.excerpts else (part.start, part.end)
         )
         with self._open_hal(part.paths[0], bool(part.excerpts)) as hal:
-            n_bases = hal.n_bases * part.n_bytes // hal.n_bytes
+            n_bases = hal.n_decoded * part.n_bytes // hal.n_bytes
             n_threads = min(self._threads, MAX_HAL_THREADS, max(1, n_bases // MIN_HAL_BASES_PER_THREAD))
             shares = divide(start, end, n_threads)
             return self._read_in_threads(

@@ -166,8 +166,9 @@ class InputStatistics:
         if self._species.has_outside_reference:
             close = near_misses(self._reference, self._absent)
             hint = f" If it is the tree's {close[0]!r}, `rename` it." if close else ""
+            what = "an ancestor" if self._reference in self._species.ancestors else "not in the tree"
             notes.append(
-                f"The reference, {self._reference}, is not in the tree. It gives the coordinates, and only "
+                f"The reference, {self._reference}, is {what}. It gives the coordinates, and only "
                 f"the other species' bases count.{hint}"
             )
         return notes

@@ -79,9 +79,9 @@ class HalFile:
             cause = f"the reference {name!r} is not a genome of this file.{did_you_mean(name, self.names)}"
         ancestors = [name for name, below in zip(self.names, self.tree.children, strict=True) if below]
         genomes = (
-            f"{some_of(self.tree.tip_names, _GENOMES_SHOWN)}; or an ancestor: {some_of(ancestors[::-1])}"
+            f"{some_of(self.tree.tip_names, _GENOMES_SHOWN)}; and the ancestors {some_of(ancestors[::-1])}"
         )
-        return UsageError(f"{cause} {advice} one of its genomes: {genomes}.", self.path)
+        return UsageError(f"{cause} {advice} Its genomes are {genomes}.", self.path)
 
     def array(self, genome: int, name: str) -> Array:
         if (genome, name) not in self._arrays:

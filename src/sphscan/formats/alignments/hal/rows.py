@@ -17,7 +17,7 @@ def read_rows(
     """The leaves' letters at the reference's bases, by name, with N where copies differ."""
     with open_hal(path) as file:
         if reference is None or reference not in file.names:
-            raise file.no_reference(reference, "As the reference, give")
+            raise file.no_reference(reference, "Choose one with `reference`.")
         genome, tips = file.names.index(reference), file.tree.tips.tolist()
         names, starts = file.sequences(genome)
         start, end = 0, int(starts[-1])
