@@ -20,7 +20,7 @@ from sphscan.kernels.hal_runs import LINK, POSITION, ROW
 
 # A thread's limits: the letters and columns of one pass over the tree, one genome's runs, and all runs that
 # wait. A pass that needs more runs is split. The wider a pass, the fewer chunks are decoded twice.
-MAX_LETTERS, MAX_COLUMNS = 1 << 27, 1 << 21
+MAX_LETTERS, MAX_COLUMNS = 1 << 26, 1 << 21
 MAX_RUNS, _MAX_WAITING_RUNS = 1 << 19, 1 << 20
 _BASES = np.frombuffer(b"ACGT", np.uint8)
 
