@@ -104,7 +104,8 @@ class HalInput:
         """Codes the bases for which the offsets from `start` to `end` stand."""
         first, last = (offset * self._n_wanted // self.n_bytes for offset in (start, end))
         reader = ColumnReader(self._file, self._genome, self._leaves, self._policy)
-        rows, n_done = np.array([self._species_of[each] for each in (self._genome, *self._leaves)]), 0
+        rows = np.array([self._species_of[each] for each in (self._genome, *self._leaves)])
+        n_done, offset = 0, start
         with builder.reading(self._file.path):
             if not start:
                 self._count_rows(builder)
@@ -112,11 +113,10 @@ class HalInput:
                 stop_if_cancelled()
                 builder.add_letters(columns.letters, rows, self._place(builder, columns.spans))
                 builder.statistics.counts["letters_with_copies"] += columns.n_duplicated
-                n_before, n_done = n_done, n_done + columns.letters.shape[1]
+                n_done += columns.letters.shape[1]
+                before, offset = offset, start + (end - start) * n_done // (last - first)
                 if progress:
-                    progress(
-                        (end - start) * n_done // (last - first) - (end - start) * n_before // (last - first)
-                    )
+                    progress(offset - before)
 
     def _count_rows(self, builder: ColumnBuilder) -> None:
         """The file counts as one block with a row for each leaf, however it is divided."""

@@ -93,18 +93,20 @@ class ColumnReader:
         runs[:, POSITION], runs[:, kernels.LENGTH] = spans[:, 0], lengths
         runs[:, kernels.COLUMN], runs[:, kernels.STEP] = lengths.cumsum() - lengths, 1
         self._unpack(self._reference, runs, letters[0])
-        leaves = self._runs_of_leaves(runs)
-        return Columns(
-            spans, letters, sum(self._unpack(*each, letters[self._row_of[each[0]]]) for each in leaves)
-        )
+        n_duplicated = 0
+        for leaf, own in self._runs_of_leaves(runs):
+            n_duplicated += self._unpack(leaf, own, letters[self._row_of[leaf]])
+        return Columns(spans, letters, n_duplicated)
 
     def _runs_of_leaves(self, runs: Integers) -> Iterator[tuple[int, Integers]]:
+        """Yields each wanted leaf that has any of the reference's bases, with its runs."""
         line = list(self._line_to_root(runs))
         n_held = sum(len(own) + len(copies) for _, own, copies in line)
         from_above = runs[:0]
         while line:
             genome, own, copies = line.pop()
             paralogues, next_in_line = np.vstack([from_above, copies]), line[-1][0] if line else -1
+            # The next genome in the line has its own runs already, and gets only their paralogues.
             from_above = self._to_child(genome, paralogues, next_in_line) if line else runs[:0]
             waiting = [(genome, np.vstack([paralogues, own]))]
             while waiting:
@@ -146,9 +148,8 @@ class ColumnReader:
         if not len(runs):
             return self._pieces[:0]
         field = kernels.BOTTOM_ROW if name == BOTTOM else kernels.TOP_ROW
-        return self._pieces[
-            : self._cache.run(kernels.cut_runs, genome, name, field, runs, self._pieces, field, link_at)
-        ]
+        count = self._cache.run(kernels.cut_runs, genome, name, field, runs, self._pieces, field, link_at)
+        return self._pieces[:count]
 
     def _follow(
         self, kernel: Callable[..., int], genome: int, name: str, field: int, pieces: Integers, *order: int

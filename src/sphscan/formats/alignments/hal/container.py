@@ -141,9 +141,8 @@ class Array:
             yield data
 
     def whole(self) -> bytes:
-        return b"".join(self.chunks(range(-(-self.n_rows // self.rows_per_chunk))))[
-            : self.n_rows * self.row_bytes
-        ]
+        n_chunks = -(-self.n_rows // self.rows_per_chunk)
+        return b"".join(self.chunks(range(n_chunks)))[: self.n_rows * self.row_bytes]
 
     def _stored(self, first: int) -> tuple[int, bytes]:
         """The mask of the filters that a chunk has skipped, and its bytes in the file."""
