@@ -1,5 +1,6 @@
 """HAL files against the descent of their bases, which the simulation knows without following any link."""
 
+import os
 from collections import Counter
 from functools import cache
 
@@ -129,7 +130,7 @@ def test_regions_give_the_same_columns(seed, hal, tmp_path, monkeypatch):
     for module, name in (
         (parts, "PLAIN_PART_BYTES"),
         (parts, "BGZF_PART_BYTES"),
-        (index_use, "PLAIN_PART_BYTES"),
+        (index_use, "HAL_EXCERPT_BYTES"),
     ):
         monkeypatch.setattr(module, name, 20_000)
     rng, places = np.random.default_rng(seed), list(expected())
@@ -169,6 +170,13 @@ def test_scattered_regions_count_as_the_chunks_that_they_need(tmp_path):
         for regions in (("chr1:100000-102000",), scattered)
     )
     assert one.n_bytes < 0.1 * path.stat().st_size < 0.9 * path.stat().st_size < many.n_bytes
+
+
+def test_the_regions_of_a_large_file_make_jobs_of_about_equal_size(tmp_path):
+    os.truncate(path := write_hal(tmp_path / "a.hal", TREE, GENOMES), 4 * parts.PLAIN_PART_BYTES)
+    regions = tuple(GENOMES[0].sequence_names)
+    jobs = parts_of_run(Settings(alignments=(path,), reference="a", regions=regions), Species(SPECIES))
+    assert [job.n_bytes for job in jobs] == pytest.approx([parts.PLAIN_PART_BYTES] * 4, rel=0.05)
 
 
 def test_genomes_that_are_left_out_are_not_read(hal, chunks_read, tmp_path):

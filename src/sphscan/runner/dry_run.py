@@ -56,7 +56,7 @@ def _doubts_from_first_rows(run: Run) -> Iterator[str]:
         for row in islice(first_row_names(path, names, max_bytes=_MAX_BYTES_OF_A_FILE), n_rows)
     }
     chroms = [chrom for species, chrom in map(names.split, rows) if species == reference]
-    chroms += [name for names, _ in hals.values() for name in names]
+    chroms += [name for sequences, _ in hals.values() for name in sequences]
     unread = "The alignment is too large for a dry run to read, so only the run can tell."
     if not chroms:
         yield f"The reference, {reference}, is not in the first rows of any file. {unread}"

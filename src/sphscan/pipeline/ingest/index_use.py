@@ -16,7 +16,7 @@ from sphscan.formats.io.stored_bytes import is_seekable, size_of
 from sphscan.formats.io.urls import Source
 from sphscan.kernels.blocks import N_BASES, START
 from sphscan.pipeline.annotations import spellings_of
-from sphscan.pipeline.ingest.parts import PLAIN_PART_BYTES, IndexUse
+from sphscan.pipeline.ingest.parts import IndexUse
 from sphscan.pipeline.ingest.reference import reference_of_run
 from sphscan.pipeline.ingest.species import Species
 from sphscan.pipeline.region_settings import chosen_regions
@@ -26,6 +26,8 @@ from sphscan.threads import divide
 
 # A smaller file is read so quickly that a missing index needs no note.
 MIN_BYTES_FOR_NOTE = 1 << 25
+# Far less than a part, so that `split_inputs` can make the parts about equal.
+HAL_EXCERPT_BYTES = 1 << 26
 _WHOLE_CHROMOSOME = np.array([[0, CHROMOSOME_END]])
 _CLOCK_TOLERANCE_SECONDS = 60
 
@@ -53,7 +55,7 @@ class ExcerptChooser:
 
         reference = reference_of_run(self._settings, self._species)
         with open_hal_input(path, self._settings, self._species, reference, is_by_regions=True) as hal:
-            shares = divide(0, hal.n_bytes, -(-hal.n_bytes // PLAIN_PART_BYTES))
+            shares = divide(0, hal.n_bytes, -(-hal.n_bytes // HAL_EXCERPT_BYTES))
             return [Excerpt(*share) for share in shares], IndexUse(chrom_names=tuple(hal.sequences.names))
 
     def _choose_by_index(self, index: Index, path: Source) -> tuple[list[Excerpt], IndexUse]:

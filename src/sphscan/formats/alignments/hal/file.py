@@ -17,6 +17,7 @@ from sphscan.formats.io.streams import compression_of
 from sphscan.formats.io.urls import Source, Url
 from sphscan.formats.newick import parse_topology
 from sphscan.kernels.hal_runs import CHILDREN_AT, LINK_BYTES, TOP_ROW_BYTES
+from sphscan.phylo.branches import ancestor_names
 
 DNA, TOP, BOTTOM = "DNA_ARRAY", "TOP_ARRAY", "BOTTOM_ARRAY"
 SEQUENCE_STARTS, SEQUENCE_NAMES = "SEQIDX_ARRAY", "SEQNAME_ARRAY"
@@ -77,7 +78,7 @@ class HalFile:
         cause = "a HAL file has no reference of its own."
         if name is not None:
             cause = f"the reference {name!r} is not a genome of this file.{did_you_mean(name, self.names)}"
-        ancestors = [name for name, below in zip(self.names, self.tree.children, strict=True) if below]
+        ancestors = ancestor_names(self.tree)
         genomes = (
             f"{some_of(self.tree.tip_names, _GENOMES_SHOWN)}; and the ancestors {some_of(ancestors[::-1])}"
         )
