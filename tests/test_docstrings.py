@@ -38,6 +38,9 @@ def test_a_docstrings_example_holds(name, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(DATA / "releases" / "0.1.0", tmp_path / "study"))
     for file, text in MRBAYES.items():
         Path(file).write_text(text)
+    Path("calls.vcf").write_text(
+        "#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO\nchr1\t101\t.\tN\tA\t.\t.\t.\n"
+    )
     if name == "read_hal":
         write_small_hal("model.mod", "mammals.hal")
     example = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, {"sphscan": sphscan}, name, None, 0)

@@ -1,4 +1,4 @@
-# A rule for each stage that the config needs, as sphscan/runner/stages.py declares them.
+# A rule for each stage that the config needs, as sphscan/runner/stages/ declares them.
 
 import sys
 

@@ -130,6 +130,10 @@ properties:
     - transcript
     - gene
     - file
+  variants:
+    description: annotate this VCF or BCF with constraint and ancestral alleles, and give each sample's genetic
+      load
+    type: string
   subtree:
     description: also test the clade under the names' common ancestor, with the branch above it
     type: array

@@ -47,6 +47,7 @@ class ScanSettings(FitSettings, total=False):
     features: File | None
     feature_types: Texts | None
     group_by: Literal["transcript", "gene", "file"] | None
+    variants: File | None
     subtree: Texts | Mapping[str, Texts] | None
     branches: Texts | Mapping[str, Texts] | None
     clades: Texts | Mapping[str, Texts] | None

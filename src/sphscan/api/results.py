@@ -182,6 +182,27 @@ class Results:
                 check_chromosome(self._layout, wanted.chrom)
         return table
 
+    def variants(self, region: str | None = None) -> pd.DataFrame:
+        """The annotations of the variants that the scan was given.
+
+        Args:
+            region: Read only the variants that start in it.
+
+        Returns:
+            A row for each record, in the file's order, with the columns of `variants/variants.parquet`.
+
+        Raises:
+            UsageError: If the scan was given no variants.
+
+        Example:
+            >>> results = sphscan.scan("model.mod", "alignment.maf.gz", out="again", variants="calls.vcf")
+            >>> list(results.variants().columns[:6])
+            ['chrom', 'start', 'ref', 'alt', 'ancestral', 'ancestral_probability']
+        """
+        if not (summary := self.summary).get("variants"):
+            raise UsageError("this scan was given no variants.", self.folder)
+        return self._table(summary, self._layout.variant_table, region, 1)
+
     def plot(self, region: str, out: File | None = None) -> "Figure":
         """Draws one region, as `sphscan plot` does.
 

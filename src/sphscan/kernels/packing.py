@@ -57,6 +57,13 @@ class Packed(NamedTuple):
     changes: Words  # With two spare words.
 
 
+def code_table(symbols: NDArray[np.int64]) -> NDArray[np.uint8]:
+    """The code, without marks, of each byte among LETTERS or CODES."""
+    (bits, a, c, g, t, t_bits), every = symbols[:6], np.arange(256)
+    is_base = [every & bits == a, every & bits == c, every & bits == g, every & t_bits == t]
+    return np.select(is_base, range(MISSING), MISSING).astype(np.uint8)
+
+
 @kernel
 def pack(
     cells: Text, n_columns: int, symbols: Words, packed: Packed, marks: Words, above: Words

@@ -4,6 +4,7 @@ import hashlib
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import ClassVar
 
 from sphscan.phylo.branches import ALL_BRANCHES
 
@@ -41,6 +42,7 @@ class _Path:
 @dataclass(frozen=True)
 class Layout:
     root: Path
+    hides_reference: ClassVar[bool] = False
 
     # The results.
     sites = _Path("sites")
@@ -55,6 +57,9 @@ class Layout:
     probability_track = _Path("tracks/probability.bw")
     background_track = _Path("tracks/background.bw")
     hub = _Path("tracks/hub.txt")
+    annotated_variants = _Path("variants/annotated.vcf.gz")
+    variant_table = _Path("variants/variants.parquet")
+    load = _Path("variants/load.tsv")
     null = _Path("null.json")
     fitted_model = _Path("fitted.mod")
     summary = _Path("summary.json")
@@ -82,6 +87,8 @@ class Layout:
     segment_record = _Path("work/segments/rates.json")  # Neutral rates, and candidates expected by chance.
     branch_check = _Path("work/segments/branches.json")
     lineage_record = _Path("work/lineages/lineages.json")
+    variant_places = _Path("work/variants/places")  # The variants' keys, in a file for each chunk.
+    variant_record = _Path("work/variants/variants.json")  # What the summary says of them.
 
     def windows(self, label: str) -> Path:
         return self.root / "windows" / file_name(label)
@@ -147,9 +154,17 @@ class Layout:
         """The folder with the classes and neutral rates of the sites of a chunk's search blocks."""
         return self.work / "search" / f"{job_name(chunk)}.classes"
 
+    def probabilities(self, chunk: int | str) -> Path:
+        """The table that has those sites' probabilities of lying in conserved sequence."""
+        return self.part(self.adjusted_sites, chunk)
+
     def adjusted_tests(self, label: str, chunk: int | str) -> Path:
         """The adjusted scores of the features that start in a chunk."""
         return self.work / "adjust_features" / f"{job_name(chunk)}.{file_name(label)}.parquet"
+
+    def scored_variants(self, chunk: int | str) -> Path:
+        """The folder with the annotations of the variants that start in a chunk."""
+        return self.work / "score_variants" / job_name(chunk)
 
     def tested_segments(self, label: str) -> Path:
         return self.work / "lineages" / f"{file_name(label)}.segments.parquet"
@@ -164,3 +179,30 @@ class Layout:
     def lineage_counts(self, label: str, chunk: int | str) -> Path:
         """A lineage's substitutions in the features that start in a chunk."""
         return self.work / "score_features" / f"{job_name(chunk)}.{file_name(label)}.parquet"
+
+
+class WithoutReference(Layout):
+    """Where the adjusted branch keeps its files when it runs again, for variants, with the reference masked.
+
+    Each job has one folder, which stays empty if the scan itself lacks the reference.
+    """
+
+    hides_reference = True
+    cleanings = _Path("work/without_reference/clean")
+    setups = _Path("work/without_reference/null")
+    searches = _Path("work/without_reference/search")
+
+    def stretches(self, chunk: int | str) -> Path:
+        return self.cleanings / job_name(chunk) / "stretches.parquet"
+
+    def cleaned(self, chunk: int | str) -> Path:
+        return self.cleanings / job_name(chunk) / "cleaned.json"
+
+    def search_setup(self, label: str) -> Path:
+        return self.setups / f"{file_name(label)}.json"
+
+    def site_classes(self, chunk: int | str) -> Path:
+        return self.searches / job_name(chunk)
+
+    def probabilities(self, chunk: int | str) -> Path:
+        return self.site_classes(chunk) / "probabilities.parquet"

@@ -48,7 +48,7 @@ def estimate_null(settings: Settings, layout: Layout, threads: int) -> None:
         }
         if setups:
             given = given_genome_null(settings, sites.models, sites.group)
-            found = given or _fit_genome_null(settings, cleaning.sites, threads)
+            found = given or fit_genome_null(settings, cleaning.sites, threads)
             whole = found and found.segments
             if found and found.adjusted:
                 entry["segments"] = {"is_borrowed": bool(given), **segment_null_record(found.segments)}
@@ -64,7 +64,7 @@ def estimate_null(settings: Settings, layout: Layout, threads: int) -> None:
     write_null_file(layout.null, settings, groups[0].models, entries)
 
 
-def _fit_genome_null(settings: Settings, sites: GroupSites, threads: int) -> GenomeNull | None:
+def fit_genome_null(settings: Settings, sites: GroupSites, threads: int) -> GenomeNull | None:
     sample = Sample(sites, threads)
     cpg = CpG() if settings.no_cpg else sample.fit_cpg()
     return sample.fit_null(cpg, settings.seed, threads, is_adjusted=True)

@@ -164,6 +164,11 @@ class Settings:
         "test the parts of each transcript or gene together, or each alignment file as one feature",
         sample="gene",
     )
+    variants: Source | None = option(
+        None,
+        "annotate this VCF or BCF with constraint and ancestral alleles, and give each sample's genetic load",
+        sample="population.vcf.gz",
+    )
 
     subtree: tuple[str, ...] = option(
         (),

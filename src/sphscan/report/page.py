@@ -22,6 +22,7 @@ from sphscan.pipeline.summary import in_words
 from sphscan.pipeline.summary.background_check import describe_backgrounds
 from sphscan.pipeline.summary.cleaning import masked_shares
 from sphscan.pipeline.summary.lineage_check import describe_segment_test
+from sphscan.pipeline.summary.variants import STATUSES
 from sphscan.pipeline.tables.ranked_bed import N_STRONGEST
 from sphscan.pipeline.tables.reading import column_names, read_region
 from sphscan.pipeline.versioned import read_versioned_json
@@ -36,6 +37,7 @@ from sphscan.report.region import RegionPlot
 from sphscan.report.segment_lengths import draw_lengths
 from sphscan.report.style import png_bytes, png_data_url, styled_figure
 from sphscan.report.tree_figure import draw_tree, tree_height
+from sphscan.report.variants import SampleLoad, draw_frequencies, draw_load, read_loads
 from sphscan.stats import constants
 from sphscan.stats.methods import METHODS
 from sphscan.stats.scorer import DIRECTIONS
@@ -51,12 +53,13 @@ def write_report(settings: Settings, layout: Layout) -> None:
     account, cleaning = summary["account"], summary["cleaning"]
     n_scored = account["bases"]["scored"]
     coverage = {name: count / max(1, n_scored) for name, count in account["species"]["observed"].items()}
+    loads = read_loads(layout) if settings.variants else []
     write_page(
         layout.report,
         "report.html.j2",
         summary,
         directions=DIRECTIONS,
-        figures=_figures(settings, layout, summary, coverage),
+        figures=_figures(settings, layout, summary, coverage) | _variant_figures(summary["variants"], loads),
         close_ups=_close_ups(settings, layout, summary, len(coverage)),
         fit_keys=FIT_KEYS,
         method=METHODS[settings.method],
@@ -68,6 +71,8 @@ def write_report(settings: Settings, layout: Layout) -> None:
         cleaning_sentence=cleaning and in_words.describe_cleaning(summary),
         masked_shares=cleaning and masked_shares(cleaning, account["species"]),
         coverage=coverage,
+        loads=loads,
+        variant_statuses=STATUSES,
         top_features=_top_features(layout, summary) if settings.has_features else {},
         feature_names=_names_at_strongest(layout, summary) if settings.has_features else {},
         bed_name=lambda label, kind: layout.element_file(label, kind).relative_to(layout.root),
@@ -95,6 +100,7 @@ def _templates() -> jinja2.Environment:
         *(in_words.bases_wanted, in_words.branches_title, in_words.counted, in_words.describe_regions),
         *(
             in_words.describe_calls,
+            in_words.describe_variants,
             in_words.percent,
             cutoff_levels,
             describe_fit,
@@ -145,6 +151,15 @@ def _figures(
         height = 1.2 + 1.7 * len(tests)
         figures["landscape"] = _embedded(height, draw_landscape, layout, axis, tests, settings)
         figures["qq"] = _embedded(0.5 + 2.6 * len(tests), draw_qq, layout, tests, null)
+    return figures
+
+
+def _variant_figures(variants: Mapping[str, Any] | None, loads: list[SampleLoad]) -> dict[str, str]:
+    figures = {}
+    if variants and variants["by_frequency"]:
+        figures["frequencies"] = _embedded(2.6, draw_frequencies, variants["by_frequency"])
+    if any(each.mean_score is not None for each in loads):
+        figures["load"] = _embedded(2.9, draw_load, loads)
     return figures
 
 

@@ -97,6 +97,10 @@ def check_contents(run: Run) -> None:
         read_aliases(settings.chromosome_aliases)
     if settings.null_file and run.has_yet_to_read("null_file"):
         _check_null_file(settings.null_file, settings)
+    if settings.variants and run.has_yet_to_read("variants"):
+        from sphscan.formats.vcf.checks import check_variants
+
+        check_variants(settings.variants)
     check_annotations(run, run.is_planned)
 
 
@@ -109,6 +113,11 @@ def check_annotations(run: Run, is_planned: bool) -> None:
             place_annotation(run.settings, key, ChunkStore(run.layout).chromosomes)
         else:
             read_annotation(run.settings, key)
+    if is_planned and run.has_yet_to_read("variants"):
+        from sphscan.pipeline.store.chunks import ChunkStore
+        from sphscan.pipeline.variants.places import check_chromosomes
+
+        check_chromosomes(run.settings, ChunkStore(run.layout).chromosomes)
 
 
 def _check_alignments(run: Run) -> None:

@@ -5,7 +5,7 @@ from functools import cache
 from pathlib import Path
 
 from sphscan.formats.alignments.registry import HAL
-from sphscan.formats.io.stored_bytes import read_bytes
+from sphscan.formats.io.stored_bytes import read_bytes, size_of
 from sphscan.formats.io.streams import compression_of, open_stream
 from sphscan.formats.io.urls import Source, exists
 from sphscan.runner import stages
@@ -82,6 +82,7 @@ def workload(run: Run, stage: str, threads: int) -> Workload:
         region_mb=count_lines(stage, "regions", "positions") * _MEGABYTES_PER_LINE
         + count_lines(stage, "mask") * _MEGABYTES_PER_MASK_LINE,
         neutral_site_mb=count_lines(stage, "sites", "fourfold") * _MEGABYTES_PER_LINE,
+        variant_bytes=size_of(settings.variants) if settings.variants and exists(settings.variants) else 0,
         table_mb=METHODS[settings.method].megabytes(
             tips * run.n_categories, len(settings.subtree), len(settings.branches + settings.clades)
         ),

@@ -46,6 +46,7 @@ class Workload:
     feature_mb: float
     region_mb: float  # Of regions to keep, and of a mask.
     neutral_site_mb: float
+    variant_bytes: int  # The VCF's size as it is stored.
     table_mb: float  # Of the tests' lookup tables, which threads share.
 
 

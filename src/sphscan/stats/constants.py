@@ -220,3 +220,20 @@ MAX_LOPSIDED_RATIO = 0.85
 MIN_GC_BIAS = 2
 # Driven by one species, as a paralogue or a bad contig is: one tip has this share of the excess.
 ONE_SPECIES_SHARE = 0.7
+
+# --- Variants ---
+
+# The ancestral base is averaged over these rates of its site, relative to the run's neutral rate.
+ANCESTOR_RATES = (0.04, 0.12, 0.28, 0.55, 1, 1.7, 3, 6)
+# The rate's prior has at least this SD in its logarithm, so that it does not fall between those.
+MIN_ANCESTOR_DISPERSION = 0.3
+# A variant counts towards the load if its ancestral base is this probable.
+MIN_ANCESTRAL_PROBABILITY = 0.9
+# A constrained site lies in conserved sequence with this probability, and has a positive score of its own.
+# The score alone says little on a short tree, and the probability alone takes in third codon positions.
+MIN_CONSTRAINED_PROBABILITY = 0.9
+# More wrong REF alleles than this share are no stray errors, and get a warning.
+MAX_STRAY_MISMATCH_SHARE = 0.01
+# Random positions give three in four. On a chromosome with over this share, and this many, the rest match
+# by chance.
+MISPLACED_MISMATCH_SHARE, MIN_MISPLACED_MISMATCHES = 0.5, 10

@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
+from functools import cache
 
 from sphscan.errors import InputError, some_of
 from sphscan.formats.annotations.cells import split_at
@@ -50,13 +51,18 @@ class Spellings:
 
     def match(self, asked: Iterable[str], chrom_names: Sequence[str]) -> dict[str, str]:
         """The alignment's name for each asked name with a unique match. An exact match always wins."""
-        known, wanted = set(chrom_names), dict.fromkeys(asked)
-        found = {name: name for name in wanted if name in known}
-        index = self._index(known if len(found) < len(wanted) else ())
-        for name in (name for name in wanted if name not in known):
-            if len(near := next(filter(None, self._near(name, index)), set())) == 1:
-                found[name] = near.pop()
-        return found
+        matching = self.matcher(chrom_names)
+        return {name: found for name in dict.fromkeys(asked) if (found := matching(name)) is not None}
+
+    def matcher(self, chrom_names: Sequence[str]) -> Callable[[str], str | None]:
+        """Like `match`, for names that come one at a time."""
+        known, index = set(chrom_names), cache(lambda: self._index(chrom_names))
+
+        def matching(name: str) -> str | None:
+            near = {name} if name in known else next(filter(None, self._near(name, index())), set())
+            return near.pop() if len(near) == 1 else None
+
+        return matching
 
     def candidates_among(self, asked: Iterable[str]) -> Callable[[str], set[str]]:
         """A function that gives the asked names which may match a chromosome, before all are known."""

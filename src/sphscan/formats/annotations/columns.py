@@ -7,11 +7,13 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
+import numpy as np
+
 from sphscan.errors import InputError, some_of
 from sphscan.formats.annotations.cells import LOCATION, checked_name, interval, position, split_line
 from sphscan.formats.annotations.features import Container, Feature, Features, LineParser, Names, Wanted
 from sphscan.formats.annotations.transcripts import GENE, PART, PART_TYPES, level_of, read_transcript
-from sphscan.formats.annotations.variants import variant_end
+from sphscan.formats.annotations.variants import ALLELE_LETTERS, allele_letters, variant_end
 
 _STRAND_OF = dict.fromkeys(("+", "1", "+1", "1.0", "plus", "forward"), "+") | dict.fromkeys(
     ("-", "-1", "-1.0", "\u22121", "\u2212", "\u2013", "(1)", "1-", "minus", "reverse", "C"), "-"
@@ -84,6 +86,8 @@ class ColumnParser(LineParser):
             ]
         self._columns, self._has_exons = columns, not _LISTS.isdisjoint(columns.indices)
         self._n_without_end = 0
+        is_vcf = {"ref", "info"} <= columns.indices.keys() and "end" not in columns.indices
+        self._alleles = bytearray() if is_vcf and not self._has_exons else None
         is_bed = columns.title == "BED" and columns.indices["chrom"] == 0
         self._is_plain_bed = is_bed and not (self._has_exons or wanted.types)
         self._part_types = [kind for kind in PART_TYPES if self._has_exons and self.takes(kind)]
@@ -115,6 +119,8 @@ class ColumnParser(LineParser):
         chrom = checked_name(chrom) if row.get("accession", "") in _MISSING else _sequence_of(row)
         chrom, strand = sys.intern(chrom), _STRAND_OF.get(row.get("strand", ""), ".")
         names = _names(row)
+        if self._alleles is not None:
+            self._alleles += allele_letters(row)
         if "parent" in row and "transcript" not in row:
             names = self._as_in_gff3(row, kind, names)
         if self._part_types:
@@ -132,6 +138,8 @@ class ColumnParser(LineParser):
         return (Feature(chrom, start, end, kind, strand, _PHASE_OF.get(row.get("phase", ""), -1), 0, *names),)
 
     def finish(self, features: Features) -> None:
+        if self._alleles is not None:
+            features.alleles = np.frombuffer(self._alleles, ALLELE_LETTERS)
         if self._n_without_end:
             self.notes = [
                 *self.notes,

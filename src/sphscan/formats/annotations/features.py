@@ -74,6 +74,7 @@ class Features:
     containers: Mapping[str, Container] = field(default_factory=dict)
     n_with_introns: int = 0  # Lines of several exons that were taken as one span.
     notes: Sequence[str] = ()  # The assumptions made in reading the file.
+    alleles: NDArray[np.void] | None = None  # Of a VCF's records, as `variants.ALLELE_LETTERS`.
 
     def __len__(self) -> int:
         return len(self.chroms)

@@ -1,12 +1,17 @@
 """The reference bases that a variant covers, in VCF and in the plain lists that annotation programs take."""
 
 import re
+import struct
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+
+import numpy as np
 
 from sphscan.errors import InputError
 from sphscan.formats.annotations.cells import looks_like_number, position
 
+# What the check of REF takes of a record: the first letters of REF, and the first of ALT.
+ALLELE_LETTERS = np.dtype([("ref", "S8"), ("alt", "S1")])
 BASES = re.compile(r"[ACGTNacgtn]+")
 _INFO = re.compile(r"(?:^|;)(END|SVLEN|SVTYPE|CHR2)=([^;]*)")
 _SYMBOL = re.compile(r"<([A-Z]+)")
@@ -39,6 +44,12 @@ def variant_end(row: Mapping[str, str], start: int) -> int | None:
     longest = max((position(each.removeprefix("-"), "SVLEN") for each in lengths), default=None)
     # POS is the base before the variant.
     return None if longest is None else max(end, start + 1 + longest)
+
+
+def allele_letters(row: Mapping[str, str]) -> bytes:
+    """A record's ALLELE_LETTERS. A REF that is no sequence has none."""
+    ref = row["ref"] if BASES.fullmatch(row.get("ref", "")) else ""
+    return struct.pack("8s1s", ref.encode(), row.get("alt", "").encode(errors="replace"))
 
 
 def alleles_count_from_one(rows: Sequence[list[str]]) -> bool:

@@ -38,11 +38,13 @@ def to_numpy(array: pa.Array) -> NDArray[Any]:
     return np.where(is_valid.view(bool), values, np.nan)
 
 
-def to_arrow_strings(texts: Sequence[str]) -> pa.Array:
-    encoded = [text.encode() for text in texts]
+def to_arrow_strings(texts: Sequence[str | None]) -> pa.Array:
+    encoded, valid = [text.encode() if text else b"" for text in texts], None
+    if None in texts:
+        valid = pa.py_buffer(np.packbits([text is not None for text in texts], bitorder="little"))
     offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
     return pa.Array.from_buffers(
-        pa.string(), len(texts), [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+        pa.string(), len(texts), [valid, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
     )
 
 

@@ -1,19 +1,18 @@
 """The search stage: the segments of all branches and, from the same pruning, the adjusted bases."""
 
+from pathlib import Path
+
 from sphscan.formats.io.outputs import atomic_folder
 from sphscan.formats.io.stored_bytes import Progress
 from sphscan.pipeline.adjusted.store import write_block
 from sphscan.pipeline.keys import chrom_of, position_of
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.model.sites import sites_of_chunk
-from sphscan.pipeline.segments.search import Search
-from sphscan.pipeline.segments.setup import Block
+from sphscan.pipeline.segments.search import Search, SearchedBlock
 from sphscan.pipeline.settings import MAX_PIECE_BASES, Settings
 from sphscan.pipeline.tables.writing import table_writer
-from sphscan.stats.adjusted.scores import AdjustedScorer
+from sphscan.stats.adjusted.scores import AdjustedScorer, RatedSites
 from sphscan.stats.scorer import ResultColumns
-from sphscan.stats.segments.runs import Sites
-from sphscan.stats.segments.search import Candidates
 
 SCORE_COLUMNS = ("z", "conservation", "acceleration")
 
@@ -25,6 +24,20 @@ def adjusted_scorer(search: Search) -> AdjustedScorer:
     return AdjustedScorer(null if search.method.is_local else null.at_model_rate(), segments.cpg)
 
 
+def store_block(
+    scorer: AdjustedScorer, folder: Path, searched: SearchedBlock
+) -> tuple[RatedSites, ResultColumns]:
+    """Stores a block's own sites, and returns them with the columns of their places and probabilities."""
+    block, classified, own, sites, found = searched
+    sites = sites.with_classes(classified.adjusted_classes)
+    rated = scorer.rate(sites, found).select(own.start, own.stop)
+    write_block(folder, block, rated)
+    places = {"chrom": chrom_of(rated.sites.keys), "start": position_of(rated.sites.keys)}
+    return rated, places | {
+        "probability": scorer.null.elements.probabilities(sites, found.site_scores[0])[own]
+    }
+
+
 def search_and_score(
     settings: Settings, layout: Layout, number: int, threads: int, progress: Progress
 ) -> None:
@@ -33,18 +46,13 @@ def search_and_score(
     scorer = adjusted_scorer(search) if search.blocks_of(number) else None
     with (
         atomic_folder(layout.site_classes(number)) as folder,
-        table_writer(Layout.part(layout.adjusted_sites, number), names, group.store.chrom_names) as table,
+        table_writer(layout.probabilities(number), names, group.store.chrom_names) as table,
     ):
 
-        def score(block: Block, sites: Sites, own: slice, found: Candidates) -> ResultColumns:
+        def score(searched: SearchedBlock) -> ResultColumns:
             assert scorer
-            rated = scorer.rate(sites, found).select(own.start, own.stop)
-            write_block(folder, block, rated)
-            return {
-                **{"chrom": chrom_of(rated.sites.keys), "start": position_of(rated.sites.keys)},
-                **scorer.of_sites(rated),
-                "probability": scorer.null.elements.probabilities(sites, found.site_scores[0])[own],
-            }
+            rated, columns = store_block(scorer, folder, searched)
+            return columns | scorer.of_sites(rated)
 
         def write(rows: ResultColumns) -> None:
             # Row groups as small as those of sites/ keep the reading of a region quick.

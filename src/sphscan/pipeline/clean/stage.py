@@ -1,5 +1,6 @@
 """The stage find_misaligned: finds one chunk's misaligned stretches, and lists them in masked/."""
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -29,30 +30,44 @@ class _Found(NamedTuple):
 
 
 def clean_chunk(settings: Settings, layout: Layout, number: int, threads: int, progress: Progress) -> None:
-    sites = sites_of_chunk(layout, number)
+    sites, columns = sites_of_chunk(layout, number), ("chrom", "start", "end", "species")
+    names = np.array(sites.model.tree.tip_names, object)
+    with table_writer(layout.part(layout.masked, number), columns, sites.store.chrom_names) as table:
+
+        def list_stretches(stretches: Stretches) -> None:
+            lows, highs, tips = stretches
+            places = {"chrom": chrom_of(lows), "start": position_of(lows), "end": position_of(highs)}
+            table.write([places | {"species": names[tips]}])
+
+        store_stretches(settings, layout, sites, number, threads, progress, list_stretches)
+
+
+def store_stretches(
+    settings: Settings,
+    layout: Layout,
+    sites: GroupSites,
+    number: int,
+    threads: int,
+    progress: Progress,
+    also: Callable[[Stretches], None] = lambda stretches: None,
+) -> None:
+    """Finds a chunk's stretches, and stores them for `Cleaning`. `also` gets each piece's, in order."""
     given = settings.null_file and read_allowance(settings.null_file, sites.models, sites.group)
     # Every job takes the same sample, which costs less than a stage of its own would.
     allowance = given or fit_allowance(sites.model, _sample(sites, threads), threads)
-    test = MisalignmentTest(sites.model, allowance, sites.reference_tip)
-    names = np.array(sites.model.tree.tip_names, object)
+    test, names = MisalignmentTest(sites.model, allowance, sites.reference_tip), sites.model.tree.tip_names
     totals, bases_left = np.zeros((2, len(names)), np.int64), sites.store.chunks[number].n_bases
 
     def write(found: _Found) -> None:
         nonlocal bases_left
-        lows, highs, tips = found.stretches
         stored.write_table(found.stretches.as_table())
-        places = {"chrom": chrom_of(lows), "start": position_of(lows), "end": position_of(highs)}
-        listed.write([places | {"species": names[tips]}])
-        np.add.at(totals[0], tips, 1)
-        np.add.at(totals[1], tips, found.n_letters)
+        also(found.stretches)
+        np.add.at(totals[0], found.stretches.tips, 1)
+        np.add.at(totals[1], found.stretches.tips, found.n_letters)
         progress(done := min(found.n_bases, bases_left))
         bases_left -= done
 
-    columns = "chrom", "start", "end", "species"
-    with (
-        stretch_writer(layout, number) as stored,
-        table_writer(layout.part(layout.masked, number), columns, sites.store.chrom_names) as listed,
-    ):
+    with stretch_writer(layout, number) as stored:
         pieces = pairwise(sites.store.chunks[number].pieces)
         work_and_deliver(lambda span: _clean_piece(sites, test, *span), write, pieces, threads)
     progress(bases_left)

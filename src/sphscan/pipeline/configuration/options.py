@@ -224,6 +224,9 @@ def _check_together(settings: Settings) -> None:
         "give either `features` or `group_by: file`, which makes each alignment a feature.": (
             settings.group_by == "file" and settings.features
         ),
+        "variants are annotated with adjusted scores, which `no_segments` leaves out.": (
+            settings.variants and settings.no_segments
+        ),
         f"a null file is for method {with_null} or for segments; this run needs none.": (
             settings.null_file and not method.null_designs and settings.no_segments
         ),

@@ -14,6 +14,7 @@ from sphscan.pipeline.ingest.chromosomes import names_after_files
 from sphscan.pipeline.ingest.shards import read_shard
 from sphscan.pipeline.keys import chrom_of, make_key, position_of
 from sphscan.pipeline.layout import Layout
+from sphscan.pipeline.ref_alleles import RefCheck
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.store.chunks import ChunkStore
 
@@ -31,12 +32,28 @@ def prepare_features(settings: Settings, layout: Layout, n_shards: int) -> Featu
     if settings.features:
         placed = place_annotation(settings, "features", store.chromosomes)
         forget_features()
+        placed = _without_wrong_alleles(placed, store, settings.features.name)
         found = (_groups if settings.group_by else _lines)(settings, placed)
     else:
         found = _files(settings, layout, store, n_shards)
     record = {"types": found.types, "notes": found.notes, "warnings": found.warnings}
     write_features(layout, found.rows, found.parts, record)
     return found.parts
+
+
+def _without_wrong_alleles(placed: Placed, store: ChunkStore, file_name: str) -> Placed:
+    """Empties the records of a VCF whose REF is not the alignment's, so that they are not tested."""
+    if (alleles := placed.features.alleles) is None:
+        return placed
+    check, rows = RefCheck(), np.flatnonzero((placed.lows >= 0) & (placed.lows < placed.highs))
+    is_wrong = check.compare(store, rows, placed.lows[rows], alleles[rows])
+    wrong, highs = (
+        rows[is_wrong | check.misplaced(store.chrom_names)[chrom_of(placed.lows[rows])]],
+        placed.highs.copy(),
+    )
+    highs[wrong] = placed.lows[wrong]
+    notes, warnings = check.remarks(file_name, store.reference)
+    return placed._replace(highs=highs, notes=placed.notes + notes, warnings=placed.warnings + warnings)
 
 
 def _lines(settings: Settings, placed: Placed) -> _Found:

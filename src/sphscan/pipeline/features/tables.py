@@ -1,16 +1,14 @@
 """Tests of given features: from the sums of all chunks to a table for each test."""
 
-import csv
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sphscan.formats.io.outputs import atomic_path
 from sphscan.formats.io.parquet import read_columns
-from sphscan.formats.io.printable import guarded, number_cell
+from sphscan.formats.io.printable import number_cell
 from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.features.counts import read_lineage_counts
 from sphscan.pipeline.features.stage import read_feature_sums
@@ -20,10 +18,9 @@ from sphscan.pipeline.score.scorers import interval_results, load_scorers
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.pipeline.tables.schemas import result_schema
+from sphscan.pipeline.tables.text import DIGITS, write_text_table
 from sphscan.stats.fdr import Calls, add_effects_and_q_values, find_calls
 from sphscan.stats.scorer import DIRECTIONS, ResultColumns, Scorer
-
-_DIGITS = 7
 
 
 def gather_features(settings: Settings, layout: Layout) -> dict[str, Any]:
@@ -81,7 +78,7 @@ def gather_adjusted_features(settings: Settings, layout: Layout) -> dict[str, di
 
 
 def _write_and_call(path: Path, table: dict[str, Any], fdr: float) -> dict[str, Calls]:
-    _write_table(path, table)
+    write_text_table(path, {name: table[name] for name in result_schema(table).names})
     return {direction: _calls_as_written(table[direction], fdr) for direction in DIRECTIONS}
 
 
@@ -89,7 +86,7 @@ def _calls_as_written(scores: NDArray[np.float32], fdr: float) -> Calls:
     """The cutoff is rounded as the table's text is, so that it still admits the row that set it."""
     calls = find_calls([scores].__iter__, fdr)
     if calls["cutoff"] is not None:
-        calls["cutoff"] = float(number_cell(calls["cutoff"], _DIGITS))
+        calls["cutoff"] = float(number_cell(calls["cutoff"], DIGITS))
     return calls
 
 
@@ -99,18 +96,3 @@ def _results(scorers: Sequence[Scorer], sums: NDArray[np.float64]) -> dict[str, 
     for scorer, own in zip(scorers, by_scorer, strict=True):
         results |= interval_results(scorer, np.ascontiguousarray(own.T))
     return results
-
-
-def _write_table(path: Path, table: dict[str, Any]) -> None:
-    """Writes tab-separated text, in which a missing value is an empty cell."""
-
-    def cells(values: Any) -> Iterator[object]:
-        if not isinstance(values, np.ndarray) or values.dtype == object:
-            return map(guarded, values)
-        return (number_cell(value, _DIGITS) for value in values) if values.dtype.kind == "f" else iter(values)
-
-    names = result_schema(table).names
-    with atomic_path(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, delimiter="\t", lineterminator="\n")
-        writer.writerow(names)
-        writer.writerows(zip(*(cells(table[name]) for name in names), strict=True))

@@ -97,13 +97,18 @@ class GroupSites:
 def sites_by_group(layout: Layout) -> list[GroupSites]:
     """The sites of each model, in the order of the groups. A model may have none."""
     store, models = ChunkStore(layout), load_models(layout)
-    return [GroupSites(store, models, group) for group in range(len(models.models))]
+    return [_sites_of_group(layout, store, models, group) for group in range(len(models.models))]
 
 
 def sites_of_chunk(layout: Layout, number: int) -> GroupSites:
     """The sites of the model that a chunk belongs to."""
     store = ChunkStore(layout)
-    return GroupSites(store, load_models(layout), store.chunks[number].group)
+    return _sites_of_group(layout, store, load_models(layout), store.chunks[number].group)
+
+
+def _sites_of_group(layout: Layout, store: ChunkStore, models: Models, group: int) -> GroupSites:
+    is_reference = np.array(models.models[group].tree.tip_names, object) == store.reference
+    return GroupSites(store, models, group, is_reference if layout.hides_reference else None)
 
 
 def _only_sites(keys: Keys, codes: Codes) -> tuple[Keys, Codes]:

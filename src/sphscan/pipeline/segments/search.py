@@ -6,7 +6,7 @@ later job joins.
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,8 +41,19 @@ RATE_STEPS = 100
 _N_RATES = int(RATE_STEPS * np.exp(LOG_RATES[-1])) + 2
 _CANDIDATES, _BACKGROUND, _HISTOGRAMS = "candidates.parquet", "background.parquet", "histograms.json"
 
+Result = TypeVar("Result")
+
+
+class SearchedBlock(NamedTuple):
+    block: Block
+    classified: ClassifiedSites  # With their context.
+    own: slice
+    sites: Sites
+    candidates: Candidates
+
+
 # What else is made of a block's own sites, on any thread, and what takes those rows, in the blocks' order.
-Scoring = tuple[Callable[[Block, Sites, slice, Candidates], ResultColumns], Callable[[ResultColumns], None]]
+Scoring = tuple[Callable[[SearchedBlock], ResultColumns], Callable[[ResultColumns], None]]
 
 
 class Histograms(NamedTuple):
@@ -90,7 +101,14 @@ class Search:
         """Fills the chunk's folder, and returns each block's candidates, which end after their last site."""
         chunk = self._sites.store.chunks[number]
         blocks, found = self.blocks_of(number), []
-        for each, rows in self._search_blocks(blocks, threads, scoring) if blocks else ():
+
+        def work(searched: SearchedBlock) -> tuple[_Found, ResultColumns | None]:
+            own = _own_part(searched, len(self.method.null.likelihoods.codes))
+            self._add_evidence(own.candidates, own.candidates.values[:, N_SITES] > 0)
+            return own, scoring[0](searched) if scoring else None
+
+        for result in self.searched_blocks(number, threads, work):
+            each, rows = result or (self._nothing_found(), None)
             found.append(each)
             if scoring and rows:
                 scoring[1](rows)
@@ -134,30 +152,29 @@ class Search:
             starts, ends, *values = read_columns(self._layout.searched(self._label, number) / name).values()
             yield Intervals(starts, ends, np.column_stack(values))
 
-    def _search_blocks(
-        self, blocks: Sequence[Block], threads: int, scoring: Scoring | None
-    ) -> Iterator[tuple[_Found, ResultColumns | None]]:
+    def searched_blocks(
+        self, number: int, threads: int, work: Callable[[SearchedBlock], Result]
+    ) -> Iterator[Result | None]:
+        """Searches a chunk's blocks, and hands each to `work` on the same thread. None is for no sites."""
+        if not (blocks := self.blocks_of(number)):
+            return iter(())
         group, method, low, high = self._sites, self.method, blocks[0].context_low, blocks[-1].context_high
         spans = [(max(a, low), min(b, high)) for a, b in group.pieces if a < high and low < b]
         batches = classify_sites(group, self.nulls, spans, threads)
 
-        def search(item: tuple[Block, tuple[ClassifiedSites, slice]]) -> tuple[_Found, ResultColumns | None]:
+        def search(item: tuple[Block, tuple[ClassifiedSites, slice]]) -> Result | None:
             block, (classified, own) = item
             if own.start == own.stop:
-                nothing = Histograms(
-                    np.zeros(len(method.null.likelihoods.codes), int), np.zeros(_N_RATES, int), 0.0
-                )
-                return _Found(no_intervals(N_VALUES), no_intervals(1), nothing), None
+                return None
             keys = classified.keys
             sites = Sites(keys, classified.classes, group.store.masked_spans(keys[0], keys[-1])[:, 0])
-            candidates = method(sites)
-            found = _own_part(candidates, sites, classified, own, len(method.null.likelihoods.codes))
-            self._add_evidence(found.candidates, found.candidates.values[:, N_SITES] > 0)
-            if not scoring:
-                return found, None
-            return found, scoring[0](block, sites.with_classes(classified.adjusted_classes), own, candidates)
+            return work(SearchedBlock(block, classified, own, sites, method(sites)))
 
         return map_in_threads(search, zip(blocks, in_blocks(batches, blocks), strict=True), threads)
+
+    def _nothing_found(self) -> _Found:
+        counts = np.zeros(len(self.method.null.likelihoods.codes), int), np.zeros(_N_RATES, int)
+        return _Found(no_intervals(N_VALUES), no_intervals(1), Histograms(*counts, 0.0))
 
     def _add_evidence(self, candidates: Intervals, is_wanted: NDArray[np.bool_]) -> None:
         """Fills in some candidates' values. Their `ends` are their last sites."""
@@ -184,7 +201,8 @@ def _as_columns(batches: Sequence[Intervals]) -> dict[str, Any]:
     return {"start": starts, "end": ends, **{str(place): each for place, each in enumerate(values.T)}}
 
 
-def _own_part(found: Candidates, sites: Sites, block: ClassifiedSites, own: slice, n_classes: int) -> _Found:
+def _own_part(searched: SearchedBlock, n_classes: int) -> _Found:
+    _, block, own, sites, found = searched
     bin_rates = np.exp(found.background.local)
     site_rates = sites.per_site(bin_rates)
 

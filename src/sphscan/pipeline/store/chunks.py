@@ -82,7 +82,7 @@ class ChunkStore:
         """Like `read`, but with masked columns as they are, and with marks `[species, base]`.
 
         A mark on a base means lower case, and on MISSING an N or another letter in place of a gap. The bases
-        of an excluded reference are MISSING, so only `lowercase_spans` has their case.
+        of an excluded reference are MISSING: `reference_bases` and `lowercase_spans` have them.
         """
         tiles = self.tiles_between(low_key, high_key)
         keys, cells = self._unmasked.read_marked(tiles, low_key, max(low_key, high_key))
@@ -94,6 +94,14 @@ class ChunkStore:
         """The ascending, merged spans of keys, cut to the range, where the reference is in lower case."""
         spans = self.reader.lowercase_spans(self.tiles_between(low_key, high_key))
         return spans_between(spans, low_key, high_key).clip(low_key, high_key)
+
+    def reference_bases(self, keys: Keys) -> Codes:
+        """The reference's codes at any keys, masked, excluded or not. NO_COLUMN stands for no column."""
+        distinct, places = np.unique(keys, return_inverse=True)
+        firsts, lasts = self._index[:2]
+        is_touched = distinct.searchsorted(firsts) < distinct.searchsorted(lasts, "right")
+        tiles = [tile for at in np.flatnonzero(is_touched).tolist() for tile in self._tiles(at, at + 1)]
+        return self._unmasked.reference_bases(tiles, distinct)[places]
 
     def masked_spans(self, low_key: int, high_key: int) -> Integers:
         """The ascending, merged spans of masked keys that overlap the range, each whole, aligned or not."""

@@ -22,13 +22,16 @@ from sphscan.phylo.alphabet import MISSING
 from sphscan.pipeline.keys import Keys, is_within, merged_spans
 
 NO_KEY = np.iinfo(np.int64).max
+NO_COLUMN = MISSING + 1
 TILE_CELLS = 1 << 21
 _TILE_WIDTHS = (1 << 8, 1 << 16)
 # A tile is two records, each of which starts with the size and the checksum of each of its fields. The first
 # field has the first key and the length of each run of consecutive keys; the others are those of
-# `packing.Packed`. The second record, which most readers skip, has `packing.find_flips` of each mark.
+# `packing.Packed`. The second record, which most readers skip, has `packing.find_flips` of each mark, and
+# then the reference's codes, two to a byte.
 _RUNS, _OBSERVED, _DIFFERING, _CHANGES, _N_FIELDS = range(5)
-_HEADER, _MARKS_HEADER = (struct.Struct(f"<{2 * count}I") for count in (_N_FIELDS, packing.N_MARKS))
+_REFERENCE = packing.N_MARKS
+_HEADER, _MARKS_HEADER = (struct.Struct(f"<{2 * count}I") for count in (_N_FIELDS, _REFERENCE + 1))
 # Only `observed` gains enough from compression.
 _CODEC = "lz4_raw"
 
@@ -82,8 +85,8 @@ def letters_lost(keys: Keys, kept: NDArray[np.intp], cells: Codes, is_base: NDAr
 class TileWriter:
     """Writes tiles to `stem`.tiles. Callers fill `keys` and `cells`, then `write`.
 
-    `symbols` is `packing.LETTERS` or `packing.CODES`. After the species' rows, `cells` has one for the case
-    of the reference, which counts even if its bases do not.
+    `symbols` is `packing.LETTERS` or `packing.CODES`. After the species' rows, `cells` has one for the
+    reference, whose letters and case are kept even if it is excluded.
     """
 
     def __init__(self, stem: Path, n_species: int, symbols: NDArray[np.int64]) -> None:
@@ -99,6 +102,7 @@ class TileWriter:
         self._marks = np.empty(packing.N_MARKS * len(self._observed), np.int64)
         self._everywhere = np.full_like(self._observed, -1)
         self._steps = np.empty((packing.N_MARKS, n_species * width + 1), np.uint16)
+        self._code_of = packing.code_table(symbols)
         self._open_file = ExitStack()
 
     def __enter__(self) -> Self:
@@ -112,6 +116,7 @@ class TileWriter:
         observed = self._observed[: self._n_species * -(-n_bases // MASK_WIDTH)].reshape(self._n_species, -1)
         packed = packing.Packed(observed, self._differing, self._changes)
         marks = self._marks[: packing.N_MARKS * observed.size].reshape(-1, *observed.shape)
+        reference = self._code_of.take(self.cells[-1, : n_bases + n_bases % 2])
         n_words, n_changes, n_dna, n_foreign = packing.pack(
             self.cells.ravel(), n_bases, self._symbols, packed, marks, _zeroed_scratch(observed)
         )
@@ -131,9 +136,8 @@ class TileWriter:
         self.tiles.append(
             Tile(int(keys[0]), int(keys[-1]), n_bases, n_scorable, self._path, self._file.tell())
         )
-        self._file.writelines(
-            [*_record(_HEADER, fields), *_record(_MARKS_HEADER, self._flips(marks, observed))]
-        )
+        of_marks = [*self._flips(marks, observed), reference[::2] | reference[1::2] << 4]
+        self._file.writelines([*_record(_HEADER, fields), *_record(_MARKS_HEADER, of_marks)])
         return self.tiles[-1]
 
     def _flips(self, marks: Integers, observed: Integers) -> list[NDArray[np.uint16]]:
@@ -210,10 +214,11 @@ class TileReader:
         """Like `read`, but gives all that a `TileWriter` of `packing.CODES` needs to write them again."""
         keys, codes = self.read(tiles, low, high)
         cells, to = np.vstack([codes, np.zeros(len(keys), np.uint8)]), 0
-        for tile, (runs, *flips) in zip(tiles, self._marks(tiles, packing.UNKNOWNS), strict=True):
+        for tile, (runs, *flips, reference) in zip(tiles, self._marks(tiles, _REFERENCE), strict=True):
             start, end = _keys_of(runs, tile).searchsorted([low, high]).tolist()
             n_padded = MASK_WIDTH * -(-tile.n_bases // MASK_WIDTH)
             own, to = cells[:, to : to + end - start], to + end - start
+            own[-1] = _codes_at(reference, np.arange(start, end)) if self._has_marks else MISSING
             for kind in (kind for kind in range(packing.N_MARKS) if len(flips[kind])):
                 rows = own[-1:] if kind == packing.REFERENCE_CASE else own[:-1]
                 is_on = alternating(_places(flips[kind]), len(rows) * n_padded)
@@ -223,6 +228,15 @@ class TileReader:
                 bits = packing.UNKNOWN_BIT if kind == packing.UNKNOWNS else packing.LOWER_CASE
                 rows |= is_on.view(np.uint8) * np.uint8(bits)
         return keys, cells
+
+    def reference_bases(self, tiles: Sequence[Tile], keys: Keys) -> Codes:
+        """The reference's codes at ascending keys, or NO_COLUMN where the tiles lack the key."""
+        found = np.full(len(keys), NO_COLUMN, np.uint8)
+        for tile, (runs, *_, reference) in zip(tiles, self._marks(tiles, _REFERENCE), strict=True):
+            own, stored = slice(*keys.searchsorted([tile.first, tile.last + 1])), _keys_of(runs, tile)
+            columns = stored.searchsorted(keys[own])
+            found[own] = np.where(stored[columns] == keys[own], _codes_at(reference, columns), NO_COLUMN)
+        return found
 
     def lowercase_spans(self, tiles: Sequence[Tile]) -> Integers:
         """The merged spans of the tiles' keys at which the reference is in lower case."""
@@ -239,7 +253,7 @@ class TileReader:
         return merged_spans(np.vstack(spans))
 
     def _marks(self, tiles: Sequence[Tile], last: int) -> Iterator[list[NDArray[np.uint8]]]:
-        """Each tile's runs of keys, and its steps for each kind of mark up to `last`."""
+        """Each tile's runs of keys, and the fields of its second record up to `last`."""
 
         def read(file: BufferedReader) -> list[NDArray[np.uint8]]:
             runs = _read_fields(file, _HEADER, _RUNS, skips_rest=True)
@@ -290,6 +304,10 @@ def _read_fields(
 def _places(field: NDArray[np.uint8]) -> Integers:
     steps = field.view(np.uint16)
     return steps.cumsum(dtype=np.int64)[steps != packing.LONG_STEP]
+
+
+def _codes_at(field: NDArray[np.uint8], columns: Integers) -> Codes:
+    return (field[columns >> 1] >> (columns & 1) * 4 & 15).astype(np.uint8)
 
 
 def _zeroed_scratch(observed: NDArray[np.int64]) -> NDArray[np.int64]:

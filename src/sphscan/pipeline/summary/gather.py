@@ -137,12 +137,14 @@ def _write_summary(
     backgrounds = {} if settings.no_segments else read_backgrounds(layout, null)
     branch_checks = [] if settings.no_segments else _branch_checks(settings, layout)
     of_features = read_feature_record(layout) if features else {}
+    of_variants = read_versioned_json(layout.variant_record) if settings.variants else {}
     segments = tests[ALL_BRANCHES].get("segments")
     cleaning = read_cleaning(layout, len(store.chunks)) if settings.cleans else None
     warnings = [
         *store.warnings,
         *(fit.pop("warnings") if fit else ()),
         *of_features.get("warnings", ()),
+        *of_variants.get("warnings", ()),
         *stem_warnings(models.models[-1].tree, sets),
         *misfit_warnings(
             settings, checks, models, {group: measured_rate(each) for group, each in backgrounds.items()}
@@ -163,12 +165,14 @@ def _write_summary(
             *store.notes,
             *(fit.pop("notes") if fit else ()),
             *of_features.get("notes", ()),
+            *of_variants.get("notes", ()),
             *dispersion_notes(backgrounds.values(), MAX_NEUTRAL_DISPERSION),
             *reused_null_notes(settings, backgrounds.values()),
             *[SHORT_REGIONS] * regions_are_short(settings, backgrounds.values()),
         ],
         "tests": tests,
         "feature_overlaps": overlaps,
+        "variants": of_variants.get("variants"),
         "cleaning": cleaning,
         "background": list(backgrounds.values()),
         "fit": fit,

@@ -45,6 +45,7 @@ def closing_lines(layout: Layout) -> list[str]:
     else:
         for label, test in summary["tests"].items():
             lines += _scores(summary, test, branches_title(label))
+    lines += [describe_variants(summary["variants"])] if summary.get("variants") else []
     lines.append(f"Results: {layout.root}")
     lines.append(f"Summary: {layout.summary}" if settings["tables_only"] else f"Report:  {layout.report}")
     return lines + remark_lines(summary)
@@ -106,6 +107,14 @@ def describe_cleaning(summary: Mapping[str, Any]) -> str:
     return (
         f"Segments and adjusted scores leave out {percent(share)} of the letters, which look misaligned; "
         "masked/ lists them."
+    )
+
+
+def describe_variants(found: Mapping[str, Any]) -> str:
+    load = f", which give the load of {counted(found['n_samples'], 'sample')}" * bool(found["n_samples"])
+    return (
+        f"Scored {found['n_scored']:,} of {counted(found['n_variants'], 'variant')} without the reference. "
+        f"The derived allele is known for {found['statuses']['polarised']:,}{load}."
     )
 
 

@@ -51,6 +51,9 @@ COLUMN_TYPES = {
     "repeat_share": pa.float32(),
     "flags": pa.string(),
     "flag_bits": pa.int64(),  # Only in work/.
+    "neutral_rate": pa.float32(),
+    **dict.fromkeys(("ref", "alt", "ancestral", "status"), pa.string()),
+    **dict.fromkeys(("ancestral_probability", "derived_frequency"), pa.float32()),
 }
 
 # Declaring this halves the time that Parquet takes over a column.

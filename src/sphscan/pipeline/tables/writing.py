@@ -1,6 +1,6 @@
 """Writes result tables as Parquet."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from inspect import signature
 from pathlib import Path
@@ -92,3 +92,23 @@ def table_writer(
     ):
         writer.add_key_value_metadata(VERSION_METADATA)
         yield TableWriter(writer, chrom_names)
+
+
+@contextmanager
+def unsorted_table_writer(path: Path, names: Sequence[str]) -> Iterator[Callable[[ResultColumns], None]]:
+    """For rows in a user's order, whose `chrom` is text. Yields a function that takes a batch of them."""
+    schema, held = result_schema((), names), list[pa.Table]()
+
+    def write(rows: ResultColumns) -> None:
+        columns = [_as_stored(rows[field.name], field) for field in schema]
+        held.append(pa.Table.from_arrays(columns, schema=schema))
+        if sum(map(len, held)) >= _PAGE_ROWS:
+            writer.write_table(pa.concat_tables(held))
+            held.clear()
+
+    texts = [field.name for field in schema if field.type == pa.string()]
+    options = {"compression": "zstd", "use_dictionary": texts, "write_statistics": ["chrom", "start"]}
+    with atomic_path(path) as temporary, parquet_writer(temporary, schema, **options) as writer:
+        yield write
+        if held:
+            writer.write_table(pa.concat_tables(held))

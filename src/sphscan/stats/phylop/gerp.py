@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sphscan.arrays import Codes, Floats
 from sphscan.phylo.alphabet import MISSING
@@ -20,7 +21,7 @@ def gerp_scorers(model: Model, branch_sets: Sequence[BranchSet] = ()) -> list[Sc
 
 
 class GerpScorer:
-    """Gives the likelihood-ratio test's columns, and `rejected_substitutions`."""
+    """Gives the likelihood-ratio test's columns, `rejected_substitutions` and `neutral_rate`."""
 
     labels: tuple[str, ...] = (ALL_BRANCHES,)
 
@@ -29,6 +30,15 @@ class GerpScorer:
         self.n_terms = self._lrt.n_terms + 2
 
     def terms(self, codes: Codes) -> Floats:
+        return np.vstack([*self._neutral_lengths(codes), self._lrt.terms(codes)])
+
+    def of_sites(self, codes: Codes) -> ResultColumns:
+        """The results of single columns, which need fewer scales than sums do."""
+        terms = np.vstack([*self._neutral_lengths(codes), self._lrt.terms_of_sites(codes)])
+        return self.results(terms)[ALL_BRANCHES]
+
+    def _neutral_lengths(self, codes: Codes) -> tuple[NDArray[np.bool_], Floats]:
+        """Which columns have enough species, and the length of their tree."""
         tree = self._tree
         has_data = np.zeros((tree.n_nodes, codes.shape[1]), dtype=bool)
         has_data[tree.tips] = codes < MISSING
@@ -38,10 +48,16 @@ class GerpScorer:
         for node in range(tree.root):
             has_data[tree.parents[node]] |= has_data[node]
             neutral_length += tree.lengths[node] * has_data[node]
-        return np.vstack([enough, neutral_length * enough, self._lrt.terms(codes)])
+        return enough, neutral_length * enough
 
     def results(self, sums: Floats) -> dict[str, ResultColumns]:
         n_sites, neutral_length = sums[:2]
         columns = self._lrt.results(sums[2:])[ALL_BRANCHES]
-        rejected = np.where(n_sites > 0, neutral_length / n_sites.clip(1) * (1 - columns["rho"]), 0)
-        return {ALL_BRANCHES: {**columns, "rejected_substitutions": rejected}}
+        neutral_rate = neutral_length / n_sites.clip(1)
+        rejected = np.where(n_sites > 0, neutral_rate * (1 - columns["rho"]), 0)
+        return {ALL_BRANCHES: {**columns, "rejected_substitutions": rejected, "neutral_rate": neutral_rate}}
+
+
+def bounded_rejected_substitutions(columns: ResultColumns) -> Floats:
+    """With the floor of GERP++'s published scores. Without it, one saturated site would ruin any mean."""
+    return np.maximum(columns["rejected_substitutions"], -2 * columns["neutral_rate"])

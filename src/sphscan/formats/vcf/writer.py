@@ -1,0 +1,107 @@
+"""Writes a VCF again with further INFO tags, compressed as BGZF, and indexed if it is sorted."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import groupby
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pysam
+
+from sphscan.formats.io.outputs import atomic_path
+from sphscan.formats.vcf.reader import CHROM, INFO, Records, quiet_htslib
+
+KEPT_PREFIX = "OLD_"
+INDEX_SUFFIXES = (".tbi", ".csi")
+# On genotypes, level 4 is four times as fast as htslib's default, for an eighth more bytes.
+_MODE = "wb4"
+
+
+class Tag(NamedTuple):
+    name: str
+    type: str
+    description: str
+
+
+class AnnotatedWriter:
+    """Takes all of a file's records in order. Its own tags of the same names get KEPT_PREFIX."""
+
+    def __init__(self, file: pysam.BGZFile, tags: Sequence[Tag]) -> None:
+        self._file, self._tags = file, tags
+        self.renamed: set[str] = set()
+        self.is_sorted = True
+        self._chroms: set[bytes] = set()
+        self._last = b"", 0
+        # Names that have the prefix get another, so that no two tags become one.
+        names = f"(?:{KEPT_PREFIX})*(?:{'|'.join(tag.name for tag in tags)})"
+        self._in_header = re.compile(rf"(?<=^##INFO=<ID=){names}(?=[,>])".encode())
+        self._in_records = re.compile(rf"(?<![^;\n]){names}(?![^=;\n])".encode())
+        self._quick_look = re.compile("|".join(tag.name for tag in tags).encode())
+
+    def write(self, records: Records, annotations: Sequence[bytes]) -> None:
+        """Each annotation is like `A=1;B=2`, or empty."""
+        lines = [] if records.first else self._header(records)
+        infos = [fields[INFO] for fields in records.fields]
+        if self._quick_look.search(joined := b"\n".join(infos)):
+            infos = self._in_records.sub(self._rename, joined).split(b"\n")
+        for fields, own, added in zip(records.fields, infos, annotations, strict=True):
+            info = (added if own in (b".", b"") else own.rstrip(b";") + b";" + added) if added else own
+            lines.append(b"\t".join([*fields[:INFO], info, *fields[INFO + 1 :]]))
+        self._file.write(b"\n".join([*lines, b""]))
+        self._follow_order(records)
+
+    def _header(self, records: Records) -> list[bytes]:
+        declared = (
+            f'##INFO=<ID={name},Number=1,Type={kind},Description="{text}">' for name, kind, text in self._tags
+        )
+        kept = (self._in_header.sub(self._rename, line) for line in records.header.lines)
+        return [*kept, *map(str.encode, declared), records.header.columns]
+
+    def _rename(self, found: re.Match[bytes]) -> bytes:
+        self.renamed.add(found[0].decode())
+        return KEPT_PREFIX.encode() + found[0]
+
+    def _follow_order(self, records: Records) -> None:
+        first = 0
+        for chrom, run in groupby(fields[CHROM] for fields in records.fields) if self.is_sorted else ():
+            starts = records.starts[first : (first := first + len(list(run)))]
+            goes_on = starts[0] >= self._last[1] if chrom == self._last[0] else chrom not in self._chroms
+            self.is_sorted &= bool(goes_on and (np.diff(starts) >= 0).all())
+            self._chroms.add(chrom)
+            self._last = chrom, starts[-1]
+
+
+@contextmanager
+def annotated_writer(path: Path, tags: Sequence[Tag]) -> Iterator[AnnotatedWriter]:
+    indexes = [path.with_name(path.name + suffix) for suffix in INDEX_SUFFIXES]
+    for stale in indexes:
+        stale.unlink(missing_ok=True)
+    # htslib never takes an absolute path for a URL.
+    with atomic_path(path.absolute()) as temporary, _with_cause(temporary), quiet_htslib():
+        with pysam.BGZFile(str(temporary), _MODE, None) as file:  # type: ignore[arg-type]
+            yield (writer := AnnotatedWriter(file, tags))
+        if writer.is_sorted:
+            try:
+                _index(temporary, indexes[0])
+            except OSError:  # A .tbi ends at 2^29 bases.
+                _index(temporary, indexes[1])
+
+
+def _index(data: Path, index: Path) -> None:
+    with atomic_path(index.absolute()) as temporary:
+        is_csi = index.suffix == ".csi"
+        pysam.tabix_index(str(data), force=True, preset="vcf", index=str(temporary), csi=is_csi)
+
+
+@contextmanager
+def _with_cause(path: Path) -> Iterator[None]:
+    """pysam's errors lack the system's, such as a full disk. A write of our own then raises that."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno is None:
+            with path.open("ab") as file:
+                file.write(bytes(1 << 20))
+        raise

@@ -1,0 +1,1 @@
+"""`--variants`: a VCF's records are placed, scored by chunk, and written again with each sample's load."""
