@@ -14,6 +14,7 @@ N_SAMPLES = 100
 def write_population(out, vcf, count):
     """SNVs with a neutral spectrum of frequencies, and 2% of the calls missing."""
     import numpy as np
+    import pandas as pd
 
     from sphscan.pipeline.keys import position_of
     from sphscan.pipeline.layout import Layout
@@ -21,7 +22,7 @@ def write_population(out, vcf, count):
     from tests.populations import write_vcf
 
     store, rng = ChunkStore(Layout(out)), np.random.default_rng(1)
-    keys = np.sort(rng.choice(store.chrom_sizes[0], count, replace=False))
+    keys = np.sort(rng.choice(pd.read_parquet(out / "sites", columns=["start"]).start, count, replace=False))
     write_vcf(vcf, [], [f"s{number}" for number in range(N_SAMPLES)], ["##contig=<ID=chr1>"])
     with vcf.open("ab") as file:
         for batch in np.array_split(keys, count // 50_000 + 1):
@@ -31,14 +32,13 @@ def write_population(out, vcf, count):
             cells[rng.random(cells.shape[:2]) < 0.02] = list(b"./.\t")
             cells[:, -1, -1] = ord("\n")
             for at, code, row in zip(position_of(batch), store.reference_bases(batch), cells, strict=True):
-                alleles = b"ACGT"[code], b"GTAC"[code]
+                alleles = b"ACGTN"[code], b"GTACA"[code]
                 file.write(b"chr1\t%d\t.\t%c\t%c\t50\tPASS\t.\tGT\t%b" % (at + 1, *alleles, row.tobytes()))
 
 
 def rows(folder, length, count):
     model, alignment, out = shared("data/chicken77/neutral.mod"), folder / "alignment.maf", folder / "out"
-    template = "--template", shared("data/chicken77/alignment.maf.gz")
-    measure(*SPHSCAN, "simulate", model, *template, "--length", length, "--cpg", 10, "--out", alignment)
+    measure(*SPHSCAN, "simulate", model, "--gaps", "--length", length, "--cpg", 10, "--out", alignment)
     scan = *SPHSCAN, "scan", model, alignment
     measure(*scan, "--out", out, "--tables-only", "--no-segments")
     # In a process of its own, since a child's peak memory starts from its parent's.

@@ -194,6 +194,7 @@ def test_gerp_agrees_with_phylop(case):
     settled = ours["rho"] < 2
     assert settled.sum() > 30
     assert ours["rejected_substitutions"][0] == 0
+    assert ours["neutral_rate"] == pytest.approx(theirs[:, 0], abs=1e-3)
     assert ours["rejected_substitutions"][settled] == pytest.approx(theirs[settled, 2], abs=0.03)
 
 

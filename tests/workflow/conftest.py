@@ -4,6 +4,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from itertools import product
 from pathlib import Path
 
 import pytest
@@ -13,6 +14,7 @@ from sphscan.errors import InputError
 from sphscan.pipeline.score import stage as score
 from sphscan.runner import jobs
 from sphscan.runner.stages import STAGES
+from tests.populations import write_vcf
 
 MODEL = """\
 ALPHABET: A C G T
@@ -71,13 +73,16 @@ def forked(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def originals(tmp_path_factory):
-    """Six species, three chromosomes, two models, and the planted elements as features."""
+    """Six species, three chromosomes, two models, the planted elements as features, and variants."""
     folder = tmp_path_factory.mktemp("inputs")
     (folder / "slow.mod").write_text(MODEL.format(0.1))
     (folder / "model.mod").write_text(MODEL.format(0.3))
     words = ["simulate", folder / "model.mod", "--out", folder / "a.maf", "--truth", folder / "planted.bed"]
     words += ["--length", 60_000, "--chromosomes", 3, "--gaps", "--plant", "12:300:0.05"]
     assert main(list(map(str, words))) == 0
+    places = product(("chr1", "chr2", "chr3"), range(5, 20_000, 199))
+    calls = (f"{chrom} {at} . N A,C,G,T . . . GT {at % 4 + 1}/1" for chrom, at in places)
+    write_vcf(folder / "calls.vcf", calls, ["one"])
     return folder
 
 

@@ -27,13 +27,14 @@ def assert_same_tables(first, second, has_segments=True):
 
 def _tables(folder, has_segments):
     datasets = [folder / "sites", *sorted(folder.glob("windows/*"))]
-    datasets += folder.glob("masked")
+    datasets += [*folder.glob("masked"), *folder.glob("variants/*.parquet")]
     datasets += [folder / "adjusted/sites", folder / "adjusted/windows/all"] * has_segments
     datasets += [*sorted(folder.glob("segments/*.parquet")), *[folder / "background.parquet"] * has_segments]
     texts = sorted(
         [
             *folder.glob("features/*.tsv"),
             *folder.glob("adjusted/features/*.tsv"),
+            *folder.glob("variants/*.tsv"),
             *folder.glob("segments/*.bed"),
             *folder.glob("elements/*.bed"),
         ]

@@ -10,7 +10,7 @@ import pytest
 
 from sphscan.errors import InputError
 from sphscan.runner.stages import ENTRY_POINTS, STAGES
-from tests.workflow.tables import assert_same_tables
+from tests.workflow.tables import assert_same_tables, contents
 
 pytestmark = pytest.mark.usefixtures("nulls_simulated_once")
 
@@ -19,6 +19,8 @@ NULLS = {"model_null", "null"}
 SEGMENTS = {"search", "adjust_windows", "segments", "search_lineages", "lineages", "adjust_features"}
 SCORES = {"score", "score_lineages", "score_features"}
 OF_LINEAGES = {"search_lineages", "lineages", "adjust_features", "score_lineages", "score_features"}
+OF_A_VCF = {"place_variants", "score_variants", "annotate_variants"}
+OF_VARIANTS = {"clean_for_variants", "null_for_variants", "search_for_variants", *OF_A_VCF}
 
 
 def words(settings):
@@ -57,6 +59,7 @@ def rescan(scan, finished, originals, monkeypatch):
         ({"--no-segments": ""}, {"null"}),
         ({"--features": "half.bed"}, {"features", "score_features", "adjust_features"}),
         ({"--features": None}, set()),
+        ({"--variants": "calls.vcf"}, OF_VARIANTS),
         ({"--branches": "d"}, {*NULLS, *OF_LINEAGES}),
         ({"--subtree": None}, {*NULLS, "score_features", "adjust_features"}),
         ({"--seed": 2}, {*NULLS, *SEGMENTS, *SCORES}),
@@ -95,6 +98,24 @@ def test_other_changes_redo_little(rescan):
     }
 
 
+def test_a_new_vcf_redoes_no_part_of_the_scan_and_a_bad_one_leaves_the_results_whole(rescan, capsys):
+    rescan({"--variants": "calls.vcf"})
+    before, lines = contents(Path("out")), Path("calls.vcf").read_text().splitlines(True)
+    bad = {
+        f"other.vcf:{len(lines) + 1}: this record has 2 columns": [*lines, "chr3\t5\n"],
+        "no variant is on a chromosome of this run": [line.replace("chr", "scaffold") for line in lines],
+    }
+    for message, content in bad.items():
+        Path("other.vcf").write_text("".join(content))
+        assert rescan({"--variants": "other.vcf"}, status=1) == set()
+        assert message in capsys.readouterr().err and contents(Path("out")) == before
+    Path("other.vcf").write_text("".join(lines[:-5]))
+    assert rescan({"--variants": "other.vcf"}) == {*OF_A_VCF, "gather"}
+    assert rescan({"--variants": "other.vcf", "--window": 20}).isdisjoint(OF_VARIANTS)
+    rescan({})
+    assert not any(Path("out", name).exists() for name in ("variants", "work/without_reference"))
+
+
 def test_a_method_without_a_simulated_null_scores_without_the_seed(scan):
     scan("--method gerp")
     assert scan("--method gerp --seed 2") == ["null", "search", "adjust_windows", "segments", "gather"]
@@ -123,7 +144,8 @@ def test_chunks_do_not_break_the_ties_between_a_features_branches(scan):
 
 @pytest.mark.parametrize("stage", [name for name, stage in STAGES.items() if stage.job_for_each == "chunk"])
 def test_a_failed_job_costs_only_its_own_chunk(rescan, scan, monkeypatch, stage):
-    options, done = words(SETTINGS | {"--chunk-size": 25_000, "--threads": 1}), Counter()
+    variants = {"--variants": "calls.vcf"} if stage in OF_VARIANTS else {}
+    options, done = words(SETTINGS | variants | {"--chunk-size": 25_000, "--threads": 1}), Counter()
 
     def fail_on_second(job, real=ENTRY_POINTS[stage]):
         real(job)

@@ -83,6 +83,7 @@ def test_run_gives_scans_tables_whatever_the_names_chunks_and_threads(study, for
         "chromosome_models": {"chr2": "slow.mod"},
         "subtree": [f"{odd}=ab"],
         "features": "planted.bed",
+        "variants": "calls.vcf",
         "group_by": "transcript",
         "window": 30,
         "chunk_size": 15_013,
@@ -97,6 +98,7 @@ def test_run_gives_scans_tables_whatever_the_names_chunks_and_threads(study, for
     assert len((done.stdout + done.stderr).splitlines()) < 20
     words = ["scan", "model.mod", f"{odd}.maf", "--subtree", f"{odd}=ab", "--out", "scanned", "--tables-only"]
     options = "--chromosome-model chr2=slow.mod --features planted.bed --window 30 --threads 1"
+    options += " --variants calls.vcf"
     options += " --group-by transcript"
     assert main([*words, *options.split(), "--regions", "chr1", "--regions", "chr2:100-9000"]) == 0
     assert len(list(Path(odd, "sites").iterdir())) >= 3

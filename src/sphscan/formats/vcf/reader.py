@@ -71,11 +71,15 @@ def quiet_htslib() -> Iterator[None]:
         pysam.set_verbosity(before)
 
 
-def read_records(path: Source) -> Iterator[Records]:
-    """Yields at least one batch. Every record has the header's number of columns, and a position."""
+def read_records(path: Source, needs_samples: bool = True) -> Iterator[Records]:
+    """Yields at least one batch. Every record has the header's number of columns, and a position.
+
+    Without `needs_samples`, a BCF's are not decoded.
+    """
     with open_stream(path) as stream, ExitStack() as opened:
         is_bcf = stream.head(4) == b"BCF\2"
-        text = io.BufferedReader(opened.enter_context(_decoded_bcf(path)) if is_bcf else stream, 1 << 20)
+        decoded = opened.enter_context(_decoded_bcf(path, needs_samples)) if is_bcf else stream
+        text = io.BufferedReader(decoded, 1 << 20)
         header, n_lines = _read_header(text, path)
         first = 0
         while given := text.readlines(_BATCH_BYTES):
@@ -92,22 +96,22 @@ def read_records(path: Source) -> Iterator[Records]:
 
 
 @contextmanager
-def _decoded_bcf(path: Source) -> Iterator[io.RawIOBase]:
+def _decoded_bcf(path: Source, needs_samples: bool) -> Iterator[io.RawIOBase]:
     """The file as the text of a VCF. htslib gets an open file, since it would fetch a name like a URL's."""
     with tempfile.TemporaryFile() if isinstance(path, Url) else path.open("rb") as file:
         if isinstance(path, Url):
             with open_bytes(path) as remote:
                 file.writelines(remote.buffers())
             file.seek(0)
-        with closing(_texts_of_bcf(file, path)) as texts:
+        with closing(_texts_of_bcf(file, path, needs_samples)) as texts:
             yield Stream.of_buffers(texts)
 
 
-def _texts_of_bcf(file: BinaryIO, path: Source) -> Generator[bytes, None, None]:
+def _texts_of_bcf(file: BinaryIO, path: Source, needs_samples: bool) -> Generator[bytes, None, None]:
     n_read = 0
     try:
         with quiet_htslib():
-            records = pysam.VariantFile(file.fileno())
+            records = pysam.VariantFile(file.fileno(), drop_samples=not needs_samples)
         with records:
             yield str(records.header).encode()
             while True:

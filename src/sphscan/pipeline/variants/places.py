@@ -48,7 +48,7 @@ def check_chromosomes(settings: Settings, chromosomes: Chromosomes) -> None:
     assert settings.variants
     matching, scanned = chromosome_matcher(settings, chromosomes), set(chromosomes.names)
     seen: dict[bytes, None] = {}
-    for records in read_records(settings.variants):
+    for records in read_records(settings.variants, needs_samples=False):
         seen |= (names := {fields[CHROM]: None for fields in records.fields})
         if not scanned.isdisjoint(map(matching, names)):
             return
@@ -64,7 +64,7 @@ def place_variants(settings: Settings, layout: Layout) -> None:
     number_of: dict[str | None, int] = {name: number for number, name in enumerate(store.chrom_names)}
     chunk_ends = np.array([chunk.pieces[-1] for chunk in store.chunks])
     with atomic_folder(layout.variant_places) as folder:
-        for records in read_records(settings.variants):
+        for records in read_records(settings.variants, needs_samples=False):
             counts.update(names := [fields[CHROM] for fields in records.fields])
             chroms = np.array([number_of.get(matching(name), -1) for name in names])
             places = np.zeros(len(names), PLACE)
