@@ -10,6 +10,7 @@ from sphscan.runner.checks import check_run
 from sphscan.runner.folder import begin_run
 from sphscan.runner.resources import megabytes, workload
 from sphscan.runner.stages import STAGES
+from tests.populations import write_vcf
 from tests.workflow.large_genome import genome_requests
 
 # Each model's bases, and its threads.
@@ -18,7 +19,7 @@ FEATURE_BASES = 5000
 
 
 def rows(folder):
-    """With CpG, three lineages, a tenth of the bases conserved, and features that cover them all."""
+    """With CpG, three lineages, a tenth of the bases conserved, and features and variants all over."""
     alignment, features = folder / "alignment.maf", folder / "features.bed"
     for number, (name, (length, threads)) in enumerate(CASES.items()):
         model = shared(name)
@@ -26,9 +27,11 @@ def rows(folder):
         measure(*SPHSCAN, "simulate", model, "--gaps", "--length", length, *planting, "--out", alignment)
         starts = range(0, length, FEATURE_BASES)
         features.write_text("".join(f"chr1\t{start}\t{start + FEATURE_BASES}\n" for start in starts))
+        calls = (f"chr1 {at} . N A . . ." for at in range(1, length, 5))
+        files = {"features": features, "variants": write_vcf(folder / "calls.vcf", calls)}
         tips = read_model(model).tree.tip_names
         subtrees = tuple(f"{tips[first]},{tips[last]}" for first, last in ((0, 3), (10, 20), (50, 60)))
-        settings = Settings(alignments=(alignment,), model=model, subtree=subtrees, features=features)
+        settings = Settings(alignments=(alignment,), model=model, subtree=subtrees, **files)
         run, _ = check_run(Config(settings=settings, out=folder / f"results{number}"))
         begin_run(run)
         for stage in run.fingerprints:

@@ -5,6 +5,7 @@ import os
 import socket
 from pathlib import Path
 
+import pysam
 import pytest
 import yaml
 
@@ -214,10 +215,15 @@ def assert_no_secret(folder, *said):
 def test_every_input_may_be_a_url_and_its_secrets_stay_out_of_sight(guarded, server, capsys):
     Path("names.txt").write_text("nobody ape\n")
     Path("aliases.txt").write_text("chr1 first\n")
+    with pysam.VariantFile("variants.vcf") as given:
+        given.header.contigs.add("chr1")
+        with pysam.VariantFile("calls.bcf", "wb", header=given.header) as bcf:
+            for record in given:
+                bcf.write(record)
     command = (
         "scan <neutral.mod> <alignment.maf> --features <genes.bed> --regions <genes.bed> "
         "--rename <names.txt> --chromosome-aliases <aliases.txt> --chromosome-model chr2=<neutral.mod> "
-        "--out {}"
+        "--variants <calls.bcf> --out {}"
     )
     words = command.replace(">", "<").split("<")
     cases.said("".join(words).format("disk"), capsys)

@@ -158,4 +158,6 @@ def test_a_failed_job_costs_only_its_own_chunk(rescan, scan, monkeypatch, stage)
     done.update(scan(options))
     jobs = {name: 3 if STAGES[name].job_for_each == "chunk" else 1 for name in done}
     assert done == jobs | {stage: 4}
-    assert_same_tables(Path("out"), Path("before"))
+    if variants:
+        scan(words(SETTINGS | variants | {"--out": "undisturbed"}))
+    assert_same_tables(Path("out"), Path("undisturbed" if variants else "before"))

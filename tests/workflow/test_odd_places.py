@@ -16,7 +16,9 @@ from tests.workflow.tables import contents
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("nulls_simulated_once")]
 
 NOT_UTF8 = os.fsdecode(b"caf\xe9")
-CONFIG = "alignments: a.maf\nmodel: model.mod\nfeatures: planted.bed\nvariants: calls.vcf\nregions: chr1:0-5000\n"
+CONFIG = (
+    "alignments: a.maf\nmodel: model.mod\nfeatures: planted.bed\nvariants: calls.vcf\nregions: chr1:0-5000\n"
+)
 SCAN = "scan model.mod a.maf --features planted.bed --variants calls.vcf --regions chr1:0-5000"
 
 

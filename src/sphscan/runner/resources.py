@@ -83,6 +83,7 @@ def workload(run: Run, stage: str, threads: int) -> Workload:
         + count_lines(stage, "mask") * _MEGABYTES_PER_MASK_LINE,
         neutral_site_mb=count_lines(stage, "sites", "fourfold") * _MEGABYTES_PER_LINE,
         variant_bytes=size_of(settings.variants) if settings.variants and exists(settings.variants) else 0,
+        n_variants=run.findings(stages.place_variants).get("n_variants", 0),
         table_mb=METHODS[settings.method].megabytes(
             tips * run.n_categories, len(settings.subtree), len(settings.branches + settings.clades)
         ),

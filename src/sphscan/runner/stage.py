@@ -47,6 +47,7 @@ class Workload:
     region_mb: float  # Of regions to keep, and of a mask.
     neutral_site_mb: float
     variant_bytes: int  # The VCF's size as it is stored.
+    n_variants: int  # 0 until they are placed.
     table_mb: float  # Of the tests' lookup tables, which threads share.
 
 

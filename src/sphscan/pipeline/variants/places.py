@@ -57,7 +57,8 @@ def check_chromosomes(settings: Settings, chromosomes: Chromosomes) -> None:
     raise InputError(f"no variant is on a chromosome of this run: {both} {hint}", settings.variants)
 
 
-def place_variants(settings: Settings, layout: Layout) -> None:
+def place_variants(settings: Settings, layout: Layout) -> int:
+    """Returns the number of records."""
     assert settings.variants
     store, counts = ChunkStore(layout), Counter[bytes]()
     matching = chromosome_matcher(settings, store.chromosomes)
@@ -80,6 +81,7 @@ def place_variants(settings: Settings, layout: Layout) -> None:
                     file.write(places[chunks == chunk].tobytes())
         record = _remarks(settings.variants.name, store.chromosomes, counts, matching)
         write_versioned_json(folder / _RECORD, record)
+    return counts.total()
 
 
 def _remarks(

@@ -9,7 +9,8 @@ from sphscan.runner.stage import ENTRY_POINTS, STAGES
 # A stage enters itself as it is imported, so these stand in the stages' order.
 # isort: off
 from sphscan.runner.stages.inputs import example, features, fit, ingest, plan
-from sphscan.runner.stages import adjusted, against_model, variants
+from sphscan.runner.stages import adjusted, against_model
+from sphscan.runner.stages.variants import place_variants
 from sphscan.runner.stages.results import gather, hub
 
 __all__ = [
@@ -23,6 +24,6 @@ __all__ = [
     "gather",
     "hub",
     "ingest",
+    "place_variants",
     "plan",
-    "variants",
 ]

@@ -3,7 +3,7 @@
 from sphscan.phylo.branches import ALL_BRANCHES
 from sphscan.pipeline.layout import WithoutReference
 from sphscan.pipeline.settings import Config
-from sphscan.runner.stage import STAGES, Job, Stage
+from sphscan.runner.stage import STAGES, Findings, Job, Stage
 from sphscan.runner.stages.adjusted import search
 from sphscan.runner.stages.common import null_seconds, piece_megabytes, pruning_seconds
 from sphscan.runner.stages.inputs import find_misaligned, model, null, plan
@@ -74,13 +74,13 @@ def search_for_variants(job: Job) -> None:
     outputs=lambda layout, settings, job: [layout.variant_places],
     owns=("work/variants/places",),
     megabytes=lambda size: 200,
-    seconds=lambda size: size.variant_bytes / 4e6,
+    seconds=lambda size: size.variant_bytes / 1e7,
     is_threaded=False,
 )
-def place_variants(job: Job) -> None:
+def place_variants(job: Job) -> Findings:
     from sphscan.pipeline.variants.places import place_variants
 
-    place_variants(job.settings, job.layout)
+    return {"n_variants": place_variants(job.settings, job.layout)}
 
 
 @Stage(
@@ -115,7 +115,7 @@ def score_variants(job: Job) -> None:
         *("variants/variants.parquet", "variants/load.tsv", "work/variants/variants.json"),
     ),
     megabytes=lambda size: 300,
-    seconds=lambda size: size.variant_bytes / 1e6,
+    seconds=lambda size: size.variant_bytes / 2e7 + 1e-5 * size.n_variants,
     is_threaded=False,
 )
 def annotate_variants(job: Job) -> None:
