@@ -44,6 +44,7 @@ def good(tmp_path):
         (GOOD.replace("0/1", "0.5"), "the sample 'a' has the genotype '0.5'"),
         (GOOD.replace(":4", ":x"), "the sample 'b' has '1\\|1:x', which does not fit the FORMAT 'GT:DP'"),
         (GOOD.replace(":3", ":3:9"), "the sample 'a' has '0/1:3:9'"),
+        (GOOD.replace(" . GT", " A\0 GT"), "has a NUL byte"),
         ("##fileformat=VCFv4.2", "stands among the records"),
     ],
 )
@@ -62,6 +63,7 @@ def test_a_malformed_record_gives_its_line_and_cause(tmp_path, monkeypatch, capf
         (lambda text: text[: text.index("chr1\t5")], "no variants"),
         (lambda text: text[text.index("chr1\t5") :], ":1: .* Is this a VCF file with its header"),
         (lambda text: text.replace("\t", " "), ":5: .* with tabs between them"),
+        (lambda text: text.replace("\ta\tb", ""), ":5: there is a column FORMAT, but no sample"),
         (lambda text: text.replace("\ta\tb", "\ta\ta"), ":5: the sample 'a' is named twice"),
         (lambda text: text.replace("\ta\tb", "\t\tb"), ":5: column 10 has no sample's name"),
     ],
@@ -94,6 +96,7 @@ def test_the_usual_forms_give_the_same_records(good, change):
 
 def test_a_bcf_gives_the_same_records_and_a_damaged_one_is_refused(good):
     bcf = good.with_name("http:v.bcf")
+    good.write_bytes(good.read_bytes().replace(b"5\t.", b"5\tcaf\xe9").replace(b"Depth", b"D\xe9pth"))
     with pysam.VariantFile(good) as given, pysam.VariantFile(bcf, "wb", header=given.header) as written:
         for record in given:
             written.write(record)

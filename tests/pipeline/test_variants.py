@@ -11,8 +11,10 @@ import pytest
 
 import sphscan
 from sphscan.formats.vcf import reader
+from sphscan.formats.vcf.writer import annotated_writer
 from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.tables.reading import signed_scores
+from sphscan.pipeline.variants.annotate import TAGS
 from tests import populations
 from tests.populations import write_snvs, write_vcf
 from tests.results import EXAMPLE_MODEL, scan
@@ -260,7 +262,7 @@ def test_shuffled_records_get_the_same_annotations(study, annotate, tmp_path, mo
 def test_tags_of_the_same_names_are_kept_under_others(study, annotate, tmp_path):
     snv = study.snvs[study.table.status == "polarised"].iloc[0]
     record = "chr1", snv.start + 1, ".", snv.ref, snv.alt, ".", ".", "AA=t;AAF=1;X=AA;OLD_AA=g;SPH_RS"
-    header = ['##INFO=<ID=AA,Number=1,Type=String,Description="Mine">']
+    header = ['##INFO=<Number=1,ID=AA,Type=String,Description="Mine">']
     found = annotate(write_vcf(tmp_path / "v.vcf", [record], header=header))
     assert f"\tOLD_AA=t;AAF=1;X=AA;OLD_OLD_AA=g;OLD_SPH_RS;AA={snv.ancestral};" in found.lines[-1]
     assert header[0].replace("AA", "OLD_AA") in found.lines
@@ -268,9 +270,35 @@ def test_tags_of_the_same_names_are_kept_under_others(study, annotate, tmp_path)
     assert any("'AA', 'OLD_AA', 'SPH_RS'" in note for note in found.summary["notes"])
 
 
-def test_a_position_beyond_a_tbis_reach_gets_a_csi(study, annotate, tmp_path):
-    found = annotate(write_vcf(tmp_path / "v.vcf", ["chr1 5 . N C . . .", "chr1 900000000 . A C . . ."]))
-    assert [path.suffix for path in found.layout.root.glob("variants/*.gz.*")] == [".csi"]
+@pytest.mark.parametrize(("position", "suffixes"), [(9, [".tbi"]), (9 * 10**8, [".csi"]), (9 * 10**11, [])])
+def test_the_index_is_of_a_kind_that_reaches_the_last_position(annotate, tmp_path, position, suffixes):
+    found = annotate(write_vcf(tmp_path / "v.vcf", ["chr1 5 . N C . . .", f"chr1 {position} . N C . . ."]))
+    assert [path.suffix for path in found.layout.root.glob("variants/*.gz.*")] == suffixes
+    assert any("has no index" in note for note in found.summary["notes"]) == (not suffixes)
+    assert found.lines[-1].startswith(f"chr1\t{position}\t")
+
+
+@pytest.mark.parametrize(
+    ("rest", "warning"),
+    [
+        ("PASS . GL 0,-1,-2", "1 of 1 variants of v.vcf have a FORMAT"),
+        ("low . GT 0/1", "status is 'filtered'"),
+    ],
+)
+def test_an_empty_load_gets_its_reason(study, annotate, tmp_path, rest, warning):
+    snv = study.snvs[study.table.status == "polarised"].iloc[0]
+    found = annotate(
+        write_vcf(tmp_path / "v.vcf", [f"chr1 {snv.start + 1} . {snv.ref} {snv.alt} . {rest}"], ["one"])
+    )
+    assert any(warning in each for each in found.summary["warnings"])
+
+
+def test_a_full_disk_is_named_and_leaves_no_file(tmp_path):
+    (records,) = reader.read_records(write_vcf(tmp_path / "v.vcf", ["chr1 5 . N C . . ."]))
+    (tmp_path / ".a.vcf.gz.partial").symlink_to("/dev/full")
+    with pytest.raises(OSError, match="No space"), annotated_writer(tmp_path / "a.vcf.gz", TAGS) as writer:
+        writer.write(records, [b""])
+    assert [path.name for path in tmp_path.iterdir()] == ["v.vcf"]
 
 
 def wrong_refs(snvs, kind):
@@ -330,6 +358,7 @@ def test_the_ancestor_moves_up_past_excluded_relatives_and_needs_a_place_in_the_
     parent = tree.parents[tree.names.index("human")]
     assert ancestor(EXAMPLE_MODEL, "--exclude", "chimp") == tree.node_names[tree.parents[parent]]
     assert ancestor(tmp_path / "other.mod", "--reference", "human") is None
+    assert ancestor(tmp_path / "other.mod", "--reference", "human", "--exclude", "neanderthal,mouse") is None
     found = ancestor(tmp_path / "other.mod", "--reference", "human", "--exclude", "neanderthal")
     assert found == tree.node_names[parent].replace("human", "neanderthal")
 

@@ -63,8 +63,10 @@ def test_a_conserved_site_has_a_surer_ancestor():
         ("a", "ae", "ab"),
         ("e", "e", "root"),
         ("a", "abcd", "root"),
-        ("ac", "ac", "in"),
+        ("ab", "ab", "in"),
+        ("ac", "ac", None),
+        ("z", "z", None),
     ],
 )
 def test_the_focal_species_joins_at_the_lowest_node_with_another(focal, missing, expected):
-    assert TREE.names[joining_node(TREE, set(focal), set(missing))] == expected
+    assert joining_node(TREE, set(focal), set(missing)) == (expected and TREE.names.index(expected))

@@ -88,16 +88,14 @@ class RefCheck:
         )
 
     def misplaced(self, chrom_names: Sequence[str]) -> NDArray[np.bool_]:
-        """Which chromosomes have so many mismatches that their other records match only by chance."""
-        if _is_misplaced(self.mismatched.total(), self.compared.total()):
-            return np.array([not self._is_plainly_right(name) for name in chrom_names], bool)
-        return np.array(
-            [_is_misplaced(self.mismatched[name], self.compared[name]) for name in chrom_names], bool
-        )
+        """Which chromosomes have so many mismatches that their other records match only by chance.
 
-    def _is_plainly_right(self, name: str) -> bool:
-        n_wrong, n_compared = self.mismatched[name], self.compared[name]
-        return n_compared >= constants.MIN_MISPLACED_MISMATCHES and 4 * n_wrong < n_compared
+        One with too few records to tell goes with the file as a whole.
+        """
+        of_file = _is_misplaced(self.mismatched.total(), self.compared.total())
+        counts = ((self.mismatched[name], self.compared[name]) for name in chrom_names)
+        enough = constants.MIN_MISPLACED_MISMATCHES / constants.MISPLACED_MISMATCH_SHARE
+        return np.array([_is_misplaced(*each) or (of_file and each[1] < enough) for each in counts], bool)
 
     def remarks(self, file_name: str, reference: str) -> tuple[list[str], list[str]]:
         """A note if a few records mismatch, or a warning if many do."""

@@ -23,12 +23,19 @@ _TABLE_TIPS = 2
 
 
 def joining_node(tree: Tree, focal: Collection[str], missing: Collection[str]) -> int | None:
-    """The lowest ancestor of the focal tips that has a species which is not `missing`, if any is a tip."""
-    if not (tips := [tip for tip in tree.tips.tolist() if tree.names[tip] in focal]):
-        return None
+    """The lowest ancestor of the focal tips that has a species which is not `missing`.
+
+    There is none unless the tree has focal tips, and no such species lies among them.
+    """
     present = np.array([tip for tip in tree.tips if tree.names[tip] not in missing])
-    node = tree.common_ancestor(tips)
-    while node != tree.root and not ((present >= tree.leftmost_tips[node]) & (present <= node)).any():
+
+    def has_species(node: int) -> bool:
+        return bool(((present >= tree.leftmost_tips[node]) & (present <= node)).any())
+
+    tips = [tip for tip in tree.tips.tolist() if tree.names[tip] in focal]
+    if not tips or has_species(node := tree.common_ancestor(tips)):
+        return None
+    while node != tree.root and not has_species(node):
         node = int(tree.parents[node])
     return node
 

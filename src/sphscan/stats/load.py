@@ -14,14 +14,15 @@ DECIMALS = 3
 # The upper ends of the classes of frequency. A last one has the alleles that all samples carry.
 FREQUENCY_BOUNDS = (0.02, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1)
 _COUNTS = ("called", "derived", "heterozygous", "homozygous")
+# What each variant weighs in a sum: 1; whether it is constrained; whether it is scored; and its two scores.
+_ALL, _CONSTRAINED, _SCORED, _SCORE, _REJECTED, _N_WEIGHTS = range(6)
 
 
 class Load:
     """Adds up variants whose ancestral allele is known."""
 
     def __init__(self, n_samples: int) -> None:
-        # [count, weight, sample]. The weights are 1, being constrained, being scored, and the two scores.
-        self._sums = np.zeros((len(_COUNTS), 5, n_samples), np.int64)
+        self._sums = np.zeros((len(_COUNTS), _N_WEIGHTS, n_samples), np.int64)
         # Scored variants, constrained ones, and the sums of their scores and of the squares.
         self._by_frequency = np.zeros((4, len(FREQUENCY_BOUNDS) + 1))
 
@@ -49,10 +50,10 @@ class Load:
     def of_samples(self) -> ResultColumns:
         counts = {
             f"{prefix}_{name}": sums[weight]
-            for weight, prefix in enumerate(("n", "constrained"))
+            for weight, prefix in ((_ALL, "n"), (_CONSTRAINED, "constrained"))
             for name, sums in zip(_COUNTS, self._sums, strict=True)
         }
-        n_scored, *totals = self._sums[_COUNTS.index("derived"), 2:]
+        n_scored, *totals = self._sums[_COUNTS.index("derived"), [_SCORED, _SCORE, _REJECTED]]
         means = np.divide(totals, np.where(n_scored > 0, n_scored * 10**DECIMALS, np.nan))
         return counts | {"mean_score": means[0], "mean_rejected_substitutions": means[1]}
 

@@ -1,5 +1,6 @@
 """Checks a whole file before any work is done on it."""
 
+import re
 import tempfile
 from collections.abc import Sequence
 from contextlib import suppress
@@ -12,7 +13,17 @@ from sphscan.formats.io.printable import quoted
 from sphscan.formats.io.urls import Source
 from sphscan.formats.vcf.alleles import alleles_of
 from sphscan.formats.vcf.genotypes import allele_counts
-from sphscan.formats.vcf.reader import FIXED_COLUMNS, FORMAT, SAMPLES, Records, quiet_htslib, read_records
+from sphscan.formats.vcf.reader import (
+    CHROM,
+    FIXED_COLUMNS,
+    FORMAT,
+    SAMPLES,
+    Records,
+    quiet_htslib,
+    read_records,
+)
+
+_PLAIN_NAME = re.compile(rb"\w[\w.|:#+-]*")
 
 
 def check_variants(path: Source) -> None:
@@ -25,8 +36,10 @@ def check_variants(path: Source) -> None:
 
 
 def _check_with_htslib(records: Records) -> None:
-    # A draft genome has a hundred thousand contigs, which need not be parsed with every batch.
+    # A draft genome has a hundred thousand contigs, and htslib is slow to add one that is not declared.
     declared = [line for line in records.header.lines if not (records.first and line.startswith(b"##contig"))]
+    chroms = filter(_PLAIN_NAME.fullmatch, {fields[CHROM] for fields in records.fields})
+    declared += [b"##contig=<ID=%b>" % chrom for chrom in chroms]
     n_parsed = _count_parsed([*declared, records.header.columns, *records.lines])
     if n_parsed is None:
         bare = [declared[0], FIXED_COLUMNS]

@@ -13,6 +13,11 @@ from sphscan.kernels.genotypes import ANCESTRAL, DERIVED, UNCALLED, count_allele
 from sphscan.phylo.alphabet import MISSING
 
 
+def has_genotypes(fields: list[bytes]) -> bool:
+    """Whether a record with samples has GT, which must come first."""
+    return fields[FORMAT][:3] in (b"GT", b"GT:")
+
+
 def allele_counts(
     records: Records, alleles: Sequence[Alleles], rows: Integers, ancestral: Codes
 ) -> NDArray[np.uint8]:
@@ -24,9 +29,7 @@ def allele_counts(
     if not (samples and len(rows)):
         return np.zeros((2, len(rows), len(samples)), np.uint8)
     none = b"\t".join([b"."] * len(samples))
-    columns = [
-        fields[row][SAMPLES] if fields[row][FORMAT][:3] in (b"GT", b"GT:") else none for row in rows.tolist()
-    ]
+    columns = [fields[row][SAMPLES] if has_genotypes(fields[row]) else none for row in rows.tolist()]
     by_row = [alleles[row].codes for row in rows.tolist()]
     n_alleles, codes = list(map(len, by_row)), np.frombuffer(b"".join(map(bytes, by_row)), np.uint8)
     is_kind = [codes == MISSING, codes == ancestral.repeat(n_alleles)]

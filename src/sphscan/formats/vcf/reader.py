@@ -25,6 +25,7 @@ CHROM, POS, ID, REF, ALT, QUAL, FILTER, INFO, FORMAT, SAMPLES = range(10)
 FIXED_COLUMNS = b"#CHROM\tPOS\tID\tREF\tALT\tQUAL\tFILTER\tINFO"
 _VERSION = b"##fileformat=VCF"
 _BATCH_BYTES = 1 << 22
+_ANY_BYTES = "surrogateescape"
 _POSITION = re.compile(rb"\d{1,12}")
 
 
@@ -63,12 +64,13 @@ class Records:
 
 @contextmanager
 def quiet_htslib() -> Iterator[None]:
-    """It would print its own messages, which have no line, and warn of each undeclared name."""
-    before = pysam.set_verbosity(0)
+    """Stops its own messages, which name no line, and lets text through that is not UTF-8."""
+    verbosity, handler = pysam.set_verbosity(0), pysam.set_encoding_error_handler(_ANY_BYTES)
     try:
         yield
     finally:
-        pysam.set_verbosity(before)
+        pysam.set_verbosity(verbosity)
+        pysam.set_encoding_error_handler(handler)
 
 
 def read_records(path: Source, needs_samples: bool = True) -> Iterator[Records]:
@@ -112,8 +114,9 @@ def _texts_of_bcf(file: BinaryIO, path: Source, needs_samples: bool) -> Generato
     try:
         with quiet_htslib():
             records = pysam.VariantFile(file.fileno(), drop_samples=not needs_samples)
+            header = str(records.header)
         with records:
-            yield str(records.header).encode()
+            yield header.encode(errors=_ANY_BYTES)
             while True:
                 texts, size = [], 0
                 with quiet_htslib():
@@ -124,7 +127,7 @@ def _texts_of_bcf(file: BinaryIO, path: Source, needs_samples: bool) -> Generato
                             break
                 if not texts:
                     return
-                yield "".join(texts).encode()
+                yield "".join(texts).encode(errors=_ANY_BYTES)
     except (OSError, ValueError) as error:
         raise InputError(f"this BCF file cannot be read after {n_read:,} records ({error}).", path) from None
 
@@ -153,6 +156,8 @@ def _check_column_names(line: bytes, path: Source, number: int) -> None:
             else "Is this a VCF file with its header? `--features` takes other lists of positions."
         )
         raise InputError(f"{quoted(line)} is not a VCF's line #CHROM. {advice}", path, number)
+    if len(names) == SAMPLES:
+        raise InputError("there is a column FORMAT, but no sample. `cut -f 1-8` removes it.", path, number)
     if not all(samples := names[SAMPLES:]):
         raise InputError(f"column {names.index(b'') + 1} has no sample's name.", path, number)
     if repeated := [name for name, count in Counter(samples).items() if count > 1]:
@@ -161,15 +166,16 @@ def _check_column_names(line: bytes, path: Source, number: int) -> None:
 
 def _check_columns(records: Records) -> None:
     n_tabs = records.header.columns.count(b"\t")
-    allowed = (n_tabs,) if records.header.samples else (INFO, n_tabs)
     for row, (line, fields) in enumerate(zip(records.lines, records.fields, strict=True)):
         if line.startswith(b"#"):
             cause = f"the header's line {quoted(line)} stands among the records."
             records.refuse(row, f"{cause} `bcftools concat` joins files without it.")
-        if (found := line.count(b"\t")) not in allowed:
+        if (found := line.count(b"\t")) != n_tabs:
             advice = "Was the file cut short?" if found else "Tabs must separate them."
             cause = f"this record has {found + 1:,} columns, but the header has {n_tabs + 1:,}."
             records.refuse(row, f"{cause} {advice}" if found < n_tabs else cause)
+        if 0 in line:
+            records.refuse(row, "this record has a NUL byte. Is the file damaged?")
         if not fields[CHROM]:
             records.refuse(row, "this record has no chromosome.")
         if not _POSITION.fullmatch(fields[POS]):

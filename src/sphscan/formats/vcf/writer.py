@@ -31,12 +31,12 @@ class AnnotatedWriter:
     def __init__(self, file: pysam.BGZFile, tags: Sequence[Tag]) -> None:
         self._file, self._tags = file, tags
         self.renamed: set[str] = set()
-        self.is_sorted = True
+        self.is_sorted, self.is_indexed = True, False
         self._chroms: set[bytes] = set()
         self._last = b"", 0
         # Names that have the prefix get another, so that no two tags become one.
         names = f"(?:{KEPT_PREFIX})*(?:{'|'.join(tag.name for tag in tags)})"
-        self._in_header = re.compile(rf"(?<=^##INFO=<ID=){names}(?=[,>])".encode())
+        self._in_header = re.compile(rf"(?<=[<,]ID=){names}(?=[,>])".encode())
         self._in_records = re.compile(rf"(?<![^;\n]){names}(?![^=;\n])".encode())
         self._quick_look = re.compile("|".join(tag.name for tag in tags).encode())
 
@@ -56,7 +56,10 @@ class AnnotatedWriter:
         declared = (
             f'##INFO=<ID={name},Number=1,Type={kind},Description="{text}">' for name, kind, text in self._tags
         )
-        kept = (self._in_header.sub(self._rename, line) for line in records.header.lines)
+        kept = (
+            self._in_header.sub(self._rename, line, 1) if line.startswith(b"##INFO=") else line
+            for line in records.header.lines
+        )
         return [*kept, *map(str.encode, declared), records.header.columns]
 
     def _rename(self, found: re.Match[bytes]) -> bytes:
@@ -82,17 +85,20 @@ def annotated_writer(path: Path, tags: Sequence[Tag]) -> Iterator[AnnotatedWrite
     with atomic_path(path.absolute()) as temporary, _with_cause(temporary), quiet_htslib():
         with pysam.BGZFile(str(temporary), _MODE, None) as file:  # type: ignore[arg-type]
             yield (writer := AnnotatedWriter(file, tags))
-        if writer.is_sorted:
-            try:
-                _index(temporary, indexes[0])
-            except OSError:  # A .tbi ends at 2^29 bases.
-                _index(temporary, indexes[1])
+        writer.is_indexed = writer.is_sorted and any(_try_to_index(temporary, each) for each in indexes)
 
 
-def _index(data: Path, index: Path) -> None:
-    with atomic_path(index.absolute()) as temporary:
-        is_csi = index.suffix == ".csi"
-        pysam.tabix_index(str(data), force=True, preset="vcf", index=str(temporary), csi=is_csi)
+def _try_to_index(data: Path, index: Path) -> bool:
+    """Fails if a position is beyond the index's reach, which for a .tbi is 2^29 bases."""
+    is_csi = index.suffix == ".csi"
+    try:
+        with atomic_path(index.absolute()) as temporary, _with_cause(temporary):
+            pysam.tabix_index(str(data), force=True, preset="vcf", index=str(temporary), csi=is_csi)
+    except OSError as error:
+        if error.errno:
+            raise
+        return False
+    return True
 
 
 @contextmanager

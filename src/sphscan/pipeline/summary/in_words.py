@@ -112,9 +112,10 @@ def describe_cleaning(summary: Mapping[str, Any]) -> str:
 
 def describe_variants(found: Mapping[str, Any]) -> str:
     load = f", which give the load of {counted(found['n_samples'], 'sample')}" * bool(found["n_samples"])
+    ancestor = f" Ancestral alleles are those of the node {found['ancestor']!r}." * bool(found["ancestor"])
     return (
         f"Scored {found['n_scored']:,} of {counted(found['n_variants'], 'variant')} without the reference. "
-        f"The derived allele is known for {found['statuses']['polarised']:,}{load}."
+        f"The derived allele is known for {found['statuses']['polarised']:,}{load}.{ancestor}"
     )
 
 

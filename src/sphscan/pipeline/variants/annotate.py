@@ -7,22 +7,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sphscan.arrays import Integers
-from sphscan.errors import some_of
 from sphscan.formats.io.printable import decode
 from sphscan.formats.vcf.alleles import Alleles, alleles_of
-from sphscan.formats.vcf.genotypes import allele_counts
+from sphscan.formats.vcf.genotypes import allele_counts, has_genotypes
 from sphscan.formats.vcf.reader import ALT, CHROM, FILTER, REF, Records, read_records
-from sphscan.formats.vcf.writer import KEPT_PREFIX, AnnotatedWriter, Tag, annotated_writer
+from sphscan.formats.vcf.writer import Tag, annotated_writer
 from sphscan.phylo.alphabet import DNA, MISSING
 from sphscan.pipeline.layout import Layout
-from sphscan.pipeline.model.sites import sites_by_group
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.store.chunks import ChunkStore
 from sphscan.pipeline.summary.variants import STATUSES
 from sphscan.pipeline.tables.text import write_text_table
 from sphscan.pipeline.tables.writing import unsorted_table_writer
-from sphscan.pipeline.variants.bases import SCORES, ancestor_node
+from sphscan.pipeline.variants.bases import NOT_COUNTED, SCORES
 from sphscan.pipeline.variants.places import chromosome_matcher, read_remarks
+from sphscan.pipeline.variants.remarks import ancestor_names, file_notes, load_warnings
 from sphscan.pipeline.variants.scores import ScoredVariants
 from sphscan.pipeline.versioned import write_versioned_json
 from sphscan.stats.constants import MIN_ANCESTRAL_PROBABILITY
@@ -50,7 +49,7 @@ def annotate_variants(settings: Settings, layout: Layout) -> None:
     assert settings.variants
     store = ChunkStore(layout)
     scored, matching = ScoredVariants(layout, store), chromosome_matcher(settings, store.chromosomes)
-    counts, n_scored, load = np.zeros(len(STATUSES), np.int64), 0, None
+    counts, n_scored, n_genotyped, load = np.zeros(len(STATUSES), np.int64), 0, 0, None
     with (
         unsorted_table_writer(layout.variant_table, _COLUMNS) as write_rows,
         annotated_writer(layout.annotated_variants, TAGS) as writer,
@@ -64,35 +63,40 @@ def annotate_variants(settings: Settings, layout: Layout) -> None:
             )
             counts += np.bincount(statuses, minlength=len(counts))
             n_scored += int(np.isfinite(rows["score"]).sum())
+            n_genotyped += sum(map(has_genotypes, records.fields)) if records.header.samples else 0
     assert load
     samples = records.header.samples
     write_text_table(layout.load, {"sample": samples} | load.of_samples())
-    ancestors = _ancestors(layout)
+    ancestors = ancestor_names(layout)
     record = {
         "n_variants": int(counts.sum()),
         "n_scored": n_scored,
+        "n_genotyped": n_genotyped,
         "n_samples": len(samples),
         "statuses": dict(zip(STATUSES, counts.tolist(), strict=True)),
         "ancestor": ancestors[-1],
-        "is_indexed": writer.is_sorted,
+        "is_indexed": writer.is_indexed,
         "by_frequency": load.by_frequency(),
     }
-    remarks = _remarks(settings.variants.name, layout, store.reference, scored, writer, ancestors)
-    write_versioned_json(layout.variant_record, {"variants": record, **remarks})
+    name, of_names = settings.variants.name, read_remarks(layout)
+    notes, warnings = scored.check.remarks(name, store.reference)
+    notes = [*of_names["notes"], *notes, *file_notes(name, writer)]
+    warnings = [*of_names["warnings"], *warnings, *load_warnings(name, store.reference, record, ancestors)]
+    write_versioned_json(layout.variant_record, {"variants": record, "notes": notes, "warnings": warnings})
 
 
 def _rows(
     records: Records, scored: ScoredVariants, matching: Callable[[bytes], str | None], load: Load
 ) -> tuple[ResultColumns, Integers]:
     """The records' columns and statuses. They are added to the load with the digits that the VCF gets."""
-    found, is_wrong = scored.read(records.first, records.first + len(records.lines))
+    found, is_rejected = scored.read(records.first, records.first + len(records.lines))
     rows = {name: found[name] for name in ("ancestral", "n_species")}
     # Adding 0 turns -0 into 0.
     rows |= {
         name: found[name].astype(float).round(DECIMALS) + 0 for name in ("ancestral_probability", *SCORES)
     }
     alleles, chroms = alleles_of(records), [matching(fields[CHROM]) for fields in records.fields]
-    statuses = _statuses(records, alleles, rows, is_wrong, np.array([chrom is None for chrom in chroms]))
+    statuses = _statuses(records, alleles, rows, is_rejected, np.array([chrom is None for chrom in chroms]))
     used = np.flatnonzero(statuses == list(STATUSES).index("polarised"))
     counts = allele_counts(records, alleles, used, rows["ancestral"][used])
     rows["derived_frequency"] = np.full(len(alleles), np.nan)
@@ -112,14 +116,14 @@ def _statuses(
     records: Records,
     alleles: Sequence[Alleles],
     rows: ResultColumns,
-    is_wrong: NDArray[np.bool_],
+    is_rejected: NDArray[np.bool_],
     is_unknown: NDArray[np.bool_],
 ) -> Integers:
     """For each record, the number of the first of STATUSES that applies."""
     ancestral = rows["ancestral"].tolist()
     applies: dict[str, Any] = {
         "unknown_chromosome": is_unknown,
-        "wrong_ref": is_wrong,
+        "wrong_ref": is_rejected,
         "symbolic": [each.first == each.end for each in alleles],
         "not_aligned": rows["n_species"] <= 0,
         "not_snv": [not each.is_one_base for each in alleles],
@@ -137,40 +141,8 @@ def _tags(rows: ResultColumns) -> list[bytes]:
     return [
         (_OF_ANCESTOR % (letters[base], chance) if base != MISSING else b"")
         + (_OF_SCORES % (score, probability, rejected) if score == score else b"")
-        + (b"SPH_SPECIES=%d" % n_species if n_species >= 0 else b"")
+        + (b"SPH_SPECIES=%d" % n_species if n_species != NOT_COUNTED else b"")
         for n_species, base, chance, score, probability, rejected in zip(
             *(rows[name].tolist() for name in names), strict=True
         )
     ]
-
-
-def _ancestors(layout: Layout) -> list[str | None]:
-    """The name of the node of the ancestral bases in each model's tree."""
-    nodes = ((sites, ancestor_node(sites)) for sites in sites_by_group(layout))
-    return [None if node is None else sites.model.tree.node_names[node] for sites, node in nodes]
-
-
-def _remarks(
-    file_name: str,
-    layout: Layout,
-    reference: str,
-    scored: ScoredVariants,
-    writer: AnnotatedWriter,
-    ancestors: Sequence[str | None],
-) -> dict[str, list[str]]:
-    (notes, warnings), of_names = scored.check.remarks(file_name, reference), read_remarks(layout)
-    if writer.renamed:
-        notes.append(
-            f"{file_name} has INFO tags of the names that sphscan writes. They are kept, with {KEPT_PREFIX} "
-            f"before their names: {some_of(sorted(writer.renamed))}."
-        )
-    if not writer.is_sorted:
-        notes.append(
-            f"{file_name} is not sorted, so the annotated file has no index. `bcftools sort` sorts it."
-        )
-    if None in ancestors:
-        warnings.append(
-            f"The tree lacks {reference}, so variants have no ancestral allele and no load. If another "
-            "species of the tree is the population's own, name it in `--exclude`."
-        )
-    return {"notes": of_names["notes"] + notes, "warnings": of_names["warnings"] + warnings}

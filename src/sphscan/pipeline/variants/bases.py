@@ -21,7 +21,8 @@ from sphscan.stats.phylop.gerp import GerpScorer, bounded_rejected_substitutions
 from sphscan.threads import map_in_threads
 
 SCORES = ("score", "probability", "rejected_substitutions")
-# What is unknown is NaN, or MISSING for the base. Where the alignment has no column, `n_species` is -1.
+# What is unknown is NaN, or MISSING for the base, or this for `n_species`.
+NOT_COUNTED = -1
 ANNOTATION = np.dtype(
     [
         ("n_species", "<i4"),
@@ -33,11 +34,11 @@ _COLUMNS_AT_ONCE = 1 << 14
 
 
 def unannotated(count: int) -> NDArray[np.void]:
-    return np.full(count, np.array((-1, MISSING, np.nan, np.nan, np.nan, np.nan), ANNOTATION))
+    return np.full(count, np.array((NOT_COUNTED, MISSING, np.nan, np.nan, np.nan, np.nan), ANNOTATION))
 
 
 def ancestor_node(sites: GroupSites) -> int | None:
-    """Where the reference joins the other species or, if the tree lacks it, where the excluded ones do."""
+    """Where the reference joins the other species. If the tree lacks it, one excluded clade may stand in."""
     store = sites.store
     focal = [store.reference] if sites.reference_tip >= 0 else store.excluded
     return joining_node(sites.model.tree, focal, {store.reference, *store.excluded})

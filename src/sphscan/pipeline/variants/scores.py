@@ -14,7 +14,7 @@ from sphscan.pipeline.layout import Layout
 from sphscan.pipeline.ref_alleles import RefCheck
 from sphscan.pipeline.settings import Settings
 from sphscan.pipeline.store.chunks import ChunkStore
-from sphscan.pipeline.variants.bases import ANNOTATION, SCORES, BaseAnnotator, unannotated
+from sphscan.pipeline.variants.bases import ANNOTATION, NOT_COUNTED, SCORES, BaseAnnotator, unannotated
 from sphscan.pipeline.variants.places import read_places
 from sphscan.pipeline.variants.without_reference import layout_without_reference
 from sphscan.pipeline.versioned import read_versioned_json, write_versioned_json
@@ -52,7 +52,7 @@ def _annotations(
     bases, owners = annotator(keys, threads)[where], np.arange(len(places)).repeat(lengths)
     found = unannotated(len(places))
     for name in ("n_species", *SCORES):
-        is_known = bases[name] >= 0 if name == "n_species" else ~np.isnan(bases[name])
+        is_known = bases[name] != NOT_COUNTED if name == "n_species" else ~np.isnan(bases[name])
         counts, sums = (
             np.bincount(owners[is_known], each, len(places)) for each in (None, bases[name][is_known])
         )
@@ -77,12 +77,12 @@ class ScoredVariants:
 
     def read(self, first: int, end: int) -> tuple[NDArray[np.void], NDArray[np.bool_]]:
         """The annotations of a range of records, and which have none since their REF is wrong or in doubt."""
-        found, is_wrong = unannotated(end - first), np.zeros(end - first, bool)
+        found, is_rejected = unannotated(end - first), np.zeros(end - first, bool)
         for chunk in np.flatnonzero((self._spans[:, 0] < end) & (self._spans[:, 1] > first)):
             stored = np.memmap(self._folders[chunk] / _ROWS, _SCORED, "r")
             # NumPy's own search would first copy the whole column.
             rows = np.array(stored[slice(*(bisect_left(stored["record"], each) for each in (first, end)))])
-            is_doubtful = self._is_misplaced[rows["chrom"]] & (rows["annotation"]["n_species"] >= 0)
-            is_wrong[rows["record"] - first] = rows["is_wrong"] | is_doubtful
+            is_doubtful = self._is_misplaced[rows["chrom"]] & (rows["annotation"]["n_species"] != NOT_COUNTED)
+            is_rejected[rows["record"] - first] = rows["is_wrong"] | is_doubtful
             found[rows["record"][~is_doubtful] - first] = rows["annotation"][~is_doubtful]
-        return found, is_wrong
+        return found, is_rejected

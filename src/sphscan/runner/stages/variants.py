@@ -28,7 +28,7 @@ def _has_variants(config: Config) -> bool:
 def clean_for_variants(job: Job) -> None:
     from sphscan.pipeline.variants.without_reference import clean_again
 
-    clean_again(job.settings, job.layout, job.number, job.threads, job.progress)
+    clean_again(job.settings, WithoutReference(job.layout.root), job.number, job.threads, job.progress)
 
 
 @Stage(
@@ -45,7 +45,7 @@ def clean_for_variants(job: Job) -> None:
 def null_for_variants(job: Job) -> None:
     from sphscan.pipeline.variants.without_reference import fit_null_again
 
-    fit_null_again(job.settings, job.layout, job.threads)
+    fit_null_again(job.settings, WithoutReference(job.layout.root), job.threads)
 
 
 @Stage(
@@ -62,7 +62,7 @@ def null_for_variants(job: Job) -> None:
 def search_for_variants(job: Job) -> None:
     from sphscan.pipeline.variants.without_reference import search_again
 
-    search_again(job.settings, job.layout, job.number, job.threads, job.progress)
+    search_again(job.settings, WithoutReference(job.layout.root), job.number, job.threads, job.progress)
 
 
 @Stage(
