@@ -1,22 +1,24 @@
 """Writes a VCF again with further INFO tags, compressed as BGZF, and indexed if it is sorted."""
 
 import re
+import struct
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import groupby
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 import pysam
+from isal import isal_zlib
 
 from sphscan.formats.io.outputs import atomic_path
+from sphscan.formats.io.streams import BGZF_END
 from sphscan.formats.vcf.reader import CHROM, INFO, Records, quiet_htslib
 
 KEPT_PREFIX = "OLD_"
 INDEX_SUFFIXES = (".tbi", ".csi")
-# On genotypes, level 4 is four times as fast as htslib's default, for an eighth more bytes.
-_MODE = "wb4"
+_BLOCK_BYTES = 0xFF00  # As in htslib: even text that does not compress fits in a block.
 
 
 class Tag(NamedTuple):
@@ -28,7 +30,7 @@ class Tag(NamedTuple):
 class AnnotatedWriter:
     """Takes all of a file's records in order. Its own tags of the same names get KEPT_PREFIX."""
 
-    def __init__(self, file: pysam.BGZFile, tags: Sequence[Tag]) -> None:
+    def __init__(self, file: BinaryIO, tags: Sequence[Tag]) -> None:
         self._file, self._tags = file, tags
         self.renamed: set[str] = set()
         self.is_sorted, self.is_indexed = True, False
@@ -49,7 +51,7 @@ class AnnotatedWriter:
         for fields, own, added in zip(records.fields, infos, annotations, strict=True):
             info = (added if own in (b".", b"") else own.rstrip(b";") + b";" + added) if added else own
             lines.append(b"\t".join([*fields[:INFO], info, *fields[INFO + 1 :]]))
-        self._file.write(b"\n".join([*lines, b""]))
+        self._file.writelines(_bgzf_blocks(b"\n".join([*lines, b""])))
         self._follow_order(records)
 
     def _header(self, records: Records) -> list[bytes]:
@@ -82,10 +84,19 @@ def annotated_writer(path: Path, tags: Sequence[Tag]) -> Iterator[AnnotatedWrite
     for stale in indexes:
         stale.unlink(missing_ok=True)
     # htslib never takes an absolute path for a URL.
-    with atomic_path(path.absolute()) as temporary, _with_cause(temporary), quiet_htslib():
-        with pysam.BGZFile(str(temporary), _MODE, None) as file:  # type: ignore[arg-type]
+    with atomic_path(path.absolute()) as temporary, quiet_htslib():
+        with temporary.open("wb") as file:
             yield (writer := AnnotatedWriter(file, tags))
+            file.write(BGZF_END)
         writer.is_indexed = writer.is_sorted and any(_try_to_index(temporary, each) for each in indexes)
+
+
+def _bgzf_blocks(text: bytes) -> Iterator[bytes]:
+    """On genotypes, ISA-L is five times as fast as htslib at level 4, for a quarter more bytes."""
+    for at in range(0, len(text), _BLOCK_BYTES):
+        packed = isal_zlib.compress(plain := text[at : at + _BLOCK_BYTES], 2, wbits=-15)
+        trailer = struct.pack("<II", isal_zlib.crc32(plain), len(plain))
+        yield BGZF_END[:16] + struct.pack("<H", len(packed) + 25) + packed + trailer
 
 
 def _try_to_index(data: Path, index: Path) -> bool:
